@@ -1,0 +1,20 @@
+"""The sizes past which input is refused."""
+
+MAX_UPLOAD_BYTES = 128 * 2**20
+MAX_UNPACKED_BYTES = 256 * 2**20
+MAX_EVENT_BYTES = 8 * 2**20
+MAX_UNITS = 25_000
+MAX_COST_POINTS = 1_000
+MAX_NOTE_CHARS = 10_000
+MAX_GRAPHS = 1_000
+MAX_LINKS = 200_000
+
+# Far beyond any grid, and small enough that sums keep the promised 1e-6 MW.
+MAX_POWER_MW = 1e8
+MAX_COST_SIZE = 1e15
+
+MIN_STEP_S = 0.1
+MAX_STEP_S = 3_600.0
+DEFAULT_HORIZON_S = 14_400.0
+MAX_HORIZON_S = 86_400.0
+MAX_SCHEDULE_VALUES = 25_000_000  # points × units

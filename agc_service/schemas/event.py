@@ -1,0 +1,174 @@
+"""Events: what is asked for, and the schedule that answers it."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import (
+    Discriminator,
+    Field,
+    StrictBool,
+    StrictInt,
+    Tag,
+    model_validator,
+)
+
+from agc_service import limits
+from agc_service.schemas.common import Input, Instant, Magnitude, Notice, Number, Output, Power
+from agc_service.schemas.grid import Cost, Mode
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Method = Literal["saturated", "central", "participation"]
+LineLimits = Literal["report", "enforce", "ignore"]
+StepSeconds = Annotated[Number, Field(ge=limits.MIN_STEP_S, le=limits.MAX_STEP_S)]
+
+
+def _link_kind(link: Any) -> str:
+    return "<weighted>" if isinstance(link, list | tuple) and len(link) > 2 else "<plain>"
+
+
+Link = Annotated[
+    Annotated[tuple[str, str], Tag("<plain>")]
+    | Annotated[tuple[str, str, Annotated[Number, Field(ge=1e-6, le=1e6)]], Tag("<weighted>")],
+    Discriminator(_link_kind),
+]
+
+
+def _is_none(value: object) -> bool:
+    return value is None
+
+
+class Communication(Input):
+    """Who trades with whom under `saturated`: a topology, or graphs that are up in turn."""
+
+    topology: Literal["expander", "ring", "complete"] | None = Field(None, exclude_if=_is_none)
+    graphs: list[list[Link]] | None = Field(
+        None, min_length=1, max_length=limits.MAX_GRAPHS, exclude_if=_is_none
+    )
+    switch_every_s: Annotated[Number, Field(ge=1e-3, le=limits.MAX_HORIZON_S)] | None = Field(
+        None, exclude_if=_is_none
+    )
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.topology is None) == (self.graphs is None):
+            raise ValueError("give either topology or graphs")
+        if self.graphs is None:
+            if self.switch_every_s is not None:
+                raise ValueError("a topology does not switch; leave switch_every_s out")
+        elif len(self.graphs) > 1 and self.switch_every_s is None:
+            raise ValueError("several graphs need switch_every_s, the time for which each is up")
+        elif sum(map(len, self.graphs)) > limits.MAX_LINKS:
+            raise ValueError(f"the graphs may hold {limits.MAX_LINKS:,} links in all; use fewer")
+        return self
+
+
+class UnitChange(Input):
+    """Lasting changes to one unit. A null reserve means all the room up to the limit."""
+
+    mode: Mode | None = None
+    base_p_mw: Power | None = None
+    min_p_mw: Power | None = None
+    max_p_mw: Power | None = None
+    reserve_up_mw: Magnitude | None = None
+    reserve_down_mw: Magnitude | None = None
+    ramp_mw_per_min: Magnitude | None = Field(None, description="Both ways, unless one is given.")
+    ramp_up_mw_per_min: Magnitude | None = None
+    ramp_down_mw_per_min: Magnitude | None = None
+    cost: Cost | None = None
+
+
+class EventRequest(Input):
+    """A change to the grid. Options that are left out keep their last value."""
+
+    p_mis_mw: Power | None = Field(None, description="A further mismatch, added to the total.")
+    total_mis_mw: Power | None = Field(None, description="The new total, instead of `p_mis_mw`.")
+    at: Instant | None = Field(
+        None, description="Required on a manual clock. On a wall clock, only with `dry_run`."
+    )
+    method: Method | None = Field(None, description="Lasts. At first `saturated`.")
+    step_s: StepSeconds | None = Field(None, description="Time between points. Lasts. At first 4.")
+    horizon_s: Annotated[Number, Field(ge=limits.MIN_STEP_S, le=limits.MAX_HORIZON_S)] | None = (
+        Field(None, description="The schedule ends here unless it settles first. Default 14,400.")
+    )
+    counter_activation: StrictBool | None = Field(
+        None, description="True lets units move against each other to save. Lasts. At first false."
+    )
+    dry_run: StrictBool = Field(False, description="Answer with the plan and store nothing.")
+    note: str | None = Field(None, max_length=limits.MAX_NOTE_CHARS, description="Free text.")
+    communication: Communication | None = Field(None, description="Lasts. At first an expander.")
+    trip: list[str] | None = Field(None, description="Units lost at this instant.")
+    units: dict[str, UnitChange] | None = Field(None, description="Lasting changes, by unit.")
+    measured_p_mw: dict[str, Power] | None = Field(
+        None, description="Measured outputs, by unit. The schedule starts from these."
+    )
+    bus: Annotated[StrictInt, Field(ge=0, lt=2**63)] | None = Field(
+        None, description="Where this change of mismatch sits. Default: all loads, pro rata."
+    )
+    line_limits: LineLimits | None = Field(None, description="Lasts. At first `report`.")
+
+
+class Options(Output):
+    """The options in force, each of which lasts until an event changes it."""
+
+    method: str = "saturated"
+    step_s: float = 4.0
+    counter_activation: bool = False
+    line_limits: str = "report"
+    communication: Communication | None = Field(None, exclude_if=_is_none)
+
+
+class Overload(Output):
+    """One unbroken span for which a branch is above its rating."""
+
+    id: str
+    peak_loading_pct: float
+    from_s: float
+    to_s: float | None = Field(description="Null if the overload lasts past the schedule's end.")
+
+
+class Schedule(Output):
+    """Setpoints at points in time. They move in straight lines between them, then hold."""
+
+    t_s: list[float]
+    p_mw: dict[str, list[float]]
+    uncovered_mw: list[float]
+    cost_per_h: list[float]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The setpoints in MW: a row per point and a column per unit."""
+        import pandas as pd
+
+        return pd.DataFrame(self.p_mw, index=pd.Index(self.t_s, name="t_s"))
+
+
+class Outcome(Output):
+    """What a schedule achieves."""
+
+    options: Options
+    p_mis_mw: float = Field(description="This event's change to the total.")
+    total_mis_mw: float
+    status: str = Field(description="`covered`, `shortfall` or `unfinished`. More may appear.")
+    shortfall_mw: float = Field(description="What the reserves cannot give, with its sign.")
+    covered_after_s: float | None
+    settled_after_s: float | None
+    final_cost_per_h: float
+    best_cost_per_h: float = Field(description="Of the least-cost allocation within the bands.")
+    marginal_price_per_mwh: float | None = Field(description="Null if no unit can move.")
+    overloads: list[Overload]
+    warnings: list[Notice]
+
+
+class _EventHeader(Output):
+    id: int | None = Field(description="Counts from 1 in each grid. Null for a dry run.")
+    grid: str
+    at: Instant
+    received_at: Instant
+    ends_at: Instant
+    actor: str | None = Field(description="The name of the key that posted the event.")
+    service_version: str
+    request: dict[str, Any] = Field(description="The fields that were sent.")
+
+
+class Event(Outcome, _EventHeader):
+    schedule: Schedule | None = Field(None, exclude_if=_is_none)

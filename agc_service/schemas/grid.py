@@ -1,0 +1,105 @@
+"""Grids and their units."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, Tag, field_validator
+
+from agc_service.limits import MAX_COST_POINTS
+from agc_service.schemas.common import Input, Instant, Money, Notice, Output, Power
+
+GRID_NAME_PATTERN = r"^[A-Za-z0-9._-]{1,64}$"
+
+Clock = Literal["wall", "manual"]
+Mode = Literal["auto", "manual", "off"]
+PowerFlow = Literal["ac", "dc"]
+
+
+class PolynomialCost(Input):
+    """cp0 + cp1·P + cp2·P² per hour, with P in MW and generation positive."""
+
+    cp0: Money = 0.0
+    cp1: Money = 0.0
+    cp2: Money = 0.0
+
+
+class PiecewiseCost(Input):
+    """Straight lines through [p_mw, cost_per_h] points. The end pieces extend beyond them."""
+
+    points: list[tuple[Power, Money]] = Field(min_length=2, max_length=MAX_COST_POINTS)
+
+    @field_validator("points")
+    @classmethod
+    def _power_rises(cls, points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        if any(right[0] - left[0] < 1e-9 for left, right in pairwise(points)):
+            raise ValueError("p_mw must rise from each point to the next; sort the points")
+        return points
+
+
+def _cost_kind(cost: Any) -> str:
+    piecewise = "points" in cost if isinstance(cost, dict) else isinstance(cost, PiecewiseCost)
+    return "<piecewise>" if piecewise else "<polynomial>"
+
+
+Cost = Annotated[
+    Annotated[PolynomialCost, Tag("<polynomial>")] | Annotated[PiecewiseCost, Tag("<piecewise>")],
+    Discriminator(_cost_kind),
+]
+
+
+class Unit(Output):
+    """One dispatchable element. Generation is positive, whatever its kind."""
+
+    id: str = Field(description="The pandapower table and index, such as `gen:3`.")
+    name: str | None = None
+    bus: int
+    mode: str = Field("auto", description="`auto`, `manual` or `off`. New values may appear.")
+    base_p_mw: float
+    min_p_mw: float = 0.0
+    max_p_mw: float | None = Field(description="Null only for a unit that is not in `auto`.")
+    reserve_up_mw: float | None = Field(None, description="Null: all the room up to the limit.")
+    reserve_down_mw: float | None = Field(None, description="Null: all the room down to the limit.")
+    ramp_up_mw_per_min: float
+    ramp_down_mw_per_min: float
+    ramp_source: Literal["given", "assumed"] = "given"
+    cost: Cost = PolynomialCost()
+    source_row: int | None = Field(None, description="The row of `mpc.gen`, counted from 1.")
+
+
+class Excluded(Output):
+    """A generating element of the file that is not a unit."""
+
+    id: str
+    reason: str
+
+
+class GridOptions(Input):
+    """How a network file is read."""
+
+    clock: Clock = Field("wall", description="`manual`: every event carries its own time.")
+    island_of_bus: int | None = Field(
+        None, ge=0, lt=2**63, description="Picks the island of this bus."
+    )
+    power_flow: PowerFlow = Field("ac", description="How the slack's base point is found.")
+    base_point: Literal["network", "economic"] = Field(
+        "network", description="`economic` moves the base points to the least-cost dispatch."
+    )
+    default_ramp_pct_per_min: float = Field(
+        2.0,
+        gt=0,
+        le=10_000,
+        allow_inf_nan=False,
+        description="For units without ramp data, as a share of their rating.",
+    )
+
+
+class GridSummary(Output):
+    name: str
+    clock: Clock
+    created_at: Instant
+
+
+class Grid(GridSummary):
+    units: list[Unit]
+    excluded: list[Excluded]
+    warnings: list[Notice]

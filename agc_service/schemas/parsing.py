@@ -1,0 +1,77 @@
+"""Checks what users send, and words each fault with its field, value and remedy."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from agc_service.errors import Fault, InvalidInputError, listing, pointer, suggestion
+from agc_service.schemas.event import Communication, EventRequest, UnitChange
+from agc_service.schemas.grid import PiecewiseCost, PolynomialCost
+
+Model = TypeVar("Model", bound=BaseModel)
+
+# The tags of unions, which pydantic puts in an error's path and users never wrote.
+_TAGS = {"<polynomial>", "<piecewise>", "<plain>", "<weighted>"}
+_short = reprlib.Repr()
+_short.maxstring = 80
+
+
+def parse(model: type[Model], data: object) -> Model:
+    """Validate `data`, or raise InvalidInputError with every fault."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise InvalidInputError(*(_fault(model, item) for item in error.errors())) from None
+
+
+def parse_event(data: object) -> EventRequest:
+    """Validate an event's body, including the rules that span its fields."""
+    if not isinstance(data, Mapping):
+        raise InvalidInputError(
+            f'An event is an object such as {{"p_mis_mw": 250}}, not {_short.repr(data)}.'
+        )
+    faults = []
+    if all(value is None for value in data.values()) and set(data) <= {*EventRequest.model_fields}:
+        faults.append(Fault('The event is empty. Say what changed, as in {"p_mis_mw": 250}.'))
+    if data.get("p_mis_mw") is not None and data.get("total_mis_mw") is not None:
+        faults.append(
+            Fault(
+                "p_mis_mw and total_mis_mw were both given. Send p_mis_mw to add to the total, "
+                "or total_mis_mw to replace it.",
+                pointer("total_mis_mw"),
+            )
+        )
+    try:
+        request = parse(EventRequest, data)
+    except InvalidInputError as error:
+        raise InvalidInputError(*error.faults, *faults) from None
+    if faults:
+        raise InvalidInputError(*faults)
+    return request
+
+
+def _fault(model: type[BaseModel], error: Mapping[str, Any]) -> Fault:
+    path = [part for part in error["loc"] if part not in _TAGS]
+    field = ".".join(map(str, path)) or "The input"
+    if error["type"] == "extra_forbidden":
+        known = _fields_beside(model, path)
+        remedy = suggestion(str(path[-1]), known) or f" Use one of: {listing(known, 20)}."
+        return Fault(f"{field} is unknown.{remedy}", pointer(*path))
+    if error["type"] == "missing":
+        return Fault(f"{field} is missing. Add it.", pointer(*path))
+    reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    reason = reason[0].lower() + reason[1:]
+    return Fault(f"{field} is {_short.repr(error['input'])}: {reason}.", pointer(*path))
+
+
+def _fields_beside(model: type[BaseModel], path: list[str | int]) -> list[str]:
+    match path:
+        case ["units", _, "cost", _]:
+            return [*PolynomialCost.model_fields, *PiecewiseCost.model_fields]
+        case ["units", _, _]:
+            return [*UnitChange.model_fields]
+        case ["communication", _]:
+            return [*Communication.model_fields]
+    return [field.alias or name for name, field in model.model_fields.items()]

@@ -1,0 +1,61 @@
+"""What is in force at an instant, or over a span."""
+
+from pydantic import Field
+
+from agc_service.schemas.common import Instant, Output
+from agc_service.schemas.event import Schedule
+
+
+class AddedLoad(Output):
+    """Part of the change in the target since the grid was loaded, and where it sits."""
+
+    bus: int | None = Field(description="Null: on all loads, pro rata.")
+    p_mw: float
+
+
+class UnitSetpoint(Output):
+    id: str
+    mode: str
+    p_mw: float
+    deviation_mw: float = Field(description="The setpoint less the base point.")
+    final_p_mw: float = Field(description="Where the schedule in force ends.")
+
+
+class Setpoints(Output):
+    grid: str
+    at: Instant
+    event: int | None = Field(description="The event in force, or null before the first.")
+    total_mis_mw: float
+    uncovered_mw: float
+    remaining_reserve_up_mw: float
+    remaining_reserve_down_mw: float
+    added_load: list[AddedLoad]
+    units: list[UnitSetpoint]
+
+
+class Trajectory(Schedule):
+    """What was in force over a span, across events. `t_s` counts from `start`."""
+
+    start: Instant
+
+
+class BranchFlow(Output):
+    id: str
+    p_from_mw: float | None
+    loading_pct: float | None
+
+
+class BusVoltage(Output):
+    id: int
+    vm_pu: float | None
+    va_degree: float | None
+
+
+class Flows(Output):
+    """A power flow at one instant. The lists are empty if it did not converge."""
+
+    converged: bool
+    power_flow: str
+    losses_mw: float | None
+    branches: list[BranchFlow]
+    buses: list[BusVoltage]
