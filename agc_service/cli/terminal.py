@@ -1,0 +1,25 @@
+"""Messages for a terminal, in which users' text stays text."""
+
+import typer
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelt out, so that it cannot steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def print_error(*details: str) -> None:
+    if len(details) == 1:
+        _print_labelled("Error", "red", details[0])
+        return
+    _print_labelled("Error", "red", f"{len(details)} things need to change.")
+    for detail in details:
+        typer.echo(f"  - {printable(detail)}", err=True)
+
+
+def print_warning(detail: str) -> None:
+    _print_labelled("Warning", "yellow", detail)
+
+
+def _print_labelled(label: str, colour: str, detail: str) -> None:
+    typer.echo(f"{typer.style(label, fg=colour, bold=True)}: {printable(detail)}", err=True)

@@ -1,0 +1,1 @@
+"""Schedules and fleets as files for people: CSV tables and plots."""

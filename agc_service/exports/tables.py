@@ -1,0 +1,72 @@
+"""CSV tables, in UTF-8, whose numbers read back to the last digit."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import orjson
+from numpy.typing import ArrayLike
+
+from agc_service.schemas import PolynomialCost, Unit
+
+_RAMPS = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
+_UNIT_COLUMNS = (
+    "unit",
+    "name",
+    "bus",
+    "mode",
+    "base_p_mw",
+    "min_p_mw",
+    "max_p_mw",
+    "reserve_up_mw",
+    "reserve_down_mw",
+    *_RAMPS,
+    *PolynomialCost.model_fields,
+)
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+# Where the decimal mark is a comma, spreadsheets also start a new cell at each semicolon.
+_FORMULA_START = re.compile(r"""(^|;)(?=[\s"]*[=+\-@＝＋－＠])""")
+
+
+def schedule_csv(
+    ids: Sequence[str],
+    t_s: ArrayLike,
+    p_mw: ArrayLike,
+    uncovered_mw: ArrayLike,
+    cost_per_h: ArrayLike,
+) -> bytes:
+    """A row per point and a column per unit. `p_mw` has the shape (points, units)."""
+    header = _csv([["t_s", *ids, "uncovered_mw", "cost_per_h"]])
+    table = np.ascontiguousarray(np.column_stack([t_s, p_mw, uncovered_mw, cost_per_h]), float)
+    # A JSON matrix is CSV but for its brackets, and orjson prints numbers far faster than csv.
+    matrix = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY)
+    return header + matrix[2:-1].replace(b"],[", b"\n").replace(b"]", b"\n")
+
+
+def units_csv(units: Iterable[Unit]) -> bytes:
+    """A unit sheet which, sent back with the network, gives the same fleet."""
+    return _csv([_UNIT_COLUMNS, *map(_unit_row, units)])
+
+
+def _unit_row(unit: Unit) -> list[object]:
+    cells = dict(unit) | {"unit": unit.id} | dict(unit.cost)
+    if unit.ramp_source == "assumed":
+        # Written out, an assumption would come back as data and lose its warning.
+        cells |= dict.fromkeys(_RAMPS)
+    return [cells.get(column) for column in _UNIT_COLUMNS]
+
+
+def _csv(rows: Iterable[Iterable[object]]) -> bytes:
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(
+        [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+    return out.getvalue().encode(errors="replace")
+
+
+def _as_text(cell: str) -> str:
+    """One line that no spreadsheet takes for a formula."""
+    return _FORMULA_START.sub(r"\1'", _CONTROL.sub(" ", cell))
