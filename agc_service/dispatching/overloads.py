@@ -1,0 +1,110 @@
+"""Which branches a schedule overloads, how far and when."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from agc_service.dispatching.arrays import Floats
+from agc_service.dispatching.network import DcNetwork
+from agc_service.schemas import AddedLoad, Overload
+
+# A branch that is held at its limit must not be reported for the solver's rounding.
+MARGIN_MW = 1e-4
+_BLOCK_VALUES = 2**18  # nodes × points in one solve: small enough to stay in the cache
+
+
+class _Watch(NamedTuple):
+    """Each branch at the last point seen."""
+
+    limit_mw: Floats
+    flow_mw: Floats
+    from_s: Floats  # when its present overload began
+    peak_mw: Floats  # of its present overload; 0 if it has none
+
+
+@dataclass
+class _Merged:
+    id: str
+    from_s: float
+    to_s: float
+    peak_pct: float
+
+
+Span = tuple[int, float, float, float]  # branch, from_s, to_s, peak_mw
+
+
+def find_overloads(
+    network: DcNetwork, added_load: Sequence[AddedLoad], t_s: Floats, p_mw: Floats
+) -> list[Overload]:
+    """Every unbroken span above a rating, in order of its start. `p_mw` is (points, units)."""
+    limit_mw = network.limit_mw + MARGIN_MW
+    if not len(limit_mw):
+        return []
+    load_mw = network.load_mw(added_load)
+    watch = _Watch(limit_mw, *np.zeros((3, len(limit_mw))))
+    block = max(16, _BLOCK_VALUES // len(load_mw))
+    spans: list[Span] = []
+    for first in range(0, len(t_s), block):
+        flows_mw = network.flows_mw(load_mw, p_mw[first : first + block])
+        spans += _follow(watch, t_s, first, flows_mw)
+    spans += [(k, watch.from_s[k], inf, watch.peak_mw[k]) for k in np.flatnonzero(watch.peak_mw)]
+    return _merged(network, spans)
+
+
+@njit(cache=True, nogil=True)
+def _follow(watch: _Watch, t_s: Floats, first: int, flows_mw: Floats) -> list[Span]:
+    """Follow each branch over a block of points, and give the overloads that end in it."""
+    ended = []
+    for k, limit_mw in enumerate(watch.limit_mw):
+        flow_mw, points_over = flows_mw[k], 0
+        for point in range(len(flow_mw)):
+            points_over += abs(flow_mw[point]) > limit_mw
+        if points_over or watch.peak_mw[k]:
+            # The first point is reached from a flow of zero, in no time.
+            last_s, last_mw = t_s[max(first - 1, 0)], watch.flow_mw[k]
+            for point, now_mw in enumerate(flow_mw):
+                now_s = t_s[first + point]
+                if watch.peak_mw[k] and now_mw * np.sign(last_mw) <= limit_mw:
+                    to_s = _crossing_s(last_s, last_mw, now_s, now_mw, limit_mw * np.sign(last_mw))
+                    ended.append((k, watch.from_s[k], to_s, watch.peak_mw[k]))
+                    watch.peak_mw[k] = 0.0
+                if abs(now_mw) > limit_mw:
+                    if not watch.peak_mw[k]:
+                        level_mw = limit_mw * np.sign(now_mw)
+                        watch.from_s[k] = _crossing_s(last_s, last_mw, now_s, now_mw, level_mw)
+                    watch.peak_mw[k] = max(watch.peak_mw[k], abs(now_mw))
+                last_s, last_mw = now_s, now_mw
+        watch.flow_mw[k] = flow_mw[-1]
+    return ended
+
+
+@njit(cache=True, nogil=True)
+def _crossing_s(from_s: float, from_mw: float, to_s: float, to_mw: float, at_mw: float) -> float:
+    return from_s + (to_s - from_s) * (at_mw - from_mw) / (to_mw - from_mw)
+
+
+def _merged(network: DcNetwork, spans: list[Span]) -> list[Overload]:
+    """One overload for each span, or for spans that overlap on the windings of one transformer."""
+    merged: list[_Merged] = []
+    latest: dict[str, _Merged] = {}
+    for k, from_s, to_s, peak_mw in sorted(spans, key=lambda span: (span[1], span[0])):
+        name, peak_pct = str(network.model.ids[k]), 100 * peak_mw / network.full_load_mw[k]
+        last = latest.get(name)
+        if last is None or last.to_s < from_s:
+            latest[name] = _Merged(name, from_s, to_s, peak_pct)
+            merged.append(latest[name])
+        else:
+            last.to_s, last.peak_pct = max(last.to_s, to_s), max(last.peak_pct, peak_pct)
+    return [
+        Overload(
+            id=span.id,
+            peak_loading_pct=span.peak_pct,
+            from_s=span.from_s,
+            to_s=None if span.to_s == inf else span.to_s,
+        )
+        for span in merged
+    ]
