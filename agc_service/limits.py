@@ -6,6 +6,7 @@ MAX_EVENT_BYTES = 8 * 2**20
 MAX_UNITS = 25_000
 MAX_COST_POINTS = 1_000
 MAX_NOTE_CHARS = 10_000
+MAX_FAULTS = 1_000  # worded in one answer; the rest are counted
 MAX_GRAPHS = 1_000
 MAX_LINKS = 200_000
 

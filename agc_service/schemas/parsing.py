@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from agc_service.errors import Fault, InvalidInputError, listing, pointer, suggestion
+from agc_service.limits import MAX_FAULTS
 from agc_service.schemas.event import Communication, EventRequest, UnitChange
 from agc_service.schemas.grid import PiecewiseCost, PolynomialCost
 
@@ -23,7 +24,13 @@ def parse(model: type[Model], data: object) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        raise InvalidInputError(*(_fault(model, item) for item in error.errors())) from None
+        items = error.errors(include_url=False, include_context=False)
+    faults = [_fault(model, item) for item in items[:MAX_FAULTS]]
+    if len(items) > MAX_FAULTS:
+        faults.append(
+            Fault(f"There are {len(items) - MAX_FAULTS:,} more faults. Mend these first.")
+        )
+    raise InvalidInputError(*faults)
 
 
 def parse_event(data: object) -> EventRequest:

@@ -1,0 +1,1 @@
+"""Fleets, cost curves, the three methods and the promise checks. No pandapower, SQL or HTTP."""

@@ -1,0 +1,88 @@
+"""What a user should know about a fleet before dispatching it."""
+
+from collections.abc import Sequence
+
+from agc_service.dispatching.costs import dent_per_h
+from agc_service.dispatching.fleet import TOLERANCE_MW, Fleet
+from agc_service.dispatching.optimum import least_cost
+from agc_service.errors import listing
+from agc_service.schemas import Notice, Unit
+
+_ROUNDING_PER_H = 0.01
+_FAR_FROM_ECONOMIC = 0.001  # as a share of the cost
+
+
+def review_fleet(units: Sequence[Unit]) -> list[Notice]:
+    """Warnings about base points outside limits, non-convex costs and an uneconomic base."""
+    return [*_outside_limits(units), *non_convex_costs(units), *_uneconomic(Fleet(units))]
+
+
+def economic_units(units: Sequence[Unit]) -> list[Unit]:
+    """The units with the base points of those in `auto` at the least cost for the same total.
+
+    Reserves are counted from the base point, so only the limits bind here. If the limits cannot
+    hold the total, each unit keeps its part of the excess.
+    """
+    unreserved = {"reserve_up_mw": None, "reserve_down_mw": None}
+    fleet = Fleet(
+        unit.model_copy(update=unreserved if unit.mode == "auto" else {"mode": "manual"})
+        for unit in units
+    )
+    base_mw = fleet.base_p_mw
+    p_mw = least_cost(fleet.curves, fleet.band, float(base_mw.sum()), base_mw).p_mw
+    missing_mw = base_mw.sum() - p_mw.sum()
+    if abs(missing_mw) > TOLERANCE_MW:
+        excess = ((base_mw - p_mw) * missing_mw).clip(min=0)
+        p_mw += missing_mw * excess / excess.sum()
+    return [
+        unit.model_copy(update={"base_p_mw": base_p_mw})
+        for unit, base_p_mw in zip(units, p_mw.tolist(), strict=True)
+    ]
+
+
+def non_convex_costs(units: Sequence[Unit]) -> list[Notice]:
+    dents_per_h = {unit.id: dent for unit in units if (dent := dent_per_h(unit)) > _ROUNDING_PER_H}
+    if not dents_per_h:
+        return []
+    detail = (
+        f"The cost of {listing(dents_per_h)} is not convex. Dispatch and the reported costs use "
+        f"its convex hull, which is up to {max(dents_per_h.values()):,.2f} per hour lower."
+    )
+    return [Notice(code="cost_not_convex", units=[*dents_per_h], detail=detail)]
+
+
+def _outside_limits(units: Sequence[Unit]) -> list[Notice]:
+    outside = [
+        unit
+        for unit in units
+        if unit.mode == "auto"
+        and unit.max_p_mw is not None
+        and not unit.min_p_mw - TOLERANCE_MW <= unit.base_p_mw <= unit.max_p_mw + TOLERANCE_MW
+    ]
+    if not outside:
+        return []
+    cases = (
+        f"{u.id} ({u.base_p_mw:g} MW against {u.min_p_mw:g} to {u.max_p_mw:g})" for u in outside
+    )
+    detail = (
+        f"The base point is outside the limits for {listing(cases, 4)}. It is kept, and the first "
+        "event brings such a unit back as fast as the others can replace it."
+    )
+    return [Notice(code="base_outside_limits", units=[u.id for u in outside], detail=detail)]
+
+
+def _uneconomic(fleet: Fleet) -> list[Notice]:
+    target_mw = float(fleet.base_p_mw.sum())
+    plain_per_h, best_per_h = (
+        least_cost(fleet.curves, band, target_mw, fleet.base_p_mw).cost_per_h
+        for band in (fleet.band_for(target_mw, counter_activation=False), fleet.band)
+    )
+    saving_per_h = plain_per_h - best_per_h
+    if saving_per_h <= max(_FAR_FROM_ECONOMIC * abs(plain_per_h), _ROUNDING_PER_H):
+        return []
+    detail = (
+        f"The base points are not the least-cost dispatch: counter_activation would save "
+        f"{saving_per_h:,.2f} of {plain_per_h:,.2f} per hour, and move units against each other "
+        "to do so. Load the grid with base_point=economic to start from that dispatch."
+    )
+    return [Notice(code="base_not_economic", detail=detail)]

@@ -1,0 +1,205 @@
+"""One implicit step of the paper's saturated dynamics, within one connected part.
+
+A link carries c·clip((λi − λj)/κ, −1, 1) MW from the dearer unit to the cheaper one. Prices are
+kept as levels: multiples of κ above the part's clearing price.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agc_service.dispatching.arrays import Floats, Ints
+from agc_service.dispatching.costs import Curves
+from agc_service.dispatching.jit import inlined, kernel
+from agc_service.dispatching.pricing import (
+    TIE,
+    Offers,
+    clearing_price,
+    collect_offers,
+    new_offers,
+    response_mw,
+)
+from agc_service.dispatching.trade_graph import TradeGraph
+from agc_service.dispatching.windows import Windows, clip
+
+_KAPPA_PER_GAP = 1e-3
+_MOST_ROUNDS = 60
+_LEVEL_TIE = 1e-12
+
+
+class Traders(NamedTuple):
+    """The units' side of the trade. Prices last from step to step, as the next first guess."""
+
+    windows: Windows
+    offers: Offers
+    through_links: Offers  # the same slices, as the neighbours' mean level calls them up
+    price: Floats  # the last clearing price of each unit's part
+    level: Floats
+    heard: Floats  # the neighbours' mean level
+    conductance_mw: Floats  # what a unit's links carry for each level between it and `heard`
+    intake_share: Floats
+    outflow_share: Floats
+    outflow_mw: Floats
+
+
+@kernel
+def new_traders(curves: Curves, windows: Windows) -> Traders:
+    n = len(windows.low_mw)
+    return Traders(
+        windows,
+        new_offers(curves),
+        new_offers(curves),
+        np.zeros(n),
+        np.zeros(n),
+        np.zeros(n),
+        np.zeros(n),
+        np.ones(n),
+        np.ones(n),
+        np.zeros(n),
+    )
+
+
+@kernel
+def trade(
+    curves: Curves, graph: TradeGraph, part: int, traders: Traders, p_mw: Floats, slack: float
+) -> None:
+    """Move `p_mw` along the part's links. `slack` is the share of the trade that may be missed."""
+    units = graph.members[graph.part_first[part] : graph.part_first[part + 1]]
+    if len(units) < 2:
+        return
+    count = collect_offers(curves, traders.windows, units, traders.offers)
+    spare_mw = 0.0
+    for i in units:
+        spare_mw += p_mw[i] - traders.windows.low_mw[i]
+    price = clearing_price(traders.offers, count, spare_mw, traders.price[units[0]])
+    traders.price[units[0]] = price
+    volume_mw, gap = _prospect(traders, units, p_mw, price)
+    if gap <= 0:
+        return
+    kappa = _KAPPA_PER_GAP * gap
+    for s in range(count):
+        traders.offers.from_price[s] = (traders.offers.from_price[s] - price) / kappa
+        traders.offers.to_price[s] = (traders.offers.to_price[s] - price) / kappa
+
+    # Young's optimal over-relaxation for a chain as long as the part is deep.
+    relaxation = 2 / (1 + np.sin(np.pi / max(graph.part_depth[part], 2)))
+    for _ in range(_MOST_ROUNDS):
+        unmet_mw = _set_prices(graph, traders, units, p_mw, relaxation)
+        if unmet_mw <= slack * volume_mw:
+            break
+        _shift_prices(traders, units, p_mw, count, spare_mw)
+    _push_back(graph, traders, units[np.argsort(traders.level[units])], p_mw)
+
+
+@kernel
+def _prospect(traders: Traders, units: Ints, p_mw: Floats, price: float) -> tuple[float, float]:
+    """How much output is on the wrong side of the clearing price, and by what mean gap."""
+    offers, tie = traders.offers, TIE * max(abs(price), 1.0)
+    volume_mw = worth_per_h = 0.0
+    for i in units:
+        low_mw = response_mw(offers, traders.windows, i, price - tie)
+        high_mw = response_mw(offers, traders.windows, i, price + tie)
+        move_mw = clip(p_mw[i], low_mw, high_mw) - p_mw[i]
+        volume_mw += abs(move_mw)
+        if move_mw > 0:
+            worth_per_h += move_mw * (price - offers.from_price[offers.start[i]])
+        elif move_mw < 0:
+            worth_per_h += move_mw * (price - offers.to_price[offers.stop[i] - 1])
+    return volume_mw, worth_per_h / volume_mw if volume_mw > 0 else 0.0
+
+
+@kernel
+def _set_prices(
+    graph: TradeGraph, traders: Traders, units: Ints, p_mw: Floats, relaxation: float
+) -> float:
+    """One round: each unit sets the price at which it wants just what its links bring it.
+
+    Returns how far the units were from that, in MW.
+    """
+    level = traders.level
+    unmet_mw = 0.0
+    for i in units:
+        conductance_mw = pull_mw = 0.0
+        for e in range(graph.first[i], graph.first[i + 1]):
+            other = level[graph.neighbour[e]]
+            link_mw, distance = graph.capacity_mw[e], abs(other - level[i])
+            if distance > 1:  # a saturated link acts as a weaker linear one
+                link_mw /= distance
+            conductance_mw += link_mw
+            pull_mw += link_mw * other
+        heard = pull_mw / conductance_mw
+        traders.heard[i], traders.conductance_mw[i] = heard, conductance_mw
+        root, stiff = _own_level(traders, i, p_mw[i], heard, conductance_mw)
+        unmet_mw += conductance_mw * abs(root - level[i])
+        level[i] = root if stiff else level[i] + relaxation * (root - level[i])
+    return unmet_mw
+
+
+@inlined
+def _own_level(
+    traders: Traders, i: int, p_mw: float, heard: float, conductance_mw: float
+) -> tuple[float, bool]:
+    """The level at which a unit's response, less its output, equals its intake.
+
+    Also whether its own cost holds it there, as on a flat piece, more than its links do.
+    """
+    offers = traders.offers
+    level = heard - (traders.windows.low_mw[i] - p_mw) / conductance_mw
+    for s in range(offers.start[i], offers.stop[i]):
+        if level <= offers.from_price[s]:
+            break
+        drop, rise = offers.size_mw[s] / conductance_mw, offers.to_price[s] - offers.from_price[s]
+        if level - drop < offers.to_price[s]:
+            taken = (level - offers.from_price[s]) / (rise + drop)
+            return offers.from_price[s] + taken * rise, rise < 4 * drop
+        level -= drop
+    return level, False
+
+
+@kernel
+def _shift_prices(traders: Traders, units: Ints, p_mw: Floats, count: int, spare_mw: float) -> None:
+    """Shift all prices together until the responses balance, which rounds alone do slowly."""
+    offers, shifted = traders.offers, traders.through_links
+    for i in units:
+        resistance = 1 / traders.conductance_mw[i]
+        offset = (traders.windows.low_mw[i] - p_mw[i]) * resistance - traders.heard[i]
+        for s in range(offers.start[i], offers.stop[i]):
+            shifted.size_mw[s] = offers.size_mw[s]
+            shifted.from_price[s] = offers.from_price[s] + offset
+            offset += offers.size_mw[s] * resistance
+            shifted.to_price[s] = offers.to_price[s] + offset
+    shift = clearing_price(shifted, count, spare_mw, 0.0)
+    for i in units:
+        traders.level[i] += shift
+
+
+@kernel
+def _push_back(graph: TradeGraph, traders: Traders, cheapest_first: Ints, p_mw: Floats) -> None:
+    """Cut the flows until each unit's move lies between zero and its response to its own price.
+
+    Flows run downhill in price, so one pass each way is enough. However rough the prices, the
+    moves then cancel in the sum, stay in their windows, and cannot raise the cost.
+    """
+    level, offers, windows = traders.level, traders.offers, traders.windows
+    for i in cheapest_first:
+        intake_mw = outflow_mw = 0.0
+        for e in range(graph.first[i], graph.first[i + 1]):
+            j = graph.neighbour[e]
+            flow_mw = graph.capacity_mw[e] * clip(level[j] - level[i], -1.0, 1.0)
+            intake_mw += max(flow_mw, 0.0)
+            outflow_mw += max(-flow_mw, 0.0) * traders.intake_share[j]
+        most_mw = max(response_mw(offers, windows, i, level[i] + _LEVEL_TIE) - p_mw[i], 0.0)
+        allowed_mw = most_mw + outflow_mw
+        traders.intake_share[i] = allowed_mw / intake_mw if intake_mw > allowed_mw else 1.0
+        traders.outflow_mw[i] = outflow_mw
+    for i in cheapest_first[::-1]:
+        intake_mw = 0.0
+        for e in range(graph.first[i], graph.first[i + 1]):
+            j = graph.neighbour[e]
+            flow_mw = graph.capacity_mw[e] * clip(level[j] - level[i], 0.0, 1.0)
+            intake_mw += flow_mw * traders.outflow_share[j]
+        intake_mw *= traders.intake_share[i]
+        least_mw = min(response_mw(offers, windows, i, level[i] - _LEVEL_TIE), p_mw[i])
+        allowed_mw, outflow_mw = p_mw[i] - least_mw + intake_mw, traders.outflow_mw[i]
+        traders.outflow_share[i] = allowed_mw / outflow_mw if outflow_mw > allowed_mw else 1.0
+        p_mw[i] = clip(p_mw[i] + (intake_mw - outflow_mw), least_mw, windows.high_mw[i])
