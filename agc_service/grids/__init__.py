@@ -1,0 +1,1 @@
+"""Files in, fleet and flows out. The only package that imports pandapower."""

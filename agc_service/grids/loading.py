@@ -1,0 +1,82 @@
+"""From a file, a built-in case or a network in memory to a fleet of units.
+
+These functions share no state, so any number of threads may call them. They raise
+InvalidInputError with every fault that they can find, or TooLargeError.
+"""
+
+from dataclasses import dataclass
+
+from agc_service import limits
+from agc_service.dispatching.network import DcNetwork
+from agc_service.dispatching.review import economic_units, review_fleet
+from agc_service.errors import InvalidInputError
+from agc_service.grids.dc_model import build_dc_network
+from agc_service.grids.elements import read_elements
+from agc_service.grids.faults import check_size
+from agc_service.grids.formats import read_network
+from agc_service.grids.formats.pandapower_net import from_case, from_net
+from agc_service.grids.islands import choose_island
+from agc_service.grids.power_flow import power_faults, slack_outputs
+from agc_service.grids.tables import Net, PlainNet, build_net
+from agc_service.grids.units import build_units, unbalanced_slacks
+from agc_service.resources import SAMPLE_GRIDS
+from agc_service.schemas import Excluded, GridOptions, Notice, Unit
+
+
+@dataclass(frozen=True)
+class LoadedGrid:
+    units: list[Unit]
+    excluded: list[Excluded]
+    warnings: list[Notice]
+    net: Net  # the cleaned pandapower network, of which every unit's id names a row
+    network: DcNetwork | None  # None, with a warning, if it has no usable DC model
+
+
+def read_grid(network: bytes, options: GridOptions, sheet: bytes | None = None) -> LoadedGrid:
+    """Read a network file in any known format, with a unit sheet if there is one."""
+    return _load(read_network(network), options, sheet)
+
+
+def read_case(case: str, options: GridOptions, sheet: bytes | None = None) -> LoadedGrid:
+    """Read one of pandapower's power-system test cases, such as `case118`."""
+    return _load(from_case(case), options, sheet)
+
+
+def read_net(net: Net, options: GridOptions, sheet: bytes | None = None) -> LoadedGrid:
+    """Read a pandapower network, and leave it unchanged."""
+    return _load(from_net(net), options, sheet)
+
+
+def warm_up() -> None:
+    """Load a small grid, so that the first upload does not wait for a compiler."""
+    read_grid((SAMPLE_GRIDS / "ten_units.json").read_bytes(), GridOptions())
+
+
+def _load(plain: PlainNet, options: GridOptions, sheet: bytes | None) -> LoadedGrid:
+    net, warnings = build_net(plain)
+    elements = read_elements(net)
+    island = choose_island(net, elements, options.island_of_bus)
+    check_size(len(island.members), limits.MAX_UNITS, "units", "Merge small ones, plant by plant.")
+
+    faults = power_faults(net, island)
+    slack_mw, flow_warnings = ({}, []) if faults else slack_outputs(net, island, options.power_flow)
+    for slack in island.slacks:
+        slack.given["base_p_mw"] = slack_mw.get(slack.id, 0.0)
+    units, assumed = build_units(net, island.members, options.default_ramp_pct_per_min, faults)
+    warnings += [
+        *island.warnings,
+        *flow_warnings,
+        *unbalanced_slacks(island.members, slack_mw),
+        *assumed,
+    ]
+    if options.base_point == "economic":
+        units = economic_units(units)
+    warnings += review_fleet(units)
+
+    try:
+        network = build_dc_network(net, units)
+    except InvalidInputError as error:
+        network = None
+        detail = f"Line limits can be neither reported nor enforced. {error}"
+        warnings.append(Notice(code="no_dc_model", detail=detail))
+    return LoadedGrid(units, island.excluded, warnings, net, network)
