@@ -1,0 +1,65 @@
+// The figures that are read at a glance.
+
+import { byId, setText } from "./dom.js";
+import { count, duration, money, mw, number, signedMw, timeOfDay } from "./format.js";
+import { timeInto } from "./outcomes.js";
+
+const ZERO_MW = 0.0005;
+
+function show(id, value, unit, remark, level = "") {
+  const tile = byId(id);
+  const figure = tile.querySelector("strong");
+  setText(figure, value);
+  figure.dataset.unit = unit;
+  setText(tile.querySelector("p"), remark);
+  tile.className = level;
+}
+
+function coverOutlook({ event, now, setpoints }) {
+  if (!event) return ["Nothing to cover"];
+  if (event.status === "shortfall")
+    return [`Shortfall: ${signedMw(event.shortfall_mw)} MW will remain`, "alarm"];
+  if (event.covered_after_s === null) return ["The plan ends before the cover", "alarm"];
+  const coveredAt = timeInto(event, event.covered_after_s);
+  if (coveredAt <= now || Math.abs(setpoints.uncovered_mw) < ZERO_MW) {
+    return [`Covered since ${timeOfDay(Math.min(coveredAt, now))}`];
+  }
+  return [`Covered in ${duration((coveredAt - now) / 1000)}, at ${timeOfDay(coveredAt)}`, "active"];
+}
+
+function showReserve(id, reserveMw, unitsWithRoom) {
+  const spent = reserveMw < ZERO_MW;
+  const remark = spent ? "None left" : `On ${count(unitsWithRoom.length, "unit")}`;
+  show(id, mw(reserveMw), "MW", remark, spent ? "warning" : "");
+}
+
+function mismatchRemark(totalMw) {
+  if (Math.abs(totalMw) < ZERO_MW) return "None";
+  return `${totalMw > 0 ? "More" : "Less"} generation wanted`;
+}
+
+export function showTiles(snapshot) {
+  const { setpoints, event, units } = snapshot;
+  const auto = units.filter((unit) => unit.mode === "auto");
+  const price = event?.marginal_price_per_mwh ?? null;
+  show("mismatch", signedMw(setpoints.total_mis_mw), "MW", mismatchRemark(setpoints.total_mis_mw));
+  show("uncovered", signedMw(setpoints.uncovered_mw), "MW", ...coverOutlook(snapshot));
+  showReserve(
+    "reserve-up",
+    setpoints.remaining_reserve_up_mw,
+    auto.filter((unit) => unit.p_mw < unit.highMw - ZERO_MW),
+  );
+  showReserve(
+    "reserve-down",
+    setpoints.remaining_reserve_down_mw,
+    auto.filter((unit) => unit.p_mw > unit.lowMw + ZERO_MW),
+  );
+  show(
+    "cost",
+    money(snapshot.costPerH),
+    "/h",
+    event ? `Plan ends at ${money(event.final_cost_per_h)}` : "At the base points",
+  );
+  if (price === null) show("price", "–", "", event ? "No unit can move" : "No event yet");
+  else show("price", number(price, 2), "/MWh", "At least cost");
+}
