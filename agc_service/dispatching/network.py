@@ -1,6 +1,6 @@
 """A grid's DC power flow, as plain arrays and one sparse factorisation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from io import BytesIO
 from typing import NamedTuple, Self
@@ -14,6 +14,7 @@ from agc_service.errors import AgcError
 from agc_service.schemas import AddedLoad, Unit
 
 _FORMAT = 1
+_BLOCK_VALUES = 2**16  # nodes × points in one solve: small enough to stay in the cache
 
 
 class DcModel(NamedTuple):
@@ -126,6 +127,12 @@ class DcNetwork:
             model.rated_susceptance,
             model.idle_flow_mw,
         )
+
+    def flow_blocks(self, load_mw: Floats, p_mw: Floats) -> Iterator[tuple[int, Floats]]:
+        """The flows of a whole schedule, a few points at a time, each with its first point."""
+        points = max(32, _BLOCK_VALUES // len(load_mw))
+        for first in range(0, len(p_mw), points):
+            yield first, self.flows_mw(load_mw, p_mw[first : first + points])
 
     def sensitivities(self, branches: Ints) -> Floats:
         """The flow on a few rated branches per MW from each unit: (branches, units)."""

@@ -7,12 +7,12 @@ loop, the factors are read once for a whole block and the arithmetic is vectoris
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from agc_service.dispatching.arrays import Floats, Ints
+from agc_service.dispatching.jit import kernel
 
 
 class Triangle(NamedTuple):
@@ -65,7 +65,7 @@ def factorise(ends: Ints, susceptance: Floats, is_reference: NDArray[np.bool_]) 
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _substitute(triangle: Triangle, x: Floats) -> None:
     for k, value in enumerate(triangle.value):
         target, source = x[triangle.row[k]], x[triangle.column[k]]
@@ -73,7 +73,7 @@ def _substitute(triangle: Triangle, x: Floats) -> None:
             target[point] -= value * source[point]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def solve(factors: Factors, x: Floats) -> None:
     """Turn injections (size + 1, points) into angles, in place."""
     _substitute(factors.lower, x)
@@ -84,7 +84,7 @@ def solve(factors: Factors, x: Floats) -> None:
     x[factors.size] = 0.0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def solve_flows(
     factors: Factors,
     unit_node: Ints,

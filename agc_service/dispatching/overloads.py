@@ -6,15 +6,14 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from agc_service.dispatching.arrays import Floats
+from agc_service.dispatching.jit import kernel
 from agc_service.dispatching.network import DcNetwork
 from agc_service.schemas import AddedLoad, Overload
 
 # A branch that is held at its limit must not be reported for the solver's rounding.
 MARGIN_MW = 1e-4
-_BLOCK_VALUES = 2**18  # nodes × points in one solve: small enough to stay in the cache
 
 
 class _Watch(NamedTuple):
@@ -44,18 +43,16 @@ def find_overloads(
     limit_mw = network.limit_mw + MARGIN_MW
     if not len(limit_mw):
         return []
-    load_mw = network.load_mw(added_load)
     watch = _Watch(limit_mw, *np.zeros((3, len(limit_mw))))
-    block = max(16, _BLOCK_VALUES // len(load_mw))
     spans: list[Span] = []
-    for first in range(0, len(t_s), block):
-        flows_mw = network.flows_mw(load_mw, p_mw[first : first + block])
+    for first, flows_mw in network.flow_blocks(network.load_mw(added_load), p_mw):
         spans += _follow(watch, t_s, first, flows_mw)
-    spans += [(k, watch.from_s[k], inf, watch.peak_mw[k]) for k in np.flatnonzero(watch.peak_mw)]
+    lasting = np.flatnonzero(watch.peak_mw).tolist()
+    spans += [(k, watch.from_s[k], inf, watch.peak_mw[k]) for k in lasting]
     return _merged(network, spans)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _follow(watch: _Watch, t_s: Floats, first: int, flows_mw: Floats) -> list[Span]:
     """Follow each branch over a block of points, and give the overloads that end in it."""
     ended = []
@@ -82,7 +79,7 @@ def _follow(watch: _Watch, t_s: Floats, first: int, flows_mw: Floats) -> list[Sp
     return ended
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _crossing_s(from_s: float, from_mw: float, to_s: float, to_mw: float, at_mw: float) -> float:
     return from_s + (to_s - from_s) * (at_mw - from_mw) / (to_mw - from_mw)
 

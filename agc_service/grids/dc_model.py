@@ -113,7 +113,7 @@ def _ratings(net: pp.pandapowerNet, end_kv: Floats) -> pd.DataFrame:
         return pd.DataFrame(columns, rows)
 
     def kv(values: "pd.Series[float]") -> Floats:
-        return values.to_numpy(float)
+        return values.to_numpy(np.float64)
 
     line, trafo, three, impedance = net.line, net.trafo, net.trafo3w, net.impedance
     line_kv, star = kv(net.bus.vn_kv[line.from_bus]), np.zeros(len(three))

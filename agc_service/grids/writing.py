@@ -43,7 +43,8 @@ def write_setpoints(
         _write_outputs(net[table], _of(table, p_mw) * sign, _of(table, running))
     _write_slack(net, p_mw, running, slack, grid)
     if len(loads):
-        rows = pp.create_loads(net, loads.index, name="added load", **loads.to_dict("list"))
+        columns = {name: loads[name].to_numpy() for name in loads.columns}
+        rows = pp.create_loads(net, loads.index, name="added load", **columns)
         net.load.loc[rows, _WRITTEN_FOR] = grid
 
 
@@ -56,11 +57,10 @@ def written_copy(
     grid: str = "",
 ) -> pp.pandapowerNet:
     """A copy of a grid's own network, with the setpoints and without results."""
-    net = deepcopy(net)
+    net = _without_results(net)
     # A network that was written to before it was loaded keeps all that it came with.
     for table in (net.load, net.gen):
         table.drop(columns=[_WRITTEN_FOR, _WAS_SLACK], errors="ignore", inplace=True)
-    pp.reset_results(net)
     write_setpoints(net, p_mw, added_load, off=off, grid=grid)
     return net
 
@@ -77,6 +77,11 @@ def network_json(
     return str(pp.to_json(written_copy(net, p_mw, added_load, off=off, grid=grid)))
 
 
+def upload_json(net: pp.pandapowerNet) -> str:
+    """The network as a file that is the same before and after a power flow."""
+    return str(pp.to_json(_without_results(net)))
+
+
 def balancing(
     net: pp.pandapowerNet, units: Collection[str]
 ) -> tuple[list[str], "pd.Series[float]"]:
@@ -89,6 +94,14 @@ def balancing(
 def row_of(unit: str) -> tuple[str, int]:
     table, _, index = unit.partition(":")
     return table, int(index)
+
+
+def _without_results(net: pp.pandapowerNet) -> pp.pandapowerNet:
+    net = deepcopy(net)
+    pp.reset_results(net)
+    net.converged = net.OPF_converged = False
+    net.pop("res_cost", None)
+    return net
 
 
 def _rows(table: str, units: Collection[str]) -> list[int]:
@@ -136,7 +149,7 @@ def _interconnections(
     net: pp.pandapowerNet, units: Collection[str], island: set[int]
 ) -> "pd.Series[int]":
     """The buses of the island's references that are not units."""
-    buses = [
+    buses: list[pd.Series[int]] = [
         frame.bus[
             frame.in_service & frame.bus.isin(island) & ~frame.index.isin(_rows(table, units))
         ]
