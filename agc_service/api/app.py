@@ -1,0 +1,84 @@
+"""Puts the application together."""
+
+from functools import cache, partial
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from fastapi_offline import FastAPIOffline
+from pydantic.json_schema import models_json_schema
+from starlette.middleware.cors import CORSMiddleware
+
+from agc_service.api.access import DOCS_FILES, Guard
+from agc_service.api.observing import Observer
+from agc_service.api.problems import install_handlers
+from agc_service.api.routes import events, grids, readings, system
+from agc_service.api.runtime import Runtime
+from agc_service.schemas import EventRequest, Problem
+from agc_service.settings import Settings
+from agc_service.version import __version__
+
+_OPEN_PATHS = ("/docs", "/openapi.json", *system.OPEN_PATHS)
+_DESCRIPTION = """\
+Ramp-safe automatic generation control dispatch. Add a grid, post a mismatch, poll the setpoints.
+
+Power is in MW and generation is positive. Times are RFC 3339, with an offset. Clients must
+tolerate new fields, and new values of `status`, `mode` and a warning's `code`.
+"""
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """The service. Its lifespan migrates the database and warms up the solvers."""
+    runtime = Runtime(settings)
+    app = FastAPIOffline(
+        title="agc-service",
+        version=__version__,
+        lifespan=lambda _: runtime.running(),
+        redoc_url=None,
+        static_url=DOCS_FILES,
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
+        generate_unique_id_function=lambda route: route.name,
+        redirect_slashes=False,
+    )
+    app.state.runtime = runtime
+    # Routes are tried in order, and polls are most of the traffic.
+    for router in (readings.router, events.router, grids.router, system.router, system.open_router):
+        app.include_router(router)
+    app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]
+    install_handlers(app)
+
+    # From the inside out.
+    app.add_middleware(Guard, runtime=runtime, open_paths=_OPEN_PATHS)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST", "PUT", "DELETE"],
+            allow_headers=["Authorization", "Idempotency-Key", "Prefer", "X-Request-ID"],
+            expose_headers=["Idempotent-Replayed", "Location", "Retry-After", "X-Request-ID"],
+        )
+    app.add_middleware(Observer, metrics=runtime.metrics)
+    return app
+
+
+def _describe(app: FastAPI) -> dict[str, Any]:
+    """The OpenAPI document, with what the routes read and the guard checks by themselves."""
+    document = get_openapi(
+        title=app.title,
+        version=app.version,
+        description=_DESCRIPTION,
+        routes=app.routes,
+        tags=[{"name": name} for name in ("Grids", "Events", "In force", "Service")],
+    )
+    _, extra = models_json_schema(
+        [(EventRequest, "validation"), (Problem, "serialization")],
+        ref_template="#/components/schemas/{model}",
+    )
+    components = document["components"]
+    components["schemas"] = dict(sorted((extra["$defs"] | components["schemas"]).items()))
+    components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            # The empty choice stands for a service that has no keys.
+            operation["security"] = [] if path in _OPEN_PATHS else [{"key": []}, {}]
+    return document

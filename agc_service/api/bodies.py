@@ -1,0 +1,132 @@
+"""Reads request bodies, within their limits, however the caller's tool has sent them."""
+
+import json
+from collections import Counter
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import asynccontextmanager
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any, BinaryIO, cast
+
+from starlette.datastructures import FormData, UploadFile
+from starlette.formparsers import MultiPartException, MultiPartParser
+from starlette.requests import Request
+
+from agc_service import limits
+from agc_service.errors import Fault, InvalidInputError, TooLargeError, pointer, suggestion
+
+Upload = dict[str, IO[bytes]]
+
+_PARTS = ("network", "units")
+_IN_MEMORY_BYTES = 2**20
+_EXAMPLE = '{"p_mis_mw": 250}'
+
+
+async def read_event_body(request: Request) -> bytes:
+    stream = _limited(request, limits.MAX_EVENT_BYTES, "Split it into several events.")
+    return b"".join([piece async for piece in stream])
+
+
+def decode_json(body: bytes) -> Any:
+    """JSON in UTF-8, 16 or 32, whatever the Content-Type says: `curl -d` says it is a form."""
+    try:
+        text = body.decode(json.detect_encoding(body))
+        if not text.strip():
+            raise InvalidInputError(f"The body is empty. Send an event such as {_EXAMPLE}.")
+        data = json.loads(text, object_pairs_hook=_without_repeats)
+        if "\\u" in text:
+            json.dumps(data, ensure_ascii=False).encode()
+    except InvalidInputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InvalidInputError(_why_unreadable(error)) from None
+    return data
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    data = dict(pairs)
+    if len(data) < len(pairs):
+        counts = Counter(name for name, _ in pairs)
+        raise InvalidInputError(
+            *(f"{name[:80]!r} is given {n} times. Keep one." for name, n in counts.items() if n > 1)
+        )
+    return data
+
+
+def _why_unreadable(error: Exception) -> str:
+    match error:
+        case json.JSONDecodeError():
+            return (
+                f"The body is not JSON: {error.msg.removesuffix(' at').lower()} at line "
+                f"{error.lineno}, column {error.colno}, near "
+                f"{error.doc[max(error.pos - 15, 0) : error.pos + 15]!r}. Send one object such as "
+                f"{_EXAMPLE}, and check that your shell keeps its double quotes."
+            )
+        case UnicodeDecodeError():
+            return f"The body is not UTF-8 text (see byte {error.start:,}). Send JSON in UTF-8."
+        case UnicodeEncodeError():
+            half = ascii(error.object[error.start])
+            return f"The body holds {half}, which is half of a character. Complete or remove it."
+        case RecursionError():
+            return f"The body is nested too deeply. An event is as flat as {_EXAMPLE}."
+    return "The body holds a number with thousands of digits. Send an ordinary number."
+
+
+@asynccontextmanager
+async def read_upload(request: Request) -> AsyncIterator[Upload]:
+    """The parts that were sent, by name. They wait on disk, so a queue of them needs no memory."""
+    stream = _limited(request, limits.MAX_UPLOAD_BYTES, "Compress it with gzip.")
+    if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        form = await _read_form(request, stream)
+        try:
+            yield _parts(form)
+        finally:
+            await form.close()
+    else:
+        with SpooledTemporaryFile(_IN_MEMORY_BYTES) as file:
+            spool = UploadFile(cast(BinaryIO, file), size=0)
+            async for piece in stream:
+                await spool.write(piece)
+            await spool.seek(0)
+            yield {"network": file} if spool.size else {}
+
+
+async def _read_form(request: Request, stream: AsyncGenerator[bytes, None]) -> FormData:
+    try:
+        return await MultiPartParser(request.headers, stream, max_files=8, max_fields=8).parse()
+    except MultiPartException as error:
+        raise InvalidInputError(
+            f"The form cannot be read: {error.message} Send its parts as files, as in "
+            "curl -X PUT -F network=@grid.json -F units=@units.csv."
+        ) from None
+
+
+def _parts(form: FormData) -> Upload:
+    upload: Upload = {}
+    faults = []
+    for name, part in form.multi_items():
+        if name not in _PARTS:
+            hint = suggestion(name, _PARTS) or " Use network and units; options go in the query."
+            faults.append(Fault(f"The form's part {name[:80]!r} is unknown.{hint}", pointer(name)))
+        elif name in upload:
+            faults.append(Fault(f"The form has {name} twice. Keep one.", pointer(name)))
+        elif isinstance(part, UploadFile):
+            if part.size or part.filename:  # a browser sends a file field that was left empty
+                upload[name] = part.file
+        elif part:
+            detail = f"The part {name} is text. Send it as a file, as in curl -F {name}=@FILE."
+            faults.append(Fault(detail, pointer(name)))
+    if faults:
+        raise InvalidInputError(*faults)
+    return upload
+
+
+async def _limited(request: Request, most_bytes: int, remedy: str) -> AsyncGenerator[bytes, None]:
+    refusal = TooLargeError(f"The body is over the limit of {most_bytes // 2**20} MiB. {remedy}")
+    if int(request.headers.get("content-length", 0)) > most_bytes:
+        raise refusal
+    size_bytes = 0
+    async for piece in request.stream():
+        size_bytes += len(piece)
+        if size_bytes > most_bytes:
+            raise refusal
+        yield piece

@@ -1,0 +1,91 @@
+"""Prometheus metrics that are right whichever worker is asked.
+
+Counters are summed over the workers through files. The grids' gauges are read from the database
+at each scrape, so they are the same on every worker and host.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
+
+from agc_service.errors import NotFoundError, UnavailableError
+from agc_service.service.grids import list_grids
+from agc_service.service.setpoints import describe_setpoints
+from agc_service.service.store import Store
+
+SHARED_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
+
+_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+_GAUGES = {
+    "total_mis_mw": "The output wanted beyond the sum of the base points.",
+    "uncovered_mw": "The target less the sum of the setpoints.",
+    "remaining_reserve_up_mw": "How much more the units can give.",
+    "remaining_reserve_down_mw": "How much less the units can give.",
+}
+
+
+class Metrics:
+    def __init__(self, store: Store) -> None:
+        self._registry = CollectorRegistry()
+        self._registry.register(_Grids(store))
+        own: CollectorRegistry | None = self._registry
+        if SHARED_FOLDER_VARIABLE in os.environ:
+            MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
+            own = None
+        requests = Counter(
+            "agc_requests", "Requests answered.", ["method", "route", "status"], registry=own
+        )
+        request_seconds = Histogram(
+            "agc_request_seconds",
+            "The time to answer a request.",
+            ["method", "route"],
+            buckets=_BUCKETS_S,
+            registry=own,
+        )
+        self._solve_seconds = Histogram(
+            "agc_solve_seconds",
+            "The time to plan and check an event's schedule.",
+            ["method"],
+            buckets=_BUCKETS_S,
+            registry=own,
+        )
+        # Finding a label's series costs more than counting in it.
+        self._requests = cache(requests.labels)
+        self._request_seconds = cache(request_seconds.labels)
+
+    def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
+        self._requests(method, route, status).inc()
+        self._request_seconds(method, route).observe(seconds)
+
+    def count_solve(self, method: str, seconds: float) -> None:
+        self._solve_seconds.labels(method).observe(seconds)
+
+    def render(self) -> bytes:
+        return generate_latest(self._registry)
+
+
+class _Grids(Collector):
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        gauges = {
+            field: GaugeMetricFamily(f"agc_{field}", meaning, labels=["grid"])
+            for field, meaning in _GAUGES.items()
+        }
+        is_up = False
+        with suppress(UnavailableError):
+            for grid in list_grids(self._store):
+                with suppress(NotFoundError):  # deleted meanwhile
+                    reading = describe_setpoints(self._store.look_up(grid.name, None))
+                    for field, gauge in gauges.items():
+                        gauge.add_metric([grid.name], reading[field])
+            is_up = True
+        yield GaugeMetricFamily("agc_database_up", "1 if the database answers.", value=is_up)
+        yield from gauges.values()

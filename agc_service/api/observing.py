@@ -1,0 +1,96 @@
+"""The outermost layer: each request gets an id, a count, a log line and an answer."""
+
+import json
+import logging
+import re
+import time
+from datetime import UTC, datetime
+from os import urandom
+from typing import Any
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from agc_service.api.metrics import Metrics
+from agc_service.api.problems import problem_for
+
+_METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
+_REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
+
+log = logging.getLogger("agc_service.requests")
+
+
+class Observer:
+    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
+        self.app, self.metrics = app, metrics
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self.app(scope, receive, send)
+            return
+        began_s, status = time.perf_counter(), 0
+        request_id = _request_id(scope)
+        scope["request_id"] = request_id.decode()
+
+        async def send_marked(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = [
+                    *message["headers"],
+                    (b"x-request-id", request_id),
+                    (b"x-content-type-options", b"nosniff"),
+                    (b"cache-control", b"no-cache"),  # a cached setpoint is a wrong one
+                ]
+            await send(message)
+
+        try:
+            await self.app(scope, receive, send_marked)
+        except Exception as error:
+            if status:
+                raise
+            await problem_for(error, scope)(scope, receive, send_marked)
+        finally:
+            self._record(scope, status, time.perf_counter() - began_s)
+
+    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+        # Labels come from closed sets, or a scanner could fill the memory with series.
+        method = scope["method"] if scope["method"] in _METHODS else "other"
+        route = getattr(scope.get("route"), "path", "other")
+        self.metrics.count_request(method, route, status, seconds)
+        is_routine = method in ("GET", "HEAD") and (status < 400 or route == "/readyz")
+        level = logging.DEBUG if is_routine else logging.INFO
+        if log.isEnabledFor(level):
+            fields = {
+                "request_id": scope["request_id"],
+                "method": scope["method"],
+                "path": scope["path"],  # never the query, where a careless caller may put a key
+                "status": status,
+                "duration_ms": round(seconds * 1000, 2),
+                "client": (scope.get("client") or [None])[0],
+                "actor": getattr(scope.get("user"), "name", None),
+            }
+            log.log(level, "request", extra={"fields": fields})
+
+
+class JsonFormatter(logging.Formatter):
+    """One object a line, in ASCII, so that no text of a caller's can forge or colour an entry."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        entry: dict[str, Any] = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "message": record.getMessage(),
+            **getattr(record, "fields", {}),
+            "pid": record.process,
+        }
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return json.dumps(entry)
+
+
+def _request_id(scope: Scope) -> bytes:
+    """The id that a proxy or the caller gave, if it is harmless, or else a new one."""
+    for name, value in scope["headers"]:
+        if name == b"x-request-id" and _REQUEST_ID.fullmatch(value):
+            return bytes(value)
+    return urandom(8).hex().encode()

@@ -1,0 +1,83 @@
+"""What each route takes in its path and query."""
+
+from typing import Annotated, Literal
+
+from fastapi import Path
+from pydantic import Field
+
+from agc_service.api.answers import Format
+from agc_service.schemas import GRID_NAME_PATTERN, GridOptions, Instant, PowerFlow
+from agc_service.schemas.common import Input
+from agc_service.service.limits import MAX_PAGE_ITEMS
+
+GridName = Annotated[
+    str,
+    Path(
+        description="1 to 64 letters, digits, dots, dashes and underscores.",
+        json_schema_extra={"pattern": GRID_NAME_PATTERN},  # the routes word their own refusal
+        openapi_examples={"ieee39": {"value": "ieee39"}},
+    ),
+]
+EventId = Annotated[int, Path(openapi_examples={"first": {"value": 1}})]
+
+
+class AtQuery(Input):
+    at: Instant | None = Field(None, description="An RFC 3339 time, past or future. Default: now.")
+
+
+class FormatQuery(Input):
+    format: Format = "json"
+
+
+class PageQuery(Input):
+    limit: int = Field(100, ge=1, le=MAX_PAGE_ITEMS)
+
+
+class GridsQuery(PageQuery):
+    after: str | None = Field(
+        None, pattern=GRID_NAME_PATTERN, description="Continue after this name. `next` sets it."
+    )
+
+
+class NewGridQuery(GridOptions):
+    case: str | None = Field(None, description="A case built into pandapower, such as `case118`.")
+    sample: str | None = Field(
+        None, description="One of `/v1/samples`.", json_schema_extra={"example": "ieee39"}
+    )
+
+
+class UnitsQuery(AtQuery, FormatQuery):
+    pass
+
+
+class DeleteQuery(Input):
+    force: bool = Field(False, description="Delete the grid even if it has events.")
+
+
+class EventsQuery(PageQuery):
+    start: Instant | None = Field(None, alias="from", description="Inclusive.")
+    to: Instant | None = Field(None, description="Exclusive.")
+    order: Literal["asc", "desc"] = "asc"
+    after: int | None = Field(
+        None, ge=0, lt=2**63, description="Continue after this id. `next` sets it."
+    )
+
+
+class TrajectoryQuery(FormatQuery):
+    start: Instant | None = Field(
+        None, alias="from", description="Default: the start of the event in force at `to`."
+    )
+    to: Instant | None = Field(
+        None, description="The last point. Default: now, or the schedule's end if that is later."
+    )
+    step_s: float | None = Field(
+        None,
+        ge=0.001,
+        le=1e9,
+        allow_inf_nan=False,
+        description="Default: the schedule's step, or a multiple of it for a long span.",
+    )
+
+
+class FlowsQuery(AtQuery):
+    power_flow: PowerFlow = "ac"

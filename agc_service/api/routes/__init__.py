@@ -1,0 +1,1 @@
+"""The routes, which parse a request, call one use case and write its answer."""

@@ -1,0 +1,144 @@
+"""Post events, and look them up."""
+
+import re
+from typing import Annotated
+
+from fastapi import Header, Query
+from starlette.requests import Request
+from starlette.responses import Response
+
+from agc_service.api.answers import json_answer, page_answer, timeline_answer, with_schedule
+from agc_service.api.bodies import decode_json, read_event_body
+from agc_service.api.queries import EventId, EventsQuery, FormatQuery, GridName
+from agc_service.api.routing import CSV, keyed_router, problems
+from agc_service.api.runtime import runtime_of
+from agc_service.errors import InvalidInputError
+from agc_service.schemas import Event, EventRequest, Page, Schedule, parse_event
+from agc_service.service import history
+from agc_service.service.recording import Posting, Recorded, record_event
+
+router = keyed_router("Events")
+
+_QUICK_TO_PARSE_BYTES = 2_000
+_EXAMPLES = {
+    "More generation is needed": {"p_mis_mw": 250},
+    "A preview of a full redispatch": {"p_mis_mw": 0, "counter_activation": True, "dry_run": True},
+    "A unit trips": {"trip": ["gen:0"], "note": "Boiler fault"},
+    "The unit returns": {"units": {"gen:0": {"mode": "auto"}}},
+}
+_BODY = {
+    "required": True,
+    "content": {
+        "application/json": {
+            "schema": {"$ref": "#/components/schemas/EventRequest"},
+            "examples": {summary: {"value": body} for summary, body in _EXAMPLES.items()},
+        }
+    },
+}
+
+
+@router.post(
+    "/v1/grids/{grid}/events",
+    status_code=201,
+    response_model=Event,
+    responses={200: {"model": Event, "description": "The plan of a dry run. Nothing is stored."}}
+    | problems(404, 409, 413),
+    openapi_extra={"requestBody": _BODY},
+)
+async def post_event(
+    request: Request,
+    grid: GridName,
+    idempotency_key: Annotated[
+        str | None,
+        Header(alias="Idempotency-Key", description="Makes a retry safe: it counts once."),
+    ] = None,
+    prefer: Annotated[
+        str, Header(alias="Prefer", description="`return=minimal` leaves the schedule out.")
+    ] = "",
+) -> Response:
+    """Change the grid, and get the schedule that its units are to follow from now on."""
+    runtime = runtime_of(request)
+    solvers = runtime.solvers
+    body = await read_event_body(request)
+    is_minimal = re.search(r'\breturn\s*=\s*"?minimal\b', prefer, re.IGNORECASE) is not None
+
+    def answer(event: EventRequest) -> Response:
+        posting = Posting(grid, event, request.user.name, idempotency_key)
+        recorded = record_event(runtime.store, posting)
+        if recorded.solve is not None:
+            runtime.metrics.count_solve(*recorded.solve)
+        return _event_answer(grid, recorded, is_minimal=is_minimal)
+
+    with solvers.place():
+        if len(body) <= _QUICK_TO_PARSE_BYTES:
+            event = _parse(body, idempotency_key)
+        else:
+            event = await solvers.run(_parse, body, idempotency_key)
+        if event.dry_run:
+            return await solvers.run(answer, event)
+        async with solvers.turn(grid):
+            return await solvers.run(answer, event)
+
+
+@router.get("/v1/grids/{grid}/events", response_model=Page[Event], responses=problems(404))
+async def list_events(
+    request: Request, grid: GridName, query: Annotated[EventsQuery, Query()]
+) -> Response:
+    """The events, without their schedules."""
+    runtime = runtime_of(request)
+    wanted = history.EventFilter(query.start, query.to, query.after, query.order == "desc")
+    page = await runtime.readers.run(history.list_events, runtime.store, grid, wanted, query.limit)
+    return page_answer(request, *page)
+
+
+@router.get("/v1/grids/{grid}/events/{id}", response_model=Event, responses=problems(404))
+async def get_event(request: Request, grid: GridName, id: EventId) -> Response:
+    """One event, without its schedule."""
+    runtime = runtime_of(request)
+    return json_answer(await runtime.readers.run(history.get_event, runtime.store, grid, id))
+
+
+@router.get(
+    "/v1/grids/{grid}/events/{id}/schedule",
+    response_model=Schedule,
+    responses=CSV | problems(404, 410),
+)
+async def get_schedule(
+    request: Request, grid: GridName, id: EventId, query: Annotated[FormatQuery, Query()]
+) -> Response:
+    """An event's schedule as it was returned, to the last digit."""
+    runtime = runtime_of(request)
+
+    def answer() -> Response:
+        ids, timeline = history.get_schedule(runtime.store, grid, id)
+        return timeline_answer(ids, timeline, query.format, f"{grid}-event-{id}")
+
+    return await runtime.readers.run(answer)
+
+
+def _parse(body: bytes, idempotency_key: str | None) -> EventRequest:
+    faults = []
+    if idempotency_key is not None and not re.fullmatch(r"[ -~]{1,255}", idempotency_key):
+        faults.append(
+            f"The Idempotency-Key is {idempotency_key[:80]!r}. Use 1 to 255 printable ASCII "
+            "characters, such as a UUID."
+        )
+    try:
+        event = parse_event(decode_json(body))
+    except InvalidInputError as error:
+        raise InvalidInputError(*error.faults, *faults) from None
+    if faults:
+        raise InvalidInputError(*faults)
+    return event
+
+
+def _event_answer(grid: str, recorded: Recorded, *, is_minimal: bool) -> Response:
+    headers = {"Preference-Applied": "return=minimal"} if is_minimal else {}
+    if recorded.id is not None:
+        headers["Location"] = f"/v1/grids/{grid}/events/{recorded.id}"
+    if recorded.solve is None:
+        headers["Idempotent-Replayed"] = "true"
+    body = recorded.document
+    if not is_minimal and recorded.timeline is not None:
+        body = with_schedule(body, recorded.unit_ids, recorded.timeline)
+    return json_answer(body, 200 if recorded.id is None else 201, headers)

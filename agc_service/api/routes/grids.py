@@ -1,0 +1,154 @@
+"""Add, look up and delete grids."""
+
+import re
+from typing import Annotated
+
+from fastapi import Query
+from starlette.requests import Request
+from starlette.responses import Response
+
+from agc_service.api.answers import csv_answer, model_answer, page_answer
+from agc_service.api.bodies import Upload, read_upload
+from agc_service.api.queries import (
+    AtQuery,
+    DeleteQuery,
+    GridName,
+    GridsQuery,
+    NewGridQuery,
+    UnitsQuery,
+)
+from agc_service.api.routing import CSV, keyed_router, problems
+from agc_service.api.runtime import runtime_of
+from agc_service.errors import Fault, InvalidInputError, listing
+from agc_service.exports.tables import units_csv
+from agc_service.schemas import GRID_NAME_PATTERN, Grid, GridOptions, GridSummary, Page, Unit
+from agc_service.schemas.common import Output
+from agc_service.service import grids
+from agc_service.service.sources import SAMPLES, Source, read_sample
+from agc_service.service.store import Store
+
+router = keyed_router("Grids")
+
+_FILE = {"type": "string", "format": "binary"}
+_UPLOAD = {
+    "description": "A network file, recognised by its content. Leave out with `case` or `sample`.",
+    "content": {
+        "application/octet-stream": {"schema": _FILE},
+        "multipart/form-data": {
+            "schema": {"type": "object", "properties": {"network": _FILE, "units": _FILE}}
+        },
+    },
+}
+
+
+class Sample(Output):
+    name: str
+    description: str
+
+
+@router.put(
+    "/v1/grids/{grid}",
+    status_code=201,
+    response_model=Grid,
+    responses={200: {"model": Grid, "description": "The same request has made this grid before."}}
+    | problems(404, 409, 413),
+    openapi_extra={"requestBody": _UPLOAD},
+)
+async def put_grid(
+    request: Request, grid: GridName, query: Annotated[NewGridQuery, Query()]
+) -> Response:
+    """Add a grid from a file, a built-in case or a sample. To try it, set `sample` to ieee39."""
+    runtime = runtime_of(request)
+    async with read_upload(request) as upload:
+        _check_new_grid(grid, query, upload)
+        with runtime.solvers.place():
+            return await runtime.solvers.run(_add, runtime.store, grid, query, upload)
+
+
+@router.get("/v1/grids", response_model=Page[GridSummary])
+async def list_grids(request: Request, query: Annotated[GridsQuery, Query()]) -> Response:
+    """The grids, by name."""
+    runtime = runtime_of(request)
+    found = await runtime.readers.run(
+        grids.list_grids, runtime.store, query.after or "", query.limit + 1
+    )
+    page = found[: query.limit]
+    last = page[-1].name if len(found) > len(page) else None
+    return page_answer(request, [grid.model_dump_json() for grid in page], last)
+
+
+@router.get("/v1/grids/{grid}", response_model=Grid, responses=problems(404))
+async def get_grid(
+    request: Request, grid: GridName, query: Annotated[AtQuery, Query()]
+) -> Response:
+    """A grid, with its units as they stood at an instant."""
+    runtime = runtime_of(request)
+    return await runtime.readers.run(
+        lambda: model_answer(grids.get_grid(runtime.store, grid, query.at))
+    )
+
+
+@router.get("/v1/grids/{grid}/units", response_model=Page[Unit], responses=CSV | problems(404))
+async def get_units(
+    request: Request, grid: GridName, query: Annotated[UnitsQuery, Query()]
+) -> Response:
+    """All the units, on one page. As CSV: a sheet to edit and send back with the network."""
+    runtime = runtime_of(request)
+
+    def answer() -> Response:
+        units = grids.get_grid(runtime.store, grid, query.at).units
+        if query.format == "csv":
+            return csv_answer(units_csv(units), f"{grid}-units")
+        return model_answer(Page[Unit](items=units, next=None))
+
+    return await runtime.readers.run(answer)
+
+
+@router.delete("/v1/grids/{grid}", status_code=204, responses=problems(404, 409))
+async def delete_grid(
+    request: Request, grid: GridName, query: Annotated[DeleteQuery, Query()]
+) -> Response:
+    """Delete a grid with all its events and schedules."""
+    runtime = runtime_of(request)
+    with runtime.solvers.place():
+        async with runtime.solvers.turn(grid):
+            await runtime.solvers.run(grids.delete_grid, runtime.store, grid, force=query.force)
+    return Response(status_code=204)
+
+
+@router.get("/v1/samples")
+async def list_samples() -> Page[Sample]:
+    """The sample grids that come with the service."""
+    samples = [Sample(name=name, description=text) for name, text in SAMPLES.items()]
+    return Page[Sample](items=samples, next=None)
+
+
+def _check_new_grid(name: str, query: NewGridQuery, upload: Upload) -> None:
+    faults = []
+    # A client drops "." and ".." from a path, so such a grid could not be reached.
+    if not re.fullmatch(GRID_NAME_PATTERN, name) or name in (".", ".."):
+        detail = "cannot name a grid. Use 1 to 64 letters, digits, dots, dashes and underscores."
+        faults.append(Fault(f"{name[:80]!r} {detail}", "/grid"))
+    sources = {"a file": upload.get("network"), "case": query.case, "sample": query.sample}
+    given = [kind for kind, source in sources.items() if source is not None]
+    if not given:
+        detail = "Send a network file (curl -T FILE), or add ?case=case118 or ?sample=ieee39."
+        faults.append(Fault(f"The network is missing or empty. {detail}"))
+    elif len(given) > 1:
+        faults.append(Fault(f"The network is given more than once ({listing(given)}). Keep one."))
+    if faults:
+        raise InvalidInputError(*faults)
+
+
+def _add(store: Store, name: str, query: NewGridQuery, upload: Upload) -> Response:
+    from agc_service.service.networks import add_grid
+
+    network: bytes | str
+    if query.case is not None:
+        network = query.case
+    else:
+        network = upload["network"].read() if query.sample is None else read_sample(query.sample)
+    source = Source(network, upload["units"].read() if "units" in upload else None)
+    options = GridOptions(**query.model_dump(include={*GridOptions.model_fields}))
+    is_new = add_grid(store, name, source, options)
+    return model_answer(grids.get_grid(store, name), 201 if is_new else 200)

@@ -1,0 +1,80 @@
+"""What is in force at an instant, or over a span."""
+
+from typing import Annotated, Any
+
+import orjson
+from fastapi import Query
+from starlette.requests import Request
+from starlette.responses import Response
+
+from agc_service.api.answers import json_answer, model_answer, timeline_answer
+from agc_service.api.queries import AtQuery, FlowsQuery, GridName, TrajectoryQuery
+from agc_service.api.routing import CSV, keyed_router, problems
+from agc_service.api.runtime import runtime_of
+from agc_service.schemas import Flows, Setpoints, Trajectory
+from agc_service.service import trajectory
+from agc_service.service.setpoints import describe_setpoints
+from agc_service.service.times import rfc_3339
+
+router = keyed_router("In force")
+
+
+@router.get("/v1/grids/{grid}/setpoints", response_model=Setpoints, responses=problems(404))
+async def get_setpoints(
+    request: Request, grid: GridName, query: Annotated[AtQuery, Query()]
+) -> Response:
+    """Where every unit is to be at an instant. This is the route to poll."""
+    runtime = runtime_of(request)
+    moment = await runtime.quickly(runtime.store.peek, grid, query.at)
+    if moment is None:
+        moment = await runtime.pollers.run(runtime.store.look_up, grid, query.at)
+    return json_answer(orjson.dumps(describe_setpoints(moment)))
+
+
+@router.get("/v1/grids/{grid}/trajectory", response_model=Trajectory, responses=CSV | problems(404))
+async def get_trajectory(
+    request: Request, grid: GridName, query: Annotated[TrajectoryQuery, Query()]
+) -> Response:
+    """What was, and will be, in force over a span, across events."""
+    runtime = runtime_of(request)
+
+    def answer() -> Response:
+        start_us, ids, timeline = trajectory.get_trajectory(
+            runtime.store, grid, query.start, query.to, query.step_s
+        )
+        stem = f"{grid}-trajectory"
+        return timeline_answer(ids, timeline, query.format, stem, start=rfc_3339(start_us))
+
+    return await runtime.readers.run(answer)
+
+
+@router.get("/v1/grids/{grid}/network", response_model=dict[str, Any], responses=problems(404))
+async def get_network(
+    request: Request, grid: GridName, query: Annotated[AtQuery, Query()]
+) -> Response:
+    """The pandapower JSON with an instant's setpoints, and the change in the target as load."""
+    runtime = runtime_of(request)
+
+    def answer() -> Response:
+        from agc_service.service import networks
+
+        return json_answer(networks.get_network(runtime.store, grid, query.at))
+
+    with runtime.solvers.place():
+        return await runtime.solvers.run(answer)
+
+
+@router.get("/v1/grids/{grid}/flows", response_model=Flows, responses=problems(404))
+async def get_flows(
+    request: Request, grid: GridName, query: Annotated[FlowsQuery, Query()]
+) -> Response:
+    """pandapower's power flow at an instant: loadings, voltages and losses."""
+    runtime = runtime_of(request)
+
+    def answer() -> Response:
+        from agc_service.service import networks
+
+        return model_answer(networks.get_flows(runtime.store, grid, query.at, query.power_flow))
+
+    with runtime.solvers.place():
+        return await runtime.solvers.run(answer)

@@ -1,0 +1,81 @@
+"""Health, metrics, the caller's role, and the dashboard's files."""
+
+from typing import Literal
+
+from fastapi import APIRouter
+from prometheus_client import CONTENT_TYPE_LATEST
+from starlette.requests import Request
+from starlette.responses import FileResponse, PlainTextResponse, Response
+
+from agc_service import dashboard
+from agc_service.api.answers import model_answer
+from agc_service.api.problems import problem_for
+from agc_service.api.routing import keyed_router, problems
+from agc_service.api.runtime import runtime_of
+from agc_service.database.keys import any_key_made
+from agc_service.schemas.common import Output
+from agc_service.service.keys import Role
+
+router = keyed_router("Service")
+open_router = APIRouter(tags=["Service"], responses=problems(403))
+
+OPEN_PATHS = ("/healthz", "/readyz", *dashboard.FILES)
+
+# The system's own table of types is often wrong about scripts on Windows.
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+
+
+class Me(Output):
+    name: str | None
+    role: Role
+
+
+class Health(Output):
+    status: Literal["ok"] = "ok"
+
+
+@router.get("/v1/me")
+async def get_me(request: Request) -> Me:
+    """The name and role of the caller's key. While there are no keys, everyone is an operator."""
+    return Me(name=request.user.name, role=request.user.role)
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def get_metrics(request: Request) -> Response:
+    """Metrics in Prometheus's text format."""
+    runtime = runtime_of(request)
+    text = await runtime.readers.run(runtime.metrics.render)
+    return Response(text, media_type=CONTENT_TYPE_LATEST)
+
+
+@open_router.head("/healthz", include_in_schema=False)
+@open_router.get("/healthz")
+async def get_health() -> Health:
+    """200 while the process runs."""
+    return Health()
+
+
+@open_router.head("/readyz", include_in_schema=False)
+@open_router.get("/readyz", response_model=Health, responses=problems(503))
+async def get_readiness(request: Request) -> Response:
+    """200 once the database answers and the first event will not wait for a compiler."""
+    runtime = runtime_of(request)
+    if runtime.not_ready is not None:
+        return problem_for(runtime.not_ready, request.scope)
+    await runtime.quickly(any_key_made, runtime.database)
+    return model_answer(Health())
+
+
+async def _dashboard_file(request: Request) -> Response:
+    file = dashboard.FILES[request.scope["route"].path]
+    headers = {
+        "Content-Security-Policy": dashboard.CONTENT_SECURITY_POLICY,
+        "Referrer-Policy": "same-origin",
+    }
+    return FileResponse(file, headers=headers, media_type=_MEDIA_TYPES.get(file.suffix))
+
+
+for _path in dashboard.FILES:
+    open_router.add_api_route(
+        _path, _dashboard_file, methods=["GET", "HEAD"], include_in_schema=False
+    )

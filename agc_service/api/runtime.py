@@ -1,0 +1,100 @@
+"""What the requests of one worker share, and how it starts and stops."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from ipaddress import ip_address
+from typing import cast
+
+from starlette.requests import Request
+
+from agc_service.api.metrics import Metrics
+from agc_service.api.workers import LOOKUP_THREADS, Arguments, Result, Solvers, Threads
+from agc_service.database.engine import Database
+from agc_service.database.keys import any_key_made
+from agc_service.errors import AgcError, ForbiddenError, UnavailableError
+from agc_service.service.keys import adopt_first_key
+from agc_service.service.opening import open_database
+from agc_service.service.store import Store
+from agc_service.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+class Runtime:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.database = Database(settings.database)
+        self.store = Store(self.database)
+        self.metrics = Metrics(self.store)
+        self.solvers = Solvers(settings.solver_threads, settings.queue_size)
+        self.readers = Threads("reader", LOOKUP_THREADS)
+        self.pollers = Threads("poller", LOOKUP_THREADS)
+        self.has_keys = False  # once true, always true
+        self.not_ready: AgcError | None = UnavailableError("The service is warming up.")
+
+    async def quickly(
+        self, job: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Result:
+        """Run one small query. SQLite answers sooner than a thread could be woken to ask it."""
+        if self.database.file is not None:
+            return job(*args, **kwargs)
+        return await self.pollers.run(job, *args, **kwargs)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        self.has_keys = await self.readers.run(prepare_database, self.settings)
+        warming = asyncio.ensure_future(self._warm_up())
+        try:
+            # One worker answers /readyz for all, so none of several may take requests cold.
+            if self.settings.workers > 1:
+                await warming
+            yield
+        finally:
+            await warming
+            for threads in (self.solvers, self.readers, self.pollers):
+                threads.close()
+            self.database.close()
+
+    async def _warm_up(self) -> None:
+        try:
+            await self.readers.run(_warm_up)
+        except Exception:
+            log.exception("The warm-up failed, so this worker will not report itself ready.")
+            self.not_ready = AgcError("The warm-up failed. The service's log has the cause.")
+        else:
+            self.not_ready = None
+
+
+def runtime_of(request: Request) -> Runtime:
+    return cast(Runtime, request.app.state.runtime)
+
+
+def prepare_database(settings: Settings) -> bool:
+    """Migrate, and refuse to be an open port on a network. True if callers need keys."""
+    with open_database(settings.database, create=True) as database:
+        first_key = settings.first_key
+        if first_key and not adopt_first_key(database, first_key.get_secret_value()):
+            log.warning("AGC_FIRST_KEY is ignored: it counts only until a key has been made.")
+        has_keys = any_key_made(database)
+    if not has_keys and not is_loopback(settings.host):
+        raise ForbiddenError(
+            f"With no key, anyone who reaches {settings.host} could move generators. Make one with "
+            "`agc-service keys create NAME --role operator` and the same --database, or set "
+            "AGC_FIRST_KEY. Without keys the service listens on 127.0.0.1 only."
+        )
+    return has_keys
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _warm_up() -> None:
+    from agc_service.service import networks
+
+    networks.warm_up()

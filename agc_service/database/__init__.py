@@ -1,0 +1,1 @@
+"""Tables, the encoding of what is stored, and migrations: the only user of SQLAlchemy."""

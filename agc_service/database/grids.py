@@ -1,0 +1,79 @@
+"""Rows of grids, of their files and of their fleets."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+from pydantic import TypeAdapter
+from sqlalchemy import bindparam, delete, insert, select
+from sqlalchemy.dialects import postgresql, sqlite
+
+from agc_service.database.encoding import compress, decompress
+from agc_service.database.engine import Transaction
+from agc_service.database.tables import fleets, grid_files, grids
+from agc_service.schemas import Clock, Unit
+
+FileKind = Literal["upload", "sheet", "options", "findings", "net", "dc_model"]
+
+_UNITS = TypeAdapter(list[Unit])
+_BY_NAME = select(grids).where(grids.c.name == bindparam("name"))
+_LOCKED = _BY_NAME.with_for_update()
+
+
+class GridRow(NamedTuple):
+    id: int
+    name: str
+    clock: Clock
+    created_at_us: int
+    request_digest: str
+
+
+def find_grid(transaction: Transaction, name: str, *, lock: bool = False) -> GridRow | None:
+    """With `lock`, other writers of this grid wait until the transaction ends."""
+    row = transaction.execute(_LOCKED if lock else _BY_NAME, {"name": name}).first()
+    return None if row is None else GridRow(*row)
+
+
+def list_grids(transaction: Transaction, after: str, limit: int | None) -> list[GridRow]:
+    # Both databases must page in the same order, whatever the server's language.
+    name = grids.c.name.collate("BINARY" if transaction.dialect.name == "sqlite" else "C")
+    query = select(grids).where(name > after).order_by(name).limit(limit)
+    return [GridRow(*row) for row in transaction.execute(query)]
+
+
+def insert_grid(transaction: Transaction, grid: GridRow) -> bool:
+    """False if the name is taken."""
+    dialect = sqlite if transaction.dialect.name == "sqlite" else postgresql
+    statement = dialect.insert(grids).on_conflict_do_nothing(index_elements=["name"])
+    return transaction.scalar(statement.returning(grids.c.id), grid._asdict()) is not None
+
+
+def delete_grid(transaction: Transaction, grid_id: int) -> None:
+    transaction.execute(delete(grids).where(grids.c.id == grid_id))
+
+
+def encode_files(files: Mapping[FileKind, bytes | None]) -> dict[FileKind, bytes]:
+    return {kind: compress(content) for kind, content in files.items() if content is not None}
+
+
+def insert_files(transaction: Transaction, grid_id: int, encoded: dict[FileKind, bytes]) -> None:
+    rows = [{"grid_id": grid_id, "kind": kind, "content": data} for kind, data in encoded.items()]
+    transaction.execute(insert(grid_files), rows)
+
+
+def read_file(transaction: Transaction, grid_id: int, kind: FileKind) -> bytes | None:
+    query = select(grid_files.c.content).filter_by(grid_id=grid_id, kind=kind)
+    stored = transaction.scalar(query)
+    return None if stored is None else decompress(stored)
+
+
+def encode_units(units: Sequence[Unit]) -> bytes:
+    return compress(_UNITS.dump_json(list(units)))
+
+
+def insert_fleet(transaction: Transaction, grid_id: int, fleet_id: int, encoded: bytes) -> None:
+    transaction.execute(insert(fleets), {"grid_id": grid_id, "id": fleet_id, "units": encoded})
+
+
+def read_units(transaction: Transaction, grid_id: int, fleet_id: int) -> list[Unit]:
+    query = select(fleets.c.units).filter_by(grid_id=grid_id, id=fleet_id)
+    return _UNITS.validate_json(decompress(transaction.execute(query).scalar_one()))

@@ -1,0 +1,66 @@
+"""Brings a database's tables up to date."""
+
+import time
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import func, inspect, select
+
+from agc_service.database.engine import LOCK_WAIT_S, Database, DatabaseUnavailableError, Transaction
+from agc_service.database.tables import metadata
+from agc_service.errors import ConflictError, listing
+from agc_service.resources import MIGRATIONS
+from agc_service.version import __version__
+
+_MIGRATION_LOCK = int.from_bytes(b"agc-migr")
+
+
+def migrate(database: Database) -> None:
+    """Apply the missing migrations, all or none. Of processes that start together, one does it."""
+    config = Config()
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    scripts = ScriptDirectory.from_config(config)
+    with database.writing() as transaction:
+        if database.file is None:
+            transaction.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+        if _revision(database, transaction, scripts) != scripts.get_current_head():
+            config.attributes["connection"] = transaction
+            command.upgrade(config, "head")
+    if database.file is not None:
+        _use_write_ahead_log(database)
+
+
+def _revision(database: Database, transaction: Transaction, scripts: ScriptDirectory) -> str | None:
+    """The revision that the database is at, if it is one that this release may touch."""
+    revision = MigrationContext.configure(transaction).get_current_revision()
+    if revision is None:
+        if taken := sorted({*inspect(transaction).get_table_names()} & {*metadata.tables}):
+            raise ConflictError(
+                f"The database {database.label} belongs to another program, whose tables "
+                f"({listing(taken)}) are in the way. Give agc-service a database of its own."
+            )
+    elif revision not in {script.revision for script in scripts.walk_revisions()}:
+        raise ConflictError(
+            f"The database {database.label} is at revision {revision}, which agc-service "
+            f"{__version__} does not know: a newer release, or another program, made it. It was "
+            "left untouched. Upgrade agc-service, or restore a backup from this release."
+        )
+    return revision
+
+
+def _use_write_ahead_log(database: Database) -> None:
+    """Let readers and the writer work at once. The file keeps the setting."""
+    deadline = time.monotonic() + LOCK_WAIT_S
+    while True:
+        try:
+            with database.connect() as connection:
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        except DatabaseUnavailableError as error:
+            # For this one statement SQLite does not wait for other processes.
+            if "is locked" not in str(error) or time.monotonic() > deadline:
+                raise
+            time.sleep(0.05)
+        else:
+            return

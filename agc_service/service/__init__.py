@@ -1,0 +1,1 @@
+"""The use cases: add a grid, record an event, look up what is in force. No HTTP."""

@@ -1,0 +1,41 @@
+"""Look up, list and delete grids. Adding one needs pandapower, and is in `networks`."""
+
+from datetime import datetime
+
+import orjson
+
+from agc_service.database import grids
+from agc_service.errors import ConflictError
+from agc_service.schemas import Grid, GridSummary
+from agc_service.service.store import Store, grid_named, head_in_force
+from agc_service.service.times import from_us
+
+
+def get_grid(store: Store, name: str, at: datetime | None = None) -> Grid:
+    """A grid with its units as they stood at an instant (default: now)."""
+    with store.database.reading() as transaction:
+        grid = grid_named(transaction, name)
+        fleet = store.fleet(transaction, head_in_force(transaction, name, at))
+        findings = orjson.loads(grids.read_file(transaction, grid.id, "findings") or b"")
+    return Grid(**dict(_summary(grid)), units=list(fleet.units), **findings)
+
+
+def list_grids(store: Store, after: str = "", limit: int | None = None) -> list[GridSummary]:
+    with store.database.reading() as transaction:
+        return [_summary(grid) for grid in grids.list_grids(transaction, after, limit)]
+
+
+def delete_grid(store: Store, name: str, *, force: bool) -> None:
+    with store.database.writing() as transaction:
+        grid = grid_named(transaction, name, lock=True)
+        count = head_in_force(transaction, name).id
+        if count and not force:
+            raise ConflictError(
+                f"The grid {name!r} has a record of {count:,} event{'s' * (count > 1)}. "
+                "Add ?force=true to delete that with it."
+            )
+        grids.delete_grid(transaction, grid.id)
+
+
+def _summary(grid: grids.GridRow) -> GridSummary:
+    return GridSummary(name=grid.name, clock=grid.clock, created_at=from_us(grid.created_at_us))

@@ -1,0 +1,76 @@
+"""Make, list, revoke and recognise keys."""
+
+import hashlib
+import re
+import secrets
+from typing import Literal, NamedTuple
+
+from agc_service.database import keys
+from agc_service.database.engine import Database
+from agc_service.database.keys import KeyRow
+from agc_service.errors import ConflictError, InvalidInputError, NotFoundError, suggestion
+from agc_service.service.times import now_us
+
+Role = Literal["viewer", "operator"]
+
+FIRST_KEY_NAME = "first"
+_PREFIX = "agc_"
+
+
+class Caller(NamedTuple):
+    name: str | None  # None while the service has no keys
+    role: str
+
+
+def create_key(database: Database, name: str, role: Role) -> str:
+    """The new key, which cannot be read again."""
+    if not (1 <= len(name) <= 64 and name.isprintable() and name == name.strip()):
+        raise InvalidInputError(
+            f"{name[:80]!r} cannot name a key. Use 1 to 64 printable characters, such as ems-1."
+        )
+    key = _PREFIX + secrets.token_hex(24)
+    with database.writing() as transaction:
+        keys.lock_keys(transaction)
+        if name in _active_names(keys.read_keys(transaction)):
+            raise ConflictError(f"A key named {name!r} exists. Revoke it, or choose another name.")
+        keys.insert_key(transaction, KeyRow(_digest(key), name, role, now_us()))
+    return key
+
+
+def adopt_first_key(database: Database, key: str) -> bool:
+    """Store an operator's key if none has ever been made. True if that key now works."""
+    with database.writing() as transaction:
+        keys.lock_keys(transaction)
+        if not keys.read_keys(transaction):
+            keys.insert_key(transaction, KeyRow(_digest(key), FIRST_KEY_NAME, "operator", now_us()))
+    return recognise(database, key) is not None
+
+
+def list_keys(database: Database) -> list[KeyRow]:
+    with database.reading() as transaction:
+        return keys.read_keys(transaction)
+
+
+def revoke_key(database: Database, name: str) -> None:
+    if re.fullmatch(_PREFIX + "[0-9a-f]{48}", name):
+        raise InvalidInputError("That is a key. Give its name instead, which `keys list` shows.")
+    with database.writing() as transaction:
+        active = _active_names(keys.read_keys(transaction))
+        if name not in active:
+            hint = suggestion(name, active) or " `keys list` shows the names."
+            raise NotFoundError(f"No key in use is named {name[:80]!r}.{hint}")
+        keys.revoke_key(transaction, name, now_us())
+
+
+def recognise(database: Database, key: str) -> Caller | None:
+    holder = keys.find_holder(database, _digest(key))
+    return None if holder is None else Caller(*holder)
+
+
+def _active_names(rows: list[KeyRow]) -> list[str]:
+    return [row.name for row in rows if row.revoked_at_us is None]
+
+
+def _digest(key: str) -> str:
+    # Keys are long and random, so a slow password hash would add nothing but delay to each poll.
+    return hashlib.sha256(key.encode()).hexdigest()

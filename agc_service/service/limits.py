@@ -1,0 +1,7 @@
+"""The sizes past which a look-up is refused or cut into pages."""
+
+MAX_PAGE_ITEMS = 1_000
+MAX_PAGE_BYTES = 16 * 2**20
+MAX_TRAJECTORY_POINTS = 100_000
+MAX_TRAJECTORY_VALUES = 5_000_000  # points × units
+DEFAULT_TRAJECTORY_POINTS = 2_000

@@ -1,0 +1,39 @@
+"""Back up and prune a database, which may be in use."""
+
+import re
+from contextlib import closing
+from pathlib import Path
+
+from agc_service.database import backup, pruning
+from agc_service.errors import InvalidInputError
+from agc_service.schemas import Instant, parse
+from agc_service.schemas.common import Input
+from agc_service.service.opening import find_database, open_database
+from agc_service.service.times import now_us, to_us
+
+_SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
+
+
+class _Cutoff(Input):
+    before: Instant
+
+
+def back_up(address: str | None, target: Path) -> None:
+    # Not migrated: a backup is what one takes before an upgrade.
+    with closing(find_database(address)) as database:
+        backup.back_up(database, target)
+
+
+def prune_schedules(address: str | None, before: str) -> pruning.Pruned:
+    before_us = _cutoff_us(before)
+    with open_database(address) as database:
+        return pruning.prune(database, before_us)
+
+
+def _cutoff_us(text: str) -> int:
+    if age := re.fullmatch(r"([0-9]{1,6})([smhd])", text):
+        return now_us() - int(age[1]) * _SECONDS[age[2]] * 1_000_000
+    try:
+        return to_us(parse(_Cutoff, {"before": text}).before)
+    except InvalidInputError as error:
+        raise InvalidInputError(f"--{error} An age such as 30d works too.") from None

@@ -1,0 +1,23 @@
+"""Times as the store keeps them: whole microseconds since 1970."""
+
+import time
+from datetime import UTC, datetime, timedelta
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+def now_us() -> int:
+    return time.time_ns() // 1000
+
+
+def to_us(instant: datetime) -> int:
+    return (instant - _EPOCH) // _MICROSECOND
+
+
+def from_us(at_us: int) -> datetime:
+    return _EPOCH + at_us * _MICROSECOND
+
+
+def rfc_3339(at_us: int) -> str:
+    return from_us(at_us).isoformat().replace("+00:00", "Z")
