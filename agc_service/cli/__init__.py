@@ -3,6 +3,7 @@
 import sys
 from importlib import import_module
 from importlib.util import find_spec
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -49,12 +50,26 @@ def _options(
 
 def main() -> None:
     """Run the command line. A failure is one message on standard error and exit code 1."""
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that it cannot encode
     try:
         app(prog_name="agc-service")
-    except AgcError as error:
-        print_error(*(fault.detail for fault in error.faults))
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        print_error(*_details(error))
         sys.exit(1)
-    except OSError as error:
-        reason = error.strerror or str(error)
-        print_error(f"{error.filename}: {reason}." if error.filename else reason)
-        sys.exit(1)
+
+
+def _details(error: Exception) -> list[str]:
+    match error:
+        case AgcError():
+            return [fault.detail for fault in error.faults]
+        case OSError(filename=str(), strerror=str()):
+            return [f"{error.filename}: {error.strerror}."]
+        case OSError():
+            return [str(error)]
+    return [
+        f"Unexpected {type(error).__name__}: {error}. Please report this, with the traceback "
+        "that PYTHONDEVMODE=1 shows."
+    ]

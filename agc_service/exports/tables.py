@@ -53,8 +53,9 @@ def units_csv(units: Iterable[Unit]) -> bytes:
 
 def _unit_row(unit: Unit) -> list[object]:
     cells = dict(unit) | {"unit": unit.id} | dict(unit.cost)
-    if unit.ramp_source == "assumed":
-        # Written out, an assumption would come back as data and lose its warning.
+    # Written out, an assumption would come back as data and lose its warning. Ramps that differ
+    # are not both assumed.
+    if unit.ramp_source == "assumed" and unit.ramp_up_mw_per_min == unit.ramp_down_mw_per_min:
         cells |= dict.fromkeys(_RAMPS)
     return [cells.get(column) for column in _UNIT_COLUMNS]
 

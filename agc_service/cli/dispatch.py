@@ -1,0 +1,153 @@
+"""`agc-service dispatch` and `agc-service check`: a network file, with no server."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from agc_service.errors import InvalidInputError
+
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_READING = "Reading the network"
+
+File = Annotated[
+    Path,
+    typer.Argument(metavar="FILE", help="pandapower JSON or Excel, or MATPOWER .m or .mat."),
+]
+Units = Annotated[
+    Path | None,
+    typer.Option(metavar="SHEET", help="A unit sheet, CSV or xlsx.", rich_help_panel=_READING),
+]
+IslandOfBus = Annotated[
+    int | None, typer.Option(help="Picks the island of this bus.", rich_help_panel=_READING)
+]
+PowerFlow = Annotated[
+    Literal["ac", "dc"] | None,
+    typer.Option(help="Finds the slack's base point.", show_default="ac", rich_help_panel=_READING),
+]
+BasePoint = Annotated[
+    Literal["network", "economic"] | None,
+    typer.Option(
+        help="economic starts from the least-cost dispatch.",
+        show_default="network",
+        rich_help_panel=_READING,
+    ),
+]
+DefaultRamp = Annotated[
+    float | None,
+    typer.Option(help="For units without ramp data.", show_default="2", rich_help_panel=_READING),
+]
+Format = Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="What to print.")]
+
+
+def dispatch(
+    file: File,
+    p_mis_mw: Annotated[
+        float | None, typer.Option(help="The mismatch. Positive asks for more generation.")
+    ] = None,
+    trip: Annotated[
+        list[str] | None, typer.Option(metavar="UNIT", help="A unit that is lost. Repeatable.")
+    ] = None,
+    bus: Annotated[
+        int | None, typer.Option(help="Where the mismatch sits.", show_default="all loads")
+    ] = None,
+    method: Annotated[
+        Literal["saturated", "central", "participation"] | None,
+        typer.Option(help="How the units share it.", show_default="saturated"),
+    ] = None,
+    step_s: Annotated[
+        float | None, typer.Option(help="The time between points.", show_default="4")
+    ] = None,
+    horizon_s: Annotated[
+        float | None, typer.Option(help="End here, if not settled before.", show_default="14400")
+    ] = None,
+    counter_activation: Annotated[
+        bool, typer.Option("--counter-activation", help="Let units move against each other.")
+    ] = False,
+    line_limits: Annotated[
+        Literal["report", "enforce", "ignore"] | None,
+        typer.Option(help="What to do about overloads.", show_default="report"),
+    ] = None,
+    output_format: Format = "table",
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
+    ] = None,
+    units: Units = None,
+    island_of_bus: IslandOfBus = None,
+    power_flow: PowerFlow = None,
+    base_point: BasePoint = None,
+    default_ramp_pct_per_min: DefaultRamp = None,
+) -> None:
+    """Dispatch one mismatch on a network file, with no server and no database."""
+    if p_mis_mw is None and not trip:
+        raise InvalidInputError("Say what to dispatch, as in --p-mis-mw 250 or --trip gen:3.")
+    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InvalidInputError(f"Cannot draw {plot}. End its name in .png, .svg or .pdf.")
+
+    from agc_service.cli import report
+    from agc_service.exports.tables import schedule_csv
+    from agc_service.offline import run_dispatch
+
+    event, plan = run_dispatch(
+        file,
+        sheet=units,
+        p_mis_mw=p_mis_mw,
+        trip=trip,
+        bus=bus,
+        method=method,
+        step_s=step_s,
+        horizon_s=horizon_s,
+        counter_activation=counter_activation or None,
+        line_limits=line_limits,
+        island_of_bus=island_of_bus,
+        power_flow=power_flow,
+        base_point=base_point,
+        default_ramp_pct_per_min=default_ramp_pct_per_min,
+    )
+    if plot:
+        from agc_service.exports.plots import save_plot
+
+        title = f"{file.name}: {event.total_mis_mw:+,g} MW by {event.options.method}"
+        save_plot(plan, f"{title}, {report.status_line(event)}", plot)
+    try:
+        if output_format == "table":
+            report.print_dispatch(event, plan.state.fleet.units)
+        elif output_format == "csv":
+            typer.echo(schedule_csv(plan.state.fleet.ids, *plan.timeline), nl=False)
+        else:
+            typer.echo(event.model_dump_json().encode())
+    finally:  # also when the reader has closed the pipe, as `head` does
+        report.print_concerns(event)
+
+
+def check(
+    file: File,
+    output_format: Format = "table",
+    units: Units = None,
+    island_of_bus: IslandOfBus = None,
+    power_flow: PowerFlow = None,
+    base_point: BasePoint = None,
+    default_ramp_pct_per_min: DefaultRamp = None,
+) -> None:
+    """Show a network file's fleet as it is read, with every warning. The CSV is a unit sheet."""
+    from agc_service.cli import report
+    from agc_service.exports.tables import units_csv
+    from agc_service.offline import load_grid
+
+    grid = load_grid(
+        file,
+        sheet=units,
+        island_of_bus=island_of_bus,
+        power_flow=power_flow,
+        base_point=base_point,
+        default_ramp_pct_per_min=default_ramp_pct_per_min,
+    )
+    try:
+        if output_format == "table":
+            report.print_fleet(grid)
+        elif output_format == "csv":
+            typer.echo(units_csv(grid.units), nl=False)
+        else:
+            typer.echo(grid.model_dump_json(include={"units", "excluded", "warnings"}).encode())
+    finally:
+        report.print_warnings(grid.warnings)

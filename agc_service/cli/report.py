@@ -1,0 +1,123 @@
+"""Fleets and dispatches as tables for a terminal."""
+
+from collections.abc import Iterable, Sequence
+
+import typer
+from rich.cells import cell_len
+
+from agc_service.cli.terminal import print_warning, printable
+from agc_service.errors import listing
+from agc_service.schemas import Cost, Event, Grid, Notice, PiecewiseCost, Unit
+
+
+def print_dispatch(event: Event, units: Sequence[Unit]) -> None:
+    assert event.schedule is not None
+    rows = []
+    for unit in units:
+        start_mw, final_mw = event.schedule.p_mw[unit.id][0], event.schedule.p_mw[unit.id][-1]
+        change = f"{final_mw - start_mw:+z.2f}"
+        numbers = [_number(start_mw), _number(final_mw), change, _ramp(unit)]
+        rows.append([unit.id, unit.name or "", unit.mode, *numbers])
+    headings = ["Unit", "Name", "Mode", "Start MW", "Final MW", "Change MW", "Ramp MW/min"]
+    _print_table(headings, rows, text_columns=3)
+    _print_ramp_note(units)
+
+    price = event.marginal_price_per_mwh
+    summary = {
+        "Mismatch": f"{event.total_mis_mw:+z,.2f} MW, by {event.options.method}",
+        "Status": status_line(event),
+        "Settled": "no" if event.settled_after_s is None else _after(event.settled_after_s),
+        "Cost per hour": f"{event.final_cost_per_h:,.2f} (best {event.best_cost_per_h:,.2f})",
+        "Price per MWh": "none: no unit can move" if price is None else f"{price:,.2f}",
+    }
+    typer.echo()
+    for label, text in summary.items():
+        typer.echo(f"{label:<15}{text}")
+
+
+def status_line(event: Event) -> str:
+    if event.status == "shortfall":
+        return f"shortfall: {event.shortfall_mw:+,.6g} MW is beyond the reserves"
+    if event.status == "covered" and event.covered_after_s is not None:
+        return f"covered {_after(event.covered_after_s)}"
+    return f"{event.status}: the schedule ends before the mismatch is covered"
+
+
+def print_concerns(event: Event) -> None:
+    """Warnings, shortfalls among them, and overloads: on standard error, whatever the format."""
+    print_warnings(event.warnings)
+    for overload in event.overloads:
+        until = "on" if overload.to_s is None else f"to {overload.to_s:,.0f} s"
+        print_warning(
+            f"{overload.id} is overloaded from {overload.from_s:,.0f} s {until}, "
+            f"at up to {overload.peak_loading_pct:.1f} % of its rating."
+        )
+
+
+def print_warnings(warnings: Iterable[Notice]) -> None:
+    for warning in warnings:
+        unnamed = warning.units and warning.units[0] not in warning.detail
+        units = f" Units: {listing(warning.units)}." if unnamed else ""
+        print_warning(f"{warning.detail}{units} [{warning.code}]")
+
+
+def print_fleet(grid: Grid) -> None:
+    rows = []
+    for unit in grid.units:
+        numbers = (unit.base_p_mw, unit.min_p_mw, unit.max_p_mw)
+        reserves = (unit.reserve_up_mw, unit.reserve_down_mw)
+        cells = [str(unit.bus), *map(_number, numbers + reserves), _ramp(unit), _cost(unit.cost)]
+        rows.append([unit.id, unit.name or "", unit.mode, *cells])
+    headings = ["Unit", "Name", "Mode", "Bus", "Base MW", "Min MW", "Max MW"]
+    headings += ["Up MW", "Down MW", "Ramp MW/min", "Cost per hour"]
+    _print_table(headings, rows, text_columns=3)
+    _print_ramp_note(grid.units)
+    if grid.excluded:
+        typer.echo()
+        _print_table(["Excluded", "Reason"], [[e.id, e.reason] for e in grid.excluded], 2)
+    in_auto = sum(unit.mode == "auto" for unit in grid.units)
+    typer.echo(
+        f"\nUnits: {len(grid.units):,} ({in_auto:,} in auto). "
+        f"Excluded: {len(grid.excluded):,}. Warnings: {len(grid.warnings):,}."
+    )
+
+
+def _print_table(headings: list[str], rows: list[list[str]], text_columns: int) -> None:
+    """Leaves out empty columns. Unlike rich's tables, it never cuts a number to fit the window."""
+    columns = []
+    for k, (heading, *cells) in enumerate(zip(headings, *rows, strict=True)):
+        if any(cells):
+            texts = [heading, *map(printable, cells)]
+            width = max(map(cell_len, texts))
+            pads = [" " * (width - cell_len(text)) for text in texts]
+            pairs = zip(texts, pads, strict=True)
+            columns.append([text + pad if k < text_columns else pad + text for text, pad in pairs])
+    head, *lines = ("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+    typer.secho(head, bold=True)
+    typer.echo("\n".join(lines))
+
+
+def _print_ramp_note(units: Sequence[Unit]) -> None:
+    if any(unit.ramp_source == "assumed" for unit in units):
+        typer.echo("~ marks a ramp that is assumed.")
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:z.2f}"
+
+
+def _ramp(unit: Unit) -> str:
+    up, down = _number(unit.ramp_up_mw_per_min), _number(unit.ramp_down_mw_per_min)
+    mark = "~" if unit.ramp_source == "assumed" else ""
+    return mark + (up if up == down else f"+{up}/-{down}")
+
+
+def _cost(cost: Cost) -> str:
+    if isinstance(cost, PiecewiseCost):
+        return f"{len(cost.points)} points"
+    terms = [(cost.cp0, ""), (cost.cp1, " P"), (cost.cp2, " P^2")]
+    return " + ".join(f"{size:g}{power}" for size, power in terms if size) or "0"
+
+
+def _after(seconds: float) -> str:
+    return f"after {seconds:,.6g} s" + (f" ({seconds / 60:,.1f} min)" if seconds >= 120 else "")
