@@ -1,0 +1,217 @@
+"""The methods of both clients, one for each route. `session` explains why they are generators."""
+
+import json
+import re
+from dataclasses import replace
+from typing import Any, Literal, Unpack
+from uuid import uuid4
+
+from agc_service.arguments import (
+    EventFields,
+    GridFields,
+    Network,
+    Sheet,
+    When,
+    file_bytes,
+    is_net,
+    plain,
+    sheet_bytes,
+)
+from agc_service.client.results import Caller, Flows, Grid, Sample, Setpoints
+from agc_service.client.session import Call, Session, read
+from agc_service.errors import InvalidInputError, UnavailableError
+from agc_service.schemas import (
+    GRID_NAME_PATTERN,
+    Clock,
+    Event,
+    GridSummary,
+    Page,
+    PowerFlow,
+    Schedule,
+    Trajectory,
+)
+
+
+def put_grid(
+    api: Session,
+    grid: str,
+    network: Network | None = None,
+    *,
+    case: str | None = None,
+    sample: str | None = None,
+    sheet: "Sheet | None" = None,
+    clock: Clock | None = None,
+    **options: Unpack[GridFields],
+) -> Call[Grid]:
+    """Store a pandapower net or a network file; or else a built-in `case`, or a `sample`."""
+    path = _path(grid)
+    parts = {"network": _network_bytes(network), "units": sheet_bytes(sheet)}
+    files = {name: content for name, content in parts.items() if content is not None}
+    query = {"case": case, "sample": sample, "clock": clock, **options}
+    return read(Grid, (yield from api.send("PUT", path, query, files=files)))
+
+
+def list_grids(api: Session) -> Call[list[GridSummary]]:
+    """Every grid, without its units."""
+    return api.get_all(Page[GridSummary], "/v1/grids")
+
+
+def get_grid(api: Session, grid: str, *, at: When | None = None) -> Call[Grid]:
+    """A grid with its units as they stood at a time (default: now)."""
+    return api.get(Grid, _path(grid), at=at)
+
+
+def delete_grid(api: Session, grid: str, *, force: bool = False) -> Call[None]:
+    """Delete a grid. One that has events needs `force`."""
+    yield from api.send("DELETE", _path(grid), {"force": force})
+
+
+def units_csv(api: Session, grid: str, *, at: When | None = None) -> Call[str]:
+    """The fleet as a unit sheet, to edit and send back with the network."""
+    return api.get_text(_path(grid, "units"), at=at, format="csv")
+
+
+def list_samples(api: Session) -> Call[list[Sample]]:
+    """The sample grids that `put_grid(sample=...)` can load."""
+    return api.get_all(Page[Sample], "/v1/samples")
+
+
+def post_event(
+    api: Session,
+    grid: str,
+    *,
+    idempotency_key: str | None = None,
+    with_schedule: bool = True,
+    **fields: Unpack[EventFields],
+) -> Call[Event]:
+    """Post an event, as in `post_event("ieee39", p_mis_mw=250)`. A retry never counts it twice.
+
+    Each call makes its own idempotency key. Give one to make repeats of the call safe as well.
+    """
+    key = str(uuid4()) if idempotency_key is None else idempotency_key
+    if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", key):
+        raise InvalidInputError(f"idempotency_key is {key!r}. Use printable ASCII, such as a UUID.")
+    headers = {"Content-Type": "application/json", "Idempotency-Key": key}
+    if not with_schedule:
+        headers["Prefer"] = "return=minimal"
+    body = json.dumps(plain(fields))
+    response = yield from api.send("POST", _path(grid, "events"), content=body, headers=headers)
+    return read(Event, response)
+
+
+def list_events(
+    api: Session,
+    grid: str,
+    *,
+    start: When | None = None,
+    end: When | None = None,
+    order: Literal["asc", "desc"] = "asc",
+    limit: int | None = None,
+) -> Call[list[Event]]:
+    """The events from `start` to just before `end`, without their schedules, from every page."""
+    span = {"from": start, "to": end}
+    return api.get_all(Page[Event], _path(grid, "events"), limit, order=order, **span)
+
+
+def get_event(api: Session, grid: str, event_id: int) -> Call[Event]:
+    """One event, without its schedule."""
+    return api.get(Event, _path(grid, "events", event_id))
+
+
+def schedule(api: Session, grid: str, event_id: int) -> Call[Schedule]:
+    """An event's schedule, as it was first returned."""
+    return api.get(Schedule, _path(grid, "events", event_id, "schedule"))
+
+
+def schedule_csv(api: Session, grid: str, event_id: int) -> Call[str]:
+    """An event's schedule, with a row per point and a column per unit."""
+    return api.get_text(_path(grid, "events", event_id, "schedule"), format="csv")
+
+
+def setpoints(api: Session, grid: str, *, at: When | None = None) -> Call[Setpoints]:
+    """The setpoints at one instant (default: now), past or future."""
+    return api.get(Setpoints, _path(grid, "setpoints"), at=at)
+
+
+def trajectory(
+    api: Session,
+    grid: str,
+    *,
+    start: When | None = None,
+    end: When | None = None,
+    step_s: float | None = None,
+) -> Call[Trajectory]:
+    """What was in force over a span, across events. Default: the schedule in force now."""
+    span = {"from": start, "to": end}
+    return api.get(Trajectory, _path(grid, "trajectory"), step_s=step_s, **span)
+
+
+def trajectory_csv(
+    api: Session,
+    grid: str,
+    *,
+    start: When | None = None,
+    end: When | None = None,
+    step_s: float | None = None,
+) -> Call[str]:
+    """`trajectory`, with a row per point and a column per unit."""
+    span = {"from": start, "to": end}
+    return api.get_text(_path(grid, "trajectory"), step_s=step_s, format="csv", **span)
+
+
+def network_json(api: Session, grid: str, *, at: When | None = None) -> Call[str]:
+    """The network with one instant's setpoints written in, for `pandapower.from_json_string`."""
+    return api.get_text(_path(grid, "network"), at=at)
+
+
+def flows(
+    api: Session, grid: str, *, at: When | None = None, power_flow: PowerFlow | None = None
+) -> Call[Flows]:
+    """A power flow at one instant (default: now)."""
+    return api.get(Flows, _path(grid, "flows"), at=at, power_flow=power_flow)
+
+
+def me(api: Session) -> Call[Caller]:
+    """The name and role of this client's key."""
+    return api.get(Caller, "/v1/me")
+
+
+def is_live(api: Session) -> Call[bool]:
+    """Whether the service answers at all. It is asked once."""
+    return _probe(api, "/healthz")
+
+
+def is_ready(api: Session) -> Call[bool]:
+    """Whether the service can take an event now. It is asked once."""
+    return _probe(api, "/readyz")
+
+
+def metrics(api: Session) -> Call[str]:
+    """The service's metrics, in Prometheus's text format."""
+    return api.get_text("/metrics")
+
+
+def _probe(api: Session, path: str) -> Call[bool]:
+    try:
+        yield from replace(api, retries=0).send("GET", path)
+    except UnavailableError:
+        return False
+    return True
+
+
+def _path(grid: Any, *rest: str | int) -> str:
+    # Checked here, because a name such as "a/events" or ".." would reach another route.
+    if not (isinstance(grid, str) and re.fullmatch(GRID_NAME_PATTERN, grid)) or grid in (".", ".."):
+        raise InvalidInputError(
+            f"The grid's name is {grid!r:.80}. "
+            "Use 1 to 64 letters, digits, dots, dashes and underscores."
+        )
+    return "/".join(["/v1/grids", grid, *map(str, rest)])
+
+
+def _network_bytes(network: Network | None) -> bytes | None:
+    if is_net(network):
+        from agc_service.grids.writing import upload_json
+
+        return upload_json(network).encode()
+    return None if network is None else file_bytes(network)
