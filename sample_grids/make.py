@@ -56,6 +56,7 @@ def ten_units():
 def ieee(name, net):
     """A test case at its economic dispatch, with assumed ramps and reserves."""
     net.name = name
+    net.trafo["tap_dependency_table"] = False  # pandapower warns where the column is missing
     for _ in range(8):  # each new dispatch changes the losses, and with them the total
         for unit in read_net(net, GridOptions(base_point="economic")).units:
             table, index = unit.id.split(":")

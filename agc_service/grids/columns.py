@@ -1,7 +1,8 @@
 """Gives each column of a network's tables the type that pandapower expects."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from math import inf, isnan, nan
 from typing import Any
 
@@ -10,9 +11,8 @@ import pandas as pd
 
 from agc_service.errors import Fault, listing, pointer
 from agc_service.grids.faults import shown
+from agc_service.grids.sizes import MAX_INDEX
 
-# pandapower sizes its look-up arrays by the largest index.
-MAX_INDEX = 9_999_999
 MAX_TEXT_CHARS = 1_000
 
 REFERENCE = re.compile(r"((from|to|hv|mv|lv)_)?bus(_dc(_plus|_minus)?)?|element")
@@ -28,6 +28,7 @@ _DEFAULTS: dict[str, Any] = {
 }
 _STATES = ("in_service", "closed")  # an empty cell could mean either
 _FLAGS = {"true": True, "false": False, "1": True, "0": False, "1.0": True, "0.0": False}
+_NUMBER_IN_TEXT = re.compile(r"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf|nan)")
 _UNPRINTABLE = re.compile("[\x00\ud800-\udfff]")  # neither UTF-8 nor PostgreSQL can hold these
 
 
@@ -79,6 +80,22 @@ def text(cell: object) -> str | None:
     return _UNPRINTABLE.sub("\ufffd", str(cell)[:MAX_TEXT_CHARS])
 
 
+def numbers_in(cell: object) -> list[float]:
+    """The numbers in a nested list, or in the text that a workbook holds in its place."""
+    found = _NUMBER_IN_TEXT.findall(re.sub(r"np\.\w+", "", str(cell)))
+    return [float(number) for number in found]
+
+
+def pwl_cells(points: Sequence[tuple[float, float]]) -> dict[str, Any]:
+    """A row of pwl_cost for a curve through these points.
+
+    pandapower's curves have no constant, so this project's column cp0_eur keeps it.
+    """
+    pieces = [[a[0], b[0], (b[1] - a[1]) / (b[0] - a[0])] for a, b in pairwise(points)]
+    constant_per_h = points[0][1] - points[0][0] * pieces[0][2]
+    return {"power_type": "p", "points": pieces, "cp0_eur": constant_per_h}
+
+
 def _rule(table: str, name: str, dtype: str) -> tuple[Callable[[Any], Any], Any, str]:
     """How to convert a cell, what an empty one means, and what to ask for."""
     if name == "points":
@@ -110,6 +127,9 @@ def _number(cell: Any) -> float:
 
 
 def _pieces(cell: Any) -> list[list[float]]:
+    if isinstance(cell, str):
+        numbers = numbers_in(cell)
+        cell = [numbers[i : i + 3] for i in range(0, len(numbers), 3)]
     # JSON has no infinity, so pandapower saves an open end as null.
     return [
         [

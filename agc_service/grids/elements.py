@@ -1,6 +1,6 @@
 """The rows of a network that are units, or that a sheet could make units."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import isnan
 from typing import Any
 
@@ -24,7 +24,7 @@ class Element:
     source_row: int | None
     given: dict[str, Any]  # the network's filled cells, under the names of a unit's fields
     placeholders: list[str]  # columns whose huge number stands for "no limit"
-    sheet: dict[str, Any] | None = field(default=None)  # the filled cells of its row, if any
+    sheet: dict[str, Any] | None = None  # the filled cells of its row, if any
 
     @property
     def id(self) -> str:
@@ -33,6 +33,20 @@ class Element:
     @property
     def settings(self) -> dict[str, Any]:
         return self.given | (self.sheet or {})
+
+    @property
+    def has_limits(self) -> bool:
+        settings = self.settings
+        return settings["min_p_mw"] is not None and settings["max_p_mw"] is not None
+
+    @property
+    def rating_mw(self) -> float:
+        """The size of its larger limit, or of its base point if it lacks a limit."""
+        settings = self.settings
+        sizes = [abs(settings[limit] or 0.0) for limit in ("min_p_mw", "max_p_mw")]
+        if not (self.has_limits and any(sizes)):
+            sizes.append(abs(settings.get("base_p_mw", 0.0)))
+        return float(max(sizes))
 
     @property
     def is_dispatchable(self) -> bool:
@@ -53,6 +67,18 @@ def read_elements(net: Net) -> list[Element]:
     return elements
 
 
+def write_base_points(net: Net, elements: list[Element]) -> None:
+    """Put a sheet's base points into the network, so that the power flow sees them."""
+    for element in elements:
+        base_mw = element.settings.get("base_p_mw", 0.0)
+        if not element.is_slack and element.sheet and base_mw != element.given["base_p_mw"]:
+            table = net[element.table]
+            if not table.at[element.index, "scaling"]:
+                table.at[element.index, "scaling"] = 1.0
+            scaling = table.at[element.index, "scaling"]
+            table.at[element.index, "p_mw"] = SIGNS[element.table] * base_mw / scaling
+
+
 def with_both_ramps(cells: dict[str, Any]) -> dict[str, Any]:
     """Spell out ramp_mw_per_min as a ramp up and a ramp down. The specific ones win."""
     rest = dict(cells)
@@ -62,7 +88,7 @@ def with_both_ramps(cells: dict[str, Any]) -> dict[str, Any]:
 
 def _element(table: str, index: int, row: dict[str, Any]) -> Element:
     given = {c: row[c] for c in UNIT_COLUMNS if c in row and not isnan(row[c])}
-    placeholders = _remove_placeholders(given)
+    placeholders = remove_placeholders(given)
     if table == "ext_grid":  # its own column of this name concerns voltage
         controllable = "min_p_mw" in given and "max_p_mw" in given
     else:
@@ -71,8 +97,9 @@ def _element(table: str, index: int, row: dict[str, Any]) -> Element:
     if table == "gen" and not controllable:
         given["mode"] = "manual"
     low_mw, high_mw = given.pop("min_p_mw", 0.0), given.pop("max_p_mw", None)
+    limits = {"min_p_mw": low_mw, "max_p_mw": high_mw}
     if SIGNS[table] < 0:
-        low_mw, high_mw = None if high_mw is None else 0.0 - high_mw, 0.0 - low_mw
+        limits = {"min_p_mw": None if high_mw is None else 0.0 - high_mw, "max_p_mw": 0.0 - low_mw}
     source_row = row.get("source_row", 0)
     return Element(
         table=table,
@@ -83,16 +110,18 @@ def _element(table: str, index: int, row: dict[str, Any]) -> Element:
         is_slack=table == "ext_grid" or (table == "gen" and row["slack"]),
         controllable=controllable,
         source_row=int(source_row) if 1 <= source_row < 2**31 else None,
-        given=with_both_ramps(given) | {"min_p_mw": low_mw, "max_p_mw": high_mw},
+        given=with_both_ramps(given) | limits,
         placeholders=placeholders,
     )
 
 
-def _remove_placeholders(given: dict[str, float]) -> list[str]:
+def remove_placeholders(given: dict[str, Any]) -> list[str]:
+    """Drop the limits and reserves that stand for "no limit", cap such ramps, and list both."""
     huge = [
         column
-        for column, value in given.items()
-        if (abs(value) if column.endswith("_p_mw") else value) >= MAX_POWER_MW
+        for column in UNIT_COLUMNS
+        if given.get(column, 0) >= MAX_POWER_MW
+        or (column.endswith("_p_mw") and given.get(column, 0) <= -MAX_POWER_MW)
     ]
     for column in huge:
         if column.startswith("ramp"):

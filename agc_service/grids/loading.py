@@ -11,12 +11,13 @@ from agc_service.dispatching.network import DcNetwork
 from agc_service.dispatching.review import economic_units, review_fleet
 from agc_service.errors import InvalidInputError
 from agc_service.grids.dc_model import build_dc_network
-from agc_service.grids.elements import read_elements
+from agc_service.grids.elements import read_elements, write_base_points
 from agc_service.grids.faults import check_size
 from agc_service.grids.formats import read_network
 from agc_service.grids.formats.pandapower_net import from_case, from_net
 from agc_service.grids.islands import choose_island
 from agc_service.grids.power_flow import power_faults, slack_outputs
+from agc_service.grids.sheets.matching import apply_sheet
 from agc_service.grids.tables import Net, PlainNet, build_net
 from agc_service.grids.units import build_units, unbalanced_slacks
 from agc_service.resources import SAMPLE_GRIDS
@@ -55,6 +56,9 @@ def warm_up() -> None:
 def _load(plain: PlainNet, options: GridOptions, sheet: bytes | None) -> LoadedGrid:
     net, warnings = build_net(plain)
     elements = read_elements(net)
+    if sheet is not None:
+        warnings += apply_sheet(sheet, elements)
+        write_base_points(net, elements)
     island = choose_island(net, elements, options.island_of_bus)
     check_size(len(island.members), limits.MAX_UNITS, "units", "Merge small ones, plant by plant.")
 

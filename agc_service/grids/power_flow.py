@@ -1,10 +1,12 @@
 """Finds the slacks' base points: what they give when everything else is at its own."""
 
 import copy
+import warnings
 from math import nan
 
 import numpy as np
 import pandapower
+from scipy.sparse.linalg import MatrixRankWarning
 
 from agc_service.errors import Fault, InvalidInputError, listing, pointer
 from agc_service.grids.faults import notices
@@ -18,6 +20,9 @@ from agc_service.schemas.grid import PowerFlow
 _COMPILE_FROM_BUSES = 20_000
 _MAX_ITERATIONS = 20
 _DECIMALS = 8  # the rest is the solver's residue
+
+# A flow that fails is reported as such. catch_warnings would not be safe in threads.
+warnings.filterwarnings("ignore", category=MatrixRankWarning, module="pandapower")
 
 # The columns that draw active power at nominal voltage, with their signs.
 _DEMAND = {

@@ -17,15 +17,12 @@ import pandas as pd
 from pandapower.convert_format import convert_format
 
 from agc_service.errors import Fault, InvalidInputError, listing, pointer
-from agc_service.grids import columns
+from agc_service.grids import columns, sizes
 from agc_service.grids.faults import check_size, refuse_if, refusing, shown
-from agc_service.grids.legacy import COST_TABLES_1X, convert_1x_costs
+from agc_service.grids.legacy import CONVERTED_COSTS, COST_TABLES_1X, convert_1x_costs
 from agc_service.schemas import Notice
 
 Net = Any  # pandapower has no type annotations to speak of
-
-MAX_ROWS = 500_000
-MAX_COLUMNS = 1_000
 
 # The sign that turns each kind of element's power into generation, in the order of the units.
 SIGNS = {"gen": 1.0, "sgen": 1.0, "ext_grid": 1.0, "storage": -1.0, "load": -1.0}
@@ -71,8 +68,26 @@ def readable_tables() -> tuple[str, ...]:
 
 
 def check_shape(name: str, rows: int, width: int) -> None:
-    check_size(rows, MAX_ROWS, f"rows in the table {name}", "Send a smaller part of the network.")
-    check_size(width, MAX_COLUMNS, f"columns in the table {name}", "Leave out the unused ones.")
+    check_size(
+        rows,
+        sizes.MAX_TABLE_ROWS,
+        f"rows in the table {name}",
+        "Send a smaller part of the network.",
+    )
+    check_size(
+        width, sizes.MAX_TABLE_COLUMNS, f"columns in the table {name}", "Leave out the unused ones."
+    )
+
+
+def plain_table(labels: list[Any], index: list[Any], rows: list[list[Any]]) -> pd.DataFrame:
+    """A table that holds these values as they are. pandas would interpret nested lists."""
+    cells = {i: pd.Series([row[i] for row in rows], dtype=object) for i in range(len(labels))}
+    table = pd.DataFrame(cells, pd.RangeIndex(len(rows)))
+    table.index, table.columns = (
+        pd.Index([shown(x) if isinstance(x, list | dict) else x for x in axis], dtype=object)
+        for axis in (index, labels)
+    )
+    return table
 
 
 def build_net(plain: PlainNet) -> tuple[Net, list[Notice]]:
@@ -103,7 +118,8 @@ def build_net(plain: PlainNet) -> tuple[Net, list[Notice]]:
         _complete(name, net[name], faults)
     refuse_if(faults)
     refuse_if(_dangling_references(net))
-    return net, [*plain.warnings, *_dropped_features(plain.parameters, net)]
+    warnings = [*plain.warnings, *_dropped_features(plain.parameters, net)]
+    return net, [*warnings, CONVERTED_COSTS] if converted else warnings
 
 
 @cache
@@ -132,6 +148,11 @@ def _copy_parameters(given: Mapping[str, Any], net: Net, faults: list[Fault]) ->
             f"The file was saved by pandapower {_dotted(version)}, in a newer format than "
             f"pandapower {pandapower.__version__} here can read. Upgrade pandapower where this "
             f"service runs, or save the network with {pandapower.__version__}."
+        )
+    if version < (1, 6):
+        raise InvalidInputError(
+            f"The file was saved by pandapower {_dotted(version)}, and 1.6 is the oldest that is "
+            "read. Open it in pandapower, check its costs' signs, and save it with to_json."
         )
     net.version, net.format_version = _dotted(version), _dotted(format_version)
     net.name = columns.text(given.get("name")) or ""
@@ -190,7 +211,7 @@ def _checked_index(name: str, table: pd.DataFrame, faults: list[Fault]) -> pd.In
     labels = pd.Series(table.index.tolist(), dtype=object, name="index")
     wrong = [shown(label) for label in labels if not _is_index(label)]
     if wrong:
-        problem = f"the indices {listing(wrong)}, not whole numbers from 0 to {columns.MAX_INDEX:,}"
+        problem = f"the indices {listing(wrong)}, not whole numbers from 0 to {sizes.MAX_INDEX:,}"
     else:
         index = pd.Index([columns.whole_number(label) for label in labels], dtype="int64")
         if index.is_unique:

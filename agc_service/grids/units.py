@@ -52,13 +52,12 @@ def _unit(member: Element, ramp_pct_per_min: float) -> Unit:
     low_mw, high_mw = settings["min_p_mw"], settings["max_p_mw"]
     if low_mw is None:  # a load or storage that may draw any power
         low_mw = min(base_mw, high_mw)
-    rating_mw = max(abs(low_mw), abs(base_mw if high_mw is None else high_mw)) or abs(base_mw)
-    default_ramp = min(rating_mw * ramp_pct_per_min / 100, MAX_POWER_MW)
+    default_ramp = min(member.rating_mw * ramp_pct_per_min / 100, MAX_POWER_MW)
     return Unit(
         id=member.id,
         name=member.name,
         bus=member.bus,
-        mode=settings.get("mode", "auto" if _has_limits(member) else "manual"),
+        mode=settings.get("mode", "auto" if member.has_limits else "manual"),
         base_p_mw=base_mw,
         min_p_mw=low_mw,
         max_p_mw=high_mw,
@@ -71,17 +70,12 @@ def _unit(member: Element, ramp_pct_per_min: float) -> Unit:
     )
 
 
-def _has_limits(member: Element) -> bool:
-    settings = member.settings
-    return settings["min_p_mw"] is not None and settings["max_p_mw"] is not None
-
-
 def _faults(member: Element, unit: Unit) -> list[Fault]:
     settings = member.settings
     details = unit_faults(unit) + [
         f"{unit.id} has {name} {settings[name]:g}. Write it as a size, without a sign."
         for name in _MAGNITUDES
-        if settings.get(name, 0) < 0
+        if (settings.get(name) or 0) < 0
     ]
     if unit.mode == "auto" and settings["min_p_mw"] is None:
         details.append(
@@ -107,7 +101,7 @@ def _assumptions(members: list[Element], units: list[Unit], pct: float) -> list[
         ),
         *notices(
             "limit_missing",
-            [m.id for m in members if not _has_limits(m) and "mode" not in m.settings],
+            [m.id for m in members if not m.has_limits and "mode" not in m.settings],
             "held at the base point, in mode manual, for want of a limit. Give max_p_mw in the "
             "network, or min_p_mw and max_p_mw in a unit sheet.",
         ),

@@ -13,7 +13,7 @@ from agc_service.errors import InvalidInputError
 from agc_service.grids.faults import check_size, refusing
 
 SHRINK = "Leave out results, geodata and time series."
-_CHUNK_BYTES = 2**20
+CHUNK_BYTES = 2**20
 _MAX_ARCHIVE_MEMBERS = 10_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it begins
@@ -32,7 +32,7 @@ class Upload:
         check_size(len(data), limits.MAX_UPLOAD_BYTES, f"bytes in the {what}", SHRINK)
         self.what = what
         self.data = self._gunzipped(data) if data.startswith(b"\x1f\x8b") else data
-        if not self.head and len(self.data) < _CHUNK_BYTES and not self.text().strip():
+        if not self.head and len(self.data) < CHUNK_BYTES and not self.text().strip():
             raise InvalidInputError(f"The {what} is empty. Check its path, and send it again.")
 
     @cached_property
@@ -49,7 +49,7 @@ class Upload:
             return self.data.decode()
         except UnicodeDecodeError:
             telling = [name for name in names if not name.isascii()][:100]
-            sample = self.data[:_CHUNK_BYTES]
+            sample = self.data[:CHUNK_BYTES]
             page = max(_CODE_PAGES, key=lambda page: _count(telling, sample.decode(page, "ignore")))
             return self.data.decode(page, "replace")
 
@@ -68,7 +68,7 @@ class Upload:
     def _gunzipped(self, data: bytes) -> bytes:
         with self._unpacking(), gzip.GzipFile(fileobj=BytesIO(data)) as stream:
             size = 0
-            while chunk := stream.read(_CHUNK_BYTES):  # measure first, so that a bomb is not held
+            while chunk := stream.read(CHUNK_BYTES):  # measure first, so that a bomb is not held
                 size += len(chunk)
                 self._check_unpacked(size)
             stream.seek(0)

@@ -7,24 +7,22 @@ from typing import Any
 import pandas as pd
 
 from agc_service.errors import Fault, InvalidInputError, TooLargeError, pointer
+from agc_service.grids import sizes
 from agc_service.grids.faults import check_size, refuse_if, shown
-from agc_service.grids.tables import PlainNet, check_shape, readable_tables
+from agc_service.grids.tables import PlainNet, check_shape, plain_table, readable_tables
 from agc_service.grids.upload import SHRINK, Upload
-
-# Parsed JSON can take thirty times the memory of its text, so it is measured first.
-MAX_VALUES = 25_000_000
-MAX_CONTAINERS = 5_000_000
 
 _SAVE_AGAIN = "Save the network again with pandapower's to_json."
 
 
 def recognises(upload: Upload) -> bool:
     # A document that was encoded twice is a JSON string.
-    return re.match(r'[{\[]|"\{(\\[nr]|\s)*\\"', upload.head) is not None
+    is_json = re.match(r'[{\[]|"\{(\\[nr]|\s)*+\\"', upload.head) is not None
+    return is_json and '"caseid"' not in upload.head[:2000]  # PSS/E's rawx
 
 
 def read(upload: Upload) -> PlainNet:
-    content = _content(parse_json(upload.text(), "The network file"))
+    content = _content(_parse(upload.text(), "The network file"))
     tables, faults = {}, []
     for name in readable_tables():
         try:
@@ -36,12 +34,11 @@ def read(upload: Upload) -> PlainNet:
     return PlainNet({key: _scalar(value) for key, value in content.items()}, tables)
 
 
-def parse_json(text: str, what: str) -> Any:
+def _parse(text: str, what: str) -> Any:
     """Plain JSON, with the NaN and Infinity that pandapower writes."""
-    escaped = text.count("\\u005") + text.count("\\u007") + text.count("\\u002")
-    lists = text.count("[") + text.count("{") + escaped
-    check_size(lists, MAX_CONTAINERS, "lists and objects in the JSON", SHRINK)
-    check_size(text.count(",") + escaped, MAX_VALUES, "values in the JSON", SHRINK)
+    lists = text.count("[") + text.count("{")
+    check_size(lists, sizes.MAX_JSON_CONTAINERS, "lists and objects in the JSON", SHRINK)
+    check_size(text.count(","), sizes.MAX_FILE_VALUES, "values in the JSON", SHRINK)
     try:
         return json.loads(text, strict=False)
     except RecursionError:
@@ -62,11 +59,11 @@ def parse_json(text: str, what: str) -> Any:
 
 def _content(document: Any) -> dict[str, Any]:
     if isinstance(document, str):
-        document = parse_json(document, "The network file")
+        document = _parse(document, "The network file")
     if isinstance(document, dict) and "_object" in document:
         document = document["_object"]
         if isinstance(document, str) and document.lstrip().startswith("{"):  # up to 2.0
-            document = parse_json(document, "The network in the file")
+            document = _parse(document, "The network in the file")
     if not isinstance(document, dict) or "bus" not in document:
         raise InvalidInputError(
             "The file is JSON, but not a pandapower network: it has no table of buses. "
@@ -78,14 +75,14 @@ def _content(document: Any) -> dict[str, Any]:
 def _table(name: str, entry: Any) -> pd.DataFrame:
     body = entry.get("_object") if isinstance(entry, dict) else entry
     if isinstance(body, str) and body.lstrip().startswith("{"):
-        body = parse_json(body, f"The table {name}")
+        body = _parse(body, f"The table {name}")
     match body:
         case {"columns": list(labels), "index": list(index), "data": list(rows)}:
             check_shape(name, len(rows), len(labels))
             if len(index) == len(rows) and all(
                 isinstance(row, list) and len(row) == len(labels) for row in rows
             ):
-                return _frame(labels, index, rows)
+                return plain_table(labels, index, rows)
             problem = "has rows that do not match its columns and index"
         case dict() if entry.get("orient") == "columns":
             return _frame_by_columns(name, body)
@@ -94,23 +91,13 @@ def _table(name: str, entry: Any) -> pd.DataFrame:
     raise InvalidInputError(f"The table {name} {problem}. {_SAVE_AGAIN}")
 
 
-def _frame(labels: list[Any], index: list[Any], rows: list[list[Any]]) -> pd.DataFrame:
-    cells = {i: pd.Series([row[i] for row in rows], dtype=object) for i in range(len(labels))}
-    table = pd.DataFrame(cells, pd.RangeIndex(len(rows)))
-    # A nested label would become a MultiIndex. As text, it is refused or ignored later.
-    table.index, table.columns = (
-        pd.Index([shown(x) if isinstance(x, list | dict) else x for x in axis], dtype=object)
-        for axis in (index, labels)
-    )
-    return table
-
-
 def _frame_by_columns(name: str, body: dict[str, Any]) -> pd.DataFrame:
-    index = list(first) if isinstance(first := next(iter(body.values()), {}), dict) else []
+    first = next(iter(body.values()), None)
+    index = list(first) if isinstance(first, dict) else []
     check_shape(name, len(index), len(body))
     if not all(isinstance(cells, dict) and list(cells) == index for cells in body.values()):
         raise InvalidInputError(f"The columns of the table {name} do not match. {_SAVE_AGAIN}")
-    return _frame(list(body), index, [[cells[i] for cells in body.values()] for i in index])
+    return plain_table(list(body), index, [[cells[i] for cells in body.values()] for i in index])
 
 
 def _scalar(value: Any) -> Any:

@@ -1,0 +1,1 @@
+"""Unit sheets: the ramps, reserves and prices that people keep in a spreadsheet."""

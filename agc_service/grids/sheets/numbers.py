@@ -1,0 +1,66 @@
+"""Numbers as people and spreadsheets write them, in any locale."""
+
+import re
+from collections.abc import Iterable
+from math import inf
+
+_MAX_CHARS = 100
+_PLAIN = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
+_CELL = re.compile(
+    r"""(?P<open>\()? \s* (?P<sign>[-+]?) \s* (?P<currency>[$€£¥]?) \s* (?P<late_sign>-?)
+    (?P<digits>[.,]?\d (?:[\d.,]|[ '](?=\d))*) (?P<exponent>[eE][-+]?\d+)?
+    \s* (?P<suffix>[^\d\s()+.,-][^()]*?)? \s* (?(open)\))""",
+    re.VERBOSE,
+)
+# The digits that are a number with each decimal mark. The other mark may group the thousands.
+_WITH_MARK = {
+    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other} ']\d{{3}})+)([{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def decimal_mark(cells: Iterable[str], *, comma_separated: bool) -> str | None:
+    """The decimal mark that the cells show, or None if they show neither or both."""
+    proven: set[str] = set()
+    has_comma = False
+    for parts in filter(None, map(_parts, cells)):
+        has_comma |= "," in parts["digits"]
+        if len(readings := _readings(parts["digits"])) == 1:
+            proven.update(readings)
+    if not proven and comma_separated and not has_comma:
+        return "."
+    return proven.pop() if len(proven) == 1 else None
+
+
+def read_number(cell: str, mark: str | None) -> tuple[float, str]:
+    """The number in a cell, and the currency and unit of measure written with it.
+
+    Raises ValueError, with the end of a sentence about the cell.
+    """
+    if (word := cell.casefold().translate(_PLAIN)).lstrip("+-") in ("inf", "infinity", "∞"):
+        return -inf if word.startswith("-") else inf, ""
+    parts = _parts(cell)
+    readings = _readings(parts["digits"]) if parts else {}
+    if not parts or not readings:
+        raise ValueError("which is not a number. Write one, or leave the cell empty")
+    choices = set(readings.values())
+    if len(choices) > 1 and mark is None:
+        low, high = sorted(choices, key=float)
+        raise ValueError(f"which could be {low} or {high}. Write {low}0 or {high}")
+    digits = readings.get(mark or "") or readings.get(".") or readings[","]
+    negative = parts["open"] or "-" in parts["sign"] + parts["late_sign"]
+    value = float(digits + (parts["exponent"] or ""))
+    return 0.0 - value if negative else value, parts["currency"] + (parts["suffix"] or "")
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    return _CELL.fullmatch(cell.translate(_PLAIN)) if len(cell) <= _MAX_CHARS else None
+
+
+def _readings(digits: str) -> dict[str, str]:
+    """The digits as Python writes them, under each decimal mark that they allow."""
+    return {
+        mark: re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
+        for mark, pattern in _WITH_MARK.items()
+        if pattern.fullmatch(digits)
+    }

@@ -1,0 +1,94 @@
+"""Input past a limit is refused before it is held in memory."""
+
+import gzip
+import struct
+import tracemalloc
+import zipfile
+import zlib
+from io import BytesIO
+
+import pandapower as pp
+import pytest
+
+from agc_service import limits
+from agc_service.errors import TooLargeError
+from agc_service.grids import sizes
+from tests.grids.helpers import load, refusal, small_json, small_net
+from tests.grids.matpower_cases import CASE, mat_file
+from tests.grids.test_sheets import CLEAN_ROWS, xlsx
+
+MIB = 2**20
+
+
+def gzip_bomb():
+    return gzip.compress(b" " * MIB) * 100_000
+
+
+def zip_bomb():
+    with zipfile.ZipFile(data := BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/workbook.xml", bytes(limits.MAX_UNPACKED_BYTES + 1))
+    return data.getvalue()
+
+
+def mat_bomb():
+    packed = zlib.compress(struct.pack("<II", 14, 2**31) + bytes(32 * MIB))
+    return mat_file({})[:128] + struct.pack("<II", 15, len(packed)) + packed
+
+
+def repacked(workbook, old, new):
+    with (
+        zipfile.ZipFile(BytesIO(workbook)) as source,
+        zipfile.ZipFile(data := BytesIO(), "w") as out,
+    ):
+        for name in source.namelist():
+            out.writestr(name, source.read(name).replace(old, new))
+    return data.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (gzip_bomb, "bytes in the unpacked"),
+        (zip_bomb, "bytes in the unpacked"),
+        (mat_bomb, "bytes in the unpacked"),
+        (lambda: bytes(limits.MAX_UPLOAD_BYTES + 1), "bytes in the network file"),
+        (lambda: b'{"a":' * 100_000, "nested too deeply"),
+        (lambda: b"[" * (sizes.MAX_JSON_CONTAINERS + 1), "lists and objects"),
+        (lambda: b"mpc.bus = [" + b"0 " * 100_000 + b"];", "columns in the table bus"),
+        (lambda: CASE.encode() + b"x = 1;" * 20_000, "statements"),
+    ],
+)
+def test_a_refusal_needs_little_memory(make, cause):
+    content = make()
+    tracemalloc.start()
+    try:
+        with pytest.raises(TooLargeError, match=cause):
+            load(content)
+        assert tracemalloc.get_traced_memory()[1] < 16 * MIB
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_sheet_has_the_same_limits():
+    with pytest.raises(TooLargeError, match="unpacked unit sheet"):
+        load(small_net(), gzip_bomb())
+    with pytest.raises(TooLargeError, match="rows in a worksheet"):
+        load(small_net(), repacked(xlsx(CLEAN_ROWS), b'<row r="3"', b'<row r="99999999999"'))
+
+
+def test_a_workbook_with_xml_entities_is_refused():
+    doctype = b'<!DOCTYPE x [<!ENTITY a "aaaa">]><worksheet'
+    assert "entities" in refusal(small_net(), repacked(xlsx(CLEAN_ROWS), b"<worksheet", doctype))
+
+
+def test_a_file_of_64_mib_is_read():
+    assert load(small_json().ljust(64 * MIB)).units
+
+
+def test_the_most_units_load_and_one_more_is_refused():
+    net = small_net()
+    pp.create_sgens(net, [1] * (limits.MAX_UNITS - 2), 0.001, max_p_mw=1, controllable=True)
+    assert len(load(net, power_flow="dc").units) == limits.MAX_UNITS
+    pp.create_gen(net, 1, p_mw=0)
+    with pytest.raises(TooLargeError, match="25,000 units"):
+        load(net)
