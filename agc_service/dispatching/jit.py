@@ -12,12 +12,24 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder is writable, so every start compiles
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _compiled(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Compile a function that makes and returns no arrays, and so need not count references.
+
+    Counting them, for each array of each named tuple passed on, would take most of a step's time.
+    """
+    return _compiled(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """Compile a function into its callers, for the few that run once per unit."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+    except RuntimeError:  # no folder is writable, so every start compiles
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service import limits
-from agc_service.dispatching import central, participation, saturated
+from agc_service.dispatching import central, line_limits, participation, saturated
 from agc_service.dispatching.arrays import Floats
 from agc_service.dispatching.communication import Links, resolve_links
 from agc_service.dispatching.fleet import Fleet
@@ -97,12 +97,11 @@ def warm_up() -> None:
     )
     for method in METHODS:
         plan_event(GridState(fleet), fleet.base_p_mw, EventRequest(p_mis_mw=1, method=method))
+    line_limits.warm_up()
 
 
 def _solve(problem: Problem, state: GridState, links: Links, network: DcNetwork | None) -> Run:
     if network is not None and state.options.line_limits == "enforce":
-        from agc_service.dispatching import line_limits
-
         return line_limits.solve(problem, network, state.added_load)
     return METHODS[state.options.method](problem, links)
 

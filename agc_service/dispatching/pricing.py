@@ -6,7 +6,7 @@ import numpy as np
 
 from agc_service.dispatching.arrays import Floats, Ints
 from agc_service.dispatching.costs import Curves
-from agc_service.dispatching.jit import inlined, kernel
+from agc_service.dispatching.jit import inlined, kernel, lean_kernel
 from agc_service.dispatching.windows import Windows, clip, total
 
 # Prices this close, relative to their size, are one price.
@@ -47,7 +47,7 @@ def new_offers(curves: Curves) -> Offers:
     )
 
 
-@kernel
+@lean_kernel
 def collect_offers(curves: Curves, windows: Windows, units: Ints, offers: Offers) -> int:
     """Cut these units' costs to their narrow windows. Returns the number of slices."""
     count = 0
@@ -67,7 +67,7 @@ def collect_offers(curves: Curves, windows: Windows, units: Ints, offers: Offers
     return count
 
 
-@kernel
+@lean_kernel
 def clearing_price(offers: Offers, count: int, wanted_mw: float, guess: float) -> float:
     """A price at which the first `count` slices supply `wanted_mw`.
 
@@ -164,7 +164,7 @@ def new_market(curves: Curves) -> Market:
     return Market(np.arange(units), new_offers(curves), Responses(np.empty(units), np.empty(units)))
 
 
-@kernel
+@lean_kernel
 def clear(
     curves: Curves, windows: Windows, target_mw: float, guess: float, market: Market
 ) -> float:

@@ -2,7 +2,7 @@
 
 from agc_service.dispatching.arrays import Floats
 from agc_service.dispatching.communication import Links
-from agc_service.dispatching.jit import kernel
+from agc_service.dispatching.jit import kernel, lean_kernel
 from agc_service.dispatching.problem import Problem, Run
 from agc_service.dispatching.settling import find_destination, has_settled, new_points
 from agc_service.dispatching.trade_graph import TradeGraph, build_trade_graph, connect
@@ -42,12 +42,14 @@ def _run(problem: Problem, graph: TradeGraph, p_mw: Floats) -> tuple[Floats, boo
             return p_mw[: k + 1], True
         if _has_moved(p_mw[k - 1], p_mw[k], windows):
             last_move = k
+        elif k == last_move + 1:
+            traders.level[:] = 0.0  # prices wound up behind a weak link are a poor guess
         elif t_s[k] - t_s[last_move] > patience_s:
             return p_mw[: last_move + 1], False
     return p_mw, False
 
 
-@kernel
+@lean_kernel
 def _has_moved(before_mw: Floats, after_mw: Floats, windows: Windows) -> bool:
     for i in range(len(before_mw)):
         if abs(after_mw[i] - before_mw[i]) > 1e-7 * (windows.high_mw[i] - windows.low_mw[i]):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.dispatching.arrays import Floats
-from agc_service.dispatching.jit import kernel
+from agc_service.dispatching.jit import kernel, lean_kernel
 from agc_service.dispatching.pricing import Market, clear, new_market
 from agc_service.dispatching.problem import Problem
 from agc_service.dispatching.windows import (
@@ -43,7 +43,7 @@ def find_destination(problem: Problem) -> Destination:
     return destination
 
 
-@kernel
+@lean_kernel
 def has_arrived(problem: Problem, p_mw: Floats, reach: Windows) -> bool:
     """Whether the cover, and the return to the bands, have gone as far as they ever can."""
     open_windows(problem, p_mw, FOREVER_S, reach)
@@ -59,7 +59,7 @@ def has_arrived(problem: Problem, p_mw: Floats, reach: Windows) -> bool:
     return max(min(above_mw, room_up_mw), min(below_mw, room_down_mw)) <= _ARRIVED_MW
 
 
-@kernel
+@lean_kernel
 def has_settled(problem: Problem, p_mw: Floats, destination: Destination) -> bool:
     """Whether every unit is near some least-cost allocation. The optimum is often not unique."""
     reach, best = destination.reach, destination.market.responses

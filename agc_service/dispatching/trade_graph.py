@@ -6,7 +6,7 @@ import numpy as np
 
 from agc_service.dispatching.arrays import Floats, Ints
 from agc_service.dispatching.communication import Links
-from agc_service.dispatching.jit import kernel
+from agc_service.dispatching.jit import lean_kernel
 from agc_service.dispatching.problem import Problem
 
 # A link of weight 1 carries this many steps of its units' ramps, so that it can relay as well.
@@ -55,7 +55,7 @@ def build_trade_graph(problem: Problem, links: Links) -> TradeGraph:
     )
 
 
-@kernel
+@lean_kernel
 def connect(graph: TradeGraph, from_s: float, to_s: float) -> int:
     """Weigh each link by the share of a step for which it is up. Returns the number of parts."""
     for e in range(len(graph.full_mw)):
@@ -65,7 +65,7 @@ def connect(graph: TradeGraph, from_s: float, to_s: float) -> int:
     return _find_parts(graph)
 
 
-@kernel
+@lean_kernel
 def _up_s(graph: TradeGraph, which: int, t_s: float) -> float:
     """For how long one graph has been up by a time."""
     turn_s = graph.switch_every_s
@@ -73,7 +73,7 @@ def _up_s(graph: TradeGraph, which: int, t_s: float) -> float:
     return cycles * turn_s + min(max(rest_s - which * turn_s, 0.0), turn_s)
 
 
-@kernel
+@lean_kernel
 def _find_parts(graph: TradeGraph) -> int:
     """Search breadth first, with `members` as the queue."""
     graph.hops[:] = -1

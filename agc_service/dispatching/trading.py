@@ -10,7 +10,7 @@ import numpy as np
 
 from agc_service.dispatching.arrays import Floats, Ints
 from agc_service.dispatching.costs import Curves
-from agc_service.dispatching.jit import inlined, kernel
+from agc_service.dispatching.jit import inlined, kernel, lean_kernel
 from agc_service.dispatching.pricing import (
     TIE,
     Offers,
@@ -22,7 +22,8 @@ from agc_service.dispatching.pricing import (
 from agc_service.dispatching.trade_graph import TradeGraph
 from agc_service.dispatching.windows import Windows, clip
 
-_KAPPA_PER_GAP = 1e-3
+_LEAST_KAPPA = 1e-3
+_MOST_KAPPA = 0.3
 _MOST_ROUNDS = 60
 _LEVEL_TIE = 1e-12
 
@@ -34,6 +35,7 @@ class Traders(NamedTuple):
     offers: Offers
     through_links: Offers  # the same slices, as the neighbours' mean level calls them up
     price: Floats  # the last clearing price of each unit's part
+    softness: Floats  # κ as a share of the gap in prices, for each part
     level: Floats
     heard: Floats  # the neighbours' mean level
     conductance_mw: Floats  # what a unit's links carry for each level between it and `heard`
@@ -50,6 +52,7 @@ def new_traders(curves: Curves, windows: Windows) -> Traders:
         new_offers(curves),
         new_offers(curves),
         np.zeros(n),
+        np.full(n, _LEAST_KAPPA),
         np.zeros(n),
         np.zeros(n),
         np.zeros(n),
@@ -76,7 +79,7 @@ def trade(
     volume_mw, gap = _prospect(traders, units, p_mw, price)
     if gap <= 0:
         return
-    kappa = _KAPPA_PER_GAP * gap
+    kappa = traders.softness[units[0]] * gap
     for s in range(count):
         traders.offers.from_price[s] = (traders.offers.from_price[s] - price) / kappa
         traders.offers.to_price[s] = (traders.offers.to_price[s] - price) / kappa
@@ -84,31 +87,53 @@ def trade(
     # Young's optimal over-relaxation for a chain as long as the part is deep.
     relaxation = 2 / (1 + np.sin(np.pi / max(graph.part_depth[part], 2)))
     for _ in range(_MOST_ROUNDS):
-        unmet_mw = _set_prices(graph, traders, units, p_mw, relaxation)
-        if unmet_mw <= slack * volume_mw:
+        _shift_prices(graph, traders, units, p_mw, spare_mw)
+        if _set_prices(graph, traders, units, p_mw, relaxation) <= slack * volume_mw:
+            traders.softness[units[0]] = max(traders.softness[units[0]] * 0.8, _LEAST_KAPPA)
             break
-        _shift_prices(traders, units, p_mw, count, spare_mw)
+    else:
+        traders.softness[units[0]] = min(traders.softness[units[0]] * 2, _MOST_KAPPA)
     _push_back(graph, traders, units[np.argsort(traders.level[units])], p_mw)
 
 
-@kernel
+@lean_kernel
 def _prospect(traders: Traders, units: Ints, p_mw: Floats, price: float) -> tuple[float, float]:
-    """How much output is on the wrong side of the clearing price, and by what mean gap."""
+    """How much output is on the wrong side of the clearing price, and by what mean gap.
+
+    The mean is geometric, so that one wide gap does not hide the near ties beside it.
+    """
     offers, tie = traders.offers, TIE * max(abs(price), 1.0)
-    volume_mw = worth_per_h = 0.0
+    volume_mw = log_gap_mw = 0.0
     for i in units:
-        low_mw = response_mw(offers, traders.windows, i, price - tie)
-        high_mw = response_mw(offers, traders.windows, i, price + tie)
-        move_mw = clip(p_mw[i], low_mw, high_mw) - p_mw[i]
-        volume_mw += abs(move_mw)
-        if move_mw > 0:
-            worth_per_h += move_mw * (price - offers.from_price[offers.start[i]])
-        elif move_mw < 0:
-            worth_per_h += move_mw * (price - offers.to_price[offers.stop[i] - 1])
-    return volume_mw, worth_per_h / volume_mw if volume_mw > 0 else 0.0
+        above_mw = p_mw[i] - traders.windows.low_mw[i]
+        for s in range(offers.start[i], offers.stop[i]):
+            size_mw, rise = offers.size_mw[s], offers.to_price[s] - offers.from_price[s]
+            used_mw = clip(above_mw, 0.0, size_mw)
+            above_mw -= size_mw
+            gap = price - offers.from_price[s] - rise * used_mw / size_mw
+            room_mw = size_mw - used_mw if gap > 0 else used_mw
+            if abs(gap) > tie and room_mw > 0:
+                move_mw = min(room_mw, abs(gap) * size_mw / rise)
+                volume_mw += move_mw
+                log_gap_mw += move_mw * np.log(abs(gap))
+    return volume_mw, np.exp(log_gap_mw / volume_mw) if volume_mw > 0 else 0.0
 
 
-@kernel
+@inlined
+def _listen(graph: TradeGraph, level: Floats, i: int) -> tuple[float, float]:
+    """The mean level of a unit's neighbours, and the MW that a level below it would bring in."""
+    conductance_mw = pull_mw = 0.0
+    for e in range(graph.first[i], graph.first[i + 1]):
+        other = level[graph.neighbour[e]]
+        link_mw, distance = graph.capacity_mw[e], abs(other - level[i])
+        if distance > 1:  # a saturated link acts as a weaker linear one
+            link_mw /= distance
+        conductance_mw += link_mw
+        pull_mw += link_mw * other
+    return pull_mw / conductance_mw, conductance_mw
+
+
+@lean_kernel
 def _set_prices(
     graph: TradeGraph, traders: Traders, units: Ints, p_mw: Floats, relaxation: float
 ) -> float:
@@ -119,16 +144,7 @@ def _set_prices(
     level = traders.level
     unmet_mw = 0.0
     for i in units:
-        conductance_mw = pull_mw = 0.0
-        for e in range(graph.first[i], graph.first[i + 1]):
-            other = level[graph.neighbour[e]]
-            link_mw, distance = graph.capacity_mw[e], abs(other - level[i])
-            if distance > 1:  # a saturated link acts as a weaker linear one
-                link_mw /= distance
-            conductance_mw += link_mw
-            pull_mw += link_mw * other
-        heard = pull_mw / conductance_mw
-        traders.heard[i], traders.conductance_mw[i] = heard, conductance_mw
+        heard, conductance_mw = _listen(graph, level, i)
         root, stiff = _own_level(traders, i, p_mw[i], heard, conductance_mw)
         unmet_mw += conductance_mw * abs(root - level[i])
         level[i] = root if stiff else level[i] + relaxation * (root - level[i])
@@ -156,24 +172,29 @@ def _own_level(
     return level, False
 
 
-@kernel
-def _shift_prices(traders: Traders, units: Ints, p_mw: Floats, count: int, spare_mw: float) -> None:
+@lean_kernel
+def _shift_prices(
+    graph: TradeGraph, traders: Traders, units: Ints, p_mw: Floats, spare_mw: float
+) -> None:
     """Shift all prices together until the responses balance, which rounds alone do slowly."""
     offers, shifted = traders.offers, traders.through_links
     for i in units:
-        resistance = 1 / traders.conductance_mw[i]
-        offset = (traders.windows.low_mw[i] - p_mw[i]) * resistance - traders.heard[i]
+        heard, conductance_mw = _listen(graph, traders.level, i)
+        traders.heard[i], traders.conductance_mw[i] = heard, conductance_mw
+        offset = (traders.windows.low_mw[i] - p_mw[i]) / conductance_mw - heard
         for s in range(offers.start[i], offers.stop[i]):
             shifted.size_mw[s] = offers.size_mw[s]
             shifted.from_price[s] = offers.from_price[s] + offset
-            offset += offers.size_mw[s] * resistance
+            offset += offers.size_mw[s] / conductance_mw
             shifted.to_price[s] = offers.to_price[s] + offset
-    shift = clearing_price(shifted, count, spare_mw, 0.0)
+    shift = clearing_price(shifted, offers.stop[units[-1]], spare_mw, 0.0)
     for i in units:
-        traders.level[i] += shift
+        heard = traders.heard[i] + shift
+        root, stiff = _own_level(traders, i, p_mw[i], heard, traders.conductance_mw[i])
+        traders.level[i] = root if stiff else traders.level[i] + shift
 
 
-@kernel
+@lean_kernel
 def _push_back(graph: TradeGraph, traders: Traders, cheapest_first: Ints, p_mw: Floats) -> None:
     """Cut the flows until each unit's move lies between zero and its response to its own price.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.dispatching.arrays import Floats
-from agc_service.dispatching.jit import inlined, kernel
+from agc_service.dispatching.jit import inlined, kernel, lean_kernel
 from agc_service.dispatching.problem import Problem
 
 # A smaller imbalance is rounding. Sharing it out would make every unit tremble.
@@ -35,7 +35,7 @@ def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
-@kernel
+@lean_kernel
 def total(values: Floats) -> float:
     """A sum in blocks, which keeps its error far below 1e-6 MW in the largest fleets."""
     result = 0.0
@@ -47,7 +47,7 @@ def total(values: Floats) -> float:
     return result
 
 
-@kernel
+@lean_kernel
 def open_windows(problem: Problem, p_mw: Floats, step_s: float, windows: Windows) -> None:
     for i in range(len(p_mw)):
         low_mw, high_mw = problem.band.low_mw[i], problem.band.high_mw[i]
@@ -58,7 +58,7 @@ def open_windows(problem: Problem, p_mw: Floats, step_s: float, windows: Windows
         windows.high_mw[i] = clip(high_mw, wide_low_mw, wide_high_mw)
 
 
-@kernel
+@lean_kernel
 def spread(p_mw: Floats, low_mw: Floats, high_mw: Floats, target_mw: float, out_mw: Floats) -> None:
     """Bring outputs within limits, then share what is missing in proportion to room."""
     for i in range(len(p_mw)):
@@ -75,7 +75,7 @@ def spread(p_mw: Floats, low_mw: Floats, high_mw: Floats, target_mw: float, out_
         out_mw[i] = edge_mw[i] if reaches_edges else clip(shared_mw, low_mw[i], high_mw[i])
 
 
-@kernel
+@lean_kernel
 def cover(windows: Windows, target_mw: float, out_mw: Floats) -> bool:
     """Take the step that the promises force, if the narrow windows leave no choice.
 

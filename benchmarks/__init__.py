@@ -1,0 +1,1 @@
+"""Measurements against other solvers. `python -m benchmarks` runs them all."""

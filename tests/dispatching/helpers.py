@@ -1,0 +1,33 @@
+from agc_service.dispatching.fleet import Fleet
+from agc_service.dispatching.planner import plan_event
+from agc_service.dispatching.state import GridState
+from agc_service.dispatching.timeline import interpolate
+from agc_service.schemas import parse_event
+from tests.dispatching.oracle import Audit
+
+
+class Grid:
+    """A fleet that takes events one after another, and audits each plan."""
+
+    def __init__(self, units):
+        self.state = GridState(Fleet(units))
+        self.p_mw = self.state.fleet.base_p_mw
+        self.plan = None
+
+    def wait(self, seconds):
+        self.p_mw = interpolate(self.plan.timeline.t_s, self.plan.timeline.p_mw, seconds)
+
+    def post(self, **event):
+        """Plan an event, and leave the units at its end unless `wait` says otherwise."""
+        self.plan = plan_event(self.state, self.p_mw, parse_event(event))
+        self.state = self.plan.state
+        start_mw = dict(zip(self.state.fleet.ids, self.p_mw, strict=True))
+        start_mw |= event.get("measured_p_mw", {}) | dict.fromkeys(event.get("trip", []), 0.0)
+        audit = Audit(self.plan, list(start_mw.values()))
+        audit.assert_safe()
+        self.p_mw = self.plan.timeline.p_mw[-1]
+        return audit
+
+
+def codes(audit):
+    return [warning.code for warning in audit.outcome.warnings]

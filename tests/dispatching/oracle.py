@@ -1,0 +1,149 @@
+"""The five promises, worked out from the units' own fields with none of the product's code."""
+
+import math
+
+import numpy as np
+from scipy.optimize import linprog
+
+TOLERANCE_MW = 1e-6
+
+
+def bands_mw(units, target_mw, counter_activation):
+    rows = []
+    for u in units:
+        if u.mode != "auto":
+            rows.append([0.0 if u.mode == "off" else u.base_p_mw] * 3)
+            continue
+        rest = min(max(u.base_p_mw, u.min_p_mw), u.max_p_mw)
+        low = u.min_p_mw if u.reserve_down_mw is None else rest - u.reserve_down_mw
+        high = u.max_p_mw if u.reserve_up_mw is None else rest + u.reserve_up_mw
+        rows.append([max(low, u.min_p_mw), rest, min(high, u.max_p_mw)])
+    low, rest, high = np.array(rows).T
+    if counter_activation:
+        return low, high
+    needed = target_mw - rest.sum()
+    return (low if needed < -1e-7 else rest), (high if needed > 1e-7 else rest)
+
+
+def cost_per_h(unit, p_mw):
+    if not hasattr(unit.cost, "points"):
+        return unit.cost.cp0 + unit.cost.cp1 * p_mw + unit.cost.cp2 * p_mw**2
+    x, y = np.array(unit.cost.points).T
+    lines = y[:-1] + np.diff(y) / np.diff(x) * (np.asarray(p_mw)[..., None] - x[:-1])
+    return lines.max(axis=-1)
+
+
+def marginal_per_mwh(unit, p_mw):
+    if not hasattr(unit.cost, "points"):
+        return unit.cost.cp1 + 2 * unit.cost.cp2 * p_mw
+    x, y = np.array(unit.cost.points).T
+    return (np.diff(y) / np.diff(x))[np.searchsorted(x[1:-1], p_mw)]
+
+
+def least_distance_mw(lowest, highest, low, high, sum_mw):
+    """The least summed distance outside the bands for outputs with this sum, by an LP."""
+    n, eye = len(low), np.eye(len(low))
+    result = linprog(
+        np.r_[np.zeros(n), np.ones(n)],
+        A_ub=np.block([[eye, -eye], [-eye, -eye]]),
+        b_ub=np.r_[high, -low],
+        A_eq=[np.r_[np.ones(n), np.zeros(n)]],
+        b_eq=[sum_mw],
+        bounds=[*zip(lowest, highest, strict=True)] + [(0, None)] * n,
+        options={"primal_feasibility_tolerance": 1e-9},
+    )
+    return result.fun
+
+
+class Audit:
+    """One plan, judged."""
+
+    def __init__(self, plan, start_mw):
+        self.units, self.outcome = plan.state.fleet.units, plan.outcome
+        self.t_s, self.p_mw, self.uncovered_mw, self.cost_per_h = plan.timeline
+        self.start_mw = start_mw
+        self.target_mw = math.fsum(u.base_p_mw for u in self.units) + self.outcome.total_mis_mw
+        self.low, self.high = bands_mw(
+            self.units, self.target_mw, self.outcome.options.counter_activation
+        )
+        self.up = np.array([u.ramp_up_mw_per_min for u in self.units]) / 60
+        self.down = np.array([u.ramp_down_mw_per_min for u in self.units]) / 60
+        self.outside_mw = np.abs(self.p_mw - np.clip(self.p_mw, self.low, self.high))
+
+    def reach_mw(self, p_mw, within_s):
+        return (
+            np.maximum(p_mw - self.down * within_s, np.minimum(self.low, p_mw)),
+            np.minimum(p_mw + self.up * within_s, np.maximum(self.high, p_mw)),
+        )
+
+    def assert_safe(self):
+        self.assert_ramps()
+        self.assert_bands()
+        self.assert_fastest_cover()
+        self.assert_falling_cost()
+        self.assert_honest()
+
+    def assert_ramps(self):
+        np.testing.assert_array_equal(self.p_mw[0], self.start_mw)
+        moves, step_s = np.diff(self.p_mw, axis=0), np.diff(self.t_s)[:, None]
+        assert np.all(moves <= self.up * step_s + TOLERANCE_MW)
+        assert np.all(-moves <= self.down * step_s + TOLERANCE_MW)
+
+    def assert_bands(self):
+        for excess in (self.p_mw - self.high, self.low - self.p_mw):
+            assert np.all(np.diff(excess.clip(min=0), axis=0) <= TOLERANCE_MW)
+        out = np.flatnonzero(self.outside_mw[1:].sum(axis=1) > TOLERANCE_MW)
+        for k in {*out[:1], *out[len(out) // 2 :][:1], *out[-1:]}:  # an LP each, so a sample
+            lowest, highest = self.reach_mw(self.p_mw[k], self.t_s[k + 1] - self.t_s[k])
+            sum_mw = np.clip(self.target_mw, lowest.sum(), highest.sum())
+            least_mw = least_distance_mw(lowest, highest, self.low, self.high, sum_mw)
+            assert self.outside_mw[k + 1].sum() <= least_mw + TOLERANCE_MW
+
+    def assert_fastest_cover(self):
+        # From the start, not step by step, so that no greedy step can hide a slow cover.
+        lowest, highest = self.reach_mw(self.start_mw, self.t_s[:, None])
+        best_mw = np.clip(self.target_mw, lowest.sum(axis=1), highest.sum(axis=1))
+        np.testing.assert_allclose(self.p_mw.sum(axis=1), best_mw, rtol=0, atol=TOLERANCE_MW)
+
+    def assert_falling_cost(self):
+        by_unit = np.array([cost_per_h(u, self.p_mw[:, i]) for i, u in enumerate(self.units)])
+        np.testing.assert_allclose(self.cost_per_h, by_unit.sum(axis=0), rtol=1e-9, atol=1e-4)
+        free = (np.abs(self.uncovered_mw) < 1e-7) & (self.outside_mw.sum(axis=1) < 1e-7)
+        change_per_h = np.diff(by_unit, axis=1).sum(axis=0)[free[:-1]]
+        moved_mw = np.abs(np.diff(self.p_mw, axis=0)).max(axis=1)[free[:-1]]
+        assert np.all(change_per_h <= 1e-5)
+        assert np.all(change_per_h[moved_mw > 0.1] < 0), "a move for no saving"
+
+    def assert_honest(self):
+        outcome, codes = self.outcome, {warning.code for warning in self.outcome.warnings}
+        missing_mw = self.target_mw - self.p_mw.sum(axis=1)
+        np.testing.assert_allclose(self.uncovered_mw, missing_mw, rtol=0, atol=1e-8)
+        lowest, highest = self.reach_mw(self.start_mw, 1e30)
+        short_mw = self.target_mw - np.clip(self.target_mw, lowest.sum(), highest.sum())
+        assert abs(outcome.shortfall_mw - short_mw) <= TOLERANCE_MW
+        if abs(short_mw) > TOLERANCE_MW:
+            assert (outcome.status, outcome.covered_after_s) == ("shortfall", None)
+            assert "shortfall" in codes
+        elif abs(missing_mw[-1]) > TOLERANCE_MW:
+            assert (outcome.status, outcome.covered_after_s) == ("unfinished", None)
+            assert "unfinished" in codes
+        else:
+            assert outcome.status == "covered"
+            assert outcome.covered_after_s == self.t_s[np.abs(missing_mw) <= TOLERANCE_MW][0]
+        assert (outcome.settled_after_s is None) == bool(codes & {"not_settled", "trade_stalled"})
+
+    def assert_settled(self):
+        """No unit could hand more than the allowed 0.01 MW to another for a saving."""
+        assert self.outcome.settled_after_s == self.t_s[-1]
+        p_mw = self.p_mw[-1]
+        lowest, highest = self.reach_mw(p_mw, 1e30)
+        lowest, highest = np.clip(self.low, lowest, highest), np.clip(self.high, lowest, highest)
+        if self.outcome.options.method == "participation":
+            above, below = (p_mw - highest).clip(min=0).sum(), (lowest - p_mw).clip(min=0).sum()
+            assert min(above, (highest - p_mw).clip(min=0).sum()) <= TOLERANCE_MW
+            assert min(below, (p_mw - lowest).clip(min=0).sum()) <= TOLERANCE_MW
+            return
+        ends = list(zip(self.units, p_mw, lowest, highest, strict=True))
+        dearest = [marginal_per_mwh(u, p - 0.01) for u, p, low, _ in ends if p - 0.01 > low]
+        cheapest = [marginal_per_mwh(u, p + 0.01) for u, p, _, high in ends if p + 0.01 < high]
+        assert max(dearest, default=-np.inf) <= min(cheapest, default=np.inf) + 1e-8

@@ -1,0 +1,133 @@
+"""The five promises on random fleets and random sequences of events."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+
+from tests.dispatching.helpers import Grid
+from tests.dispatching.strategies import (
+    METHODS,
+    random_cost,
+    random_fleet,
+    random_mismatch_mw,
+    rngs,
+    unit,
+)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@settings(max_examples=250)
+@given(rng=rngs, counter_activation=st.booleans())
+def test_every_fleet_keeps_the_promises_and_settles(method, rng, counter_activation):
+    # The slowest random ramp crosses a unit's whole range in 50 minutes, well within the horizon.
+    fleet = random_fleet(rng, most_units=20)
+    event = {"method": method, "counter_activation": counter_activation}
+    Grid(fleet.units).post(p_mis_mw=random_mismatch_mw(rng, fleet), **event).assert_settled()
+
+
+@pytest.mark.parametrize("method", METHODS)
+@settings(max_examples=60)
+@given(rng=rngs)
+def test_events_that_arrive_mid_ramp_keep_the_promises(method, rng):
+    fleet = random_fleet(rng)
+    grid = Grid(fleet.units)
+    for _ in range(5):
+        grid.post(
+            total_mis_mw=random_mismatch_mw(rng, fleet),
+            method=method,
+            counter_activation=bool(rng.integers(2)),
+            step_s=float(rng.choice([0.1, 2.0, 4.0, 7.3, 300.0])),
+            horizon_s=float(rng.uniform(0.1, 200)),
+        )
+        grid.wait(rng.uniform(0, 150))
+    grid.post(total_mis_mw=0.0, step_s=4.0).assert_settled()
+
+
+@pytest.mark.parametrize("method", METHODS)
+@settings(max_examples=15)
+@given(rng=rngs)
+def test_the_same_input_gives_the_same_numbers(method, rng):
+    fleet = random_fleet(rng)
+    event = {"p_mis_mw": random_mismatch_mw(rng, fleet), "counter_activation": True}
+    first, second = (Grid(fleet.units).post(method=method, **event) for _ in range(2))
+    assert first.p_mw.tobytes() == second.p_mw.tobytes()
+    assert first.outcome == second.outcome
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_sum_stays_exact_in_a_fleet_of_the_largest_size(method):
+    units = [unit(i, 100.1, 0, 200.3, 7.7, (0, 10 + i % 7, 0.01)) for i in range(25_000)]
+    event = {"method": method, "counter_activation": True, "horizon_s": 20}
+    assert Grid(units).post(p_mis_mw=20_000.3, **event).outcome.covered_after_s == 8
+
+
+class ControlRoom(RuleBasedStateMachine):
+    """Mismatches, trips, returns, derates, new base points and measurements, in any order."""
+
+    @initialize(rng=rngs)
+    def load(self, rng):
+        self.rng, self.grid = rng, Grid(random_fleet(rng, most_units=8).units)
+        self.first_target_mw = self.target_mw = self.grid.state.target_mw
+
+    def pick(self, mode=None):
+        units = [u for u in self.grid.state.fleet.units if mode in (None, u.mode)]
+        return units[self.rng.integers(len(units))]
+
+    def post(self, **event):
+        self.grid.post(**event).assert_settled()
+        self.grid.wait(self.rng.choice([0.0, 1.7, 30.0, 1e5]))
+
+    @rule(method=st.sampled_from(METHODS), counter_activation=st.booleans())
+    def mismatch(self, method, counter_activation):
+        p_mis_mw = random_mismatch_mw(self.rng, self.grid.state.fleet) / 2
+        self.target_mw += p_mis_mw
+        self.post(p_mis_mw=p_mis_mw, method=method, counter_activation=counter_activation)
+
+    @rule()
+    def trip(self):
+        self.post(trip=[self.pick().id])
+
+    @precondition(lambda self: any(u.mode == "off" for u in self.grid.state.fleet.units))
+    @rule()
+    def bring_back(self):
+        self.post(units={self.pick("off").id: {"mode": "auto"}})
+
+    @rule(mode=st.sampled_from(["auto", "manual", "off"]))
+    def change_mode(self, mode):
+        self.post(units={self.pick().id: {"mode": mode}})
+
+    @rule(share=st.floats(0, 1))
+    def derate(self, share):
+        u = self.pick()
+        self.post(units={u.id: {"max_p_mw": u.min_p_mw + share * (u.max_p_mw - u.min_p_mw)}})
+
+    @rule(share=st.floats(0, 1))
+    def move_base_point(self, share):
+        u = self.pick()
+        base_p_mw = u.min_p_mw + share * (u.max_p_mw - u.min_p_mw)
+        self.target_mw += base_p_mw - u.base_p_mw
+        self.post(units={u.id: {"base_p_mw": base_p_mw}})
+
+    @rule()
+    def reprice(self):
+        u = self.pick()
+        cost = random_cost(self.rng, u.min_p_mw, max(u.max_p_mw - u.min_p_mw, 1.0))
+        self.post(units={u.id: {"cost": cost.model_dump()}})
+
+    @rule(share=st.floats(-0.2, 1.2))
+    def measure(self, share):
+        u = self.pick()
+        self.post(measured_p_mw={u.id: u.min_p_mw + share * (u.max_p_mw - u.min_p_mw)})
+
+    @invariant()
+    def no_megawatt_is_lost(self):
+        state = self.grid.state
+        added_mw = sum(load.p_mw for load in state.added_load)
+        assert np.isclose(state.target_mw, self.target_mw, rtol=0, atol=1e-8)
+        assert np.isclose(added_mw, self.target_mw - self.first_target_mw, rtol=0, atol=1e-8)
+
+
+TestControlRoom = ControlRoom.TestCase
+TestControlRoom.settings = settings(max_examples=40, stateful_step_count=15)
