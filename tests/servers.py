@@ -1,5 +1,6 @@
 """Real server processes for tests and benchmarks."""
 
+import multiprocessing
 import os
 import signal
 import socket
@@ -19,7 +20,7 @@ START_S = 300  # the first start compiles the kernels
 @dataclass
 class Server:
     url: str
-    process: subprocess.Popen
+    process: subprocess.Popen | multiprocessing.Process
     log_file: Path
 
     @property
@@ -76,6 +77,32 @@ def running_server(*cli_args, env=None, cwd=None):
             yield server
         finally:
             _stop(process)
+
+
+@contextmanager
+def forked_server(database, port=None, **settings):
+    """A server process that starts at once, being forked from a warm one. It ends by SIGKILL."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["tests.warm_server"])
+    settings |= {"database": database, "port": port or free_port()}
+    with TemporaryDirectory(prefix="agc-server-") as folder:
+        log_file = Path(folder) / "server.log"
+        log_file.touch()
+        process = context.Process(target=_serve, args=(settings, log_file))
+        process.start()
+        server = Server(f"http://127.0.0.1:{settings['port']}", process, log_file)
+        try:
+            wait_for(f"{server.url}/readyz", process.is_alive, lambda: server.log)
+            yield server
+        finally:
+            process.kill()
+            process.join()
+
+
+def _serve(settings, log_file):
+    from tests.warm_server import serve
+
+    serve(settings, log_file)
 
 
 def _stop(process):

@@ -1,13 +1,12 @@
 """The `agc-service` command. Each command imports what is slow to load only when it runs."""
 
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from io import TextIOWrapper
 from typing import Annotated
 
 import typer
 
+from agc_service.cli import demo, dispatch, keys, maintenance, serve, study
 from agc_service.cli.terminal import print_error
 from agc_service.errors import AgcError
 from agc_service.version import __version__
@@ -17,20 +16,16 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # rich's help cuts long option names short in a narrow window
 )
-for _module, _name in [
-    ("demo", "demo"),
-    ("serve", "serve"),
-    ("dispatch", "dispatch"),
-    ("dispatch", "check"),
-    ("maintenance", "backup"),
-    ("maintenance", "prune"),
-]:
-    if find_spec(f"{__name__}.{_module}"):
-        app.command()(getattr(import_module(f"{__name__}.{_module}"), _name))
-for _module in ("keys", "study"):
-    if find_spec(f"{__name__}.{_module}"):
-        app.add_typer(import_module(f"{__name__}.{_module}").app, name=_module)
+app.command()(demo.demo)
+app.command()(serve.serve)
+app.command()(dispatch.dispatch)
+app.command()(dispatch.check)
+app.command()(maintenance.backup)
+app.command()(maintenance.prune)
+app.add_typer(keys.app, name="keys")
+app.add_typer(study.app, name="study")
 
 
 def _show_version(wanted: bool) -> None:

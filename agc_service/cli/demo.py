@@ -23,7 +23,7 @@ def demo(
     ] = None,
     once: Annotated[bool, typer.Option("--once", help="Exit after the dispatch.")] = False,
 ) -> None:
-    """Start a throwaway service, dispatch a mismatch on the IEEE 39-bus system, keep serving."""
+    """Serve the IEEE 39-bus system with a dispatch under way. Nothing is kept."""
     with _listen(port) as listener:
         typer.echo("Starting the service. The first start compiles the solvers, and takes longer.")
         from agc_service.client.embedded import throwaway_service

@@ -8,7 +8,6 @@ import typer
 from agc_service.errors import InvalidInputError
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-_READING = "Reading the network"
 
 File = Annotated[
     Path,
@@ -16,26 +15,20 @@ File = Annotated[
 ]
 Units = Annotated[
     Path | None,
-    typer.Option(metavar="SHEET", help="A unit sheet, CSV or xlsx.", rich_help_panel=_READING),
+    typer.Option(metavar="SHEET", help="A unit sheet, CSV or xlsx."),
 ]
-IslandOfBus = Annotated[
-    int | None, typer.Option(help="Picks the island of this bus.", rich_help_panel=_READING)
-]
+IslandOfBus = Annotated[int | None, typer.Option(help="Picks the island of this bus.")]
 PowerFlow = Annotated[
     Literal["ac", "dc"] | None,
-    typer.Option(help="Finds the slack's base point.", show_default="ac", rich_help_panel=_READING),
+    typer.Option(help="Finds the slack's base point.", show_default="ac"),
 ]
 BasePoint = Annotated[
     Literal["network", "economic"] | None,
-    typer.Option(
-        help="economic starts from the least-cost dispatch.",
-        show_default="network",
-        rich_help_panel=_READING,
-    ),
+    typer.Option(help="economic starts from the least-cost dispatch.", show_default="network"),
 ]
 DefaultRamp = Annotated[
     float | None,
-    typer.Option(help="For units without ramp data.", show_default="2", rich_help_panel=_READING),
+    typer.Option(help="For units without ramp data.", show_default="2"),
 ]
 Format = Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="What to print.")]
 
@@ -78,7 +71,7 @@ def dispatch(
     base_point: BasePoint = None,
     default_ramp_pct_per_min: DefaultRamp = None,
 ) -> None:
-    """Dispatch one mismatch on a network file, with no server and no database."""
+    """Dispatch one mismatch on a network file, with no server."""
     if p_mis_mw is None and not trip:
         raise InvalidInputError("Say what to dispatch, as in --p-mis-mw 250 or --trip gen:3.")
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:

@@ -9,6 +9,8 @@ from agc_service.cli.terminal import print_warning, printable
 from agc_service.errors import listing
 from agc_service.schemas import Cost, Event, Grid, Notice, PiecewiseCost, Unit
 
+_WORST_OVERLOADS = 8  # hundreds would push a shortfall off the screen
+
 
 def print_dispatch(event: Event, units: Sequence[Unit]) -> None:
     assert event.schedule is not None
@@ -45,13 +47,16 @@ def status_line(event: Event) -> str:
 
 def print_concerns(event: Event) -> None:
     """Warnings, shortfalls among them, and overloads: on standard error, whatever the format."""
-    print_warnings(event.warnings)
-    for overload in event.overloads:
+    overloads = sorted(event.overloads, key=lambda overload: -overload.peak_loading_pct)
+    for overload in overloads[:_WORST_OVERLOADS]:
         until = "on" if overload.to_s is None else f"to {overload.to_s:,.0f} s"
         print_warning(
             f"{overload.id} is overloaded from {overload.from_s:,.0f} s {until}, "
             f"at up to {overload.peak_loading_pct:.1f} % of its rating."
         )
+    if rest := overloads[_WORST_OVERLOADS:]:
+        print_warning(f"There are {len(rest):,} lesser overloads. --format json lists them all.")
+    print_warnings(event.warnings)
 
 
 def print_warnings(warnings: Iterable[Notice]) -> None:

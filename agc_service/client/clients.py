@@ -88,8 +88,7 @@ class Client:
 
         with ExitStack() as owned:
             client = cls(owned.enter_context(throwaway_service()))
-            owned.push(client._owned)
-            client._owned = owned.pop_all()
+            client._owned.push(owned.pop_all())
         weakref.finalize(client, client._owned.close)  # for a notebook, which never closes it
         return client
 

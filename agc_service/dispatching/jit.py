@@ -1,6 +1,9 @@
 """How the kernels are compiled: without the GIL, and cached on disk where that is possible."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -28,7 +31,16 @@ def inlined(function: Function) -> Function:
     return _compiled(function, _nrt=False, forceinline=True)
 
 
+@cache
+def _sources_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(b"".join(s for s in sources if b"dispatching.jit" in s)).hexdigest()[:8]
+
+
 def _compiled(function: Function, **options: bool) -> Function:
+    # numba checks only a kernel's own file, and so would keep outdated copies of those it calls
+    # after an upgrade. It names its cache files after the function.
+    function.__qualname__ += f"_{_sources_digest()}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # no folder is writable, so every start compiles

@@ -11,16 +11,16 @@ import numpy as np
 
 from agc_service.dispatching import central
 from agc_service.dispatching.arrays import Floats, Ints
-from agc_service.dispatching.fleet import TOLERANCE_MW, Band
-from agc_service.dispatching.line_limits_step import best_step
-from agc_service.dispatching.network import DcNetwork
+from agc_service.dispatching.fleet import TOLERANCE_MW, Band, Fleet
+from agc_service.dispatching.line_limits_step import NO_EFFECT, best_step
+from agc_service.dispatching.network import DcModel, DcNetwork
 from agc_service.dispatching.optimum import least_cost
-from agc_service.dispatching.overloads import MARGIN_MW
+from agc_service.dispatching.overloads import MARGIN_MW, find_overloads
 from agc_service.dispatching.pricing import fleet_cost_per_h
 from agc_service.dispatching.problem import Problem, Run
 from agc_service.dispatching.settling import FOREVER_S, SETTLED_MW, has_arrived, new_points
 from agc_service.dispatching.windows import new_windows, open_windows, spread, total
-from agc_service.schemas import AddedLoad
+from agc_service.schemas import AddedLoad, Unit
 
 # Beside a binding branch, the last 0.01 MW can be worth more than this share of the cost.
 _SETTLED_COST_SHARE = 1e-7
@@ -39,6 +39,38 @@ def solve(problem: Problem, network: DcNetwork, added_load: Sequence[AddedLoad])
         if _is_near(p_mw[k], p_mw[k - 1]) and stepper.has_settled(p_mw[k - 1]):
             return Run(p_mw[:k], True)
     return Run(p_mw, stepper.has_settled(p_mw[-1]))
+
+
+def warm_up() -> None:
+    """Compile or load the kernels of `solve` and of the report, by relieving one line."""
+    ramps = {"ramp_up_mw_per_min": 60, "ramp_down_mw_per_min": 60}
+    fleet = Fleet(Unit(id=f"gen:{i}", bus=i, base_p_mw=2, max_p_mw=4, **ramps) for i in range(2))
+    nodes, ends, one = np.arange(2), np.array([[0, 1]]), np.ones(1)
+    model = DcModel(
+        ends=ends,
+        susceptance=one,
+        ids=np.array(["line:0"]),
+        rated_ends=ends,
+        rated_susceptance=one,
+        idle_flow_mw=0 * one,
+        rating_mw=one,
+        end_current=np.ones((1, 2)),
+        max_loading_pct=100 * one,
+        is_reference=nodes == 0,
+        load_share=np.zeros(2),
+        vm_pu=np.ones(2),
+        voltage_holders=nodes,
+        buses=nodes,
+        bus_node=nodes,
+        unit_node=nodes,
+        holds_voltage=nodes == 1,
+        slack_order=nodes,
+        idle_demand_mw=4 * one,
+    )
+    network, t_s = DcNetwork.of(model), np.arange(3.0)
+    ramps_mw_per_s = fleet.ramp_up_mw_per_s, fleet.ramp_down_mw_per_s
+    problem = Problem(fleet.base_p_mw, 4.0, fleet.band, *ramps_mw_per_s, fleet.curves, t_s)
+    find_overloads(network, [], t_s, solve(problem, network, []).p_mw)
 
 
 def _is_near(p_mw: Floats, other_mw: Floats) -> bool:
@@ -130,6 +162,7 @@ class _Stepper:
             rows = self._network.sensitivities(np.array(new))
             # A shift common to all units changes nothing, and this one leaves most near zero.
             rows -= np.median(rows, axis=1, keepdims=True)
+            rows[np.abs(rows) <= NO_EFFECT] = 0.0
             self._rows.update(zip(new, rows, strict=True))
         signs: Floats = np.where(against, -1.0, 1.0)
         return signs[:, None] * np.array([self._rows[k] for k in branches.tolist()])

@@ -7,9 +7,10 @@ import numpy as np
 from agc_service.dispatching.arrays import Floats, Ints
 from agc_service.dispatching.costs import Curves
 from agc_service.dispatching.fleet import Band
-from agc_service.dispatching.line_limits_program import TIE, Program
+from agc_service.dispatching.line_limits_program import Program
+from agc_service.dispatching.line_limits_solvers import TIE
 
-_NO_EFFECT = 1e-9  # MW of flow per MW of output
+NO_EFFECT = 1e-9  # MW of flow per MW of output
 _LARGEST_PRICE = 1e4  # larger ones are scaled down to this, for the solvers' tolerances
 
 
@@ -34,7 +35,7 @@ def best_step(
     movable = box.high_mw > box.low_mw
     middle_mw = excess_mw + rows @ ((box.low_mw + box.high_mw) / 2 - cheapest_mw)
     swing_mw = np.abs(rows) @ (box.high_mw - box.low_mw) / 2
-    matters = (middle_mw + swing_mw > 0) & (np.ptp(rows[:, movable], axis=1) > _NO_EFFECT)
+    matters = (middle_mw + swing_mw > 0) & (np.ptp(rows[:, movable], axis=1) > NO_EFFECT)
     if not matters.any():
         return cheapest_mw
     # An overload that lasts whatever the step does is a linear term, and needs no constraint.

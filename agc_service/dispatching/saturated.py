@@ -4,7 +4,7 @@ from agc_service.dispatching.arrays import Floats
 from agc_service.dispatching.communication import Links
 from agc_service.dispatching.jit import kernel, lean_kernel
 from agc_service.dispatching.problem import Problem, Run
-from agc_service.dispatching.settling import find_destination, has_settled, new_points
+from agc_service.dispatching.settling import find_destination, has_landed, has_settled, new_points
 from agc_service.dispatching.trade_graph import TradeGraph, build_trade_graph, connect
 from agc_service.dispatching.trading import new_traders, trade
 from agc_service.dispatching.windows import Windows, cover, new_windows, open_windows, spread
@@ -38,7 +38,7 @@ def _run(problem: Problem, graph: TradeGraph, p_mw: Floats) -> tuple[Floats, boo
                     trade(problem.curves, graph, part, traders, p_mw[k], slack)
                 if not has_settled(problem, p_mw[k], destination):
                     break
-        if has_settled(problem, p_mw[k], destination):
+        if has_landed(problem, p_mw[k - 1], p_mw[k], destination):
             return p_mw[: k + 1], True
         if _has_moved(p_mw[k - 1], p_mw[k], windows):
             last_move = k
@@ -46,7 +46,7 @@ def _run(problem: Problem, graph: TradeGraph, p_mw: Floats) -> tuple[Floats, boo
             traders.level[:] = 0.0  # prices wound up behind a weak link are a poor guess
         elif t_s[k] - t_s[last_move] > patience_s:
             return p_mw[: last_move + 1], False
-    return p_mw, False
+    return p_mw, has_settled(problem, p_mw[-1], destination)
 
 
 @lean_kernel

@@ -19,6 +19,7 @@ from agc_service.dispatching.windows import (
 
 SETTLED_MW = 0.01 - 1e-6  # the margin keeps the promised 0.01 MW whatever the rounding
 FOREVER_S = 1e300  # finite, so that a zero ramp still reaches nothing
+_LANDED_MW = 1e-6
 _ARRIVED_MW = 5 * ROUNDING_MW
 
 
@@ -62,6 +63,20 @@ def has_arrived(problem: Problem, p_mw: Floats, reach: Windows) -> bool:
 @lean_kernel
 def has_settled(problem: Problem, p_mw: Floats, destination: Destination) -> bool:
     """Whether every unit is near some least-cost allocation. The optimum is often not unique."""
+    return _is_within(SETTLED_MW, problem, p_mw, destination)
+
+
+@lean_kernel
+def has_landed(problem: Problem, from_mw: Floats, to_mw: Floats, destination: Destination) -> bool:
+    """Whether a step ends the schedule. One that settles just short is followed by one more."""
+    if not has_settled(problem, to_mw, destination):
+        return False
+    exact = _is_within(_LANDED_MW, problem, to_mw, destination)
+    return exact or has_settled(problem, from_mw, destination)
+
+
+@lean_kernel
+def _is_within(near_mw: float, problem: Problem, p_mw: Floats, destination: Destination) -> bool:
     reach, best = destination.reach, destination.market.responses
     if destination.one_way:
         open_windows(problem, p_mw, FOREVER_S, reach)
@@ -69,8 +84,8 @@ def has_settled(problem: Problem, p_mw: Floats, destination: Destination) -> boo
     least_mw = most_mw = 0.0  # the change in the sum that those nearby allocations allow
     for i in range(len(p_mw)):
         inside_mw = clip(p_mw[i], reach.low_mw[i], reach.high_mw[i])
-        down_mw = max(best.low_mw[i] - inside_mw, -SETTLED_MW)
-        up_mw = min(best.high_mw[i] - inside_mw, SETTLED_MW)
+        down_mw = max(best.low_mw[i] - inside_mw, -near_mw)
+        up_mw = min(best.high_mw[i] - inside_mw, near_mw)
         if down_mw > up_mw:
             return False
         least_mw += down_mw

@@ -1,6 +1,5 @@
 """The DC model of a network, taken from one `rundcpp` so that it agrees with pandapower's."""
 
-import warnings
 from collections.abc import Sequence
 from math import sqrt
 
@@ -23,10 +22,10 @@ def build_dc_network(net: pp.pandapowerNet, units: Sequence[Unit]) -> DcNetwork:
     """The model of the units' island. `net` is left unchanged."""
     idle = written_copy(net, {unit.id: 0.0 for unit in units}, [])
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"):
             pp.rundcpp(idle)
         return DcNetwork.of(_model(net, idle, units))
-    except (UserWarning, ArithmeticError, ValueError, pp.ppException) as error:
+    except Exception as error:  # pandapower raises every kind, UserWarning included
         raise InvalidInputError(
             f"The network has no DC power flow ({error}). Check that it has a slack, and that "
             "every branch has a reactance other than 0 and every bus a voltage level."

@@ -1,6 +1,5 @@
 """pandapower's power flow for the setpoints of one instant."""
 
-import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from math import isfinite
 
@@ -30,7 +29,9 @@ def run_flows(
 ) -> Flows:
     """Loadings, voltages and losses, or that there is no solution. `net` is left unchanged."""
     net = written_copy(net, p_mw, added_load, off=off)
-    if not _converges(net, power_flow):
+    # The usual start is a DC flow, which a branch without reactance breaks.
+    starts = ("auto", "flat") if power_flow == "ac" else (None,)
+    if not any(_converges(net, start) for start in starts):
         return Flows(converged=False, power_flow=power_flow, losses_mw=None, branches=[], buses=[])
     # A DC flow has no voltage magnitudes: pandapower only echoes the setpoints there.
     voltages = net.res_bus if power_flow == "ac" else net.res_bus.assign(vm_pu=np.nan)
@@ -46,11 +47,14 @@ def run_flows(
     )
 
 
-def _converges(net: pp.pandapowerNet, power_flow: PowerFlow) -> bool:
+def _converges(net: pp.pandapowerNet, ac_start: str | None) -> bool:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            (pp.runpp if power_flow == "ac" else pp.rundcpp)(net)
-    except (UserWarning, ArithmeticError, ValueError, pp.ppException):
+        with np.errstate(all="ignore"):
+            if ac_start is None:
+                pp.rundcpp(net)
+            else:  # compiling pandapower's kernels would hold the first request up for seconds
+                pp.runpp(net, init=ac_start, max_iteration=20, numba=False, lightsim2grid=False)
+    except Exception:  # pandapower raises every kind, UserWarning included
         return False
     # A singular DC flow does not raise, but leaves only the references with an angle.
     return bool(np.isfinite(net._ppc["internal"]["V"]).all())

@@ -2,7 +2,6 @@ import re
 import socket
 import subprocess
 import sys
-from importlib import import_module
 
 import httpx
 import pytest
@@ -35,7 +34,7 @@ def test_the_demo_serves_the_dashboard_with_a_dispatch_under_way_until_stopped(
 
 
 def test_once_prints_the_dispatch_and_avoids_the_usual_port_if_busy(run, busy_port, monkeypatch):
-    monkeypatch.setattr(import_module("agc_service.cli.demo"), "_USUAL_PORT", busy_port)
+    monkeypatch.setattr("agc_service.cli.demo._USUAL_PORT", busy_port)
     code, out, _ = run("demo", "--once")
     assert code == 0
     assert f"Port {busy_port} is in use" in out

@@ -66,6 +66,7 @@ def test_no_format_hides_a_shortfall_an_overload_or_an_assumption(run, case39, o
     assert "1,399 MW short" in err  # the gens' limits lie 1,101 MW above their base points
     assert "[ramp_assumed]" in err
     assert re.search(r"line:\d+ is overloaded", err)
+    assert "There are 2 lesser overloads" in err
 
 
 def test_a_schedule_that_ends_too_soon_says_so(run, textbook):

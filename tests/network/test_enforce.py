@@ -4,6 +4,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 
+from agc_service.dispatching import line_limits_solvers
 from agc_service.grids.loading import read_grid
 from agc_service.grids.writing import written_copy
 from agc_service.schemas import GridOptions
@@ -95,6 +96,13 @@ def test_enforce_ends_at_the_cost_of_rundcopp_where_report_lists_overloads(name)
             over.add(branch)
     assert over
     assert {o.id for o in reported.outcome.overloads if o.to_s is None} == over
+
+
+def test_the_simplex_alone_finds_the_same_schedule_as_piqp(monkeypatch):
+    grid = load(case("case30", 1.2))
+    usual = post(grid, **ENFORCE).timeline
+    monkeypatch.setattr(line_limits_solvers, "_PIQP_ITERATIONS", 1)
+    np.testing.assert_allclose(post(grid, **ENFORCE).timeline.p_mw, usual.p_mw, atol=1e-4)
 
 
 def test_a_mismatch_at_a_bus_ends_at_the_cost_of_rundcopp_with_that_load():

@@ -149,6 +149,11 @@ def test_each_step_keeps_the_promises_then_takes_the_least_overload_then_the_lea
     check(rng)
 
 
+@pytest.mark.parametrize("seed", [302, 477, 931, 1005, 1303, 1793, 1875])
+def test_steps_with_no_interior_where_piqp_stalls(seed):
+    check(np.random.default_rng(seed))
+
+
 @settings(max_examples=10)
 @given(rngs)
 def test_the_same_input_gives_the_same_numbers(rng):

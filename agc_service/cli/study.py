@@ -1,0 +1,133 @@
+"""`agc-service study`: the paper's two experiments."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from agc_service.cli.dispatch import BasePoint, DefaultRamp, IslandOfBus, PowerFlow, Units
+from agc_service.cli.terminal import print_warning, printable
+from agc_service.errors import InvalidInputError
+from agc_service.limits import MAX_HORIZON_S
+
+if TYPE_CHECKING:
+    from agc_service.studies.results import Cell, Progress, Results
+
+app = typer.Typer(help="Run the paper's experiments.", no_args_is_help=True)
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures and tables.")]
+Seed = Annotated[int, typer.Option(min=0, help="Draws what the paper leaves to chance.")]
+
+
+@app.command()
+def switching(
+    out: Out,
+    seed: Seed = 0,
+    t_end_s: Annotated[float, typer.Option(help="The length of each run.")] = 10.0,
+) -> None:
+    """100 agents over four disconnected graphs that switch every 0.1 s."""
+    _require_within("--t-end-s", t_end_s, 0.1, 1_000)
+
+    from agc_service.studies.switching import run_study
+
+    _conduct(lambda progress: run_study(seed, t_end_s, progress), out)
+
+
+@app.command()
+def agc(
+    out: Out,
+    seed: Seed = 0,
+    horizon_min: Annotated[float, typer.Option(help="The length of each run.")] = 300.0,
+    grid: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A network whose fleet replaces the paper's."),
+    ] = None,
+    p_mis_mw: Annotated[
+        float | None,
+        typer.Option(help="The mismatch.", show_default="800, or 5 % of a grid's output"),
+    ] = None,
+    units: Units = None,
+    island_of_bus: IslandOfBus = None,
+    power_flow: PowerFlow = None,
+    base_point: BasePoint = None,
+    default_ramp_pct_per_min: DefaultRamp = None,
+) -> None:
+    """Ten generators share 800 MW: the paper's methods, its baselines, and this service."""
+    _require_within("--horizon-min", horizon_min, 1, MAX_HORIZON_S / 60)
+    reading = (units, island_of_bus, power_flow, base_point, default_ramp_pct_per_min)
+    if grid is None and any(option is not None for option in reading):
+        raise InvalidInputError("The options for reading a network need one. Add --grid FILE.")
+
+    from agc_service.studies.agc import run_study
+    from agc_service.studies.agc_problem import PAPER_MISMATCH_MW, paper_units
+
+    if grid is None:
+        fleet, p_mis_mw = paper_units(), PAPER_MISMATCH_MW if p_mis_mw is None else p_mis_mw
+    else:
+        from agc_service.cli.report import print_warnings
+        from agc_service.offline import load_grid
+
+        loaded = load_grid(
+            grid,
+            sheet=units,
+            island_of_bus=island_of_bus,
+            power_flow=power_flow,
+            base_point=base_point,
+            default_ramp_pct_per_min=default_ramp_pct_per_min,
+        )
+        print_warnings(loaded.warnings)
+        fleet = loaded.units
+    _conduct(lambda progress: run_study(fleet, p_mis_mw, seed, horizon_min, progress), out)
+
+
+def _require_within(flag: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InvalidInputError(f"{flag} is {value:g}. Give a number from {low:g} to {high:g}.")
+
+
+def _conduct(study: Callable[["Progress"], "Results"], out: Path) -> None:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from agc_service.studies.results import write_results
+
+    out.mkdir(parents=True, exist_ok=True)  # fail before the work, not after it
+    console = Console(stderr=True)
+    with Progress(console=console, disable=not console.is_terminal) as bars:
+
+        def begin(name: str) -> Callable[[float], None]:
+            if bars.disable:
+                typer.echo(f"Running {name}", err=True)
+            task = bars.add_task(name, total=1.0)
+            return lambda share: bars.update(task, completed=share)
+
+        results = study(begin)
+    paths = write_results(results, out)
+    _print_table(results)
+    for warning in results.warnings:
+        print_warning(warning)
+    typer.echo(printable(f"Wrote {', '.join(path.name for path in paths)} to {out}"))
+
+
+def _print_table(results: "Results") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for k, column in enumerate(results.table[0]):
+        table.add_column(column.replace("_", "\n"), justify="right" if k else "left", no_wrap=True)
+    for row in results.table:
+        table.add_row(*map(_cell, row.values()))
+    console = Console()
+    console.width = max(console.width, 100)  # a wrapped line is better than a number cut short
+    console.print(table)
+
+
+def _cell(value: "Cell") -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.4g}" if abs(value) >= 0.01 else f"{value:.1g}"
+    return value or "not yet"

@@ -1,0 +1,61 @@
+"""What a study hands over, and the files that it becomes."""
+
+import csv
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from agc_service.allocation.arguments import Floats
+
+Cell = str | float | bool | None
+
+# Given a run's name, the function to tell what share of that run is done.
+Progress = Callable[[str], Callable[[float], object]]
+
+
+class Results(NamedTuple):
+    name: str
+    settings: Mapping[str, object]
+    table: Sequence[Mapping[str, Cell]]  # a row per run
+    curves: Mapping[str, Mapping[str, Floats]]  # by run, the columns that are drawn
+    figure: Figure
+    warnings: Sequence[str] = ()
+
+
+def write_results(results: Results, folder: Path) -> list[Path]:
+    """Write the table, the curves and the figure into an existing folder."""
+    endings = (".csv", ".json", "-curves.csv", ".png", ".pdf")
+    table, report, curves, png, pdf = paths = [folder / (results.name + end) for end in endings]
+    _write_csv(table, results.table[0], (row.values() for row in results.table))
+    content = {"settings": results.settings, "table": results.table, "warnings": results.warnings}
+    report.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    points = (
+        [method, *point]
+        for method, columns in results.curves.items()
+        for point in np.column_stack(list(columns.values())).tolist()
+    )
+    _write_csv(curves, ["method", *next(iter(results.curves.values()))], points)
+    results.figure.savefig(png, dpi=200)
+    results.figure.savefig(pdf, metadata={"CreationDate": None})
+    return paths
+
+
+def time_to_stay_below(t: Floats, values: Floats, level: float) -> float | None:
+    """When the values pass `level` for the last time, or None if they end above it."""
+    above = np.flatnonzero(values > level)
+    if not above.size:
+        return float(t[0])
+    if (k := above[-1]) == len(t) - 1:
+        return None
+    return float(np.interp(level, values[[k + 1, k]], t[[k + 1, k]]))
+
+
+def _write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[Cell]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)

@@ -1,0 +1,81 @@
+"""The OpenAPI document against the real server."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.calling import Grid, at, caller, ok
+from tests.databases import on_both, on_sqlite
+from tests.servers import forked_server
+
+CHECKS = (
+    "not_a_server_error",
+    "status_code_conformance",
+    "content_type_conformance",
+    "response_headers_conformance",
+    "response_schema_conformance",
+    "unsupported_method",
+)
+
+
+@on_sqlite
+def test_the_examples_of_the_api_page_work(api):
+    paths = ok(api.get("/openapi.json"))["paths"]
+    examples = {
+        parameter["name"]: example["value"]
+        for parameter in paths["/v1/grids/{grid}"]["put"]["parameters"]
+        for example in parameter.get("examples", {}).values()
+    }
+    name = examples.pop("grid")
+    ok(api.put(f"/v1/grids/{name}", params=examples), 201)
+    body = paths["/v1/grids/{grid}/events"]["post"]["requestBody"]["content"]["application/json"]
+    assert len(body["examples"]) >= 3
+    for example in body["examples"].values():
+        event = example["value"]
+        ok(Grid(api, name).send(**event), 200 if event.get("dry_run") else 201)
+
+
+@pytest.mark.soak
+@on_both
+def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(database, tmp_path):
+    (tmp_path / "schemathesis.toml").write_text(CONFIG)
+    with forked_server(database) as server, caller(server) as api:
+        Grid(api, "wall").put(sample="ieee39", clock="wall").post(p_mis_mw=100)
+        Grid(api, "manual").put(case="case9").post(at=at(0), trip=["gen:0"])
+        options = ["--checks", ",".join(CHECKS), "--max-examples", "25", "--seed", "1"]
+        options += ["--phases", "examples,coverage,fuzzing", "--suppress-health-check", "all"]
+        run = subprocess.run(
+            [
+                sys.executable,
+                "-m",
+                "schemathesis.cli",
+                "run",
+                f"{server.url}/openapi.json",
+                *options,
+            ],
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+        )
+        assert run.returncode == 0, run.stdout[-8000:] + run.stderr[-2000:]
+        assert '"level": "error"' not in server.log
+        assert len(Grid(api, "wall").events()) > 10  # it got past the validation
+
+
+# Most requests go to grids that exist, and those are not deleted.
+CONFIG = """
+[dictionaries.grids]
+values = ["wall", "manual"]
+
+[parameters]
+"path.grid" = { dictionary = "grids", probability = 0.9 }
+
+[[operations]]
+include-operation-id = "delete_grid"
+parameters = { "path.grid" = "ieee39" }
+
+[[operations]]
+include-operation-id = "post_event"
+parameters = { "path.grid" = "wall" }
+"""

@@ -1,0 +1,51 @@
+import shutil
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.dashboard.screen import Screen
+from tests.servers import running_server
+
+# Generous, because a passing test waits no longer for it and the machine may be busy.
+PATIENCE_MS = 45_000
+
+
+@pytest.fixture(scope="package")
+def browser():
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        # With no Chromium on PATH, Playwright uses the one from `playwright install chromium`.
+        path = shutil.which("chromium") or shutil.which("chromium-browser")
+        chromium = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture(scope="package")
+def shared_server():
+    with running_server() as server:
+        yield server
+
+
+@pytest.fixture
+def new_screen(browser):
+    screens = []
+    with ExitStack() as stack:
+
+        def make(url, key=None):
+            context = stack.enter_context(
+                browser.new_context(viewport={"width": 1280, "height": 720})
+            )
+            context.set_default_timeout(PATIENCE_MS)
+            screens.append(Screen(context.new_page(), url, key))
+            stack.enter_context(screens[-1].api)
+            return screens[-1]
+
+        yield make
+    assert [fault for screen in screens for fault in screen.faults()] == []
+
+
+@pytest.fixture
+def screen(new_screen, shared_server):
+    return new_screen(shared_server.url)

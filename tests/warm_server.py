@@ -1,0 +1,18 @@
+"""Imported once by the process from which `servers.forked_server` forks."""
+
+import os
+import sys
+
+from agc_service.api.server import run
+from agc_service.service import networks
+from agc_service.settings import Settings
+
+networks.warm_up()
+
+
+def serve(settings, log_file):
+    for name in [name for name in os.environ if name.startswith("AGC_")]:
+        del os.environ[name]
+    with log_file.open("a") as log:
+        os.dup2(log.fileno(), sys.stderr.fileno())
+    run(Settings(**settings))
