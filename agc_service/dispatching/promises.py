@@ -50,8 +50,8 @@ def _block_breaches(
         yield f"{ids[i]} moves out of its band, or further from it, at {t_s[k + 1]:g} s"
 
     goal_mw = np.clip(problem.target_mw, lowest_mw.sum(axis=1), highest_mw.sum(axis=1))
-    for k in np.flatnonzero(np.abs(after_mw.sum(axis=1) - goal_mw) > tolerance_mw):
-        yield f"The mismatch is not covered as fast as it could be at {t_s[k + 1]:g} s"
+    for at_s in t_s[1:][np.abs(after_mw.sum(axis=1) - goal_mw) > tolerance_mw]:
+        yield f"The mismatch is not covered as fast as it could be at {at_s:g} s"
 
     if np.any((before_mw[0] < low_mw) | (before_mw[0] > high_mw)):
         # Only what the ramps cannot bring in, or the others cannot replace, may stay out.
@@ -61,8 +61,8 @@ def _block_breaches(
             goal_mw, nearest_low_mw.sum(axis=1), nearest_high_mw.sum(axis=1)
         )
         left_out_mw = np.abs(after_mw - np.clip(after_mw, nearest_low_mw, nearest_high_mw))
-        for k in np.flatnonzero(left_out_mw.sum(axis=1) > np.abs(needed_mw) + tolerance_mw):
-            yield f"Units return to their bands more slowly than they could at {t_s[k + 1]:g} s"
+        for at_s in t_s[1:][left_out_mw.sum(axis=1) > np.abs(needed_mw) + tolerance_mw]:
+            yield f"Units return to their bands more slowly than they could at {at_s:g} s"
 
 
 def _outside(p_mw: Floats, low_mw: Floats, high_mw: Floats) -> list[list[int]]:

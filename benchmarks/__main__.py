@@ -1,0 +1,63 @@
+"""Run the benchmarks and print their figures. Exits with 1 if a target is missed."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterable
+from enum import StrEnum
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from agc_service.dispatching.planner import warm_up
+from benchmarks import fleets, peers, race_report, scaling, service, targets
+
+console = Console(width=None if sys.stdout.isatty() else 150)
+progress = Console(stderr=True, log_path=False).log
+
+FLEETS: dict[str, Callable[[], fleets.Case]] = {
+    **{n: partial(fleets.built_in, n) for n in ("case39", "case118", "case300", "GBnetwork")},
+    "RTS-GMLC, +300 MW": partial(fleets.rts_gmlc, 300.0),
+    "RTS-GMLC, −500 MW": partial(fleets.rts_gmlc, -500.0),
+    "FERC": fleets.ferc,
+}
+MEASUREMENTS: dict[str, Callable[[], Iterable[targets.Figure]]] = {
+    "scaling": scaling.measure,
+    "service": service.measure,
+}
+Part = StrEnum("Part", ["solvers", *MEASUREMENTS])
+
+
+def main(
+    parts: Annotated[list[Part] | None, typer.Argument(help="Default: all of them.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw time against fleet size here.")] = None,
+) -> None:
+    if not fleets.PUBLIC_DATA.is_dir():
+        sys.exit("The public test systems are absent. Set AGC_TEST_DATA to their folder.")
+    logging.getLogger("pandapower").setLevel(logging.ERROR)
+    progress("Compiling the kernels")
+    warm_up()
+    figures: list[targets.Figure] = []
+    for part in parts or Part:
+        progress(f"Measuring: {part}")
+        figures += _race_the_solvers(plot) if part == "solvers" else MEASUREMENTS[part]()
+    console.print(targets.as_table(figures))
+    sys.exit(not all(figure.holds for figure in figures))
+
+
+def _race_the_solvers(plot: Path | None) -> Iterable[targets.Figure]:
+    races = []
+    for name, load in FLEETS.items():
+        progress(f"  {name}")
+        races.append(peers.race(load()._replace(name=name)))
+    races.append(peers.race(fleets.ferc(copies=10), with_solvers=False))
+    console.print(race_report.as_table(races))
+    if plot:
+        race_report.plot(races, plot)
+    return peers.figures(races)
+
+
+if __name__ == "__main__":
+    typer.run(main)
