@@ -94,8 +94,11 @@ def _changed(unit: Unit, change: UnitChange) -> Unit:
     }
     if (both_ways := update.pop("ramp_mw_per_min", None)) is not None:
         update = dict.fromkeys(_RAMPS, both_ways) | update
-    if all(name in update for name in _RAMPS):
-        update["ramp_source"] = "given"
+    if unit.ramp_source == "assumed":
+        ways = [unit.assumed_ramp] if unit.assumed_ramp else ["up", "down"]
+        left = [way for way in ways if f"ramp_{way}_mw_per_min" not in update]
+        update["ramp_source"] = "assumed" if left else "given"
+        update["assumed_ramp"] = left[0] if len(left) == 1 else None
     return unit.model_copy(update=update)
 
 

@@ -62,6 +62,9 @@ class Unit(Output):
     ramp_up_mw_per_min: float
     ramp_down_mw_per_min: float
     ramp_source: Literal["given", "assumed"] = "given"
+    assumed_ramp: Literal["up", "down"] | None = Field(
+        None, description="If only one way's ramp is assumed, which."
+    )
     cost: Cost = PolynomialCost()
     source_row: int | None = Field(None, description="The row of `mpc.gen`, counted from 1.")
 

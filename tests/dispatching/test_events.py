@@ -163,3 +163,12 @@ def test_an_uneconomic_base_is_priced_and_can_be_moved(grid):
 def test_economic_base_points_keep_a_total_that_the_limits_cannot_hold():
     units = economic_units([unit(0, 130, 0, 100), unit(1, 40, 0, 50)])
     assert [u.base_p_mw for u in units] == pytest.approx([120, 50])
+
+
+def test_a_ramp_counts_as_given_once_both_ways_have_been_given():
+    grid = Grid([unit(0, 50, 0, 100).model_copy(update={"ramp_source": "assumed"})])
+    seen = []
+    for change in ({"max_p_mw": 90}, {"ramp_up_mw_per_min": 3}, {"ramp_down_mw_per_min": 4}):
+        grid.post(units={"gen:0": change})
+        seen += [(u.ramp_source, u.assumed_ramp) for u in grid.state.fleet.units]
+    assert seen == [("assumed", None), ("assumed", "down"), ("given", None)]
