@@ -7,7 +7,7 @@ import numpy as np
 from agc_service.dispatching.arrays import Floats
 from agc_service.dispatching.fleet import TOLERANCE_MW, Fleet
 from agc_service.dispatching.optimum import least_cost
-from agc_service.dispatching.problem import Problem
+from agc_service.dispatching.problem import Problem, Run
 from agc_service.dispatching.review import non_convex_costs
 from agc_service.dispatching.state import GridState
 from agc_service.dispatching.timeline import Timeline
@@ -19,9 +19,8 @@ def describe(
     before: GridState,
     state: GridState,
     problem: Problem,
+    run: Run,
     timeline: Timeline,
-    *,
-    settled: bool,
     overloads: list[Overload],
 ) -> Outcome:
     shortfall_mw = _shortfall_mw(problem)
@@ -31,7 +30,8 @@ def describe(
     warnings = [
         *_cover_warnings(shortfall_mw, timeline),
         *_band_warnings(state.fleet, timeline.p_mw[-1]),
-        *([] if settled else [_unsettled(problem, timeline)]),
+        *([] if run.settled else [_unsettled(problem, timeline)]),
+        *run.warnings,
         *_overload_warnings(overloads),
         *_new_cost_warnings(before.fleet, state.fleet),
     ]
@@ -42,7 +42,7 @@ def describe(
         status=status,
         shortfall_mw=shortfall_mw,
         covered_after_s=timeline.t_s[covered.argmax()] if status == "covered" else None,
-        settled_after_s=timeline.t_s[-1] if settled else None,
+        settled_after_s=timeline.t_s[-1] if run.settled else None,
         final_cost_per_h=timeline.cost_per_h[-1],
         best_cost_per_h=best.cost_per_h,
         marginal_price_per_mwh=best.price_per_mwh,

@@ -69,7 +69,7 @@ def plan_event(
     overloads = []
     if network is not None:
         overloads = find_overloads(network, after.added_load, timeline.t_s, timeline.p_mw)
-    outcome = describe(state, after, problem, timeline, settled=run.settled, overloads=overloads)
+    outcome = describe(state, after, problem, run, timeline, overloads)
     return Plan(after, outcome, timeline)
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from agc_service.dispatching.arrays import Floats
 from agc_service.dispatching.costs import Curves
 from agc_service.dispatching.fleet import Band
+from agc_service.schemas import Notice
 
 
 class Problem(NamedTuple):
@@ -22,3 +23,4 @@ class Run(NamedTuple):
 
     p_mw: Floats  # a row for each of the first points of `t_s`; the first row is the start
     settled: bool
+    warnings: tuple[Notice, ...] = ()

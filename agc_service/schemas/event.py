@@ -171,4 +171,4 @@ class _EventHeader(Output):
 
 
 class Event(Outcome, _EventHeader):
-    schedule: Schedule | None = Field(None, exclude_if=_is_none)
+    schedule: Schedule | None = Field(None, exclude_if=_is_none, repr=False)
