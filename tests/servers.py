@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 
 import httpx
 
+ROOT = Path(__file__).resolve().parents[1]
 START_S = 300  # the first start compiles the kernels
 
 
@@ -55,7 +56,7 @@ def wait_for(url, is_alive, explain=lambda: ""):
 
 
 @contextmanager
-def running_server(*cli_args, env=None, cwd=None):
+def running_server(*cli_args, env=None, cwd=None, module="agc_service"):
     """`agc-service serve` once it is ready: on a free port and in an empty folder, unless told."""
     args = [str(arg) for arg in cli_args]
     if "--port" not in args:
@@ -64,8 +65,8 @@ def running_server(*cli_args, env=None, cwd=None):
         log_file = Path(folder) / "server.log"
         with log_file.open("wb") as log:
             process = subprocess.Popen(
-                [sys.executable, "-m", "agc_service", "serve", *args],
-                env=clean_environment(env),
+                [sys.executable, "-m", module, "serve", *args],
+                env=clean_environment({"PYTHONPATH": ROOT} | (env or {})),
                 cwd=cwd or folder,
                 stdout=log,
                 stderr=log,

@@ -18,6 +18,7 @@ from agc_service.schemas import EventRequest, Problem
 from agc_service.settings import Settings
 from agc_service.version import __version__
 
+_ROUTERS = (readings.router, events.router, grids.router, system.router, system.open_router)
 _OPEN_PATHS = ("/docs", "/openapi.json", *system.OPEN_PATHS)
 _DESCRIPTION = """\
 Ramp-safe automatic generation control dispatch. Add a grid, post a mismatch, poll the setpoints.
@@ -37,13 +38,11 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         static_url=DOCS_FILES,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
-        generate_unique_id_function=lambda route: route.name,
         redirect_slashes=False,
     )
     app.state.runtime = runtime
-    # Routes are tried in order, and polls are most of the traffic.
-    for router in (readings.router, events.router, grids.router, system.router, system.open_router):
-        app.include_router(router)
+    # Polls are most of the traffic. Routes are tried in order, and an included router's twice.
+    app.router.routes[:0] = [route for router in _ROUTERS for route in router.routes]
     app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]
     install_handlers(app)
 

@@ -14,7 +14,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from agc_service.errors import NotFoundError, UnavailableError
+from agc_service.errors import NotFoundError
 from agc_service.service.grids import list_grids
 from agc_service.service.setpoints import describe_setpoints
 from agc_service.service.store import Store
@@ -79,13 +79,9 @@ class _Grids(Collector):
             field: GaugeMetricFamily(f"agc_{field}", meaning, labels=["grid"])
             for field, meaning in _GAUGES.items()
         }
-        is_up = False
-        with suppress(UnavailableError):
-            for grid in list_grids(self._store):
-                with suppress(NotFoundError):  # deleted meanwhile
-                    reading = describe_setpoints(self._store.look_up(grid.name, None))
-                    for field, gauge in gauges.items():
-                        gauge.add_metric([grid.name], reading[field])
-            is_up = True
-        yield GaugeMetricFamily("agc_database_up", "1 if the database answers.", value=is_up)
+        for grid in list_grids(self._store):
+            with suppress(NotFoundError):  # deleted meanwhile
+                reading = describe_setpoints(self._store.look_up(grid.name, None))
+                for field, gauge in gauges.items():
+                    gauge.add_metric([grid.name], reading[field])
         yield from gauges.values()

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Coroutine
-from typing import Any
+from inspect import signature
+from typing import Any, cast
 
 from fastapi import APIRouter
 from fastapi.routing import APIRoute
@@ -37,7 +38,16 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def keyed_router(tag: str) -> APIRouter:
-    return APIRouter(tags=[tag], route_class=_StrictRoute, responses=problems(401, 403, 422, 503))
+    return APIRouter(
+        tags=[tag],
+        route_class=_StrictRoute,
+        responses=problems(401, 403, 422, 503),
+        generate_unique_id_function=operation_id,
+    )
+
+
+def operation_id(route: APIRoute) -> str:
+    return route.name
 
 
 class _StrictRoute(APIRoute):
@@ -45,18 +55,22 @@ class _StrictRoute(APIRoute):
         handle = super().get_route_handler()
         models: list[Any] = [field.field_info.annotation for field in self.dependant.query_params]
         model = models[0] if models else None
+        is_plain = list(signature(self.endpoint).parameters) == ["request", "grid", "query"]
 
         async def checked(request: Request) -> Response:
-            if request.scope["query_string"]:
-                _check_query(model, request.query_params.multi_items())
+            items = request.query_params.multi_items() if request.scope["query_string"] else []
+            query = _read_query(model, items)
+            if is_plain:  # for FastAPI to read the same again would take a third of a poll's time
+                grid = request.path_params["grid"]
+                return cast(Response, await self.endpoint(request, grid, query))
             return await handle(request)
 
         return checked
 
 
-def _check_query(model: type[BaseModel] | None, items: list[tuple[str, str]]) -> None:
+def _read_query(model: type[BaseModel] | None, items: list[tuple[str, str]]) -> BaseModel | None:
     """Word the faults as those of a body are worded, and find those that FastAPI lets pass."""
-    faults = []
+    query, faults = None, []
     for name, count in Counter(name for name, _ in items).items():
         if model is None:
             detail = f"{name[:80]} is unknown. This route takes no query parameters."
@@ -65,8 +79,9 @@ def _check_query(model: type[BaseModel] | None, items: list[tuple[str, str]]) ->
             faults.append(Fault(f"{name[:80]} is given {count} times. Keep one.", pointer(name)))
     try:
         if model is not None:
-            parse(model, dict(items))
+            query = parse(model, dict(items))
     except InvalidInputError as error:
         faults += error.faults
     if faults:
         raise InvalidInputError(*faults)
+    return query

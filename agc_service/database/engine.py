@@ -3,12 +3,13 @@
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, Select, create_engine, event
 from sqlalchemy.exc import DBAPIError
+from sqlalchemy.pool import PoolProxiedConnection
 
 from agc_service.database.address import database_url
 from agc_service.errors import UnavailableError
@@ -24,6 +25,7 @@ _POSTGRESQL_DEFAULTS = {
     "keepalives_interval": "5",
     "tcp_user_timeout": "15000",
 }
+_INSUFFICIENT_PRIVILEGE = "42501"
 _SQLITE_BEGIN = {"read": "BEGIN", "write": "BEGIN IMMEDIATE"}
 _POSTGRESQL_BEGIN = {
     "read": "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
@@ -51,8 +53,11 @@ class Database:
         # SQLite has one writer, and those that wait for it poll. A lock hands over at once.
         self._writer = threading.Lock() if is_sqlite else nullcontext()
         self._compiled: dict[Select[Any], tuple[str, dict[str, Any]]] = {}
+        self._kept: list[PoolProxiedConnection] = []
 
     def close(self) -> None:
+        while self._kept:
+            self._kept.pop().close()
         self.engine.dispose()
 
     @contextmanager
@@ -87,26 +92,37 @@ class Database:
             compiled = query.compile(self.engine)
             self._compiled[query] = str(compiled), dict(compiled.params)
         sql, constants = self._compiled[query]
+        # A trip to the pool costs more than such a query, so their connections are kept apart.
+        # One that has died meanwhile gets a second try from the pool.
+        with suppress(IndexError, self.engine.dialect.loaded_dbapi.Error):
+            return self._fetch(self._kept.pop(), sql, constants | values)
         try:
-            connection = self.engine.raw_connection()
-            try:
-                cursor = connection.cursor()
-                cursor.execute(sql, constants | values)
-                rows = cursor.fetchall()
-            finally:
-                connection.close()
+            return self._fetch(self.engine.raw_connection(), sql, constants | values)
         except Exception as error:
             cause = error.orig if isinstance(error, DBAPIError) else error
             if not self._is_outage(cause):
                 raise
             raise self._unavailable(cause) from None
+
+    def _fetch(
+        self, connection: PoolProxiedConnection, sql: str, values: dict[str, Any]
+    ) -> tuple[Any, ...] | None:
+        try:
+            cursor = connection.cursor()
+            cursor.execute(sql, values)
+            rows = cursor.fetchall()
+        except BaseException:
+            connection.invalidate()
+            raise
+        self._kept.append(connection)
         return tuple(rows[0]) if rows else None
 
     def _is_outage(self, error: BaseException | None) -> bool:
-        """Whether the database is at fault (lost, full, locked, damaged) and not a statement."""
+        """Whether the database is at fault (lost, full, barred, damaged) and not a statement."""
         driver = self.engine.dialect.loaded_dbapi
         outages = (driver.OperationalError, driver.InterfaceError, driver.InternalError)
-        return isinstance(error, outages) or type(error) is driver.DatabaseError
+        is_barred = getattr(error, "sqlstate", None) == _INSUFFICIENT_PRIVILEGE
+        return isinstance(error, outages) or type(error) is driver.DatabaseError or is_barred
 
     def _unavailable(self, cause: BaseException | None) -> DatabaseUnavailableError:
         reason = str(cause).strip().partition("\n")[0].rstrip(".")

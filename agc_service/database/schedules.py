@@ -49,6 +49,11 @@ def encode_schedule(timeline: Timeline) -> list[Chunk]:
     return [Chunk(float(rows[0, 0]), encode_matrix(rows)) for rows in _cut(timeline)]
 
 
+def decode_schedule(chunks: list[Chunk]) -> Floats:
+    first, *rest = chunks
+    return np.concatenate([first.decode(), *(chunk.decode()[1:] for chunk in rest)])
+
+
 def _cut(timeline: Timeline) -> Iterator[Floats]:
     for first in range(0, max(len(timeline.t_s) - 1, 1), STEPS_PER_CHUNK):
         rows = slice(first, first + STEPS_PER_CHUNK + 1)
@@ -71,5 +76,4 @@ def read_chunks(
 
 
 def read_schedule(transaction: Transaction, grid_id: int, event_id: int) -> Timeline:
-    first, *rest = read_chunks(transaction, grid_id, event_id, 0.0, np.inf)
-    return to_timeline(np.concatenate([first.decode(), *(chunk.decode()[1:] for chunk in rest)]))
+    return to_timeline(decode_schedule(read_chunks(transaction, grid_id, event_id, 0.0, np.inf)))

@@ -22,13 +22,9 @@ CHECKS = (
 @on_sqlite
 def test_the_examples_of_the_api_page_work(api):
     paths = ok(api.get("/openapi.json"))["paths"]
-    examples = {
-        parameter["name"]: example["value"]
-        for parameter in paths["/v1/grids/{grid}"]["put"]["parameters"]
-        for example in parameter.get("examples", {}).values()
-    }
-    name = examples.pop("grid")
-    ok(api.put(f"/v1/grids/{name}", params=examples), 201)
+    parameters = {item["name"]: item for item in paths["/v1/grids/{grid}"]["put"]["parameters"]}
+    (name,) = [example["value"] for example in parameters["grid"]["examples"].values()]
+    ok(api.put(f"/v1/grids/{name}?sample={parameters['sample']['schema']['example']}"), 201)
     body = paths["/v1/grids/{grid}/events"]["post"]["requestBody"]["content"]["application/json"]
     assert len(body["examples"]) >= 3
     for example in body["examples"].values():

@@ -57,13 +57,13 @@ def test_the_nuclear_unit_trips_mid_ramp_and_returns_without_a_jump(rts):
     assert trip["covered_after_s"] == np.flatnonzero(most_mw >= target_mw - TOLERANCE_MW)[0]
 
     back = {name: {"mode": "auto", "base_p_mw": 400}}
-    returned = rts.post(at=at(900), units=back, total_mis_mw=100)
+    returned = rts.post(at=trip["ends_at"], units=back, total_mis_mw=100)
 
     assert_seam(trip, returned)
     assert_ramps(rts.units, returned["schedule"])
     assert table(returned["schedule"])[[0, -1], nuclear] == pytest.approx([0, 400])
     assert np.abs(returned["schedule"]["uncovered_mw"]).max() <= TOLERANCE_MW
-    assert_ramps(rts.units, rts.get("trajectory", from_=at(10), to=at(3000)))
+    assert_ramps(rts.units, rts.get("trajectory", from_=at(10), step_s=3))
 
 
 @pytest.mark.soak

@@ -2,7 +2,6 @@ import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 from alembic import command
@@ -105,20 +104,24 @@ def assert_holds(actual, expected, place):
     elif isinstance(expected, list):
         for pair in zip(actual, expected, strict=True):
             assert_holds(*pair, place)
+    elif "flows" in place:
+        assert actual == pytest.approx(expected, abs=1e-6), place
     else:
-        assert actual == (pytest.approx(expected, abs=1e-6) if "flows" in place else expected), (
-            place
-        )
+        assert actual == expected, place
 
 
-def _fill_at_first_revision(address, source_file: Path):
+def _fill_at_first_revision(address, source_file):
     config = Config()
     config.set_main_option("script_location", str(MIGRATIONS))
-    with closing(Database(address)) as target, closing(Database(str(source_file))) as source:
-        with target.writing() as writing, source.reading() as reading:
-            config.attributes["connection"] = writing
-            command.upgrade(config, "0001")
-            tables = MetaData()
-            tables.reflect(reading, only=lambda name, _: name != "alembic_version")
-            for table in tables.sorted_tables:
-                writing.execute(table.insert(), reading.execute(table.select()).mappings().all())
+    with (
+        closing(Database(address)) as target,
+        closing(Database(str(source_file))) as source,
+        target.writing() as writing,
+        source.reading() as reading,
+    ):
+        config.attributes["connection"] = writing
+        command.upgrade(config, "0001")
+        tables = MetaData()
+        tables.reflect(reading, only=lambda name, _: name != "alembic_version")
+        for table in tables.sorted_tables:
+            writing.execute(table.insert(), reading.execute(table.select()).mappings().all())

@@ -57,7 +57,7 @@ def test_the_cutoff_may_be_an_age(database, api):
         grid.post(p_mis_mw=200)
     assert prune_schedules(database, "1d").schedules == 0
     assert prune_schedules(database, "0s").schedules == 1
-    with pytest.raises(InvalidInputError, match="--before is 'yesterday'.*30d"):
+    with pytest.raises(InvalidInputError, match=r"--before is 'yesterday'.*30d"):
         prune_schedules(database, "yesterday")
 
 

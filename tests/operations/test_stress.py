@@ -97,4 +97,3 @@ def test_metrics_count_requests_and_show_each_grid(api, grid):
     assert value["agc_solve_seconds_count", "central"] == 1
     assert value["agc_uncovered_mw", "g"] == pytest.approx(90)
     assert value["agc_remaining_reserve_up_mw", "g"] == pytest.approx(1490)
-    assert value["agc_database_up",] == 1

@@ -10,14 +10,16 @@ from starlette.responses import FileResponse, PlainTextResponse, Response
 from agc_service import dashboard
 from agc_service.api.answers import model_answer
 from agc_service.api.problems import problem_for
-from agc_service.api.routing import keyed_router, problems
+from agc_service.api.routing import keyed_router, operation_id, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.database.keys import any_key_made
 from agc_service.schemas.common import Output
 from agc_service.service.keys import Role
 
 router = keyed_router("Service")
-open_router = APIRouter(tags=["Service"], responses=problems(403))
+open_router = APIRouter(
+    tags=["Service"], responses=problems(403), generate_unique_id_function=operation_id
+)
 
 OPEN_PATHS = ("/healthz", "/readyz", *dashboard.FILES)
 
