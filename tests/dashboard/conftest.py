@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.dashboard.screen import Screen
-from tests.servers import running_server
+from tests.servers import forked_server
 
 # Generous, because a passing test waits no longer for it and the machine may be busy.
 PATIENCE_MS = 45_000
@@ -23,8 +23,8 @@ def browser():
 
 
 @pytest.fixture(scope="package")
-def shared_server():
-    with running_server() as server:
+def shared_server(tmp_path_factory):
+    with forked_server(str(tmp_path_factory.mktemp("dashboard") / "agc.db")) as server:
         yield server
 
 

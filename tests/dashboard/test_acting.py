@@ -38,10 +38,11 @@ def test_a_preview_stores_nothing_and_a_double_click_posts_once(opened, status):
     assert sum("idempotency-key" in request.headers for request in opened.requests) == 1
 
 
-def test_a_trip_by_keyboard_alone(opened, status):
+def test_a_trip_and_a_return_by_keyboard_alone(opened, status):
     page = opened.page
     page.get_by_label("Action").focus()
-    page.keyboard.type("T\tSouth\n")
+    for key in ("T", "Tab", *"South", "Enter"):
+        page.keyboard.press(key)
     expect(page.locator("#preview")).to_contain_text("trip South, now at 100.0 MW")
     opened.button("Confirm").press("Enter")
     expect(status).to_contain_text("is stored")
@@ -49,6 +50,14 @@ def test_a_trip_by_keyboard_alone(opened, status):
     expect(opened.figure("uncovered")).to_have_text("+100.0")
     expect(opened.unit_cells("South").first).to_have_text("0.0")
     expect(page.locator("#event-rows")).to_contain_text("Trip South")
+
+    for key in ("R", "Tab", *"South", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("#preview")).to_contain_text("return South, now at 0.0 MW")
+    opened.button("Confirm").press("Enter")
+    expect(page.locator("#event-rows")).to_contain_text("Return South")
+    expect(page.locator("#alerts")).not_to_contain_text("Off: South")
+    assert opened.events()[-1]["request"]["units"] == {"South": {"mode": "auto"}}
 
 
 def test_a_shortfall_shows_before_and_after_confirming(opened):
@@ -60,7 +69,7 @@ def test_a_shortfall_shows_before_and_after_confirming(opened):
     expect(opened.page.locator("#uncovered.alarm")).to_contain_text("+50.0 MW will remain")
 
 
-def test_a_preview_is_withdrawn_by_an_edit_another_event_or_age(screen, status):
+def test_a_preview_is_withdrawn_by_an_edit_a_changed_fleet_or_age(screen, status):
     screen.put_grid(clock="wall")
     screen.page.clock.install()
     screen.open()
@@ -68,10 +77,11 @@ def test_a_preview_is_withdrawn_by_an_edit_another_event_or_age(screen, status):
     screen.page.get_by_label("MW", exact=True).fill("100")
     expect(screen.button("Confirm")).to_be_hidden()
 
-    screen.preview(10)
-    screen.post(at=None, p_mis_mw=5)
-    expect(status).to_contain_text("Another event has arrived")
-    expect(screen.button("Confirm")).to_be_hidden()
+    for change in ({"trip": ["South"]}, {"counter_activation": True}):
+        screen.preview(10)
+        screen.post(at=None, **change)
+        expect(status).to_contain_text("changed the units or the options")
+        expect(screen.page.locator("#act-confirm")).to_be_hidden()
 
     screen.preview(10)
     screen.page.clock.fast_forward(61_000)
@@ -84,9 +94,23 @@ def test_an_event_that_no_poll_has_seen_yet_stops_the_confirmation(opened, statu
     before = opened.api.get(f"/grids/{opened.grid}/setpoints").json()
     opened.page.route("**/setpoints", lambda route: route.fulfill(json=before))
     opened.post(p_mis_mw=5)
-    opened.button("Confirm").click()
-    expect(status).to_contain_text("Another event has arrived")
-    assert [event["total_mis_mw"] for event in opened.events()] == [0, 5]
+    opened.button("Confirm").dblclick(delay=150)
+    expect(status).to_contain_text("Another event has arrived. The total is now +5.0 MW")
+
+    opened.post(trip=["South"])
+    opened.button("Confirm anyway").click()
+    expect(status).to_contain_text("changed the units or the options")
+    assert [event["total_mis_mw"] for event in opened.events()] == [0, 5, 105]
+
+
+def test_an_operator_can_act_while_a_program_keeps_posting_mismatches(opened, status):
+    opened.preview(10)
+    opened.post(p_mis_mw=5)
+    expect(status).to_contain_text("The total is now +5.0 MW")
+    opened.post(p_mis_mw=1)
+    opened.button("Confirm anyway").click()
+    expect(status).to_contain_text("Event 4 is stored")
+    assert [event["total_mis_mw"] for event in opened.events()] == [0, 5, 6, 16]
 
 
 def test_a_lost_answer_is_sent_again_and_counted_once(opened, status):

@@ -1,21 +1,16 @@
 """What needs a server of its own: an empty one, with keys, that is then stopped."""
 
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.servers import clean_environment, running_server
+from agc_service.service.keys import create_key
+from agc_service.service.opening import open_database
+from tests.servers import forked_server
 
 pytestmark = pytest.mark.browser
-
-
-def create_key(folder, name, role):
-    command = [sys.executable, "-m", "agc_service", "keys", "create", name, "--role", role]
-    return subprocess.check_output(command, cwd=folder, env=clean_environment(), text=True).strip()
 
 
 def sign_in(screen, key):
@@ -24,9 +19,11 @@ def sign_in(screen, key):
 
 
 def test_from_the_key_prompt_to_a_stopped_server(new_screen, tmp_path):
-    operator_key = create_key(tmp_path, "desk", "operator")
-    viewer_key = create_key(tmp_path, "wall", "viewer")
-    with running_server(cwd=tmp_path) as server:
+    path = str(tmp_path / "agc.db")
+    with open_database(path, create=True) as database:
+        operator_key = create_key(database, "desk", "operator")
+        viewer_key = create_key(database, "wall", "viewer")
+    with forked_server(path) as server:
         screen = new_screen(server.url, operator_key)
         page = screen.page
         screen.tolerate_failed_requests("401")
@@ -57,4 +54,5 @@ def test_from_the_key_prompt_to_a_stopped_server(new_screen, tmp_path):
         server.process.terminate()
         words = r"NOT LIVE\. The service does not answer\. These numbers are \d+ s old"
         expect(page.locator("#stale")).to_contain_text(re.compile(words))
+        expect(page.locator("#live")).to_be_hidden()
         expect(screen.figure("mismatch")).to_have_css("text-decoration-line", "line-through")

@@ -89,7 +89,7 @@ def test_names_and_notes_stay_text(screen):
     screen.post(p_mis_mw=200, note=note)
     screen.open()
     expect(page.locator("#unit-rows")).to_contain_text(TAG_NAME)
-    expect(page.locator("#deviation-chart")).to_contain_text(TAG_NAME[:7])
+    expect(page.locator("#deviation-chart")).to_contain_text("<img s…t(1)>")
     expect(page.locator("#event-rows")).to_contain_text(note)
     screen.post(at=HALF_WAY, trip=[TAG_NAME])
     expect(page.locator("#alerts")).to_contain_text(f"Off: {TAG_NAME}")
@@ -152,6 +152,7 @@ def test_a_thousand_units(screen):
     screen.button("Setpoint").click()
     expect(names.first).to_have_text("Plant 999")
     assert names.count() < 40
+    assert names.evaluate_all("all => all.every(name => name.scrollWidth <= name.clientWidth)")
     page.get_by_label("Unit table").press("End")
     expect(names.last).to_have_text("Plant 0")
     expect(names.last).to_be_in_viewport()
@@ -187,4 +188,4 @@ def test_a_grid_that_is_deleted_or_replaced_is_not_shown_as_it_was(screen):
     expect(screen.page.locator("#board")).to_be_hidden()
     screen.put_grid(many_units(4))
     screen.page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
-    expect(screen.page.locator("#unit-count")).to_have_text("4 units")
+    expect(screen.page.locator("#unit-count")).to_have_text("4 units, 0 moving")

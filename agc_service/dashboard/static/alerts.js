@@ -3,7 +3,13 @@
 import { showEventDetails, showGridDetails } from "./details.js";
 import { byId, html, keyedList } from "./dom.js";
 import { count, listing, number, unitName } from "./format.js";
-import { describeOverload, describeShortfall, timeInto, worstFirst } from "./outcomes.js";
+import {
+  describeOverload,
+  describeShortfall,
+  furtherWarnings,
+  timeInto,
+  worstFirst,
+} from "./outcomes.js";
 
 let current;
 
@@ -17,10 +23,7 @@ function eventAlerts({ event, now }) {
     event.status === "shortfall" && ["alarm", describeShortfall(event)],
     event.status === "unfinished" && ["alarm", "The plan ends before the mismatch is covered"],
     overloads.length > 0 && ["alarm", `Overload: ${describeOverload(event, overloads[0])}${more}`],
-    event.warnings.length > 0 && [
-      "warning",
-      `${count(event.warnings.length, "warning")} on event ${event.id}`,
-    ],
+    ...furtherWarnings(event).map(({ detail }) => ["warning", detail]),
   ];
 }
 

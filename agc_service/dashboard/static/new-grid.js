@@ -1,7 +1,7 @@
 // Adding a grid: an upload, or one of the service's samples.
 
 import { goTo } from "./address.js";
-import { getAll, putGrid } from "./api.js";
+import { get, putGrid } from "./api.js";
 import { showGridDetails } from "./details.js";
 import { byId, html, setMessage } from "./dom.js";
 
@@ -63,7 +63,7 @@ export async function offerSamples() {
       html("span", {}, description),
     );
   };
-  byId("samples").replaceChildren(...(await getAll("samples")).map(offer));
+  byId("samples").replaceChildren(...(await get("samples")).items.map(offer));
 }
 
 byId("upload-open").addEventListener("click", () => byId("upload-dialog").showModal());

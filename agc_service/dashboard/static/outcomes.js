@@ -9,6 +9,8 @@ export const lengthS = (event) => (Date.parse(event.ends_at) - Date.parse(event.
 
 export const onOff = (flag) => (flag ? "on" : "off");
 
+const isReturn = ({ units }) => Object.values(units).every(({ mode }) => mode === "auto");
+
 export function describeChange({ request, p_mis_mw }, units) {
   const named = (references) => {
     const names = references
@@ -19,7 +21,7 @@ export function describeChange({ request, p_mis_mw }, units) {
   const parts = [
     request.trip && `Trip ${named(request.trip)}`,
     p_mis_mw !== 0 && `${signedMw(p_mis_mw)} MW`,
-    request.units && `Change ${named(Object.keys(request.units))}`,
+    request.units && `${isReturn(request) ? "Return" : "Change"} ${named(Object.keys(request.units))}`,
     request.measured_p_mw && `${count(Object.keys(request.measured_p_mw).length, "unit")} measured`,
     request.method && `method ${request.method}`,
     request.counter_activation != null && `counter-activation ${onOff(request.counter_activation)}`,
@@ -46,6 +48,10 @@ export function describeOverload(event, { id, peak_loading_pct, from_s, to_s }) 
   const end = to_s === null ? "onward" : `to ${timeOfDay(timeInto(event, to_s))}`;
   return `${id} peaks at ${number(peak_loading_pct)} %, from ${timeOfDay(timeInto(event, from_s))} ${end}`;
 }
+
+/** The warnings that do not just repeat the shortfall or the overloads. */
+export const furtherWarnings = ({ warnings }) =>
+  warnings.filter(({ code }) => !["shortfall", "unfinished", "overload"].includes(code));
 
 export const worstFirst = (overloads) =>
   overloads.toSorted((a, b) => b.peak_loading_pct - a.peak_loading_pct);

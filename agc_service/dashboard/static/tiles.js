@@ -6,13 +6,16 @@ import { timeInto } from "./outcomes.js";
 
 const ZERO_MW = 0.0005;
 
-function show(id, value, unit, remark, level = "") {
+/** `fill`, from 0 to 1, adds a gauge. */
+function show(id, value, unit, remark, level = "", fill = null) {
   const tile = byId(id);
   const figure = tile.querySelector("strong");
   setText(figure, value);
   figure.dataset.unit = unit;
   setText(tile.querySelector("p"), remark);
   tile.className = level;
+  tile.classList.toggle("gauged", fill !== null);
+  tile.style.setProperty("--fill", `${100 * fill}%`);
 }
 
 function coverOutlook({ event, now, setpoints }) {
@@ -24,13 +27,15 @@ function coverOutlook({ event, now, setpoints }) {
   if (coveredAt <= now || Math.abs(setpoints.uncovered_mw) < ZERO_MW) {
     return [`Covered since ${timeOfDay(Math.min(coveredAt, now))}`];
   }
-  return [`Covered in ${duration((coveredAt - now) / 1000)}, at ${timeOfDay(coveredAt)}`, "active"];
+  const leftS = (coveredAt - now) / 1000;
+  const remark = `Covered in ${duration(leftS)}, at ${timeOfDay(coveredAt)}`;
+  return [remark, "active", 1 - leftS / event.covered_after_s];
 }
 
-function showReserve(id, reserveMw, unitsWithRoom) {
+function showReserve(id, reserveMw, bothWaysMw, unitsWithRoom) {
   const spent = reserveMw < ZERO_MW;
   const remark = spent ? "None left" : `On ${count(unitsWithRoom.length, "unit")}`;
-  show(id, mw(reserveMw), "MW", remark, spent ? "warning" : "");
+  show(id, mw(reserveMw), "MW", remark, spent ? "warning" : "", spent ? null : reserveMw / bothWaysMw);
 }
 
 function mismatchRemark(totalMw) {
@@ -41,17 +46,20 @@ function mismatchRemark(totalMw) {
 export function showTiles(snapshot) {
   const { setpoints, event, units } = snapshot;
   const auto = units.filter((unit) => unit.mode === "auto");
+  const bothWaysMw = setpoints.remaining_reserve_up_mw + setpoints.remaining_reserve_down_mw;
   const price = event?.marginal_price_per_mwh ?? null;
   show("mismatch", signedMw(setpoints.total_mis_mw), "MW", mismatchRemark(setpoints.total_mis_mw));
   show("uncovered", signedMw(setpoints.uncovered_mw), "MW", ...coverOutlook(snapshot));
   showReserve(
     "reserve-up",
     setpoints.remaining_reserve_up_mw,
+    bothWaysMw,
     auto.filter((unit) => unit.p_mw < unit.highMw - ZERO_MW),
   );
   showReserve(
     "reserve-down",
     setpoints.remaining_reserve_down_mw,
+    bothWaysMw,
     auto.filter((unit) => unit.p_mw > unit.lowMw + ZERO_MW),
   );
   show(
@@ -60,6 +68,6 @@ export function showTiles(snapshot) {
     "/h",
     event ? `Plan ends at ${money(event.final_cost_per_h)}` : "At the base points",
   );
-  if (price === null) show("price", "–", "", event ? "No unit can move" : "No event yet");
+  if (price === null) show("price", "–", "", event ? "No unit is on the margin" : "No event yet");
   else show("price", number(price, 2), "/MWh", "At least cost");
 }

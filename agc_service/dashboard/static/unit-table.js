@@ -7,16 +7,18 @@ import { count, mw, number, signedMw, unitName } from "./format.js";
 const ROW_REM = 1.85;
 const SPARE_ROWS = 4;
 
+// Units that show the same number keep the fleet's order, whatever their last digits.
+const asShown = (valueMw) => Number(valueMw.toFixed(Math.abs(valueMw) < 1 ? 3 : 1));
 const placeInBand = (unit) => (unit.p_mw - unit.lowMw) / (unit.highMw - unit.lowMw || Infinity);
 
 const COLUMNS = [
   { title: "Unit", key: unitName, rising: true },
-  { title: "Setpoint", key: (unit) => unit.p_mw, class: "number" },
-  { title: "Destination", key: (unit) => unit.final_p_mw, class: "number" },
+  { title: "Setpoint", key: (unit) => asShown(unit.p_mw), class: "number" },
+  { title: "Destination", key: (unit) => asShown(unit.final_p_mw), class: "number" },
   {
     title: "Share",
     hint: "The destination less the base point",
-    key: (unit) => Math.abs(unit.shareMw),
+    key: (unit) => asShown(Math.abs(unit.shareMw)),
     class: "number",
   },
   { title: "Band", key: placeInBand, class: "centred" },
@@ -54,8 +56,7 @@ function buildRow(unit) {
       html(
         "button",
         { click: () => pick(unit.id) },
-        html("bdi", { class: "cut" }),
-        html("small"),
+        html("span", { class: "naming" }, html("bdi", { class: "cut" }), html("small")),
         html("mark"),
       ),
     ),
@@ -76,14 +77,14 @@ function buildRow(unit) {
 }
 
 function fillName(button, unit) {
-  const [name, id, flag] = button.children;
+  const [name, id, flag] = button.querySelectorAll("bdi, small, mark");
   setText(name, unitName(unit));
   setText(id, unit.name ? unit.id : "");
   setText(
     flag,
     [unit.mode !== "auto" && unit.mode, unit.outside && "outside"].filter(Boolean).join(", "),
   );
-  button.title = `${unitName(unit)}, bus ${unit.bus}, base point ${mw(unit.base_p_mw)} MW`;
+  button.title = `${unitName(unit)} (${unit.id}), bus ${unit.bus}, base point ${mw(unit.base_p_mw)} MW`;
   button.ariaPressed = unit.id === picked;
 }
 
@@ -153,7 +154,8 @@ function draw() {
     (a, b) => (rising ? 1 : -1) * compare(column.key(a), column.key(b)),
   );
   const matching = listed.length < units.length ? `${number(listed.length, 0)} of ` : "";
-  setText(byId("unit-count"), matching + count(units.length, "unit"));
+  const moving = number(units.filter((unit) => unit.rampUse >= 0.005).length, 0);
+  setText(byId("unit-count"), `${matching}${count(units.length, "unit")}, ${moving} moving`);
   byId("unit-table").ariaRowCount = listed.length + 1;
   COLUMNS.forEach((each, index) => {
     byId("unit-head").cells[index].ariaSort =

@@ -1,22 +1,26 @@
-// An action's life: editing, previewing, ready, sending, and unanswered if no reply comes.
+// An action's life: editing, previewing, ready, overtaken if other mismatches arrive meanwhile,
+// sending, and unanswered if no reply comes.
 // What is confirmed is what was previewed, and it is stored at most once.
 
-import { get, gridPath, postEvent } from "../api.js";
+import { get, gridPath, PAGE_SIZE, postEvent } from "../api.js";
 import { byId, setMessage, setText } from "../dom.js";
+import { signedMw } from "../format.js";
 import { isStale } from "../freshness.js";
 import { describeResult } from "../outcomes.js";
+import { changesUnits, optionsOf } from "../snapshot.js";
 import { clearForm, readForm, updateForm } from "./form.js";
 import { methodChange, showPreview, tryMethods } from "./preview.js";
 
 // On a wall clock the units move on while a preview is being read.
 const PREVIEW_LIFE_MS = 60_000;
-const OVERTAKEN = "Another event has arrived, so the preview no longer holds. Preview again.";
+const OUTDATED = "Another event has changed the units or the options. Preview again.";
+const CONFIRM_LABELS = { overtaken: "Confirm anyway", unanswered: "Send again" };
 
 let current;
 let action = null;
 let stage = "editing";
 
-const isOpen = () => stage === "previewing" || stage === "ready";
+const isOpen = () => stage === "ready" || stage === "overtaken";
 const isCommitted = () => stage === "sending" || stage === "unanswered";
 
 // crypto.randomUUID exists only on HTTPS and localhost.
@@ -25,13 +29,13 @@ const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
 function enter(next, message = "", fault = false) {
   stage = next;
   if (stage === "editing") action = null;
-  const shown = stage === "ready" || isCommitted();
+  const shown = isOpen() || isCommitted();
   byId("preview").hidden = byId("act-confirm").hidden = !shown;
   byId("act-cancel").hidden = stage === "editing";
   byId("act-fields").disabled = byId("preview-methods").disabled = isCommitted();
   byId("grid-choice").disabled = isCommitted();
   byId("act-confirm").disabled = byId("act-cancel").disabled = stage === "sending";
-  setText(byId("act-confirm"), stage === "unanswered" ? "Send again" : "Confirm");
+  setText(byId("act-confirm"), CONFIRM_LABELS[stage] ?? "Confirm");
   setText(byId("act-cancel"), stage === "unanswered" ? "Dismiss" : "Cancel");
   setMessage(byId("act-status"), message, { fault });
 }
@@ -41,7 +45,8 @@ async function preview(submission) {
   const snapshot = current;
   const mine = (action = {
     grid: snapshot.grid.name,
-    after: snapshot.setpoints.event,
+    after: snapshot.setpoints.event ?? 0,
+    options: optionsOf(snapshot),
     key: newKey(),
   });
   enter("previewing", "Planning…");
@@ -57,14 +62,35 @@ async function preview(submission) {
   }
 }
 
-/** Why the previewed action must not be sent, or null. The last poll may have missed an event. */
-async function objection({ grid, after }) {
+const sinceThePreview = (log) => log.items.filter(({ id }) => id > action.after);
+
+const changesMeaning = (event) =>
+  changesUnits(event) ||
+  ["method", "counter_activation", "line_limits"].some(
+    (name) => event.options[name] !== action.options[name],
+  );
+
+/**
+ * `newer` are the events since the preview, newest first. Mismatches alone do not withdraw it:
+ * where a program posts one every few seconds, an operator could otherwise never act.
+ */
+function overtake(newer) {
+  if (newer.some(changesMeaning)) return enter("editing", OUTDATED, true);
+  const total = signedMw(newer[0].total_mis_mw);
+  enter("overtaken", `Another event has arrived. The total is now ${total} MW.`, true);
+}
+
+/** Whether the action may be sent. The last poll may have missed an event. */
+async function mayBeSent(despiteMismatches) {
   try {
-    const { items } = await get(`${gridPath(grid)}/events`, { order: "desc", limit: 1 });
-    return (items[0]?.id ?? null) === after ? null : OVERTAKEN;
+    const query = { order: "desc", limit: despiteMismatches ? PAGE_SIZE : 10 };
+    const newer = sinceThePreview(await get(`${gridPath(action.grid)}/events`, query));
+    if (newer.length === 0 || (despiteMismatches && !newer.some(changesMeaning))) return true;
+    overtake(newer);
   } catch (error) {
-    return `Nothing was sent. ${error.message}`;
+    enter("editing", `Nothing was sent. ${error.message}`, true);
   }
+  return false;
 }
 
 async function send({ grid, request, key }, isRetry) {
@@ -89,14 +115,14 @@ async function send({ grid, request, key }, isRetry) {
   }
 }
 
-async function confirm() {
-  const isRetry = stage === "unanswered";
+async function confirm({ detail: clicks }) {
+  // The second click of a double click must not answer a question that the first one raised.
+  if (clicks > 1) return;
+  const [isRetry, isOvertaken] = [stage === "unanswered", stage === "overtaken"];
   if (!isRetry && isStale())
     return enter("editing", "Nothing was sent: the page is not live.", true);
   enter("sending", "Sending…");
-  const reason = isRetry ? null : await objection(action);
-  if (reason) enter("editing", reason, true);
-  else await send(action, isRetry);
+  if (isRetry || (await mayBeSent(isOvertaken))) await send(action, isRetry);
   byId(stage === "editing" ? "act-kind" : "act-confirm").focus();
 }
 
@@ -104,8 +130,9 @@ export function updateAction(snapshot) {
   if (snapshot.identity !== current?.identity) resetAction();
   current = snapshot;
   updateForm(snapshot);
-  if (isOpen() && snapshot.setpoints.event !== action.after) enter("editing", OVERTAKEN, true);
-  if (stage === "ready" && Date.now() > action.expiresAt) {
+  const newer = isOpen() ? sinceThePreview(snapshot.log) : [];
+  if (newer.length > 0) overtake(newer);
+  if (isOpen() && Date.now() > action.expiresAt) {
     enter("editing", "The preview has expired. Preview again.", true);
   }
 }

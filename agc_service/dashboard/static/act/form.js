@@ -11,7 +11,7 @@ let current;
 let atEdited = false;
 
 function readMw() {
-  const text = byId("act-mw").value.trim().replace("−", "-");
+  const text = byId("act-value").value.trim().replace("−", "-");
   // A comma could mean thousands or decimals, so it is refused rather than guessed at.
   if (!/^[+-]?(\d+\.?\d*|\.\d+)$/.test(text)) {
     throw new Error(`“${text}” is not a number of MW. Write it like 1250 or -12.5.`);
@@ -19,10 +19,24 @@ function readMw() {
   return Number(text);
 }
 
+const readUnit = () => byId("act-value").value.trim();
+
+/** What each kind of action asks for and, if it is about a unit, the units that it suits. */
+const KINDS = {
+  p_mis_mw: { read: () => ({ p_mis_mw: readMw() }) },
+  total_mis_mw: { read: () => ({ total_mis_mw: readMw() }) },
+  trip: { read: () => ({ trip: [readUnit()] }), suits: ({ mode }) => mode !== "off" },
+  return: {
+    read: () => ({ units: { [readUnit()]: { mode: "auto" } } }),
+    suits: ({ mode }) => mode !== "auto",
+  },
+};
+
+const chosenKind = () => KINDS[byId("act-kind").value];
+
 /** The request that the form describes. It names a lasting option only if asked to change it. */
 export function readForm() {
-  const kind = byId("act-kind").value;
-  const request = { [kind]: kind === "trip" ? [byId("act-unit").value.trim()] : readMw() };
+  const request = chosenKind().read();
   const note = byId("act-note").value.trim();
   if (note) request.note = note;
   if (current.grid.clock === "manual") request.at = byId("act-at").value.trim();
@@ -32,14 +46,19 @@ export function readForm() {
 }
 
 function showKind() {
-  const trip = byId("act-kind").value === "trip";
-  byId("act-mw").hidden = byId("act-mw").disabled = trip;
-  byId("act-unit").hidden = byId("act-unit").disabled = !trip;
+  const field = byId("act-value");
+  const namesUnit = "suits" in chosenKind();
+  field.value = "";
+  field.setAttribute("aria-label", namesUnit ? "Unit" : "MW");
+  field.placeholder = namesUnit ? "Unit id or name" : "MW, + for more";
+  if (namesUnit) field.setAttribute("list", "act-units");
+  else field.removeAttribute("list");
 }
 
 function suggestUnits() {
-  const running = current.units.filter((unit) => unit.mode !== "off");
-  const found = searchUnits(running, byId("act-unit").value).slice(0, MOST_SUGGESTIONS);
+  const { suits } = chosenKind();
+  if (!suits) return;
+  const found = searchUnits(current.units.filter(suits), readUnit()).slice(0, MOST_SUGGESTIONS);
   byId("act-units").replaceChildren(
     ...found.map((unit) => html("option", { value: unit.id }, unit.name)),
   );
@@ -64,6 +83,6 @@ export function clearForm() {
 }
 
 byId("act-kind").addEventListener("change", showKind);
-byId("act-unit").addEventListener("focus", suggestUnits);
-byId("act-unit").addEventListener("input", suggestUnits);
+byId("act-value").addEventListener("focus", suggestUnits);
+byId("act-value").addEventListener("input", suggestUnits);
 byId("act-at").addEventListener("input", () => (atEdited = true));

@@ -7,6 +7,7 @@ import {
   describeOverload,
   describeResult,
   describeShortfall,
+  furtherWarnings,
   onOff,
   worstFirst,
 } from "../outcomes.js";
@@ -51,25 +52,26 @@ export async function tryMethods(snapshot, request) {
 
 function headline({ units }, request, plan) {
   const total = `${signedMw(plan.total_mis_mw - plan.p_mis_mw)} → ${signedMw(plan.total_mis_mw)} MW`;
-  if (!request.trip) return `Preview: total mismatch ${total}`;
-  const [reference] = request.trip;
+  const [reference] = request.trip ?? Object.keys(request.units ?? {});
+  if (reference === undefined) return `Preview: total mismatch ${total}`;
   const unit =
     units.find(({ id }) => id === reference) ?? units.find(({ name }) => name === reference);
-  const lost = unit ? `${unitName(unit)}, now at ${mw(unit.p_mw)} MW` : reference;
-  return `Preview: trip ${lost}; total ${total}`;
+  const subject = unit ? `${unitName(unit)}, now at ${mw(unit.p_mw)} MW` : reference;
+  return `Preview: ${request.trip ? "trip" : "return"} ${subject}; total ${total}`;
 }
 
 function showNotes(request, { method, plan }, inForce) {
   const lasting = (change) => ["warning", `${change}, for this and all later events.`];
   const notes = [
     plan.status === "shortfall" && ["alarm", describeShortfall(plan)],
+    plan.status === "unfinished" && ["alarm", "The plan ends before the mismatch is covered"],
     method !== inForce && lasting(`The method changes from ${inForce} to ${method}`),
     "counter_activation" in request &&
       lasting(`Counter-activation goes ${onOff(request.counter_activation)}`),
     ...worstFirst(plan.overloads)
       .slice(0, 2)
-      .map((each) => ["", `Overload: ${describeOverload(plan, each)}`]),
-    ...plan.warnings.map(({ detail }) => ["", detail]),
+      .map((each) => ["alarm", `Overload: ${describeOverload(plan, each)}`]),
+    ...furtherWarnings(plan).map(({ detail }) => ["", detail]),
   ];
   byId("preview-notes").replaceChildren(
     ...notes.filter(Boolean).map(([level, text]) => html("li", { class: level }, text)),

@@ -9,7 +9,8 @@ const STILL_MW = 0.0005;
 
 export function powerChart({ delivered, required }) {
   return {
-    title: "Delivered and required power, MW · past solid, plan dashed, uncovered shaded",
+    title: "Delivered and required power, MW",
+    hint: "past solid · plan dashed · uncovered shaded",
     areas: [{ kind: "uncovered", upper: required, lower: delivered }],
     series: [
       { kind: "required", label: "Required", line: required },
@@ -49,7 +50,8 @@ export function deviationChart({ deviations }, units, pickedId) {
   const shaded = others.length > MOST_UNNAMED;
   const zero = (deviations[0]?.line ?? []).map(([time]) => [time, 0]);
   return {
-    title: `Deviation from base point, MW${shaded ? ` · ${count(others.length, "more unit")} shaded` : ""}`,
+    title: "Deviation from base point, MW",
+    hint: shaded ? `${count(others.length, "more unit")} shaded` : "",
     showsTimes: true,
     areas: shaded ? [envelope(others)] : [],
     series: [

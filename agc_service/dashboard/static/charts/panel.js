@@ -11,8 +11,9 @@ import { deviationChart, powerChart } from "./figures.js";
 import { plot } from "./plot.js";
 import { readLive, readPlanned, scheduleValues } from "./sources.js";
 
-const SPANS_S = [120, 300, 900, 1800, 3600, 14_400, 43_200];
-const PAST_SHARE = 1 / 3;
+const SPANS_S = [120, 300, 600, 900, 1800, 3600, 14_400, 43_200];
+const PAST_SHARE = 0.4;
+const LEAST_AHEAD_S = 150;
 const MOST_UNASKED_VALUES = 500_000;
 const BYTES_PER_VALUE = 18;
 const NODES = [byId("power-chart"), byId("deviation-chart")];
@@ -22,10 +23,11 @@ let current;
 let subject = {};
 let pointerX = NaN;
 
-/** The chosen span, or the shortest that holds the cover and the first 20 minutes of trading. */
+/** The chosen span, or the shortest that holds the cover and the first 15 minutes of trading. */
 function spanMs() {
   const { event } = current;
-  const aheadS = event ? Math.max(event.covered_after_s ?? 0, Math.min(lengthS(event), 1200)) : 600;
+  const planS = event ? lengthS(event) : 600;
+  const aheadS = Math.max(event?.covered_after_s ?? planS, Math.min(planS, 900), LEAST_AHEAD_S);
   const fitting = SPANS_S.find((span) => span * (1 - PAST_SHARE) >= aheadS) ?? SPANS_S.at(-1);
   return (Number(byId("span").value) || fitting) * 1000;
 }
@@ -88,6 +90,7 @@ function drawBar() {
   setMessage(byId("charts-status"), error?.message ?? status, { fault: Boolean(error) });
   byId("charts").classList.toggle("behind", behind);
   byId("charts").classList.toggle("reviewing", !live);
+  byId("charts").classList.toggle("short", (live ? current.event : event)?.status === "shortfall");
   byId("span-label").hidden = !live;
   byId("back-to-live").hidden = live;
   byId("event-csv").hidden = byId("event-details").hidden = !event;

@@ -5,9 +5,10 @@ import { timeOfDay } from "../format.js";
 import { cut, extent, valueAt } from "./lines.js";
 import { timeTicks, valueTicks } from "./ticks.js";
 
-const MARGIN_REM = { left: 4, right: 7, top: 1.5 };
+const MARGIN_REM = { left: 4, right: 6.8, top: 1.6 };
 const LEAST_RANGE_MW = 0.1;
-const LABEL_CHARS = 13;
+const LABEL_CHARS = 12;
+const HEADROOM_REM = 1.1; // for the labels of the events and of now
 
 function frameOf(node, { from, to }, lines, showsTimes) {
   const rem = remPx();
@@ -20,7 +21,7 @@ function frameOf(node, { from, to }, lines, showsTimes) {
   const pad = Math.max((most - least) * 0.08, (LEAST_RANGE_MW - (most - least)) / 2);
   const [low, high] = least <= most ? [least - pad, most + pad] : [-1, 1];
   const x = (time) => left + ((time - from) / (to - from)) * (right - left);
-  const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
+  const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - top - HEADROOM_REM * rem);
   const timeAt = (px) => from + ((px - left) / (right - left)) * (to - from);
   return { rem, left, right, top, bottom, low, high, from, to, x, y, timeAt };
 }
@@ -60,19 +61,26 @@ function drawMarks(frame, { now, events }, labelled) {
   const label = (time, kind, dx, text) =>
     labelled && svg("text", { class: kind, x: x(time) + dx * rem, y: top + 0.7 * rem }, text);
   let lastX = Infinity;
-  const marks = events.flatMap(({ id, at }) => {
+  const marks = events.flatMap(({ id, at, request }) => {
     const time = Date.parse(at);
     if (!inView(time)) return [];
-    if (lastX - x(time) < (1.2 + 0.55 * String(id).length) * rem) {
+    if (x(time) > lastX) {
       return [upright({ ...frame, bottom: top - 0.25 * rem }, time, "event")];
     }
-    lastX = x(time);
-    return [upright(frame, time, "event"), label(time, "event-label", -0.25, `#${id}`)];
+    const text = `#${id}${request.trip ? " trip" : ""}`;
+    lastX = x(time) - (0.6 + 0.55 * text.length) * rem;
+    return [upright(frame, time, "event"), label(time, "event-label", -0.25, text)];
   });
   const nowLabel =
     !labelled &&
     svg("text", { class: "now-label", x: x(now) + 0.25 * rem, y: top + 0.7 * rem }, "now");
   return [...marks, ...(inView(now) ? [upright(frame, now, "now"), nowLabel] : [])].filter(Boolean);
+}
+
+function drawFuture({ x, from, to, right, top, bottom }, planFrom) {
+  const left = x(Math.min(Math.max(planFrom, from), to));
+  const size = { width: Math.max(0, right - left), height: Math.max(0, bottom - top) };
+  return svg("rect", { class: "future", x: left, y: top, ...size });
 }
 
 function drawArea(frame, { kind, upper, lower }) {
@@ -120,9 +128,9 @@ function drawLabels({ rem, right, top, bottom, to, y }, series) {
 
 /**
  * `view` is what the charts share: {from, to, now, planFrom, events, pointerX}.
- * `chart` is {title, series, areas, readout, showsTimes}; `readout` words the values at a time.
+ * `chart` is {title, hint, series, areas, readout, showsTimes}; `readout` words the values at a time.
  */
-export function plot(node, view, { title, series, areas, readout, showsTimes }) {
+export function plot(node, view, { title, hint, series, areas, readout, showsTimes }) {
   const lines = [
     ...series.map(({ line }) => line),
     ...areas.flatMap(({ upper, lower }) => [upper, lower]),
@@ -135,7 +143,9 @@ export function plot(node, view, { title, series, areas, readout, showsTimes }) 
       "text",
       { class: "title", x: 0, y: frame.rem },
       pointed ? `${timeOfDay(time)} · ${readout(time)}` : title,
+      !pointed && svg("tspan", { class: "hint", dx: frame.rem }, hint),
     ),
+    drawFuture(frame, view.planFrom),
     ...drawAxes(frame, showsTimes),
     ...areas.map((area) => drawArea(frame, area)),
     ...drawMarks(frame, view, !showsTimes),
