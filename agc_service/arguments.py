@@ -2,7 +2,7 @@
 
 import json
 import reprlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, KeysView, Mapping, ValuesView
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
@@ -81,6 +81,8 @@ def _json_value(value: Any) -> object:
             return dict(value.items())
         case _ if hasattr(value, "tolist"):  # numpy's numbers and arrays
             return value.tolist()
+        case KeysView() | ValuesView():
+            return list(value)
     raise TypeError
 
 

@@ -18,7 +18,8 @@ from agc_service.dispatching.planner import Plan, plan_event
 from agc_service.dispatching.state import GridState
 from agc_service.errors import Fault, InvalidInputError, suggestion
 from agc_service.grids.loading import LoadedGrid, read_grid, read_net
-from agc_service.schemas import Event, EventRequest, Grid, GridOptions, parse, parse_event
+from agc_service.results import Grid
+from agc_service.schemas import Event, EventRequest, GridOptions, parse, parse_event
 from agc_service.version import __version__
 
 _GRID_NAME = "offline"

@@ -17,9 +17,9 @@ from agc_service.arguments import (
     plain,
     sheet_bytes,
 )
-from agc_service.client.results import Caller, Flows, Grid, Sample, Setpoints
 from agc_service.client.session import Call, Session, read
 from agc_service.errors import InvalidInputError, UnavailableError
+from agc_service.results import Caller, Flows, Grid, Sample, Setpoints
 from agc_service.schemas import (
     GRID_NAME_PATTERN,
     Clock,

@@ -1,10 +1,18 @@
 """Small networks whose answers can be worked out on paper."""
 
+from copy import deepcopy
+from functools import cache
+
 import pandapower as pp
 
 
 def textbook_net():
     """Wood and Wollenberg's example 3A at 750 MW; 100 MW more is their 850 MW case."""
+    return deepcopy(_textbook_net())
+
+
+@cache
+def _textbook_net():
     net = pp.create_empty_network()
     plant, town = pp.create_buses(net, 2, vn_kv=380)
     pp.create_line_from_parameters(net, plant, town, 1, 0, 0.3, 0, max_i_ka=5)

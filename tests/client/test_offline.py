@@ -61,7 +61,7 @@ def test_the_warnings_from_reading_the_network_come_with_the_event(net):
 def test_a_frame_serves_as_the_unit_sheet(net, indexed):
     sheet = pd.DataFrame({"unit": ["gas"], "ramp_mw_per_min": [7.5]})
     grid = load_grid(net, sheet=sheet.set_index("unit") if indexed else sheet)
-    assert [unit.ramp_up_mw_per_min for unit in grid.units] == [15, 30, 7.5]
+    assert grid.to_frame().ramp_up_mw_per_min.tolist() == [15, 30, 7.5]
     assert grid.warnings == load_grid(net).warnings
 
 
@@ -72,7 +72,7 @@ def test_numpy_pandas_and_schema_values_are_accepted(net):
         bus=net.bus.index[1],
         at=pd.Timestamp("2026-01-05T10:00+01:00"),
         counter_activation=np.True_,
-        trip={"gas"},
+        trip={"gas": "fault"}.keys(),
         measured_p_mw=pd.Series({"oil": 290}),
         units={"coal": UnitChange(max_p_mw=590)},
     )
