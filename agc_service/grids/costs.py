@@ -29,7 +29,7 @@ def read_costs(
     found = list(_rows(net))
     rows, counts = dict(found), Counter(unit_id for unit_id, _ in found)
     costs: dict[str, Cost] = {}
-    missing, repeated, negated = [], [], []
+    missing, repeated, negated, replaced = [], [], [], []
     for member in members:
         row = rows.get(member.id, {})
         from_sheet = {name: v for name, v in (member.sheet or {}).items() if name in COEFFICIENTS}
@@ -47,6 +47,8 @@ def read_costs(
             and "cp2" not in from_sheet
         ):
             negated.append(member.id)
+        if "points" in row and from_sheet.keys() - {"cp0"}:
+            replaced.append(member.id)
     return costs, [
         *notices(
             "cost_missing",
@@ -62,6 +64,12 @@ def read_costs(
             "cost_sign_changed",
             negated,
             "the negative cp2 is read as positive, as pandapower's OPF does for loads and storage.",
+        ),
+        *notices(
+            "cost_replaced",
+            replaced,
+            "the unit sheet's coefficients replace the network's whole piecewise cost. Empty cp1 "
+            "and cp2 to keep it.",
         ),
     ]
 
@@ -80,10 +88,10 @@ def _cost(row: Row, sign: float, from_sheet: dict[str, float]) -> Cost:
     if "points" not in row:
         given = {"cp0": cp0, "cp1": 0.0 + sign * cp1, "cp2": cp2 if sign > 0 else abs(cp2)}
         return PolynomialCost(**given | from_sheet)
-    if from_sheet:
+    if from_sheet.keys() - {"cp0"}:
         return PolynomialCost(**from_sheet)
-    points = [(0.0 + sign * p_mw, per_h) for p_mw, per_h in _points(row["points"], cp0)]
-    return PiecewiseCost(points=sorted(points))
+    corners = _points(row["points"], from_sheet.get("cp0", cp0))
+    return PiecewiseCost(points=sorted((0.0 + sign * p_mw, per_h) for p_mw, per_h in corners))
 
 
 def _points(pieces: list[list[float]], constant_per_h: float) -> list[tuple[float, float]]:

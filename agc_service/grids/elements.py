@@ -22,6 +22,8 @@ class Element:
     is_slack: bool
     controllable: bool
     source_row: int | None
+    p_mw: float  # in pandapower's sign, and not scaled
+    scaling: float
     given: dict[str, Any]  # the network's filled cells, under the names of a unit's fields
     placeholders: list[str]  # columns whose huge number stands for "no limit"
     sheet: dict[str, Any] | None = None  # the filled cells of its row, if any
@@ -73,9 +75,7 @@ def write_base_points(net: Net, elements: list[Element]) -> None:
         base_mw = element.settings.get("base_p_mw", 0.0)
         if not element.is_slack and element.sheet and base_mw != element.given["base_p_mw"]:
             table = net[element.table]
-            if not table.at[element.index, "scaling"]:
-                table.at[element.index, "scaling"] = 1.0
-            scaling = table.at[element.index, "scaling"]
+            table.at[element.index, "scaling"] = scaling = element.scaling or 1.0
             table.at[element.index, "p_mw"] = SIGNS[element.table] * base_mw / scaling
 
 
@@ -110,6 +110,8 @@ def _element(table: str, index: int, row: dict[str, Any]) -> Element:
         is_slack=table == "ext_grid" or (table == "gen" and row["slack"]),
         controllable=controllable,
         source_row=int(source_row) if 1 <= source_row < 2**31 else None,
+        p_mw=row.get("p_mw", 0.0),
+        scaling=row.get("scaling", 1.0),
         given=with_both_ramps(given) | limits,
         placeholders=placeholders,
     )

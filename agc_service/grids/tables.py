@@ -81,6 +81,8 @@ def check_shape(name: str, rows: int, width: int) -> None:
 
 def plain_table(labels: list[Any], index: list[Any], rows: list[list[Any]]) -> pd.DataFrame:
     """A table that holds these values as they are. pandas would interpret nested lists."""
+    if not rows:
+        return pd.DataFrame()
     cells = {i: pd.Series([row[i] for row in rows], dtype=object) for i in range(len(labels))}
     table = pd.DataFrame(cells, pd.RangeIndex(len(rows)))
     table.index, table.columns = (
@@ -95,7 +97,8 @@ def build_net(plain: PlainNet) -> tuple[Net, list[Notice]]:
     net = empty_net()
     faults: list[Fault] = []
     _copy_parameters(plain.parameters, net, faults)
-    tables = dict(plain.tables)
+    # Most of a network's tables are empty, and the new one has those already.
+    tables = {name: table for name, table in plain.tables.items() if len(table)}
     old_costs = {name: tables.pop(name) for name in COST_TABLES_1X if name in tables}
     for name, table in tables.items():
         net[name] = _typed_table(name, table, faults)

@@ -1,6 +1,7 @@
 """Turns the elements of an island into units, and says what was assumed."""
 
 from collections.abc import Mapping
+from typing import Final
 
 from agc_service.dispatching.fleet import unit_faults
 from agc_service.errors import Fault, InvalidInputError, pointer
@@ -12,6 +13,7 @@ from agc_service.limits import MAX_POWER_MW
 from agc_service.schemas import Notice, Unit
 
 _MAGNITUDES = ("reserve_up_mw", "reserve_down_mw", *RAMPS)
+_WAYS: Final = ("up", "down")
 _BALANCED_MW = 1e-3
 
 
@@ -53,6 +55,7 @@ def _unit(member: Element, ramp_pct_per_min: float) -> Unit:
     if low_mw is None:  # a load or storage that may draw any power
         low_mw = min(base_mw, high_mw)
     default_ramp = min(member.rating_mw * ramp_pct_per_min / 100, MAX_POWER_MW)
+    assumed = [way for way in _WAYS if f"ramp_{way}_mw_per_min" not in settings]
     return Unit(
         id=member.id,
         name=member.name,
@@ -65,7 +68,8 @@ def _unit(member: Element, ramp_pct_per_min: float) -> Unit:
         reserve_down_mw=settings.get("reserve_down_mw"),
         ramp_up_mw_per_min=settings.get("ramp_up_mw_per_min", default_ramp),
         ramp_down_mw_per_min=settings.get("ramp_down_mw_per_min", default_ramp),
-        ramp_source="given" if all(ramp in settings for ramp in RAMPS) else "assumed",
+        ramp_source="assumed" if assumed else "given",
+        assumed_ramp=assumed[0] if len(assumed) == 1 else None,
         source_row=member.source_row,
     )
 

@@ -4,16 +4,17 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from io import BytesIO
-from typing import Any
+from typing import IO, Any
 
 import openpyxl
 
-from agc_service.errors import InvalidInputError
+from agc_service.errors import InvalidInputError, TooLargeError
 from agc_service.grids import sizes
 from agc_service.grids.faults import check_size, refusing
 from agc_service.grids.upload import CHUNK_BYTES, SHRINK, Upload
 
 _EXCEL_ROWS = 2**20
+_MAX_DEPTH = 10_000
 _SAVE_AGAIN = "Open it in a spreadsheet program and save it again as xlsx."
 
 # It warns of every feature that it would lose on saving, and nothing is saved here.
@@ -56,10 +57,24 @@ class Workbook:
         with zipfile.ZipFile(BytesIO(data)) as archive:
             for member in archive.infolist():
                 with archive.open(member) as part:
-                    while chunk := part.read(CHUNK_BYTES):
-                        tags += chunk.count(b"<") - chunk.count(b"</")
-                        check_size(tags, sizes.MAX_FILE_VALUES, "values in the workbook", SHRINK)
-                        if b"<!ENTITY" in chunk:
-                            raise InvalidInputError(
-                                f"{self._problem} (it declares XML entities). {_SAVE_AGAIN}"
-                            )
+                    tags += self._count_tags(part)
+                check_size(tags, sizes.MAX_FILE_VALUES, "values in the workbook", SHRINK)
+
+    def _count_tags(self, part: IO[bytes]) -> int:
+        """Refuses the XML that would fill the memory when it is parsed."""
+        chunk = part.read(CHUNK_BYTES)
+        is_xml = chunk.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")  # and not a picture
+        tags = depth = 0
+        while chunk:
+            closed = chunk.count(b"</")
+            opened = chunk.count(b"<") - closed
+            tags += opened
+            depth += opened - closed - chunk.count(b"/>")
+            if is_xml and depth > _MAX_DEPTH:
+                raise TooLargeError(f"{self._problem} (it is nested too deeply). {_SAVE_AGAIN}")
+            if b"<!ENTITY" in chunk:
+                raise InvalidInputError(
+                    f"{self._problem} (it declares XML entities). {_SAVE_AGAIN}"
+                )
+            chunk = part.read(CHUNK_BYTES)
+        return tags

@@ -1,3 +1,4 @@
+import csv
 import gzip
 
 import numpy as np
@@ -160,7 +161,10 @@ def test_rts_gmlc_reaches_matpowers_published_optimum(public_data):
     assert [unit.source_row - 1 for unit in units] == online.index.tolist()
     assert [unit.ramp_up_mw_per_min for unit in units] == online.RAMP_AGC.tolist()
     assert [unit.bus for unit in units] == online.GEN_BUS.tolist()
-    assert (len(units), units[2].name) == (96, "101_STEAM_3")
+    with (public_data / "rts-gmlc/gen.csv").open() as file:
+        table = {(row["GEN UID"], int(row["Bus ID"])) for row in csv.DictReader(file)}
+    assert len({(unit.name, unit.bus) for unit in units} & table) == len(units) == 96
+    assert [unit.ramp_down_mw_per_min for unit in units] == online.RAMP_AGC.tolist()
     assert "cost_not_convex" not in warned(rts)
     outcome = dispatched(rts, p_mis_mw=0, counter_activation=True).outcome
     assert outcome.final_cost_per_h == pytest.approx(225_806.07, abs=0.01)

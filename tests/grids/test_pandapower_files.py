@@ -59,6 +59,15 @@ def test_the_other_public_networks_load(public_data):
     assert len(load((public_data / "rts-gmlc/pandapower_net.json").read_bytes()).units) == 96
 
 
+def test_no_public_network_is_left_untested(public_data):
+    """The two cases are in test_matpower.py. PGLib-UC's file is a fleet without a network."""
+    found = {path.stem for path in public_data.rglob("*") if path.suffix in (".json", ".m", ".mat")}
+    assert found - {f"example_{version}" for version in EXAMPLES} == {
+        *("case30_pp2.14.11", "pandapower_net", "RTS_GMLC", "case_ACTIVSg2000"),
+        "ferc_2015-07-01_lw",
+    }
+
+
 def test_costs_of_version_1_6_are_per_kw_with_generation_negative(public_data):
     document = json.loads((public_data / "pandapower-versions/example_1.6.1.json").read_text())
     tables = json.loads(document["_object"])

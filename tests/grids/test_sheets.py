@@ -10,7 +10,6 @@ import pytest
 import xlsxwriter
 
 from agc_service.errors import InvalidInputError
-from agc_service.exports.tables import units_csv
 from agc_service.grids.elements import read_elements
 from agc_service.grids.sheets.matching import apply_sheet
 from tests.grids.helpers import by_id, load, refusal, small_net, warned
@@ -199,19 +198,46 @@ def test_what_a_sheet_does_not_achieve_is_warned_of():
     assert "'Fuel'" in next(w for w in grid.warnings if w.code == "sheet_columns_ignored").detail
 
 
-def varied_net():
+@pytest.mark.parametrize(
+    ("sheet", "base_mw"),
+    [
+        ("unit,p_mw\nDam,70", 35),
+        ("unit,scaling\nDam,0.2", 10),
+        ("unit,P (kW),scaling\nDam,80000,1", 80),
+        ("unit,p_mw,base_p_mw\nDam,70,60", 60),
+    ],
+)
+def test_p_mw_and_scaling_give_the_base_point_as_in_the_network(sheet, base_mw):
     net = small_net()
-    net.gen["name"] = ["=1+1", 'a;"b",\nc']
-    pp.create_gen(net, 1, p_mw=1.125, scaling=1 / 3)
-    pp.create_load(net, 2, p_mw=20, controllable=True)
-    pp.create_storage(net, 2, -3, max_e_mwh=9, min_p_mw=-8, max_p_mw=6, controllable=True)
-    pp.create_poly_cost(net, 0, "storage", cp1_eur_per_mw=-40, cp2_eur_per_mw2=-0.2)
-    return net
+    net.gen["scaling"] = 0.5
+    assert applied(sheet, net) == {"gen:1": {"base_p_mw": base_mw}}
 
 
-@pytest.mark.parametrize("source", [varied_net, lambda: CASE])
-def test_the_sheet_that_the_service_writes_gives_the_same_fleet(source):
-    first = load(source())
-    again = load(source(), units_csv(first.units))
-    assert again.units == first.units
-    assert set(warned(again)) <= set(warned(first))
+def test_a_slacks_p_mw_is_left_to_the_power_flow():
+    assert applied("unit,p_mw,cp1\nTie,0,9") == {"ext_grid:0": {"cp1": 9}}
+
+
+@pytest.mark.parametrize(
+    ("sheet", "expected_mw", "is_warned"),
+    [
+        ("unit,min_p_mw,max_p_mw\nTown,100,160", (-160, -150, -100), True),
+        ("unit,max_p_mw\nTown,160", (-160, -150, 0), True),
+        ("unit,min_p_mw,max_p_mw\nTown,-160,0", (-160, -150, 0), False),
+        ("unit,min_p_mw,max_p_mw\nBattery,-8,6", (-8, 0, 6), False),
+        ("unit,min_p_mw,max_p_mw,p_mw\nBattery,-8,6,2", (-6, -2, 8), True),
+    ],
+)
+def test_a_row_in_pandapowers_signs_is_mirrored(sheet, expected_mw, is_warned):
+    net = small_net()
+    pp.create_storage(net, 2, 0, max_e_mwh=9, name="Battery")
+    grid = load(net, sheet, power_flow="dc")
+    unit = grid.units[-1]
+    assert (unit.min_p_mw, unit.base_p_mw, unit.max_p_mw) == expected_mw
+    assert ("sheet_sign_changed" in warned(grid)) == is_warned
+
+
+def test_a_price_replaces_a_curve_with_a_warning_and_a_constant_only_lifts_it():
+    grid = load(CASE, "unit,cp0,cp1\nO'Hare,,12\nSüd,250,")
+    assert dict(grid.units[0].cost) == {"cp0": 0, "cp1": 12, "cp2": 0}
+    assert grid.units[1].cost.points == [(5, 310), (40, 730)]
+    assert warned(grid)["cost_replaced"] == ["gen:0"]

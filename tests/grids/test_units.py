@@ -25,6 +25,7 @@ def test_gens_are_units_and_the_rest_is_accounted_for():
         "ramp_up_mw_per_min": 5,
         "ramp_down_mw_per_min": 5,
         "ramp_source": "given",
+        "assumed_ramp": None,
         "cost": {"cp0": 5, "cp1": 20, "cp2": 0.1},
         "source_row": None,
     }
@@ -81,6 +82,7 @@ def test_specific_ramps_win_zero_is_kept_and_the_rest_is_assumed():
     grid = load(net, default_ramp_pct_per_min=3)
     ramps = [(u.ramp_up_mw_per_min, u.ramp_down_mw_per_min, u.ramp_source) for u in grid.units]
     assert ramps == [(5, 0, "given"), (36, 7, "assumed")]
+    assert [unit.assumed_ramp for unit in grid.units] == [None, "up"]
     assert warned(grid)["ramp_assumed"] == ["gen:1"]
 
 

@@ -16,6 +16,8 @@ _RAMP = "(?:max|agc)?ramp(?:ing)?(?:rate|limit)?"
 _FIELDS = {
     "mode": "(?:agc|control)?mode",
     "base_p_mw": "pbase|base(?:point|p)?",
+    "p_mw": "p(?=[kmg]w$)",
+    "scaling": "scaling$",
     "min_p_mw": "pmin|min(?:imum)?(?:output|power|generation|p(?!ct))?",
     "max_p_mw": "pmax|max(?:imum)?(?:output|power|generation|capacity|p)?|capacity",
     "reserve_up_mw": "reserves?up|up(?:ward)?reserves?|regup",
@@ -84,7 +86,7 @@ def read_heading(text: str) -> Heading | None:
 
 def read_measure(field: str, word: str) -> Measure | None:
     """The meaning of a squashed unit of measure, for this field."""
-    if field == "mode":
+    if field in ("mode", "scaling"):
         return None if word else Measure(1.0)
     if field in _PRICE_FACTORS:
         factor = _PRICE_FACTORS[field].get(_CURRENCY.sub("", word))

@@ -10,10 +10,12 @@ from agc_service.errors import Fault, listing, pointer, suggestion
 from agc_service.grids.elements import Element, remove_placeholders, with_both_ramps
 from agc_service.grids.faults import notices, refuse_if, shown
 from agc_service.grids.sheets.table import Entry, OfRating, read_cell, read_sheet
+from agc_service.grids.tables import SIGNS
 from agc_service.limits import MAX_COST_SIZE, MAX_FAULTS, MAX_POWER_MW
 from agc_service.schemas import Notice
 
 _SUGGESTIONS = 5  # a search is slow in a large fleet, so only the first faults get one
+_MIRRORED = {"min_p_mw": "max_p_mw", "max_p_mw": "min_p_mw", "base_p_mw": "base_p_mw"}
 
 
 def apply_sheet(data: bytes, elements: list[Element]) -> list[Notice]:
@@ -22,7 +24,7 @@ def apply_sheet(data: bytes, elements: list[Element]) -> list[Notice]:
     sheet = read_sheet(data, {e.name for e in elements if e.name}, faults)
     directory = _Directory(elements)
     first_rows: dict[str, Entry] = {}
-    idle = []
+    idle, mirrored = [], []
     for entry in sheet.entries:
         if len(faults) >= MAX_FAULTS:
             break
@@ -32,13 +34,29 @@ def apply_sheet(data: bytes, elements: list[Element]) -> list[Notice]:
         if not element.in_service:
             idle.append(element.id)
         elif first is entry:
-            _fill(element, entry, sheet.decimal_mark, faults)
+            values = _values(entry, sheet.decimal_mark, faults)
+            if _counts_consumption(element, values):
+                values = _mirrored(values)
+                mirrored.append(element.id)
+            _fill(element, entry, _with_base_point(element, values), faults)
         elif first.cells != entry.cells:
             problem = f"names {element.id} again, with other values than row {first.row}. Keep one"
             faults.append(_fault(entry, problem))
     refuse_if(faults)
-    detail = "out of service in the network, so the row in the unit sheet is not used."
-    return [*sheet.warnings, *notices("sheet_rows_unused", idle, detail)]
+    return [
+        *sheet.warnings,
+        *notices(
+            "sheet_rows_unused",
+            idle,
+            "out of service in the network, so the row in the unit sheet is not used.",
+        ),
+        *notices(
+            "sheet_sign_changed",
+            mirrored,
+            "the limits and the base point in the unit sheet are read as consumption, as in "
+            "pandapower. To count generation as positive, use negative numbers and base_p_mw.",
+        ),
+    ]
 
 
 class _Directory:
@@ -91,7 +109,7 @@ def _likeliest(same_name: list[Element]) -> list[Element]:
     return [element for element in running if element.is_dispatchable] or running or same_name
 
 
-def _fill(element: Element, entry: Entry, mark: str | None, faults: list[Fault]) -> None:
+def _values(entry: Entry, mark: str | None, faults: list[Fault]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for column, cell in entry.cells.items():
         try:
@@ -99,6 +117,36 @@ def _fill(element: Element, entry: Entry, mark: str | None, faults: list[Fault])
         except ValueError as error:
             problem = f"has {shown(cell)} under {shown(column.heading)}, {error}"
             faults.append(_fault(entry, problem, column.field))
+    return values
+
+
+def _counts_consumption(element: Element, values: dict[str, Any]) -> bool:
+    """Whether a row has pandapower's signs: it has p_mw, or would make a mere load generate."""
+    if SIGNS[element.table] > 0:
+        return False
+    powers_mw = [values[field] for field in _MIRRORED if field in values] or [0.0]
+    only_draws = max(element.given["max_p_mw"], element.given["base_p_mw"]) <= 0
+    all_positive = min(powers_mw) >= 0 and max(powers_mw) > 0
+    return "p_mw" in values or (element.table == "load" and only_draws and all_positive)
+
+
+def _mirrored(values: dict[str, Any]) -> dict[str, Any]:
+    return {
+        _MIRRORED.get(field, field): type(value)(0.0 - value) if field in _MIRRORED else value
+        for field, value in values.items()
+    }
+
+
+def _with_base_point(element: Element, values: dict[str, Any]) -> dict[str, Any]:
+    """base_p_mw in place of the network's own two columns. It wins if it is given as well."""
+    rest = dict(values)
+    base_mw = rest.pop("p_mw", element.p_mw) * rest.pop("scaling", element.scaling)
+    if len(rest) == len(values) or element.is_slack:
+        return rest
+    return {"base_p_mw": 0.0 + SIGNS[element.table] * base_mw} | rest
+
+
+def _fill(element: Element, entry: Entry, values: dict[str, Any], faults: list[Fault]) -> None:
     shares = {field: pct for field, pct in values.items() if isinstance(pct, OfRating)}
     huge = remove_placeholders(values)
     element.placeholders += huge

@@ -1,0 +1,147 @@
+"""How loading grows with a network's size, and what it costs to refuse an oversized file.
+
+python -m benchmarks.loading_scale. Times are CPU times, so other work does not blur them.
+"""
+
+import gzip
+import logging
+import struct
+import sys
+import time
+import tracemalloc
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandapower
+from rich.console import Console
+from scipy.io import savemat
+
+from agc_service import limits
+from agc_service.errors import TooLargeError
+from agc_service.exports.tables import units_csv
+from agc_service.grids.loading import read_grid, warm_up
+from agc_service.schemas import GridOptions
+from benchmarks.targets import Figure, as_table
+
+BUSES = 1_500
+MIB = 2**20
+_STREET = 30  # buses in a row of the lattice
+
+Files = tuple[bytes, bytes | None]  # a network and its unit sheet
+
+
+def measure() -> Iterator[Figure]:
+    warm_up()
+    small, large = saved_every_way(BUSES), saved_every_way(10 * BUSES)
+    large_s = {name: _cpu_seconds(partial(_load, files)) for name, files in large.items()}
+    for name, files in small.items():
+        small_s = min(_cpu_seconds(partial(_load, files)) for _ in range(3))
+        what = f"{name}: time for {10 * BUSES:,} buses over that for {BUSES:,}"
+        yield Figure(what, large_s[name] / small_s, at_most=15)
+
+    loading_bytes = _peak_bytes(partial(_load, large["pandapower JSON"]))
+    for name, files in oversized(small["pandapower JSON"][0]):
+        refuse = partial(_refuse, files)
+        share = _cpu_seconds(refuse) / large_s["pandapower JSON"]
+        yield Figure(f"{name}: time to refuse over that to load the large JSON", share, at_most=1)
+        yield Figure(f"{name}: memory, likewise", _peak_bytes(refuse) / loading_bytes, at_most=1)
+
+
+def lattice(buses: int) -> dict[str, np.ndarray]:
+    """A meshed MATPOWER case, in which every second bus has a unit that feeds its neighbour."""
+    numbers = np.arange(1, buses + 1)
+    bus = np.tile([0, 1, 10, 2, 0, 0, 1, 1, 0, 230, 1, 1.1, 0.9], (buses, 1))
+    bus[:, 0], bus[::2, 1], bus[0, 1] = numbers, 2, 3
+    gen = np.tile([0, 20, 0, 50, -50, 1, 100, 1, 40, 5, *[0] * 6, 1.5], (len(numbers[::2]), 1))
+    gen[:, 0] = numbers[::2]
+    ends = [(a, a + step) for step in (1, _STREET) for a in numbers[:-step]]
+    branch = np.tile([0, 0, 1e-4, 0.01, 0, 200, 0, 0, 0, 0, 1], (len(ends), 1))
+    branch[:, :2] = ends
+    gencost = np.tile([2, 0, 0, 3, 0.02, 0, 100], (len(gen), 1))
+    gencost[:, 5] = np.random.default_rng(0).uniform(10, 50, len(gen))
+    tables = {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+    return {"baseMVA": np.array([[100.0]]), **tables}
+
+
+def saved_every_way(buses: int) -> dict[str, Files]:
+    case = lattice(buses)
+    script = "".join(
+        f"mpc.{name} = [\n" + "".join(" ".join(map(str, row)) + ";\n" for row in matrix) + "];\n"
+        for name, matrix in case.items()
+    ).encode()
+    savemat(mat := BytesIO(), {"mpc": case}, do_compression=True)
+    grid = read_grid(script, GridOptions())
+    if "ac_not_converged" in {warning.code for warning in grid.warnings}:
+        sys.exit("The lattice's power flow does not converge, so the times would not compare.")
+    document = pandapower.to_json(grid.net).encode()
+    with TemporaryDirectory() as folder:
+        pandapower.to_excel(grid.net, str(workbook := Path(folder, "net.xlsx")))
+        return {
+            "pandapower JSON": (document, None),
+            "pandapower workbook": (workbook.read_bytes(), None),
+            "MATPOWER .m": (script, None),
+            "MATPOWER .mat": (mat.getvalue(), None),
+            "JSON with a sheet": (document, units_csv(grid.units)),
+        }
+
+
+def oversized(network: bytes) -> Iterator[tuple[str, Files]]:
+    bomb = gzip.compress(b" " * MIB) * 100_000
+    variable = zlib.compress(struct.pack("<II", 14, 2**31) + bytes(32 * MIB))
+    mat = b"MATLAB".ljust(124) + b"\x00\x01IM" + struct.pack("<II", 15, len(variable)) + variable
+    yield "One byte over the limit", (bytes(limits.MAX_UPLOAD_BYTES + 1), None)
+    yield "JSON nested a million deep", (b'{"a":' * 1_000_000, None)
+    yield "Workbook nested 20 million deep", (_workbook(b"<a>" * 1_000_000, 20), None)
+    yield "Gzip of 100 GiB", (bomb, None)
+    yield "Gzip of 100 GiB as a sheet", (network, bomb)
+    yield "Workbook of 1 GiB", (_workbook(b" " * MIB, 1024), None)
+    yield ".mat variable of 2 GiB", (mat, None)
+
+
+def _workbook(piece: bytes, count: int) -> bytes:
+    with (
+        zipfile.ZipFile(data := BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("xl/workbook.xml", "w") as part,
+    ):
+        part.writelines([piece] * count)
+    return data.getvalue()
+
+
+def _load(files: Files) -> None:
+    read_grid(files[0], GridOptions(), files[1])
+
+
+def _refuse(files: Files) -> None:
+    try:
+        _load(files)
+    except TooLargeError:
+        return
+    sys.exit("An oversized file was read.")
+
+
+def _cpu_seconds(run: Callable[[], None]) -> float:
+    started = time.process_time()
+    run()
+    return time.process_time() - started
+
+
+def _peak_bytes(run: Callable[[], None]) -> int:
+    tracemalloc.start()
+    try:
+        run()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+if __name__ == "__main__":
+    logging.getLogger("pandapower").setLevel(logging.ERROR)
+    figures = list(measure())
+    Console(width=None if sys.stdout.isatty() else 150).print(as_table(figures))
+    sys.exit(not all(figure.holds for figure in figures))
