@@ -32,7 +32,8 @@ class Agents:
 
     def price(self, amount: Floats) -> Floats:
         slopes = self._gradient((amount / self.weights).reshape(self._shape))
-        return np.asarray(np.asarray(slopes).reshape(amount.shape) / self.weights, np.float64)
+        price: Floats = np.asarray(slopes, np.float64).reshape(amount.shape) / self.weights
+        return price
 
     def resolution(self, amount: Floats) -> Floats:
         return self._resolution * (np.abs(self.weights) + np.abs(amount))

@@ -56,10 +56,18 @@ class Cost:
         return float(np.sum(np.asarray(self.static(by_agent("x", x)))) + moving)
 
     def residual(self, x: ArrayLike, best: ArrayLike) -> Floats:
-        """F(X, t) − F(X*, t), in which time cancels, for each of a run's states (k, n, d)."""
+        """F(X, t) − F(X*, t), in which time cancels: for states (n, d), or a run's (k, n, d)."""
+        states, shape = floats("x", x), by_agent("best", best).shape
+        if shape[1] == 1 and states.shape[-2:] != shape:
+            states = states[..., None]
+        if states.shape[-2:] != shape:
+            raise InvalidInputError(
+                f"x has shape {np.shape(x)} but best has {np.shape(best)}. Give states of the "
+                "shape of best, or a run's x."
+            )
         still = replace(self, varying=None)
-        least = still.value(best)
-        return np.array([still.value(states) - least for states in floats("x", x)])
+        values = np.array([still.value(one) for one in states.reshape(-1, *shape)])
+        return np.asarray(values - still.value(best)).reshape(states.shape[:-2])
 
 
 def quadratic(gamma: ArrayLike, beta: ArrayLike = 0.0, alpha: ArrayLike = 0.0) -> Cost:
@@ -81,6 +89,8 @@ def quadratic_softplus(a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike) -
 
 def time_varying(cost: Cost | Map, varying: Callable[[float], ArrayLike]) -> Cost:
     """The cost with f̂(t) as its time-varying part. It moves the optimal value, not the optimum."""
+    if not callable(varying):
+        raise InvalidInputError(f"varying is {varying!r}. Give a function of the time.")
     return replace(_as_cost(cost), varying=varying)
 
 

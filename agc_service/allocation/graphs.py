@@ -1,5 +1,7 @@
 """Communication graphs, as sparse symmetric weight matrices, and their connectivity."""
 
+from numbers import Real
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -48,7 +50,7 @@ def expander(n: int, *, seed: Seed = 0) -> Matrix:
 def erdos_renyi(n: int, p: float, *, seed: Seed = 0) -> Matrix:
     """Each pair of agents linked with probability p. It need not be connected."""
     require_count("n", n, 1)
-    if not 0 <= p <= 1:
+    if not (isinstance(p, Real) and 0 <= p <= 1):
         raise InvalidInputError(f"p is {p!r}. Give a probability from 0 to 1.")
     rng = np.random.default_rng(seed)
     pairs = n * (n - 1) // 2

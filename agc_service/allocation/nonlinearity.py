@@ -89,6 +89,6 @@ def _on_rows(g: Callable[[Any], Any], probes: Floats) -> Map:
         else:
             return form
     raise InvalidInputError(
-        f"The protocol does not map an array of shape (links, d) to one of that shape: {failure}. "
-        "Give a function such as numpy.tanh or protocols.saturation(1.0)."
+        f"For gaps of shape (links, d) the protocol fails with “{failure}”. Give a function that "
+        "returns flows of that shape, such as numpy.tanh or protocols.saturation(1.0)."
     ) from failure

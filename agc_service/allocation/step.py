@@ -47,10 +47,7 @@ class Step:
         self.is_idle = bool((np.abs(self._gaps) <= self._rounding).all())
         if self.is_idle:
             return
-        # The size of a gap that matters. An agent far out on a penalty must not set it.
-        spread = self._distance(start).sum(axis=0) / start.tangents.give.sum(axis=0)
-        usual_gap = np.minimum(np.abs(self._gaps).mean(axis=0), spread)
-        self._least_gap = np.maximum(tolerance * usual_gap, self._rounding)
+        self._least_gap = np.maximum(tolerance * self._usual_gap(), self._rounding)
         self._slack = 10 * (self._least_gap + tolerance * self._offset)
         self._size, self._flow = self._sample(self._gaps)
         self.is_idle = not self._flow.any()
@@ -70,6 +67,15 @@ class Step:
         if (np.abs(second.amount - self._start.amount) <= self._resolution).all():
             return second, 0.0
         return (second, self._error(first, second)) if self._cost_falls(second) else None
+
+    def _usual_gap(self) -> Floats:
+        """The size of a gap that matters. An agent far out on a penalty must not set it, and nor
+        must one with a linear cost, whose give has no bound."""
+        apart = (self._offset > self._rounding).sum(axis=0)
+        middling = np.sort(self._offset, axis=0)[-1 - apart // 2, np.arange(len(apart))]
+        give = np.minimum(self._start.tangents.give, self._extent(self._start) / middling)
+        spread = self._distance(self._start).sum(axis=0) / give.sum(axis=0)
+        return np.asarray(np.minimum(np.abs(self._gaps).mean(axis=0), spread))
 
     def _cost_falls(self, end: Point) -> bool:
         """For a convex cost F(end) − F(start) ≤ λ(end)·move, so the gradient is proof enough."""

@@ -19,6 +19,25 @@ app = typer.Typer(help="Run the paper's experiments.", no_args_is_help=True)
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures and tables.")]
 Seed = Annotated[int, typer.Option(min=0, help="Draws what the paper leaves to chance.")]
 
+_HEADINGS = {
+    "method": "Method",
+    "first_residual": "First\nresidual",
+    "final_residual": "Final\nresidual",
+    "to_1_pct_s": "To 1 %\n(s)",
+    "to_1_ppm_s": "To 1 ppm\n(s)",
+    "largest_rise": "Largest\nrise",
+    "largest_infeasibility": "Largest\n|Xa - b|",
+    "final_price_spread": "Final price\nspread",
+    "to_1_pct_min": "To 1 %\n(min)",
+    "to_100_ppm_min": "To 0.01 %\n(min)",
+    "final_residual_per_h": "Residual\n(cost/h)",
+    "peak_rate_mw_per_min": "Peak rate\n(MW/min)",
+    "peak_ramp_use_pct": "Peak rate\n(% of ramp)",
+    "keeps_ramps": "Keeps\nramps",
+    "largest_imbalance_mw": "Imbalance\n(MW)",
+    "furthest_outside_mw": "Off band\n(MW)",
+}
+
 
 @app.command()
 def switching(
@@ -117,11 +136,11 @@ def _print_table(results: "Results") -> None:
 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for k, column in enumerate(results.table[0]):
-        table.add_column(column.replace("_", "\n"), justify="right" if k else "left", no_wrap=True)
+        table.add_column(_HEADINGS[column], justify="right" if k else "left", no_wrap=True)
     for row in results.table:
         table.add_row(*map(_cell, row.values()))
     console = Console()
-    console.width = max(console.width, 100)  # a wrapped line is better than a number cut short
+    console.width = max(console.width, 120)  # a wrapped line is better than a number cut short
     console.print(table)
 
 
@@ -129,5 +148,7 @@ def _cell(value: "Cell") -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
+        if abs(value) >= 1_000:
+            return f"{value:,.0f}"
         return f"{value:.4g}" if abs(value) >= 0.01 else f"{value:.1g}"
     return value or "not yet"

@@ -15,6 +15,7 @@ from agc_service.studies.results import Cell, Progress, Results, time_to_stay_be
 
 # Rates are differences of outputs, whose rounding must not count as a breach.
 _RAMP_ROUNDING = 1e-6
+_SETTLED_MW = 0.01
 
 
 def run_study(
@@ -46,6 +47,11 @@ def run_study(
     }
     held = sorted({unit.id for unit in units} - set(fleet.ids))
     warnings = [f"Left out, since they cannot move both ways: {listing(held)}."] if held else []
+    if np.abs(problem.start_mw - best_mw).max() <= _SETTLED_MW:
+        warnings.append(
+            "Equal shares are already the optimum, as when all units have one cost, so the "
+            "methods have nothing to do. Give the units their own costs, or another mismatch."
+        )
     figure = agc_figure(curves, fleet.units[shown])
     return Results("agc", settings, table, curves, figure, warnings)
 
@@ -58,7 +64,8 @@ def _rates_mw_per_min(run: Trajectory) -> Floats:
 
 def _ramp_shares(problem: AgcProblem, run: Trajectory) -> Floats:
     rates, fleet = _rates_mw_per_min(run) / 60, problem.fleet
-    return np.where(rates > 0, rates / fleet.ramp_up_mw_per_s, -rates / fleet.ramp_down_mw_per_s)
+    limits = np.where(rates > 0, fleet.ramp_up_mw_per_s, fleet.ramp_down_mw_per_s)
+    return np.asarray(np.abs(rates) / limits)
 
 
 def _curves(problem: AgcProblem, best_mw: Floats, run: Trajectory, shown: int) -> dict[str, Floats]:

@@ -24,6 +24,8 @@ from agc_service.studies.agc_problem import AgcProblem
 
 Report = Callable[[float], object]
 
+# Rates are highest at the start, and the mean over a long first step would hide that peak.
+_FIRST_STEP_MIN = 0.001
 _ROUND_MIN = 1.0  # between two iterations of the accelerated method
 _MOST_MOMENTUM = 0.9
 _PRIMAL_DUAL_STEP_MIN = 0.02
@@ -37,15 +39,12 @@ class Trajectory(NamedTuple):
 
 def follow(g: Map, problem: AgcProblem, horizon_min: float, report: Report) -> Trajectory:
     """ẋᵢ = −Σⱼ Wᵢⱼ g(λᵢ − λⱼ)."""
-    run = allocate(
-        problem.penalised,
-        problem.start_mw,
-        graph=problem.graph,
-        protocol=g,
-        t_end=horizon_min,
-        progress=lambda t: report(t / horizon_min),
-    )
-    return Trajectory(run.t, run.x[..., 0])
+    integrate = partial(allocate, problem.penalised, graph=problem.graph, protocol=g)
+    first = integrate(problem.start_mw, t_end=_FIRST_STEP_MIN, step=_FIRST_STEP_MIN)
+    left_min = horizon_min - _FIRST_STEP_MIN
+    rest = integrate(first.x[-1], t_end=left_min, progress=lambda t: report(t / left_min))
+    t_min = np.concatenate([first.t, _FIRST_STEP_MIN + rest.t[1:-1], [horizon_min]])
+    return Trajectory(t_min, np.concatenate([first.x, rest.x[1:]])[..., 0])
 
 
 def momentum(problem: AgcProblem) -> float:
@@ -98,19 +97,22 @@ def initialization_free(problem: AgcProblem, horizon_min: float, report: Report)
 def service(problem: AgcProblem, horizon_min: float, report: Report) -> Trajectory:
     """The method `saturated` as an event runs it, with the paper's two-sided bands."""
     fleet = problem.fleet
+    step_s = max(Options().step_s, ceil(2 * 60 * horizon_min * len(fleet) / MAX_SCHEDULE_VALUES))
     request = EventRequest(
         total_mis_mw=problem.p_mis_mw,
         method="saturated",
         counter_activation=True,
         horizon_s=60 * horizon_min,
-        step_s=max(Options().step_s, ceil(2 * 60 * horizon_min * len(fleet) / MAX_SCHEDULE_VALUES)),
+        step_s=step_s,
     )
     timeline = plan_event(GridState(fleet), fleet.base_p_mw + problem.start_mw, request).timeline
     report(1.0)
     t_min, x_mw = timeline.t_s / 60, timeline.p_mw - fleet.base_p_mw
     if t_min[-1] >= horizon_min * (1 - 1e-9):
         return Trajectory(t_min, x_mw)
-    return Trajectory(np.append(t_min, horizon_min), np.vstack([x_mw, x_mw[-1]]))  # it holds
+    # It holds. A point one step on lets the rate drop to zero there, not slope to the horizon.
+    held_min = [min(t_min[-1] + step_s / 60, (t_min[-1] + horizon_min) / 2), horizon_min]
+    return Trajectory(np.append(t_min, held_min), np.vstack([x_mw, x_mw[-1], x_mw[-1]]))
 
 
 METHODS: dict[str, Callable[[AgcProblem, float, Report], Trajectory]] = {

@@ -82,7 +82,9 @@ def agc_figure(curves: Curves, unit: Unit) -> Figure:
             axes.axhline(level, color=_LIMIT_COLOUR, lw=0.7, zorder=1.8, label="Ramp limit")
         axes.set_xlim(0, shown_min)
     if max(float(one["ramp_use_pct"].max()) for one in curves.values()) > 500:
-        rate.set_yscale("symlog", linthresh=max(map(abs, limits[rate])))
+        # Linear up to a power of ten, or the ticks within that range would overlap.
+        decade = 10.0 ** np.ceil(np.log10(max(map(abs, limits[rate]))))
+        rate.set_yscale("symlog", linthresh=decade)
         use.set_yscale("symlog", linthresh=100)
     for axes in (rate, use):
         axes.yaxis.set_major_formatter("{x:,g}")

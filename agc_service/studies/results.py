@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from agc_service.allocation.arguments import Floats
@@ -40,7 +41,8 @@ def write_results(results: Results, folder: Path) -> list[Path]:
     )
     _write_csv(curves, ["method", *next(iter(results.curves.values()))], points)
     results.figure.savefig(png, dpi=200)
-    results.figure.savefig(pdf, metadata={"CreationDate": None})
+    with rc_context({"pdf.fonttype": 42}):  # journals refuse the default, Type 3
+        results.figure.savefig(pdf, metadata={"CreationDate": None})
     return paths
 
 
