@@ -10,35 +10,30 @@ from collections.abc import Sequence
 import numpy as np
 
 from agc_service.dispatching import central
-from agc_service.dispatching.arrays import Floats, Ints
-from agc_service.dispatching.fleet import TOLERANCE_MW, Band, Fleet
-from agc_service.dispatching.line_limits_step import NO_EFFECT, best_step
+from agc_service.dispatching.arrays import Floats
+from agc_service.dispatching.fleet import Fleet
+from agc_service.dispatching.line_limits_budget import NoReliefError
+from agc_service.dispatching.line_limits_path import head_for
+from agc_service.dispatching.line_limits_search import Search
 from agc_service.dispatching.network import DcModel, DcNetwork
-from agc_service.dispatching.optimum import least_cost
 from agc_service.dispatching.overloads import MARGIN_MW, find_overloads
 from agc_service.dispatching.pricing import fleet_cost_per_h
 from agc_service.dispatching.problem import Problem, Run
 from agc_service.dispatching.settling import FOREVER_S, SETTLED_MW, has_arrived, new_points
-from agc_service.dispatching.windows import new_windows, open_windows, spread, total
-from agc_service.schemas import AddedLoad, Unit
+from agc_service.dispatching.windows import new_windows
+from agc_service.schemas import AddedLoad, Notice, Unit
 
 # Beside a binding branch, the last 0.01 MW can be worth more than this share of the cost.
 _SETTLED_COST_SHARE = 1e-7
+_LANDED_MW = 1e-5  # above the solvers' rounding
 
 
 def solve(problem: Problem, network: DcNetwork, added_load: Sequence[AddedLoad]) -> Run:
-    stepper = _Stepper(problem, network, added_load)
-    free = central.solve(problem)
-    overloaded = stepper.first_overloaded(free.p_mw)
+    search, free = Search(problem, network, added_load), central.solve(problem)
+    overloaded = search.first_overloaded(free.p_mw)
     if overloaded is None:
         return free
-    p_mw, first = new_points(problem), max(overloaded, 1)
-    p_mw[:first] = free.p_mw[:first]
-    for k in range(first, len(problem.t_s)):
-        p_mw[k] = stepper.step(p_mw[k - 1], problem.t_s[k] - problem.t_s[k - 1])
-        if _is_near(p_mw[k], p_mw[k - 1]) and stepper.has_settled(p_mw[k - 1]):
-            return Run(p_mw[:k], True)
-    return Run(p_mw, stepper.has_settled(p_mw[-1]))
+    return _Relief(problem, search, free.p_mw[: max(overloaded, 1)]).run()
 
 
 def warm_up() -> None:
@@ -70,99 +65,108 @@ def warm_up() -> None:
     network, t_s = DcNetwork.of(model), np.arange(3.0)
     ramps_mw_per_s = fleet.ramp_up_mw_per_s, fleet.ramp_down_mw_per_s
     problem = Problem(fleet.base_p_mw, 4.0, fleet.band, *ramps_mw_per_s, fleet.curves, t_s)
-    find_overloads(network, [], t_s, solve(problem, network, []).p_mw)
+    p_mw = solve(problem, network, []).p_mw
+    find_overloads(network, [], t_s, p_mw)
+    head_for(problem, p_mw[-1], t_s[:1], p_mw[:1])
 
 
-def _is_near(p_mw: Floats, other_mw: Floats) -> bool:
-    return bool(np.abs(p_mw - other_mw).max() <= SETTLED_MW)
+class _Relief:
+    """A schedule that is being continued from its first points."""
 
+    def __init__(self, problem: Problem, search: Search, first_mw: Floats) -> None:
+        self._problem, self._search = problem, search
+        self._t_s, self._p_mw = problem.t_s, new_points(problem)
+        self._p_mw[: len(first_mw)] = first_mw
+        self._now, self._horizon = len(first_mw) - 1, len(problem.t_s) - 1
 
-class _Stepper:
-    """The steps of one event. It remembers which limits bind, as they seldom change.
+    def run(self) -> Run:
+        steps, settled = 1, False
+        warnings: list[Notice] = []
+        try:
+            while self._now < self._horizon and not settled:
+                if self._search.budget.allows_each_step:
+                    settled = self._step()
+                else:
+                    warnings = warnings or [_coarse(self._t_s[self._now])]
+                    steps *= 2
+                    settled = self._stride(min(self._now + steps, self._horizon))
+            settled = settled or self._has_settled(self._best_within(self._t_s[1]))
+        except NoReliefError as error:  # a trip must be covered all the same
+            if self._now < self._horizon:
+                warnings.append(_stopped(self._t_s[self._now], str(error)))
+                self._head_for(self._p_mw[self._now].copy(), self._horizon)
+        return Run(self._p_mw[: self._now + 1], settled, tuple(warnings))
 
-    Each rated branch has two limits: number k for flow along branch k, and k + branches against.
-    """
+    def _step(self) -> bool:
+        """Take the best step, and say whether the schedule has settled."""
+        now = self._now
+        next_mw = self._best_within(self._t_s[now + 1] - self._t_s[now])
+        settled = self._has_settled(next_mw)
+        # As in `central`, a schedule that settles just short takes one more step.
+        if not settled or (now > 0 and self._distance_mw(next_mw) > _LANDED_MW):
+            self._now += 1
+            self._p_mw[self._now] = next_mw
+        return settled
 
-    def __init__(
-        self, problem: Problem, network: DcNetwork, added_load: Sequence[AddedLoad]
-    ) -> None:
-        self._problem, self._network = problem, network
-        self._load_mw, self._limit_mw = network.load_mw(added_load), network.limit_mw
-        self._windows = new_windows(len(problem.start_mw))
-        self._binding = np.zeros(2 * len(self._limit_mw), bool)
-        self._rows: dict[int, Floats] = {}
+    def _stride(self, last: int) -> bool:
+        """Like `_step`, for all the steps up to a later point at once."""
+        now, t_s = self._now, self._t_s
+        goal_mw = self._best_within(t_s[last] - t_s[now])
+        if self._has_settled(goal_mw):
+            return True
+        # If no ramp holds the goal back, no longer stride would find a better one.
+        reached_s = t_s[now] + _travel_s(self._problem, goal_mw - self._p_mw[now])
+        settled = bool(reached_s < t_s[last - 1]) and self._has_arrived()
+        self._head_for(goal_mw, max(int(t_s.searchsorted(reached_s)), now + 1) if settled else last)
+        return settled
 
-    def first_overloaded(self, p_mw: Floats) -> int | None:
-        for first, flows_mw in self._network.flow_blocks(self._load_mw, p_mw):
-            overloaded = (np.abs(flows_mw) > self._limit_mw[:, None] + TOLERANCE_MW).any(axis=0)
-            if overloaded.any():
-                return first + int(overloaded.argmax())
-        return None
+    def _head_for(self, goal_mw: Floats, last: int) -> None:
+        points = slice(self._now, last + 1)
+        head_for(self._problem, goal_mw, self._t_s[points], self._p_mw[points])
+        self._now = last
 
-    def step(self, p_mw: Floats, step_s: float) -> Floats:
-        curves, target_mw = self._problem.curves, self._problem.target_mw
-        box = self._box(p_mw, step_s)
-        if np.array_equal(*box):
-            return box.low_mw.copy()
-        cheapest_mw = least_cost(curves, box, target_mw, p_mw).p_mw
-        excess_mw = self._excess_mw(cheapest_mw)
-        if not (excess_mw > TOLERANCE_MW).any():
-            return cheapest_mw
-        watched = self._binding | (excess_mw > TOLERANCE_MW)
-        while True:
-            limits = np.flatnonzero(watched)
-            rows, next_mw = self._rows_of(limits), np.empty_like(p_mw)
-            best_mw = best_step(curves, box, p_mw, cheapest_mw, rows, excess_mw[limits])
-            spread(best_mw, *box, target_mw, next_mw)  # exact, whatever the solvers' tolerances
-            left_mw = self._excess_mw(next_mw)
-            missed = (left_mw > TOLERANCE_MW) & ~watched
-            if not missed.any():
-                self._binding = left_mw > -MARGIN_MW
-                return next_mw
-            watched |= missed
-
-    def has_settled(self, p_mw: Floats) -> bool:
-        """Whether a step of unlimited length would change nothing that counts."""
-        if not has_arrived(self._problem, p_mw, self._windows):
+    def _has_settled(self, next_mw: Floats) -> bool:
+        """Whether neither the next step nor an endless one changes anything that counts."""
+        if self._distance_mw(next_mw) > SETTLED_MW or not self._has_arrived():
             return False
-        final_mw = self.step(p_mw, FOREVER_S)
-        relief_mw = self._overload_mw(p_mw) - self._overload_mw(final_mw)
+        p_mw, final_mw = self._p_mw[self._now], self._best_within(FOREVER_S)
         now_per_h, final_per_h = fleet_cost_per_h(self._problem.curves, np.array([p_mw, final_mw]))
         return bool(
-            _is_near(p_mw, final_mw)
-            and relief_mw <= MARGIN_MW / 2
+            self._distance_mw(final_mw) <= SETTLED_MW
+            and self._search.overload_mw(p_mw) - self._search.overload_mw(final_mw) <= MARGIN_MW / 2
             and now_per_h - final_per_h <= _SETTLED_COST_SHARE * max(abs(final_per_h), 1e3)
         )
 
-    def _box(self, p_mw: Floats, step_s: float) -> Band:
-        """The outputs that keep promises 1 to 3, given that they add up to the target."""
-        target_mw, windows = self._problem.target_mw, self._windows
-        open_windows(self._problem, p_mw, step_s, windows)
-        # Past the narrow windows, the only choice is which units stay outside their bands.
-        low_mw = windows.wide_low_mw
-        if target_mw <= total(low_mw):
-            return Band(low_mw, low_mw)
-        for high_mw in (windows.low_mw, windows.high_mw, windows.wide_high_mw):
-            if target_mw < total(high_mw):
-                return Band(low_mw, high_mw)
-            low_mw = high_mw
-        return Band(low_mw, low_mw)
+    def _has_arrived(self) -> bool:
+        p_mw = self._p_mw[self._now]
+        return has_arrived(self._problem, p_mw, new_windows(len(p_mw)))
 
-    def _excess_mw(self, p_mw: Floats) -> Floats:
-        flows_mw = self._network.flows_mw(self._load_mw, p_mw[None])[:, 0]
-        return np.concatenate([flows_mw - self._limit_mw, -flows_mw - self._limit_mw])
+    def _best_within(self, step_s: float) -> Floats:
+        return self._search.best_within(self._p_mw[self._now], step_s)
 
-    def _overload_mw(self, p_mw: Floats) -> float:
-        return float(np.maximum(self._excess_mw(p_mw), 0.0).sum())
+    def _distance_mw(self, to_mw: Floats) -> float:
+        return float(np.abs(to_mw - self._p_mw[self._now]).max())
 
-    def _rows_of(self, limits: Ints) -> Floats:
-        """How each limit's excess changes with the outputs, as long as their sum does not."""
-        against, branches = np.divmod(limits, len(self._limit_mw))
-        if new := sorted(set(branches.tolist()) - self._rows.keys()):
-            rows = self._network.sensitivities(np.array(new))
-            # A shift common to all units changes nothing, and this one leaves most near zero.
-            rows -= np.median(rows, axis=1, keepdims=True)
-            rows[np.abs(rows) <= NO_EFFECT] = 0.0
-            self._rows.update(zip(new, rows, strict=True))
-        signs: Floats = np.where(against, -1.0, 1.0)
-        return signs[:, None] * np.array([self._rows[k] for k in branches.tolist()])
+
+def _travel_s(problem: Problem, move_mw: Floats) -> float:
+    ramp_mw_per_s = np.where(move_mw > 0, problem.ramp_up_mw_per_s, problem.ramp_down_mw_per_s)
+    moves = move_mw != 0
+    return float(np.max(np.abs(move_mw[moves]) / ramp_mw_per_s[moves], initial=0.0))
+
+
+def _coarse(from_s: float) -> Notice:
+    detail = (
+        f"Line limits were solved step by step up to {from_s:g} s, and then for many steps at "
+        "once, to answer in time. Ramps, bands and the cover hold, but from then on overloads and "
+        "cost may fall more slowly than they could. Raise step_s, or post another event by then."
+    )
+    return Notice(code="coarse_relief", detail=detail)
+
+
+def _stopped(from_s: float, reason: str) -> Notice:
+    detail = (
+        f"Line limits are not enforced after {from_s:g} s, because {reason}. From then on units "
+        "move only for the cover and their bands, and overloads are still reported. Check the "
+        "branches' ratings, and post another event by then to go on."
+    )
+    return Notice(code="relief_stopped", detail=detail)

@@ -7,6 +7,7 @@ spoil it. Weights would do that only approximately, and would cost the solvers t
 import numpy as np
 
 from agc_service.dispatching.arrays import Floats, Ints
+from agc_service.dispatching.line_limits_budget import Budget
 from agc_service.dispatching.line_limits_solvers import TIE, Polytope, solve_linear, solve_quadratic
 
 
@@ -14,8 +15,9 @@ class Program:
     """low ≤ x ≤ high, Σ x = total and limits @ x − excess ≤ room, with excess ≥ 0."""
 
     def __init__(
-        self, low: Floats, high: Floats, total: float, limits: Floats, room: Floats
+        self, low: Floats, high: Floats, total: float, limits: Floats, room: Floats, budget: Budget
     ) -> None:
+        self._budget = budget
         self._moves, excesses = len(low), len(room)
         self._matrix = np.block(
             [[np.ones(len(low)), np.zeros(excesses)], [limits, -np.eye(excesses)]]
@@ -35,7 +37,7 @@ class Program:
         free, within = self._remaining()
         if not len(free):
             return
-        vertex = solve_linear(self._padded(per_x, per_excess)[free], within)
+        vertex = solve_linear(self._padded(per_x, per_excess)[free], within, self._budget)
         self._accept(free, vertex.x)
         # Complementary slackness: every optimum is tight wherever this one's dual is not zero.
         self._fix(free[np.abs(vertex.dual) > TIE])
@@ -47,7 +49,7 @@ class Program:
         free, within = self._remaining()
         cost, diagonal = self._padded(per_x)[free], self._padded(curvature)[free]
         if diagonal.any():
-            self._accept(free, solve_quadratic(cost, diagonal, within, self._x[free]))
+            self._accept(free, solve_quadratic(cost, diagonal, within, self._x[free], self._budget))
             self._fix(free[diagonal > 0])  # all optima agree on these
         # An interior point lies amid the ties, and does not say which they are.
         self.minimise(per_x)

@@ -8,14 +8,15 @@ import piqp
 from scipy import sparse
 
 from agc_service.dispatching.arrays import Floats
-from agc_service.errors import BrokenPromiseError
+from agc_service.dispatching.line_limits_budget import Budget, NoReliefError
 
 TIE = 1e-7  # a smaller gain per MW is no reason to move
 
-_HIGHS_OPTIONS = {
+_HIGHS_OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
     "solver": "simplex",  # a vertex, with exact zeros in its duals
     "presolve": "off",
+    "simplex_iteration_limit": 100_000,  # it must end, even if it cycles
     "dual_feasibility_tolerance": TIE / 10,
 }
 _PIQP_TOLERANCE = 1e-10
@@ -40,7 +41,8 @@ class Vertex(NamedTuple):
     row_dual: Floats
 
 
-def solve_linear(cost: Floats, within: Polytope) -> Vertex:
+def solve_linear(cost: Floats, within: Polytope, budget: Budget) -> Vertex:
+    budget.spend_on_program(*within.matrix.shape)
     highs = highspy.Highs()
     for name, value in _HIGHS_OPTIONS.items():
         highs.setOptionValue(name, value)
@@ -51,17 +53,16 @@ def solve_linear(cost: Floats, within: Polytope) -> Vertex:
     highs.addRows(len(starts), within.row_low, within.row_high, len(rows), starts, columns, values)
     highs.run()
     if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-        raise BrokenPromiseError(
-            f"HiGHS could not solve a step under line limits: {highs.modelStatusToString(status)}. "
-            "The schedule in force is unchanged. Please report this, and set line_limits to report "
-            "meanwhile."
-        )
+        raise NoReliefError(f"HiGHS could not solve a step ({highs.modelStatusToString(status)})")
     found = highs.getSolution()
     return Vertex(np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
 
 
-def solve_quadratic(cost: Floats, curvature: Floats, within: Polytope, feasible: Floats) -> Floats:
+def solve_quadratic(
+    cost: Floats, curvature: Floats, within: Polytope, feasible: Floats, budget: Budget
+) -> Floats:
     """An x with the least Σ cost·x + curvature·x²/2, given one that is feasible."""
+    budget.spend_on_program(*within.matrix.shape)
     equal = within.row_low == within.row_high
     solver = piqp.SparseSolver()
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = _PIQP_TOLERANCE
@@ -80,10 +81,12 @@ def solve_quadratic(cost: Floats, curvature: Floats, within: Polytope, feasible:
     if solver.solve() == piqp.PIQP_SOLVED:
         return np.array(solver.result.x)
     # An interior-point method can stall where the limits leave no interior. The simplex cannot.
-    return solve_by_chords(cost, curvature, within, feasible)
+    return _solve_by_chords(cost, curvature, within, feasible, budget)
 
 
-def solve_by_chords(cost: Floats, curvature: Floats, within: Polytope, x: Floats) -> Floats:
+def _solve_by_chords(
+    cost: Floats, curvature: Floats, within: Polytope, x: Floats, budget: Budget
+) -> Floats:
     """`solve_quadratic` by linear programs, over chords that are shortest near the last answer."""
     curved = curvature > 0
     widest = max(np.max(within.high[curved] - within.low[curved]), _SHORTEST_CHORD)
@@ -103,7 +106,7 @@ def solve_by_chords(cost: Floats, curvature: Floats, within: Polytope, x: Floats
             np.minimum(within.row_low - rows, 0.0),
             np.maximum(within.row_high - rows, 0.0),
         )
-        taken = solve_linear(cost[variable] + curvature[variable] * middle, chords).x
+        taken = solve_linear(cost[variable] + curvature[variable] * middle, chords, budget).x
         move = np.bincount(variable, taken, len(x))
         x = np.clip(x + move, within.low, within.high)
         if np.abs(move[curved]).max() < _SHORTEST_CHORD:

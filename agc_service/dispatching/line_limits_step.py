@@ -7,11 +7,23 @@ import numpy as np
 from agc_service.dispatching.arrays import Floats, Ints
 from agc_service.dispatching.costs import Curves
 from agc_service.dispatching.fleet import Band
+from agc_service.dispatching.line_limits_budget import Budget
 from agc_service.dispatching.line_limits_program import Program
 from agc_service.dispatching.line_limits_solvers import TIE
 
 NO_EFFECT = 1e-9  # MW of flow per MW of output
 _LARGEST_PRICE = 1e4  # larger ones are scaled down to this, for the solvers' tolerances
+
+
+class Limits(NamedTuple):
+    """The overload, but for a constant: Σ max(rows @ x − room_mw, 0) + lasting @ x.
+
+    Here x is the outputs less the cheapest ones, and adds up to zero.
+    """
+
+    rows: Floats
+    room_mw: Floats
+    lasting: Floats
 
 
 class _Moves(NamedTuple):
@@ -25,28 +37,21 @@ class _Moves(NamedTuple):
 
 
 def best_step(
-    curves: Curves, box: Band, p_mw: Floats, cheapest_mw: Floats, rows: Floats, excess_mw: Floats
+    curves: Curves, box: Band, p_mw: Floats, cheapest_mw: Floats, limits: Limits, budget: Budget
 ) -> Floats:
-    """The best outputs in the box with the same sum as `cheapest_mw`, the best without limits.
-
-    At outputs x the flows exceed their limits by `excess_mw + rows @ (x - cheapest_mw)`.
-    """
-    from_mw = np.clip(p_mw, *box)
+    """The best outputs in the box with the same sum as `cheapest_mw`, the best without limits."""
     movable = box.high_mw > box.low_mw
-    middle_mw = excess_mw + rows @ ((box.low_mw + box.high_mw) / 2 - cheapest_mw)
-    swing_mw = np.abs(rows) @ (box.high_mw - box.low_mw) / 2
-    matters = (middle_mw + swing_mw > 0) & (np.ptp(rows[:, movable], axis=1) > NO_EFFECT)
-    if not matters.any():
+    matters = np.ptp(limits.rows[:, movable], axis=1) > NO_EFFECT
+    if not matters.any() and np.ptp(limits.lasting[movable]) <= TIE:
         return cheapest_mw
-    # An overload that lasts whatever the step does is a linear term, and needs no constraint.
-    lasting = matters & (middle_mw - swing_mw >= 0)
-    limits = rows[matters & ~lasting]
-    room_mw = limits @ (cheapest_mw - from_mw) - excess_mw[matters & ~lasting]
+    from_mw = np.clip(p_mw, *box)
+    rows = limits.rows[matters]
+    room_mw = limits.room_mw[matters] + rows @ (cheapest_mw - from_mw)
 
     moves = _moves(curves, box, from_mw)
     missing_mw = float(np.sum(cheapest_mw - from_mw))
-    program = Program(moves.low_mw, moves.high_mw, missing_mw, limits[:, moves.unit], room_mw)
-    program.minimise(rows[lasting].sum(axis=0)[moves.unit], per_excess=1.0)
+    program = Program(moves.low_mw, moves.high_mw, missing_mw, rows[:, moves.unit], room_mw, budget)
+    program.minimise(limits.lasting[moves.unit], per_excess=1.0)
     program.minimise_quadratic(moves.price, moves.curvature)
     program.minimise(np.sign(moves.low_mw + moves.high_mw))
     return from_mw + np.bincount(moves.unit, program.solution, len(p_mw))

@@ -134,17 +134,18 @@ class DcNetwork:
         for first in range(0, len(p_mw), points):
             yield first, self.flows_mw(load_mw, p_mw[first : first + points])
 
-    def sensitivities(self, branches: Ints) -> Floats:
-        """The flow on a few rated branches per MW from each unit: (branches, units)."""
+    def sensitivity(self, weights: Floats) -> Floats:
+        """The change in a weighted sum of the rated branches' flows, per MW from each unit."""
         model, factors = self.model, self.factors
         # The matrix is symmetric, so a branch's row is the angles under a transfer across it.
-        angles = np.zeros((factors.size + 1, len(branches)))
-        from_row, to_row = factors.injection_row[model.rated_ends[branches].T]
-        angles[from_row, np.arange(len(branches))] += model.rated_susceptance[branches]
-        angles[to_row, np.arange(len(branches))] -= model.rated_susceptance[branches]
+        branches = np.flatnonzero(weights)
+        transfer = weights[branches] * model.rated_susceptance[branches]
+        angles = np.zeros((factors.size + 1, 1))
+        rows = factors.injection_row[model.rated_ends[branches]]
+        np.add.at(angles[:, 0], rows, np.outer(transfer, [1.0, -1.0]))
         solve(factors, angles)
-        per_mw: Floats = angles[factors.angle_row[model.unit_node]].T
-        return per_mw if self.slack_unit is None else per_mw - per_mw[:, [self.slack_unit]]
+        per_mw: Floats = angles[factors.angle_row[model.unit_node], 0]
+        return per_mw if self.slack_unit is None else per_mw - per_mw[self.slack_unit]
 
 
 def _full_load_mw(model: DcModel, vm_pu: Floats) -> Floats:

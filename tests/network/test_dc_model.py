@@ -145,8 +145,9 @@ def test_sensitivities_are_the_change_in_flow_for_a_megawatt(off):
     units = [u.model_copy(update={"mode": "off"}) if u.id in off else u for u in grid.units]
     network = grid.network.for_event(units)
     flows_mw = network.flows_mw(network.load_mw([]), np.eye(len(units) + 1)[:, 1:])
-    per_mw = network.sensitivities(np.arange(len(flows_mw)))
-    np.testing.assert_allclose(per_mw, flows_mw[:, 1:] - flows_mw[:, :1], atol=1e-10)
+    weightings = np.vstack([np.eye(len(flows_mw)), np.linspace(-1, 1, len(flows_mw))])
+    per_mw = [network.sensitivity(weights) for weights in weightings]
+    np.testing.assert_allclose(per_mw, weightings @ (flows_mw[:, 1:] - flows_mw[:, :1]), atol=1e-10)
 
 
 def test_only_live_buses_of_the_island_can_take_a_mismatch():

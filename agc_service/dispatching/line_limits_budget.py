@@ -1,0 +1,32 @@
+"""How much solving one event may take. Units wait for the schedule, so it must come in seconds.
+
+Work is counted from the sizes of the problems, and not by a clock, so that the same input gives
+the same numbers on any machine. A unit of it is roughly half a microsecond.
+"""
+
+_STEPWISE_WORK = 10_000_000
+_MOST_WORK = 25_000_000
+
+
+class NoReliefError(Exception):
+    """Line limits can be enforced no further. The text says why, as part of a sentence."""
+
+
+class Budget:
+    def __init__(self) -> None:
+        self._work = 0.0
+
+    @property
+    def allows_each_step(self) -> bool:
+        return self._work <= _STEPWISE_WORK
+
+    def spend_on_arrays(self, values: int) -> None:
+        self._spend(150 + values / 8)
+
+    def spend_on_program(self, rows: int, columns: int) -> None:
+        self._spend(700 + (rows + 5) * columns * (1 + rows / 150) / 3)
+
+    def _spend(self, work: float) -> None:
+        self._work += work
+        if self._work > _MOST_WORK:
+            raise NoReliefError("solving would take too long with so many branches at their limits")
