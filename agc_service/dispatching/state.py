@@ -6,6 +6,7 @@ from typing import Any
 from agc_service.dispatching.arrays import Floats
 from agc_service.dispatching.fleet import Fleet, unit_faults
 from agc_service.errors import Fault, pointer
+from agc_service.limits import MAX_POWER_MW
 from agc_service.schemas import AddedLoad, EventRequest, Options, Unit, UnitChange
 
 _NULLABLE = ("reserve_up_mw", "reserve_down_mw")
@@ -50,6 +51,12 @@ def apply_event(
     total_mw = state.total_mis_mw + lost_mw + further_mw
     if request.total_mis_mw is not None:
         further_mw, total_mw = request.total_mis_mw - total_mw, request.total_mis_mw
+    elif further_mw * total_mw > 0 and abs(total_mw) > MAX_POWER_MW:
+        detail = (
+            f"p_mis_mw is {further_mw:g}, which takes the total to {total_mw:g} MW, past the limit "
+            f"of {MAX_POWER_MW:g}. Check that it is in MW, or set the total with total_mis_mw."
+        )
+        faults.append(Fault(detail, pointer("p_mis_mw")))
 
     if any(unit != fleet.units[i] for i, unit in changed.items()):
         fleet = Fleet(changed.get(i, unit) for i, unit in enumerate(fleet.units))

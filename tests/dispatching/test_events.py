@@ -172,3 +172,12 @@ def test_a_ramp_counts_as_given_once_both_ways_have_been_given():
         grid.post(units={"gen:0": change})
         seen += [(u.ramp_source, u.assumed_ramp) for u in grid.state.fleet.units]
     assert seen == [("assumed", None), ("assumed", "down"), ("given", None)]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_mismatches_cannot_add_up_past_the_limit_but_a_trip_is_still_taken(sign):
+    grid = Grid([unit(0, 50, 0, 100), unit(1, 50, 0, 100)])
+    grid.post(p_mis_mw=sign * 1e8)
+    with pytest.raises(InvalidInputError, match="past the limit of 1e"):
+        grid.post(p_mis_mw=sign)
+    assert grid.post(trip=["gen:0"]).outcome.total_mis_mw == sign * 1e8 + 50
