@@ -1,5 +1,7 @@
 """Fleets and dispatches as tables for a terminal."""
 
+import textwrap
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import typer
@@ -7,7 +9,7 @@ from rich.cells import cell_len
 
 from agc_service.cli.terminal import print_warning, printable
 from agc_service.errors import listing
-from agc_service.schemas import Cost, Event, Grid, Notice, PiecewiseCost, Unit
+from agc_service.schemas import Cost, Event, Excluded, Grid, Notice, PiecewiseCost, Unit
 
 _WORST_OVERLOADS = 8  # hundreds would push a shortfall off the screen
 
@@ -16,10 +18,10 @@ def print_dispatch(event: Event, units: Sequence[Unit]) -> None:
     assert event.schedule is not None
     rows = []
     for unit in units:
-        start_mw, final_mw = event.schedule.p_mw[unit.id][0], event.schedule.p_mw[unit.id][-1]
-        change = f"{final_mw - start_mw:+z.2f}"
-        numbers = [_number(start_mw), _number(final_mw), change, _ramp(unit)]
-        rows.append([unit.id, unit.name or "", unit.mode, *numbers])
+        p_mw = event.schedule.p_mw[unit.id]
+        rows.append([unit.id, unit.name or "", unit.mode, *_move(p_mw[0], p_mw[-1]), _ramp(unit)])
+    start_mw, final_mw = (sum(p_mw[k] for p_mw in event.schedule.p_mw.values()) for k in (0, -1))
+    rows.append(["Total", "", "", *_move(start_mw, final_mw), ""])
     headings = ["Unit", "Name", "Mode", "Start MW", "Final MW", "Change MW", "Ramp MW/min"]
     _print_table(headings, rows, text_columns=3)
     _print_ramp_note(units)
@@ -30,7 +32,7 @@ def print_dispatch(event: Event, units: Sequence[Unit]) -> None:
         "Status": status_line(event),
         "Settled": "no" if event.settled_after_s is None else _after(event.settled_after_s),
         "Cost per hour": f"{event.final_cost_per_h:,.2f} (best {event.best_cost_per_h:,.2f})",
-        "Price per MWh": "none: no unit can move" if price is None else f"{price:,.2f}",
+        "Price per MWh": "none: no unit is on the margin" if price is None else f"{price:,.2f}",
     }
     typer.echo()
     for label, text in summary.items():
@@ -56,7 +58,7 @@ def print_concerns(event: Event) -> None:
         )
     if rest := overloads[_WORST_OVERLOADS:]:
         print_warning(f"There are {len(rest):,} lesser overloads. --format json lists them all.")
-    print_warnings(event.warnings)
+    print_warnings(warning for warning in event.warnings if warning.code != "overload")
 
 
 def print_warnings(warnings: Iterable[Notice]) -> None:
@@ -71,20 +73,28 @@ def print_fleet(grid: Grid) -> None:
     for unit in grid.units:
         numbers = (unit.base_p_mw, unit.min_p_mw, unit.max_p_mw)
         reserves = (unit.reserve_up_mw, unit.reserve_down_mw)
-        cells = [str(unit.bus), *map(_number, numbers + reserves), _ramp(unit), _cost(unit.cost)]
+        place = [str(unit.source_row or ""), str(unit.bus)]
+        cells = [*place, *map(_number, numbers + reserves), _ramp(unit), _cost(unit.cost)]
         rows.append([unit.id, unit.name or "", unit.mode, *cells])
-    headings = ["Unit", "Name", "Mode", "Bus", "Base MW", "Min MW", "Max MW"]
+    headings = ["Unit", "Name", "Mode", "Row", "Bus", "Base MW", "Min MW", "Max MW"]
     headings += ["Up MW", "Down MW", "Ramp MW/min", "Cost per hour"]
     _print_table(headings, rows, text_columns=3)
     _print_ramp_note(grid.units)
-    if grid.excluded:
-        typer.echo()
-        _print_table(["Excluded", "Reason"], [[e.id, e.reason] for e in grid.excluded], 2)
+    _print_excluded(grid.excluded)
     in_auto = sum(unit.mode == "auto" for unit in grid.units)
     typer.echo(
         f"\nUnits: {len(grid.units):,} ({in_auto:,} in auto). "
         f"Excluded: {len(grid.excluded):,}. Warnings: {len(grid.warnings):,}."
     )
+
+
+def _print_excluded(excluded: Iterable[Excluded]) -> None:
+    by_reason = defaultdict(list)
+    for element in excluded:
+        by_reason[element.reason].append(element.id)
+    for reason, ids in by_reason.items():
+        line = printable(f"Excluded ({reason}): {', '.join(ids)}")
+        typer.echo("\n" + textwrap.fill(line, 100, subsequent_indent="  "))
 
 
 def _print_table(headings: list[str], rows: list[list[str]], text_columns: int) -> None:
@@ -111,10 +121,17 @@ def _number(value: float | None) -> str:
     return "" if value is None else f"{value:z.2f}"
 
 
+def _move(start_mw: float, final_mw: float) -> list[str]:
+    return [_number(start_mw), _number(final_mw), f"{final_mw - start_mw:+z.2f}"]
+
+
 def _ramp(unit: Unit) -> str:
-    up, down = _number(unit.ramp_up_mw_per_min), _number(unit.ramp_down_mw_per_min)
-    mark = "~" if unit.ramp_source == "assumed" else ""
-    return mark + (up if up == down else f"+{up}/-{down}")
+    def text(way: str, ramp_mw_per_min: float) -> str:
+        is_assumed = unit.ramp_source == "assumed" and unit.assumed_ramp in (way, None)
+        return "~" * is_assumed + _number(ramp_mw_per_min)
+
+    up, down = text("up", unit.ramp_up_mw_per_min), text("down", unit.ramp_down_mw_per_min)
+    return up if up == down else f"{up} up, {down} down"
 
 
 def _cost(cost: Cost) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from agc_service.schemas import PolynomialCost, Unit
 
-_RAMPS = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
+_RAMPS = {"up": "ramp_up_mw_per_min", "down": "ramp_down_mw_per_min"}
 _UNIT_COLUMNS = (
     "unit",
     "name",
@@ -22,7 +22,7 @@ _UNIT_COLUMNS = (
     "max_p_mw",
     "reserve_up_mw",
     "reserve_down_mw",
-    *_RAMPS,
+    *_RAMPS.values(),
     *PolynomialCost.model_fields,
 )
 
@@ -53,10 +53,9 @@ def units_csv(units: Iterable[Unit]) -> bytes:
 
 def _unit_row(unit: Unit) -> list[object]:
     cells = dict(unit) | {"unit": unit.id} | dict(unit.cost)
-    # Written out, an assumption would come back as data and lose its warning. Ramps that differ
-    # are not both assumed.
-    if unit.ramp_source == "assumed" and unit.ramp_up_mw_per_min == unit.ramp_down_mw_per_min:
-        cells |= dict.fromkeys(_RAMPS)
+    # Written out, an assumption would come back as data and lose its warning.
+    if unit.ramp_source == "assumed":
+        cells |= {name: None for way, name in _RAMPS.items() if unit.assumed_ramp in (way, None)}
     return [cells.get(column) for column in _UNIT_COLUMNS]
 
 

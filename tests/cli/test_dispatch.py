@@ -45,6 +45,7 @@ def test_the_table_shows_the_textbook_answer(run, textbook):
     code, out, _ = run("dispatch", textbook, "--p-mis-mw", 100, "--counter-activation")
     assert code == 0
     assert re.search(r"gen:0 +coal +auto +350\.00 +393\.1\d +\+43\.1\d +15\.00\n", out)
+    assert re.search(r"Total +750\.00 +850\.00 +\+100\.00\n", out)
     assert "covered after 100 s" in out
     assert "8,194.36" in out
 
@@ -79,7 +80,7 @@ def test_check_shows_units_exclusions_and_warnings(run, textbook, case39):
     code, out, _ = run("check", textbook)
     assert code == 0
     assert re.search(r"gen:1 +oil +auto +0 +300\.00 +100\.00 +400\.00 +30\.00 +310 \+ 7\.85 P", out)
-    assert re.search(r"gen:3 +out of service", out)
+    assert "Excluded (out of service): gen:3\n" in out
 
     _, out, err = run("check", case39, "--format", "json")
     warnings = json.loads(out)["warnings"]
@@ -95,6 +96,23 @@ def test_the_sheet_from_check_can_be_edited_and_dispatched(run, textbook):
         "covered after 20 s"
         in run("dispatch", textbook, "--p-mis-mw", 100, "--units", "units.csv").out
     )
+
+
+def test_a_sheet_keeps_ramps_that_differ_and_which_of_them_is_assumed(run):
+    net = textbook_net()
+    del net.gen["ramp_mw_per_min"]
+    pp.to_json(net, "net.json")
+    Path("first.csv").write_text(
+        "unit,ramp_up_mw_per_min,ramp_down_mw_per_min\ncoal,7,\noil,,8\ngas,5,6\n"
+    )
+    Path("again.csv").write_text(
+        run("check", "net.json", "--units", "first.csv", "--format", "csv").out
+    )
+
+    first, again = (run("check", "net.json", "--units", f) for f in ("first.csv", "again.csv"))
+    assert again == first
+    ramps = re.findall(r"\S+ up, \S+ down", again.out)
+    assert ramps == ["7.00 up, ~12.00 down", "~8.00 up, 8.00 down", "5.00 up, 6.00 down"]
 
 
 @pytest.mark.parametrize("command", [["check"], ["dispatch", "--p-mis-mw", 1]])

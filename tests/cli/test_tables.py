@@ -59,4 +59,5 @@ def test_what_was_assumed_or_has_no_column_is_empty():
 
 
 def test_a_ramp_that_was_given_one_way_is_kept():
-    assert cells(unit(ramp_source="assumed", ramp_up_mw_per_min=7.0))["ramp_up_mw_per_min"] == "7.0"
+    written = cells(unit(ramp_source="assumed", assumed_ramp="down"))
+    assert (written["ramp_up_mw_per_min"], written["ramp_down_mw_per_min"]) == ("2.0", "")

@@ -134,6 +134,9 @@ def test_apply_is_right_for_storage_loads_scaling_and_trips(service, name):
     p_mw = setpoints.to_frame().p_mw
     assert net.res_gen.p_mw.tolist() == pytest.approx([p_mw["gen:0"], p_mw["gen:1"], 0], abs=1e-6)
     served = pp.from_json_string(service.network_json(name, at=event.ends_at))
+    for table in ("gen", "sgen", "storage", "load"):
+        columns = ["bus", "p_mw", "scaling", "in_service"]
+        pd.testing.assert_frame_equal(net[table][columns], served[table][columns], atol=1e-9)
     pp.rundcpp(served)
     assert nets_equal(net, served, name_selection=["res_gen", "res_load", "res_storage"])
 
