@@ -1,15 +1,15 @@
 """Runs the examples of README.md and docs/, and follows their links.
 
 A page's `python` and `bash` blocks run in order, in a folder that holds a copy of sample_grids/.
-A new server, with its agc.db in that folder, stands in for 127.0.0.1:8000. Blocks that define
-tests also run under pytest.
+A service with its agc.db in that folder stands in for 127.0.0.1:8000. All pages share this
+process, so the service starts at once, and the keys that one page makes do not lock out the next.
+Blocks that define tests also run under pytest.
 """
 
 import os
 import re
 import shutil
 import subprocess
-import sys
 import sysconfig
 import textwrap
 from contextlib import nullcontext
@@ -19,6 +19,7 @@ from typing import NamedTuple
 import pytest
 
 from agc_service.client.embedded import serving
+from tests.cli import warm_command
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -58,7 +59,7 @@ def run_page(page, folder):
                 run_bash(code, f"{page.name}:{block.line}", folder, strict=not shows_refusal)
         if tests:
             (folder / "test_page.py").write_text("\n".join(tests), encoding="utf-8")
-            run_command([sys.executable, "-m", "pytest", "-q", "test_page.py"], page.name)
+            run_command(["pytest", "-q", "-p", "no:schemathesis", "test_page.py"], page.name)
 
 
 def run_bash(code, place, folder, *, strict):
@@ -76,14 +77,20 @@ def run_command(command, place):
     return result
 
 
+@pytest.fixture(scope="module")
+def commands():
+    with warm_command.listening() as folder:
+        yield os.pathsep.join([folder, sysconfig.get_path("scripts")])
+
+
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
+def folder(commands, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "sample_grids", tmp_path / "sample_grids")
     monkeypatch.chdir(tmp_path)
     # The examples must not reach a database that the developer has configured.
     for name in [name for name in os.environ if name.startswith(("AGC_", "PYTEST_ADDOPTS"))]:
         monkeypatch.delenv(name)
-    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
+    monkeypatch.setenv("PATH", commands, prepend=os.pathsep)
     monkeypatch.setenv("CURL_HOME", str(tmp_path))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     return tmp_path
@@ -102,7 +109,9 @@ def test_the_examples_run(page, folder):
     ("language", "code"),
     [
         ("python", "assert 1 == 2"),
+        ("python", "def test_it(agc):\n    assert agc.list_grids()"),
         ("bash", "false\ntrue"),
+        ("bash", "agc-service check absent.json"),
         ("bash", "curl -s http://127.0.0.1:8000/v1/grids/absent | cat"),
     ],
 )
