@@ -107,9 +107,10 @@ def test_an_operator_can_act_while_a_program_keeps_posting_mismatches(opened, st
     opened.preview(10)
     opened.post(p_mis_mw=5)
     expect(status).to_contain_text("The total is now +5.0 MW")
-    opened.post(p_mis_mw=1)
+    opened.post(p_mis_mw=1, trip=[], units={})
     opened.button("Confirm anyway").click()
     expect(status).to_contain_text("Event 4 is stored")
+    expect(opened.page.locator("#event-rows .change").nth(1)).to_have_text("+1.0 MW")
     assert [event["total_mis_mw"] for event in opened.events()] == [0, 5, 6, 16]
 
 

@@ -9,7 +9,11 @@ export const lengthS = (event) => (Date.parse(event.ends_at) - Date.parse(event.
 
 export const onOff = (flag) => (flag ? "on" : "off");
 
-const isReturn = ({ units }) => Object.values(units).every(({ mode }) => mode === "auto");
+/** Programs may send an empty list or object with every event. */
+export const hasAny = (field) => Object.keys(field ?? {}).length > 0;
+
+const isReturn = ({ units }) =>
+  Object.values(units).every(({ mode, ...rest }) => mode === "auto" && !hasAny(rest));
 
 export function describeChange({ request, p_mis_mw }, units) {
   const named = (references) => {
@@ -19,10 +23,12 @@ export function describeChange({ request, p_mis_mw }, units) {
     return listing([...names, ...references.slice(3)], 3);
   };
   const parts = [
-    request.trip && `Trip ${named(request.trip)}`,
+    hasAny(request.trip) && `Trip ${named(request.trip)}`,
     p_mis_mw !== 0 && `${signedMw(p_mis_mw)} MW`,
-    request.units && `${isReturn(request) ? "Return" : "Change"} ${named(Object.keys(request.units))}`,
-    request.measured_p_mw && `${count(Object.keys(request.measured_p_mw).length, "unit")} measured`,
+    hasAny(request.units) &&
+      `${isReturn(request) ? "Return" : "Change"} ${named(Object.keys(request.units))}`,
+    hasAny(request.measured_p_mw) &&
+      `${count(Object.keys(request.measured_p_mw).length, "unit")} measured`,
     request.method && `method ${request.method}`,
     request.counter_activation != null && `counter-activation ${onOff(request.counter_activation)}`,
     request.line_limits && `line limits: ${request.line_limits}`,

@@ -3,11 +3,12 @@
 import { get, gridPath } from "./api.js";
 import { describeUnits } from "./fleet.js";
 import { iso } from "./format.js";
+import { hasAny } from "./outcomes.js";
 
 const LOG_LENGTH = 25;
 const LOOK_AHEAD_S = 0.5;
 
-export const changesUnits = (event) => Boolean(event.request.trip || event.request.units);
+export const changesUnits = ({ request }) => hasAny(request.trip) || hasAny(request.units);
 
 function unitsUnchanged(log, sinceId) {
   const newer = log.items.filter((event) => event.id > sinceId);

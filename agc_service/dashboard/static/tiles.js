@@ -35,7 +35,14 @@ function coverOutlook({ event, now, setpoints }) {
 function showReserve(id, reserveMw, bothWaysMw, unitsWithRoom) {
   const spent = reserveMw < ZERO_MW;
   const remark = spent ? "None left" : `On ${count(unitsWithRoom.length, "unit")}`;
-  show(id, mw(reserveMw), "MW", remark, spent ? "warning" : "", spent ? null : reserveMw / bothWaysMw);
+  show(
+    id,
+    mw(reserveMw),
+    "MW",
+    remark,
+    spent ? "warning" : "",
+    spent ? null : reserveMw / bothWaysMw,
+  );
 }
 
 function mismatchRemark(totalMw) {

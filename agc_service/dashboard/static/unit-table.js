@@ -6,9 +6,10 @@ import { count, mw, number, signedMw, unitName } from "./format.js";
 
 const ROW_REM = 1.85;
 const SPARE_ROWS = 4;
+const SMALL_UNIT_MW = 5;
 
 // Units that show the same number keep the fleet's order, whatever their last digits.
-const asShown = (valueMw) => Number(valueMw.toFixed(Math.abs(valueMw) < 1 ? 3 : 1));
+const asShown = (valueMw) => Number(valueMw.toFixed(digits));
 const placeInBand = (unit) => (unit.p_mw - unit.lowMw) / (unit.highMw - unit.lowMw || Infinity);
 
 const COLUMNS = [
@@ -30,6 +31,8 @@ const scroller = byId("unit-scroll");
 
 let units = [];
 let listed = [];
+// The same for every row, so that the decimal points line up.
+let digits = 1;
 // Shares change only with an event, so in this order the rows keep still.
 let order = { column: COLUMNS[3], rising: false };
 let picked = null;
@@ -90,7 +93,8 @@ function fillName(button, unit) {
 
 function fillBand(band, unit) {
   const [low, track, high] = band.children;
-  const limit = (value) => number(value, Math.abs(unit.highMw) < 10 ? 1 : 0);
+  const size = Math.max(Math.abs(unit.lowMw), Math.abs(unit.highMw));
+  const limit = (value) => number(value, size === 0 || size >= 10 ? 0 : size < 1 ? 2 : 1);
   setText(low, limit(unit.lowMw));
   setText(high, limit(unit.highMw));
   const spans = [
@@ -122,9 +126,9 @@ function fillRamp(cell, unit) {
 function fillRow(row, unit) {
   const [name, setpoint, destination, share, band, ramp] = row.cells;
   fillName(name.firstChild, unit);
-  setText(setpoint, mw(unit.p_mw));
-  setText(destination, mw(unit.final_p_mw));
-  setText(share, signedMw(unit.shareMw));
+  setText(setpoint, number(unit.p_mw, digits));
+  setText(destination, number(unit.final_p_mw, digits));
+  setText(share, (asShown(unit.shareMw) > 0 ? "+" : "") + number(unit.shareMw, digits));
   fillBand(band.firstChild, unit);
   fillRamp(ramp, unit);
 }
@@ -176,6 +180,8 @@ function sortBy(column) {
 
 export function showUnits(snapshot) {
   units = snapshot.units;
+  const isLarge = (unit) => Math.max(Math.abs(unit.lowMw), Math.abs(unit.highMw)) >= SMALL_UNIT_MW;
+  digits = units.filter(isLarge).length > units.length / 2 ? 1 : 3;
   draw();
 }
 

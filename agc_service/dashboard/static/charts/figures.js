@@ -39,13 +39,11 @@ export function deviationChart({ deviations }, units, pickedId) {
     .map((each) => ({ ...each, peak: extent(each.line.map(([, value]) => Math.abs(value)))[1] }))
     .filter(({ id, peak }) => id === pickedId || peak > STILL_MW)
     .sort((a, b) => (b.id === pickedId) - (a.id === pickedId) || b.peak - a.peak);
-  const named = ranked
-    .slice(0, MOST_NAMED)
-    .map(({ id, line }) => ({
-      kind: id === pickedId ? "picked" : "named",
-      label: names.get(id),
-      line,
-    }));
+  const named = ranked.slice(0, MOST_NAMED).map(({ id, line }) => ({
+    kind: id === pickedId ? "picked" : "named",
+    label: names.get(id),
+    line,
+  }));
   const others = ranked.slice(MOST_NAMED).map(({ line }) => line);
   const shaded = others.length > MOST_UNNAMED;
   const zero = (deviations[0]?.line ?? []).map(([time]) => [time, 0]);

@@ -6,6 +6,7 @@ import { cut, extent, valueAt } from "./lines.js";
 import { timeTicks, valueTicks } from "./ticks.js";
 
 const MARGIN_REM = { left: 4, right: 6.8, top: 1.6 };
+const FLAT_MW = 0.0005;
 const LEAST_RANGE_MW = 0.1;
 const LABEL_CHARS = 12;
 const HEADROOM_REM = 1.1; // for the labels of the events and of now
@@ -18,10 +19,12 @@ function frameOf(node, { from, to }, lines, showsTimes) {
   const [least, most] = extent(
     lines.flatMap((line) => cut(line, from, to).map(([, value]) => value)),
   );
-  const pad = Math.max((most - least) * 0.08, (LEAST_RANGE_MW - (most - least)) / 2);
+  const range = most - least;
+  const pad = range < FLAT_MW ? 1 : Math.max(range * 0.08, (LEAST_RANGE_MW - range) / 2);
   const [low, high] = least <= most ? [least - pad, most + pad] : [-1, 1];
   const x = (time) => left + ((time - from) / (to - from)) * (right - left);
-  const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - top - HEADROOM_REM * rem);
+  const y = (value) =>
+    bottom - ((value - low) / (high - low)) * (bottom - top - HEADROOM_REM * rem);
   const timeAt = (px) => from + ((px - left) / (right - left)) * (to - from);
   return { rem, left, right, top, bottom, low, high, from, to, x, y, timeAt };
 }
@@ -67,7 +70,7 @@ function drawMarks(frame, { now, events }, labelled) {
     if (x(time) > lastX) {
       return [upright({ ...frame, bottom: top - 0.25 * rem }, time, "event")];
     }
-    const text = `#${id}${request.trip ? " trip" : ""}`;
+    const text = `#${id}${request.trip?.length ? " trip" : ""}`;
     lastX = x(time) - (0.6 + 0.55 * text.length) * rem;
     return [upright(frame, time, "event"), label(time, "event-label", -0.25, text)];
   });

@@ -2,7 +2,7 @@
 
 import { get, getSchedule, gridPath, PAGE_SIZE } from "../api.js";
 import { iso } from "../format.js";
-import { lengthS, timeInto } from "../outcomes.js";
+import { hasAny, lengthS, timeInto } from "../outcomes.js";
 import { changesUnits } from "../snapshot.js";
 import { withJumps } from "./lines.js";
 
@@ -31,7 +31,7 @@ function toLines(table, start, rows, versions, events) {
   const columns = Object.entries(table.p_mw);
   const totals = rows.map((row) => columns.reduce((sum, [, p_mw]) => sum + p_mw[row], 0));
   const jumps = events
-    .filter((event) => changesUnits(event) || event.request.measured_p_mw)
+    .filter((event) => changesUnits(event) || hasAny(event.request.measured_p_mw))
     .map(startOf);
   const based = rows
     .map((row) => [row, versions.find(({ since }) => since <= timeOf(row))?.bases])
