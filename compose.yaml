@@ -1,4 +1,5 @@
 # The service with PostgreSQL. docs/operations.md says how to set the two variables.
+name: agc-service
 services:
   agc:
     build: .

@@ -134,7 +134,9 @@ def first_event() -> Iterator[Figure]:
             caller.call("PUT", "/v1/grids/g?case=case118&clock=manual")
         for _ in range(3):
             with serving(*options) as caller:
-                first_s, *later_s = (caller.post_s("g", **_event(CASE118_MIS_MW)) for _ in range(20))
+                first_s, *later_s = (
+                    caller.post_s("g", **_event(CASE118_MIS_MW)) for _ in range(20)
+                )
             ratios.append(first_s / median(later_s))
     yield Figure("The first event after /readyz ÷ a later one", median(ratios), at_most=3)
 

@@ -7,7 +7,7 @@ from fastapi import FastAPI
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from agc_service.api import server
-from agc_service.api.app import create_app
+from agc_service.api.server import worker_app
 from agc_service.cli import main
 from agc_service.settings import Settings
 
@@ -15,7 +15,7 @@ EMPTY_PATH = "/empty"
 
 
 def beside_an_empty_route(settings: Settings) -> ASGIApp:
-    service, bare = create_app(settings), FastAPI(openapi_url=None)
+    service, bare = worker_app(settings), FastAPI(openapi_url=None)
 
     @bare.get(EMPTY_PATH)
     async def empty() -> None:
@@ -28,5 +28,5 @@ def beside_an_empty_route(settings: Settings) -> ASGIApp:
 
 
 if __name__ == "__main__":
-    server.create_app = beside_an_empty_route
+    server.worker_app = beside_an_empty_route
     main()

@@ -31,7 +31,8 @@ class Cluster:
         self._run("initdb", "-U", "agc", "--pwfile=password", "-A", "scram-sha-256", "-N", "-EUTF8")
 
     def start(self):
-        options = f"-p {self.port} -h 127.0.0.1 -k ''"
+        # No test cuts the power, and what a killed server has written needs no fsync to last.
+        options = f"-p {self.port} -h 127.0.0.1 -k '' -c fsync=off"
         self._run("pg_ctl", "start", "-w", "-t", "300", "-l", "log", "-o", options)
 
     def stop(self, mode="immediate"):
@@ -45,6 +46,10 @@ class Cluster:
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
         return self.url(name)
+
+    def drop_database(self, address):
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            connection.execute(f"DROP DATABASE {address.rpartition('/')[2]} WITH (FORCE)")
 
     def _run(self, program, *args):
         command = [self.programs / program, *args, "-D", "data"]
@@ -78,8 +83,11 @@ def cluster():
 def database(request, tmp_path):
     """The address of an empty database."""
     if request.param == "sqlite":
-        return str(tmp_path / "agc.db")
-    return request.getfixturevalue("cluster").new_database()
+        yield str(tmp_path / "agc.db")
+    else:
+        cluster = request.getfixturevalue("cluster")
+        yield (address := cluster.new_database())
+        cluster.drop_database(address)
 
 
 on_sqlite = pytest.mark.parametrize("database", ["sqlite"], indirect=True)

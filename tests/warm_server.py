@@ -1,5 +1,6 @@
 """Imported once by the process from which `servers.forked_server` forks."""
 
+import gc
 import os
 import sys
 
@@ -8,6 +9,7 @@ from agc_service.service import networks
 from agc_service.settings import Settings
 
 networks.warm_up()
+gc.freeze()  # or each fork would copy most of the memory at its first collection
 
 
 def serve(settings, log_file):

@@ -1,5 +1,6 @@
 """Puts the application together."""
 
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -28,9 +29,9 @@ tolerate new fields, and new values of `status`, `mode` and a warning's `code`.
 """
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings, when_warm: Callable[[], None] = lambda: None) -> FastAPI:
     """The service. Its lifespan migrates the database and warms up the solvers."""
-    runtime = Runtime(settings)
+    runtime = Runtime(settings, when_warm)
     app = FastAPIOffline(
         title="agc-service",
         version=__version__,

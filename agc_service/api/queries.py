@@ -46,7 +46,12 @@ class NewGridQuery(GridOptions):
     )
 
 
-class UnitsQuery(AtQuery, FormatQuery):
+class FixedListQuery(Input):
+    limit: int | None = Field(None, ge=1, description="Default: all the items.")
+    after: int = Field(0, ge=0, description="Continue after this many items. `next` sets it.")
+
+
+class UnitsQuery(FixedListQuery, AtQuery, FormatQuery):
     pass
 
 

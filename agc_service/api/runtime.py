@@ -24,8 +24,8 @@ log = logging.getLogger(__name__)
 
 
 class Runtime:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, when_warm: Callable[[], None]) -> None:
+        self.settings, self._when_warm = settings, when_warm
         self.database = Database(settings.database)
         self.store = Store(self.database)
         self.metrics = Metrics(self.store)
@@ -65,6 +65,7 @@ class Runtime:
             log.exception("The warm-up failed, so this worker will not report itself ready.")
             self.not_ready = AgcError("The warm-up failed. The service's log has the cause.")
         else:
+            self._when_warm()
             self.not_ready = None
 
 

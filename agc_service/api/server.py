@@ -1,5 +1,6 @@
 """Runs the application under uvicorn, in one process or several."""
 
+import gc
 import logging.config
 import os
 import signal
@@ -54,7 +55,8 @@ def run(settings: Settings) -> None:
 def worker_app(settings: Settings | None = None) -> FastAPI:
     # A poll that needs the interpreter's lock would else wait 5 ms for each solver thread.
     sys.setswitchinterval(0.0002)
-    return create_app(settings or Settings())
+    # Each full garbage collection would else stop polls to walk all that the libraries have loaded.
+    return create_app(settings or Settings(), when_warm=gc.freeze)
 
 
 @contextmanager

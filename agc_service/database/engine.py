@@ -63,11 +63,12 @@ class Database:
     @contextmanager
     def connect(self) -> Iterator[Connection]:
         """A connection outside any transaction."""
+        connection = None
         try:
             with self.engine.connect() as connection:
                 yield connection
         except DBAPIError as error:
-            if not self._is_outage(error.orig):
+            if connection is not None and not self._is_outage(error.orig):
                 raise
             raise self._unavailable(error.orig) from None
 

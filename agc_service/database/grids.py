@@ -25,6 +25,7 @@ class GridRow(NamedTuple):
     clock: Clock
     created_at_us: int
     request_digest: str
+    pruned_through: int = 0
 
 
 def find_grid(transaction: Transaction, name: str, *, lock: bool = False) -> GridRow | None:

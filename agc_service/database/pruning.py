@@ -1,5 +1,7 @@
 """Drops the parts of superseded schedules that never came into force."""
 
+import time
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from sqlalchemy import delete, func, select, update
@@ -8,10 +10,11 @@ from agc_service.database.encoding import encode_matrix
 from agc_service.database.engine import Database, Transaction
 from agc_service.database.grids import GridRow, find_grid, list_grids
 from agc_service.database.schedules import Chunk, insert_chunks, read_chunks
-from agc_service.database.tables import events, schedule_chunks
+from agc_service.database.tables import events, grids, schedule_chunks
 
 # Few enough that an event which waits for the transaction is hardly delayed.
 _EVENTS_PER_TRANSACTION = 20
+_LONGEST_PAUSE_S = 0.2  # a waiting writer tries again at least every 0.1 s
 
 
 class Pruned(NamedTuple):
@@ -22,36 +25,45 @@ class Pruned(NamedTuple):
 def prune(database: Database, before_us: int) -> Pruned:
     """Cut each schedule that was superseded before a time, at the point after that happened."""
     with database.reading() as transaction:
-        grids = list_grids(transaction, "", None)
-    freed = [size for grid in grids for size in _prune_grid(database, grid, before_us)]
+        names = [grid.name for grid in list_grids(transaction, "", None)]
+    freed = [size for name in names for size in _prune_grid(database, name, before_us)]
     return Pruned(len(freed), sum(freed))
 
 
-def _prune_grid(database: Database, grid: GridRow, before_us: int) -> list[int]:
-    with database.reading() as transaction:
-        superseded = _superseded(transaction, grid.id, before_us)
-    freed = []
-    for first in range(0, len(superseded), _EVENTS_PER_TRANSACTION):
+def _prune_grid(database: Database, name: str, before_us: int) -> Iterator[int]:
+    """The bytes freed from each schedule, going on from where the last pruning stopped."""
+    while True:
+        began_s = time.perf_counter()
         with database.writing() as transaction:
-            if find_grid(transaction, grid.name, lock=True) != grid:
-                break  # deleted meanwhile
-            for event_id, lasted_us in superseded[first : first + _EVENTS_PER_TRANSACTION]:
-                freed.append(_cut(transaction, grid.id, event_id, lasted_us / 1e6))
-    return [size for size in freed if size is not None]
+            grid = find_grid(transaction, name, lock=True)
+            if grid is None or not (batch := _next_replaced(transaction, grid, before_us)):
+                return
+            freed = [
+                _cut(transaction, grid.id, event_id, lasted_us / 1e6)
+                for event_id, lasted_us, planned_us in batch
+                if lasted_us < planned_us
+            ]
+            progress = update(grids).filter_by(id=grid.id)
+            transaction.execute(progress.values(pruned_through=batch[-1][0]))
+        yield from (size for size in freed if size is not None)
+        if database.file is not None:
+            # SQLite's writers do not queue. Without a pause, no event would get in until the end.
+            time.sleep(min(2 * (time.perf_counter() - began_s), _LONGEST_PAUSE_S))
 
 
-def _superseded(transaction: Transaction, grid_id: int, before_us: int) -> list[tuple[int, int]]:
-    """Each whole schedule that another replaced before its end, and how long it was in force."""
+def _next_replaced(
+    transaction: Transaction, grid: GridRow, before_us: int
+) -> list[tuple[int, int, int]]:
+    """Each event's id, how long it was in force, and how long its schedule is."""
     event, successor = events.c, events.alias().c
-    query = select(event.id, successor.at_us - event.at_us).where(
-        event.grid_id == grid_id,
-        ~event.pruned,
-        successor.grid_id == grid_id,
+    query = select(event.id, successor.at_us - event.at_us, event.ends_at_us - event.at_us).where(
+        event.grid_id == grid.id,
+        event.id.between(grid.pruned_through + 1, grid.pruned_through + _EVENTS_PER_TRANSACTION),
+        successor.grid_id == grid.id,
         successor.id == event.id + 1,
         successor.at_us < before_us,
-        successor.at_us < event.ends_at_us,
     )
-    return [(event_id, lasted_us) for event_id, lasted_us in transaction.execute(query)]
+    return sorted(map(tuple, transaction.execute(query)))
 
 
 def _cut(transaction: Transaction, grid_id: int, event_id: int, lasted_s: float) -> int | None:

@@ -47,6 +47,7 @@ grids = Table(
     Column("clock", String(16), nullable=False),
     Column("created_at_us", BigInteger, nullable=False),
     Column("request_digest", String(64), nullable=False),
+    Column("pruned_through", BigInteger, nullable=False),  # the last event that pruning has seen
 )
 
 # What was uploaded, and what was read from it.

@@ -21,6 +21,7 @@ def upgrade() -> None:
         sa.Column("clock", sa.String(16), nullable=False),
         sa.Column("created_at_us", sa.BigInteger, nullable=False),
         sa.Column("request_digest", sa.String(64), nullable=False),
+        sa.Column("pruned_through", sa.BigInteger, nullable=False),
         sa.PrimaryKeyConstraint("id", name="pk_grids"),
         sa.UniqueConstraint("name", name="uq_grids_name"),
     )

@@ -1,14 +1,17 @@
 """The OpenAPI document against the real server."""
 
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from tests.calling import Grid, at, caller, ok
 from tests.databases import on_both, on_sqlite
-from tests.servers import forked_server
+from tests.servers import ROOT, clean_environment, forked_server
 
+HERE = Path(__file__).parent
 CHECKS = (
     "not_a_server_error",
     "status_code_conformance",
@@ -32,6 +35,14 @@ def test_the_examples_of_the_api_page_work(api):
         ok(Grid(api, name).send(**event), 200 if event.get("dry_run") else 201)
 
 
+def test_the_manual_has_every_warning_code_and_no_other():
+    sources = "".join(file.read_text("utf-8") for file in (ROOT / "agc_service").rglob("*.py"))
+    raised = set(re.findall(r'(?:Notice\(\s*code=|notices\(\s*)"(\w+)"', sources))
+    section = (ROOT / "docs" / "api.md").read_text("utf-8").partition("\n## Warnings")[2]
+    first_cells = " ".join(re.findall(r"^\|([^|]+)", section, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)`", first_cells)) == raised
+
+
 @pytest.mark.soak
 @on_both
 def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(database, tmp_path):
@@ -39,28 +50,26 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(database, tm
     with forked_server(database) as server, caller(server) as api:
         Grid(api, "wall").put(sample="ieee39", clock="wall").post(p_mis_mw=100)
         Grid(api, "manual").put(case="case9").post(at=at(0), trip=["gen:0"])
-        options = ["--checks", ",".join(CHECKS), "--max-examples", "25", "--seed", "1"]
+        options = ["--checks", ",".join(CHECKS), "--seed", "1"]
         options += ["--phases", "examples,coverage,fuzzing", "--suppress-health-check", "all"]
+        document = f"{server.url}/openapi.json"
         run = subprocess.run(
-            [
-                sys.executable,
-                "-m",
-                "schemathesis.cli",
-                "run",
-                f"{server.url}/openapi.json",
-                *options,
-            ],
+            [sys.executable, "-m", "schemathesis.cli", "run", document, *options],
             cwd=tmp_path,
+            env=clean_environment({"SCHEMATHESIS_HOOKS": "fuzzing_hooks", "PYTHONPATH": HERE}),
             capture_output=True,
             text=True,
         )
         assert run.returncode == 0, run.stdout[-8000:] + run.stderr[-2000:]
         assert '"level": "error"' not in server.log
-        assert len(Grid(api, "wall").events()) > 10  # it got past the validation
+        assert len(Grid(api, "wall").events()) > 30  # it got past the validation
 
 
 # Most requests go to grids that exist, and those are not deleted.
 CONFIG = """
+[generation]
+max-examples = 25
+
 [dictionaries.grids]
 values = ["wall", "manual"]
 
@@ -74,4 +83,5 @@ parameters = { "path.grid" = "ieee39" }
 [[operations]]
 include-operation-id = "post_event"
 parameters = { "path.grid" = "wall" }
+generation.max-examples = 150
 """

@@ -66,6 +66,18 @@ def test_grids_are_paged_by_name(api):
     assert rest["next"] is None
 
 
+@on_sqlite
+def test_units_and_samples_come_whole_unless_a_limit_is_given(api, grid):
+    for path in (f"{grid.path}/units", "/v1/samples"):
+        whole, pages = ok(api.get(path)), [ok(api.get(f"{path}?limit=2"))]
+        while pages[-1]["next"]:
+            pages.append(ok(api.get(pages[-1]["next"])))
+        assert whole["next"] is None
+        assert {len(page["items"]) for page in pages} <= {1, 2}
+        assert [item for page in pages for item in page["items"]] == whole["items"]
+    assert "every unit" in refused(grid.ask("units", format="csv", limit=2), 422)["/format"]
+
+
 def test_deleting_a_record_needs_force(api, grid):
     grid.post(at=at(0), p_mis_mw=10)
     assert "force=true" in refused(api.delete(grid.path), 409)[""]

@@ -1,5 +1,6 @@
 from contextlib import closing
 
+import psycopg
 import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import IntegrityError
@@ -10,7 +11,8 @@ from agc_service.database.engine import Database
 from agc_service.database.grids import GridRow
 from agc_service.errors import AgcError, InvalidInputError
 from agc_service.service.opening import open_database
-from tests.databases import on_sqlite
+from tests.calling import Grid, application, at
+from tests.databases import PASSWORD, on_sqlite
 from tests.servers import free_port
 
 ROW = GridRow(1, "g", "wall", 0, "")
@@ -55,6 +57,39 @@ def test_an_unusable_address_is_refused_without_its_password(address):
 def test_a_server_that_is_down_is_named_without_the_password(form):
     address = "postgresql://" + form.format(free_port())
     with pytest.raises(AgcError, match=r"127\.0\.0\.1.*refused") as refusal, open_database(address):
+        pass
+    assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.postgres
+def test_a_role_that_may_not_make_tables_is_told_so(cluster):
+    address = cluster.new_database()
+    with psycopg.connect(address, autocommit=True) as connection:
+        connection.execute(f"CREATE ROLE guest LOGIN PASSWORD '{PASSWORD}'")
+        connection.execute("REVOKE CREATE ON SCHEMA public FROM PUBLIC")
+    as_guest = address.replace("//agc:", "//guest:")
+    with pytest.raises(AgcError, match="permission denied for schema"), open_database(as_guest):
+        pass
+
+
+@pytest.mark.postgres
+def test_connections_that_were_cut_while_idle_cost_no_request(cluster):
+    address = cluster.new_database()
+    with application(address) as api, psycopg.connect(address) as connection:
+        grid = Grid(api).put()
+        before = grid.get("setpoints")
+        cut = connection.execute(
+            "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity "
+            "WHERE datname = current_database() AND application_name = 'agc-service'"
+        )
+        assert cut.rowcount >= 2
+        assert grid.get("setpoints") == before
+        grid.post(at=at(0), p_mis_mw=1)
+
+
+def test_a_misspelt_parameter_is_named_without_its_value():
+    address = f"postgresql://127.0.0.1:{free_port()}/agc?pasword=hunter2"
+    with pytest.raises(AgcError, match="pasword") as refusal, open_database(address):
         pass
     assert "hunter2" not in str(refusal.value)
 

@@ -1,6 +1,7 @@
 """Add, look up and delete grids."""
 
 import re
+from collections.abc import Sequence
 from typing import Annotated
 
 from fastapi import Query
@@ -12,6 +13,7 @@ from agc_service.api.bodies import Upload, read_upload
 from agc_service.api.queries import (
     AtQuery,
     DeleteQuery,
+    FixedListQuery,
     GridName,
     GridsQuery,
     NewGridQuery,
@@ -92,14 +94,17 @@ async def get_grid(
 async def get_units(
     request: Request, grid: GridName, query: Annotated[UnitsQuery, Query()]
 ) -> Response:
-    """All the units, on one page. As CSV: a sheet to edit and send back with the network."""
+    """The units. As CSV: a sheet of them all, to edit and send back with the network."""
     runtime = runtime_of(request)
+    if query.format == "csv" and (query.limit or query.after):
+        detail = "format is csv, and a sheet holds every unit. Leave out limit and after."
+        raise InvalidInputError(Fault(detail, "/format"))
 
     def answer() -> Response:
         units = grids.get_grid(runtime.store, grid, query.at).units
         if query.format == "csv":
             return csv_answer(units_csv(units), f"{grid}-units")
-        return model_answer(Page[Unit](items=units, next=None))
+        return _page_of(request, units, query)
 
     return await runtime.readers.run(answer)
 
@@ -116,11 +121,17 @@ async def delete_grid(
     return Response(status_code=204)
 
 
-@router.get("/v1/samples")
-async def list_samples() -> Page[Sample]:
+@router.get("/v1/samples", response_model=Page[Sample])
+async def list_samples(request: Request, query: Annotated[FixedListQuery, Query()]) -> Response:
     """The sample grids that come with the service."""
     samples = [Sample(name=name, description=text) for name, text in SAMPLES.items()]
-    return Page[Sample](items=samples, next=None)
+    return _page_of(request, samples, query)
+
+
+def _page_of(request: Request, items: Sequence[Output], query: FixedListQuery) -> Response:
+    end = query.after + (query.limit or len(items))
+    page = [item.model_dump_json() for item in items[query.after : end]]
+    return page_answer(request, page, end if end < len(items) else None)
 
 
 def _check_new_grid(name: str, query: NewGridQuery, upload: Upload) -> None:
