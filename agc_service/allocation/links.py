@@ -2,13 +2,16 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import LinAlgError, solveh_banded
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, cg
 
 from agc_service.allocation.adjacency import Matrix
 from agc_service.allocation.arguments import EPS, Floats
 
-# Below this a dense solve beats the overhead of an iterative one.
-_FEW_AGENTS = 100
+# A small or thin graph, such as a ring, fits in a narrow band and is solved directly. Iterating
+# would take a round for each hop across it. A wide one mixes quickly, and takes few rounds.
+_WIDEST_BAND = 100
 _MOST_ITERATIONS = 500
 
 
@@ -23,6 +26,10 @@ class Links:
         signs = np.repeat([1.0, -1.0], upper.nnz)
         self._incidence = Matrix((signs, ends), shape=(self._n, upper.nnz))
         self._touching = abs(self._incidence)
+        self._place = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
+        head, tail = self._place[upper.row], self._place[upper.col]
+        self._band_row, self._band_column = np.abs(head - tail), np.minimum(head, tail)
+        self._band_width = 1 + int(self._band_row.max(initial=0))
 
     def gaps(self, price: Floats) -> Floats:
         return np.asarray(price.take(self._heads, axis=0) - price.take(self._tails, axis=0))
@@ -35,8 +42,8 @@ class Links:
         """The u with give·u + outflow(conductance·gaps(u)) = surplus, to within `slack`."""
         through = self._touching @ conductance
         give = give + 4 * EPS * through  # or it may be lost in rounding, and the matrix singular
-        if self._n < _FEW_AGENTS:
-            return self._solve_dense(give + through, conductance, surplus)
+        if self._band_width <= _WIDEST_BAND:
+            return self._solve_banded(give + through, conductance, surplus)
 
         def apply(flat: Floats) -> Floats:
             u = flat.reshape(give.shape)
@@ -54,10 +61,16 @@ class Links:
         )
         return solution.reshape(give.shape)
 
-    def _solve_dense(self, diagonal: Floats, conductance: Floats, surplus: Floats) -> Floats:
+    def _solve_banded(self, diagonal: Floats, conductance: Floats, surplus: Floats) -> Floats:
+        """One system for all coordinates, which follow each other along the diagonal."""
         n, d = diagonal.shape
-        matrices = np.zeros((d, n, n))
-        matrices[:, self._heads, self._tails] = -conductance.T
-        matrices[:, self._tails, self._heads] = -conductance.T
-        matrices.reshape(d, -1)[:, :: n + 1] = diagonal.T
-        return np.asarray(np.linalg.solve(matrices, surplus.T[..., None])[..., 0].T, np.float64)
+        band, right = np.zeros((self._band_width, d, n)), np.empty((d, n))
+        band[0][:, self._place], right[:, self._place] = diagonal.T, surplus.T
+        band[self._band_row, :, self._band_column] = -conductance
+        try:
+            u = solveh_banded(
+                band.reshape(-1, d * n), right.ravel(), lower=True, check_finite=False
+            )
+        except LinAlgError:
+            return np.full_like(surplus, np.nan)  # the step is then tried again, shorter
+        return np.asarray(u.reshape(d, n).T[self._place], np.float64)
