@@ -77,6 +77,9 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
         CLEAN + CLEAN,
         "Name,PMax (kW),Ramp up (MW/h),Price [EUR/MWh]\nMühle,95500,150,-3\nDam,1.25e6,,31.25",
         "GEN UID|PMax|Ramp-up rate|cp1\n|MW|MW/min|$/MWh\nMühle|95.5|2.5|-3\nDam|1250||31.25",
+        CLEAN.replace("cp1\n", "cp1\n,MW,min,-\n"),
+        CLEAN.replace("_mw,", "_mw (MW),").replace("_min,", "_min [MW/minute],"),
+        CLEAN.replace("95.5", "９５．５").replace("-3", "3-"),
         xlsx(CLEAN_ROWS, with_cover_page),
         xlsx(CLEAN_ROWS, with_hidden_copy),
         xlsx([["Fleet"], [], *([None, *map(str, row)] for row in CLEAN_ROWS)]),
@@ -102,10 +105,29 @@ def test_every_way_of_saving_gives_the_same_values(sheet):
         ("Marginal cost (ct/kWh)", "3.5", "cp1", 35),
         ("cp2_eur_per_mw2", "1E-03", "cp2", 0.001),
         ("MODE", "Manual", "mode", "manual"),
+        ("Mode (auto/manual/off)", "off", "mode", "off"),
     ],
 )
 def test_headings_under_their_usual_names_and_units(heading, cell, field, value):
     assert applied(f"unit,{heading}\nDam,{cell}")["gen:1"][field] == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("heading", "ways"),
+    [
+        ("Ramp ↑ (MW/min)", ["up"]),
+        ("Ramp rate+ MW/min", ["up"]),
+        ("Ramp ↓ MW/min", ["down"]),
+        ("Ramp (-) [MW/min]", ["down"]),
+        ("Ramp - MW/min", ["up", "down"]),
+        ("Ramp (+/- MW/min)", ["up", "down"]),
+        ("Ramp\n,down (MW/min)", ["down"]),
+    ],
+)
+def test_a_ramp_for_one_way_is_not_taken_for_both(heading, ways):
+    assert list(applied(f"unit,{heading}\nDam,3")["gen:1"]) == [
+        f"ramp_{w}_mw_per_min" for w in ways
+    ]
 
 
 def test_a_workbooks_per_cent_format_and_saved_formulas_are_read_as_shown():
@@ -124,6 +146,8 @@ def test_a_workbooks_per_cent_format_and_saved_formulas_are_read_as_shown():
         ("unit,Ramp\nDam,3", "unit of measure of the column 'Ramp' is unclear"),
         ("unit,Ramp up (MW)\nDam,3", "is unclear"),
         ("unit,PMax (p.u.)\nDam,3", "is unclear"),
+        ("unit,max_p_mw (kW)\nDam,3", "is unclear"),
+        ("unit,max_p_mw\n,kW\nDam,3", "is unclear"),
         ("unit;max_p_mw\nDam;1.250", "could be 1.250 or 1250"),
         ('unit,max_p_mw\nDam,"1,250"', "could be 1.250 or 1250"),
         ("unit,max_p_mw,cp1\nDam,95,5,30", "Row 2 of the unit sheet has more cells"),
@@ -131,6 +155,7 @@ def test_a_workbooks_per_cent_format_and_saved_formulas_are_read_as_shown():
         ('unit,cp1,note\nDam,3,"open\nMühle,4,', "Row 2 of the unit sheet opens a quotation"),
         ("unit,max_p_mw,PMax\nDam,1,2", "all give max_p_mw"),
         ("unit,max_p_mw\nDam,900 kW", "'kW' does not fit the heading"),
+        ("unit,Price (ct/kWh)\nDam,5 €", "does not fit"),
         ("unit,max_p_mw\nDam,10-20", "not a number"),
         ("unit,max_p_mw\nDam,10²", "does not fit"),
         ("unit,ramp_mw_per_min\nDam,2%", "does not fit"),

@@ -14,7 +14,7 @@ DESCRIPTIVE = ("name", "bus")
 
 _RAMP = "(?:max|agc)?ramp(?:ing)?(?:rate|limit)?"
 _FIELDS = {
-    "mode": "(?:agc|control)?mode",
+    "mode": "(?:agc|control)?mode(?:automanual(?:off)?)?",
     "base_p_mw": "pbase|base(?:point|p)?",
     "p_mw": "p(?=[kmg]w$)",
     "scaling": "scaling$",
@@ -30,6 +30,10 @@ _FIELDS = {
     "cp2": "cp2|c2|quadraticcost",
 }
 FIELDS = tuple(_FIELDS)
+
+# A direction may be a sign or an arrow. A dash before a word, as in `Ramp - MW/min`, is neither.
+_UP = re.compile(r"(ramp|rate|reserves?)[\s(\[]*(?:[↑▲]|\+(?!/?[-−]))")
+_DOWN = re.compile(r"(ramp|rate|reserves?)[\s(\[]*(?:[↓▼]|[-−](?=\s*(?:[][()]|$)))")
 
 _MW = {"mw": 1.0, "kw": 1e-3, "gw": 1e3, "pct": 1.0}
 _NOT_POWER = ("mwh", "kwh", "gwh", "mva", "mvar", "kv")  # as in Capacity (MWh)
@@ -59,6 +63,7 @@ def squashed(text: str) -> str:
     """Text without its case, spacing and punctuation: `Ramp (%/min)` is `ramppctmin`."""
     text = unicodedata.normalize("NFKC", text[:200]).casefold()
     text = re.sub("%|per ?cent", "pct", text).replace("¢", "ct")
+    text = _DOWN.sub(r"\1down", _UP.sub(r"\1up", text))
     return re.sub(r"[\W_]|(?<![a-z])in(?![a-z])|per", "", text)
 
 
@@ -69,8 +74,17 @@ def key_rank(text: str) -> int | None:
 
 
 def read_heading(text: str) -> Heading | None:
-    word = squashed(text)
-    before_brackets = squashed(re.split(r"[(\[]", text)[0])
+    before, _, within = text[:200].replace("[", "(").partition("(")
+    if (found := _read(squashed(text), squashed(before))) or not squashed(within):
+        return found
+    # The unit of measure may be stated twice, as in `max_p_mw (MW)`.
+    named = _read(squashed(before), "")
+    if not named or not (measure := read_measure(named.field, squashed(within))):
+        return None
+    return Heading(named.field, measure if measure == named.measure else None)
+
+
+def _read(word: str, before_brackets: str) -> Heading | None:
     unclear = None
     for field, stem in _FIELDS.items():
         if not (found := re.match(stem, word)):

@@ -6,9 +6,10 @@ from math import inf
 
 _MAX_CHARS = 100
 _PLAIN = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
+_PLAIN |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # full-width forms
 _CELL = re.compile(
     r"""(?P<open>\()? \s* (?P<sign>[-+]?) \s* (?P<currency>[$€£¥]?) \s* (?P<late_sign>-?)
-    (?P<digits>[.,]?\d (?:[\d.,]|[ '](?=\d))*) (?P<exponent>[eE][-+]?\d+)?
+    (?P<digits>[.,]?\d (?:[\d.,]|[ '](?=\d))*) (?P<exponent>[eE][-+]?\d+)? (?P<end_sign>-$)?
     \s* (?P<suffix>[^\d\s()+.,-][^()]*?)? \s* (?(open)\))""",
     re.VERBOSE,
 )
@@ -48,7 +49,7 @@ def read_number(cell: str, mark: str | None) -> tuple[float, str]:
         low, high = sorted(choices, key=float)
         raise ValueError(f"which could be {low} or {high}. Write {low}0 or {high}")
     digits = readings.get(mark or "") or readings.get(".") or readings[","]
-    negative = parts["open"] or "-" in parts["sign"] + parts["late_sign"]
+    negative = parts["open"] or parts["end_sign"] or "-" in parts["sign"] + parts["late_sign"]
     value = float(digits + (parts["exponent"] or ""))
     return 0.0 - value if negative else value, parts["currency"] + (parts["suffix"] or "")
 

@@ -12,7 +12,7 @@ from agc_service.errors import InvalidInputError, listing
 from agc_service.grids import sizes
 from agc_service.grids.faults import check_size, shown
 from agc_service.grids.formats import foreign
-from agc_service.grids.sheets.headers import key_rank, read_heading
+from agc_service.grids.sheets.headers import key_rank, read_heading, read_measure, squashed
 from agc_service.grids.upload import Upload
 from agc_service.grids.workbook import Workbook, is_workbook
 
@@ -113,20 +113,22 @@ def _with_measures(table: Table) -> Table:
     if first is None:
         return table
     pairs = list(zip_longest(table.headings, _texts(first), fillvalue=""))
-    joined = [f"{heading} ({below})" if below else heading for heading, below in pairs]
-    measured = [
-        i
-        for i, (_, below) in enumerate(pairs)
-        if re.match(r"[\W]*[a-zA-Z%]", below)
-        and (found := read_heading(joined[i]))
-        and found.measure
-    ]
-    if not measured or any(re.match(r"[\W]*\d", below) for _, below in pairs):
+    has_numbers = any(re.match(r"\W*\d", below) for _, below in pairs)
+    if has_numbers or not any(_is_measure(*pair) for pair in pairs):
         return table._replace(rows=chain([first], table.rows))
-    headings = [
-        h if key_rank(h) is not None else j for (h, _), j in zip(pairs, joined, strict=True)
-    ]
-    return table._replace(headings=headings)
+    return table._replace(headings=[_joined(*pair) for pair in pairs])
+
+
+def _is_measure(heading: str, below: str) -> bool:
+    found = read_heading(f"{heading} ({below})")
+    if not found or not (word := squashed(below)):
+        return False
+    return bool(found.measure or read_measure(found.field, word))
+
+
+def _joined(heading: str, below: str) -> str:
+    adds_nothing = key_rank(heading) is not None or squashed(below) in squashed(heading)
+    return heading if adds_nothing else f"{heading} ({below})"
 
 
 def _texts(row: Row) -> list[str]:

@@ -76,7 +76,7 @@ def read_sheet(data: bytes, names: Collection[str], faults: list[Fault]) -> Shee
 def read_cell(column: Column, cell: Cell, mark: str | None) -> float | str:
     """Raises ValueError, with the end of a sentence about the cell."""
     if column.field == "mode":
-        if (mode := str(cell).casefold()) not in _MODES:
+        if (mode := headers.squashed(str(cell))) not in _MODES:
             raise ValueError(f"which is not a mode. Write one of {listing(_MODES)}")
         return mode
     if isinstance(cell, str):
@@ -95,7 +95,7 @@ def _agrees(column: Column, suffix: str) -> bool:
     if suffix == "pct":
         return column.measure.of_rating
     if column.field.startswith("cp") and headers.read_measure("cp0", suffix):  # a currency
-        return True
+        return "ctkwh" not in headers.squashed(column.heading)
     return bool(suffix) and headers.read_measure(column.field, suffix) == column.measure
 
 
