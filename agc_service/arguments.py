@@ -93,6 +93,8 @@ def is_net(network: object) -> bool:
 def file_bytes(file: object) -> bytes:
     if isinstance(file, bytes):
         return file
+    if isinstance(file, str) and file.lstrip().startswith("{") and file.rstrip().endswith("}"):
+        return file.encode()  # what pandapower's to_json and the client's network_json return
     if not isinstance(file, str | PathLike):
         raise InvalidInputError(
             f"A {type(file).__name__} cannot be read. Pass a path or a file's bytes; a network "

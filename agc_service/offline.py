@@ -19,7 +19,7 @@ from agc_service.dispatching.state import GridState
 from agc_service.errors import Fault, InvalidInputError, suggestion
 from agc_service.grids.loading import LoadedGrid, read_grid, read_net
 from agc_service.results import Grid
-from agc_service.schemas import Event, EventRequest, GridOptions, parse, parse_event
+from agc_service.schemas import Event, EventRequest, GridOptions, Unit, parse, parse_event
 from agc_service.version import __version__
 
 _GRID_NAME = "offline"
@@ -34,6 +34,7 @@ class Dispatch(NamedTuple):
 
     event: Event
     plan: Plan
+    units_before: list[Unit]
 
 
 def dispatch(
@@ -85,7 +86,7 @@ def run_dispatch(network: Network, *, sheet: "Sheet | None", **fields: object) -
         schedule=plan.timeline.to_schedule(fleet.ids),
         **outcome,
     )
-    return Dispatch(event, plan)
+    return Dispatch(event, plan, loaded.units)
 
 
 def _parse(given: dict[str, Any]) -> tuple[GridOptions, EventRequest]:

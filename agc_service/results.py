@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import BaseModel
 
 from agc_service import schemas
+from agc_service.errors import InvalidInputError
 from agc_service.schemas.common import Output
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ class Setpoints(schemas.Setpoints):
 
         The net is the one that was uploaded. Each call replaces what the last one wrote.
         """
+        if not hasattr(net, "bus"):
+            raise InvalidInputError(f"apply needs a pandapower net, not a {type(net).__name__}.")
         from agc_service.grids.writing import write_setpoints
 
         p_mw = {unit.id: unit.p_mw for unit in self.units}

@@ -59,7 +59,7 @@ def _show_dispatch(url: str) -> None:
         grid = agc.put_grid(_GRID, SAMPLE_GRIDS / f"{_GRID}.json")
         typer.echo(f'POST {url}/v1/grids/{_GRID}/events  {{"p_mis_mw": {_MISMATCH_MW}}}\n')
         event = agc.post_event(_GRID, p_mis_mw=_MISMATCH_MW)
-    report.print_dispatch(event, grid.units)
+    report.print_dispatch(event, grid.units, grid.units)
     report.print_warnings(grid.warnings)
     report.print_concerns(event)
 

@@ -81,7 +81,7 @@ def dispatch(
     from agc_service.exports.tables import schedule_csv
     from agc_service.offline import run_dispatch
 
-    event, plan = run_dispatch(
+    event, plan, units_before = run_dispatch(
         file,
         sheet=units,
         p_mis_mw=p_mis_mw,
@@ -104,7 +104,7 @@ def dispatch(
         save_plot(plan, f"{title}, {report.status_line(event)}", plot)
     try:
         if output_format == "table":
-            report.print_dispatch(event, plan.state.fleet.units)
+            report.print_dispatch(event, units_before, plan.state.fleet.units)
         elif output_format == "csv":
             typer.echo(schedule_csv(plan.state.fleet.ids, *plan.timeline), nl=False)
         else:
@@ -139,7 +139,7 @@ def check(
         if output_format == "table":
             report.print_fleet(grid)
         elif output_format == "csv":
-            typer.echo(units_csv(grid.units), nl=False)
+            typer.echo(units_csv(grid.units, grid.warnings), nl=False)
         else:
             typer.echo(grid.model_dump_json(include={"units", "excluded", "warnings"}).encode())
     finally:

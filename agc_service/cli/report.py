@@ -14,14 +14,15 @@ from agc_service.schemas import Cost, Event, Excluded, Grid, Notice, PiecewiseCo
 _WORST_OVERLOADS = 8  # hundreds would push a shortfall off the screen
 
 
-def print_dispatch(event: Event, units: Sequence[Unit]) -> None:
+def print_dispatch(event: Event, before: Sequence[Unit], units: Sequence[Unit]) -> None:
+    """A grid's first event. It starts from `before`, so that a trip shows what was lost."""
     assert event.schedule is not None
     rows = []
-    for unit in units:
-        p_mw = event.schedule.p_mw[unit.id]
-        rows.append([unit.id, unit.name or "", unit.mode, *_move(p_mw[0], p_mw[-1]), _ramp(unit)])
-    start_mw, final_mw = (sum(p_mw[k] for p_mw in event.schedule.p_mw.values()) for k in (0, -1))
-    rows.append(["Total", "", "", *_move(start_mw, final_mw), ""])
+    start_mw = [unit.base_p_mw for unit in before]
+    final_mw = [event.schedule.p_mw[unit.id][-1] for unit in units]
+    for unit, *ends_mw in zip(units, start_mw, final_mw, strict=True):
+        rows.append([unit.id, unit.name or "", unit.mode, *_move(*ends_mw), _ramp(unit)])
+    rows.append(["Total", "", "", *_move(sum(start_mw), sum(final_mw)), ""])
     headings = ["Unit", "Name", "Mode", "Start MW", "Final MW", "Change MW", "Ramp MW/min"]
     _print_table(headings, rows, text_columns=3)
     _print_ramp_note(units)

@@ -45,6 +45,8 @@ def put_grid(
 ) -> Call[Grid]:
     """Store a pandapower net or a network file; or else a built-in `case`, or a `sample`."""
     path = _path(grid)
+    if "units" in options:  # its name in the HTTP form
+        raise InvalidInputError("units is unknown. Pass a unit sheet as sheet=.")
     parts = {"network": _network_bytes(network), "units": sheet_bytes(sheet)}
     files = {name: content for name, content in parts.items() if content is not None}
     query = {"case": case, "sample": sample, "clock": clock, **options}

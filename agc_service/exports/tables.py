@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 from numpy.typing import ArrayLike
 
-from agc_service.schemas import PolynomialCost, Unit
+from agc_service.schemas import Notice, PolynomialCost, Unit
 
 _RAMPS = {"up": "ramp_up_mw_per_min", "down": "ramp_down_mw_per_min"}
 _UNIT_COLUMNS = (
@@ -46,14 +46,20 @@ def schedule_csv(
     return header + matrix[2:-1].replace(b"],[", b"\n").replace(b"]", b"\n")
 
 
-def units_csv(units: Iterable[Unit]) -> bytes:
-    """A unit sheet which, sent back with the network, gives the same fleet."""
-    return _csv([_UNIT_COLUMNS, *map(_unit_row, units)])
+def units_csv(units: Iterable[Unit], warnings: Iterable[Notice] = ()) -> bytes:
+    """A unit sheet which, sent back with the network, gives the same fleet.
+
+    The grid's `warnings` tell which costs were assumed.
+    """
+    costless = {i for warning in warnings if warning.code == "cost_missing" for i in warning.units}
+    return _csv([_UNIT_COLUMNS, *(_unit_row(unit, unit.id in costless) for unit in units)])
 
 
-def _unit_row(unit: Unit) -> list[object]:
-    cells = dict(unit) | {"unit": unit.id} | dict(unit.cost)
+def _unit_row(unit: Unit, had_no_cost: bool) -> list[object]:
+    cells = dict(unit) | {"unit": unit.id}
     # Written out, an assumption would come back as data and lose its warning.
+    if not (had_no_cost and unit.cost == PolynomialCost()):
+        cells |= dict(unit.cost)
     if unit.ramp_source == "assumed":
         cells |= {name: None for way, name in _RAMPS.items() if unit.assumed_ramp in (way, None)}
     return [cells.get(column) for column in _UNIT_COLUMNS]

@@ -72,6 +72,7 @@ def test_no_format_hides_a_shortfall_an_overload_or_an_assumption(run, case39, o
 
 def test_a_schedule_that_ends_too_soon_says_so(run, textbook):
     _, out, err = run("dispatch", textbook, "--trip", "oil", "--horizon-s", 8)
+    assert re.search(r"oil +off +300\.00 +0\.00 +-300\.00", out)
     assert "unfinished" in out
     assert "296 MW uncovered" in err
 
@@ -98,9 +99,10 @@ def test_the_sheet_from_check_can_be_edited_and_dispatched(run, textbook):
     )
 
 
-def test_a_sheet_keeps_ramps_that_differ_and_which_of_them_is_assumed(run):
+def test_a_sheet_keeps_ramps_that_differ_and_every_assumption(run):
     net = textbook_net()
     del net.gen["ramp_mw_per_min"]
+    net.poly_cost = net.poly_cost.drop(2)
     pp.to_json(net, "net.json")
     Path("first.csv").write_text(
         "unit,ramp_up_mw_per_min,ramp_down_mw_per_min\ncoal,7,\noil,,8\ngas,5,6\n"
@@ -111,6 +113,7 @@ def test_a_sheet_keeps_ramps_that_differ_and_which_of_them_is_assumed(run):
 
     first, again = (run("check", "net.json", "--units", f) for f in ("first.csv", "again.csv"))
     assert again == first
+    assert "[cost_missing]" in again.err
     ramps = re.findall(r"\S+ up, \S+ down", again.out)
     assert ramps == ["7.00 up, ~12.00 down", "~8.00 up, 8.00 down", "5.00 up, 6.00 down"]
 
@@ -160,7 +163,7 @@ def test_the_plot_is_written_with_names_as_text(run, textbook, p_mis_mw):
 
 
 def test_the_plot_draws_every_unit_and_its_ramp_against_its_limit():
-    event, plan = run_dispatch(SAMPLE_GRIDS / "ieee118.json", sheet=None, p_mis_mw=-300)
+    event, plan, _ = run_dispatch(SAMPLE_GRIDS / "ieee118.json", sheet=None, p_mis_mw=-300)
     panels = {axes.get_label(): axes for axes in plot_plan(plan, "").axes}
 
     assert len(panels["units"].lines) + len(panels["units"].collections[0].get_segments()) == 54

@@ -32,12 +32,12 @@ def test_a_net_ends_at_the_textbook_answer_and_is_left_unchanged(net):
     assert nets_equal(net, before)
 
 
-def test_a_path_its_bytes_and_the_net_give_the_same_schedule(net, tmp_path):
+def test_a_path_its_content_and_the_net_give_the_same_schedule(net, tmp_path):
     path = tmp_path / "net.json"
     pp.to_json(net, path)
     schedules = [
         dispatch(source, p_mis_mw=-40).schedule
-        for source in (net, path, str(path), path.read_bytes())
+        for source in (net, path, str(path), path.read_bytes(), pp.to_json(net))
     ]
     assert all(schedule == schedules[0] for schedule in schedules)
 

@@ -178,6 +178,10 @@ def test_refusals_are_raised_with_the_services_words(connect, service, grid):
     assert "Did you mean 'method'" in faults["/metod"]
     assert agc.list_events(grid) == []
 
+    with pytest.raises(errors.InvalidInputError, match="sheet="):
+        agc.put_grid("other", sample="ten_units", units="units.csv")
+    with pytest.raises(errors.InvalidInputError, match="needs a pandapower net, not a str"):
+        agc.setpoints(grid).apply("net.json")
     with pytest.raises(errors.NotFoundError, match="absent"):
         agc.delete_grid("absent")
     agc.post_event(grid, p_mis_mw=1, at=T0)
