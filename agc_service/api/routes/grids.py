@@ -101,10 +101,10 @@ async def get_units(
         raise InvalidInputError(Fault(detail, "/format"))
 
     def answer() -> Response:
-        units = grids.get_grid(runtime.store, grid, query.at).units
+        found = grids.get_grid(runtime.store, grid, query.at)
         if query.format == "csv":
-            return csv_answer(units_csv(units), f"{grid}-units")
-        return _page_of(request, units, query)
+            return csv_answer(units_csv(found.units, found.warnings), f"{grid}-units")
+        return _page_of(request, found.units, query)
 
     return await runtime.readers.run(answer)
 
