@@ -43,6 +43,11 @@ class Fleet:
     def curves(self) -> Curves:
         return build_curves(self.units)
 
+    @cached_property
+    def held_outside_limits(self) -> list[Unit]:
+        """The manual units whose band, being the base point, is beyond their limits."""
+        return [unit for unit in self.units if unit.mode == "manual" and is_outside_limits(unit)]
+
     def band_for(self, target_mw: float, *, counter_activation: bool) -> Band:
         """The bands in force: two-sided, or cut at the base points to the side that is needed."""
         if counter_activation:
@@ -107,6 +112,13 @@ def unit_faults(unit: Unit) -> list[str]:
             "Lower the minimum or raise the maximum."
         ]
     return []
+
+
+def is_outside_limits(unit: Unit) -> bool:
+    """Whether the base point is. A unit with no maximum has no known limits."""
+    if unit.max_p_mw is None:
+        return False
+    return not unit.min_p_mw - TOLERANCE_MW <= unit.base_p_mw <= unit.max_p_mw + TOLERANCE_MW
 
 
 def _floats(values: Iterable[float]) -> Floats:

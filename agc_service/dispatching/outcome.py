@@ -8,11 +8,11 @@ from agc_service.dispatching.arrays import Floats
 from agc_service.dispatching.fleet import TOLERANCE_MW, Fleet
 from agc_service.dispatching.optimum import least_cost
 from agc_service.dispatching.problem import Problem, Run
-from agc_service.dispatching.review import non_convex_costs
+from agc_service.dispatching.review import bases_outside_limits, non_convex_costs
 from agc_service.dispatching.state import GridState
 from agc_service.dispatching.timeline import Timeline
 from agc_service.errors import listing
-from agc_service.schemas import Notice, Outcome, Overload
+from agc_service.schemas import Notice, Options, Outcome, Overload
 
 
 def describe(
@@ -32,8 +32,9 @@ def describe(
         *_band_warnings(state.fleet, timeline.p_mw[-1]),
         *([] if run.settled else [_unsettled(problem, timeline)]),
         *run.warnings,
-        *_overload_warnings(overloads),
-        *_new_cost_warnings(before.fleet, state.fleet),
+        *_overload_warnings(overloads, state.options),
+        *bases_outside_limits(state.fleet.held_outside_limits),
+        *_change_warnings(before, state),
     ]
     return Outcome(
         options=state.options,
@@ -103,15 +104,35 @@ def _unsettled(problem: Problem, timeline: Timeline) -> Notice:
     return Notice(code="trade_stalled", detail=detail)
 
 
-def _overload_warnings(overloads: list[Overload]) -> Iterator[Notice]:
+def _overload_warnings(overloads: list[Overload], options: Options) -> Iterator[Notice]:
     lasting = [overload.id for overload in overloads if overload.to_s is None]
-    if lasting:
-        detail = f"The schedule ends with {listing(lasting)} overloaded. See overloads."
-        yield Notice(code="overload", detail=detail)
+    if not lasting:
+        return
+    detail = f"The schedule ends with {listing(lasting)} overloaded."
+    if options.line_limits != "enforce":
+        detail += " The method central with line_limits enforce may relieve that."
+    elif not options.counter_activation:
+        detail += " With counter_activation, units could also move against each other for relief."
+    yield Notice(code="overload", detail=detail)
 
 
-def _new_cost_warnings(before: Fleet, fleet: Fleet) -> list[Notice]:
-    if fleet is before:
-        return []
-    pairs = zip(before.units, fleet.units, strict=True)
-    return non_convex_costs([new for old, new in pairs if new.cost is not old.cost])
+def _change_warnings(before: GridState, state: GridState) -> Iterator[Notice]:
+    if state.fleet is before.fleet:
+        return
+    pairs = zip(before.fleet.units, state.fleet.units, strict=True)
+    changes = [(old, new) for old, new in pairs if new is not old]
+    yield from non_convex_costs([new for old, new in changes if new.cost is not old.cost])
+    yield from bases_outside_limits([new for _, new in changes if new.mode == "auto"])
+
+    # A trip moved the unit's base point into the total, and only the caller can take it out again.
+    back = [new for old, new in changes if old.mode == "off" and old.base_p_mw == 0 < new.base_p_mw]
+    back_mw = sum(unit.base_p_mw for unit in back)
+    rise_mw = state.target_mw - before.target_mw
+    if back and before.total_mis_mw > TOLERANCE_MW and rise_mw >= back_mw - TOLERANCE_MW:
+        ids = [unit.id for unit in back]
+        detail = (
+            f"The base point given to {listing(ids)} raises the target by {back_mw:,.6g} MW. If "
+            f"the total still holds the loss from a trip, it now counts twice: post p_mis_mw "
+            f"{-back_mw:g}."
+        )
+        yield Notice(code="target_raised", units=ids, detail=detail)

@@ -3,18 +3,24 @@
 from collections.abc import Sequence
 
 from agc_service.dispatching.costs import dent_per_h
-from agc_service.dispatching.fleet import TOLERANCE_MW, Fleet
+from agc_service.dispatching.fleet import TOLERANCE_MW, Fleet, is_outside_limits
 from agc_service.dispatching.optimum import least_cost
 from agc_service.errors import listing
 from agc_service.schemas import Notice, Unit
 
 _ROUNDING_PER_H = 0.01
 _FAR_FROM_ECONOMIC = 0.001  # as a share of the cost
+_OUTSIDE_LIMITS = {
+    "auto": "It still counts in the target. Events keep such a unit within its limits, or bring "
+    "it back as fast as the others can replace it.",
+    "manual": "A manual unit is held there all the same. If it cannot follow, change its "
+    "base_p_mw or set it to auto.",
+}
 
 
 def review_fleet(units: Sequence[Unit]) -> list[Notice]:
     """Warnings about base points outside limits, non-convex costs and an uneconomic base."""
-    return [*_outside_limits(units), *non_convex_costs(units), *_uneconomic(Fleet(units))]
+    return [*bases_outside_limits(units), *non_convex_costs(units), *_uneconomic(Fleet(units))]
 
 
 def economic_units(units: Sequence[Unit]) -> list[Unit]:
@@ -51,24 +57,19 @@ def non_convex_costs(units: Sequence[Unit]) -> list[Notice]:
     return [Notice(code="cost_not_convex", units=[*dents_per_h], detail=detail)]
 
 
-def _outside_limits(units: Sequence[Unit]) -> list[Notice]:
-    outside = [
-        unit
-        for unit in units
-        if unit.mode == "auto"
-        and unit.max_p_mw is not None
-        and not unit.min_p_mw - TOLERANCE_MW <= unit.base_p_mw <= unit.max_p_mw + TOLERANCE_MW
-    ]
-    if not outside:
-        return []
-    cases = (
-        f"{u.id} ({u.base_p_mw:g} MW against {u.min_p_mw:g} to {u.max_p_mw:g})" for u in outside
-    )
-    detail = (
-        f"The base point is outside the limits for {listing(cases, 4)}. It is kept, and the first "
-        "event brings such a unit back as fast as the others can replace it."
-    )
-    return [Notice(code="base_outside_limits", units=[u.id for u in outside], detail=detail)]
+def bases_outside_limits(units: Sequence[Unit]) -> list[Notice]:
+    notices = []
+    for mode, consequence in _OUTSIDE_LIMITS.items():
+        outside = [unit for unit in units if unit.mode == mode and is_outside_limits(unit)]
+        if outside:
+            cases = (
+                f"{u.id} ({u.base_p_mw:g} MW against {u.min_p_mw:g} to {u.max_p_mw:g})"
+                for u in outside
+            )
+            detail = f"The base point is outside the limits for {listing(cases, 4)}. {consequence}"
+            ids = [unit.id for unit in outside]
+            notices.append(Notice(code="base_outside_limits", units=ids, detail=detail))
+    return notices
 
 
 def _uneconomic(fleet: Fleet) -> list[Notice]:

@@ -1,10 +1,11 @@
 """What lasts from one event to the next, and how an event changes it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from agc_service.dispatching.arrays import Floats
-from agc_service.dispatching.fleet import Fleet, unit_faults
+from agc_service.dispatching.fleet import Fleet, is_outside_limits, unit_faults
 from agc_service.errors import Fault, pointer
 from agc_service.limits import MAX_POWER_MW
 from agc_service.schemas import AddedLoad, EventRequest, Options, Unit, UnitChange
@@ -32,7 +33,8 @@ def apply_event(
 ) -> tuple[GridState, Floats]:
     """The state after an event, and the outputs from which it starts. Adds to `faults`."""
     fleet = state.fleet
-    changed = _changed_units(fleet, request, faults)
+    tripped = _tripped(fleet, request, faults)
+    changed = _changed_units(fleet, request, set(tripped), faults)
     moved_mw = sum(unit.base_p_mw - fleet.units[i].base_p_mw for i, unit in changed.items())
 
     start_mw = p_mw.copy()
@@ -41,7 +43,7 @@ def apply_event(
         start_mw[i] = measured_mw
 
     lost_mw = 0.0
-    for i in _tripped(fleet, request, faults):
+    for i in tripped:
         unit = changed.get(i, fleet.units[i])
         lost_mw += unit.base_p_mw
         changed[i] = unit.model_copy(update={"mode": "off", "base_p_mw": 0.0})
@@ -85,12 +87,35 @@ def _by_position(
     return found
 
 
-def _changed_units(fleet: Fleet, request: EventRequest, faults: list[Fault]) -> dict[int, Unit]:
+def _changed_units(
+    fleet: Fleet, request: EventRequest, tripped: set[int], faults: list[Fault]
+) -> dict[int, Unit]:
     changed = {}
     for i, (place, change) in _by_position(fleet, "units", request.units or {}, faults).items():
-        changed[i] = _changed(fleet.units[i], change)
-        faults.extend(Fault(detail, place) for detail in unit_faults(changed[i]))
+        old = fleet.units[i]
+        new = changed[i] = _changed(old, change)
+        details = unit_faults(new)
+        if i in tripped:
+            details += _trip_conflicts(old, new, request)
+        elif new.mode == "manual" and new.base_p_mw != old.base_p_mw and is_outside_limits(new):
+            details.append(
+                f"{new.id} is manual, so it would be sent to its base_p_mw of {new.base_p_mw:g}, "
+                f"outside its limits of {new.min_p_mw:g} to {new.max_p_mw:g}. Change the base "
+                "point or the limits, or use mode off."
+            )
+        faults.extend(Fault(detail, place) for detail in details)
     return changed
+
+
+def _trip_conflicts(old: Unit, new: Unit, request: EventRequest) -> Iterator[str]:
+    if new.mode not in (old.mode, "off"):
+        yield f"{old.id} is tripped, and so cannot also go to mode {new.mode}. Leave out one."
+    if new.base_p_mw != old.base_p_mw and request.total_mis_mw is None:
+        yield (
+            f"{old.id} is tripped and also given a base_p_mw, so the loss could be "
+            f"{old.base_p_mw:g} or {new.base_p_mw:g} MW. Leave base_p_mw out, since a trip sets it "
+            "to 0, or give total_mis_mw."
+        )
 
 
 def _changed(unit: Unit, change: UnitChange) -> Unit:

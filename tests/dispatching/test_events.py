@@ -181,3 +181,51 @@ def test_mismatches_cannot_add_up_past_the_limit_but_a_trip_is_still_taken(sign)
     with pytest.raises(InvalidInputError, match="past the limit of 1e"):
         grid.post(p_mis_mw=sign)
     assert grid.post(trip=["gen:0"]).outcome.total_mis_mw == sign * 1e8 + 50
+
+
+@pytest.fixture
+def pair():
+    return Grid([unit(0, 50, 10, 100), unit(1, 50, 0, 200)])
+
+
+@pytest.mark.parametrize("change", [{"base_p_mw": 0}, {"base_p_mw": 20}, {"mode": "manual"}])
+def test_a_change_that_contradicts_a_trip_is_refused(pair, change):
+    with pytest.raises(InvalidInputError, match="gen:0 is tripped"):
+        pair.post(trip=["gen:0"], units={"gen:0": change})
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        {"units": {"gen:0": {"mode": "off", "base_p_mw": 50, "max_p_mw": 60}}},
+        {"units": {"gen:0": {"base_p_mw": 0}}, "total_mis_mw": 50},
+    ],
+)
+def test_a_change_that_agrees_with_a_trip_leaves_its_loss_covered(pair, event):
+    assert pair.post(trip=["gen:0"], **event).p_mw[-1] == pytest.approx([0, 100])
+
+
+@pytest.mark.parametrize("base_p_mw", [5, 101])
+def test_a_manual_unit_is_not_sent_past_its_limits(pair, base_p_mw):
+    with pytest.raises(InvalidInputError, match="outside its limits of 10 to 100"):
+        pair.post(units={"gen:0": {"mode": "manual", "base_p_mw": base_p_mw}})
+
+
+def test_a_manual_unit_derated_below_its_base_point_is_named_until_that_is_mended(pair):
+    derate = {"gen:0": {"mode": "manual", "max_p_mw": 40}}
+    assert codes(pair.post(units=derate)) == ["base_outside_limits"]
+    assert codes(pair.post(p_mis_mw=1)) == ["base_outside_limits"]
+    assert codes(pair.post(units={"gen:0": {"base_p_mw": 40}})) == []
+
+
+def test_a_base_point_past_an_auto_units_limit_is_named_and_the_others_make_it_up(pair):
+    audit = pair.post(units={"gen:0": {"base_p_mw": 130}})
+    assert codes(audit) == ["base_outside_limits"]
+    assert audit.p_mw[-1] == pytest.approx([100, 80])
+
+
+@pytest.mark.parametrize(("p_mis_mw", "expected"), [(0, ["target_raised"]), (-50, [])])
+def test_a_return_that_counts_the_loss_twice_is_pointed_out(pair, p_mis_mw, expected):
+    pair.post(trip=["gen:0"])
+    back = {"gen:0": {"mode": "auto", "base_p_mw": 50}}
+    assert codes(pair.post(units=back, p_mis_mw=p_mis_mw)) == expected
