@@ -28,17 +28,28 @@ def shared_server(tmp_path_factory):
         yield server
 
 
+def new_window(browser):
+    window = browser.new_context(viewport={"width": 1280, "height": 720})
+    window.set_default_timeout(PATIENCE_MS)
+    return window
+
+
+@pytest.fixture(scope="package")
+def shared_window(browser):
+    """A window takes far longer to open than a tab, and closes with its last tab."""
+    with new_window(browser) as window:
+        window.new_page()
+        yield window
+
+
 @pytest.fixture
-def new_screen(browser):
+def new_screen(browser, shared_window):
     screens = []
     with ExitStack() as stack:
 
-        def make(url, key=None):
-            context = stack.enter_context(
-                browser.new_context(viewport={"width": 1280, "height": 720})
-            )
-            context.set_default_timeout(PATIENCE_MS)
-            screens.append(Screen(context.new_page(), url, key))
+        def make(url, key=None, *, own_window=False):
+            window = stack.enter_context(new_window(browser)) if own_window else shared_window
+            screens.append(Screen(stack.enter_context(window.new_page()), url, key))
             stack.enter_context(screens[-1].api)
             return screens[-1]
 

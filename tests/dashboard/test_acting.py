@@ -69,7 +69,9 @@ def test_a_shortfall_shows_before_and_after_confirming(opened):
     expect(opened.page.locator("#uncovered.alarm")).to_contain_text("+50.0 MW will remain")
 
 
-def test_a_preview_is_withdrawn_by_an_edit_a_changed_fleet_or_age(screen, status):
+def test_a_preview_is_withdrawn_by_an_edit_a_changed_fleet_or_age(new_screen, shared_server):
+    screen = new_screen(shared_server.url, own_window=True)  # a false clock is a whole window's
+    status = screen.page.locator("#act-status")
     screen.put_grid(clock="wall")
     screen.page.clock.install()
     screen.open()
