@@ -17,11 +17,12 @@ from agc_service.schemas import EventRequest, GridOptions
 
 def small_net():
     """Three buses in a row with 150 MW of load, two gens, an sgen and an interconnection."""
-    return copy.deepcopy(_small_net())
+    return copy.deepcopy(shared_net())
 
 
 @cache
-def _small_net():
+def shared_net():
+    """The small network itself, for tests that only read it."""
     net = pp.create_empty_network(sn_mva=100)
     pp.create_buses(net, 3, vn_kv=110)
     connect(net, 0, 1)

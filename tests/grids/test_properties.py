@@ -14,7 +14,7 @@ from agc_service.errors import InvalidInputError, TooLargeError
 from agc_service.grids.formats import read_network
 from agc_service.grids.snapshot import dump_net, restore_net
 from agc_service.limits import MAX_POWER_MW
-from tests.grids.helpers import edited_json, load, small_net
+from tests.grids.helpers import edited_json, load, shared_net
 from tests.grids.matpower_cases import CASE, fields, mat_file
 from tests.grids.test_sheets import CLEAN, CLEAN_ROWS, applied, xlsx
 
@@ -34,6 +34,7 @@ SPLICES = st.lists(
     min_size=1,
     max_size=3,
 )
+POWERS = ["base_p_mw", "p_mw", "min_p_mw", "max_p_mw", "reserve_up_mw"]
 REFUSALS = (InvalidInputError, TooLargeError)
 
 
@@ -115,13 +116,13 @@ def test_damaged_sheets(data, splices):
 @given(
     st.sampled_from(["Dam", "Wind", "Town", "Tie"]),
     st.dictionaries(
-        st.sampled_from(["base_p_mw", "min_p_mw", "max_p_mw", "Ramp %/s", "reserve_up_mw", "cp2"]),
+        st.sampled_from([*POWERS, "scaling", "Ramp %/s", "cp2"]),
         st.sampled_from(ODD_NUMBERS),
         max_size=3,
     ),
 )
 def test_any_numbers_in_a_sheet(unit, cells):
-    check(small_net(), f"unit,{','.join(cells)}\n{unit},{','.join(map(str, cells.values()))}")
+    check(shared_net(), f"unit,{','.join(cells)}\n{unit},{','.join(map(str, cells.values()))}")
 
 
 @settings(max_examples=100)

@@ -12,7 +12,7 @@ import xlsxwriter
 from agc_service.errors import InvalidInputError
 from agc_service.grids.elements import read_elements
 from agc_service.grids.sheets.matching import apply_sheet
-from tests.grids.helpers import by_id, load, refusal, small_net, warned
+from tests.grids.helpers import by_id, load, refusal, shared_net, small_net, warned
 from tests.grids.matpower_cases import CASE
 
 CLEAN = "unit,max_p_mw,ramp_up_mw_per_min,cp1\nMühle,95.5,2.5,-3\nDam,1250,,31.25\n"
@@ -29,7 +29,7 @@ VALUES = {
 
 def applied(sheet, net=None):
     """What a sheet says about each element, without the time that a power flow takes."""
-    elements = read_elements(net or small_net())
+    elements = read_elements(net or shared_net())
     apply_sheet(sheet.encode() if isinstance(sheet, str) else sheet, elements)
     return {element.id: element.sheet for element in elements if element.sheet is not None}
 
