@@ -1,7 +1,6 @@
 """Which branches a schedule overloads, how far and when."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
@@ -25,14 +24,6 @@ class _Watch(NamedTuple):
     peak_mw: Floats  # of its present overload; 0 if it has none
 
 
-@dataclass
-class _Merged:
-    id: str
-    from_s: float
-    to_s: float
-    peak_pct: float
-
-
 Span = tuple[int, float, float, float]  # branch, from_s, to_s, peak_mw
 
 
@@ -47,9 +38,9 @@ def find_overloads(
     spans: list[Span] = []
     for first, flows_mw in network.flow_blocks(network.load_mw(added_load), p_mw):
         spans += _follow(watch, t_s, first, flows_mw)
-    lasting = np.flatnonzero(watch.peak_mw).tolist()
-    spans += [(k, watch.from_s[k], inf, watch.peak_mw[k]) for k in lasting]
-    return _merged(network, spans)
+    k = np.flatnonzero(watch.peak_mw)
+    lasting = np.column_stack([k, watch.from_s[k], np.full(len(k), inf), watch.peak_mw[k]])
+    return _merged(network, np.vstack([np.reshape(spans, (-1, 4)), lasting]))
 
 
 @kernel
@@ -57,13 +48,13 @@ def _follow(watch: _Watch, t_s: Floats, first: int, flows_mw: Floats) -> list[Sp
     """Follow each branch over a block of points, and give the overloads that end in it."""
     ended = []
     for k, limit_mw in enumerate(watch.limit_mw):
-        flow_mw, points_over = flows_mw[k], 0
-        for point in range(len(flow_mw)):
-            points_over += abs(flow_mw[point]) > limit_mw
+        points_over = 0
+        for point in range(flows_mw.shape[1]):
+            points_over += abs(flows_mw[k, point]) > limit_mw
         if points_over or watch.peak_mw[k]:
             # The first point is reached from a flow of zero, in no time.
             last_s, last_mw = t_s[max(first - 1, 0)], watch.flow_mw[k]
-            for point, now_mw in enumerate(flow_mw):
+            for point, now_mw in enumerate(flows_mw[k]):
                 now_s = t_s[first + point]
                 if watch.peak_mw[k] and now_mw * np.sign(last_mw) <= limit_mw:
                     to_s = _crossing_s(last_s, last_mw, now_s, now_mw, limit_mw * np.sign(last_mw))
@@ -75,7 +66,7 @@ def _follow(watch: _Watch, t_s: Floats, first: int, flows_mw: Floats) -> list[Sp
                         watch.from_s[k] = _crossing_s(last_s, last_mw, now_s, now_mw, level_mw)
                     watch.peak_mw[k] = max(watch.peak_mw[k], abs(now_mw))
                 last_s, last_mw = now_s, now_mw
-        watch.flow_mw[k] = flow_mw[-1]
+        watch.flow_mw[k] = flows_mw[k, -1]
     return ended
 
 
@@ -84,24 +75,23 @@ def _crossing_s(from_s: float, from_mw: float, to_s: float, to_mw: float, at_mw:
     return from_s + (to_s - from_s) * (at_mw - from_mw) / (to_mw - from_mw)
 
 
-def _merged(network: DcNetwork, spans: list[Span]) -> list[Overload]:
+def _merged(network: DcNetwork, spans: Floats) -> list[Overload]:
     """One overload for each span, or for spans that overlap on the windings of one transformer."""
-    merged: list[_Merged] = []
-    latest: dict[str, _Merged] = {}
-    for k, from_s, to_s, peak_mw in sorted(spans, key=lambda span: (span[1], span[0])):
-        name, peak_pct = str(network.model.ids[k]), 100 * peak_mw / network.full_load_mw[k]
+    spans = spans[np.lexsort((spans[:, 0], spans[:, 1]))]
+    k = spans[:, 0].astype(int)
+    spans[:, 3] *= 100 / network.full_load_mw[k]
+    merged: list[Overload] = []
+    latest: dict[str, Overload] = {}
+    for name, (_, from_s, to_s, peak_pct) in zip(
+        network.model.ids[k].tolist(), spans.tolist(), strict=True
+    ):
+        end_s = None if to_s == inf else to_s
         last = latest.get(name)
-        if last is None or last.to_s < from_s:
-            latest[name] = _Merged(name, from_s, to_s, peak_pct)
+        if last is None or (last.to_s is not None and last.to_s < from_s):
+            latest[name] = Overload(id=name, peak_loading_pct=peak_pct, from_s=from_s, to_s=end_s)
             merged.append(latest[name])
         else:
-            last.to_s, last.peak_pct = max(last.to_s, to_s), max(last.peak_pct, peak_pct)
-    return [
-        Overload(
-            id=span.id,
-            peak_loading_pct=span.peak_pct,
-            from_s=span.from_s,
-            to_s=None if span.to_s == inf else span.to_s,
-        )
-        for span in merged
-    ]
+            last.peak_loading_pct = max(last.peak_loading_pct, peak_pct)
+            if last.to_s is not None and last.to_s < to_s:
+                last.to_s = end_s
+    return merged

@@ -23,7 +23,7 @@ def build_dc_network(net: pp.pandapowerNet, units: Sequence[Unit]) -> DcNetwork:
     idle = written_copy(net, {unit.id: 0.0 for unit in units}, [])
     try:
         with np.errstate(all="ignore"):
-            pp.rundcpp(idle)
+            pp.rundcpp(idle, numba=False)  # compiling would take longer than it saves
         return DcNetwork.of(_model(net, idle, units))
     except Exception as error:  # pandapower raises every kind, UserWarning included
         raise InvalidInputError(
@@ -112,7 +112,7 @@ def _ratings(net: pp.pandapowerNet, end_kv: Floats) -> pd.DataFrame:
         return pd.DataFrame(columns, rows)
 
     def kv(values: "pd.Series[float]") -> Floats:
-        return values.to_numpy(np.float64)
+        return np.asarray(values, np.float64)
 
     line, trafo, three, impedance = net.line, net.trafo, net.trafo3w, net.impedance
     line_kv, star = kv(net.bus.vn_kv[line.from_bus]), np.zeros(len(three))

@@ -49,10 +49,11 @@ def run_flows(
 
 def _converges(net: pp.pandapowerNet, ac_start: str | None) -> bool:
     try:
+        # Compiling pandapower's kernels would hold the first request up for seconds.
         with np.errstate(all="ignore"):
             if ac_start is None:
-                pp.rundcpp(net)
-            else:  # compiling pandapower's kernels would hold the first request up for seconds
+                pp.rundcpp(net, numba=False)
+            else:
                 pp.runpp(net, init=ac_start, max_iteration=20, numba=False, lightsim2grid=False)
     except Exception:  # pandapower raises every kind, UserWarning included
         return False

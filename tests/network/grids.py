@@ -51,7 +51,7 @@ def off(plan):
 
 def loadings_pct(net):
     """What `rundcpp` shows."""
-    pp.rundcpp(net)
+    pp.rundcpp(net, numba=False)
     return {
         f"{table}:{index}": loading_pct
         for table in RATED

@@ -111,6 +111,10 @@ class Scene:
         assert self.excess_mw(p_mw).sum() == pytest.approx(least_mw, abs=1e-4)
         assert self.cost_per_h(p_mw) <= self.cost_per_h(cheapest_mw) + saving_per_h
 
+    def assert_settled(self, p_mw):
+        # As for every method, each unit may stop 0.01 MW short.
+        self.assert_best(p_mw, 1e30, p_mw, saving_per_h=0.01 * BUSES * 150)
+
 
 def check(rng):
     scene = Scene(rng)
@@ -124,8 +128,7 @@ def check(rng):
     for k in set(rng.integers(len(step_s), size=2)) if len(step_s) else ():
         scene.assert_best(p_mw[k], step_s[k], p_mw[k + 1], saving_per_h=0.01)
     if outcome.settled_after_s is not None:
-        # As for every method, each unit may stop 0.01 MW short.
-        scene.assert_best(p_mw[-1], 1e30, p_mw[-1], saving_per_h=0.01 * BUSES * 150)
+        scene.assert_settled(p_mw[-1])
     else:
         assert np.abs(p_mw[-1] - p_mw[-2]).max() > 1e-5, "it stands still, and has not settled"
 
