@@ -46,7 +46,7 @@ def measure() -> Iterator[Figure]:
 def _whole_run() -> tuple[float, float]:
     cost, weights, x0 = _problem(AGENTS)
     g = protocols.saturation(1.0)
-    run = allocate(cost, x0, weights=weights, graph=graphs.expander(AGENTS), protocol=g, t_end=3.0)
+    run = allocate(cost, x0, weights=weights, graph=graphs.expander(AGENTS), protocol=g, t_end=2.0)
     residual = cost.residual(run.x, optimum(cost, x0, weights=weights))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak_bytes = peak if sys.platform == "darwin" else 1024 * peak

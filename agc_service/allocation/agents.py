@@ -4,6 +4,8 @@ An agent's amount is yᵢ = aᵢxᵢ and its price is λᵢ = ∇f̃ᵢ(xᵢ)/a�
 price rises with the amount, the amounts add up to b, and at the optimum all prices are equal.
 """
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -32,8 +34,8 @@ class Agents:
 
     def price(self, amount: Floats) -> Floats:
         slopes = self._gradient((amount / self.weights).reshape(self._shape))
-        price: Floats = np.asarray(slopes, np.float64).reshape(amount.shape) / self.weights
-        return price
+        price = np.asarray(slopes).reshape(amount.shape) / self.weights
+        return cast(Floats, price.astype(np.float64, copy=False))
 
     def resolution(self, amount: Floats) -> Floats:
         return self._resolution * (np.abs(self.weights) + np.abs(amount))

@@ -26,6 +26,8 @@ class Links:
         signs = np.repeat([1.0, -1.0], upper.nnz)
         self._incidence = Matrix((signs, ends), shape=(self._n, upper.nnz))
         self._touching = abs(self._incidence)
+        neighbours = np.concatenate([upper.col, upper.row])
+        self._link_numbers = sparse.csr_array((ends[1], (ends[0], neighbours)), shape=matrix.shape)
         self._place = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
         head, tail = self._place[upper.row], self._place[upper.col]
         self._band_row, self._band_column = np.abs(head - tail), np.minimum(head, tail)
@@ -44,22 +46,32 @@ class Links:
         give = give + 4 * EPS * through  # or it may be lost in rounding, and the matrix singular
         if self._band_width <= _WIDEST_BAND:
             return self._solve_banded(give + through, conductance, surplus)
+        return self._solve_by_iteration(give + through, conductance, surplus, slack)
 
-        def apply(flat: Floats) -> Floats:
-            u = flat.reshape(give.shape)
-            return np.ravel(give * u + self.outflow(conductance * self.gaps(u)))
+    def _solve_by_iteration(
+        self, diagonal: Floats, conductance: Floats, surplus: Floats, slack: float
+    ) -> Floats:
+        n, d = diagonal.shape
+        pattern, own = self._link_numbers, diagonal.T.ravel()
+        couplings = [
+            Matrix((column.take(pattern.data), pattern.indices, pattern.indptr), shape=(n, n))
+            for column in conductance.T
+        ]
 
-        shape, diagonal = (give.size, give.size), (give + through).ravel()
+        def apply(u: Floats) -> Floats:
+            pulls = [one @ part for one, part in zip(couplings, u.reshape(d, n), strict=True)]
+            return np.asarray(own * u - np.concatenate(pulls))
+
         # An answer that has not converged is still safe: the step's own checks judge it.
         solution, _ = cg(
-            LinearOperator(shape, apply, dtype=np.float64),
-            surplus.ravel(),
+            LinearOperator((d * n, d * n), apply, dtype=np.float64),
+            surplus.T.ravel(),
             rtol=1e-13,
             atol=min(slack, 1e-6 * float(np.linalg.norm(surplus))),
             maxiter=_MOST_ITERATIONS,
-            M=LinearOperator(shape, lambda flat: flat / diagonal, dtype=np.float64),
+            M=LinearOperator((d * n, d * n), lambda u: u / own, dtype=np.float64),
         )
-        return solution.reshape(give.shape)
+        return np.ascontiguousarray(solution.reshape(d, n).T)
 
     def _solve_banded(self, diagonal: Floats, conductance: Floats, surplus: Floats) -> Floats:
         """One system for all coordinates, which follow each other along the diagonal."""

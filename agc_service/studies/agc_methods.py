@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
 from agc_service.allocation import allocate, graphs, protocols
@@ -75,8 +74,9 @@ def initialization_free(problem: AgcProblem, horizon_min: float, report: Report)
     It starts from μ = ∇f(x(0)) and z = 0. The terms in L are stepped implicitly.
     """
     steps = ceil(horizon_min / _PRIMAL_DUAL_STEP_MIN)
-    h, links = horizon_min / steps, sparse.csc_array(laplacian(problem.graph))
-    implicit = splu(sparse.eye_array(len(problem.fleet)) + h * links + h**2 * (links @ links))
+    h, n = horizon_min / steps, len(problem.fleet)
+    links = sparse.diags_array(problem.graph @ np.ones(n)) - problem.graph
+    implicit = splu(sparse.csc_array(sparse.eye_array(n) + h * links + h**2 * (links @ links)))
     # A cost this steep would make the explicit step in x unstable.
     pace = h / max(1.0, 2 * h * float(problem.fleet.curves.c2.max()))
     kept = set(np.geomspace(1, steps, _PRIMAL_DUAL_POINTS).round().tolist())

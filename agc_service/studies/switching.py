@@ -64,7 +64,7 @@ def run_study(seed: int, t_end_s: float, progress: Progress) -> Results:
         "links_of_each_graph": [int(w.nnz) // 2 for w in problem.graphs],
         "parts_of_each_graph": [len(graphs.parts(w)) for w in problem.graphs],
         "algebraic_connectivity_of_mean_graph": graphs.algebraic_connectivity(
-            sum(problem.graphs) / GRAPHS
+            sum(problem.graphs[1:], problem.graphs[0]) / GRAPHS
         ),
         "uniform_ranges": RANGES,
     }

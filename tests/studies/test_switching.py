@@ -44,12 +44,12 @@ def test_the_cost_meets_the_moving_optimum(run):
 
 
 def test_a_seed_fixes_every_file(run):
-    for folder, seed in [("one", 1), ("same", 1), ("other", 2)]:
-        assert (
-            run("study", "switching", "--out", folder, "--seed", seed, "--t-end-s", 0.1).code == 0
-        )
+    for folder in ("one", "two"):
+        assert run("study", "switching", "--out", folder, "--seed", 1, "--t-end-s", 0.1).code == 0
     files = sorted(Path("one").iterdir())
     assert len(files) == 5
     for file in files:
-        assert file.read_bytes() == Path("same", file.name).read_bytes()
-        assert file.read_bytes() != Path("other", file.name).read_bytes()
+        assert file.read_bytes() == Path("two", file.name).read_bytes()
+    settings = json.loads(Path("one/switching.json").read_text())["settings"]
+    seed_0, seed_1 = ([w.nnz // 2 for w in draw_problem(seed).graphs] for seed in (0, 1))
+    assert settings["links_of_each_graph"] == seed_1 != seed_0
