@@ -4,8 +4,6 @@ An agent's amount is yᵢ = aᵢxᵢ and its price is λᵢ = ∇f̃ᵢ(xᵢ)/a�
 price rises with the amount, the amounts add up to b, and at the optimum all prices are equal.
 """
 
-from typing import cast
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -34,11 +32,10 @@ class Agents:
 
     def price(self, amount: Floats) -> Floats:
         slopes = self._gradient((amount / self.weights).reshape(self._shape))
-        price = np.asarray(slopes).reshape(amount.shape) / self.weights
-        return cast(Floats, price.astype(np.float64, copy=False))
+        return np.asarray(np.asarray(slopes).reshape(amount.shape) / self.weights, np.float64)
 
     def resolution(self, amount: Floats) -> Floats:
-        return self._resolution * (np.abs(self.weights) + np.abs(amount))
+        return np.asarray(self._resolution * (np.abs(self.weights) + np.abs(amount)))
 
     def _accepted_shape(self, given: tuple[int, ...]) -> tuple[int, ...]:
         """Scalar states go to the gradient as (n,) or as (n, 1), whichever it was written for."""
