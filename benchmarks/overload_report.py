@@ -12,6 +12,7 @@ from rich.console import Console
 
 from agc_service import Client
 from agc_service.dispatching.fleet import Fleet
+from agc_service.dispatching.network import DcNetwork
 from agc_service.dispatching.planner import METHODS, plan_event, warm_up
 from agc_service.dispatching.state import GridState
 from agc_service.grids.loading import read_case
@@ -21,7 +22,7 @@ from benchmarks.targets import Figure, as_table
 CASE = "case9241pegase"
 P_MIS_MW = 3_000.0  # 1 % of the load
 STEPS_S = (4.0, 0.1)  # schedules of a few points, and of a few hundred
-ENFORCED_CASES = ("case39", "case1354pegase", CASE)
+ENFORCED = (("case1354pegase", 1.0), (CASE, 1.0), (CASE, 0.1))  # each with a share of its ratings
 _REPEATS = 7
 
 
@@ -39,12 +40,13 @@ def measure() -> Iterator[Figure]:
 
     yield Figure("report ÷ ignore, without HTTP and storage", _worst_ratio(plan))
 
-    for name in ENFORCED_CASES:
-        yield _enforced(name)
+    yield from (_enforced(*case) for case in ENFORCED)
 
 
-def _enforced(name: str) -> Figure:
+def _enforced(name: str, rating_share: float) -> Figure:
     grid = read_case(name, GridOptions(power_flow="dc"))
+    model = grid.network.model
+    network = DcNetwork.of(model._replace(rating_mw=rating_share * model.rating_mw))
     fleet = Fleet(grid.units)
     request = EventRequest(
         p_mis_mw=0.01 * fleet.base_p_mw.sum(),
@@ -53,9 +55,10 @@ def _enforced(name: str) -> Figure:
         counter_activation=True,
     )
     started = time.process_time()
-    plan = plan_event(GridState(fleet), fleet.base_p_mw, request, grid.network)
-    seconds, codes = time.process_time() - started, [w.code for w in plan.outcome.warnings]
-    return Figure(f"enforce on {name}, s ({len(plan.timeline.t_s)} points; {codes})", seconds)
+    plan = plan_event(GridState(fleet), fleet.base_p_mw, request, network)
+    seconds = time.process_time() - started
+    codes = ", ".join(warning.code for warning in plan.outcome.warnings)
+    return Figure(f"enforce on {name}, ratings × {rating_share:g} ({codes}), s", seconds)
 
 
 def _through_the_service() -> list[Figure]:

@@ -1,7 +1,7 @@
 """Networks for the tests, and pandapower's own answers for them."""
 
 from copy import deepcopy
-from functools import cache
+from functools import cache, wraps
 
 import numpy as np
 import pandapower as pp
@@ -17,13 +17,22 @@ ENFORCE = {"method": "central", "line_limits": "enforce", "counter_activation": 
 RATED = ("line", "trafo", "trafo3w")
 
 
-@cache
+def built_once(build):
+    """Copying a network is much quicker than building it."""
+    build = cache(build)
+    return wraps(build)(lambda *args, **kwargs: deepcopy(build(*args, **kwargs)))
+
+
+empty_network = built_once(pp.create_empty_network)
+
+
+@built_once
 def _case(name):
     return getattr(pandapower.networks, name)()
 
 
 def case(name, load_factor=1.0):
-    net = deepcopy(_case(name))
+    net = _case(name)
     net.load.p_mw *= load_factor
     return net
 
@@ -51,7 +60,7 @@ def off(plan):
 
 def loadings_pct(net):
     """What `rundcpp` shows."""
-    pp.rundcpp(net, numba=False)
+    pp.rundcpp(net)
     return {
         f"{table}:{index}": loading_pct
         for table in RATED
@@ -83,7 +92,7 @@ def add_gen(net, bus, p_mw, price, max_p_mw=200.0, **more):
 
 def corridor(rating_mw=100.0):
     """A cheap unit sends 80 MW over one line, to 100 MW of load and a dear unit. 1 MW/s each."""
-    net = pp.create_empty_network()
+    net = empty_network()
     pp.create_buses(net, 2, 110.0)
     add_line(net, 0, 1, rating_mw)
     add_gen(net, 0, 80.0, 10.0)
@@ -93,9 +102,10 @@ def corridor(rating_mw=100.0):
     return net
 
 
+@built_once
 def medley():
     """A meshed grid with one of everything that bears on a DC flow, and indices out of order."""
-    net = pp.create_empty_network(sn_mva=37.0)
+    net = empty_network(sn_mva=37.0)
     for bus, vn_kv in {90: 110, 7: 110, 31: 110, 4: 110, 5: 110, 60: 20, 61: 10, 62: 20}.items():
         pp.create_bus(net, vn_kv, index=bus)
     pp.create_bus(net, 110, index=70, in_service=False)

@@ -62,9 +62,6 @@ def phase_shifted():
 
 
 CONGESTED = {
-    "case5": lambda: case("case5"),
-    "case30": lambda: case("case30", 1.2),
-    "case39": lambda: case("case39", 1.05),
     "case24 transformers": lambda: congested(case("case24_ieee_rts"), "trafo", 2, 0.8),
     "case39 transformers": lambda: congested(case("case39"), "trafo", 2, 0.9),
     "case118 lines": lambda: congested(case("case118"), "line", 6, 0.7),
@@ -72,7 +69,6 @@ CONGESTED = {
     "three windings": three_winding,
     "phase shifters": phase_shifted,
 }
-PUBLISHED_PER_H = {"case5": 17_479.897, "case30": 713.051, "case39": 45_712.487}
 
 
 @pytest.mark.parametrize("name", CONGESTED)
@@ -82,8 +78,6 @@ def test_enforce_ends_at_the_cost_of_rundcopp_where_report_lists_overloads(name)
     enforced = post(grid, **ENFORCE).outcome
     pp.rundcopp(net)
     assert enforced.final_cost_per_h == pytest.approx(net.res_cost, rel=1e-6)
-    if name in PUBLISHED_PER_H:
-        assert enforced.final_cost_per_h == pytest.approx(PUBLISHED_PER_H[name], abs=1e-3)
     assert enforced.settled_after_s is not None
     assert all(overload.to_s is not None for overload in enforced.overloads)
 

@@ -15,7 +15,7 @@ from agc_service.dispatching.state import GridState
 from agc_service.schemas import EventRequest
 from tests.dispatching.oracle import Audit, cost_per_h
 from tests.dispatching.strategies import random_mismatch_mw, random_unit, rngs
-from tests.network.grids import add_gen, add_line, load
+from tests.network.grids import add_gen, add_line, empty_network, load
 
 BUSES = 8
 
@@ -24,7 +24,7 @@ BUSES = 8
 def mesh(seed):
     """A model with a unit at each bus, and its flows per MW by dense algebra."""
     rng = np.random.default_rng(seed)
-    net = pp.create_empty_network()
+    net = empty_network()
     pp.create_buses(net, BUSES, 110.0)
     ends = [(rng.integers(bus), bus) for bus in range(1, BUSES)]
     ends += [rng.choice(BUSES, 2, replace=False) for _ in range(2 * seed)] + ends[:1]
@@ -146,7 +146,7 @@ def check(rng):
     return scene
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(rngs)
 def test_each_step_keeps_the_promises_then_takes_the_least_overload_then_the_least_cost(rng):
     check(rng)

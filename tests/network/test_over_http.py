@@ -26,7 +26,8 @@ def agc():
 def test_what_is_reported_and_enforced_is_what_pandapower_finds(
     agc, name, load_factor, binding, cost_per_h
 ):
-    agc.put_grid(name, case(name, load_factor), clock="manual", power_flow="dc")
+    net = case(name, load_factor)
+    agc.put_grid(name, net, clock="manual", power_flow="dc")
 
     def ends_with(event):
         served = pp.from_json_string(agc.network_json(name, at=event.ends_at))
@@ -43,4 +44,6 @@ def test_what_is_reported_and_enforced_is_what_pandapower_finds(
     enforced = agc.post_event(name, at=reported.ends_at, **ENFORCE)
     assert ends_with(enforced) == pytest.approx(100, abs=1e-3)
     assert enforced.final_cost_per_h == pytest.approx(cost_per_h, abs=1e-3)
-    assert "coarse_relief" not in [warning.code for warning in enforced.warnings]
+    assert (enforced.settled_after_s is not None, enforced.warnings) == (True, [])
+    pp.rundcopp(net)
+    assert enforced.final_cost_per_h == pytest.approx(net.res_cost, rel=1e-6)
