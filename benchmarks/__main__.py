@@ -12,7 +12,17 @@ import typer
 from rich.console import Console
 
 from agc_service.dispatching.planner import warm_up
-from benchmarks import fleets, peers, race_report, scaling, service, targets
+from benchmarks import (
+    allocation_memory,
+    fleets,
+    loading_scale,
+    overload_report,
+    peers,
+    race_report,
+    scaling,
+    service,
+    targets,
+)
 
 console = Console(width=None if sys.stdout.isatty() else 150)
 progress = Console(stderr=True, log_path=False).log
@@ -26,6 +36,9 @@ FLEETS: dict[str, Callable[[], fleets.Case]] = {
 MEASUREMENTS: dict[str, Callable[[], Iterable[targets.Figure]]] = {
     "scaling": scaling.measure,
     "service": service.measure,
+    "overloads": overload_report.measure,
+    "allocation": allocation_memory.measure,
+    "loading": loading_scale.measure,
 }
 Part = StrEnum("Part", ["solvers", *MEASUREMENTS])
 

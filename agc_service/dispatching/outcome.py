@@ -30,7 +30,7 @@ def describe(
     warnings = [
         *_cover_warnings(shortfall_mw, timeline),
         *_band_warnings(state.fleet, timeline.p_mw[-1]),
-        *([] if run.settled else [_unsettled(problem, timeline)]),
+        *([] if run.settled else [_unsettled(problem, timeline, state.options)]),
         *run.warnings,
         *_overload_warnings(overloads, state.options),
         *bases_outside_limits(state.fleet.held_outside_limits),
@@ -89,13 +89,15 @@ def _band_warnings(fleet: Fleet, final_mw: Floats) -> Iterator[Notice]:
         yield Notice(code="outside_band", units=outside, detail=detail)
 
 
-def _unsettled(problem: Problem, timeline: Timeline) -> Notice:
+def _unsettled(problem: Problem, timeline: Timeline, options: Options) -> Notice:
     end_s = timeline.t_s[-1]
     if end_s == problem.t_s[-1]:
         detail = (
             f"The horizon of {end_s:g} s came before the schedule settled. Raise horizon_s, or "
             "post another event to go on from there."
         )
+        if options.method == "saturated" and options.communication is not None:
+            detail += " Few, weak or slowly switching links in communication also slow the trade."
         return Notice(code="not_settled", detail=detail)
     detail = (
         f"Trading stopped after {end_s:g} s, short of the least cost, because the links cannot "

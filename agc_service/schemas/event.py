@@ -8,6 +8,7 @@ from pydantic import (
     StrictBool,
     StrictInt,
     Tag,
+    field_validator,
     model_validator,
 )
 
@@ -48,6 +49,14 @@ class Communication(Input):
     switch_every_s: Annotated[Number, Field(ge=1e-3, le=limits.MAX_HORIZON_S)] | None = Field(
         None, exclude_if=_is_none
     )
+
+    @field_validator("graphs", mode="before")
+    @classmethod
+    def _not_one_bare_graph(cls, graphs: object) -> object:
+        match graphs:
+            case [[str(), *_], *_]:
+                raise ValueError("it must be a list of graphs; put one more [ ] around the links")
+        return graphs
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

@@ -16,7 +16,7 @@ Model = TypeVar("Model", bound=BaseModel)
 # The tags of unions, which pydantic puts in an error's path and users never wrote.
 _TAGS = {"<polynomial>", "<piecewise>", "<plain>", "<weighted>"}
 _short = reprlib.Repr()
-_short.maxstring = 80
+_short.maxstring, _short.maxlevel = 80, 2
 
 
 def parse(model: type[Model], data: object) -> Model:

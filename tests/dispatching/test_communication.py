@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agc_service.errors import InvalidInputError
+from agc_service.schemas.parsing import parse_event
 from benchmarks import fleets
 from tests.dispatching.helpers import Grid, codes
 from tests.dispatching.strategies import random_fleet, random_mismatch_mw, rngs, unit
@@ -103,3 +104,15 @@ def test_links_last_and_a_trip_does_not_cut_them():
     audit = grid.post(trip=["gen:1"], p_mis_mw=-80)
     assert audit.outcome.options.communication.switch_every_s == 1
     audit.assert_settled()
+
+
+def test_links_that_are_too_slow_for_the_horizon_are_named_as_a_cause():
+    audit = trade([CHAIN[0], CHAIN[2]], graphs=[[["gen:0", "gen:2", 1e-4]]])
+    assert codes(audit) == ["not_settled"]
+    assert "links in communication" in audit.outcome.warnings[0].detail
+
+
+def test_a_bare_list_of_links_is_one_short_fault_with_its_remedy():
+    with pytest.raises(InvalidInputError, match=r"one more \[ \] around") as refusal:
+        parse_event({"communication": {"graphs": [["gen:0", "gen:1"]] * 50}})
+    assert [len(fault.detail) < 250 for fault in refusal.value.faults] == [True]
