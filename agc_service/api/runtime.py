@@ -15,6 +15,7 @@ from agc_service.api.workers import LOOKUP_THREADS, Arguments, Result, Solvers, 
 from agc_service.database.engine import Database
 from agc_service.database.keys import any_key_made
 from agc_service.errors import AgcError, ForbiddenError, UnavailableError
+from agc_service.service.grids import preload_grids
 from agc_service.service.keys import adopt_first_key
 from agc_service.service.opening import open_database
 from agc_service.service.store import Store
@@ -61,6 +62,7 @@ class Runtime:
     async def _warm_up(self) -> None:
         try:
             await self.readers.run(_warm_up)
+            await self.solvers.run(preload_grids, self.store)
         except Exception:
             log.exception("The warm-up failed, so this worker will not report itself ready.")
             self.not_ready = AgcError("The warm-up failed. The service's log has the cause.")

@@ -1,12 +1,14 @@
 """Look up, list and delete grids. Adding one needs pandapower, and is in `networks`."""
 
+from contextlib import suppress
 from datetime import datetime
 
 import orjson
 
 from agc_service.database import grids
-from agc_service.errors import ConflictError
+from agc_service.errors import AgcError, ConflictError
 from agc_service.schemas import Grid, GridSummary
+from agc_service.service.limits import MAX_PRELOADED_GRIDS
 from agc_service.service.store import Store, grid_named, head_in_force
 from agc_service.service.times import from_us
 
@@ -23,6 +25,14 @@ def get_grid(store: Store, name: str, at: datetime | None = None) -> Grid:
 def list_grids(store: Store, after: str = "", limit: int | None = None) -> list[GridSummary]:
     with store.database.reading() as transaction:
         return [_summary(grid) for grid in grids.list_grids(transaction, after, limit)]
+
+
+def preload_grids(store: Store) -> None:
+    """Ready the stored grids after a start. One that fails must not keep the others from use."""
+    with suppress(AgcError):
+        for grid in list_grids(store, limit=MAX_PRELOADED_GRIDS):
+            with suppress(Exception):  # its first request meets the same fault, and reports it
+                store.preload(grid.name)
 
 
 def delete_grid(store: Store, name: str, *, force: bool) -> None:

@@ -66,6 +66,7 @@ def add_grid(store: Store, name: str, source: Source, options: GridOptions) -> b
         grids.insert_files(transaction, grid.id, files)
         grids.insert_fleet(transaction, grid.id, start.row["fleet_id"], units)
         events.insert_event(transaction, start)
+    store.preload(name)
     return True
 
 

@@ -89,6 +89,13 @@ class Store:
             head = head_in_force(transaction, name, at)
             return self.moment(transaction, head, instant_us(head, at))
 
+    def preload(self, name: str) -> None:
+        """Read and factorise what a grid's next event needs, so that the event need not."""
+        with self.database.reading() as transaction:
+            head = head_in_force(transaction, name)
+            self.moment(transaction, head, instant_us(head, None))
+            self.network(transaction, head)
+
     def moment(self, transaction: Transaction, head: Head, at_us: int) -> Moment:
         stretch = self._cached_stretch(head)
         if stretch is None or not stretch.covers(at_us):

@@ -1,4 +1,5 @@
 import threading
+import time
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 
@@ -7,6 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from agc_service.api import runtime
 from agc_service.database.grids import find_grid
+from agc_service.dispatching.network import DcNetwork
 from agc_service.service import recording
 from agc_service.service.opening import open_database
 from tests.calling import Grid, application, assert_whole_history, at, ok, refused
@@ -82,6 +84,16 @@ def test_the_service_is_healthy_but_not_ready_while_it_warms_up(database, monkey
         ok(api.get("/healthz"))
         assert "warming up" in refused(api.get("/readyz"), 503)[""]
         warm.set()
+
+
+@on_sqlite
+def test_a_first_event_finds_its_network_factorised(database, grid, monkeypatch):
+    with application(database) as restarted:
+        while restarted.get("/readyz").status_code == 503:
+            time.sleep(0.01)
+        monkeypatch.delattr(DcNetwork, "from_bytes")
+        grid.post(at=at(0), p_mis_mw=1)
+        Grid(restarted).post(at=at(1), p_mis_mw=1)
 
 
 def test_metrics_count_requests_and_show_each_grid(api, grid):
