@@ -62,7 +62,7 @@ class Runtime:
     async def _warm_up(self) -> None:
         try:
             await self.readers.run(_warm_up)
-            await self.solvers.run(preload_grids, self.store)
+            await self.readers.run(preload_grids, self.store)
         except Exception:
             log.exception("The warm-up failed, so this worker will not report itself ready.")
             self.not_ready = AgcError("The warm-up failed. The service's log has the cause.")

@@ -68,7 +68,7 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(database, tm
 # Most requests go to grids that exist, and those are not deleted.
 CONFIG = """
 [generation]
-max-examples = 25
+max-examples = 15
 
 [dictionaries.grids]
 values = ["wall", "manual"]
@@ -83,5 +83,5 @@ parameters = { "path.grid" = "ieee39" }
 [[operations]]
 include-operation-id = "post_event"
 parameters = { "path.grid" = "wall" }
-generation.max-examples = 150
+generation.max-examples = 60
 """

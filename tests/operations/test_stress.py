@@ -17,6 +17,13 @@ from tests.databases import on_sqlite
 PATIENCE_S = 120
 
 
+def wait_until_ready(api):
+    deadline = time.monotonic() + PATIENCE_S
+    while api.get("/readyz").status_code == 503:
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
 @contextmanager
 def slow_solves(monkeypatch):
     """Until the block ends, the solve of any event noted as "slow" does not finish."""
@@ -40,6 +47,7 @@ def test_past_the_queue_is_a_503_and_polls_are_still_served(database, monkeypatc
         application(database, solver_threads=1, queue_size=2) as api,
         ThreadPoolExecutor(4) as pool,
     ):
+        wait_until_ready(api)
         grid = Grid(api).put()
         with slow_solves(monkeypatch):
             posts = [pool.submit(grid.send, at=at(0), p_mis_mw=1, note="slow") for _ in range(4)]
@@ -89,8 +97,7 @@ def test_the_service_is_healthy_but_not_ready_while_it_warms_up(database, monkey
 @on_sqlite
 def test_a_first_event_finds_its_network_factorised(database, grid, monkeypatch):
     with application(database) as restarted:
-        while restarted.get("/readyz").status_code == 503:
-            time.sleep(0.01)
+        wait_until_ready(restarted)
         monkeypatch.delattr(DcNetwork, "from_bytes")
         grid.post(at=at(0), p_mis_mw=1)
         Grid(restarted).post(at=at(1), p_mis_mw=1)
