@@ -25,6 +25,7 @@ _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5
 _GAUGES = {
     "total_mis_mw": "The output wanted beyond the sum of the base points.",
     "uncovered_mw": "The target less the sum of the setpoints.",
+    "shortfall_mw": "What the reserves cannot give, with its sign.",
     "remaining_reserve_up_mw": "How much more the units can give.",
     "remaining_reserve_down_mw": "How much less the units can give.",
 }

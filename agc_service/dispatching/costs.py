@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.arrays import Floats, Ints
+from agc_service.dispatching.arrays import Bools, Floats, Ints
 from agc_service.schemas import PiecewiseCost, Unit
 
 # Prices that differ by rounding alone must tie, or units would trade for no saving.
@@ -25,13 +25,15 @@ class Curves(NamedTuple):
     c0: Floats
     c1: Floats
     c2: Floats
+    off: Bools  # by unit; once such a unit is at 0 it has no no-load cost either
 
 
 def build_curves(units: Sequence[Unit]) -> Curves:
     by_unit = [_pieces(unit) for unit in units]
     first = np.cumsum([0, *map(len, by_unit)], dtype=np.int64)
     columns = np.array([piece for pieces in by_unit for piece in pieces]).T
-    return Curves(first, *np.ascontiguousarray(columns))
+    until_mw, c0, c1, c2 = np.ascontiguousarray(columns)
+    return Curves(first, until_mw, c0, c1, c2, np.array([unit.mode == "off" for unit in units]))
 
 
 def dent_per_h(unit: Unit) -> float:

@@ -69,6 +69,20 @@ class Fleet:
             down_mw[np.where(down_mw > 0, cannot_fall, cannot_rise)] = 0.0
         return max(0.0, float(up_mw.sum())), max(0.0, float(down_mw.sum()))
 
+    def shortfall_mw(self, target_mw: float, p_mw: Floats, *, counter_activation: bool) -> float:
+        """How far the target is beyond all that units now at `p_mw` can give within their bands.
+
+        Output that is held outside a band does not count, since the unit may not manage it.
+        """
+        low_mw, high_mw = self.band
+        if self._stuck is not None:  # otherwise the cut at the base points never binds
+            cannot_rise, cannot_fall = self._stuck
+            reach_mw = np.where(cannot_fall, p_mw, -inf), np.where(cannot_rise, p_mw, inf)
+            band = self.band_for(target_mw, counter_activation=counter_activation)
+            low_mw, high_mw = band.low_mw.clip(*reach_mw), band.high_mw.clip(*reach_mw)
+        missing_mw = target_mw - min(max(target_mw, float(low_mw.sum())), float(high_mw.sum()))
+        return round(missing_mw, 9) if abs(missing_mw) > TOLERANCE_MW else 0.0
+
     @cached_property
     def _stuck(self) -> np.ndarray | None:
         stuck = np.array([self.ramp_up_mw_per_s, self.ramp_down_mw_per_s]) == 0

@@ -23,13 +23,15 @@ def describe(
     timeline: Timeline,
     overloads: list[Overload],
 ) -> Outcome:
-    shortfall_mw = _shortfall_mw(problem)
+    final_mw = timeline.p_mw[-1]
+    shortfall_mw = state.shortfall_mw(final_mw)
     covered = np.abs(timeline.uncovered_mw) <= TOLERANCE_MW
     status = "shortfall" if shortfall_mw else "covered" if covered[-1] else "unfinished"
-    best = least_cost(problem.curves, problem.band, problem.target_mw, timeline.p_mw[-1])
+    best = least_cost(problem.curves, problem.band, problem.target_mw, final_mw)
     warnings = [
-        *_cover_warnings(shortfall_mw, timeline),
-        *_band_warnings(state.fleet, timeline.p_mw[-1]),
+        *([_short(state, timeline, shortfall_mw)] if shortfall_mw else []),
+        *_unfinished_warnings(problem, timeline),
+        *_band_warnings(state.fleet, final_mw),
         *([] if run.settled else [_unsettled(problem, timeline, state.options)]),
         *run.warnings,
         *_overload_warnings(overloads, state.options),
@@ -52,25 +54,33 @@ def describe(
     )
 
 
-def _shortfall_mw(problem: Problem) -> float:
-    """What would stay uncovered however long the schedule ran."""
-    start_mw, (low_mw, high_mw) = problem.start_mw, problem.band
-    least_mw = np.where(problem.ramp_down_mw_per_s > 0, np.minimum(low_mw, start_mw), start_mw)
-    most_mw = np.where(problem.ramp_up_mw_per_s > 0, np.maximum(high_mw, start_mw), start_mw)
-    missing_mw = problem.target_mw - np.clip(problem.target_mw, least_mw.sum(), most_mw.sum())
-    return round(float(missing_mw), 9) if abs(missing_mw) > TOLERANCE_MW else 0.0
-
-
-def _cover_warnings(shortfall_mw: float, timeline: Timeline) -> Iterator[Notice]:
-    if shortfall_mw:
-        way, remedy = ("upward", "shed load") if shortfall_mw > 0 else ("downward", "add load")
-        detail = (
-            f"The {way} reserves fall {abs(shortfall_mw):,.6g} MW short of the mismatch. "
-            f"Release more reserve, or {remedy}."
+def _short(state: GridState, timeline: Timeline, shortfall_mw: float) -> Notice:
+    way, remedy = ("upward", "shed load") if shortfall_mw > 0 else ("downward", "add load")
+    detail = f"The {way} reserves fall {abs(shortfall_mw):,.6g} MW short of the mismatch."
+    held_mw = (shortfall_mw - timeline.uncovered_mw[-1]) * np.sign(shortfall_mw)
+    if held_mw > TOLERANCE_MW:
+        detail += (
+            f" uncovered_mw leaves out {held_mw:,.6g} MW of that, for which units are held outside "
+            "their bands."
         )
-        yield Notice(code="shortfall", detail=detail)
+    both_ways_mw = state.fleet.shortfall_mw(
+        state.target_mw, timeline.p_mw[-1], counter_activation=True
+    )
+    if abs(both_ways_mw) < abs(shortfall_mw):
+        detail += " Set counter_activation, so that others can make up for units that cannot move."
+    else:
+        detail += f" Release more reserve, or {remedy}."
+    return Notice(code="shortfall", detail=detail)
+
+
+def _unfinished_warnings(problem: Problem, timeline: Timeline) -> Iterator[Notice]:
+    final_mw, (low_mw, high_mw) = timeline.p_mw[-1], problem.band
     left_mw = timeline.uncovered_mw[-1]
-    if abs(left_mw - shortfall_mw) > TOLERANCE_MW:
+    if left_mw > 0:
+        room_mw = (high_mw - final_mw)[problem.ramp_up_mw_per_s > 0]
+    else:
+        room_mw = (final_mw - low_mw)[problem.ramp_down_mw_per_s > 0]
+    if min(abs(left_mw), room_mw.clip(min=0).sum()) > TOLERANCE_MW:
         detail = (
             f"The schedule ends after {timeline.t_s[-1]:g} s with {left_mw:,.6g} MW uncovered, and "
             "its setpoints then hold. Post another event before then, or raise horizon_s."

@@ -44,14 +44,11 @@ def plan_event(
     return a schedule that fails the check.
     """
     faults: list[Fault] = []
-    after, start_mw = apply_event(state, p_mw, request, faults)
-    fleet, options = after.fleet, after.options
-    links = resolve_links(fleet, options.communication, faults)
-    t_s = _points_s(len(fleet), options.step_s, request.horizon_s, faults)
-    faults.extend(_network_faults(options, request.bus, network))
+    after, start_mw, links, t_s = _read_event(state, p_mw, request, network, faults)
     if faults:
         raise InvalidInputError(*faults)
 
+    fleet, options = after.fleet, after.options
     if network is None or options.line_limits == "ignore":
         network = None
     else:
@@ -71,6 +68,15 @@ def plan_event(
         overloads = find_overloads(network, after.added_load, timeline.t_s, timeline.p_mw)
     outcome = describe(state, after, problem, run, timeline, overloads)
     return Plan(after, outcome, timeline)
+
+
+def event_faults(
+    state: GridState, p_mw: Floats, request: EventRequest, network: DcNetwork | None
+) -> list[Fault]:
+    """What `plan_event` would refuse, found without solving."""
+    faults: list[Fault] = []
+    _read_event(state, p_mw, request, network, faults)
+    return faults
 
 
 def pose(state: GridState, start_mw: Floats, t_s: Floats) -> Problem:
@@ -98,6 +104,20 @@ def warm_up() -> None:
     for method in METHODS:
         plan_event(GridState(fleet), fleet.base_p_mw, EventRequest(p_mis_mw=1, method=method))
     line_limits.warm_up()
+
+
+def _read_event(
+    state: GridState,
+    p_mw: Floats,
+    request: EventRequest,
+    network: DcNetwork | None,
+    faults: list[Fault],
+) -> tuple[GridState, Floats, Links, Floats]:
+    after, start_mw = apply_event(state, p_mw, request, faults)
+    links = resolve_links(after.fleet, after.options.communication, faults)
+    t_s = _points_s(len(after.fleet), after.options.step_s, request.horizon_s, faults)
+    faults.extend(_network_faults(after.options, request.bus, network))
+    return after, start_mw, links, t_s
 
 
 def _solve(problem: Problem, state: GridState, links: Links, network: DcNetwork | None) -> Run:

@@ -6,6 +6,7 @@ import numpy as np
 
 from agc_service.dispatching.arrays import Floats, Ints
 from agc_service.dispatching.costs import Curves
+from agc_service.dispatching.fleet import TOLERANCE_MW
 from agc_service.dispatching.jit import inlined, kernel, lean_kernel
 from agc_service.dispatching.windows import Windows, clip, total
 
@@ -190,5 +191,7 @@ def fleet_cost_per_h(curves: Curves, p_mw: Floats) -> Floats:
             while x > curves.until_mw[piece]:
                 piece += 1
             by_unit[i] = curves.c0[piece] + x * (curves.c1[piece] + x * curves.c2[piece])
+            if curves.off[i] and abs(x) <= TOLERANCE_MW:
+                by_unit[i] = 0.0
         cost_per_h[k] = total(by_unit)
     return cost_per_h

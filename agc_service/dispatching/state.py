@@ -27,6 +27,11 @@ class GridState:
     def target_mw(self) -> float:
         return float(self.fleet.base_p_mw.sum()) + self.total_mis_mw
 
+    def shortfall_mw(self, final_mw: Floats) -> float:
+        """What the reserves cannot give, for a schedule that ends at these setpoints."""
+        two_sided = self.options.counter_activation
+        return self.fleet.shortfall_mw(self.target_mw, final_mw, counter_activation=two_sided)
+
 
 def apply_event(
     state: GridState, p_mw: Floats, request: EventRequest, faults: list[Fault]

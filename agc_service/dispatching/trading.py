@@ -19,6 +19,7 @@ from agc_service.dispatching.pricing import (
     new_offers,
     response_mw,
 )
+from agc_service.dispatching.ties import hold_ties
 from agc_service.dispatching.trade_graph import TradeGraph
 from agc_service.dispatching.windows import Windows, clip
 
@@ -71,11 +72,12 @@ def trade(
     if len(units) < 2:
         return
     count = collect_offers(curves, traders.windows, units, traders.offers)
-    spare_mw = 0.0
-    for i in units:
-        spare_mw += p_mw[i] - traders.windows.low_mw[i]
+    spare_mw = _spare_mw(traders.windows, units, p_mw)
     price = clearing_price(traders.offers, count, spare_mw, traders.price[units[0]])
     traders.price[units[0]] = price
+    if hold_ties(traders.offers, traders.windows, units, p_mw, price):
+        count = collect_offers(curves, traders.windows, units, traders.offers)
+        spare_mw = _spare_mw(traders.windows, units, p_mw)
     volume_mw, gap = _prospect(traders, units, p_mw, price)
     if gap <= 0:
         return
@@ -94,6 +96,14 @@ def trade(
     else:
         traders.softness[units[0]] = min(traders.softness[units[0]] * 2, _MOST_KAPPA)
     _push_back(graph, traders, units[np.argsort(traders.level[units])], p_mw)
+
+
+@lean_kernel
+def _spare_mw(windows: Windows, units: Ints, p_mw: Floats) -> float:
+    spare_mw = 0.0
+    for i in units:
+        spare_mw += p_mw[i] - windows.low_mw[i]
+    return spare_mw
 
 
 @lean_kernel

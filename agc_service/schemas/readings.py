@@ -27,6 +27,7 @@ class Setpoints(Output):
     event: int | None = Field(description="The event in force, or null before the first.")
     total_mis_mw: float
     uncovered_mw: float
+    shortfall_mw: float = Field(description="What the reserves cannot give, with its sign.")
     remaining_reserve_up_mw: float
     remaining_reserve_down_mw: float
     added_load: list[AddedLoad]

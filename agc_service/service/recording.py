@@ -11,8 +11,7 @@ from agc_service.database.engine import Transaction
 from agc_service.database.events import EncodedEvent, Head, Lasting, Retry
 from agc_service.database.tables import new_id
 from agc_service.dispatching.network import DcNetwork
-from agc_service.dispatching.planner import Plan, plan_event
-from agc_service.dispatching.state import apply_event
+from agc_service.dispatching.planner import Plan, event_faults, plan_event
 from agc_service.dispatching.timeline import Timeline
 from agc_service.errors import ConflictError, Fault, InvalidInputError
 from agc_service.schemas import EventRequest
@@ -91,9 +90,11 @@ def _begin(store: Store, transaction: Transaction, posting: Posting) -> _Start |
     if repeat := _repeat(store, transaction, head, posting):
         return repeat
     if fault := _clock_fault(head, request):
-        moment, faults = store.moment(transaction, head, head.at_us), [fault]
-        apply_event(moment.state, moment.p_mw, request, faults)
-        raise InvalidInputError(*faults)
+        moment, network = (
+            store.moment(transaction, head, head.at_us),
+            store.network(transaction, head),
+        )
+        raise InvalidInputError(fault, *event_faults(moment.state, moment.p_mw, request, network))
 
     # An event that has had to queue starts now: what was polled meanwhile must stay true.
     at_us = instant_us(head, request.at)
@@ -108,9 +109,10 @@ def _begin(store: Store, transaction: Transaction, posting: Posting) -> _Start |
 
 def _clock_fault(head: Head, request: EventRequest) -> Fault | None:
     if head.clock == "manual" and request.at is None:
-        example = rfc_3339(instant_us(head, None))
+        example = f'"at": "{rfc_3339(instant_us(head, None))}"'
         return Fault(
-            f'at is missing, and this grid has a manual clock. Add it, as in "at": "{example}".',
+            "at is missing, and this grid has a manual clock. Add the event's time, as in "
+            f"{example}. Later events cannot go back before it.",
             "/at",
         )
     if head.clock == "wall" and request.at is not None and not request.dry_run:

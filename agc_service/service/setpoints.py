@@ -17,6 +17,7 @@ def describe_setpoints(moment: Moment) -> dict[str, Any]:
         "event": moment.head.id or None,
         "total_mis_mw": state.total_mis_mw,
         "uncovered_mw": moment.uncovered_mw,
+        "shortfall_mw": state.shortfall_mw(moment.final_p_mw),
         "remaining_reserve_up_mw": up_mw,
         "remaining_reserve_down_mw": down_mw,
         "added_load": [{"bus": load.bus, "p_mw": load.p_mw} for load in state.added_load],

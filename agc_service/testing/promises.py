@@ -213,10 +213,12 @@ def _honesty(case: _Case, schedule: Schedule) -> Iterator[str]:
             f"Honesty: uncovered_mw is up to {error_mw:.6g} MW from the target less the setpoints. "
             "If other events changed units, pass the grid as it stood at this one."
         )
-    # A unit may stay outside its band, and one with no ramp one way cannot go that way.
-    start_mw = case.p_mw[0]
-    lowest_mw = np.where(case.down_mw_per_s > 0, np.minimum(start_mw, case.low_mw), start_mw)
-    highest_mw = np.where(case.up_mw_per_s > 0, np.maximum(start_mw, case.high_mw), start_mw)
+    # The reserves end at the bands, or sooner for a unit that has no ramp one way.
+    reach_mw = (
+        np.where(case.down_mw_per_s > 0, -np.inf, case.p_mw[-1]),
+        np.where(case.up_mw_per_s > 0, np.inf, case.p_mw[-1]),
+    )
+    lowest_mw, highest_mw = case.low_mw.clip(*reach_mw), case.high_mw.clip(*reach_mw)
     shortfall_mw = case.target_mw - np.clip(case.target_mw, lowest_mw.sum(), highest_mw.sum())
     if abs(event.shortfall_mw - shortfall_mw) > _TOLERANCE_MW:
         yield f"Honesty: shortfall_mw is {event.shortfall_mw:.6g}, not {shortfall_mw:.6g}."

@@ -26,6 +26,11 @@ def bands_mw(units, target_mw, counter_activation):
 
 
 def cost_per_h(unit, p_mw):
+    running = (unit.mode != "off") | (np.abs(p_mw) > TOLERANCE_MW)
+    return running * curve_per_h(unit, p_mw)
+
+
+def curve_per_h(unit, p_mw):
     if not hasattr(unit.cost, "points"):
         return unit.cost.cp0 + unit.cost.cp1 * p_mw + unit.cost.cp2 * p_mw**2
     x, y = np.array(unit.cost.points).T
@@ -118,7 +123,7 @@ class Audit:
         outcome, codes = self.outcome, {warning.code for warning in self.outcome.warnings}
         missing_mw = self.target_mw - self.p_mw.sum(axis=1)
         np.testing.assert_allclose(self.uncovered_mw, missing_mw, rtol=0, atol=1e-8)
-        lowest, highest = self.reach_mw(self.start_mw, 1e30)
+        lowest, highest = np.clip([self.low, self.high], *self.reach_mw(self.p_mw[-1], 1e30))
         short_mw = self.target_mw - np.clip(self.target_mw, lowest.sum(), highest.sum())
         assert abs(outcome.shortfall_mw - short_mw) <= TOLERANCE_MW
         if abs(short_mw) > TOLERANCE_MW:
@@ -130,6 +135,9 @@ class Audit:
         else:
             assert outcome.status == "covered"
             assert outcome.covered_after_s == self.t_s[np.abs(missing_mw) <= TOLERANCE_MW][0]
+        lowest, highest = self.reach_mw(self.start_mw, 1e30)
+        ever_mw = np.clip(self.target_mw, lowest.sum(), highest.sum())
+        assert ("unfinished" in codes) == (abs(self.p_mw[-1].sum() - ever_mw) > TOLERANCE_MW)
         assert (outcome.settled_after_s is None) == bool(codes & {"not_settled", "trade_stalled"})
 
     def assert_settled(self):

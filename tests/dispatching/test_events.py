@@ -87,7 +87,9 @@ def test_a_unit_stays_outside_its_band_only_while_none_can_replace_it(method):
     grid = Grid([unit(0, 110, 0, 100, 15), unit(1, 50, 0, 54, 15)])
     audit = grid.post(p_mis_mw=0, method=method)
     assert audit.p_mw[-1] == pytest.approx([106, 54])
-    assert audit.outcome.warnings[0].units == ["gen:0"]
+    warned = [(warning.code, warning.units) for warning in audit.outcome.warnings]
+    assert warned == [("shortfall", []), ("outside_band", ["gen:0"])]
+    assert audit.outcome.shortfall_mw == 6
     audit = grid.post(p_mis_mw=-6)
     assert (audit.p_mw[-1], codes(audit)) == (pytest.approx([100, 54]), [])
 

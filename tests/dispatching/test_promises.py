@@ -56,6 +56,21 @@ def test_the_same_input_gives_the_same_numbers(method, rng):
     assert first.outcome == second.outcome
 
 
+@pytest.mark.parametrize("method", ["saturated", "central"])
+@settings(max_examples=40)
+@given(rng=rngs, size=st.sampled_from([6, 12, 40]))
+def test_units_at_one_price_never_swap_output(method, rng, size):
+    prices = rng.choice([10, 20, 20, 20, 30], size)
+    ramps = rng.choice([1, 2, 10], size)
+    units = [unit(i, 50, 0, 100, ramps[i], (0, prices[i], 0)) for i in range(size)]
+    audit = Grid(units).post(p_mis_mw=0, method=method, counter_activation=True)
+    audit.assert_settled()
+    for price in (10, 20, 30):
+        moves_mw = np.diff(audit.p_mw[:, prices == price], axis=0)
+        swapped_mw = np.minimum(moves_mw.clip(min=0).sum(axis=1), -moves_mw.clip(max=0).sum(axis=1))
+        assert swapped_mw.sum() < 1e-6
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_the_sum_stays_exact_in_a_fleet_of_the_largest_size(method):
     units = [unit(i, 100.1, 0, 200.3, 7.7, (0, 10 + i % 7, 0.01)) for i in range(25_000)]

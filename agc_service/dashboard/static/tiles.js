@@ -21,7 +21,7 @@ function show(id, value, unit, remark, level = "", fill = null) {
 function coverOutlook({ event, now, setpoints }) {
   if (!event) return ["Nothing to cover"];
   if (event.status === "shortfall")
-    return [`Shortfall: ${signedMw(event.shortfall_mw)} MW will remain`, "alarm"];
+    return [`Shortfall: ${signedMw(event.shortfall_mw)} MW beyond reserves`, "alarm"];
   if (event.covered_after_s === null) return ["The plan ends before the cover", "alarm"];
   const coveredAt = timeInto(event, event.covered_after_s);
   if (coveredAt <= now || Math.abs(setpoints.uncovered_mw) < ZERO_MW) {
