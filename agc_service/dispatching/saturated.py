@@ -21,7 +21,7 @@ def solve(problem: Problem, links: Links) -> Run:
 @kernel
 def _run(problem: Problem, graph: TradeGraph, p_mw: Floats) -> tuple[Floats, bool]:
     t_s, windows = problem.t_s, new_windows(len(problem.start_mw))
-    traders, destination = new_traders(problem.curves, windows), find_destination(problem)
+    traders, destination = new_traders(problem.curves, graph, windows), find_destination(problem)
     if has_settled(problem, p_mw[0], destination):
         return p_mw[:1], True
     patience_s = _PATIENCE_STEPS * t_s[1] + 2 * graph.graphs * graph.switch_every_s

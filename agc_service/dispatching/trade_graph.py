@@ -95,4 +95,8 @@ def _find_parts(graph: TradeGraph) -> int:
         graph.part_depth[parts] = graph.hops[graph.members[found - 1]]
         parts += 1
     graph.part_first[parts] = found
+    if parts == 1 and graph.part_depth[0] <= np.log2(found):
+        # Order matters to convergence only along chains, and this one reads memory in sequence.
+        for i in range(found):
+            graph.members[i] = i
     return parts

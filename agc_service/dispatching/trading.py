@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.dispatching.arrays import Floats, Ints
+from agc_service.dispatching.back_pressure import Flows, new_flows, push_back
 from agc_service.dispatching.costs import Curves
 from agc_service.dispatching.jit import inlined, kernel, lean_kernel
 from agc_service.dispatching.pricing import (
@@ -40,13 +41,11 @@ class Traders(NamedTuple):
     level: Floats
     heard: Floats  # the neighbours' mean level
     conductance_mw: Floats  # what a unit's links carry for each level between it and `heard`
-    intake_share: Floats
-    outflow_share: Floats
-    outflow_mw: Floats
+    flows: Flows
 
 
 @kernel
-def new_traders(curves: Curves, windows: Windows) -> Traders:
+def new_traders(curves: Curves, graph: TradeGraph, windows: Windows) -> Traders:
     n = len(windows.low_mw)
     return Traders(
         windows,
@@ -57,13 +56,11 @@ def new_traders(curves: Curves, windows: Windows) -> Traders:
         np.zeros(n),
         np.zeros(n),
         np.zeros(n),
-        np.ones(n),
-        np.ones(n),
-        np.zeros(n),
+        new_flows(graph),
     )
 
 
-@kernel
+@lean_kernel
 def trade(
     curves: Curves, graph: TradeGraph, part: int, traders: Traders, p_mw: Floats, slack: float
 ) -> None:
@@ -95,7 +92,14 @@ def trade(
             break
     else:
         traders.softness[units[0]] = min(traders.softness[units[0]] * 2, _MOST_KAPPA)
-    _push_back(graph, traders, units[np.argsort(traders.level[units])], p_mw)
+    for i in units:  # a unit accepts any move between zero and its response to its own price
+        least_mw = response_mw(traders.offers, traders.windows, i, traders.level[i] - _LEVEL_TIE)
+        most_mw = response_mw(traders.offers, traders.windows, i, traders.level[i] + _LEVEL_TIE)
+        traders.flows.least_mw[i], traders.flows.most_mw[i] = (
+            min(least_mw, p_mw[i]),
+            max(most_mw, p_mw[i]),
+        )
+    push_back(graph, traders.level, units, traders.flows, p_mw)
 
 
 @lean_kernel
@@ -202,35 +206,3 @@ def _shift_prices(
         heard = traders.heard[i] + shift
         root, stiff = _own_level(traders, i, p_mw[i], heard, traders.conductance_mw[i])
         traders.level[i] = root if stiff else traders.level[i] + shift
-
-
-@lean_kernel
-def _push_back(graph: TradeGraph, traders: Traders, cheapest_first: Ints, p_mw: Floats) -> None:
-    """Cut the flows until each unit's move lies between zero and its response to its own price.
-
-    Flows run downhill in price, so one pass each way is enough. However rough the prices, the
-    moves then cancel in the sum, stay in their windows, and cannot raise the cost.
-    """
-    level, offers, windows = traders.level, traders.offers, traders.windows
-    for i in cheapest_first:
-        intake_mw = outflow_mw = 0.0
-        for e in range(graph.first[i], graph.first[i + 1]):
-            j = graph.neighbour[e]
-            flow_mw = graph.capacity_mw[e] * clip(level[j] - level[i], -1.0, 1.0)
-            intake_mw += max(flow_mw, 0.0)
-            outflow_mw += max(-flow_mw, 0.0) * traders.intake_share[j]
-        most_mw = max(response_mw(offers, windows, i, level[i] + _LEVEL_TIE) - p_mw[i], 0.0)
-        allowed_mw = most_mw + outflow_mw
-        traders.intake_share[i] = allowed_mw / intake_mw if intake_mw > allowed_mw else 1.0
-        traders.outflow_mw[i] = outflow_mw
-    for i in cheapest_first[::-1]:
-        intake_mw = 0.0
-        for e in range(graph.first[i], graph.first[i + 1]):
-            j = graph.neighbour[e]
-            flow_mw = graph.capacity_mw[e] * clip(level[j] - level[i], 0.0, 1.0)
-            intake_mw += flow_mw * traders.outflow_share[j]
-        intake_mw *= traders.intake_share[i]
-        least_mw = min(response_mw(offers, windows, i, level[i] - _LEVEL_TIE), p_mw[i])
-        allowed_mw, outflow_mw = p_mw[i] - least_mw + intake_mw, traders.outflow_mw[i]
-        traders.outflow_share[i] = allowed_mw / outflow_mw if outflow_mw > allowed_mw else 1.0
-        p_mw[i] = clip(p_mw[i] + (intake_mw - outflow_mw), least_mw, windows.high_mw[i])
