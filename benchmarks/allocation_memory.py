@@ -3,7 +3,6 @@
 python -m benchmarks.allocation_memory
 """
 
-import resource
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -16,6 +15,7 @@ from rich.console import Console
 from agc_service.allocation import allocate, costs, feasible_start, graphs, optimum, protocols
 from agc_service.allocation.adjacency import Matrix
 from agc_service.allocation.arguments import Floats
+from benchmarks import memory
 from benchmarks.targets import Figure, as_table
 
 AGENTS, DIMENSION = 10_000, 4
@@ -48,9 +48,7 @@ def _whole_run() -> tuple[float, float]:
     g = protocols.saturation(1.0)
     run = allocate(cost, x0, weights=weights, graph=graphs.expander(AGENTS), protocol=g, t_end=2.0)
     residual = cost.residual(run.x, optimum(cost, x0, weights=weights))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak_bytes = peak if sys.platform == "darwin" else 1024 * peak
-    return peak_bytes / 1e6, float(residual[-1] / residual[0])
+    return memory.peak_mb(), float(residual[-1] / residual[0])
 
 
 def _step_seconds(graph: Matrix) -> float:

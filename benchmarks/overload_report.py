@@ -1,6 +1,5 @@
 """What the overload report adds to an event on case9241pegase, and what enforcing takes."""
 
-import resource
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -17,6 +16,7 @@ from agc_service.dispatching.planner import METHODS, plan_event, warm_up
 from agc_service.dispatching.state import GridState
 from agc_service.grids.loading import read_case
 from agc_service.schemas import EventRequest, GridOptions
+from benchmarks import memory
 from benchmarks.targets import Figure, as_table
 
 CASE = "case9241pegase"
@@ -68,11 +68,9 @@ def _through_the_service() -> list[Figure]:
         post = partial(agc.post_event, "grid", at="2026-01-05T09:00:00Z", with_schedule=False)
         ratio = _worst_ratio(post)
         overloads = post(total_mis_mw=P_MIS_MW, line_limits="report").overloads
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak_mb = peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
     return [
-        Figure("overloads reported", len(overloads), at_least=1),
-        Figure("peak memory of the service, loading included, MB", peak_mb, at_most=1000),
+        Figure(f"{CASE}: overloads reported", len(overloads), at_least=1),
+        Figure(f"{CASE}: peak memory, loading included, MB", memory.peak_mb(), at_most=1000),
         Figure("report ÷ ignore, a posted event", ratio, at_most=3),
     ]
 

@@ -19,12 +19,12 @@ class Figure(NamedTuple):
     @property
     def target(self) -> str:
         bounds = (("≥", self.at_least), ("≤", self.at_most))
-        return ", ".join(f"{sign} {bound:.3g}" for sign, bound in bounds if bound is not None)
+        return ", ".join(f"{sign} {bound:.4g}" for sign, bound in bounds if bound is not None)
 
 
 def as_table(figures: list[Figure]) -> Table:
     table = Table("What", "Measured", "Target", "")
     for figure in figures:
         verdict = ("met" if figure.holds else "[bold red]MISSED") if figure.target else ""
-        table.add_row(figure.what, f"{figure.value:.4g}", figure.target, verdict)
+        table.add_row(figure.what, f"{figure.value:.5g}", figure.target, verdict)
     return table
