@@ -26,6 +26,11 @@ def public_data():
     return PUBLIC_DATA
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Archives hold the time of day, so ids made of their bytes would differ between workers."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
