@@ -102,7 +102,7 @@ def _changed_units(
         details = unit_faults(new)
         if i in tripped:
             details += _trip_conflicts(old, new, request)
-        elif new.mode == "manual" and new.base_p_mw != old.base_p_mw and is_outside_limits(new):
+        elif new.mode == "manual" and new.base_p_mw != old.base_p_mw and _is_beyond_reach(new):
             details.append(
                 f"{new.id} is manual, so it would be sent to its base_p_mw of {new.base_p_mw:g}, "
                 f"outside its limits of {new.min_p_mw:g} to {new.max_p_mw:g}. Change the base "
@@ -110,6 +110,12 @@ def _changed_units(
             )
         faults.extend(Fault(detail, place) for detail in details)
     return changed
+
+
+def _is_beyond_reach(unit: Unit) -> bool:
+    """Outside its limits, a unit can still be between them and 0, as when it starts or stops."""
+    on_the_way = min(unit.min_p_mw, 0.0) <= unit.base_p_mw <= max(unit.max_p_mw or 0.0, 0.0)
+    return is_outside_limits(unit) and not on_the_way
 
 
 def _trip_conflicts(old: Unit, new: Unit, request: EventRequest) -> Iterator[str]:

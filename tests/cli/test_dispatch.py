@@ -64,7 +64,8 @@ def test_csv_and_json_hold_the_librarys_numbers_and_nothing_else(run, case39):
 def test_no_format_hides_a_shortfall_an_overload_or_an_assumption(run, case39, output_format):
     code, _, err = run("dispatch", case39, "--p-mis-mw", 2500, "--format", output_format)
     assert code == 0
-    assert "1,399 MW short" in err  # the gens' limits lie 1,101 MW above their base points
+    # The gens' limits lie 1,101 MW above their base points, and the slack's 31.87 MW below its own.
+    assert "1,430.87 MW short" in err
     assert "[ramp_assumed]" in err
     assert re.search(r"line:\d+ is overloaded", err)
     assert "There are 2 lesser overloads" in err

@@ -1,13 +1,15 @@
 """`assert_schedule_valid` passes what the service plans, and fails for each way to break it."""
 
+import re
 from datetime import timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from agc_service import dispatch, load_grid
+from agc_service.errors import InvalidInputError
 from agc_service.schemas import Schedule
 from agc_service.testing import assert_schedule_valid
 from tests.client.fleets import textbook_net
@@ -110,6 +112,7 @@ def test_an_event_without_its_schedule_is_not_passed(planned, grid):
         assert_schedule_valid(planned.model_copy(update={"schedule": None}), grid)
 
 
+CONTRADICTION = re.compile("is tripped|is manual, so it would be sent")
 NAMES = st.sampled_from(["coal", "oil", "gas"])
 CHANGES = st.fixed_dictionaries(
     {},
@@ -138,7 +141,12 @@ EVENTS = st.fixed_dictionaries(
 @settings(max_examples=15)
 @given(fields=EVENTS, data=st.data())
 def test_any_planned_schedule_passes_until_one_setpoint_is_moved(net, grid, fields, data):
-    event = dispatch(net, **fields)
+    try:
+        event = dispatch(net, **fields)
+    except InvalidInputError as refusal:
+        if all(CONTRADICTION.search(fault.detail) for fault in refusal.faults):
+            reject()  # no schedule is planned, so another event is drawn in its place
+        raise
     assert_schedule_valid(event, grid)
 
     p_mw = data.draw(st.sampled_from(list(event.schedule.p_mw.values())))

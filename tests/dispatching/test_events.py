@@ -207,10 +207,15 @@ def test_a_change_that_agrees_with_a_trip_leaves_its_loss_covered(pair, event):
     assert pair.post(trip=["gen:0"], **event).p_mw[-1] == pytest.approx([0, 100])
 
 
-@pytest.mark.parametrize("base_p_mw", [5, 101])
+@pytest.mark.parametrize("base_p_mw", [-1, 101])
 def test_a_manual_unit_is_not_sent_past_its_limits(pair, base_p_mw):
     with pytest.raises(InvalidInputError, match="outside its limits of 10 to 100"):
         pair.post(units={"gen:0": {"mode": "manual", "base_p_mw": base_p_mw}})
+
+
+def test_a_manual_unit_may_be_run_down_to_zero_with_a_warning(pair):
+    audit = pair.post(units={"gen:0": {"mode": "manual", "base_p_mw": 0}})
+    assert (audit.p_mw[-1, 0], codes(audit)) == (pytest.approx(0), ["base_outside_limits"])
 
 
 def test_a_manual_unit_derated_below_its_base_point_is_named_until_that_is_mended(pair):
