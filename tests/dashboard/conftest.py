@@ -9,6 +9,13 @@ from tests.servers import forked_server
 
 # Generous, because a passing test waits no longer for it and the machine may be busy.
 PATIENCE_MS = 45_000
+# Left to itself, Chromium looks up its maker's hosts at start. Only the tests' servers resolve.
+CHROMIUM_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
 
 
 @pytest.fixture(scope="package")
@@ -17,7 +24,7 @@ def browser():
     with sync_playwright() as playwright:
         # With no Chromium on PATH, Playwright uses the one from `playwright install chromium`.
         path = shutil.which("chromium") or shutil.which("chromium-browser")
-        chromium = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        chromium = playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
         yield chromium
         chromium.close()
 
