@@ -66,7 +66,7 @@ def test_a_shortfall_shows_before_and_after_confirming(opened):
     expect(opened.page.locator("#preview-notes")).to_contain_text(words)
     opened.confirm()
     expect(opened.page.locator("#alerts")).to_contain_text(words)
-    expect(opened.page.locator("#uncovered.alarm")).to_contain_text("+50.0 MW will remain")
+    expect(opened.page.locator("#uncovered.alarm")).to_contain_text("+50.0 MW beyond reserves")
 
 
 def test_a_preview_is_withdrawn_by_an_edit_a_changed_fleet_or_age(new_screen, shared_server):
