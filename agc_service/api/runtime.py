@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from functools import cache
 from ipaddress import ip_address
 from typing import cast
 
@@ -98,7 +97,6 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-@cache
 def _warm_up() -> None:
     from agc_service.service import networks
 

@@ -5,6 +5,7 @@ pandapower takes seconds to import, so the server imports this module late and a
 
 import hashlib
 from datetime import datetime
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,8 +37,9 @@ class _Study(NamedTuple):
     off: list[str]
 
 
+@cache
 def warm_up() -> None:
-    """Do everything that is slow only the first time."""
+    """Do everything that is slow only the first time, once in each process."""
     planner.warm_up()
     loading.warm_up()
 
