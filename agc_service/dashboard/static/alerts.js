@@ -4,8 +4,8 @@ import { showEventDetails, showGridDetails } from "./details.js";
 import { byId, html, keyedList } from "./dom.js";
 import { count, listing, number, unitName } from "./format.js";
 import {
+  describeMissingCover,
   describeOverload,
-  describeShortfall,
   furtherWarnings,
   timeInto,
   worstFirst,
@@ -19,9 +19,9 @@ function eventAlerts({ event, now }) {
     ({ to_s }) => to_s === null || timeInto(event, to_s) > now,
   );
   const more = overloads.length > 1 ? ` (and ${overloads.length - 1} more)` : "";
+  const missingCover = describeMissingCover(event);
   return [
-    event.status === "shortfall" && ["alarm", describeShortfall(event)],
-    event.status === "unfinished" && ["alarm", "The plan ends before the mismatch is covered"],
+    missingCover && ["alarm", missingCover],
     overloads.length > 0 && ["alarm", `Overload: ${describeOverload(event, overloads[0])}${more}`],
     ...furtherWarnings(event).map(({ detail }) => ["warning", detail]),
   ];

@@ -45,7 +45,10 @@ export function describeResult(event) {
     : "Covered at once";
 }
 
-export function describeShortfall({ shortfall_mw }) {
+/** Why an event leaves the mismatch uncovered, or null if it covers it. */
+export function describeMissingCover({ status, shortfall_mw }) {
+  if (status === "unfinished") return "The plan ends before the mismatch is covered";
+  if (status !== "shortfall") return null;
   const way = shortfall_mw > 0 ? "upward" : "downward";
   return `Shortfall: ${mw(Math.abs(shortfall_mw))} MW beyond the ${way} reserves`;
 }

@@ -4,9 +4,9 @@ import { postEvent } from "../api.js";
 import { byId, html, setText } from "../dom.js";
 import { duration, money, mw, number, signedMw, unitName } from "../format.js";
 import {
+  describeMissingCover,
   describeOverload,
   describeResult,
-  describeShortfall,
   furtherWarnings,
   onOff,
   worstFirst,
@@ -62,9 +62,9 @@ function headline({ units }, request, plan) {
 
 function showNotes(request, { method, plan }, inForce) {
   const lasting = (change) => ["warning", `${change}, for this and all later events.`];
+  const missingCover = describeMissingCover(plan);
   const notes = [
-    plan.status === "shortfall" && ["alarm", describeShortfall(plan)],
-    plan.status === "unfinished" && ["alarm", "The plan ends before the mismatch is covered"],
+    missingCover && ["alarm", missingCover],
     method !== inForce && lasting(`The method changes from ${inForce} to ${method}`),
     "counter_activation" in request &&
       lasting(`Counter-activation goes ${onOff(request.counter_activation)}`),
