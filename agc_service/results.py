@@ -44,11 +44,6 @@ class Flows(schemas.Flows):
         return _frame(schemas.BranchFlow, self.branches)
 
 
-class Sample(Output):
-    name: str
-    description: str
-
-
 class Caller(Output):
     name: str | None  # None while the service has no keys
     role: str

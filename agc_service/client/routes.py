@@ -19,16 +19,17 @@ from agc_service.arguments import (
 )
 from agc_service.client.session import Call, Session, read
 from agc_service.errors import InvalidInputError, UnavailableError
-from agc_service.results import Caller, Flows, Grid, Sample, Setpoints
+from agc_service.results import Caller, Flows, Grid, Setpoints
 from agc_service.schemas import (
-    GRID_NAME_PATTERN,
     Clock,
     Event,
     GridSummary,
     Page,
     PowerFlow,
+    Sample,
     Schedule,
     Trajectory,
+    is_grid_name,
 )
 
 
@@ -203,7 +204,7 @@ def _probe(api: Session, path: str) -> Call[bool]:
 
 def _path(grid: Any, *rest: str | int) -> str:
     # Checked here, because a name such as "a/events" or ".." would reach another route.
-    if not (isinstance(grid, str) and re.fullmatch(GRID_NAME_PATTERN, grid)) or grid in (".", ".."):
+    if not (isinstance(grid, str) and is_grid_name(grid)):
         raise InvalidInputError(
             f"The grid's name is {grid!r:.80}. "
             "Use 1 to 64 letters, digits, dots, dashes and underscores."

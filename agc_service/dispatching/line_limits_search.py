@@ -8,9 +8,8 @@ A limit that proves its guess wrong gets a row of its own, and the step is solve
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from agc_service.dispatching.arrays import Floats, Ints
+from agc_service.dispatching.arrays import Bools, Floats, Ints
 from agc_service.dispatching.fleet import TOLERANCE_MW, Band
 from agc_service.dispatching.line_limits_budget import Budget
 from agc_service.dispatching.line_limits_path import open_box
@@ -98,7 +97,7 @@ class Search:
         }
         return np.reshape([*self._rows.values()], (len(limits), len(self._problem.start_mw)))
 
-    def _summed_row(self, chosen: NDArray[np.bool_]) -> Floats:
+    def _summed_row(self, chosen: Bools) -> Floats:
         """How the sum of these limits' excesses changes with the outputs."""
         self.budget.spend_on_arrays(len(self._load_mw))
         along, against = chosen.reshape(2, -1).astype(float)

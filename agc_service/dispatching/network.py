@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from agc_service.dispatching.arrays import Floats, Ints
+from agc_service.dispatching.arrays import Bools, Floats, Ints
 from agc_service.dispatching.network_factors import Factors, factorise, solve, solve_flows
 from agc_service.errors import AgcError
 from agc_service.schemas import AddedLoad, Unit
@@ -32,7 +32,7 @@ class DcModel(NamedTuple):
     end_current: Floats  # (rated, 2): the loading at each end at 1 pu, over the nominal loading
     max_loading_pct: Floats
     # Nodes.
-    is_reference: NDArray[np.bool_]
+    is_reference: Bools
     load_share: Floats
     vm_pu: Floats
     voltage_holders: Ints  # how many elements hold the voltage at `vm_pu`
@@ -41,7 +41,7 @@ class DcModel(NamedTuple):
     bus_node: Ints
     # Units.
     unit_node: Ints
-    holds_voltage: NDArray[np.bool_]
+    holds_voltage: Bools
     slack_order: Ints  # the units that are the slack in turn; none if an interconnection is
     idle_demand_mw: Floats  # (1,): what that slack gives with every other unit at zero
 

@@ -7,11 +7,10 @@ loop, the factors are read once for a whole block and the arithmetic is vectoris
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from agc_service.dispatching.arrays import Floats, Ints
+from agc_service.dispatching.arrays import Bools, Floats, Ints
 from agc_service.dispatching.jit import kernel
 
 
@@ -34,7 +33,7 @@ class Factors(NamedTuple):
     upper: Triangle
 
 
-def factorise(ends: Ints, susceptance: Floats, is_reference: NDArray[np.bool_]) -> Factors:
+def factorise(ends: Ints, susceptance: Floats, is_reference: Bools) -> Factors:
     free = np.flatnonzero(~is_reference)
     branch = np.repeat(np.arange(len(ends)), 2)
     incidence = sparse.csc_array(

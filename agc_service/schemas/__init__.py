@@ -25,7 +25,9 @@ from agc_service.schemas.grid import (
     PiecewiseCost,
     PolynomialCost,
     PowerFlow,
+    Sample,
     Unit,
+    is_grid_name,
 )
 from agc_service.schemas.parsing import parse, parse_event
 from agc_service.schemas.readings import (
@@ -67,12 +69,14 @@ __all__ = [
     "PowerFlow",
     "Problem",
     "ProblemItem",
+    "Sample",
     "Schedule",
     "Setpoints",
     "Trajectory",
     "Unit",
     "UnitChange",
     "UnitSetpoint",
+    "is_grid_name",
     "parse",
     "parse_event",
 ]

@@ -1,5 +1,6 @@
 """Grids and their units."""
 
+import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
@@ -9,10 +10,16 @@ from agc_service.limits import MAX_COST_POINTS
 from agc_service.schemas.common import Input, Instant, Money, Notice, Output, Power
 
 GRID_NAME_PATTERN = r"^[A-Za-z0-9._-]{1,64}$"
+_GRID_NAME = re.compile(GRID_NAME_PATTERN)
 
 Clock = Literal["wall", "manual"]
 Mode = Literal["auto", "manual", "off"]
 PowerFlow = Literal["ac", "dc"]
+
+
+def is_grid_name(name: str) -> bool:
+    # A client drops "." and ".." from a path, so such a grid could not be reached.
+    return _GRID_NAME.fullmatch(name) is not None and name not in (".", "..")
 
 
 class PolynomialCost(Input):
@@ -106,3 +113,8 @@ class Grid(GridSummary):
     units: list[Unit]
     excluded: list[Excluded]
     warnings: list[Notice]
+
+
+class Sample(Output):
+    name: str
+    description: str

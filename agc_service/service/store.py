@@ -4,7 +4,6 @@ Every request asks the database which event is in force. All else is cached unde
 content never changes, so no worker can answer from something stale.
 """
 
-import re
 import threading
 from collections.abc import Callable, Hashable
 from datetime import datetime
@@ -22,12 +21,11 @@ from agc_service.dispatching.network import DcNetwork
 from agc_service.dispatching.state import GridState
 from agc_service.dispatching.timeline import interpolate
 from agc_service.errors import NotFoundError, suggestion
-from agc_service.schemas import GRID_NAME_PATTERN
+from agc_service.schemas import is_grid_name
 from agc_service.service.times import now_us, to_us
 
 CACHE_BYTES = 512 * 2**20
 _UNIT_BYTES = 2_500  # in memory, roughly
-_NAME = re.compile(GRID_NAME_PATTERN)
 
 Value = TypeVar("Value")
 
@@ -76,7 +74,7 @@ class Store:
 
     def peek(self, name: str, at: datetime | None) -> Moment | None:
         """A grid at an instant (default: now), if one small query is all that it takes."""
-        if not _NAME.fullmatch(name):
+        if not is_grid_name(name):
             return None
         head = events.peek_in_force(self.database, name, _wanted_us(at))
         if head is None or (stretch := self._cached_stretch(head)) is None:
@@ -147,14 +145,14 @@ class Store:
 
 def head_in_force(transaction: Transaction, name: str, at: datetime | None = None) -> Head:
     """The event in force at an instant, or else the latest."""
-    head = _NAME.fullmatch(name) and events.find_in_force(transaction, name, _wanted_us(at))
+    head = is_grid_name(name) and events.find_in_force(transaction, name, _wanted_us(at))
     if not head:
         raise _no_such_grid(transaction, name)
     return head
 
 
 def grid_named(transaction: Transaction, name: str, *, lock: bool = False) -> GridRow:
-    grid = _NAME.fullmatch(name) and grids.find_grid(transaction, name, lock=lock)
+    grid = is_grid_name(name) and grids.find_grid(transaction, name, lock=lock)
     if not grid:
         raise _no_such_grid(transaction, name)
     return grid

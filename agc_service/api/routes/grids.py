@@ -1,6 +1,5 @@
 """Add, look up and delete grids."""
 
-import re
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -23,7 +22,7 @@ from agc_service.api.routing import CSV, keyed_router, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.errors import Fault, InvalidInputError, listing
 from agc_service.exports.tables import units_csv
-from agc_service.schemas import GRID_NAME_PATTERN, Grid, GridOptions, GridSummary, Page, Unit
+from agc_service.schemas import Grid, GridOptions, GridSummary, Page, Sample, Unit, is_grid_name
 from agc_service.schemas.common import Output
 from agc_service.service import grids
 from agc_service.service.sources import SAMPLES, Source, read_sample
@@ -41,11 +40,6 @@ _UPLOAD = {
         },
     },
 }
-
-
-class Sample(Output):
-    name: str
-    description: str
 
 
 @router.put(
@@ -136,8 +130,7 @@ def _page_of(request: Request, items: Sequence[Output], query: FixedListQuery) -
 
 def _check_new_grid(name: str, query: NewGridQuery, upload: Upload) -> None:
     faults = []
-    # A client drops "." and ".." from a path, so such a grid could not be reached.
-    if not re.fullmatch(GRID_NAME_PATTERN, name) or name in (".", ".."):
+    if not is_grid_name(name):
         detail = "cannot name a grid. Use 1 to 64 letters, digits, dots, dashes and underscores."
         faults.append(Fault(f"{name[:80]!r} {detail}", "/grid"))
     sources = {"a file": upload.get("network"), "case": query.case, "sample": query.sample}

@@ -20,7 +20,7 @@ _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_HEADER = 50
 _MAX_WORKSHEETS = 50
 _END = "\0end"
-_TRIM = "Keep only the units' rows and columns."
+TRIM = "Keep only the units' rows and columns."
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\x1a")
 
 
@@ -78,9 +78,9 @@ def _text(upload: Upload, names: Collection[str]) -> str:
         raise InvalidInputError(_no_header(upload))
     text = upload.text(names).translate(_INVISIBLE)
     lines = max(text.count("\n"), text.count("\r"))
-    check_size(lines, 2**21, "lines in the unit sheet", _TRIM)
+    check_size(lines, 2**21, "lines in the unit sheet", TRIM)
     cells = max(map(text.count, _DELIMITERS))
-    check_size(cells, sizes.MAX_FILE_VALUES, "cells in the unit sheet", _TRIM)
+    check_size(cells, sizes.MAX_FILE_VALUES, "cells in the unit sheet", TRIM)
     return text
 
 

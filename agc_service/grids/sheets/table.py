@@ -14,7 +14,7 @@ from agc_service.grids.faults import check_size, shown
 from agc_service.grids.sheets import headers
 from agc_service.grids.sheets.headers import Measure
 from agc_service.grids.sheets.numbers import decimal_mark, read_number
-from agc_service.grids.sheets.rows import Cell, Percent, Row, Table, find_table
+from agc_service.grids.sheets.rows import TRIM, Cell, Percent, Row, Table, find_table
 from agc_service.schemas import Notice
 
 _MODES = ("auto", "manual", "off")
@@ -46,16 +46,15 @@ class Sheet(NamedTuple):
 
 def read_sheet(data: bytes, names: Collection[str], faults: list[Fault]) -> Sheet:
     table = find_table(data, names)
-    remedy = "Keep only the units' rows and columns."
     filled = max(at for at, heading in enumerate(table.headings) if heading) + 1
-    check_size(filled, sizes.MAX_TABLE_COLUMNS, "columns in the unit sheet", remedy)
+    check_size(filled, sizes.MAX_TABLE_COLUMNS, "columns in the unit sheet", TRIM)
     ranks = [(headers.key_rank(heading), at) for at, heading in enumerate(table.headings[:filled])]
     _, key = min((rank, at) for rank, at in ranks if rank is not None)
     columns, unknown = _columns(table.headings[:filled], key, faults)
 
     entries, widths, overlong = [], set(), []
     for count, row in enumerate(table.rows, 1):
-        check_size(count, sizes.MAX_TABLE_ROWS, "rows in the unit sheet", remedy)
+        check_size(count, sizes.MAX_TABLE_ROWS, "rows in the unit sheet", TRIM)
         widths.add(len(row.cells))
         if table.delimiter and len(row.cells) > len(table.headings):
             overlong.append(row)
