@@ -13,14 +13,14 @@ __all__ = ["AgcError", "AsyncClient", "Client", "__version__", "dispatch", "load
 
 if TYPE_CHECKING:
     from agc_service.client import AsyncClient, Client
-    from agc_service.offline import dispatch, load_grid
+    from agc_service.library.offline import dispatch, load_grid
 else:
     # Loaded on first use: every pytest run imports this package, and pandapower takes seconds.
     _HOMES = {
         "AsyncClient": "client",
         "Client": "client",
-        "dispatch": "offline",
-        "load_grid": "offline",
+        "dispatch": "library.offline",
+        "load_grid": "library.offline",
     }
 
     def __getattr__(name: str) -> object:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.fleet import Fleet
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.problem import Problem
+from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import pose
-from agc_service.dispatching.problem import Problem
-from agc_service.dispatching.state import GridState
 from agc_service.grids.loading import read_case, read_grid
 from agc_service.schemas import GridOptions, Options, PiecewiseCost, Unit
 

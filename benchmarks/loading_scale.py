@@ -22,7 +22,7 @@ import pandapower
 from rich.console import Console
 from scipy.io import savemat
 
-from agc_service import limits
+from agc_service.config import limits
 from agc_service.errors import TooLargeError
 from agc_service.exports.tables import units_csv
 from agc_service.grids.loading import read_grid, warm_up

@@ -13,10 +13,10 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from agc_service.dispatching import participation
-from agc_service.dispatching.arrays import Floats
-from agc_service.dispatching.pricing import fleet_cost_per_h
-from agc_service.dispatching.problem import Problem
+from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
+from agc_service.dispatching.methods import participation
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.problem import Problem
 
 
 class Program(NamedTuple):

@@ -10,10 +10,10 @@ from multiprocessing import get_context
 from rich.console import Console
 
 from agc_service import Client
-from agc_service.dispatching.fleet import Fleet
-from agc_service.dispatching.network import DcNetwork
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.planner import METHODS, plan_event, warm_up
-from agc_service.dispatching.state import GridState
 from agc_service.grids.loading import read_case
 from agc_service.schemas import EventRequest, GridOptions
 from benchmarks import memory

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandapower
 import pandapower.networks
 
-from agc_service.dispatching.communication import resolve_links
+from agc_service.dispatching.model.communication import resolve_links
 from agc_service.dispatching.planner import METHODS
 from benchmarks import multiperiod
 from benchmarks.fleets import Case

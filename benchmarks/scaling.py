@@ -4,8 +4,8 @@ import tracemalloc
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import plan_event
-from agc_service.dispatching.state import GridState
 from agc_service.schemas import EventRequest
 from benchmarks import fleets
 from benchmarks.peers import TRADING_METHODS, least_seconds

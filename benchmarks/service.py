@@ -20,8 +20,8 @@ import pandapower.networks
 import rich
 
 from agc_service.database import schedules
+from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import plan_event
-from agc_service.dispatching.state import GridState
 from agc_service.schemas import EventRequest
 from benchmarks import fleets
 from benchmarks.service_calls import Caller, serving

@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from agc_service.api import server
 from agc_service.api.server import worker_app
 from agc_service.cli import main
-from agc_service.settings import Settings
+from agc_service.config.settings import Settings
 
 EMPTY_PATH = "/empty"
 

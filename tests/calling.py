@@ -10,7 +10,7 @@ import pytest
 from starlette.testclient import TestClient
 
 from agc_service.api.app import create_app
-from agc_service.settings import Settings
+from agc_service.config.settings import Settings
 
 START = datetime(2026, 1, 5, 9, tzinfo=UTC)
 TOLERANCE_MW = 1e-6

@@ -5,8 +5,8 @@ import os
 import sys
 
 from agc_service.api.server import run
+from agc_service.config.settings import Settings
 from agc_service.service import networks
-from agc_service.settings import Settings
 
 networks.warm_up()
 gc.freeze()  # or each fork would copy most of the memory at its first collection

@@ -9,8 +9,8 @@ from pydantic import BaseModel
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.dispatching.arrays import Floats
-from agc_service.dispatching.timeline import Timeline
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.timeline import Timeline
 from agc_service.exports.tables import schedule_csv
 
 Format = Literal["json", "csv"]

@@ -15,8 +15,8 @@ from agc_service.api.observing import Observer
 from agc_service.api.problems import install_handlers
 from agc_service.api.routes import events, grids, readings, system
 from agc_service.api.runtime import Runtime
+from agc_service.config.settings import Settings
 from agc_service.schemas import EventRequest, Problem
-from agc_service.settings import Settings
 from agc_service.version import __version__
 
 _ROUTERS = (readings.router, events.router, grids.router, system.router, system.open_router)

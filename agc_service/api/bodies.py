@@ -11,7 +11,7 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import Request
 
-from agc_service import limits
+from agc_service.config import limits
 from agc_service.errors import Fault, InvalidInputError, TooLargeError, pointer, suggestion
 
 Upload = dict[str, IO[bytes]]

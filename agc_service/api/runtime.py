@@ -11,6 +11,7 @@ from starlette.requests import Request
 
 from agc_service.api.metrics import Metrics
 from agc_service.api.workers import LOOKUP_THREADS, Arguments, Result, Solvers, Threads
+from agc_service.config.settings import Settings
 from agc_service.database.engine import Database
 from agc_service.database.keys import any_key_made
 from agc_service.errors import AgcError, ForbiddenError, UnavailableError
@@ -18,7 +19,6 @@ from agc_service.service.grids import preload_grids
 from agc_service.service.keys import adopt_first_key
 from agc_service.service.opening import open_database
 from agc_service.service.store import Store
-from agc_service.settings import Settings
 
 log = logging.getLogger(__name__)
 

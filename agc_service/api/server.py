@@ -19,8 +19,8 @@ from agc_service.api.app import create_app
 from agc_service.api.metrics import SHARED_FOLDER_VARIABLE
 from agc_service.api.observing import JsonFormatter
 from agc_service.api.runtime import prepare_database
+from agc_service.config.settings import ENV_PREFIX, Settings
 from agc_service.errors import UnavailableError
-from agc_service.settings import ENV_PREFIX, Settings
 
 _SHUTDOWN_S = 120
 

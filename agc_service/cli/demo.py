@@ -52,7 +52,7 @@ def _listen(port: int | None) -> socket.socket:
 def _show_dispatch(url: str) -> None:
     from agc_service.cli import report
     from agc_service.client import Client
-    from agc_service.resources import SAMPLE_GRIDS
+    from agc_service.config.resources import SAMPLE_GRIDS
 
     with Client(url) as agc:
         typer.echo(f"\nPUT  {url}/v1/grids/{_GRID}  (the IEEE 39-bus system)")

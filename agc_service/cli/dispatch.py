@@ -79,7 +79,7 @@ def dispatch(
 
     from agc_service.cli import report
     from agc_service.exports.tables import schedule_csv
-    from agc_service.offline import run_dispatch
+    from agc_service.library.offline import run_dispatch
 
     event, plan, units_before = run_dispatch(
         file,
@@ -125,7 +125,7 @@ def check(
     """Show a network file's fleet as it is read, with every warning. The CSV is a unit sheet."""
     from agc_service.cli import report
     from agc_service.exports.tables import units_csv
-    from agc_service.offline import load_grid
+    from agc_service.library.offline import load_grid
 
     grid = load_grid(
         file,

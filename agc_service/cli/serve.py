@@ -27,6 +27,6 @@ def serve(
 ) -> None:
     """Migrate the database, then serve the API and the dashboard."""
     from agc_service.api.server import run
-    from agc_service.settings import load_settings
+    from agc_service.config.settings import load_settings
 
     run(load_settings(host=host, port=port, database=database, workers=workers))

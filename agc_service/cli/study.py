@@ -8,8 +8,8 @@ import typer
 
 from agc_service.cli.dispatch import BasePoint, DefaultRamp, IslandOfBus, PowerFlow, Units
 from agc_service.cli.terminal import print_warning, printable
+from agc_service.config.limits import MAX_HORIZON_S
 from agc_service.errors import InvalidInputError
-from agc_service.limits import MAX_HORIZON_S
 
 if TYPE_CHECKING:
     from agc_service.studies.results import Cell, Progress, Results
@@ -85,7 +85,7 @@ def agc(
         fleet, p_mis_mw = paper_units(), PAPER_MISMATCH_MW if p_mis_mw is None else p_mis_mw
     else:
         from agc_service.cli.report import print_warnings
-        from agc_service.offline import load_grid
+        from agc_service.library.offline import load_grid
 
         loaded = load_grid(
             grid,

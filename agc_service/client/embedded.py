@@ -12,9 +12,9 @@ import httpx
 import uvicorn
 
 from agc_service.api.app import create_app
+from agc_service.config.settings import Settings
 from agc_service.errors import UnavailableError
 from agc_service.service.networks import warm_up
-from agc_service.settings import Settings
 
 _HOST = "127.0.0.1"
 _POLL_S = 0.02

@@ -6,7 +6,9 @@ from dataclasses import replace
 from typing import Any, Literal, Unpack
 from uuid import uuid4
 
-from agc_service.arguments import (
+from agc_service.client.session import Call, Session, read
+from agc_service.errors import InvalidInputError, UnavailableError
+from agc_service.library.arguments import (
     EventFields,
     GridFields,
     Network,
@@ -17,9 +19,7 @@ from agc_service.arguments import (
     plain,
     sheet_bytes,
 )
-from agc_service.client.session import Call, Session, read
-from agc_service.errors import InvalidInputError, UnavailableError
-from agc_service.results import Caller, Flows, Grid, Setpoints
+from agc_service.library.results import Caller, Flows, Grid, Setpoints
 from agc_service.schemas import (
     Clock,
     Event,
@@ -214,7 +214,7 @@ def _path(grid: Any, *rest: str | int) -> str:
 
 def _network_bytes(network: Network | None) -> bytes | None:
     if is_net(network):
-        from agc_service.grids.writing import upload_json
+        from agc_service.grids.flows.writing import upload_json
 
         return upload_json(network).encode()
     return None if network is None else file_bytes(network)

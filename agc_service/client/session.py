@@ -12,8 +12,8 @@ from typing import Any, TypeAlias, TypeVar
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from agc_service.arguments import plain
 from agc_service.errors import AgcError, BrokenPromiseError, Fault, UnavailableError
+from agc_service.library.arguments import plain
 from agc_service.schemas import Page, Problem
 
 Result = TypeVar("Result")

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 import zstandard
 
-from agc_service.dispatching.arrays import Floats
+from agc_service.dispatching.model.arrays import Floats
 
 _FORMAT = 1
 _HEADER = struct.Struct("<BII")  # format, rows, columns

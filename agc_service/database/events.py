@@ -11,8 +11,8 @@ from agc_service.database.encoding import compress, decode_matrix, decompress, e
 from agc_service.database.engine import Database, Transaction
 from agc_service.database.schedules import Chunk, encode_schedule, insert_chunks
 from agc_service.database.tables import events, grids
-from agc_service.dispatching.arrays import Floats
-from agc_service.dispatching.timeline import Timeline
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.timeline import Timeline
 from agc_service.schemas import AddedLoad, Clock, Options
 
 EARLIEST_US = -(2**62)

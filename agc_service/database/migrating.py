@@ -8,10 +8,10 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import func, inspect, select
 
+from agc_service.config.resources import MIGRATIONS
 from agc_service.database.engine import LOCK_WAIT_S, Database, DatabaseUnavailableError, Transaction
 from agc_service.database.tables import metadata
 from agc_service.errors import ConflictError, listing
-from agc_service.resources import MIGRATIONS
 from agc_service.version import __version__
 
 _MIGRATION_LOCK = int.from_bytes(b"agc-migr")

@@ -9,8 +9,8 @@ from sqlalchemy import bindparam, func, insert, select
 from agc_service.database.encoding import decode_matrix, encode_matrix
 from agc_service.database.engine import Transaction
 from agc_service.database.tables import schedule_chunks
-from agc_service.dispatching.arrays import Floats
-from agc_service.dispatching.timeline import Timeline
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.timeline import Timeline
 
 STEPS_PER_CHUNK = 64
 

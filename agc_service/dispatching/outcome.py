@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from agc_service.dispatching.arrays import Floats
-from agc_service.dispatching.fleet import TOLERANCE_MW, Fleet
-from agc_service.dispatching.optimum import least_cost
-from agc_service.dispatching.problem import Problem, Run
+from agc_service.dispatching.kernels.optimum import least_cost
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.fleet import TOLERANCE_MW, Fleet
+from agc_service.dispatching.model.problem import Problem, Run
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.model.timeline import Timeline
 from agc_service.dispatching.review import bases_outside_limits, non_convex_costs
-from agc_service.dispatching.state import GridState
-from agc_service.dispatching.timeline import Timeline
 from agc_service.errors import listing
 from agc_service.schemas import Notice, Options, Outcome, Overload
 

@@ -6,19 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service import limits
-from agc_service.dispatching import central, line_limits, participation, saturated
-from agc_service.dispatching.arrays import Floats
-from agc_service.dispatching.communication import Links, resolve_links
-from agc_service.dispatching.fleet import Fleet
-from agc_service.dispatching.network import DcNetwork
+from agc_service.config import limits
+from agc_service.dispatching.checks.promises import check_promises
+from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
+from agc_service.dispatching.methods import central, participation
+from agc_service.dispatching.methods.line_limits import relief as line_limits
+from agc_service.dispatching.methods.saturated import step as saturated
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.communication import Links, resolve_links
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.problem import Problem, Run
+from agc_service.dispatching.model.state import GridState, apply_event
+from agc_service.dispatching.model.timeline import Timeline
+from agc_service.dispatching.network.dc import DcNetwork
+from agc_service.dispatching.network.overloads import find_overloads
 from agc_service.dispatching.outcome import describe
-from agc_service.dispatching.overloads import find_overloads
-from agc_service.dispatching.pricing import fleet_cost_per_h
-from agc_service.dispatching.problem import Problem, Run
-from agc_service.dispatching.promises import check_promises
-from agc_service.dispatching.state import GridState, apply_event
-from agc_service.dispatching.timeline import Timeline
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.schemas import EventRequest, Options, Outcome, PolynomialCost, Unit
 

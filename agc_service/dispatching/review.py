@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from agc_service.dispatching.costs import dent_per_h
-from agc_service.dispatching.fleet import TOLERANCE_MW, Fleet, is_outside_limits
-from agc_service.dispatching.optimum import least_cost
+from agc_service.dispatching.kernels.optimum import least_cost
+from agc_service.dispatching.model.costs import dent_per_h
+from agc_service.dispatching.model.fleet import TOLERANCE_MW, Fleet, is_outside_limits
 from agc_service.errors import listing
 from agc_service.schemas import Notice, Unit
 

@@ -8,10 +8,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from agc_service.dispatching.arrays import Floats, Ints
-from agc_service.dispatching.fleet import Fleet
+from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.timeline import Timeline
 from agc_service.dispatching.planner import Plan
-from agc_service.dispatching.timeline import Timeline
 
 _NAMED_LINES = 10  # as many as have a colour of their own
 _NAMED_ROWS = 24

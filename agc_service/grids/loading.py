@@ -6,21 +6,21 @@ InvalidInputError with every fault that they can find, or TooLargeError.
 
 from dataclasses import dataclass
 
-from agc_service import limits
-from agc_service.dispatching.network import DcNetwork
+from agc_service.config import limits
+from agc_service.config.resources import SAMPLE_GRIDS
+from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.review import economic_units, review_fleet
 from agc_service.errors import InvalidInputError
-from agc_service.grids.dc_model import build_dc_network
-from agc_service.grids.elements import read_elements, write_base_points
 from agc_service.grids.faults import check_size
+from agc_service.grids.fleet.elements import read_elements, write_base_points
+from agc_service.grids.fleet.units import build_units, unbalanced_slacks
+from agc_service.grids.flows.dc_model import build_dc_network
+from agc_service.grids.flows.slack import power_faults, slack_outputs
 from agc_service.grids.formats import read_network
-from agc_service.grids.formats.pandapower_net import from_case, from_net
-from agc_service.grids.islands import choose_island
-from agc_service.grids.power_flow import power_faults, slack_outputs
+from agc_service.grids.formats.pandapower.in_memory import from_case, from_net
+from agc_service.grids.net.islands import choose_island
+from agc_service.grids.net.tables import Net, PlainNet, build_net
 from agc_service.grids.sheets.matching import apply_sheet
-from agc_service.grids.tables import Net, PlainNet, build_net
-from agc_service.grids.units import build_units, unbalanced_slacks
-from agc_service.resources import SAMPLE_GRIDS
 from agc_service.schemas import Excluded, GridOptions, Notice, Unit
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Generic, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from agc_service.limits import MAX_COST_SIZE, MAX_POWER_MW
+from agc_service.config.limits import MAX_COST_SIZE, MAX_POWER_MW
 
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d(:\d\d(\.\d+)?)?([Zz]|[+-]\d\d:?\d\d)?")
 _EXAMPLE = "2026-01-05T09:00:00Z"

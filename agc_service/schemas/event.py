@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from agc_service import limits
+from agc_service.config import limits
 from agc_service.schemas.common import Input, Instant, Magnitude, Notice, Number, Output, Power
 from agc_service.schemas.grid import Cost, Mode
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag, field_validator
 
-from agc_service.limits import MAX_COST_POINTS
+from agc_service.config.limits import MAX_COST_POINTS
 from agc_service.schemas.common import Input, Instant, Money, Notice, Output, Power
 
 GRID_NAME_PATTERN = r"^[A-Za-z0-9._-]{1,64}$"

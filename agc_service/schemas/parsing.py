@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from agc_service.config.limits import MAX_FAULTS
 from agc_service.errors import Fault, InvalidInputError, listing, pointer, suggestion
-from agc_service.limits import MAX_FAULTS
 from agc_service.schemas.event import Communication, EventRequest, UnitChange
 from agc_service.schemas.grid import PiecewiseCost, PolynomialCost
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
 from agc_service.database.events import Head
-from agc_service.dispatching.timeline import Timeline
+from agc_service.dispatching.model.timeline import Timeline
 from agc_service.errors import GoneError, NotFoundError
 from agc_service.service.limits import MAX_PAGE_BYTES
 from agc_service.service.store import Store, head_in_force

@@ -16,14 +16,14 @@ from agc_service.database.events import EARLIEST_US, EncodedEvent, Head, Lasting
 from agc_service.database.grids import FileKind, GridRow
 from agc_service.database.tables import new_id
 from agc_service.dispatching import planner
-from agc_service.dispatching.fleet import Fleet
-from agc_service.dispatching.pricing import fleet_cost_per_h
-from agc_service.dispatching.timeline import Timeline
+from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.timeline import Timeline
 from agc_service.errors import ConflictError
 from agc_service.grids import loading
-from agc_service.grids.flows import run_flows
-from agc_service.grids.snapshot import dump_net, restore_net
-from agc_service.grids.writing import network_json
+from agc_service.grids.flows.study import run_flows
+from agc_service.grids.flows.writing import network_json
+from agc_service.grids.net.snapshot import dump_net, restore_net
 from agc_service.schemas import AddedLoad, Flows, GridOptions, PowerFlow
 from agc_service.service.sources import Source
 from agc_service.service.store import Store, head_in_force, instant_us

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
+from agc_service.config.settings import load_settings
 from agc_service.database.engine import Database
 from agc_service.database.migrating import migrate
 from agc_service.errors import NotFoundError
-from agc_service.settings import load_settings
 
 
 @contextmanager

@@ -10,9 +10,9 @@ from agc_service.database import events, grids, schedules
 from agc_service.database.engine import Transaction
 from agc_service.database.events import EncodedEvent, Head, Lasting, Retry
 from agc_service.database.tables import new_id
-from agc_service.dispatching.network import DcNetwork
+from agc_service.dispatching.model.timeline import Timeline
+from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.planner import Plan, event_faults, plan_event
-from agc_service.dispatching.timeline import Timeline
 from agc_service.errors import ConflictError, Fault, InvalidInputError
 from agc_service.schemas import EventRequest
 from agc_service.service.store import Moment, Store, grid_named, head_in_force, instant_us

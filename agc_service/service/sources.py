@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from agc_service.config.resources import SAMPLE_GRIDS
 from agc_service.errors import Fault, InvalidInputError, listing, suggestion
-from agc_service.resources import SAMPLE_GRIDS
 
 SAMPLES = {
     "ten_units": "The paper's ten generators, each ramping at 1 MW/min.",

@@ -15,11 +15,11 @@ from agc_service.database import events, grids, schedules
 from agc_service.database.engine import Database, Transaction
 from agc_service.database.events import LATEST_US, Head
 from agc_service.database.grids import GridRow
-from agc_service.dispatching.arrays import Floats
-from agc_service.dispatching.fleet import Fleet
-from agc_service.dispatching.network import DcNetwork
-from agc_service.dispatching.state import GridState
-from agc_service.dispatching.timeline import interpolate
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.model.timeline import interpolate
+from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.errors import NotFoundError, suggestion
 from agc_service.schemas import is_grid_name
 from agc_service.service.times import now_us, to_us

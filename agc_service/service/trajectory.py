@@ -9,8 +9,8 @@ import numpy as np
 
 from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
-from agc_service.dispatching.arrays import Floats, Ints
-from agc_service.dispatching.timeline import Timeline
+from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.timeline import Timeline
 from agc_service.errors import Fault, InvalidInputError
 from agc_service.service import limits
 from agc_service.service.store import Store, head_in_force, instant_us

@@ -15,9 +15,9 @@ from scipy.sparse.linalg import splu
 
 from agc_service.allocation import allocate, graphs, protocols
 from agc_service.allocation.arguments import Floats, Map
+from agc_service.config.limits import MAX_SCHEDULE_VALUES
+from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import plan_event
-from agc_service.dispatching.state import GridState
-from agc_service.limits import MAX_SCHEDULE_VALUES
 from agc_service.schemas import EventRequest, Options
 from agc_service.studies.agc_problem import AgcProblem
 

@@ -8,7 +8,7 @@ import numpy as np
 from agc_service.allocation import costs, feasible_start, graphs
 from agc_service.allocation.adjacency import Matrix
 from agc_service.allocation.arguments import Floats
-from agc_service.dispatching.fleet import TOLERANCE_MW, Fleet
+from agc_service.dispatching.model.fleet import TOLERANCE_MW, Fleet
 from agc_service.errors import InvalidInputError
 from agc_service.schemas import PolynomialCost, Unit
 

@@ -2,7 +2,7 @@ import csv
 import gzip
 import io
 
-from agc_service.resources import SAMPLE_GRIDS
+from agc_service.config.resources import SAMPLE_GRIDS
 from agc_service.schemas import Grid as GridSchema
 from tests.calling import Grid, application, at, ok, refused
 from tests.databases import on_sqlite

@@ -14,9 +14,9 @@ import pytest
 from matplotlib import rc_context
 
 import agc_service
+from agc_service.config.resources import SAMPLE_GRIDS
 from agc_service.exports.plots import plot_plan
-from agc_service.offline import run_dispatch
-from agc_service.resources import SAMPLE_GRIDS
+from agc_service.library.offline import run_dispatch
 from tests.client.fleets import textbook_net
 
 ODD_NAME = "[red]$\\x$\x1b[2J"
@@ -150,7 +150,7 @@ def test_an_error_is_one_message_and_no_data(run, textbook, arguments, words):
 
 
 def test_even_a_fault_of_our_own_is_one_message(run, textbook, monkeypatch):
-    monkeypatch.setattr("agc_service.offline.read_grid", None)
+    monkeypatch.setattr("agc_service.library.offline.read_grid", None)
     code, out, err = run("check", textbook)
     assert (code, out) == (1, "")
     assert re.fullmatch(r"Error: Unexpected TypeError: .*\n", err)

@@ -8,8 +8,9 @@ import pytest
 from pandapower.toolbox import nets_equal
 
 import agc_service
-from agc_service import arguments, dispatch, load_grid
+from agc_service import dispatch, load_grid
 from agc_service.errors import InvalidInputError, TooLargeError
+from agc_service.library import arguments
 from agc_service.schemas import UnitChange
 from tests.client.fleets import textbook_net
 

@@ -10,7 +10,7 @@ import pytest
 
 from agc_service import Client, errors
 from agc_service.client import session
-from agc_service.resources import SAMPLE_GRIDS
+from agc_service.config.resources import SAMPLE_GRIDS
 
 T0 = "2026-01-05T09:00:00Z"
 URL = "http://service.invalid"  # only ever given to a mock transport

@@ -6,7 +6,7 @@ from hypothesis.extra import numpy as arrays
 
 from agc_service.database.encoding import decode_matrix, encode_matrix
 from agc_service.database.schedules import STEPS_PER_CHUNK, encode_schedule, to_matrix
-from agc_service.dispatching.timeline import Timeline
+from agc_service.dispatching.model.timeline import Timeline
 
 
 @given(arrays.arrays(np.uint64, arrays.array_shapes(min_dims=2, max_dims=2, max_side=7)))

@@ -10,11 +10,11 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import MetaData, inspect, text
 
+from agc_service.config.resources import MIGRATIONS
 from agc_service.database import migrating
 from agc_service.database.engine import Database
 from agc_service.database.tables import metadata
 from agc_service.errors import ConflictError
-from agc_service.resources import MIGRATIONS
 from agc_service.service.opening import open_database
 from tests.calling import Grid, application, assert_seam, at, ok, refused
 from tests.database import first_release

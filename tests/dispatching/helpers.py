@@ -1,7 +1,7 @@
-from agc_service.dispatching.fleet import Fleet
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.model.timeline import interpolate
 from agc_service.dispatching.planner import plan_event
-from agc_service.dispatching.state import GridState
-from agc_service.dispatching.timeline import interpolate
 from agc_service.schemas import parse_event
 from tests.dispatching.oracle import Audit
 

@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from agc_service.dispatching.fleet import Fleet
+from agc_service.dispatching.model.fleet import Fleet
 from agc_service.schemas import PiecewiseCost, PolynomialCost, Unit
 
 METHODS = ["saturated", "central", "participation"]

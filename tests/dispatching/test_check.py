@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from agc_service.dispatching import planner
-from agc_service.dispatching.fleet import Fleet
-from agc_service.dispatching.problem import Run
-from agc_service.dispatching.state import GridState
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.problem import Run
+from agc_service.dispatching.model.state import GridState
 from agc_service.errors import BrokenPromiseError
 from agc_service.schemas import EventRequest
 from tests.dispatching.strategies import unit

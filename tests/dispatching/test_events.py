@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from agc_service.dispatching.fleet import Fleet
+from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.review import economic_units, review_fleet
 from agc_service.errors import InvalidInputError
 from agc_service.schemas import PiecewiseCost

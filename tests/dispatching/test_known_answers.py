@@ -5,8 +5,8 @@ import pandapower as pp
 import pandapower.networks
 import pytest
 
+from agc_service.config.resources import SAMPLE_GRIDS
 from agc_service.grids.loading import read_grid, read_net
-from agc_service.resources import SAMPLE_GRIDS
 from agc_service.schemas import GridOptions
 from benchmarks import fleets, multiperiod
 from tests.dispatching.helpers import Grid

@@ -7,9 +7,9 @@ from functools import cache
 import pandapower as pp
 import pytest
 
-from agc_service.dispatching.fleet import Fleet
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import plan_event
-from agc_service.dispatching.state import GridState
 from agc_service.errors import InvalidInputError
 from agc_service.grids.loading import read_grid, read_net
 from agc_service.schemas import EventRequest, GridOptions

@@ -11,12 +11,12 @@ import pytest
 import zstandard
 from pandapower.networks import power_system_test_cases
 
+from agc_service.config.resources import SAMPLE_GRIDS
 from agc_service.errors import AgcError, InvalidInputError
-from agc_service.grids.formats.pandapower_net import CASES
+from agc_service.grids.formats.pandapower.in_memory import CASES
 from agc_service.grids.loading import read_case
-from agc_service.grids.snapshot import dump_net, restore_net
-from agc_service.grids.tables import network_tables
-from agc_service.resources import SAMPLE_GRIDS
+from agc_service.grids.net.snapshot import dump_net, restore_net
+from agc_service.grids.net.tables import network_tables
 from agc_service.schemas import GridOptions
 from tests.grids.helpers import dispatched, load, small_net, warned
 

@@ -10,9 +10,9 @@ from io import BytesIO
 import pandapower as pp
 import pytest
 
-from agc_service import limits
+from agc_service.config import limits
 from agc_service.errors import TooLargeError
-from agc_service.grids import sizes
+from agc_service.grids.files import sizes
 from tests.grids.helpers import load, refusal, small_json, small_net
 from tests.grids.matpower_cases import CASE, mat_file
 from tests.grids.test_sheets import CLEAN_ROWS, xlsx

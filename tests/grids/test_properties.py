@@ -9,11 +9,11 @@ import orjson
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agc_service.dispatching.fleet import Fleet
+from agc_service.config.limits import MAX_POWER_MW
+from agc_service.dispatching.model.fleet import Fleet
 from agc_service.errors import InvalidInputError, TooLargeError
 from agc_service.grids.formats import read_network
-from agc_service.grids.snapshot import dump_net, restore_net
-from agc_service.limits import MAX_POWER_MW
+from agc_service.grids.net.snapshot import dump_net, restore_net
 from tests.grids.helpers import edited_json, load, shared_net
 from tests.grids.matpower_cases import CASE, fields, mat_file
 from tests.grids.test_sheets import CLEAN, CLEAN_ROWS, applied, xlsx

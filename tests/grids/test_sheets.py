@@ -10,7 +10,7 @@ import pytest
 import xlsxwriter
 
 from agc_service.errors import InvalidInputError
-from agc_service.grids.elements import read_elements
+from agc_service.grids.fleet.elements import read_elements
 from agc_service.grids.sheets.matching import apply_sheet
 from tests.grids.helpers import by_id, load, refusal, shared_net, small_net, warned
 from tests.grids.matpower_cases import CASE

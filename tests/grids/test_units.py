@@ -6,7 +6,7 @@ from math import inf, nan
 import pandapower as pp
 import pytest
 
-from agc_service.grids.snapshot import dump_net
+from agc_service.grids.net.snapshot import dump_net
 from tests.grids.helpers import by_id, load, refusal, small_json, small_net, warned
 
 

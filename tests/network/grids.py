@@ -7,9 +7,9 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 
-from agc_service.dispatching.fleet import Fleet
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import plan_event
-from agc_service.dispatching.state import GridState
 from agc_service.grids.loading import read_net
 from agc_service.schemas import EventRequest, GridOptions
 

@@ -8,11 +8,11 @@ import pandapower as pp
 import pandapower.networks
 import pytest
 
-from agc_service.dispatching.network import DcNetwork
+from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.errors import AgcError, InvalidInputError
-from agc_service.grids.dc_model import build_dc_network
+from agc_service.grids.flows.dc_model import build_dc_network
+from agc_service.grids.flows.writing import written_copy
 from agc_service.grids.loading import read_grid
-from agc_service.grids.writing import written_copy
 from agc_service.schemas import AddedLoad, GridOptions
 from tests.network.grids import (
     add_gen,

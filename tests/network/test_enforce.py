@@ -4,9 +4,9 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from agc_service.dispatching import line_limits_solvers
+from agc_service.dispatching.methods.line_limits import solvers as line_limits_solvers
+from agc_service.grids.flows.writing import written_copy
 from agc_service.grids.loading import read_grid
-from agc_service.grids.writing import written_copy
 from agc_service.schemas import GridOptions
 from tests.network.grids import (
     ENFORCE,

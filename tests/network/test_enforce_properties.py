@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from scipy.optimize import linprog
 
-from agc_service.dispatching.fleet import Fleet
-from agc_service.dispatching.network import DcNetwork
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.planner import plan_event
-from agc_service.dispatching.state import GridState
 from agc_service.schemas import EventRequest
 from tests.dispatching.oracle import Audit, cost_per_h
 from tests.dispatching.strategies import random_mismatch_mw, random_unit, rngs

@@ -7,8 +7,8 @@ import pandapower as pp
 import pytest
 from hypothesis import given, settings
 
-from agc_service.dispatching.overloads import MARGIN_MW, find_overloads
-from agc_service.grids.writing import written_copy
+from agc_service.dispatching.network.overloads import MARGIN_MW, find_overloads
+from agc_service.grids.flows.writing import written_copy
 from tests.dispatching.strategies import rngs
 from tests.network.grids import case, corridor, load, loadings_pct, medley, off, post, setpoints
 

@@ -10,7 +10,7 @@ import pandapower as pp
 import pandapower.networks
 import pytest
 
-from agc_service import limits
+from agc_service.config import limits
 from tests.calling import Grid, assert_seam, assert_whole_history, at, caller, ok, refused
 from tests.databases import PASSWORD, on_sqlite
 from tests.servers import forked_server, running_server

@@ -5,15 +5,11 @@ from typing import NamedTuple
 
 from agc_service.errors import InvalidInputError
 from agc_service.grids.faults import shown
-from agc_service.grids.formats import (
-    foreign,
-    matpower_m,
-    matpower_mat,
-    pandapower_excel,
-    pandapower_json,
-)
-from agc_service.grids.tables import PlainNet
-from agc_service.grids.upload import Upload
+from agc_service.grids.files.upload import Upload
+from agc_service.grids.formats import foreign
+from agc_service.grids.formats.matpower import m_file, mat_file
+from agc_service.grids.formats.pandapower import excel_file, json_file
+from agc_service.grids.net.tables import PlainNet
 
 
 class Format(NamedTuple):
@@ -23,10 +19,10 @@ class Format(NamedTuple):
 
 
 FORMATS = (
-    Format("pandapower JSON", pandapower_json.recognises, pandapower_json.read),
-    Format("pandapower Excel", pandapower_excel.recognises, pandapower_excel.read),
-    Format("MATPOWER .mat", matpower_mat.recognises, matpower_mat.read),
-    Format("MATPOWER .m", matpower_m.recognises, matpower_m.read),
+    Format("pandapower JSON", json_file.recognises, json_file.read),
+    Format("pandapower Excel", excel_file.recognises, excel_file.read),
+    Format("MATPOWER .mat", mat_file.recognises, mat_file.read),
+    Format("MATPOWER .m", m_file.recognises, m_file.read),
 )
 
 

@@ -2,7 +2,7 @@
 
 import re
 
-from agc_service.grids.upload import Upload
+from agc_service.grids.files.upload import Upload
 
 _TO_JSON = "save it with pandapower's to_json"
 _CGMES = f"a CGMES (CIM) model. Convert it with pandapower's from_cim, and {_TO_JSON}"

@@ -6,12 +6,12 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
+from agc_service.config.limits import MAX_COST_SIZE, MAX_FAULTS, MAX_POWER_MW
 from agc_service.errors import Fault, listing, pointer, suggestion
-from agc_service.grids.elements import Element, remove_placeholders, with_both_ramps
 from agc_service.grids.faults import notices, refuse_if, shown
+from agc_service.grids.fleet.elements import Element, remove_placeholders, with_both_ramps
+from agc_service.grids.net.tables import SIGNS
 from agc_service.grids.sheets.table import Entry, OfRating, read_cell, read_sheet
-from agc_service.grids.tables import SIGNS
-from agc_service.limits import MAX_COST_SIZE, MAX_FAULTS, MAX_POWER_MW
 from agc_service.schemas import Notice
 
 _SUGGESTIONS = 5  # a search is slow in a large fleet, so only the first faults get one

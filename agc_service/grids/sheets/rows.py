@@ -9,12 +9,12 @@ from itertools import chain, islice, zip_longest
 from typing import Any, NamedTuple
 
 from agc_service.errors import InvalidInputError, listing
-from agc_service.grids import sizes
 from agc_service.grids.faults import check_size, shown
+from agc_service.grids.files import sizes
+from agc_service.grids.files.upload import Upload
+from agc_service.grids.files.workbook import Workbook, is_workbook
 from agc_service.grids.formats import foreign
 from agc_service.grids.sheets.headers import key_rank, read_heading, read_measure, squashed
-from agc_service.grids.upload import Upload
-from agc_service.grids.workbook import Workbook, is_workbook
 
 _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_HEADER = 50

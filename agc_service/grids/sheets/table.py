@@ -8,9 +8,9 @@ from typing import NamedTuple
 from openpyxl.utils import get_column_letter
 
 from agc_service.errors import Fault, listing, pointer, suggestion
-from agc_service.grids import sizes
-from agc_service.grids.columns import text
 from agc_service.grids.faults import check_size, shown
+from agc_service.grids.files import sizes
+from agc_service.grids.net.columns import text
 from agc_service.grids.sheets import headers
 from agc_service.grids.sheets.headers import Measure
 from agc_service.grids.sheets.numbers import decimal_mark, read_number

@@ -1,0 +1,1 @@
+"""Settings, size limits, and where the package's own files are."""

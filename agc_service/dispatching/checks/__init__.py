@@ -1,0 +1,1 @@
+"""Checks the promises, with none of the methods' code."""

@@ -1,0 +1,1 @@
+"""The compiled parts that every method uses: windows, prices and settling."""

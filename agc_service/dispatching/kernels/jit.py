@@ -1,0 +1,66 @@
+"""How the kernels are compiled: without the GIL, and cached on disk where that is possible."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import is_jitted
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call."""
+    return _compiled(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Compile a function that makes and returns no arrays, and so need not count references.
+
+    Counting them, for each array of each named tuple passed on, would take most of a step's time.
+    """
+    return _compiled(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a function into its callers, for the few that run once per unit."""
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
+@cache
+def _digest(module_name: str) -> str:
+    """A hash of a module's source, and of every kernel, constant and tuple that it imports."""
+    module = sys.modules[module_name]
+    parts = [Path(str(module.__file__)).read_text(encoding="utf-8")]
+    for name, value in sorted(vars(module).items()):
+        home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+        if isinstance(value, int | float):
+            parts.append(f"{name}={value!r}")
+        elif isinstance(value, type) and issubclass(value, tuple):
+            parts.append(f"{home}.{name}{getattr(value, '_fields', '')}")
+        elif home != module_name and _is_compiled(value):
+            parts.append(_digest(home))
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:8]
+
+
+def _is_compiled(value: object) -> bool:
+    """Whether this is a kernel, or a module that has one."""
+    members = vars(value).values() if isinstance(value, ModuleType) else [value]
+    return value is not numba and any(is_jitted(member) for member in members)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    # numba notices a change only in a kernel's own file, not in the files of the kernels that it
+    # calls. It names its cache files after the function, so the name carries their hash.
+    function.__qualname__ += f"_{_digest(function.__module__)}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+    except RuntimeError:  # no folder is writable, so every start compiles
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))

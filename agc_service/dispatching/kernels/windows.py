@@ -1,0 +1,91 @@
+"""Where each unit may go in one step, and the cover that comes before any trade."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agc_service.dispatching.kernels.jit import inlined, kernel, lean_kernel
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.problem import Problem
+
+# A smaller imbalance is rounding. Sharing it out would make every unit tremble.
+ROUNDING_MW = 1e-8
+
+
+class Windows(NamedTuple):
+    """What the ramps reach in one step.
+
+    The wide window never leads out of the band, or further from it. The narrow one is its part
+    nearest the band. They differ only for a unit that is outside.
+    """
+
+    low_mw: Floats
+    high_mw: Floats
+    wide_low_mw: Floats
+    wide_high_mw: Floats
+
+
+@kernel
+def new_windows(units: int) -> Windows:
+    return Windows(np.empty(units), np.empty(units), np.empty(units), np.empty(units))
+
+
+@inlined
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@lean_kernel
+def total(values: Floats) -> float:
+    """A sum in blocks, which keeps its error far below 1e-6 MW in the largest fleets."""
+    result = 0.0
+    for start in range(0, len(values), 64):
+        block = 0.0
+        for i in range(start, min(start + 64, len(values))):
+            block += values[i]
+        result += block
+    return result
+
+
+@lean_kernel
+def open_windows(problem: Problem, p_mw: Floats, step_s: float, windows: Windows) -> None:
+    for i in range(len(p_mw)):
+        low_mw, high_mw = problem.band.low_mw[i], problem.band.high_mw[i]
+        wide_low_mw = max(p_mw[i] - problem.ramp_down_mw_per_s[i] * step_s, min(low_mw, p_mw[i]))
+        wide_high_mw = min(p_mw[i] + problem.ramp_up_mw_per_s[i] * step_s, max(high_mw, p_mw[i]))
+        windows.wide_low_mw[i], windows.wide_high_mw[i] = wide_low_mw, wide_high_mw
+        windows.low_mw[i] = clip(low_mw, wide_low_mw, wide_high_mw)
+        windows.high_mw[i] = clip(high_mw, wide_low_mw, wide_high_mw)
+
+
+@lean_kernel
+def spread(p_mw: Floats, low_mw: Floats, high_mw: Floats, target_mw: float, out_mw: Floats) -> None:
+    """Bring outputs within limits, then share what is missing in proportion to room."""
+    for i in range(len(p_mw)):
+        out_mw[i] = clip(p_mw[i], low_mw[i], high_mw[i])
+    sum_mw = total(out_mw)
+    missing_mw = target_mw - sum_mw
+    if abs(missing_mw) <= ROUNDING_MW:
+        return
+    edge_mw = high_mw if missing_mw > 0 else low_mw
+    room_mw = total(edge_mw) - sum_mw
+    reaches_edges = abs(room_mw) <= abs(missing_mw)
+    for i in range(len(p_mw)):
+        shared_mw = out_mw[i] + (edge_mw[i] - out_mw[i]) * (missing_mw / room_mw)
+        out_mw[i] = edge_mw[i] if reaches_edges else clip(shared_mw, low_mw[i], high_mw[i])
+
+
+@lean_kernel
+def cover(windows: Windows, target_mw: float, out_mw: Floats) -> bool:
+    """Take the step that the promises force, if the narrow windows leave no choice.
+
+    Every unit goes to its narrow edge, and those outside their band stay out as far as the target
+    needs. Returns False, with `out_mw` untouched, if the method is free to choose.
+    """
+    if target_mw >= total(windows.high_mw):
+        spread(windows.high_mw, windows.high_mw, windows.wide_high_mw, target_mw, out_mw)
+    elif target_mw <= total(windows.low_mw):
+        spread(windows.low_mw, windows.wide_low_mw, windows.low_mw, target_mw, out_mw)
+    else:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""`central` with line limits enforced. Start at `relief.py`."""

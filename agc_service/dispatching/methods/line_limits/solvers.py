@@ -1,0 +1,114 @@
+"""The calls to HiGHS and PIQP."""
+
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+import piqp
+from scipy import sparse
+
+from agc_service.dispatching.methods.line_limits.budget import Budget, NoReliefError
+from agc_service.dispatching.model.arrays import Floats
+
+TIE = 1e-7  # a smaller gain per MW is no reason to move
+
+_HIGHS_OPTIONS: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "solver": "simplex",  # a vertex, with exact zeros in its duals
+    "presolve": "off",
+    "simplex_iteration_limit": 100_000,  # it must end, even if it cycles
+    "dual_feasibility_tolerance": TIE / 10,
+}
+_PIQP_TOLERANCE = 1e-10
+_PIQP_ITERATIONS = 60
+_CHORD_ROUNDS = 30
+_SHORTEST_CHORD = 1e-6
+
+
+class Polytope(NamedTuple):
+    """low ≤ x ≤ high and row_low ≤ matrix @ x ≤ row_high. A row is an equation or one-sided."""
+
+    low: Floats
+    high: Floats
+    matrix: Floats
+    row_low: Floats
+    row_high: Floats
+
+
+class Vertex(NamedTuple):
+    x: Floats
+    dual: Floats
+    row_dual: Floats
+
+
+def solve_linear(cost: Floats, within: Polytope, budget: Budget) -> Vertex:
+    budget.spend_on_program(*within.matrix.shape)
+    highs = highspy.Highs()
+    for name, value in _HIGHS_OPTIONS.items():
+        highs.setOptionValue(name, value)
+    highs.addVars(len(cost), within.low, within.high)
+    highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
+    rows, columns = np.nonzero(within.matrix)
+    starts, values = rows.searchsorted(np.arange(len(within.matrix))), within.matrix[rows, columns]
+    highs.addRows(len(starts), within.row_low, within.row_high, len(rows), starts, columns, values)
+    highs.run()
+    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise NoReliefError(f"HiGHS could not solve a step ({highs.modelStatusToString(status)})")
+    found = highs.getSolution()
+    return Vertex(np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
+
+
+def solve_quadratic(
+    cost: Floats, curvature: Floats, within: Polytope, feasible: Floats, budget: Budget
+) -> Floats:
+    """An x with the least Σ cost·x + curvature·x²/2, given one that is feasible."""
+    budget.spend_on_program(*within.matrix.shape)
+    equal = within.row_low == within.row_high
+    solver = piqp.SparseSolver()
+    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = _PIQP_TOLERANCE
+    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = _PIQP_TOLERANCE / 100
+    solver.settings.max_iter = _PIQP_ITERATIONS
+    solver.setup(
+        P=sparse.csc_matrix((curvature, np.arange(len(cost)), np.arange(len(cost) + 1))),
+        c=cost,
+        A=sparse.csc_matrix(within.matrix[equal]),
+        b=within.row_high[equal],
+        G=sparse.csc_matrix(within.matrix[~equal]),
+        h_u=within.row_high[~equal],
+        x_l=within.low,
+        x_u=within.high,
+    )
+    if solver.solve() == piqp.PIQP_SOLVED:
+        return np.array(solver.result.x)
+    # An interior-point method can stall where the limits leave no interior. The simplex cannot.
+    return _solve_by_chords(cost, curvature, within, feasible, budget)
+
+
+def _solve_by_chords(
+    cost: Floats, curvature: Floats, within: Polytope, x: Floats, budget: Budget
+) -> Floats:
+    """`solve_quadratic` by linear programs, over chords that are shortest near the last answer."""
+    curved = curvature > 0
+    widest = max(np.max(within.high[curved] - within.low[curved]), _SHORTEST_CHORD)
+    steps = _SHORTEST_CHORD * 2.0 ** np.arange(np.log2(widest / _SHORTEST_CHORD))
+    offsets = np.concatenate([[-np.inf], -steps[::-1], [0.0], steps, [np.inf]])
+    offsets = np.where(curved[:, None], offsets, np.where(offsets < 0, -np.inf, np.inf))
+    for _ in range(_CHORD_ROUNDS):
+        ends = np.clip(offsets, (within.low - x)[:, None], (within.high - x)[:, None])
+        variable, k = np.nonzero(ends[:, 1:] > ends[:, :-1])
+        start, end = ends[variable, k], ends[variable, k + 1]
+        middle = x[variable] + np.where(curved[variable], start + end, 0.0) / 2
+        rows = within.matrix @ x
+        chords = Polytope(
+            np.minimum(start, 0.0) - np.minimum(end, 0.0),
+            np.maximum(end, 0.0) - np.maximum(start, 0.0),
+            within.matrix[:, variable],
+            np.minimum(within.row_low - rows, 0.0),
+            np.maximum(within.row_high - rows, 0.0),
+        )
+        taken = solve_linear(cost[variable] + curvature[variable] * middle, chords, budget).x
+        move = np.bincount(variable, taken, len(x))
+        x = np.clip(x + move, within.low, within.high)
+        if np.abs(move[curved]).max() < _SHORTEST_CHORD:
+            break
+    return x

@@ -1,0 +1,1 @@
+"""The paper's trade between neighbours. Start at `step.py`."""

@@ -1,0 +1,99 @@
+"""Cuts the flows that prices call for to the moves that the units accept.
+
+Flows run downhill in price, so they have no cycles and one pass each way is enough. However rough
+the prices, the moves then cancel in the sum, stay in their windows, and cannot raise the cost.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agc_service.dispatching.kernels.jit import kernel, lean_kernel
+from agc_service.dispatching.kernels.windows import clip
+from agc_service.dispatching.methods.saturated.trade_graph import TradeGraph
+from agc_service.dispatching.model.arrays import Floats, Ints
+
+
+class Flows(NamedTuple):
+    least_mw: Floats  # the outputs that each unit accepts
+    most_mw: Floats
+    inflow_mw: Floats  # by link end, before any cut; negative toward a cheaper neighbour
+    intake_share: Floats
+    outflow_share: Floats
+    outflow_mw: Floats
+    waiting: Ints  # cheaper neighbours that have not yet said what they take
+    order: Ints  # each unit after its cheaper neighbours
+
+
+@kernel
+def new_flows(graph: TradeGraph) -> Flows:
+    n = len(graph.members)
+    return Flows(
+        np.empty(n),
+        np.empty(n),
+        np.empty(len(graph.neighbour)),
+        np.ones(n),
+        np.ones(n),
+        np.empty(n),
+        np.zeros(n, np.int64),
+        np.empty(n + 1, np.int64),
+    )
+
+
+@lean_kernel
+def push_back(graph: TradeGraph, level: Floats, units: Ints, flows: Flows, p_mw: Floats) -> None:
+    """Move `p_mw` by as much of the flows as every unit on their way accepts."""
+    ready = _offer(graph, level, units, flows)
+    ordered = _cut_intakes(graph, flows, ready, p_mw)
+    _cut_outflows(graph, flows, ordered, p_mw)
+
+
+@lean_kernel
+def _offer(graph: TradeGraph, level: Floats, units: Ints, flows: Flows) -> int:
+    """Set the flows, and begin the order with the units that have no cheaper neighbour."""
+    ready = 0
+    for i in units:
+        waiting = 0
+        for e in range(graph.first[i], graph.first[i + 1]):
+            gap = clip(level[graph.neighbour[e]] - level[i], -1.0, 1.0)
+            flows.inflow_mw[e] = graph.capacity_mw[e] * gap
+            waiting += flows.inflow_mw[e] < 0
+        flows.waiting[i], flows.order[ready] = waiting, i
+        ready += waiting == 0
+    return ready
+
+
+@lean_kernel
+def _cut_intakes(graph: TradeGraph, flows: Flows, ready: int, p_mw: Floats) -> int:
+    """From the cheapest up, each unit takes no more than it can keep or pass on."""
+    done = 0
+    while done < ready:
+        i = flows.order[done]
+        done += 1
+        intake_mw = outflow_mw = 0.0
+        for e in range(graph.first[i], graph.first[i + 1]):
+            j, inflow_mw = graph.neighbour[e], flows.inflow_mw[e]
+            intake_mw += max(inflow_mw, 0.0)
+            outflow_mw += max(-inflow_mw, 0.0) * flows.intake_share[j]
+            # Without a branch, which the processor could not predict in a large fleet.
+            flows.waiting[j] -= inflow_mw > 0
+            flows.order[ready] = j
+            ready += (inflow_mw > 0) & (flows.waiting[j] == 0)
+        allowed_mw = flows.most_mw[i] - p_mw[i] + outflow_mw
+        flows.intake_share[i] = allowed_mw / intake_mw if intake_mw > allowed_mw else 1.0
+        flows.outflow_mw[i] = outflow_mw
+    return done
+
+
+@lean_kernel
+def _cut_outflows(graph: TradeGraph, flows: Flows, ordered: int, p_mw: Floats) -> None:
+    """From the dearest down, each unit gives no more than it can spare or is brought."""
+    for k in range(ordered - 1, -1, -1):
+        i = flows.order[k]
+        intake_mw = 0.0
+        for e in range(graph.first[i], graph.first[i + 1]):
+            intake_mw += max(flows.inflow_mw[e], 0.0) * flows.outflow_share[graph.neighbour[e]]
+        intake_mw *= flows.intake_share[i]
+        allowed_mw, outflow_mw = p_mw[i] - flows.least_mw[i] + intake_mw, flows.outflow_mw[i]
+        flows.outflow_share[i] = allowed_mw / outflow_mw if outflow_mw > allowed_mw else 1.0
+        p_mw[i] = clip(p_mw[i] + (intake_mw - outflow_mw), flows.least_mw[i], flows.most_mw[i])

@@ -1,0 +1,1 @@
+"""What is dispatched: the fleet, its costs, and the state between events."""

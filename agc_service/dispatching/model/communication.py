@@ -1,0 +1,104 @@
+"""Who may trade with whom: the links that an event's `communication` describes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from agc_service.config.limits import MAX_LINKS
+from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.errors import Fault, listing, pointer
+from agc_service.schemas import Communication
+
+
+class Links(NamedTuple):
+    """Undirected links, each of which belongs to one of the graphs that are up in turn."""
+
+    ends: Ints  # (links, 2), as positions in the fleet
+    weight: Floats
+    graph: Ints
+    graphs: int = 1
+    switch_every_s: float = 1.0
+
+
+def resolve_links(fleet: Fleet, communication: Communication | None, faults: list[Fault]) -> Links:
+    """The links for this fleet. Adds to `faults` if they cannot connect its `auto` units."""
+    if communication is not None and communication.graphs is not None:
+        return _listed(fleet, communication, faults)
+    can_move = fleet.ramp_up_mw_per_s + fleet.ramp_down_mw_per_s > 0
+    traders = np.flatnonzero(can_move & (fleet.band.high_mw > fleet.band.low_mw))
+    topology = communication.topology if communication else "expander"
+    if topology == "complete" and len(traders) * (len(traders) - 1) // 2 > MAX_LINKS:
+        detail = (
+            f"A complete graph of {len(traders):,} units has more than {MAX_LINKS:,} links. "
+            "Use the topology expander, which trades as well."
+        )
+        faults.append(Fault(detail, pointer("communication", "topology")))
+        traders = traders[:0]
+    ends = _TOPOLOGIES[str(topology)](traders)
+    return Links(ends, np.ones(len(ends)), np.zeros(len(ends), np.int64))
+
+
+def _ring(units: Ints) -> Ints:
+    ends = np.column_stack([units, np.roll(units, -1)])
+    return ends if len(units) > 2 else ends[:-1]
+
+
+def _expander(units: Ints) -> Ints:
+    # RandomState's stream is frozen, so every version of numpy gives the same graph.
+    shuffle = np.random.RandomState(0).permutation
+    return np.concatenate([_ring(units), _ring(shuffle(units)), _ring(shuffle(units))])
+
+
+def _complete(units: Ints) -> Ints:
+    return units[np.column_stack(np.triu_indices(len(units), 1))]
+
+
+_TOPOLOGIES = {"expander": _expander, "ring": _ring, "complete": _complete}
+
+
+def _listed(fleet: Fleet, communication: Communication, faults: list[Fault]) -> Links:
+    graphs, faults_before = communication.graphs or [], len(faults)
+    ends, weights, graph_of = [], [], []
+    for g, graph in enumerate(graphs):
+        for k, link in enumerate(graph):
+            place = f"/communication/graphs/{g}/{k}"
+            one = fleet.find(link[0], f"{place}/0", faults)
+            other = fleet.find(link[1], f"{place}/1", faults)
+            if one is None or other is None:
+                continue
+            if one == other:
+                faults.append(Fault(f"{fleet.ids[one]} is linked to itself. Drop the link.", place))
+            ends.append((one, other))
+            weights.append(link[2] if len(link) == 3 else 1.0)
+            graph_of.append(g)
+    links = Links(
+        np.array(ends, np.int64).reshape(-1, 2),
+        np.array(weights, np.float64),
+        np.array(graph_of, np.int64),
+        len(graphs),
+        communication.switch_every_s or 1.0,
+    )
+    if len(faults) == faults_before:
+        faults.extend(_connection_faults(fleet, links))
+    return links
+
+
+def _connection_faults(fleet: Fleet, links: Links) -> list[Fault]:
+    # Units in any mode relay, so a trip never cuts the graph and is never refused for that.
+    union = coo_array((links.weight, (links.ends[:, 0], links.ends[:, 1])), (len(fleet),) * 2)
+    _, part_of = connected_components(union, directed=False)
+    parts: dict[int, list[str]] = {}
+    for unit, part in zip(fleet.units, part_of.tolist(), strict=True):
+        if unit.mode == "auto":
+            parts.setdefault(part, []).append(unit.id)
+    if len(parts) <= 1:
+        return []
+    detail = (
+        f"The links leave the auto units in {len(parts)} parts: "
+        f"{listing(f'[{listing(ids)}]' for ids in parts.values())}. "
+        "Send communication with links between the parts, or with a topology."
+    )
+    return [Fault(detail, pointer("communication", "graphs"))]

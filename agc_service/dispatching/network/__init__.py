@@ -1,0 +1,1 @@
+"""DC flows on a grid's branches, and the overloads of a schedule."""

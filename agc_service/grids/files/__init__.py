@@ -1,0 +1,1 @@
+"""Uploaded bytes: their size, compression, text encoding and workbook cells."""

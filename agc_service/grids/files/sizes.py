@@ -1,0 +1,11 @@
+"""The sizes past which a file's content is refused, beside those in `agc_service.config.limits`."""
+
+MAX_TABLE_ROWS = 500_000
+MAX_TABLE_COLUMNS = 2_100  # a row of mpc.gencost with the most points fits
+
+# Parsed, a file can take thirty times the memory of its text, so it is measured first.
+MAX_FILE_VALUES = 25_000_000
+MAX_JSON_CONTAINERS = 5_000_000
+
+# Of a bus or an element. pandapower sizes its look-up arrays by the largest.
+MAX_INDEX = 9_999_999

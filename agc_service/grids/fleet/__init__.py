@@ -1,0 +1,1 @@
+"""From a network's generating elements to units with limits, ramps and costs."""

@@ -1,0 +1,133 @@
+"""The rows of a network that are units, or that a sheet could make units."""
+
+from dataclasses import dataclass
+from math import isnan
+from typing import Any
+
+from agc_service.config.limits import MAX_POWER_MW
+from agc_service.grids.net.tables import SIGNS, UNIT_COLUMNS, Net
+
+RAMPS = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
+
+
+@dataclass
+class Element:
+    """A gen, sgen, ext_grid, storage or load, with generation positive."""
+
+    table: str
+    index: int
+    name: str | None
+    bus: int
+    in_service: bool
+    is_slack: bool
+    controllable: bool
+    source_row: int | None
+    p_mw: float  # in pandapower's sign, and not scaled
+    scaling: float
+    given: dict[str, Any]  # the network's filled cells, under the names of a unit's fields
+    placeholders: list[str]  # columns whose huge number stands for "no limit"
+    sheet: dict[str, Any] | None = None  # the filled cells of its row, if any
+
+    @property
+    def id(self) -> str:
+        return f"{self.table}:{self.index}"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.given | (self.sheet or {})
+
+    @property
+    def has_limits(self) -> bool:
+        settings = self.settings
+        return settings["min_p_mw"] is not None and settings["max_p_mw"] is not None
+
+    @property
+    def rating_mw(self) -> float:
+        """The size of its larger limit, or of its base point if it lacks a limit."""
+        settings = self.settings
+        sizes = [abs(settings[limit] or 0.0) for limit in ("min_p_mw", "max_p_mw")]
+        if not (self.has_limits and any(sizes)):
+            sizes.append(abs(settings.get("base_p_mw", 0.0)))
+        return float(max(sizes))
+
+    @property
+    def is_dispatchable(self) -> bool:
+        """Whether it is a unit, provided that it is in service and on the grid's island."""
+        return self.table == "gen" or self.controllable or self.sheet is not None
+
+
+def read_elements(net: Net) -> list[Element]:
+    elements = []
+    for table in SIGNS:
+        rows = net[table].sort_index()
+        wanted = ("name", "bus", "in_service", "slack", "controllable", "source_row")
+        cells = {
+            c: rows[c].tolist() for c in (*wanted, "p_mw", "scaling", *UNIT_COLUMNS) if c in rows
+        }
+        for index, *values in zip(rows.index.tolist(), *cells.values(), strict=True):
+            elements.append(_element(table, index, dict(zip(cells, values, strict=True))))
+    return elements
+
+
+def write_base_points(net: Net, elements: list[Element]) -> None:
+    """Put a sheet's base points into the network, so that the power flow sees them."""
+    for element in elements:
+        base_mw = element.settings.get("base_p_mw", 0.0)
+        if not element.is_slack and element.sheet and base_mw != element.given["base_p_mw"]:
+            table = net[element.table]
+            table.at[element.index, "scaling"] = scaling = element.scaling or 1.0
+            table.at[element.index, "p_mw"] = SIGNS[element.table] * base_mw / scaling
+
+
+def with_both_ramps(cells: dict[str, Any]) -> dict[str, Any]:
+    """Spell out ramp_mw_per_min as a ramp up and a ramp down. The specific ones win."""
+    rest = dict(cells)
+    both_ways = rest.pop("ramp_mw_per_min", None)
+    return rest if both_ways is None else dict.fromkeys(RAMPS, both_ways) | rest
+
+
+def _element(table: str, index: int, row: dict[str, Any]) -> Element:
+    given = {c: row[c] for c in UNIT_COLUMNS if c in row and not isnan(row[c])}
+    placeholders = remove_placeholders(given)
+    if table == "ext_grid":  # its own column of this name concerns voltage
+        controllable = "min_p_mw" in given and "max_p_mw" in given
+    else:
+        controllable = row.get("controllable", table == "gen")
+        given["base_p_mw"] = 0.0 + SIGNS[table] * row["p_mw"] * row["scaling"]
+    if table == "gen" and not controllable:
+        given["mode"] = "manual"
+    low_mw, high_mw = given.pop("min_p_mw", 0.0), given.pop("max_p_mw", None)
+    limits = {"min_p_mw": low_mw, "max_p_mw": high_mw}
+    if SIGNS[table] < 0:
+        limits = {"min_p_mw": None if high_mw is None else 0.0 - high_mw, "max_p_mw": 0.0 - low_mw}
+    source_row = row.get("source_row", 0)
+    return Element(
+        table=table,
+        index=index,
+        name=(row["name"] or "").strip() or None,
+        bus=row["bus"],
+        in_service=row["in_service"],
+        is_slack=table == "ext_grid" or (table == "gen" and row["slack"]),
+        controllable=controllable,
+        source_row=int(source_row) if 1 <= source_row < 2**31 else None,
+        p_mw=row.get("p_mw", 0.0),
+        scaling=row.get("scaling", 1.0),
+        given=with_both_ramps(given) | limits,
+        placeholders=placeholders,
+    )
+
+
+def remove_placeholders(given: dict[str, Any]) -> list[str]:
+    """Drop the limits and reserves that stand for "no limit", cap such ramps, and list both."""
+    huge = [
+        column
+        for column in UNIT_COLUMNS
+        if given.get(column, 0) >= MAX_POWER_MW
+        or (column.endswith("_p_mw") and given.get(column, 0) <= -MAX_POWER_MW)
+    ]
+    for column in huge:
+        if column.startswith("ramp"):
+            given[column] = MAX_POWER_MW
+        else:
+            del given[column]
+    return huge

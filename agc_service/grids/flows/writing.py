@@ -1,0 +1,231 @@
+"""Setpoints written into a pandapower network."""
+
+from collections.abc import Collection, Mapping, Sequence
+from copy import deepcopy
+
+import networkx as nx
+import pandapower as pp
+import pandas as pd
+from pandapower.topology import create_nxgraph
+
+from agc_service.dispatching.model.fleet import TOLERANCE_MW
+from agc_service.errors import InvalidInputError, listing
+from agc_service.schemas import AddedLoad
+
+_SIGNS = {"gen": 1, "sgen": 1, "storage": -1, "load": -1}
+# Columns that let a later write undo an earlier one.
+_WRITTEN_FOR = "agc_grid"  # on added rows: the grid whose setpoints added them
+_WAS_SLACK = "agc_was_slack"
+
+
+def write_setpoints(
+    net: pp.pandapowerNet,
+    p_mw: Mapping[str, float],
+    added_load: Sequence[AddedLoad],
+    *,
+    off: Collection[str] = (),
+    grid: str = "",
+) -> None:
+    """Write the setpoint of every unit and the added load, in place.
+
+    `off` are the units in mode off. What an earlier write for the same `grid` did is undone first.
+    """
+    _check_rows(net, p_mw, added_load)
+    _undo(net, grid)
+    island = _island(net, p_mw)
+    order = _slack_order(net, p_mw, island)
+    loads = _added_loads(net, _load_shares(net, p_mw, island, order), added_load)
+    running = {unit: unit not in off or abs(mw) > TOLERANCE_MW for unit, mw in p_mw.items()}
+    slack = next((unit for unit in order if unit not in off), order[0] if order else None)
+    if slack is not None:
+        running[slack] = True  # even if all that could be the slack are off
+    for table, sign in _SIGNS.items():
+        _write_outputs(net[table], _of(table, p_mw) * sign, _of(table, running))
+    _write_slack(net, p_mw, running, slack, grid)
+    if len(loads):
+        columns = {name: loads[name].to_numpy() for name in loads.columns}
+        rows = pp.create_loads(net, loads.index, name="added load", **columns)
+        net.load.loc[rows, _WRITTEN_FOR] = grid
+
+
+def written_copy(
+    net: pp.pandapowerNet,
+    p_mw: Mapping[str, float],
+    added_load: Sequence[AddedLoad],
+    *,
+    off: Collection[str] = (),
+    grid: str = "",
+) -> pp.pandapowerNet:
+    """A copy of a grid's own network, with the setpoints and without results."""
+    net = _without_results(net)
+    # A network that was written to before it was loaded keeps all that it came with.
+    for table in (net.load, net.gen):
+        table.drop(columns=[_WRITTEN_FOR, _WAS_SLACK], errors="ignore", inplace=True)
+    write_setpoints(net, p_mw, added_load, off=off, grid=grid)
+    return net
+
+
+def network_json(
+    net: pp.pandapowerNet,
+    p_mw: Mapping[str, float],
+    added_load: Sequence[AddedLoad],
+    *,
+    off: Collection[str] = (),
+    grid: str = "",
+) -> str:
+    """The network with the setpoints written in, for `pandapower.from_json`."""
+    return str(pp.to_json(written_copy(net, p_mw, added_load, off=off, grid=grid)))
+
+
+def upload_json(net: pp.pandapowerNet) -> str:
+    """The network as a file that is the same before and after a power flow."""
+    return str(pp.to_json(_without_results(net)))
+
+
+def balancing(
+    net: pp.pandapowerNet, units: Collection[str]
+) -> tuple[list[str], "pd.Series[float]"]:
+    """The units that are the slack in turn, and each bus's share of load added pro rata."""
+    island = _island(net, units)
+    order = _slack_order(net, units, island)
+    return order, _load_shares(net, units, island, order)
+
+
+def row_of(unit: str) -> tuple[str, int]:
+    table, _, index = unit.partition(":")
+    return table, int(index)
+
+
+def _without_results(net: pp.pandapowerNet) -> pp.pandapowerNet:
+    net = deepcopy(net)
+    pp.reset_results(net)
+    net.converged = net.OPF_converged = False
+    net.pop("res_cost", None)
+    return net
+
+
+def _rows(table: str, units: Collection[str]) -> list[int]:
+    return [index for name, index in map(row_of, units) if name == table]
+
+
+def _of(table: str, by_unit: Mapping[str, float]) -> "pd.Series[float]":
+    rows = _rows(table, by_unit)
+    return pd.Series([by_unit[f"{table}:{row}"] for row in rows], rows, dtype=float)
+
+
+def _bus_of(net: pp.pandapowerNet, unit: str) -> int:
+    table, index = row_of(unit)
+    return int(net[table].bus.at[index])
+
+
+def _check_rows(
+    net: pp.pandapowerNet, units: Collection[str], added_load: Sequence[AddedLoad]
+) -> None:
+    needed = [*map(row_of, units), *(("bus", x.bus) for x in added_load if x.bus is not None)]
+    if missing := [f"{table}:{index}" for table, index in needed if index not in net[table].index]:
+        raise InvalidInputError(
+            f"The network has no {listing(missing)}. Use the network that the grid was made from."
+        )
+
+
+def _undo(net: pp.pandapowerNet, grid: str) -> None:
+    for table in (net.load, net.gen):
+        if _WRITTEN_FOR in table:
+            table.drop(table.index[table[_WRITTEN_FOR] == grid], inplace=True)
+            if table[_WRITTEN_FOR].isna().all():
+                del table[_WRITTEN_FOR]
+    if _WAS_SLACK in net.gen:
+        net.gen["slack"] = net.gen.pop(_WAS_SLACK).eq(True)
+
+
+def _island(net: pp.pandapowerNet, units: Collection[str]) -> set[int]:
+    graph = create_nxgraph(
+        net, include_dclines=False, include_vsc=False, include_line_dc=False, multi=False
+    )
+    return set(nx.node_connected_component(graph, _bus_of(net, next(iter(units)))))
+
+
+def _interconnections(
+    net: pp.pandapowerNet, units: Collection[str], island: set[int]
+) -> "pd.Series[int]":
+    """The buses of the island's references that are not units."""
+    buses: list[pd.Series[int]] = [
+        frame.bus[
+            frame.in_service & frame.bus.isin(island) & ~frame.index.isin(_rows(table, units))
+        ]
+        for table, frame in (("ext_grid", net.ext_grid), ("gen", net.gen[net.gen.slack]))
+    ]
+    return pd.concat(buses)
+
+
+def _slack_order(net: pp.pandapowerNet, units: Collection[str], island: set[int]) -> list[str]:
+    """The network's own slacks, then its gens from the largest. None if an interconnection is."""
+    if len(_interconnections(net, units, island)):
+        return []
+    gens = net.gen.loc[sorted(_rows("gen", units))].reindex(columns=["slack", "max_p_mw"])
+    gens = gens.sort_values(["slack", "max_p_mw"], ascending=False)
+    ext_grids = [f"ext_grid:{row}" for row in sorted(_rows("ext_grid", units))]
+    return ext_grids + [f"gen:{row}" for row in gens.index]
+
+
+def _load_shares(
+    net: pp.pandapowerNet, units: Collection[str], island: set[int], slack_order: list[str]
+) -> "pd.Series[float]":
+    loads = net.load.drop(_rows("load", units))
+    load_mw = loads.p_mw * loads.scaling
+    counted = loads.in_service & loads.bus.isin(island) & (load_mw > 0)
+    if counted.any():
+        by_bus: pd.Series[float] = load_mw[counted].groupby(loads.bus[counted]).sum()
+        return by_bus / by_bus.sum()
+    # With no load to share it, the change is a change in what the slack's bus draws.
+    buses = [*_interconnections(net, units, island), *(_bus_of(net, u) for u in slack_order[:1])]
+    return pd.Series(1.0, buses[:1])
+
+
+def _added_loads(
+    net: pp.pandapowerNet, shares: "pd.Series[float]", added_load: Sequence[AddedLoad]
+) -> pd.DataFrame:
+    """The new rows of `net.load`, by bus."""
+    p_mw = pd.Series(dtype=float)
+    for load in added_load:
+        where = shares if load.bus is None else pd.Series({load.bus: 1.0})
+        p_mw = p_mw.add(where * load.p_mw, fill_value=0.0)
+    # pandapower averages voltage dependence over a bus's loads, so a new one must have that mean.
+    live = net.load[net.load.in_service]
+    dependence = live.filter(regex="^const_[zi]_[pq]_percent$").groupby(live.bus).mean()
+    return pd.DataFrame(dependence.reindex(p_mw.index).fillna(0.0).assign(p_mw=p_mw))
+
+
+def _write_outputs(
+    table: pd.DataFrame, p_mw: "pd.Series[float]", running: "pd.Series[float]"
+) -> None:
+    rows = p_mw.index
+    scaled_away = rows[(table.scaling[rows] == 0) & (p_mw != 0)]
+    table.loc[scaled_away, "scaling"] = 1.0
+    if "q_mvar" in table:
+        table.loc[scaled_away, "q_mvar"] = 0.0
+    table["p_mw"] = table.p_mw.astype(float)
+    table.loc[rows, "p_mw"] = (p_mw / table.scaling[rows]).where(p_mw != 0, 0.0)
+    table.loc[rows, "in_service"] = running.astype(bool)
+
+
+def _write_slack(
+    net: pp.pandapowerNet,
+    p_mw: Mapping[str, float],
+    running: Mapping[str, bool],
+    slack: str | None,
+    grid: str,
+) -> None:
+    """A reference ignores its setpoint, so every unit but the slack becomes an ordinary gen."""
+    was_slack = net.gen.slack.copy()
+    rows = _rows("gen", p_mw)
+    net.gen.loc[rows, "slack"] = pd.Series([f"gen:{r}" == slack for r in rows], rows, dtype=bool)
+    if not net.gen.slack.equals(was_slack):
+        net.gen[_WAS_SLACK] = was_slack
+    for row in _rows("ext_grid", p_mw):
+        unit = f"ext_grid:{row}"
+        net.ext_grid.loc[row, "in_service"] = unit == slack
+        if unit != slack and running[unit]:
+            bus, vm_pu = net.ext_grid.bus[row], net.ext_grid.vm_pu[row]
+            stand_in = pp.create_gen(net, bus, p_mw[unit], vm_pu, name=unit)
+            net.gen.loc[stand_in, _WRITTEN_FOR] = grid

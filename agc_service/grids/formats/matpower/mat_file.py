@@ -1,0 +1,143 @@
+"""MATPOWER cases in MATLAB's binary format, level 5 (save -v6 and -v7).
+
+scipy.io.loadmat is not used: its compiled reader trusts the types and sizes that a file states,
+so a damaged file can crash the process, and it unpacks without limit.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from itertools import islice
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agc_service.config import limits
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.grids.faults import check_size, refusing
+from agc_service.grids.files.upload import SHRINK, Upload
+from agc_service.grids.formats.matpower.case import MATRICES, NAMES, Case, check_matrix, convert
+from agc_service.grids.net.tables import PlainNet
+
+_HEADER_BYTES = 128
+_BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # the header's version and order mark
+_MAX_VARIABLES = 10_000
+
+# The types of data elements, and the classes of arrays.
+_COMPRESSED, _UTF8 = 15, 16
+_DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
+_DTYPES |= {13: "u8", 17: "u2", 18: "u4"}
+_CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
+
+
+class _Element(NamedTuple):
+    kind: int
+    data: memoryview
+    order: str
+
+    def numbers(self) -> "np.ndarray[Any, Any]":
+        return np.frombuffer(self.data, self.order + _DTYPES[self.kind])
+
+
+class _Array(NamedTuple):
+    kind: int
+    shape: tuple[int, ...]
+    name: str
+    content: Iterator[_Element]
+
+
+def recognises(upload: Upload) -> bool:
+    return upload.data[124:_HEADER_BYTES] in _BYTE_ORDERS
+
+
+def read(upload: Upload) -> PlainNet:
+    with refusing("The .mat file is cut off or damaged", "Save it again, with save -v7."):
+        variables = {array.name: array for array in _variables(upload.data)}
+        structs = {name: _fields(v) for name, v in variables.items() if v.kind == _STRUCT}
+        cases = [fields for fields in structs.values() if "bus" in fields]
+        # Version 1 of the format has plain variables where version 2 has the fields of mpc.
+        fields = structs.get("mpc") or (cases[0] if len(cases) == 1 else variables)
+        case = Case(
+            {name: _matrix(name, fields[name]) for name in MATRICES if name in fields},
+            {name: _names(fields[name]) for name in NAMES if name in fields},
+        )
+    return convert(case)
+
+
+def _variables(data: bytes) -> Iterator[_Array]:
+    order = _BYTE_ORDERS[data[124:_HEADER_BYTES]]
+    unpacked = 0
+    for count, element in enumerate(_elements(memoryview(data)[_HEADER_BYTES:], order), 1):
+        check_size(count, _MAX_VARIABLES, "variables in the file", "Save the case alone.")
+        if element.kind == _COMPRESSED:
+            _, size = struct.unpack(order + "II", zlib.decompressobj().decompress(element.data, 8))
+            unpacked += size
+            check_size(unpacked, limits.MAX_UNPACKED_BYTES, "bytes in the unpacked file", SHRINK)
+            inflater = zlib.decompressobj()
+            content = inflater.decompress(element.data, size + 16)
+            if not inflater.eof:  # the checksum is at the end
+                raise ValueError("a variable is not of its stated size")
+            element = next(_elements(memoryview(content), order))
+        yield _array(element)
+
+
+def _elements(data: memoryview, order: str) -> Iterator[_Element]:
+    at = 0
+    while at < len(data):
+        kind, size = struct.unpack_from(order + "II", data, at)
+        if kind >> 16:  # up to four bytes share the tag's eight
+            kind, size, start, at = kind & 0xFFFF, kind >> 16, at + 4, at + 8
+        else:
+            start, at = at + 8, at + 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+        if start + size > len(data):
+            raise ValueError("it ends within a variable")
+        yield _Element(kind, data[start : start + size], order)
+
+
+def _array(element: _Element) -> _Array:
+    content = _elements(element.data, element.order)
+    match list(islice(content, 3)):
+        case [flags, shape, name]:
+            kind, size = int(flags.numbers()[0]) & 0xFF, tuple(shape.numbers()[:8].tolist())
+            return _Array(kind, size, str(name.data[:64], "latin-1"), content)
+    return _Array(_NUMERIC[0], (0, 0), "", content)  # an empty field has no header
+
+
+def _fields(array: _Array) -> dict[str, _Array]:
+    length, names = int(next(array.content).numbers()[0]), next(array.content).data
+    starts = range(0, len(names), length)[:_MAX_VARIABLES] if len(names) else ()
+    return {
+        str(names[start : start + length], "latin-1").partition("\0")[0]: _array(element)
+        for start, element in zip(starts, array.content, strict=False)
+    }
+
+
+def _matrix(name: str, array: _Array) -> Floats:
+    if array.kind not in _NUMERIC or len(array.shape) != 2:
+        raise ValueError(f"{name} is not a full matrix of numbers")
+    if not prod(array.shape):
+        return np.empty((0, 0))
+    check_matrix(name, *array.shape)
+    values = next(array.content).numbers().reshape(array.shape, order="F")
+    return np.array(values, np.float64)
+
+
+def _names(array: _Array) -> list[str]:
+    """The first column of a cell array, its only row, or the rows of a character matrix."""
+    rows, columns = array.shape[0], prod(array.shape[1:])
+    check_matrix("names", max(rows, columns), 1)
+    if array.kind == _CELL:
+        cells = map(_array, islice(array.content, columns if rows == 1 else rows))
+        return [_characters(cell) for cell in cells]
+    characters = _characters(array)
+    return [characters[row::rows] for row in range(rows)] if characters else []
+
+
+def _characters(array: _Array) -> str:
+    if array.kind != _CHAR or not prod(array.shape):
+        return ""
+    element = next(array.content)
+    if element.kind == _UTF8:
+        return str(element.data, "utf-8", "replace")
+    return element.numbers().astype("<u2").tobytes().decode("utf-16-le", "replace")

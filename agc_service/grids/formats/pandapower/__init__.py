@@ -1,0 +1,1 @@
+"""pandapower networks, as JSON, as a workbook or in memory."""

@@ -1,0 +1,157 @@
+"""Gives each column of a network's tables the type that pandapower expects."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from math import inf, isnan, nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agc_service.errors import Fault, listing, pointer
+from agc_service.grids.faults import shown
+from agc_service.grids.files.sizes import MAX_INDEX
+
+MAX_TEXT_CHARS = 1_000
+
+REFERENCE = re.compile(r"((from|to|hv|mv|lv)_)?bus(_dc(_plus|_minus)?)?|element")
+_DEFAULTS: dict[str, Any] = {
+    "scaling": 1.0,
+    "parallel": 1,
+    "df": 1.0,
+    "max_step": 1,
+    "g_us_per_km": 0.0,
+    "z_ohm": 0.0,
+    "slack_weight": 0.0,
+    **{f"const_{kind}_{power}_percent": 0.0 for kind in "zi" for power in "pq"},
+}
+_STATES = ("in_service", "closed")  # an empty cell could mean either
+_FLAGS = {"true": True, "false": False, "1": True, "0": False, "1.0": True, "0.0": False}
+_NUMBER_IN_TEXT = re.compile(r"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf|nan)")
+_UNPRINTABLE = re.compile("[\x00\ud800-\udfff]")  # neither UTF-8 nor PostgreSQL can hold these
+
+
+def typed_column(table: str, column: pd.Series, dtype: str, faults: list[Fault]) -> pd.Series:
+    """The column as `dtype`, with defaults in its empty cells. Adds to `faults`."""
+    name = str(column.name)
+    convert, default, expected = _rule(table, name, dtype)
+    values, wrong = [], {}
+    for index, cell in zip(column.index, column.tolist(), strict=True):
+        try:
+            values.append(convert(default if _is_empty(cell) else cell))
+        except (ArithmeticError, KeyError, TypeError, ValueError):
+            wrong[index] = cell
+    if not wrong:
+        return pd.Series(values, column.index, dtype)
+    cells = listing(
+        f"{table}:{index} ({'empty' if _is_empty(cell) else shown(cell)})"
+        for index, cell in wrong.items()
+    )
+    faults.append(Fault(f"{name} must be {expected}. Correct {cells}.", pointer(table, name)))
+    return column
+
+
+def missing_column(name: str, index: pd.Index) -> pd.Series:
+    """What stands in for a column that the file does not have."""
+    return pd.Series([True if name == "in_service" else None] * len(index), index, object, name)
+
+
+def plain_column(column: pd.Series) -> pd.Series:
+    """A column that pandapower does not define: numbers, flags and text stay, objects go."""
+    if column.dtype.kind in "biuf" and isinstance(column.dtype, np.dtype):
+        return column
+    cells = [_plain(cell) for cell in column.tolist()]
+    numbers = any(cell is not None for cell in cells) and not any(
+        isinstance(cell, str | bool) for cell in cells
+    )
+    plain = pd.Series(cells, column.index, object)
+    if numbers and None in cells:
+        return plain.astype(float)
+    return plain.infer_objects() if not any(isinstance(c, str) for c in cells) else plain
+
+
+def text(cell: object) -> str | None:
+    """A name or a label. Spreadsheets and pandas turn the name 7 into 7.0."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    if not isinstance(cell, str | int | float | np.number):
+        return None
+    return _UNPRINTABLE.sub("\ufffd", str(cell)[:MAX_TEXT_CHARS])
+
+
+def numbers_in(cell: object) -> list[float]:
+    """The numbers in a nested list, or in the text that a workbook holds in its place."""
+    found = _NUMBER_IN_TEXT.findall(re.sub(r"np\.\w+", "", str(cell)))
+    return [float(number) for number in found]
+
+
+def pwl_cells(points: Sequence[tuple[float, float]]) -> dict[str, Any]:
+    """A row of pwl_cost for a curve through these points.
+
+    pandapower's curves have no constant, so this project's column cp0_eur keeps it.
+    """
+    pieces = [[a[0], b[0], (b[1] - a[1]) / (b[0] - a[0])] for a, b in pairwise(points)]
+    constant_per_h = points[0][1] - points[0][0] * pieces[0][2]
+    return {"power_type": "p", "points": pieces, "cp0_eur": constant_per_h}
+
+
+def _rule(table: str, name: str, dtype: str) -> tuple[Callable[[Any], Any], Any, str]:
+    """How to convert a cell, what an empty one means, and what to ask for."""
+    if name == "points":
+        return _pieces, None, "a list of [from, to, slope]"
+    if dtype == "bool":
+        default = None if name in _STATES else (table, name) == ("gen", "controllable")
+        return lambda cell: _FLAGS[str(cell).strip().lower()], default, "True or False"
+    if dtype == "float64":
+        return _number, _DEFAULTS.get(name, nan), "a number"
+    if dtype == "object":
+        return text, None, "text"
+    expected = f"a whole number from 0 to {MAX_INDEX:,}"
+    if dtype == "Int64":
+        return lambda cell: None if cell is None else int(np.int64(cell)), None, expected
+    return whole_number, None if REFERENCE.fullmatch(name) else _DEFAULTS.get(name, 0), expected
+
+
+def whole_number(cell: Any) -> int:
+    value = _number(cell)
+    if not (value.is_integer() and 0 <= value <= MAX_INDEX):
+        raise ValueError(cell)
+    return int(value)
+
+
+def _number(cell: Any) -> float:
+    if isinstance(cell, bool):
+        raise TypeError(cell)
+    return float(cell)
+
+
+def _pieces(cell: Any) -> list[list[float]]:
+    if isinstance(cell, str):
+        numbers = numbers_in(cell)
+        cell = [numbers[i : i + 3] for i in range(0, len(numbers), 3)]
+    # JSON has no infinity, so pandapower saves an open end as null.
+    return [
+        [
+            -inf if start is None else _number(start),
+            inf if end is None else _number(end),
+            _number(slope),
+        ]
+        for start, end, slope in cell
+    ]
+
+
+def _is_empty(cell: object) -> bool:
+    if isinstance(cell, float):
+        return isnan(cell)
+    return cell is None or cell is pd.NA or (isinstance(cell, str) and not cell)
+
+
+def _plain(cell: object) -> object:
+    if isinstance(cell, np.generic):
+        cell = cell.item()
+    if _is_empty(cell):
+        return None
+    if isinstance(cell, float) or (isinstance(cell, int) and abs(cell) < 2**63):
+        return cell
+    return text(cell)

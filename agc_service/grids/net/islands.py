@@ -1,0 +1,113 @@
+"""Finds the one electrical island that a grid is, and the elements that are not part of it."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import networkx as nx
+from pandapower.topology import create_nxgraph
+
+from agc_service.errors import Fault, InvalidInputError, listing, pointer
+from agc_service.grids.faults import notices, refusing
+from agc_service.grids.fleet.elements import Element
+from agc_service.grids.net.tables import Net
+from agc_service.schemas import Excluded, Notice
+
+_NO_SLACK = "not connected to a slack"
+_ADD_SLACK = "Add an ext_grid, or set slack to True for one gen."
+_OPTION = pointer("island_of_bus")
+
+
+class Island(NamedTuple):
+    buses: set[int]
+    members: list[Element]  # the elements that become units
+    slacks: list[Element]
+    excluded: list[Excluded]
+    warnings: list[Notice]
+
+
+def choose_island(net: Net, elements: list[Element], island_of_bus: int | None) -> Island:
+    """Pick the island, and take the buses of every other live one out of service."""
+    island_of = _island_by_bus(net)
+    running = [e for e in elements if e.in_service and e.bus in island_of]
+    live = {island_of[e.bus] for e in running if e.is_slack}
+    if not live:
+        raise InvalidInputError(f"The network has no slack in service. {_ADD_SLACK}")
+    if island_of_bus is None:
+        chosen = _only_island([e for e in running if e.is_dispatchable], island_of, live)
+    else:
+        chosen = _island_at(island_of_bus, net, island_of, live)
+
+    members, excluded, stranded = [], [], []
+    for element in elements:
+        reason = _reason(element, island_of.get(element.bus), chosen, live)
+        if reason is None:
+            members.append(element)
+        elif element.table != "load" or element.is_dispatchable:
+            excluded.append(Excluded(id=element.id, reason=reason))
+        if reason == _NO_SLACK and element.is_dispatchable:
+            stranded.append(element.id)
+    warnings = notices("units_unsupplied", stranded, "left out, as no path leads to a slack.")
+
+    if others := [bus for bus, island in island_of.items() if island != chosen and island in live]:
+        net.bus.loc[others, "in_service"] = False
+        detail = (
+            f"The grid is the island of bus {chosen}. The islands of bus "
+            f"{listing(sorted(live - {chosen}))} are taken out of service."
+        )
+        warnings.append(Notice(code="islands_left_out", detail=detail))
+    buses = {bus for bus, island in island_of.items() if island == chosen}
+    slacks = [e for e in running if e.is_slack and e.bus in buses]
+    return Island(buses, members, slacks, excluded, warnings)
+
+
+def _island_by_bus(net: Net) -> dict[int, int]:
+    """For each bus in service, the lowest bus that AC branches connect it to."""
+    with refusing("The network's topology cannot be traced", "Check its branches and switches."):
+        graph = create_nxgraph(
+            net, include_dclines=False, include_vsc=False, include_line_dc=False, multi=False
+        )
+    island_of: dict[int, int] = {}
+    for buses in nx.connected_components(graph):
+        island_of.update(dict.fromkeys(map(int, buses), int(min(buses))))
+    return island_of
+
+
+def _only_island(units: list[Element], island_of: dict[int, int], live: set[int]) -> int:
+    ids = defaultdict(list)
+    for unit in units:
+        if island_of[unit.bus] in live:
+            ids[island_of[unit.bus]].append(unit.id)
+    if len(ids) < 2:
+        return min(ids or live)
+    choices = (f"island_of_bus={bus} for {listing(ids[bus], 3)}" for bus in sorted(ids))
+    detail = (
+        f"The units are on {len(ids)} islands, and a grid is one. "
+        f"Pick it: {listing((f'({choice})' for choice in choices), 20)}."
+    )
+    raise InvalidInputError(Fault(detail, _OPTION))
+
+
+def _island_at(bus: int, net: Net, island_of: dict[int, int], live: set[int]) -> int:
+    if island_of.get(bus) in live:
+        return island_of[bus]
+    if bus in island_of:
+        problem = f"which is {_NO_SLACK}"
+    else:
+        problem = "which is out of service" if bus in net.bus.index else "which is not a bus"
+    detail = f"island_of_bus is {bus}, {problem}. Live islands have bus {listing(sorted(live))}."
+    raise InvalidInputError(Fault(detail, _OPTION))
+
+
+def _reason(element: Element, island: int | None, chosen: int, live: set[int]) -> str | None:
+    """Why an element is not a unit."""
+    if not element.in_service:
+        return "out of service"
+    if island is None:
+        return "its bus is out of service"
+    if island != chosen:
+        return "on another island" if island in live else _NO_SLACK
+    if element.is_dispatchable:
+        return None
+    if element.table == "ext_grid":
+        return "the interconnection: it has no finite min_p_mw and max_p_mw"
+    return "not controllable"

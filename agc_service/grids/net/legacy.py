@@ -1,0 +1,49 @@
+"""The cost tables of pandapower 1.6.
+
+They are per kW, with consumption positive for every element. pandapower's own conversion keeps
+that sign for generators, which inverts their prices, and raises on piecewise costs.
+"""
+
+from typing import Any
+
+import pandas as pd
+
+from agc_service.grids.net.columns import numbers_in, pwl_cells
+from agc_service.schemas import Notice
+
+COST_TABLES_1X = ("polynomial_cost", "piecewise_linear_cost")
+CONVERTED_COSTS = Notice(
+    code="costs_converted",
+    detail="The costs are read as pandapower 1.6 meant them: per kW, with generation negative. "
+    "Earlier versions used the other sign, so check the units' prices.",
+)
+_GENERATORS = ("gen", "sgen", "ext_grid")
+
+
+def convert_1x_costs(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """`poly_cost` and `pwl_cost`, for those of the old tables that have active-power rows."""
+    converted = {}
+    for old, new, convert in zip(
+        COST_TABLES_1X, ("poly_cost", "pwl_cost"), (_polynomial, _piecewise), strict=True
+    ):
+        rows = [
+            {"element": row["element"], "et": row["element_type"]}
+            | convert(row, -1.0 if row["element_type"] in _GENERATORS else 1.0)
+            for row in tables.get(old, pd.DataFrame()).to_dict("records")
+            if row["type"] == "p"
+        ]
+        if rows:
+            converted[new] = pd.DataFrame(rows)
+    return converted
+
+
+def _polynomial(row: dict[Any, Any], sign: float) -> dict[str, Any]:
+    *higher, c2, c1, c0 = 0.0, 0.0, *numbers_in(row["c"])
+    if any(higher):
+        raise ValueError("a polynomial cost is of a higher degree than 2")
+    return {"cp0_eur": c0, "cp1_eur_per_mw": sign * c1 * 1e3, "cp2_eur_per_mw2": c2 * 1e6}
+
+
+def _piecewise(row: dict[Any, Any], sign: float) -> dict[str, Any]:
+    p_mw = [sign * p_kw / 1e3 for p_kw in numbers_in(row["p"])]
+    return pwl_cells(sorted(zip(p_mw, numbers_in(row["f"]), strict=True)))

@@ -1,0 +1,1 @@
+"""`dispatch` and `load_grid`, with what they and the clients take and return."""

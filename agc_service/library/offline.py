@@ -1,0 +1,119 @@
+"""One dispatch with no server and no database, by the service's own readers and planner."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple, Unpack
+
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.planner import Plan, plan_event
+from agc_service.errors import Fault, InvalidInputError, suggestion
+from agc_service.grids.loading import LoadedGrid, read_grid, read_net
+from agc_service.library.arguments import (
+    EventFields,
+    GridFields,
+    Network,
+    Sheet,
+    file_bytes,
+    is_net,
+    plain,
+    sheet_bytes,
+)
+from agc_service.library.results import Grid
+from agc_service.schemas import Event, EventRequest, GridOptions, Unit, parse, parse_event
+from agc_service.version import __version__
+
+_GRID_NAME = "offline"
+
+
+class _DispatchFields(EventFields, GridFields, total=False):
+    pass
+
+
+class Dispatch(NamedTuple):
+    """An event with the arrays and the fleet behind it, for tables and plots."""
+
+    event: Event
+    plan: Plan
+    units_before: list[Unit]
+
+
+def dispatch(
+    network: Network, *, sheet: "Sheet | None" = None, **fields: Unpack[_DispatchFields]
+) -> Event:
+    """Plan one event from a network's base points, as in `dispatch(net, p_mis_mw=250)`.
+
+    `network` is a pandapower net, which is left unchanged, or a network file. `sheet` is a unit
+    sheet. The other keywords are an event's fields and a grid's options. The event's warnings
+    begin with those from reading the network, and its id is None, since nothing is stored.
+    """
+    return run_dispatch(network, sheet=sheet, **fields).event
+
+
+def load_grid(
+    network: Network, *, sheet: "Sheet | None" = None, **options: Unpack[GridFields]
+) -> Grid:
+    """The fleet as `dispatch` and the service read it, with every exclusion and warning."""
+    loaded = _load(network, sheet, parse(GridOptions, plain(options)))
+    return Grid(
+        name=_GRID_NAME,
+        clock="manual",
+        created_at=datetime.now(UTC),
+        units=loaded.units,
+        excluded=loaded.excluded,
+        warnings=loaded.warnings,
+    )
+
+
+def run_dispatch(network: Network, *, sheet: "Sheet | None", **fields: object) -> Dispatch:
+    given = plain(fields)
+    options, request = _parse(given)
+    loaded = _load(network, sheet, options)
+    fleet = Fleet(loaded.units)
+    plan = plan_event(GridState(fleet), fleet.base_p_mw, request, loaded.network)
+
+    now = datetime.now(UTC)
+    at = request.at or now
+    outcome = dict(plan.outcome) | {"warnings": [*loaded.warnings, *plan.outcome.warnings]}
+    event = Event(
+        id=None,
+        grid=_GRID_NAME,
+        at=at,
+        received_at=now,
+        ends_at=at + timedelta(seconds=plan.timeline.t_s[-1]),
+        actor=None,
+        service_version=__version__,
+        request=_only(EventFields, given),
+        schedule=plan.timeline.to_schedule(fleet.ids),
+        **outcome,
+    )
+    return Dispatch(event, plan, loaded.units)
+
+
+def _parse(given: dict[str, Any]) -> tuple[GridOptions, EventRequest]:
+    if isinstance(given.get("units"), str):
+        raise InvalidInputError("units holds an event's changes. Pass a unit sheet as sheet=.")
+    known = _DispatchFields.__annotations__
+    faults = [
+        Fault(f"{name} is unknown.{suggestion(name, known)}") for name in given if name not in known
+    ]
+    try:
+        options = parse(GridOptions, _only(GridFields, given))
+    except InvalidInputError as error:
+        faults += error.faults
+    try:
+        request = parse_event(_only(EventFields, given))
+    except InvalidInputError as error:
+        faults += error.faults
+    if faults:
+        raise InvalidInputError(*faults)
+    return options, request
+
+
+def _only(fields: type, given: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in given.items() if name in fields.__annotations__}
+
+
+def _load(network: Network, sheet: "Sheet | None", options: GridOptions) -> LoadedGrid:
+    if is_net(network):
+        return read_net(network, options, sheet_bytes(sheet))
+    return read_grid(file_bytes(network), options, sheet_bytes(sheet))
