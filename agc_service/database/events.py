@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel
 from sqlalchemy import ScalarSelect, bindparam, insert, select
 
 from agc_service.database.encoding import compress, decode_matrix, decompress, encode_matrix
@@ -12,8 +11,10 @@ from agc_service.database.engine import Database, Transaction
 from agc_service.database.schedules import Chunk, encode_schedule, insert_chunks
 from agc_service.database.tables import events, grids
 from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline
-from agc_service.schemas import AddedLoad, Clock, Options
+from agc_service.schemas import Clock
 
 EARLIEST_US = -(2**62)
 LATEST_US = 2**62
@@ -33,14 +34,6 @@ class Head(NamedTuple):
     ends_at_us: int
     fleet_id: int
     pruned: bool
-
-
-class Lasting(BaseModel):
-    """What an event hands on to the next, apart from the fleet."""
-
-    total_mis_mw: float = 0.0
-    options: Options = Options()
-    added_load: tuple[AddedLoad, ...] = ()
 
 
 class Retry(NamedTuple):
@@ -105,10 +98,10 @@ def find_by_key(transaction: Transaction, grid_id: int, key: str) -> tuple[int, 
     return None if row is None else (row.id, row.request_digest)
 
 
-def read_state(transaction: Transaction, head: Head) -> tuple[Lasting, Floats]:
+def read_state(transaction: Transaction, head: Head, fleet: Fleet) -> tuple[GridState, Floats]:
     """What lasts after an event, and the setpoints at which its schedule ends."""
     row = transaction.execute(_STATE, {"grid": head.grid_id, "event": head.id}).one()
-    return Lasting.model_validate_json(decompress(row.state)), decode_matrix(row.final_p_mw)[0]
+    return GridState.from_json(fleet, decompress(row.state)), decode_matrix(row.final_p_mw)[0]
 
 
 def read_document(transaction: Transaction, head: Head) -> bytes:
@@ -140,14 +133,14 @@ def read_starts_us(transaction: Transaction, first: Head, last: Head) -> list[in
 
 def encode_event(
     head: Head,
-    lasting: Lasting,
+    state: GridState,
     timeline: Timeline,
     document: bytes | None = None,
     retry: Retry | None = None,
 ) -> EncodedEvent:
     row = {name: value for name, value in head._asdict().items() if name in _event}
     row |= dict(zip(Retry._fields, retry or (None, None), strict=True))
-    row["state"] = compress(lasting.model_dump_json().encode())
+    row["state"] = compress(state.to_json())
     row["final_p_mw"] = encode_matrix(timeline.p_mw[-1][np.newaxis])
     row["document"] = None if document is None else compress(document)
     return EncodedEvent(row, encode_schedule(timeline))

@@ -85,6 +85,7 @@ class UnitChange(Input):
     ramp_up_mw_per_min: Magnitude | None = None
     ramp_down_mw_per_min: Magnitude | None = None
     cost: Cost | None = None
+    participation: Magnitude | None = Field(None, description="Null: its ramp rate.")
 
 
 class EventRequest(Input):

@@ -60,7 +60,9 @@ class Unit(Output):
     id: str = Field(description="The pandapower table and index, such as `gen:3`.")
     name: str | None = None
     bus: int
-    mode: str = Field("auto", description="`auto`, `manual` or `off`. New values may appear.")
+    mode: str = Field(
+        "auto", description="`auto`, `manual`, `off` or `held`. More may appear."
+    )
     base_p_mw: float
     min_p_mw: float = 0.0
     max_p_mw: float | None = Field(description="Null only for a unit that is not in `auto`.")
@@ -74,6 +76,14 @@ class Unit(Output):
     )
     cost: Cost = PolynomialCost()
     source_row: int | None = Field(None, description="The row of `mpc.gen`, counted from 1.")
+    held_p_mw: float | None = Field(None, description="In mode `held`, the output that it keeps.")
+    participation: float | None = Field(
+        None, description="Its weight in the loop's fast regulation. Null: its ramp rate."
+    )
+    min_energy_mwh: float | None = Field(None, description="Null for a unit with no store.")
+    max_energy_mwh: float | None = Field(None, description="Null for a unit with no store.")
+    energy_mwh: float | None = Field(None, description="What its store holds.")
+    efficiency_pct: float | None = Field(None, description="Of its store, over a round trip.")
 
 
 class Excluded(Output):

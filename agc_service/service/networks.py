@@ -12,12 +12,13 @@ import numpy as np
 import orjson
 
 from agc_service.database import events, grids
-from agc_service.database.events import EARLIEST_US, EncodedEvent, Head, Lasting
+from agc_service.database.events import EARLIEST_US, EncodedEvent, Head
 from agc_service.database.grids import FileKind, GridRow
 from agc_service.database.tables import new_id
 from agc_service.dispatching import planner
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
 from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.errors import ConflictError
 from agc_service.grids import loading
@@ -146,4 +147,4 @@ def _as_loaded(grid: GridRow, fleet: Fleet) -> EncodedEvent:
     )
     p_mw = fleet.base_p_mw[None]
     timeline = Timeline(np.zeros(1), p_mw, np.zeros(1), fleet_cost_per_h(fleet.curves, p_mw))
-    return events.encode_event(head, Lasting(), timeline)
+    return events.encode_event(head, GridState(fleet), timeline)

@@ -8,7 +8,7 @@ import orjson
 
 from agc_service.database import events, grids, schedules
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EncodedEvent, Head, Lasting, Retry
+from agc_service.database.events import EncodedEvent, Head, Retry
 from agc_service.database.tables import new_id
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.dispatching.network.dc import DcNetwork
@@ -191,7 +191,6 @@ def _plan(start: _Start, posting: Posting) -> _Draft:
 
 def _encode(start: _Start, draft: _Draft, posting: Posting) -> _Encoded:
     head, (state, _, timeline), recorded = draft
-    lasting = Lasting(**{name: getattr(state, name) for name in Lasting.model_fields})
-    event = events.encode_event(head, lasting, timeline, recorded.document, _retry(posting))
+    event = events.encode_event(head, state, timeline, recorded.document, _retry(posting))
     is_new_fleet = head.fleet_id != start.moment.head.fleet_id
     return _Encoded(event, grids.encode_units(state.fleet.units) if is_new_fleet else None)

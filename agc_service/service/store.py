@@ -119,8 +119,7 @@ class Store:
         return self._cached(("network", head.grid_id), read)
 
     def _read_stretch(self, transaction: Transaction, head: Head, elapsed_s: float) -> _Stretch:
-        lasting, final_p_mw = events.read_state(transaction, head)
-        state = GridState(self.fleet(transaction, head), **dict(lasting))
+        state, final_p_mw = events.read_state(transaction, head, self.fleet(transaction, head))
         (chunk,) = schedules.read_chunks(transaction, head.grid_id, head.id, elapsed_s, elapsed_s)
         rows = chunk.decode()
         return _Stretch(head, state, final_p_mw, schedules.to_timeline(rows).t_s.copy(), rows)

@@ -142,6 +142,8 @@ def _floats(values: Iterable[float]) -> Floats:
 def _band_mw(unit: Unit) -> tuple[float, float]:
     if unit.mode == "off":
         return 0.0, 0.0
+    if unit.mode == "held" and unit.held_p_mw is not None:
+        return unit.held_p_mw, unit.held_p_mw
     if unit.mode == "manual" or unit.max_p_mw is None:
         return unit.base_p_mw, unit.base_p_mw
     base_mw = min(max(unit.base_p_mw, unit.min_p_mw), unit.max_p_mw)

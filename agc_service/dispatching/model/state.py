@@ -1,8 +1,11 @@
 """What lasts from one event to the next, and how an event changes it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import orjson
+from pydantic import ConfigDict, TypeAdapter
 
 from agc_service.config.limits import MAX_POWER_MW
 from agc_service.dispatching.model.arrays import Floats
@@ -10,18 +13,31 @@ from agc_service.dispatching.model.fleet import Fleet, is_outside_limits, unit_f
 from agc_service.errors import Fault, pointer
 from agc_service.schemas import AddedLoad, EventRequest, Options, Unit, UnitChange
 
-_NULLABLE = ("reserve_up_mw", "reserve_down_mw")
+_NULLABLE = ("reserve_up_mw", "reserve_down_mw", "participation")
 _RAMPS = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
 
 
 @dataclass(frozen=True)
 class GridState:
-    """A grid between two events, apart from where its units are. `GridState(fleet)` is new."""
+    """All that lasts from one event to the next, apart from the setpoints.
+
+    `GridState(fleet)` is a new grid. The state is stored as JSON, without the fleet, so a new field
+    needs a default that is right for the rows stored before it.
+    """
+
+    __pydantic_config__ = ConfigDict(arbitrary_types_allowed=True)
 
     fleet: Fleet
     total_mis_mw: float = 0.0
     options: Options = field(default_factory=Options)
     added_load: tuple[AddedLoad, ...] = ()
+
+    @classmethod
+    def from_json(cls, fleet: Fleet, stored: bytes) -> "GridState":
+        return _STORED.validate_python(orjson.loads(stored) | {"fleet": fleet})
+
+    def to_json(self) -> bytes:
+        return _STORED.dump_json(self, exclude={"fleet"})
 
     @property
     def target_mw(self) -> float:
@@ -31,6 +47,9 @@ class GridState:
         """What the reserves cannot give, for a schedule that ends at these setpoints."""
         two_sided = self.options.counter_activation
         return self.fleet.shortfall_mw(self.target_mw, final_mw, counter_activation=two_sided)
+
+
+_STORED = TypeAdapter(GridState)
 
 
 def apply_event(
@@ -67,12 +86,15 @@ def apply_event(
 
     if any(unit != fleet.units[i] for i, unit in changed.items()):
         fleet = Fleet(changed.get(i, unit) for i, unit in enumerate(fleet.units))
-    options = {name: getattr(request, name) for name in Options.model_fields}
-    after = GridState(
-        fleet,
-        total_mw,
-        state.options.model_copy(update={k: v for k, v in options.items() if v is not None}),
-        _with_load(state.added_load, {None: moved_mw}, {request.bus: further_mw}),
+    asked = {name: getattr(request, name) for name in Options.model_fields}
+    after = replace(
+        state,
+        fleet=fleet,
+        total_mis_mw=total_mw,
+        options=state.options.model_copy(
+            update={k: v for k, v in asked.items() if v is not None}
+        ),
+        added_load=_with_load(state.added_load, {None: moved_mw}, {request.bus: further_mw}),
     )
     return after, start_mw
 
