@@ -1,6 +1,17 @@
 """What goes over the wire, shared by the API and the client."""
 
 from agc_service.schemas.common import Instant, Notice, Page, Problem, ProblemItem
+from agc_service.schemas.control import (
+    Alarm,
+    Control,
+    ControlChange,
+    Controller,
+    ControlMode,
+    ControlSettings,
+    Cycle,
+    RecordedCycle,
+    Telemetry,
+)
 from agc_service.schemas.event import (
     Communication,
     Event,
@@ -43,11 +54,18 @@ from agc_service.schemas.readings import (
 __all__ = [
     "GRID_NAME_PATTERN",
     "AddedLoad",
+    "Alarm",
     "BranchFlow",
     "BusVoltage",
     "Clock",
     "Communication",
+    "Control",
+    "ControlChange",
+    "ControlMode",
+    "ControlSettings",
+    "Controller",
     "Cost",
+    "Cycle",
     "Event",
     "EventRequest",
     "Excluded",
@@ -69,9 +87,11 @@ __all__ = [
     "PowerFlow",
     "Problem",
     "ProblemItem",
+    "RecordedCycle",
     "Sample",
     "Schedule",
     "Setpoints",
+    "Telemetry",
     "Trajectory",
     "Unit",
     "UnitChange",

@@ -60,9 +60,7 @@ class Unit(Output):
     id: str = Field(description="The pandapower table and index, such as `gen:3`.")
     name: str | None = None
     bus: int
-    mode: str = Field(
-        "auto", description="`auto`, `manual`, `off` or `held`. More may appear."
-    )
+    mode: str = Field("auto", description="`auto`, `manual`, `off` or `held`. More may appear.")
     base_p_mw: float
     min_p_mw: float = 0.0
     max_p_mw: float | None = Field(description="Null only for a unit that is not in `auto`.")

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from agc_service.config.limits import MAX_FAULTS
 from agc_service.errors import Fault, InvalidInputError, listing, pointer, suggestion
+from agc_service.schemas.control import ControlChange
 from agc_service.schemas.event import Communication, EventRequest, UnitChange
 from agc_service.schemas.grid import PiecewiseCost, PolynomialCost
 
@@ -79,6 +80,8 @@ def _fields_beside(model: type[BaseModel], path: list[str | int]) -> list[str]:
             return [*PolynomialCost.model_fields, *PiecewiseCost.model_fields]
         case ["units", _, _]:
             return [*UnitChange.model_fields]
+        case ["control", _]:
+            return [*ControlChange.model_fields]
         case ["communication", _]:
             return [*Communication.model_fields]
     return [field.alias or name for name, field in model.model_fields.items()]

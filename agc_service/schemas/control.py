@@ -1,0 +1,127 @@
+"""The closed loop: its settings, the samples that it takes, and its cycles and alarms."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from agc_service.config import limits
+from agc_service.schemas.common import Input, Instant, Magnitude, Notice, Number, Output, Power
+
+ControlMode = Literal["tie_line_bias", "flat_frequency", "flat_tie_line", "ace", "signal"]
+Controller = Literal["observer", "pi"]
+_Seconds = Annotated[Number, Field(ge=0, le=limits.MAX_HORIZON_S)]
+_Patience = Annotated[Number, Field(gt=0, le=limits.MAX_HORIZON_S)]
+
+
+class ControlChange(Input):
+    """The event field `control`. Entries that are left out keep their last value."""
+
+    state: Literal["on", "monitor", "off"] | None = Field(
+        None, description="`monitor` computes and records everything, but moves no unit."
+    )
+    mode: ControlMode | None = Field(None, description="Required at first.")
+    bias_mw_per_0_1hz: Annotated[Number, Field(lt=0, ge=-limits.MAX_POWER_MW)] | None = Field(
+        None, description="Negative. Required where the mode uses frequency."
+    )
+    scheduled_frequency_hz: Annotated[Number, Field(ge=10, le=1_000)] | None = Field(
+        None, description="Required where the mode uses frequency."
+    )
+    scheduled_interchange_mw: Power | None = Field(None, description="Export is positive.")
+    cycle_s: Annotated[Number, Field(ge=limits.MIN_STEP_S, le=limits.MAX_STEP_S)] | None = Field(
+        None, description="How often telemetry comes. At first 4."
+    )
+    controller: Controller | None = Field(None, description="At first `observer`.")
+    kp: Annotated[Number, Field(ge=0, le=100)] | None = Field(
+        None, description="The proportional gain of `pi`. At first 0.1."
+    )
+    ki_per_s: Annotated[Number, Field(ge=0, le=10)] | None = Field(
+        None, description="The integral gain of `pi`. At first 0.005."
+    )
+    filter_s: _Seconds | None = Field(None, description="The observer's low pass. At first 30.")
+    unit_lag_s: _Seconds | None = Field(
+        None, description="How far outputs lag their setpoints. At first 20."
+    )
+    trend_s: _Seconds | None = Field(
+        None, description="Units trade on the total smoothed over this time. At first 600."
+    )
+    deadband_mw: Magnitude | None = Field(None, description="ACE within this moves nothing.")
+    suspend_after_s: _Patience | None = Field(
+        None, description="A pause this long suspends the loop. At first 60."
+    )
+    not_following_after_s: _Patience | None = Field(
+        None, description="A unit that has not followed for this long is held. At first 60."
+    )
+
+
+class ControlSettings(Output):
+    """The entries of `control` that are in force."""
+
+    state: str = Field("off", description="`on`, `monitor` or `off`.")
+    mode: str | None = None
+    bias_mw_per_0_1hz: float | None = None
+    scheduled_frequency_hz: float | None = None
+    scheduled_interchange_mw: float = 0.0
+    cycle_s: float = 4.0
+    controller: str = "observer"
+    kp: float = 0.1
+    ki_per_s: float = 0.005
+    filter_s: float = 30.0
+    unit_lag_s: float = 20.0
+    trend_s: float = 600.0
+    deadband_mw: float = 0.0
+    suspend_after_s: float = 60.0
+    not_following_after_s: float = 60.0
+
+
+class Telemetry(Input):
+    """One sample. Null means not known. A bad value is left out and alarmed, never refused."""
+
+    at: Instant | None = Field(None, description="When measured. Required on a manual clock.")
+    frequency_hz: float | None = None
+    interchange_mw: float | None = Field(None, description="Export is positive.")
+    ace_mw: float | None = Field(None, description="In mode `ace`. A surplus is positive.")
+    signal_mw: float | None = Field(None, description="In mode `signal`. More output is positive.")
+    measured_p_mw: dict[str, float | None] | None = Field(None, description="Outputs, by unit.")
+    available_p_mw: dict[str, float | None] | None = Field(
+        None, description="The most that a unit can give, as with wind. Lasts until the next value."
+    )
+    energy_mwh: dict[str, float | None] | None = Field(None, description="Stores' charge, by unit.")
+
+
+class Cycle(Output):
+    """One turn of the loop: what it made of a sample, and where it sent the units."""
+
+    id: int = Field(description="Counts from 1 in each grid.")
+    at: Instant = Field(description="When the setpoints start to move.")
+    state: str = Field(description="`on`, `monitor`, `paused` or `suspended`.")
+    ace_mw: float | None = Field(description="Null without a usable input, and in mode `signal`.")
+    total_mis_mw: float
+    uncovered_mw: float = Field(description="The target less the sum of `p_mw`.")
+    shortfall_mw: float = Field(description="What the reserves cannot give, with its sign.")
+    p_mw: dict[str, float] = Field(description="Where each unit is to be at `at + cycle_s`.")
+    alarms: list[Notice]
+
+
+class RecordedCycle(Cycle):
+    """A cycle as history lists it."""
+
+    sample: Telemetry = Field(description="The usable values that it was given, by unit id.")
+
+
+class Alarm(Notice):
+    """One unbroken span of an alarm."""
+
+    raised_at: Instant
+    cleared_at: Instant | None = Field(description="Null while it lasts.")
+
+
+class Control(ControlSettings):
+    """The loop at one instant: the entries in force, and what it last saw."""
+
+    state: str = Field("off", description="`on`, `monitor`, `paused`, `suspended` or `off`.")
+    at: Instant
+    cycle: int | None = Field(description="The latest cycle's id, or null before the first.")
+    sampled_at: Instant | None = Field(description="That cycle's time.")
+    ace_mw: float | None
+    frequency_hz: float | None
+    alarms: list[Alarm] = Field(description="Those that are active.")
