@@ -1,23 +1,18 @@
-import json
-import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
 from alembic import command
 from alembic.autogenerate import compare_metadata
-from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
-from sqlalchemy import MetaData, inspect, text
+from sqlalchemy import inspect, text
 
-from agc_service.config.resources import MIGRATIONS
 from agc_service.database import migrating
 from agc_service.database.engine import Database
 from agc_service.database.tables import metadata
 from agc_service.errors import ConflictError
 from agc_service.service.opening import open_database
-from tests.calling import Grid, application, assert_seam, at, ok, refused
-from tests.database import first_release
+from tests.calling import application
 
 
 def test_the_models_and_the_migrations_do_not_differ(database):
@@ -76,52 +71,3 @@ def test_a_database_that_is_not_this_release_s_is_refused_untouched(database, st
 
         assert len(inspect(opened.engine).get_table_names()) == 1
         assert content == (opened.file and opened.file.read_bytes())
-
-
-def test_a_database_of_the_first_release_reads_whole_and_carries_on(database, tmp_path):
-    _fill_at_first_revision(database, shutil.copy(first_release.DATABASE, tmp_path / "first.db"))
-    answers = json.loads(first_release.ANSWERS.read_text())
-
-    with application(database) as api:
-        refused(api.get("/v1/grids"), 401)
-        api.headers["Authorization"] = f"Bearer {first_release.KEY}"
-        for path, (status, answer) in answers.items():
-            assert_holds(ok(api.get(path), status), answer, path)
-
-        grid = Grid(api)
-        last = grid.with_schedule(grid.events()[-1])
-        assert grid.post(headers=first_release.RETRY, **last["request"]) == last
-        assert_seam(last, grid.post(at=at(100), p_mis_mw=1))
-        assert ok(api.put(first_release.UPLOAD))
-        assert "pandapowerNet" in grid.ask("network").text
-
-
-def assert_holds(actual, expected, place):
-    """Equal, but for the fields that later releases add and the last digits of a power flow."""
-    if isinstance(expected, dict):
-        for name in expected.keys() - {"detail", "errors"}:
-            assert_holds(actual[name], expected[name], f"{place}/{name}")
-    elif isinstance(expected, list):
-        for pair in zip(actual, expected, strict=True):
-            assert_holds(*pair, place)
-    elif "flows" in place:
-        assert actual == pytest.approx(expected, abs=1e-6), place
-    else:
-        assert actual == expected, place
-
-
-def _fill_at_first_revision(address, source_file):
-    config = Config()
-    config.set_main_option("script_location", str(MIGRATIONS))
-    with (
-        closing(Database(address)) as target,
-        closing(Database(str(source_file))) as source,
-        target.writing() as writing,
-        source.reading() as reading,
-    ):
-        config.attributes["connection"] = writing
-        command.upgrade(config, "0001")
-        tables = MetaData()
-        tables.reflect(reading, only=lambda name, _: name != "alembic_version")
-        for table in tables.sorted_tables:
-            writing.execute(table.insert(), reading.execute(table.select()).mappings().all())

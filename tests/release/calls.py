@@ -1,0 +1,34 @@
+"""HTTP calls as data, so that they can be recorded from a release and replayed today."""
+
+import csv
+import io
+
+import pytest
+
+_WORDING = {"detail", "errors", "title"}
+
+
+def send(api, method, url, **options):
+    """The request, with the status and the body of its answer. CSV is read into columns."""
+    response = api.request(method, url, **options)
+    if response.headers["content-type"].startswith("text/csv"):
+        rows = csv.reader(io.StringIO(response.content.decode("utf-8-sig")))
+        body = {name: values for name, *values in zip(*rows, strict=True)}
+    else:
+        body = response.json()
+    request = {"method": method, "url": url, **options}
+    return {"request": request, "status": response.status_code, "body": body}
+
+
+def assert_holds(actual, expected, place, tolerance=0):
+    """Equal, except that objects may have gained fields and messages may be reworded."""
+    if isinstance(expected, dict):
+        for name in expected.keys() - _WORDING:
+            assert name in actual, f"{place}/{name} is missing"
+            assert_holds(actual[name], expected[name], f"{place}/{name}", tolerance)
+    elif isinstance(expected, list):
+        assert len(actual) == len(expected), f"{place} has another length"
+        for index, pair in enumerate(zip(actual, expected, strict=True)):
+            assert_holds(*pair, f"{place}/{index}", tolerance)
+    elif actual != expected:
+        assert actual == pytest.approx(expected, rel=0, abs=tolerance), place
