@@ -9,6 +9,9 @@ MAX_NOTE_CHARS = 10_000
 MAX_FAULTS = 1_000  # worded in one answer; the rest are counted
 MAX_GRAPHS = 1_000
 MAX_LINKS = 200_000
+MAX_QUEUED_EVENTS = 5_000  # waiting in one grid's queue
+MAX_QUEUED_BYTES = 64 * 2**20  # of those events, as JSON
+MAX_MODELS = 10_000  # in one grid's history
 
 # Far beyond any grid, and small enough that sums keep the promised 1e-6 MW.
 MAX_POWER_MW = 1e8

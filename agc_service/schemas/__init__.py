@@ -1,5 +1,6 @@
 """What goes over the wire, shared by the API and the client."""
 
+from agc_service.schemas.changes import ModelEvent, QueuedEvent, Reserves, UnitReserve
 from agc_service.schemas.common import Instant, Notice, Page, Problem, ProblemItem
 from agc_service.schemas.control import (
     Alarm,
@@ -37,6 +38,7 @@ from agc_service.schemas.grid import (
     PolynomialCost,
     PowerFlow,
     Sample,
+    Tie,
     Unit,
     is_grid_name,
 )
@@ -77,6 +79,7 @@ __all__ = [
     "LineLimits",
     "Method",
     "Mode",
+    "ModelEvent",
     "Notice",
     "Options",
     "Outcome",
@@ -87,14 +90,18 @@ __all__ = [
     "PowerFlow",
     "Problem",
     "ProblemItem",
+    "QueuedEvent",
     "RecordedCycle",
+    "Reserves",
     "Sample",
     "Schedule",
     "Setpoints",
     "Telemetry",
+    "Tie",
     "Trajectory",
     "Unit",
     "UnitChange",
+    "UnitReserve",
     "UnitSetpoint",
     "is_grid_name",
     "parse",

@@ -91,6 +91,17 @@ class Excluded(Output):
     reason: str
 
 
+class Tie(Output):
+    """A branch between a control area and the rest of its network."""
+
+    id: str
+    name: str | None = None
+    bus: int = Field(description="Its end in this area.")
+    far_bus: int | None = Field(description="Null for an `ext_grid`.")
+    far_area: str | None
+    base_export_mw: float = Field(description="What it carries out of the area at the base points.")
+
+
 class GridOptions(Input):
     """How a network file is read."""
 
@@ -121,6 +132,10 @@ class Grid(GridSummary):
     units: list[Unit]
     excluded: list[Excluded]
     warnings: list[Notice]
+    outages: list[str] = Field([], description="The branches that events have taken out.")
+    area: str | None = Field(None, description="Null if the grid is its whole network.")
+    ties: list[Tie] = []
+    base_interchange_mw: float | None = Field(None, description="The ties' export, in all.")
 
 
 class Sample(Output):

@@ -31,6 +31,8 @@ class Setpoints(Output):
     remaining_reserve_up_mw: float
     remaining_reserve_down_mw: float
     added_load: list[AddedLoad]
+    outages: list[str] = Field([], description="The branches that events have taken out.")
+    area: str | None = Field(None, description="The control area, whose loads take `added_load`.")
     units: list[UnitSetpoint]
 
 
@@ -44,6 +46,8 @@ class BranchFlow(Output):
     id: str
     p_from_mw: float | None
     loading_pct: float | None
+    name: str | None = None
+    in_service: bool = True
 
 
 class BusVoltage(Output):
@@ -58,5 +62,6 @@ class Flows(Output):
     converged: bool
     power_flow: str
     losses_mw: float | None
+    interchange_mw: float | None = Field(None, description="A control area's export.")
     branches: list[BranchFlow]
     buses: list[BusVoltage]

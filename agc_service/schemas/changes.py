@@ -1,0 +1,54 @@
+"""A grid that changes: events that wait for their time, new network models, and reserves."""
+
+from typing import Any
+
+from pydantic import Field
+
+from agc_service.schemas.common import Instant, Output
+from agc_service.schemas.event import Event
+
+
+class QueuedEvent(Output):
+    """An event that was sent ahead of its time."""
+
+    id: int = Field(description="Counts from 1 in each grid's queue. It is not an event's id.")
+    grid: str
+    at: Instant = Field(description="When it is due.")
+    queued_at: Instant
+    actor: str | None = Field(description="The name of the key that queued it.")
+    request: dict[str, Any] = Field(description="The event's fields.")
+    status: str = Field(description="`waiting`, `applied`, `failed` or `cancelled`.")
+    event: int | None = Field(None, description="The id of the event that it became.")
+    detail: str | None = Field(None, description="Why it failed.")
+
+
+class ModelEvent(Event):
+    """The event that gave a grid a new network model."""
+
+    added: list[str] = Field(description="The new units.")
+    removed: list[str] = Field(description="The units that are gone, by their former ids.")
+    changed: list[str] = Field(description="The units with another id, bus, limit, ramp or cost.")
+    renumbered: dict[str, str] = Field(description="The new id of each unit whose id changed.")
+
+
+class UnitReserve(Output):
+    id: str
+    up_mw: float
+    down_mw: float
+
+
+class Reserves(Output):
+    """What ramps, bands and stored energy can deliver in a given time, from the setpoints."""
+
+    grid: str
+    at: Instant
+    within_s: float
+    up_mw: float
+    down_mw: float
+    largest_unit: str | None = Field(description="With the highest setpoint. Null if none is > 0.")
+    largest_loss_mw: float = Field(description="That unit's setpoint.")
+    covers_largest_loss: bool = Field(
+        description="Whether the other units would reach the target in that time after its trip."
+    )
+    uncovered_after_loss_mw: float = Field(description="What they would then still lack.")
+    units: list[UnitReserve]
