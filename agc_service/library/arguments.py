@@ -12,7 +12,14 @@ from pydantic import BaseModel
 
 from agc_service.config.limits import MAX_UPLOAD_BYTES
 from agc_service.errors import InvalidInputError, TooLargeError
-from agc_service.schemas import Communication, LineLimits, Method, PowerFlow, UnitChange
+from agc_service.schemas import (
+    Communication,
+    ControlChange,
+    LineLimits,
+    Method,
+    PowerFlow,
+    UnitChange,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,6 +57,7 @@ class EventFields(TypedDict, total=False):
     measured_p_mw: "Mapping[str, float] | pd.Series[float] | None"
     bus: int | None
     line_limits: LineLimits | None
+    control: ControlChange | Mapping[str, Any] | None
 
 
 def plain(fields: Mapping[str, object]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from pydantic import (
 
 from agc_service.config import limits
 from agc_service.schemas.common import Input, Instant, Magnitude, Notice, Number, Output, Power
+from agc_service.schemas.control import ControlChange
 from agc_service.schemas.grid import Cost, Mode
 
 if TYPE_CHECKING:
@@ -116,6 +117,7 @@ class EventRequest(Input):
         None, description="Where this change of mismatch sits. Default: all loads, pro rata."
     )
     line_limits: LineLimits | None = Field(None, description="Lasts. At first `report`.")
+    control: ControlChange | None = Field(None, description="The closed loop. Its entries last.")
 
 
 class Options(Output):

@@ -10,8 +10,13 @@ from pydantic import ConfigDict, TypeAdapter
 from agc_service.config.limits import MAX_POWER_MW
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import Fleet, is_outside_limits, unit_faults
+from agc_service.dispatching.model.loop_settings import (
+    changed_settings,
+    follows_signal,
+    regulates_ace,
+)
 from agc_service.errors import Fault, pointer
-from agc_service.schemas import AddedLoad, EventRequest, Options, Unit, UnitChange
+from agc_service.schemas import AddedLoad, ControlSettings, EventRequest, Options, Unit, UnitChange
 
 _NULLABLE = ("reserve_up_mw", "reserve_down_mw", "participation")
 _RAMPS = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
@@ -31,6 +36,10 @@ class GridState:
     total_mis_mw: float = 0.0
     options: Options = field(default_factory=Options)
     added_load: tuple[AddedLoad, ...] = ()
+    control: ControlSettings = field(default_factory=ControlSettings)
+    control_since_us: int = 0  # when an event last set the loop's state
+    signal_mw: float = 0.0  # the part of the total that is the latest regulation signal
+    available_p_mw: dict[str, float] = field(default_factory=dict)  # from telemetry, by unit id
 
     @classmethod
     def from_json(cls, fleet: Fleet, stored: bytes) -> "GridState":
@@ -73,10 +82,15 @@ def apply_event(
         changed[i] = unit.model_copy(update={"mode": "off", "base_p_mw": 0.0})
         start_mw[i] = 0.0
 
-    further_mw = request.p_mis_mw or 0.0
+    control = changed_settings(state.control, request.control, faults)
+    further_mw, signal_mw = request.p_mis_mw or 0.0, state.signal_mw
     total_mw = state.total_mis_mw + lost_mw + further_mw
+    if regulates_ace(state.control) and regulates_ace(control):
+        total_mw, moved_mw = total_mw - moved_mw, 0.0  # the load has not changed with them
     if request.total_mis_mw is not None:
-        further_mw, total_mw = request.total_mis_mw - total_mw, request.total_mis_mw
+        signal_mw = signal_mw if follows_signal(control) else 0.0
+        asked_mw = request.total_mis_mw + signal_mw
+        further_mw, total_mw = asked_mw - total_mw, asked_mw
     elif further_mw * total_mw > 0 and abs(total_mw) > MAX_POWER_MW:
         detail = (
             f"p_mis_mw is {further_mw:g}, which takes the total to {total_mw:g} MW, past the limit "
@@ -91,9 +105,10 @@ def apply_event(
         state,
         fleet=fleet,
         total_mis_mw=total_mw,
-        options=state.options.model_copy(
-            update={k: v for k, v in asked.items() if v is not None}
-        ),
+        control=control,
+        signal_mw=signal_mw,
+        available_p_mw=state.available_p_mw if control.state == "on" else {},
+        options=state.options.model_copy(update={k: v for k, v in asked.items() if v is not None}),
         added_load=_with_load(state.added_load, {None: moved_mw}, {request.bus: further_mw}),
     )
     return after, start_mw
