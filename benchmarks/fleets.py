@@ -1,8 +1,6 @@
 """The fleets on which the methods are scored, each with its mismatch."""
 
 import json
-import os
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +11,8 @@ from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import pose
 from agc_service.grids.loading import read_case, read_grid
 from agc_service.schemas import GridOptions, Options, PiecewiseCost, Unit
+from tests.public_data import PUBLIC_DATA
 
-PUBLIC_DATA = Path(
-    os.environ.get("AGC_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
-)
 STEPS = 225
 STEP_S = 4.0
 

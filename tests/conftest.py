@@ -1,8 +1,9 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.public_data import ABSENT, NAMED, PUBLIC_DATA
 
 settings.register_profile(
     "seeded",
@@ -13,16 +14,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-PUBLIC_DATA = Path(
-    os.environ.get("AGC_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
-)
-
 
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public test systems, which are not part of the repository."""
     if not PUBLIC_DATA.is_dir():
-        pytest.skip("the public test systems are absent; set AGC_TEST_DATA to their folder")
+        # A folder that someone has named is meant to be there.
+        (pytest.fail if NAMED else pytest.skip)(ABSENT)
     return PUBLIC_DATA
 
 
@@ -34,7 +32,11 @@ def pytest_make_parametrize_id(val, argname):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
-    if report.skipped and os.environ.get("CI") == "true":
+    if report.skipped and os.environ.get("CI") == "true" and not _lacks_public_data(report):
         report.outcome = "failed"
         report.longrepr = f"A skip is a failure in CI: {report.longrepr}"
     return report
+
+
+def _lacks_public_data(report):
+    return isinstance(report.longrepr, tuple) and report.longrepr[-1].endswith(ABSENT)
