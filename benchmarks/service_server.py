@@ -14,8 +14,8 @@ from agc_service.config.settings import Settings
 EMPTY_PATH = "/empty"
 
 
-def beside_an_empty_route(settings: Settings) -> ASGIApp:
-    service, bare = worker_app(settings), FastAPI(openapi_url=None)
+def beside_an_empty_route(settings: Settings, peers=None) -> ASGIApp:
+    service, bare = worker_app(settings, peers), FastAPI(openapi_url=None)
 
     @bare.get(EMPTY_PATH)
     async def empty() -> None:

@@ -3,8 +3,10 @@
 import os
 import pwd
 import shutil
+import signal
 import subprocess
 import uuid
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,39 +19,67 @@ PASSWORD = "never-in-a-log"
 
 
 class Cluster:
-    """A PostgreSQL server of our own on loopback."""
+    """A PostgreSQL server of our own on loopback. With a `primary`, it is that one's standby."""
 
-    def __init__(self, folder):
-        self.folder, self.port = folder, free_port()
+    def __init__(self, folder, primary=None, fsync=False):
+        self.folder, self.port, self.fsync = folder, free_port(), fsync
         self.programs = _programs()
         self.user = {}
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root
             nobody = pwd.getpwnam("nobody")
             self.user = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
             os.chown(folder, nobody.pw_uid, nobody.pw_gid)
-        (folder / "password").write_text(PASSWORD)
-        self._run("initdb", "-U", "agc", "--pwfile=password", "-A", "scram-sha-256", "-N", "-EUTF8")
+        if primary is None:
+            (folder / "password").write_text(PASSWORD)
+            access = ("-U", "agc", "--pwfile=password", "-A", "scram-sha-256")
+            self._run("initdb", *access, "-N", "-EUTF8")
+        else:
+            self._run("pg_basebackup", "-d", primary.url("postgres"), "-R", "-N", "-c", "fast")
 
     def start(self):
-        # No test cuts the power, and what a killed server has written needs no fsync to last.
-        options = f"-p {self.port} -h 127.0.0.1 -k '' -c fsync=off"
+        # What a killed server has written needs no fsync to last, so most tests save that time.
+        fsync = "on" if self.fsync else "off"
+        options = f"-p {self.port} -h 127.0.0.1 -k {self.folder} -c fsync={fsync}"
         self._run("pg_ctl", "start", "-w", "-t", "300", "-l", "log", "-o", options)
 
     def stop(self, mode="immediate"):
         self._run("pg_ctl", "stop", "-w", "-m", mode)
 
+    @property
+    def is_running(self):
+        return (self.folder / "data" / "postmaster.pid").exists()
+
+    def promote(self):
+        self._run("pg_ctl", "promote", "-w", "-t", "300")
+
+    @contextmanager
+    def frozen(self):
+        """Stops this server's processes where they are, with their sockets open."""
+        postmaster = int((self.folder / "data" / "postmaster.pid").read_text().split()[0])
+        os.kill(postmaster, signal.SIGSTOP)  # first, so that it starts no more
+        children = subprocess.check_output(["pgrep", "-P", str(postmaster)], text=True).split()
+        try:
+            _signal_each(children, signal.SIGSTOP)
+            yield
+        finally:
+            _signal_each([*children, postmaster], signal.SIGCONT)
+
+    def ask(self, statement):
+        """The first row of a statement's answer, if it has one."""
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            cursor = connection.execute(statement)
+            return cursor.fetchone() if cursor.description else None
+
     def url(self, name):
         return f"postgresql://agc:{PASSWORD}@127.0.0.1:{self.port}/{name}"
 
-    def new_database(self):
+    def new_database(self, options=""):
         name = f"test_{uuid.uuid4().hex}"
-        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+        self.ask(f"CREATE DATABASE {name} {options}")
         return self.url(name)
 
     def drop_database(self, address):
-        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            connection.execute(f"DROP DATABASE {address.rpartition('/')[2]} WITH (FORCE)")
+        self.ask(f"DROP DATABASE {address.rpartition('/')[2]} WITH (FORCE)")
 
     def _run(self, program, *args):
         command = [self.programs / program, *args, "-D", "data"]
@@ -68,15 +98,28 @@ def _programs():
     return pytest.skip("PostgreSQL's initdb is not installed")
 
 
-@pytest.fixture(scope="session")
-def cluster():
+def _signal_each(pids, number):
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            os.kill(int(pid), number)
+
+
+@contextmanager
+def running_cluster(**options):
     with TemporaryDirectory(prefix="agc-postgres-") as folder:
-        cluster = Cluster(Path(folder))
+        cluster = Cluster(Path(folder), **options)
         cluster.start()
         try:
             yield cluster
         finally:
-            cluster.stop()
+            if cluster.is_running:
+                cluster.stop()
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    with running_cluster() as cluster:
+        yield cluster
 
 
 @pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.postgres)])

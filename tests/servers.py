@@ -56,7 +56,7 @@ def wait_for(url, is_alive, explain=lambda: ""):
 
 
 @contextmanager
-def running_server(*cli_args, env=None, cwd=None, module="agc_service"):
+def running_server(*cli_args, env=None, cwd=None, module="agc_service", probe="/readyz"):
     """`agc-service serve` once it is ready: on a free port and in an empty folder, unless told."""
     args = [str(arg) for arg in cli_args]
     if "--port" not in args:
@@ -74,7 +74,7 @@ def running_server(*cli_args, env=None, cwd=None, module="agc_service"):
             )
         server = Server(f"http://127.0.0.1:{args[args.index('--port') + 1]}", process, log_file)
         try:
-            wait_for(f"{server.url}/readyz", lambda: process.poll() is None, lambda: server.log)
+            wait_for(server.url + probe, lambda: process.poll() is None, lambda: server.log)
             yield server
         finally:
             _stop(process)

@@ -12,6 +12,7 @@ from starlette.middleware.cors import CORSMiddleware
 
 from agc_service.api.access import DOCS_FILES, Guard
 from agc_service.api.observing import Observer
+from agc_service.api.peers import Peers
 from agc_service.api.problems import install_handlers
 from agc_service.api.routes import events, grids, readings, system
 from agc_service.api.runtime import Runtime
@@ -29,9 +30,11 @@ tolerate new fields, and new values of `status`, `mode` and a warning's `code`.
 """
 
 
-def create_app(settings: Settings, when_warm: Callable[[], None] = lambda: None) -> FastAPI:
+def create_app(
+    settings: Settings, when_warm: Callable[[], None] = lambda: None, peers: Peers | None = None
+) -> FastAPI:
     """The service. Its lifespan migrates the database and warms up the solvers."""
-    runtime = Runtime(settings, when_warm)
+    runtime = Runtime(settings, when_warm, peers)
     app = FastAPIOffline(
         title="agc-service",
         version=__version__,

@@ -10,6 +10,7 @@ from typing import cast
 from starlette.requests import Request
 
 from agc_service.api.metrics import Metrics
+from agc_service.api.peers import Peers
 from agc_service.api.workers import LOOKUP_THREADS, Arguments, Result, Solvers, Threads
 from agc_service.config.settings import Settings
 from agc_service.database.engine import Database
@@ -24,16 +25,24 @@ log = logging.getLogger(__name__)
 
 
 class Runtime:
-    def __init__(self, settings: Settings, when_warm: Callable[[], None]) -> None:
-        self.settings, self._when_warm = settings, when_warm
-        self.database = Database(settings.database)
+    def __init__(
+        self, settings: Settings, when_warm: Callable[[], None], peers: Peers | None
+    ) -> None:
+        self.settings, self._when_warm, self._peers = settings, when_warm, peers
+        self.database = Database(settings.database, settings.database_timeout_s)
         self.store = Store(self.database)
         self.metrics = Metrics(self.store)
         self.solvers = Solvers(settings.solver_threads, settings.queue_size)
         self.readers = Threads("reader", LOOKUP_THREADS)
         self.pollers = Threads("poller", LOOKUP_THREADS)
         self.has_keys = False  # once true, always true
-        self.not_ready: AgcError | None = UnavailableError("The service is warming up.")
+        self._not_ready: AgcError | None = UnavailableError("The service is warming up.")
+
+    def why_not_ready(self) -> AgcError | None:
+        """Any worker may be asked on behalf of all, so it is ready only once they all are."""
+        if self._not_ready is None and self._peers and not self._peers.have_all_warmed_up():
+            return UnavailableError("Another worker is warming up.")
+        return self._not_ready
 
     async def quickly(
         self, job: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
@@ -45,11 +54,15 @@ class Runtime:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        self.has_keys = await self.readers.run(prepare_database, self.settings)
+        peers = self._peers
+        if peers is None:
+            self.has_keys = await self.readers.run(prepare_database, self.settings)
+        else:  # The supervisor has prepared the database, so this worker can start without it.
+            self.has_keys = peers.are_keys_needed()
+        is_replacement = peers is not None and peers.have_all_warmed_up()
         warming = asyncio.ensure_future(self._warm_up())
         try:
-            # One worker answers /readyz for all, so none of several may take requests cold.
-            if self.settings.workers > 1:
+            if is_replacement:  # traffic is flowing, and is better left to the warm workers
                 await warming
             yield
         finally:
@@ -64,10 +77,12 @@ class Runtime:
             await self.readers.run(preload_grids, self.store)
         except Exception:
             log.exception("The warm-up failed, so this worker will not report itself ready.")
-            self.not_ready = AgcError("The warm-up failed. The service's log has the cause.")
+            self._not_ready = AgcError("The warm-up failed. The service's log has the cause.")
         else:
             self._when_warm()
-            self.not_ready = None
+            self._not_ready = None
+            if self._peers is not None:
+                self._peers.mark_warm()
 
 
 def runtime_of(request: Request) -> Runtime:

@@ -6,68 +6,86 @@ import os
 import signal
 import socket
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
+from uvicorn.config import STARTUP_FAILURE
+from uvicorn.supervisors import Multiprocess
 
 from agc_service.api.app import create_app
 from agc_service.api.metrics import SHARED_FOLDER_VARIABLE
 from agc_service.api.observing import JsonFormatter
+from agc_service.api.peers import Peers
 from agc_service.api.runtime import prepare_database
-from agc_service.config.settings import ENV_PREFIX, Settings
+from agc_service.config.settings import Settings
 from agc_service.errors import UnavailableError
 
-_SHUTDOWN_S = 120
+SHUTDOWN_S = 120
+_NO_START = "A worker could not start. The log above has the cause."
 
 
 def run(settings: Settings) -> None:
     """Serve until a signal comes, then finish what is in flight."""
     log_config = _log_config(settings.log_level)
     logging.config.dictConfig(log_config)
-    prepare_database(settings)  # here, a refusal is one message and not a worker's traceback
-    port = _free_port(settings.host, settings.port)
-    # Having shut down, uvicorn raises the signal again. That is an orderly end.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    is_alone = settings.workers == 1
-    with nullcontext() if is_alone else _shared_with_workers(settings):
-        uvicorn.run(
-            partial(worker_app, settings) if is_alone else f"{__name__}:{worker_app.__name__}",
-            factory=True,
-            host=settings.host,
-            port=port,
-            workers=settings.workers,
-            lifespan="on",
-            ws="none",
-            log_config=log_config,
-            access_log=False,
-            server_header=False,
-            timeout_keep_alive=75,  # longer than a proxy's, which would else reuse a closing one
-            timeout_graceful_shutdown=_SHUTDOWN_S,
-            timeout_worker_healthcheck=60,
-        )
+    has_keys = prepare_database(settings)  # here, a refusal is one message and not a traceback
+    configure = partial(
+        uvicorn.Config,
+        factory=True,
+        host=settings.host,
+        port=_free_port(settings.host, settings.port),
+        workers=settings.workers,
+        lifespan="on",
+        ws="none",
+        log_config=log_config,
+        access_log=False,
+        server_header=False,
+        timeout_keep_alive=75,  # longer than a proxy's, which would else reuse a closing one
+        timeout_graceful_shutdown=SHUTDOWN_S,
+        timeout_worker_healthcheck=60,
+    )
+    if settings.workers == 1:
+        _serve_alone(configure(partial(worker_app, settings)))
+        return
+    with TemporaryDirectory(prefix="agc-workers-") as folder:
+        os.environ[SHARED_FOLDER_VARIABLE] = folder
+        peers = Peers(Path(folder), settings.workers)
+        if has_keys:
+            peers.mark_keys_needed()
+        _supervise(configure(partial(worker_app, settings, peers)))
 
 
-def worker_app(settings: Settings | None = None) -> FastAPI:
+def worker_app(settings: Settings, peers: Peers | None = None) -> FastAPI:
     # A poll that needs the interpreter's lock would else wait 5 ms for each solver thread.
     sys.setswitchinterval(0.0002)
     # Each full garbage collection would else stop polls to walk all that the libraries have loaded.
-    return create_app(settings or Settings(), when_warm=gc.freeze)
+    return create_app(settings, when_warm=gc.freeze, peers=peers)
 
 
-@contextmanager
-def _shared_with_workers(settings: Settings) -> Iterator[None]:
-    """Workers are new processes, which take their settings from variables."""
-    for name, value in settings.model_dump(exclude={"first_key"}).items():
-        text = ",".join(value) if isinstance(value, list) else str(value)
-        os.environ[ENV_PREFIX + name.upper()] = text
-    with TemporaryDirectory(prefix="agc-metrics-") as folder:
-        os.environ[SHARED_FOLDER_VARIABLE] = folder
-        yield
+def _serve_alone(config: uvicorn.Config) -> None:
+    # Having shut down, uvicorn raises the signal again. That is an orderly end.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    server = uvicorn.Server(config)
+    with suppress(KeyboardInterrupt):
+        server.run()
+    if not server.started:
+        raise UnavailableError(_NO_START)
+
+
+def _supervise(config: uvicorn.Config) -> None:
+    """Run the workers, and replace any that dies."""
+    with config.bind_socket() as listener:
+        listener.listen(config.backlog)  # callers wait for the first worker, and are not refused
+        supervisor = Multiprocess(config, sockets=[listener])
+        supervisor.run()
+    # uvicorn gives up on a worker that cannot start, and returns as if it had been told to stop.
+    if any(worker.exitcode == STARTUP_FAILURE for worker in supervisor.processes):
+        raise UnavailableError(_NO_START)
 
 
 def _free_port(host: str, port: int) -> int:

@@ -9,6 +9,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from agc_service.errors import InvalidInputError
 
 ENV_PREFIX = "AGC_"
+DATABASE_TIMEOUT_S = 5
 
 
 class Settings(BaseSettings):
@@ -19,6 +20,7 @@ class Settings(BaseSettings):
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(8000, ge=0, le=65_535)
     database: str = Field("agc.db", repr=False)  # a URL may hold a password
+    database_timeout_s: int = Field(DATABASE_TIMEOUT_S, ge=2, le=600)  # libpq allows no less
     workers: int = Field(1, ge=1, le=256)
     solver_threads: int = Field(4, ge=1, le=64)
     queue_size: int = Field(64, ge=0, le=10_000)

@@ -1,39 +1,24 @@
 """Connections and transactions, and the one place where the drivers' errors are translated."""
 
-import sqlite3
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
-from pathlib import Path
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Select, create_engine, event
+from sqlalchemy import Connection, Select
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import PoolProxiedConnection
 
-from agc_service.database.address import database_url
+from agc_service.config.settings import DATABASE_TIMEOUT_S
+from agc_service.database.address import database_url, label_of
+from agc_service.database.backend import LOCK_WAIT_S, Backend
+from agc_service.database.sqlite import SqliteFile
 from agc_service.errors import UnavailableError
 
 Transaction = Connection
 
-LOCK_WAIT_S = 60
-_POOL = {"pool_size": 16, "max_overflow": -1, "pool_use_lifo": True}  # threads bound the number
-_POSTGRESQL_DEFAULTS = {
-    "application_name": "agc-service",
-    "connect_timeout": "5",
-    "keepalives_idle": "10",
-    "keepalives_interval": "5",
-    "tcp_user_timeout": "15000",
-}
+STATEMENT_S = LOCK_WAIT_S + 15  # the longest that a statement in a transaction may take
 _INSUFFICIENT_PRIVILEGE = "42501"
-_SQLITE_BEGIN = {"read": "BEGIN", "write": "BEGIN IMMEDIATE"}
-_POSTGRESQL_BEGIN = {
-    "read": "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
-    # The second time-out frees a grid whose lock is held by a host that has vanished.
-    "write": "BEGIN ISOLATION LEVEL READ COMMITTED; "
-    f"SET LOCAL lock_timeout = '{LOCK_WAIT_S}s'; "
-    "SET LOCAL idle_in_transaction_session_timeout = '10min'",
-}
+_READ_ONLY = "25006"
 
 
 class DatabaseUnavailableError(UnavailableError):
@@ -41,51 +26,76 @@ class DatabaseUnavailableError(UnavailableError):
 
 
 class Database:
-    """A SQLite file or a PostgreSQL database. Threads may share it."""
+    """A SQLite file or a PostgreSQL database. Threads may share it.
 
-    def __init__(self, address: str) -> None:
+    A server that is silent for `timeout_s` counts as lost.
+    """
+
+    def __init__(self, address: str, timeout_s: float = DATABASE_TIMEOUT_S) -> None:
         url = database_url(address)
-        is_sqlite = url.get_backend_name() == "sqlite"
-        self.file = Path(str(url.database)) if is_sqlite else None
-        self.label = str(self.file or url.set(drivername="postgresql", query={}))
-        self.engine = _sqlite_engine(url) if is_sqlite else _postgresql_engine(url)
-        self._begin = _SQLITE_BEGIN if is_sqlite else _POSTGRESQL_BEGIN
-        # SQLite has one writer, and those that wait for it poll. A lock hands over at once.
-        self._writer = threading.Lock() if is_sqlite else nullcontext()
+        self._backend: Backend
+        if url.get_backend_name() == "sqlite":
+            self._backend = SqliteFile(url)
+        else:
+            from agc_service.database.postgresql import PostgresqlServer
+
+            self._backend = PostgresqlServer(url, timeout_s)
+        self.file = self._backend.path if isinstance(self._backend, SqliteFile) else None
+        self.label = label_of(url)
+        self.engine = self._backend.engine
         self._compiled: dict[Select[Any], tuple[str, dict[str, Any]]] = {}
         self._kept: list[PoolProxiedConnection] = []
 
     def close(self) -> None:
-        while self._kept:
-            self._kept.pop().close()
-        self.engine.dispose()
+        self._drop_connections()
+        self._backend.close()
+
+    def check_file(self, *, create: bool) -> None:
+        """Refuse a SQLite file that has been emptied. With `create`, make one that is missing."""
+        if isinstance(self._backend, SqliteFile):
+            if create:
+                with self._reporting_outages():
+                    self._backend.create_if_missing()
+            self._backend.refuse_if_emptied()
+
+    def check_writable(self) -> None:
+        """Raise unless the database answers and would take an event. Nothing is written."""
+        if self.fetch_row(self._backend.can_write) != (True,):
+            self._drop_connections()
+            raise self._unavailable("it is read-only")
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
         """A connection outside any transaction."""
-        connection = None
         try:
-            with self.engine.connect() as connection:
-                yield connection
+            connection = self.engine.connect()
         except DBAPIError as error:
-            if connection is not None and not self._is_outage(error.orig):
-                raise
             raise self._unavailable(error.orig) from None
+        with self._reporting_outages(), connection:
+            yield connection
 
     @contextmanager
-    def reading(self) -> Iterator[Transaction]:
+    def reading(self, statement_s: float = STATEMENT_S) -> Iterator[Transaction]:
         """A snapshot, which neither waits for writers nor holds them up."""
         with self.connect() as connection:
-            connection.exec_driver_sql(self._begin["read"])
-            yield connection
+            connection.exec_driver_sql(self._backend.begin_reading)
+            with self._backend.waiting_up_to(connection, statement_s):
+                yield connection
 
     @contextmanager
-    def writing(self) -> Iterator[Transaction]:
+    def writing(self, statement_s: float = STATEMENT_S) -> Iterator[Transaction]:
         """A transaction that is on disk, whole, when the block ends, or else leaves nothing."""
-        with self._writer, self.connect() as connection:
-            connection.exec_driver_sql(self._begin["write"])
-            yield connection
-            connection.commit()
+        with self.write_turn(), self.connect() as connection:
+            connection.exec_driver_sql(self._backend.begin_writing)
+            with self._backend.waiting_up_to(connection, statement_s):
+                yield connection
+                connection.commit()
+
+    @contextmanager
+    def write_turn(self) -> Iterator[None]:
+        """Keep out SQLite's other writers. `writing` does so by itself."""
+        with self._reporting_outages(), self._backend.write_turn():
+            yield
 
     def fetch_row(self, query: Select[Any], **values: Any) -> tuple[Any, ...] | None:
         """One row straight from the driver, for the few queries that every request makes."""
@@ -97,13 +107,8 @@ class Database:
         # One that has died meanwhile gets a second try from the pool.
         with suppress(IndexError, self.engine.dialect.loaded_dbapi.Error):
             return self._fetch(self._kept.pop(), sql, constants | values)
-        try:
+        with self._reporting_outages():
             return self._fetch(self.engine.raw_connection(), sql, constants | values)
-        except Exception as error:
-            cause = error.orig if isinstance(error, DBAPIError) else error
-            if not self._is_outage(cause):
-                raise
-            raise self._unavailable(cause) from None
 
     def _fetch(
         self, connection: PoolProxiedConnection, sql: str, values: dict[str, Any]
@@ -118,6 +123,25 @@ class Database:
         self._kept.append(connection)
         return tuple(rows[0]) if rows else None
 
+    def _drop_connections(self) -> None:
+        """Close the idle connections. New ones look for the primary afresh."""
+        with suppress(IndexError):
+            while True:
+                self._kept.pop().invalidate()
+        self.engine.dispose()
+
+    @contextmanager
+    def _reporting_outages(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            cause = error.orig if isinstance(error, DBAPIError) else error
+            if not self._is_outage(cause):
+                raise
+            if getattr(cause, "sqlstate", None) == _READ_ONLY:  # as after a switch-over
+                self._drop_connections()
+            raise self._unavailable(cause) from None
+
     def _is_outage(self, error: BaseException | None) -> bool:
         """Whether the database is at fault (lost, full, barred, damaged) and not a statement."""
         driver = self.engine.dialect.loaded_dbapi
@@ -125,37 +149,6 @@ class Database:
         is_barred = getattr(error, "sqlstate", None) == _INSUFFICIENT_PRIVILEGE
         return isinstance(error, outages) or type(error) is driver.DatabaseError or is_barred
 
-    def _unavailable(self, cause: BaseException | None) -> DatabaseUnavailableError:
+    def _unavailable(self, cause: object) -> DatabaseUnavailableError:
         reason = str(cause).strip().partition("\n")[0].rstrip(".")
         return DatabaseUnavailableError(f"The database {self.label} cannot be used: {reason}.")
-
-
-def _sqlite_engine(url: URL) -> Engine:
-    engine = create_engine(
-        url,
-        isolation_level="AUTOCOMMIT",  # Database begins each transaction itself
-        paramstyle="named",
-        hide_parameters=True,
-        connect_args={"timeout": LOCK_WAIT_S},
-        **_POOL,
-    )
-
-    @event.listens_for(engine, "connect")
-    def _configure(connection: sqlite3.Connection, _: object) -> None:
-        connection.execute("PRAGMA synchronous = FULL")
-        connection.execute("PRAGMA fullfsync = ON")  # macOS does not reach the disk without it
-        connection.execute("PRAGMA foreign_keys = ON")
-        connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
-
-    return engine
-
-
-def _postgresql_engine(url: URL) -> Engine:
-    return create_engine(
-        url.set(query=_POSTGRESQL_DEFAULTS | dict(url.query)),
-        isolation_level="AUTOCOMMIT",
-        hide_parameters=True,
-        pool_pre_ping=True,
-        connect_args={"prepare_threshold": None},  # prepared statements outlive a pooler's lease
-        **_POOL,
-    )

@@ -1,6 +1,7 @@
 """Brings a database's tables up to date."""
 
 import time
+from math import inf
 
 from alembic import command
 from alembic.config import Config
@@ -9,7 +10,8 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import func, inspect, select
 
 from agc_service.config.resources import MIGRATIONS
-from agc_service.database.engine import LOCK_WAIT_S, Database, DatabaseUnavailableError, Transaction
+from agc_service.database.backend import LOCK_WAIT_S
+from agc_service.database.engine import Database, DatabaseUnavailableError, Transaction
 from agc_service.database.tables import metadata
 from agc_service.errors import ConflictError, listing
 from agc_service.version import __version__
@@ -22,7 +24,7 @@ def migrate(database: Database) -> None:
     config = Config()
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     scripts = ScriptDirectory.from_config(config)
-    with database.writing() as transaction:
+    with database.writing(statement_s=inf) as transaction:
         if database.file is None:
             transaction.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
         if _revision(database, transaction, scripts) != scripts.get_current_head():
@@ -55,7 +57,7 @@ def _use_write_ahead_log(database: Database) -> None:
     deadline = time.monotonic() + LOCK_WAIT_S
     while True:
         try:
-            with database.connect() as connection:
+            with database.write_turn(), database.connect() as connection:
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
         except DatabaseUnavailableError as error:
             # For this one statement SQLite does not wait for other processes.

@@ -19,11 +19,17 @@ def open_database(address: str | None, *, create: bool = False) -> Iterator[Data
 
 def find_database(address: str | None, *, create: bool = False) -> Database:
     """Without `create`, a mistyped path is an error and not a new file."""
-    database = Database(load_settings().database if address is None else address)
+    settings = load_settings(database=address)
+    database = Database(settings.database, settings.database_timeout_s)
     file = database.file
     if file is not None and not file.exists():
         if not create:
             raise NotFoundError(f"There is no database {file}. Name one with --database.")
         if not file.parent.is_dir():
             raise NotFoundError(f"There is no folder {file.parent} for the database. Make it.")
+    try:
+        database.check_file(create=create)
+    except BaseException:
+        database.close()
+        raise
     return database

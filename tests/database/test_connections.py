@@ -1,17 +1,22 @@
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
+from urllib.parse import quote
 
 import psycopg
 import pytest
-from sqlalchemy import text
+from psycopg.conninfo import conninfo_to_dict
+from sqlalchemy import event, text
 from sqlalchemy.exc import IntegrityError
 
-from agc_service.database import grids
-from agc_service.database.address import database_url
+from agc_service.database import grids, sqlite
+from agc_service.database.address import database_url, libpq_parameters
 from agc_service.database.engine import Database
 from agc_service.database.grids import GridRow
 from agc_service.errors import AgcError, InvalidInputError
 from agc_service.service.opening import open_database
-from tests.calling import Grid, application, at
+from tests.calling import Grid, application, at, ok, refused
 from tests.databases import PASSWORD, on_sqlite
 from tests.servers import free_port
 
@@ -35,10 +40,126 @@ def test_postgresql_is_known_by_all_its_names():
 @pytest.mark.parametrize(
     "address",
     [
+        "postgresql://agc:p%2Fw@a:5432,b:5433/agc?target_session_attrs=primary",
+        "postgresql://a,b/agc",
+        "postgresql://agc@[::1]:5432,[::2]/agc",
+        "postgresql://agc@%2Fvar%2Frun%2Fpostgresql/my%20db",
+        "postgresql:///agc?host=/var/run/postgresql&port=5433",
+        "postgresql://h:5432/agc?user=me@corp",
+        "postgresql://",
+        "host=a,b port=1,2 dbname=agc",
+        "dbname = 'my db' password='it\\'s://' sslmode=require",
+        "service=agc",
+    ],
+)
+def test_an_address_means_what_it_means_to_libpq(address):
+    assert libpq_parameters(database_url(address)) == conninfo_to_dict(address)
+
+
+@pytest.mark.parametrize(
+    ("address", "meaning"),
+    [
+        ("postgresql://u:a/b+c?=@h/d", "user=u password=a/b+c?= host=h dbname=d"),
+        ("postgresql://u:100%@h/my db", "user=u password=100% host=h dbname='my db'"),
+        ("postgresql://u@/d?host=a:1&host=b:2", "user=u host=a,b port=1,2 dbname=d"),
+    ],
+)
+def test_the_forms_that_only_sqlalchemy_reads_work_too(address, meaning):
+    assert libpq_parameters(database_url(address)) == conninfo_to_dict(meaning)
+
+
+@pytest.mark.postgres
+def test_each_form_of_address_reaches_a_sql_ascii_database(cluster):
+    name = cluster.new_database("ENCODING SQL_ASCII TEMPLATE template0").rpartition("/")[2]
+    with application(cluster.url(name)) as api:
+        event = Grid(api).put().post(at=at(0), p_mis_mw=1, note="Kühlwasser ≥ 30 °C")
+    for address in (
+        f"host=127.0.0.1 port={cluster.port} dbname={name} user=agc password={PASSWORD}",
+        cluster.url(name).replace("@", f"@127.0.0.1:{free_port()},"),
+        cluster.url(name).replace("127.0.0.1", quote(str(cluster.folder), safe="")),
+    ):
+        with application(address) as api:
+            assert Grid(api).get("events/1")["request"] == event["request"]
+
+
+@pytest.mark.postgres
+def test_a_read_only_database_is_polled_but_not_ready(cluster):
+    def set_read_only(value):
+        cluster.ask(f"ALTER DATABASE {name} SET default_transaction_read_only = {value}")
+
+    address = cluster.new_database()
+    name = address.rpartition("/")[2]
+    with application(address) as api:
+        Grid(api).put()
+    set_read_only("on")
+    with application(address) as api:
+        while "warming" in refused(api.get("/readyz"), 503)[""]:
+            Grid(api).get("setpoints")
+        refused(Grid(api).send(at=at(0), p_mis_mw=1), 503)
+        set_read_only("off")
+        api.get("/readyz")  # this may still use a session from before
+        ok(api.get("/readyz"))
+        Grid(api).post(at=at(0), p_mis_mw=1)
+
+
+@pytest.mark.parametrize("left", [b"", b"S"])
+@pytest.mark.parametrize("create", [True, False])
+def test_an_emptied_file_is_refused_and_its_log_is_kept(tmp_path, left, create):
+    file, log = tmp_path / "agc.db", tmp_path / "agc.db-wal"
+    file.write_bytes(left)
+    log.write_bytes(b"the latest events")
+    with pytest.raises(AgcError, match="Restore a backup"), open_database(str(file), create=create):
+        pass
+    assert (file.read_bytes(), log.read_bytes()) == (left, b"the latest events")
+
+
+@on_sqlite
+def test_commands_that_start_together_do_not_take_a_new_file_for_an_emptied_one(database):
+    def start(_):
+        with open_database(database, create=True) as opened:
+            opened.check_writable()
+
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(start, range(6)))
+    assert Path(database).stat().st_size
+
+
+def test_a_sqlite_that_is_too_old_is_named(monkeypatch, tmp_path):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    with pytest.raises(AgcError, match=r"needs 3\.35"):
+        Database(str(tmp_path / "agc.db"))
+
+
+@on_sqlite
+def test_no_writer_starts_between_another_s_commit_and_the_end_of_its_turn(database, monkeypatch):
+    """That gap holds the checkpoint, which SQLite's own lock does not cover."""
+    refusals = []
+
+    def write_through_the_other(*_):
+        with pytest.raises(AgcError, match="is locked") as refusal, other.writing():
+            pass
+        refusals.append(refusal)
+
+    with open_database(database, create=True) as one, closing(Database(database)) as other:
+        monkeypatch.setattr(sqlite, "LOCK_WAIT_S", 0.05)
+        event.listen(one.engine, "checkin", write_through_the_other, once=True)
+        with one.writing() as transaction:
+            grids.insert_grid(transaction, ROW)
+        assert len(refusals) == 1
+        with other.writing() as transaction:
+            assert grids.find_grid(transaction, "g")
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
         "postgresql://agc:se@hunter2@127.0.0.1/agc",
         "postgresql://agc:hunter2/agc",
         "postgresql:/agc:hunter2@127.0.0.1/agc",
-        "host=127.0.0.1 password=hunter2",
+        "host=127.0.0.1 password='hunter2",
+        "host=127.0.0.1 password=a hunter2",
+        "hots=127.0.0.1 password=hunter2",
+        "postgresql://agc:hunter2@[::1/agc",
         "mysql://agc:hunter2@127.0.0.1/agc",
         "://agc:hunter2@",
         "sqlite://",

@@ -5,56 +5,37 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from itertools import count
 
-import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.calling import Grid, assert_whole_history, caller, ok, refused
-from tests.databases import PASSWORD, on_both
+from tests.calling import Grid, application, caller, ok, refused
+from tests.databases import PASSWORD, on_both, running_cluster
+from tests.operations.streams import Stream, assert_each_counted_once
 from tests.servers import forked_server, running_server
 
 pytestmark = pytest.mark.soak
 
 
-class Stream:
-    """A caller that posts numbered events, and repeats each one until it is acknowledged."""
-
-    def __init__(self, name):
-        self.name, self.answers, self.replays = name, [], 0
-
-    def post_next(self, api):
-        key = f"{self.name}-{len(self.answers)}"
-        p_mis_mw = random.Random(key).randint(-40, 40)
-        answer = Grid(api).send({"Idempotency-Key": key}, p_mis_mw=p_mis_mw, note=key)
-        if answer.status_code == 201:
-            self.answers.append(answer.json())
-            self.replays += "idempotent-replayed" in answer.headers
-        return answer
-
-    def post_until_cut_off(self, server, started):
-        with caller(server) as api, suppress(httpx.TransportError):
-            while True:
-                ok(self.post_next(api), 201)
-                started.set()
-
-
-def assert_each_counted_once(grid, streams):
-    acknowledged = sorted((a for s in streams for a in s.answers), key=lambda event: event["id"])
-    assert assert_whole_history(grid, len(acknowledged)) == acknowledged
-    assert len({event["request"]["note"] for event in acknowledged}) == len(acknowledged)
-
-
 @on_both
 def test_fifty_rounds_of_sigkill_lose_nothing_and_count_nothing_twice(database, api):
+    kill_while_posting(database, api, rounds=50)
+
+
+def test_sigkill_loses_nothing_while_postgresql_waits_for_its_disk(syncing_cluster):
+    database = syncing_cluster.new_database()
+    with application(database) as api:
+        kill_while_posting(database, api, rounds=10)
+
+
+def kill_while_posting(database, api, rounds):
     grid, streams, chance = (
         Grid(api).put(clock="wall"),
         [Stream("a"), Stream("b")],
         random.Random(6),
     )
-    for _ in range(50):
+    for _ in range(rounds):
         started = threading.Event()
         with ThreadPoolExecutor(2) as pool, forked_server(database) as server:
             posting = [pool.submit(s.post_until_cut_off, server, started) for s in streams]
@@ -97,8 +78,19 @@ def test_sixteen_clients_through_two_workers(database):
     assert server.process.returncode == 0
 
 
-@pytest.mark.parametrize("mode", ["fast", "immediate"])
-def test_restarting_postgresql_under_load_gives_only_503s_and_then_recovery(cluster, mode):
+@pytest.fixture(scope="module")
+def syncing_cluster():
+    with running_cluster(fsync=True) as cluster:
+        assert cluster.ask("SHOW fsync") == ("on",)
+        yield cluster
+
+
+@pytest.mark.parametrize(
+    ("kind", "mode"),
+    [("cluster", "fast"), ("cluster", "immediate"), ("syncing_cluster", "immediate")],
+)
+def test_restarting_postgresql_under_load_gives_only_503s_and_then_recovery(request, kind, mode):
+    cluster = request.getfixturevalue(kind)
     streams, statuses, done = [Stream(name) for name in range(4)], [], threading.Event()
 
     def load(stream):

@@ -12,7 +12,6 @@ from agc_service.api.answers import model_answer
 from agc_service.api.problems import problem_for
 from agc_service.api.routing import keyed_router, operation_id, problems
 from agc_service.api.runtime import runtime_of
-from agc_service.database.keys import any_key_made
 from agc_service.schemas.common import Output
 from agc_service.service.keys import Role
 
@@ -60,11 +59,11 @@ async def get_health() -> Health:
 @open_router.head("/readyz", include_in_schema=False)
 @open_router.get("/readyz", response_model=Health, responses=problems(503))
 async def get_readiness(request: Request) -> Response:
-    """200 once the database answers and the first event will not wait for a compiler."""
+    """200 once the database takes writes and the first event will not wait for a compiler."""
     runtime = runtime_of(request)
-    if runtime.not_ready is not None:
-        return problem_for(runtime.not_ready, request.scope)
-    await runtime.quickly(any_key_made, runtime.database)
+    if (reason := runtime.why_not_ready()) is not None:
+        return problem_for(reason, request.scope)
+    await runtime.quickly(runtime.database.check_writable)
     return model_answer(Health())
 
 

@@ -1,0 +1,24 @@
+"""What a worker knows of the other workers of the same `serve`, which share its port."""
+
+import os
+from pathlib import Path
+
+
+class Peers:
+    """Workers leave word in a folder that their supervisor has made."""
+
+    def __init__(self, folder: Path, count: int) -> None:
+        self._folder, self._count = folder, count
+
+    def mark_keys_needed(self) -> None:
+        (self._folder / "keys-needed").touch()
+
+    def are_keys_needed(self) -> bool:
+        return (self._folder / "keys-needed").exists()
+
+    def mark_warm(self) -> None:
+        (self._folder / f"warm-{os.getpid()}").touch()
+
+    def have_all_warmed_up(self) -> bool:
+        """True from the end of the first start on, even while a dead worker is being replaced."""
+        return len(list(self._folder.glob("warm-*"))) >= self._count
