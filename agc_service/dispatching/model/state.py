@@ -105,12 +105,9 @@ def apply_event(
         state,
         fleet=fleet,
         total_mis_mw=total_mw,
-<<<<<<< Updated upstream
         control=control,
         signal_mw=signal_mw,
         available_p_mw=state.available_p_mw if control.state == "on" else {},
-=======
->>>>>>> Stashed changes
         options=state.options.model_copy(update={k: v for k, v in asked.items() if v is not None}),
         added_load=_with_load(state.added_load, {None: moved_mw}, {request.bus: further_mw}),
     )
