@@ -1,0 +1,1 @@
+"""The closed loop as pure functions, with no SQL or HTTP."""
