@@ -67,6 +67,12 @@ class BrokenPromiseError(AgcError):
     title = "The schedule failed its check"
 
 
+class DamagedError(AgcError):
+    """Something that was stored cannot be read back."""
+
+    title = "Stored data is damaged"
+
+
 class UnavailableError(AgcError):
     status = 503
     title = "Unavailable"

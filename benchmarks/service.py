@@ -147,7 +147,7 @@ def stored_sizes() -> Iterator[Figure]:
         request = EventRequest(p_mis_mw=p_mis_mw, **_OPTIONS)
         timeline = plan_event(GridState(fleet), fleet.base_p_mw, request).timeline
         raw, chunks = schedules.to_matrix(timeline), schedules.encode_schedule(timeline)
-        if schedules.decode_schedule(chunks).tobytes() != raw.tobytes():
+        if schedules.to_matrix(schedules.decode_schedule(chunks)).tobytes() != raw.tobytes():
             raise RuntimeError(f"The stored schedule of {name} is not exact.")
         share = sum(len(chunk.points) for chunk in chunks) / raw.nbytes
         yield Figure(f"Stored schedule ÷ raw float64, {name}", share, at_most=0.5)

@@ -16,6 +16,7 @@ from prometheus_client.registry import Collector
 
 from agc_service.errors import NotFoundError
 from agc_service.service.grids import list_grids
+from agc_service.service.in_force import look_up
 from agc_service.service.setpoints import describe_setpoints
 from agc_service.service.store import Store
 
@@ -82,7 +83,7 @@ class _Grids(Collector):
         }
         for grid in list_grids(self._store):
             with suppress(NotFoundError):  # deleted meanwhile
-                reading = describe_setpoints(self._store.look_up(grid.name, None))
+                reading = describe_setpoints(look_up(self._store, grid.name, None))
                 for field, gauge in gauges.items():
                     gauge.add_metric([grid.name], reading[field])
         yield from gauges.values()

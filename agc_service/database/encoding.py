@@ -1,15 +1,28 @@
 """Lossless, compact bytes for arrays and documents."""
 
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import zstandard
 
 from agc_service.dispatching.model.arrays import Floats
+from agc_service.errors import DamagedError
 
 _FORMAT = 1
 _HEADER = struct.Struct("<BII")  # format, rows, columns
 _WORD = np.dtype("<i8")
+
+
+@contextmanager
+def decoding(what: str) -> Iterator[None]:
+    """Turn any failure to make sense of stored bytes into a DamagedError."""
+    try:
+        yield
+    except (zstandard.ZstdError, struct.error, ValueError, LookupError, MemoryError) as error:
+        reason = str(error).partition("\n")[0][:200].rstrip(".")
+        raise DamagedError(f"A stored {what} cannot be read: {reason}.") from error
 
 
 def compress(content: bytes) -> bytes:

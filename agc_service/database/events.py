@@ -1,29 +1,36 @@
 """Rows of events, and the question that every request asks: which one is in force?"""
 
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import ScalarSelect, bindparam, insert, select
+import orjson
+from sqlalchemy import ScalarSelect, Select, bindparam, insert, select, update
 
-from agc_service.database.encoding import compress, decode_matrix, decompress, encode_matrix
+from agc_service.database.encoding import (
+    compress,
+    decode_matrix,
+    decoding,
+    decompress,
+    encode_matrix,
+)
 from agc_service.database.engine import Database, Transaction
-from agc_service.database.schedules import Chunk, encode_schedule, insert_chunks
 from agc_service.database.tables import events, grids
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
-from agc_service.dispatching.model.timeline import Timeline
 from agc_service.schemas import Clock
 
 EARLIEST_US = -(2**62)
 LATEST_US = 2**62
 
+_IDS_PER_QUERY = 1_000
 _event = events.c
 
 
-class Head(NamedTuple):
-    """An event with its grid. Whatever is read for one head stays true of it."""
+class EventRow(NamedTuple):
+    """An event's row, with its grid's. Whatever is cached under an equal row is still valid."""
 
     grid_id: int
     grid: str
@@ -33,21 +40,26 @@ class Head(NamedTuple):
     received_at_us: int
     ends_at_us: int
     fleet_id: int
-    pruned: bool
+    pruned: bool = False
+    revision: int = 0  # rises whenever a solver replaces the future part of the schedule
+    # None once the event is final. Until then, the time by which its solver will report again.
+    solving_until_us: int | None = None
+
+    def elapsed_s(self, at_us: int) -> float:
+        """An instant as a time in this event's schedule."""
+        return (at_us - self.at_us) / 1e6
 
 
-class Retry(NamedTuple):
+class Idempotency(NamedTuple):
     """What tells that a request has been seen before."""
 
     idempotency_key: str
     request_digest: str
 
-
-class EncodedEvent(NamedTuple):
-    """An event made ready beforehand, so that its transaction is short."""
-
-    row: dict[str, Any]
-    chunks: list[Chunk]
+    @classmethod
+    def of(cls, key: str, request: dict[str, Any]) -> "Idempotency":
+        content = orjson.dumps(request, option=orjson.OPT_SORT_KEYS)
+        return cls(key, hashlib.sha256(content).hexdigest())
 
 
 def _in_force_id(grid_id: Any, at_us: Any) -> ScalarSelect[int]:
@@ -61,35 +73,36 @@ def _in_force_id(grid_id: Any, at_us: Any) -> ScalarSelect[int]:
     )
 
 
-_TIMES = (_event.at_us, _event.received_at_us, _event.ends_at_us)
-_HEADS = select(
-    grids.c.id, grids.c.name, grids.c.clock, _event.id, *_TIMES, _event.fleet_id, _event.pruned
+_OWN_FIELDS = EventRow._fields[3:]
+_ROWS = select(
+    grids.c.id, grids.c.name, grids.c.clock, *(_event[name] for name in _OWN_FIELDS)
 ).join_from(grids, events)
-_IN_FORCE = _HEADS.where(
+_IN_FORCE = _ROWS.where(
     grids.c.name == bindparam("name"), _event.id == _in_force_id(grids.c.id, bindparam("at"))
 )
 _ONE = (_event.grid_id == bindparam("grid")) & (_event.id == bindparam("event"))
-_BY_ID = _HEADS.where(_ONE)
-_STATE = select(_event.state, _event.final_p_mw).where(_ONE)
+_BY_ID = _ROWS.where(_ONE)
+_STATE = select(_event.state).where(_ONE)
+_FINAL_P_MW = select(_event.final_p_mw).where(_ONE)
 _DOCUMENT = select(_event.document).where(_ONE)
 _BY_KEY = select(_event.id, _event.request_digest).where(
     _event.grid_id == bindparam("grid"), _event.idempotency_key == bindparam("key")
 )
 
 
-def peek_in_force(database: Database, name: str, at_us: int) -> Head | None:
+def peek_in_force(database: Database, name: str, at_us: int) -> EventRow | None:
     """`find_in_force` at its cheapest, with no transaction."""
     row = database.fetch_row(_IN_FORCE, name=name, at=at_us)
-    return None if row is None else Head(*row)
+    return None if row is None else EventRow(*row)
 
 
-def find_in_force(transaction: Transaction, name: str, at_us: int) -> Head | None:
+def find_in_force(transaction: Transaction, name: str, at_us: int) -> EventRow | None:
     row = transaction.execute(_IN_FORCE, {"name": name, "at": at_us}).first()
-    return None if row is None else Head(*row)
+    return None if row is None else EventRow(*row)
 
 
-def read_head(transaction: Transaction, grid_id: int, event_id: int) -> Head:
-    return Head(*transaction.execute(_BY_ID, {"grid": grid_id, "event": event_id}).one())
+def read_row(transaction: Transaction, grid_id: int, event_id: int) -> EventRow:
+    return EventRow(*transaction.execute(_BY_ID, {"grid": grid_id, "event": event_id}).one())
 
 
 def find_by_key(transaction: Transaction, grid_id: int, key: str) -> tuple[int, str] | None:
@@ -98,16 +111,22 @@ def find_by_key(transaction: Transaction, grid_id: int, key: str) -> tuple[int, 
     return None if row is None else (row.id, row.request_digest)
 
 
-def read_state(transaction: Transaction, head: Head, fleet: Fleet) -> tuple[GridState, Floats]:
-    """What lasts after an event, and the setpoints at which its schedule ends."""
-    row = transaction.execute(_STATE, {"grid": head.grid_id, "event": head.id}).one()
-    return GridState.from_json(fleet, decompress(row.state)), decode_matrix(row.final_p_mw)[0]
+def read_state(transaction: Transaction, event: EventRow, fleet: Fleet) -> GridState:
+    """What lasts after an event."""
+    with decoding("state"):
+        return GridState.from_json(fleet, decompress(_read(transaction, _STATE, event)))
 
 
-def read_document(transaction: Transaction, head: Head) -> bytes:
+def read_final_p_mw(transaction: Transaction, event: EventRow) -> Floats:
+    """The setpoints at which an event's schedule ends."""
+    with decoding("schedule"):
+        return np.asarray(decode_matrix(_read(transaction, _FINAL_P_MW, event))[0])
+
+
+def read_document(transaction: Transaction, event: EventRow) -> bytes:
     """The event as it was answered, in JSON, without its schedule."""
-    values = {"grid": head.grid_id, "event": head.id}
-    return decompress(transaction.execute(_DOCUMENT, values).scalar_one())
+    with decoding("event"):
+        return decompress(_read(transaction, _DOCUMENT, event))
 
 
 def read_documents(transaction: Transaction, grid_id: int, ids: range) -> Iterator[bytes]:
@@ -121,7 +140,17 @@ def read_documents(transaction: Transaction, grid_id: int, ids: range) -> Iterat
     return map(decompress, transaction.scalars(query).all())
 
 
-def read_starts_us(transaction: Transaction, first: Head, last: Head) -> list[int]:
+def read_rows(transaction: Transaction, grid_id: int, ids: Collection[int]) -> list[EventRow]:
+    """The rows of these events, by rising id."""
+    rising, rows = sorted(ids), list[EventRow]()
+    for first in range(0, len(rising), _IDS_PER_QUERY):
+        chosen = _event.id.in_(rising[first : first + _IDS_PER_QUERY])
+        query = _ROWS.where(_event.grid_id == grid_id, chosen).order_by(_event.id)
+        rows += (EventRow(*row) for row in transaction.execute(query))
+    return rows
+
+
+def read_starts_us(transaction: Transaction, first: EventRow, last: EventRow) -> list[int]:
     """The times of the events from `first` to `last`, whose ids have no gaps."""
     query = (
         select(_event.at_us)
@@ -131,21 +160,43 @@ def read_starts_us(transaction: Transaction, first: Head, last: Head) -> list[in
     return list(transaction.scalars(query))
 
 
-def encode_event(
-    head: Head,
+def insert_event(
+    transaction: Transaction,
+    event: EventRow,
     state: GridState,
-    timeline: Timeline,
+    final_p_mw: Floats,
     document: bytes | None = None,
-    retry: Retry | None = None,
-) -> EncodedEvent:
-    row = {name: value for name, value in head._asdict().items() if name in _event}
-    row |= dict(zip(Retry._fields, retry or (None, None), strict=True))
-    row["state"] = compress(state.to_json())
-    row["final_p_mw"] = encode_matrix(timeline.p_mw[-1][np.newaxis])
-    row["document"] = None if document is None else compress(document)
-    return EncodedEvent(row, encode_schedule(timeline))
+    idempotency: Idempotency | None = None,
+) -> None:
+    """Its fleet and its schedule are stored apart, in the same transaction."""
+    values = _values(event, state, final_p_mw, document) | {"grid_id": event.grid_id}
+    values |= dict(zip(Idempotency._fields, idempotency or (None, None), strict=True))
+    transaction.execute(insert(events), values)
 
 
-def insert_event(transaction: Transaction, event: EncodedEvent) -> None:
-    transaction.execute(insert(events), event.row)
-    insert_chunks(transaction, event.row["grid_id"], event.row["id"], event.chunks)
+def revise_event(
+    transaction: Transaction, event: EventRow, state: GridState, final_p_mw: Floats, document: bytes
+) -> None:
+    """Rewrite an event that is not yet final."""
+    statement = update(events).filter_by(grid_id=event.grid_id, id=event.id)
+    transaction.execute(statement.values(_values(event, state, final_p_mw, document)))
+
+
+def set_solving_until(transaction: Transaction, event: EventRow, until_us: int | None) -> None:
+    statement = update(events).filter_by(grid_id=event.grid_id, id=event.id)
+    transaction.execute(statement.values(solving_until_us=until_us))
+
+
+def _values(
+    event: EventRow, state: GridState, final_p_mw: Floats, document: bytes | None
+) -> dict[str, Any]:
+    return {name: getattr(event, name) for name in _OWN_FIELDS} | {
+        "state": compress(state.to_json()),
+        "final_p_mw": encode_matrix(final_p_mw[np.newaxis]),
+        "document": None if document is None else compress(document),
+    }
+
+
+def _read(transaction: Transaction, column: Select[Any], event: EventRow) -> bytes:
+    values = {"grid": event.grid_id, "event": event.id}
+    return bytes(transaction.execute(column, values).scalar_one())

@@ -1,20 +1,18 @@
-"""Rows of grids, of their files and of their fleets."""
+"""Rows of grids and of their files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from pydantic import TypeAdapter
 from sqlalchemy import bindparam, delete, insert, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 from agc_service.database.encoding import compress, decompress
 from agc_service.database.engine import Transaction
-from agc_service.database.tables import fleets, grid_files, grids
-from agc_service.schemas import Clock, Unit
+from agc_service.database.tables import grid_files, grids
+from agc_service.schemas import Clock
 
 FileKind = Literal["upload", "sheet", "options", "findings", "net", "dc_model"]
 
-_UNITS = TypeAdapter(list[Unit])
 _BY_NAME = select(grids).where(grids.c.name == bindparam("name"))
 _LOCKED = _BY_NAME.with_for_update()
 
@@ -65,16 +63,3 @@ def read_file(transaction: Transaction, grid_id: int, kind: FileKind) -> bytes |
     query = select(grid_files.c.content).filter_by(grid_id=grid_id, kind=kind)
     stored = transaction.scalar(query)
     return None if stored is None else decompress(stored)
-
-
-def encode_units(units: Sequence[Unit]) -> bytes:
-    return compress(_UNITS.dump_json(list(units)))
-
-
-def insert_fleet(transaction: Transaction, grid_id: int, fleet_id: int, encoded: bytes) -> None:
-    transaction.execute(insert(fleets), {"grid_id": grid_id, "id": fleet_id, "units": encoded})
-
-
-def read_units(transaction: Transaction, grid_id: int, fleet_id: int) -> list[Unit]:
-    query = select(fleets.c.units).filter_by(grid_id=grid_id, id=fleet_id)
-    return _UNITS.validate_json(decompress(transaction.execute(query).scalar_one()))

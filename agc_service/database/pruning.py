@@ -4,12 +4,11 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sqlalchemy import delete, func, select, update
+from sqlalchemy import func, select, update
 
-from agc_service.database.encoding import encode_matrix
 from agc_service.database.engine import Database, Transaction
 from agc_service.database.grids import GridRow, find_grid, list_grids
-from agc_service.database.schedules import Chunk, insert_chunks, read_chunks
+from agc_service.database.schedules import Chunk, read_chunks, replace_tail, select_points
 from agc_service.database.tables import events, grids, schedule_chunks
 
 # Few enough that an event which waits for the transaction is hardly delayed.
@@ -69,15 +68,14 @@ def _next_replaced(
 def _cut(transaction: Transaction, grid_id: int, event_id: int, lasted_s: float) -> int | None:
     """The bytes freed, or None if every point is needed."""
     (chunk,) = read_chunks(transaction, grid_id, event_id, lasted_s, lasted_s)
-    rows = chunk.decode()
-    kept = rows[: int(rows[:, 0].searchsorted(lasted_s)) + 1]
+    points = chunk.decode()
+    kept = select_points(points, slice(int(points.t_s.searchsorted(lasted_s)) + 1))
     stored = schedule_chunks.c
     tail = (stored.grid_id == grid_id, stored.event_id == event_id, stored.start_s >= chunk.start_s)
     size = transaction.execute(select(func.sum(func.length(stored.points))).where(*tail)).one()[0]
-    if len(kept) == len(rows) and size == len(chunk.points):
+    if len(kept.t_s) == len(points.t_s) and size == len(chunk.points):
         return None
-    stump = Chunk(chunk.start_s, encode_matrix(kept))
-    transaction.execute(delete(schedule_chunks).where(*tail))
-    insert_chunks(transaction, grid_id, event_id, [stump])
+    stump = Chunk.encode(kept)
+    replace_tail(transaction, grid_id, event_id, [stump])
     transaction.execute(update(events).filter_by(grid_id=grid_id, id=event_id).values(pruned=True))
     return int(size) - len(stump.points)

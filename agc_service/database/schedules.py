@@ -1,18 +1,26 @@
-"""Schedules, stored in chunks so that a look at one instant reads one of them."""
+"""Schedules, stored in chunks so that a look at one instant reads one of them.
 
-from collections.abc import Iterator
-from typing import NamedTuple
+A chunk is one matrix with a row per point. Its columns are `t_s`, `uncovered_mw`, `cost_per_h` and
+the setpoints. Any further field of `Timeline` that is not None adds its columns after those, and
+the chunk then begins with a line that names these fields and their widths.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import bindparam, func, insert, select
+import orjson
+from sqlalchemy import bindparam, delete, func, insert, select
 
-from agc_service.database.encoding import decode_matrix, encode_matrix
+from agc_service.database.encoding import decode_matrix, decoding, encode_matrix
 from agc_service.database.engine import Transaction
 from agc_service.database.tables import schedule_chunks
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.timeline import Timeline
+from agc_service.errors import DamagedError
 
 STEPS_PER_CHUNK = 64
+
+_FIRST_FIELDS = ("t_s", "uncovered_mw", "cost_per_h", "p_mw")
 
 _chunk = schedule_chunks.c
 _OF_EVENT = (_chunk.grid_id == bindparam("grid")) & (_chunk.event_id == bindparam("event"))
@@ -24,40 +32,58 @@ _SPAN = (
     .where(_OF_EVENT, _chunk.start_s.between(_FIRST_NEEDED.scalar_subquery(), bindparam("to_s")))
     .order_by(_chunk.start_s)
 )
+_DELETE_FROM = delete(schedule_chunks).where(_OF_EVENT, _chunk.start_s >= bindparam("from_s"))
 
 
 class Chunk(NamedTuple):
     start_s: float
     points: bytes
 
-    def decode(self) -> Floats:
-        """A row per point, with the columns of `to_matrix`."""
-        return decode_matrix(self.points)
+    @classmethod
+    def encode(cls, timeline: Timeline) -> "Chunk":
+        widths = {name: values.shape[1:] for name, values in _further_fields(timeline).items()}
+        header = orjson.dumps(widths) + b"\n" if widths else b""
+        return cls(float(timeline.t_s[0]), header + encode_matrix(to_matrix(timeline)))
+
+    def decode(self) -> Timeline:
+        with decoding("schedule"):
+            header, stored = b"{}", self.points
+            if stored.startswith(b"{"):
+                header, _, stored = stored.partition(b"\n")
+            matrix, further = decode_matrix(stored), dict[str, Any]()
+            for name, shape in reversed(orjson.loads(header).items()):
+                matrix, columns = np.hsplit(matrix, [matrix.shape[1] - (shape[0] if shape else 1)])
+                further[name] = columns if shape else columns[:, 0]
+            t_s = matrix[:, 0].copy()  # contiguous, since every poll searches it
+            return Timeline(t_s, matrix[:, 3:], matrix[:, 1], matrix[:, 2], **further)
 
 
 def to_matrix(timeline: Timeline) -> Floats:
-    return np.column_stack(
-        [timeline.t_s, timeline.uncovered_mw, timeline.cost_per_h, timeline.p_mw]
-    )
+    first = [getattr(timeline, name) for name in _FIRST_FIELDS]
+    return np.column_stack([*first, *_further_fields(timeline).values()])
 
 
-def to_timeline(matrix: Floats) -> Timeline:
-    return Timeline(matrix[:, 0], matrix[:, 3:], matrix[:, 1], matrix[:, 2])
+def select_points(timeline: Timeline, points: slice) -> Timeline:
+    fields: list[Any] = [None if values is None else values[points] for values in timeline]
+    return Timeline(*fields)
 
 
-def encode_schedule(timeline: Timeline) -> list[Chunk]:
-    return [Chunk(float(rows[0, 0]), encode_matrix(rows)) for rows in _cut(timeline)]
+def encode_schedule(timeline: Timeline, from_s: float = 0.0) -> list[Chunk]:
+    """The chunks of a schedule, from the one that holds the last point before `from_s`."""
+    skipped = max(int(timeline.t_s.searchsorted(from_s)) - 1, 0)
+    steps = max(len(timeline.t_s) - 1, 1)
+    begin = min(skipped, steps - 1) // STEPS_PER_CHUNK * STEPS_PER_CHUNK
+    return [
+        Chunk.encode(select_points(timeline, slice(first, first + STEPS_PER_CHUNK + 1)))
+        for first in range(begin, steps, STEPS_PER_CHUNK)
+    ]
 
 
-def decode_schedule(chunks: list[Chunk]) -> Floats:
-    first, *rest = chunks
-    return np.concatenate([first.decode(), *(chunk.decode()[1:] for chunk in rest)])
-
-
-def _cut(timeline: Timeline) -> Iterator[Floats]:
-    for first in range(0, max(len(timeline.t_s) - 1, 1), STEPS_PER_CHUNK):
-        rows = slice(first, first + STEPS_PER_CHUNK + 1)
-        yield to_matrix(Timeline(*(values[rows] for values in timeline)))
+def decode_schedule(chunks: list[Chunk]) -> Timeline:
+    first, *rest = (chunk.decode() for chunk in chunks)
+    parts = zip(first, *(select_points(part, slice(1, None)) for part in rest), strict=True)
+    fields: list[Any] = [None if part[0] is None else np.concatenate(part) for part in parts]
+    return Timeline(*fields)
 
 
 def insert_chunks(
@@ -67,13 +93,30 @@ def insert_chunks(
     transaction.execute(insert(schedule_chunks), [owner | chunk._asdict() for chunk in chunks])
 
 
+def replace_tail(
+    transaction: Transaction, grid_id: int, event_id: int, chunks: list[Chunk]
+) -> None:
+    """Put these chunks in place of all that is stored from the start of the first."""
+    values = {"grid": grid_id, "event": event_id, "from_s": chunks[0].start_s}
+    transaction.execute(_DELETE_FROM, values)
+    insert_chunks(transaction, grid_id, event_id, chunks)
+
+
 def read_chunks(
     transaction: Transaction, grid_id: int, event_id: int, from_s: float, to_s: float
 ) -> list[Chunk]:
     """The chunks that answer for the instants from `from_s` to `to_s`."""
     values = {"grid": grid_id, "event": event_id, "from_s": from_s, "to_s": to_s}
-    return [Chunk(*row) for row in transaction.execute(_SPAN, values)]
+    chunks = [Chunk(*row) for row in transaction.execute(_SPAN, values)]
+    if not chunks:
+        raise DamagedError(f"The stored schedule of event {event_id} is missing.")
+    return chunks
 
 
 def read_schedule(transaction: Transaction, grid_id: int, event_id: int) -> Timeline:
-    return to_timeline(decode_schedule(read_chunks(transaction, grid_id, event_id, 0.0, np.inf)))
+    return decode_schedule(read_chunks(transaction, grid_id, event_id, 0.0, np.inf))
+
+
+def _further_fields(timeline: Timeline) -> dict[str, Floats]:
+    fields = timeline._asdict().items()
+    return {name: v for name, v in fields if name not in _FIRST_FIELDS and v is not None}

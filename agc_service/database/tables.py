@@ -84,6 +84,9 @@ events = Table(
     Column("state", LargeBinary, nullable=False),
     Column("final_p_mw", LargeBinary, nullable=False),
     Column("document", LargeBinary),
+    # While a slow solve goes on, each better schedule is a new revision. See `EventRow`.
+    Column("revision", BigInteger, nullable=False, server_default="0"),
+    Column("solving_until_us", BigInteger),
     Index("ix_events_in_force", "grid_id", "at_us", "id"),
     Index("ix_events_idempotency", "grid_id", "idempotency_key", unique=True),
 )

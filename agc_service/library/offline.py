@@ -1,6 +1,6 @@
 """One dispatch with no server and no database, by the service's own readers and planner."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Any, NamedTuple, Unpack
 
 from agc_service.dispatching.model.fleet import Fleet
@@ -20,7 +20,8 @@ from agc_service.library.arguments import (
 )
 from agc_service.library.results import Grid
 from agc_service.schemas import Event, EventRequest, GridOptions, Unit, parse, parse_event
-from agc_service.version import __version__
+from agc_service.service.events.documents import describe_event
+from agc_service.service.times import now_us, to_us
 
 _GRID_NAME = "offline"
 
@@ -71,21 +72,16 @@ def run_dispatch(network: Network, *, sheet: "Sheet | None", **fields: object) -
     fleet = Fleet(loaded.units)
     plan = plan_event(GridState(fleet), fleet.base_p_mw, request, loaded.network)
 
-    now = datetime.now(UTC)
-    at = request.at or now
-    outcome = dict(plan.outcome) | {"warnings": [*loaded.warnings, *plan.outcome.warnings]}
-    event = Event(
-        id=None,
+    received_at_us = now_us()
+    event = describe_event(
+        plan,
+        _only(EventFields, given),
         grid=_GRID_NAME,
-        at=at,
-        received_at=now,
-        ends_at=at + timedelta(seconds=plan.timeline.t_s[-1]),
-        actor=None,
-        service_version=__version__,
-        request=_only(EventFields, given),
-        schedule=plan.timeline.to_schedule(fleet.ids),
-        **outcome,
+        at_us=to_us(request.at) if request.at else received_at_us,
+        received_at_us=received_at_us,
     )
+    event.warnings = [*loaded.warnings, *event.warnings]
+    event.schedule = plan.timeline.to_schedule(fleet.ids)
     return Dispatch(event, plan, loaded.units)
 
 

@@ -8,8 +8,9 @@ import orjson
 from agc_service.database import grids
 from agc_service.errors import AgcError, ConflictError
 from agc_service.schemas import Grid, GridSummary
+from agc_service.service.in_force import event_at, in_force_at, instant_us, latest_event
 from agc_service.service.limits import MAX_PRELOADED_GRIDS
-from agc_service.service.store import Store, grid_named, head_in_force
+from agc_service.service.store import Store, grid_named
 from agc_service.service.times import from_us
 
 
@@ -17,7 +18,8 @@ def get_grid(store: Store, name: str, at: datetime | None = None) -> Grid:
     """A grid with its units as they stood at an instant (default: now)."""
     with store.database.reading() as transaction:
         grid = grid_named(transaction, name)
-        fleet = store.fleet(transaction, head_in_force(transaction, name, at))
+        event = event_at(transaction, name, instant_us(transaction, name, at))
+        fleet = store.fleet(transaction, event)
         findings = orjson.loads(grids.read_file(transaction, grid.id, "findings") or b"")
     return Grid(**dict(_summary(grid)), units=list(fleet.units), **findings)
 
@@ -32,13 +34,20 @@ def preload_grids(store: Store) -> None:
     with suppress(AgcError):
         for grid in list_grids(store, limit=MAX_PRELOADED_GRIDS):
             with suppress(Exception):  # its first request meets the same fault, and reports it
-                store.preload(grid.name)
+                preload_grid(store, grid.name)
+
+
+def preload_grid(store: Store, name: str) -> None:
+    """Read and factorise what a grid's next event needs, so that the event need not."""
+    with store.database.reading() as transaction:
+        now = in_force_at(store, transaction, name, instant_us(transaction, name, None))
+        store.network(transaction, now.event)
 
 
 def delete_grid(store: Store, name: str, *, force: bool) -> None:
     with store.database.writing() as transaction:
         grid = grid_named(transaction, name, lock=True)
-        count = head_in_force(transaction, name).id
+        count = latest_event(transaction, name).id
         if count and not force:
             raise ConflictError(
                 f"The grid {name!r} has a record of {count:,} event{'s' * (count > 1)}. "

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from agc_service.database import events, grids
-from agc_service.database.events import EARLIEST_US, EncodedEvent, Head
+from agc_service.database import events, fleets, grids, schedules
+from agc_service.database.engine import Transaction
+from agc_service.database.events import EARLIEST_US, EventRow
 from agc_service.database.grids import FileKind, GridRow
 from agc_service.database.tables import new_id
 from agc_service.dispatching import planner
@@ -26,8 +27,10 @@ from agc_service.grids.flows.study import run_flows
 from agc_service.grids.flows.writing import network_json
 from agc_service.grids.net.snapshot import dump_net, restore_net
 from agc_service.schemas import AddedLoad, Flows, GridOptions, PowerFlow
+from agc_service.service.grids import preload_grid
+from agc_service.service.in_force import in_force_at, instant_us
 from agc_service.service.sources import Source
-from agc_service.service.store import Store, head_in_force, instant_us
+from agc_service.service.store import Store
 from agc_service.service.times import now_us
 
 
@@ -59,17 +62,15 @@ def add_grid(store: Store, name: str, source: Source, options: GridOptions) -> b
     )
     grid = GridRow(new_id(), name, options.clock, now_us(), digest)
     files = grids.encode_files(_files(source, options, loaded))
-    units = grids.encode_units(loaded.units)
-    start = _as_loaded(grid, Fleet(loaded.units))
+    fleet = Fleet(loaded.units)
 
     with store.database.writing() as transaction:
         while not grids.insert_grid(transaction, grid):
             if existing := grids.find_grid(transaction, name):  # or else deleted just now
                 return _same_again(existing, digest)
         grids.insert_files(transaction, grid.id, files)
-        grids.insert_fleet(transaction, grid.id, start.row["fleet_id"], units)
-        events.insert_event(transaction, start)
-    store.preload(name)
+        _insert_event_zero(transaction, grid, fleet)
+    preload_grid(store, name)
     return True
 
 
@@ -85,14 +86,13 @@ def get_flows(store: Store, name: str, at: datetime | None, power_flow: PowerFlo
 
 def _study(store: Store, name: str, at: datetime | None) -> _Study:
     with store.database.reading() as transaction:
-        head = head_in_force(transaction, name, at)
-        moment = store.moment(transaction, head, instant_us(head, at))
-        snapshot = grids.read_file(transaction, head.grid_id, "net") or b""
-    fleet = moment.state.fleet
+        then = in_force_at(store, transaction, name, instant_us(transaction, name, at))
+        snapshot = grids.read_file(transaction, then.event.grid_id, "net") or b""
+    fleet = then.state.fleet
     return _Study(
         restore_net(snapshot),
-        dict(zip(fleet.ids, moment.p_mw.tolist(), strict=True)),
-        moment.state.added_load,
+        dict(zip(fleet.ids, then.p_mw.tolist(), strict=True)),
+        then.state.added_load,
         [unit.id for unit in fleet.units if unit.mode == "off"],
     )
 
@@ -132,9 +132,9 @@ def _files(
     }
 
 
-def _as_loaded(grid: GridRow, fleet: Fleet) -> EncodedEvent:
-    """Event 0, which holds every unit at its base point until the first real event."""
-    head = Head(
+def _insert_event_zero(transaction: Transaction, grid: GridRow, fleet: Fleet) -> None:
+    """Event 0 holds every unit at its base point until the first real event."""
+    event = EventRow(
         grid_id=grid.id,
         grid=grid.name,
         clock=grid.clock,
@@ -143,8 +143,9 @@ def _as_loaded(grid: GridRow, fleet: Fleet) -> EncodedEvent:
         received_at_us=grid.created_at_us,
         ends_at_us=EARLIEST_US,
         fleet_id=new_id(),
-        pruned=False,
     )
     p_mw = fleet.base_p_mw[None]
     timeline = Timeline(np.zeros(1), p_mw, np.zeros(1), fleet_cost_per_h(fleet.curves, p_mw))
-    return events.encode_event(head, GridState(fleet), timeline)
+    fleets.insert_whole(transaction, grid.id, event.fleet_id, fleet.units)
+    events.insert_event(transaction, event, GridState(fleet), fleet.base_p_mw)
+    schedules.insert_chunks(transaction, grid.id, event.id, schedules.encode_schedule(timeline))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import chain
 from math import ceil
 from typing import NamedTuple
 
@@ -9,12 +10,14 @@ import numpy as np
 
 from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
+from agc_service.database.events import EventRow
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.errors import Fault, InvalidInputError
 from agc_service.service import limits
-from agc_service.service.store import Store, head_in_force, instant_us
-from agc_service.service.times import from_us, rfc_3339, to_us
+from agc_service.service.in_force import event_at, instant_us, latest_event, state_after
+from agc_service.service.store import Store
+from agc_service.service.times import rfc_3339, to_us
 
 
 class Sampled(NamedTuple):
@@ -28,22 +31,27 @@ def get_trajectory(
 ) -> Sampled:
     """By default, from the start of the event in force until now or its end, if that is later."""
     with store.database.reading() as transaction:
-        last = head_in_force(transaction, name, end)
-        end_us = to_us(end) if end else max(instant_us(last, None), last.ends_at_us)
+        end_us = instant_us(transaction, name, end)
+        last = event_at(transaction, name, end_us) if end else latest_event(transaction, name)
         start_us = to_us(start) if start else last.at_us if last.id else end_us
         if end is None:
-            end_us = max(end_us, start_us)
-        state = store.moment(transaction, last, end_us).state
+            end_us = max(end_us, last.ends_at_us, start_us)
+        state = state_after(store, transaction, last)
         at_us = _sample_times(start_us, end_us, step_s, state.options.step_s, len(state.fleet))
 
-        first = head_in_force(transaction, name, from_us(start_us))
+        first = event_at(transaction, name, start_us)
         starts_us = np.array(events.read_starts_us(transaction, first, last))
-        rows = [
-            _sample(transaction, last.grid_id, first.id + k, (times - starts_us[k]) / 1e6)
-            for k, times in _grouped(starts_us, at_us)
+        times_us = {first.id + k: times for k, times in _grouped(starts_us, at_us)}
+        rows = events.read_rows(transaction, last.grid_id, times_us)
+        labels = [store.unit_ids(transaction, event) for event in rows]
+        ids = _all_ids([state.fleet.ids, *labels])
+        if len(ids) > len(state.fleet):  # the limit on values counts every column
+            _sample_times(start_us, end_us, step_s, state.options.step_s, len(ids))
+        parts = [
+            _widened(_sample(transaction, event, times_us[event.id]), own_ids, ids)
+            for event, own_ids in zip(rows, labels, strict=True)
         ]
-    timeline = schedules.to_timeline(np.concatenate(rows))
-    return Sampled(start_us, state.fleet.ids, timeline._replace(t_s=(at_us - start_us) / 1e6))
+    return Sampled(start_us, ids, _joined(parts)._replace(t_s=(at_us - start_us) / 1e6))
 
 
 def _sample_times(
@@ -75,16 +83,50 @@ def _grouped(starts: Ints | Floats, times: Ints | Floats) -> Iterator[tuple[int,
     return zip(owners.tolist(), np.split(times, firsts[1:]), strict=True)
 
 
-def _sample(transaction: Transaction, grid_id: int, event_id: int, t_s: Floats) -> Floats:
-    chunks = schedules.read_chunks(transaction, grid_id, event_id, float(t_s[0]), float(t_s[-1]))
+def _sample(transaction: Transaction, event: EventRow, at_us: Ints) -> Timeline:
+    """The setpoints at rising instants, at all of which this event was the latest."""
+    t_s = (at_us - event.at_us) / 1e6
+    span_s = float(t_s[0]), float(t_s[-1])
+    chunks = schedules.read_chunks(transaction, event.grid_id, event.id, *span_s)
     groups = _grouped(np.array([chunk.start_s for chunk in chunks]), t_s)
-    return np.concatenate([_interpolate(chunks[k].decode(), times) for k, times in groups])
+    return _joined([_interpolate(chunks[k].decode(), times) for k, times in groups])
 
 
-def _interpolate(rows: Floats, at_s: Floats) -> Floats:
+def _interpolate(points: Timeline, at_s: Floats) -> Timeline:
     """`timeline.interpolate` for many instants at once, to the same last digit."""
-    t_s = schedules.to_timeline(rows).t_s
+    t_s = points.t_s
     before = t_s.searchsorted(at_s, side="right") - 1
     after = np.minimum(before + 1, len(t_s) - 1)
     share = (at_s - t_s[before]) / np.where(after > before, t_s[after] - t_s[before], np.inf)
-    return np.asarray(rows[before] + share[:, None] * (rows[after] - rows[before]))
+
+    def between(values: Floats) -> Floats:
+        return np.asarray(values[before] + (share * (values[after] - values[before]).T).T)
+
+    return Timeline(
+        at_s, between(points.p_mw), between(points.uncovered_mw), between(points.cost_per_h)
+    )
+
+
+def _joined(parts: list[Timeline]) -> Timeline:
+    return Timeline(
+        np.concatenate([part.t_s for part in parts]),
+        np.concatenate([part.p_mw for part in parts]),
+        np.concatenate([part.uncovered_mw for part in parts]),
+        np.concatenate([part.cost_per_h for part in parts]),
+    )
+
+
+def _all_ids(labels: list[list[str]]) -> list[str]:
+    """Every id once, in the order in which they are met."""
+    distinct = {id(ids): ids for ids in labels}  # most events share one list
+    return list(dict.fromkeys(chain.from_iterable(distinct.values())))
+
+
+def _widened(part: Timeline, own_ids: list[str], ids: list[str]) -> Timeline:
+    """With a column for each of `ids`. A unit is at 0 while it is not in the fleet."""
+    if own_ids == ids:
+        return part
+    column = {unit_id: k for k, unit_id in enumerate(ids)}
+    p_mw = np.zeros((len(part.t_s), len(ids)))
+    p_mw[:, [column[unit_id] for unit_id in own_ids]] = part.p_mw
+    return part._replace(p_mw=p_mw)

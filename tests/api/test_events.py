@@ -8,7 +8,8 @@ import pytest
 from agc_service.dispatching import planner
 from agc_service.errors import BrokenPromiseError
 from agc_service.schemas import Event
-from agc_service.service import history, recording, store
+from agc_service.service import history, in_force
+from agc_service.service.events import recording
 from agc_service.service.times import now_us
 from tests.calling import (
     Grid,
@@ -96,7 +97,7 @@ def test_on_a_wall_clock_an_event_starts_exactly_where_the_units_are(api):
 def test_a_host_whose_clock_is_behind_neither_misses_nor_precedes_an_event(api, monkeypatch):
     grid = Grid(api).put(clock="wall")
     first = grid.post(p_mis_mw=100)
-    for module in (store, recording):
+    for module in (in_force, recording):
         monkeypatch.setattr(module, "now_us", lambda: now_us() - 3_600_000_000)
     assert grid.get("setpoints")["event"] == 1
     assert grid.post(p_mis_mw=1)["at"] == first["at"]

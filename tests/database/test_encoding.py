@@ -27,7 +27,7 @@ def test_chunks_hold_every_point_and_share_their_ends(points):
     for k, chunk in enumerate(chunks):
         expected = to_matrix(timeline)[k * STEPS_PER_CHUNK : (k + 1) * STEPS_PER_CHUNK + 1]
         assert chunk.start_s == expected[0, 0]
-        assert np.array_equal(chunk.decode(), expected)
+        assert np.array_equal(to_matrix(chunk.decode()), expected)
 
 
 def test_ramps_and_holds_take_little_room():

@@ -9,7 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from agc_service.api import runtime
 from agc_service.database.grids import find_grid
 from agc_service.dispatching.network.dc import DcNetwork
-from agc_service.service import recording
+from agc_service.service.events import recording
 from agc_service.service.opening import open_database
 from tests.calling import Grid, application, assert_whole_history, at, ok, refused
 from tests.databases import on_sqlite

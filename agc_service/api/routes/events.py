@@ -1,8 +1,10 @@
 """Post events, and look them up."""
 
 import re
+import time
 from typing import Annotated
 
+import orjson
 from fastapi import Header, Query
 from starlette.requests import Request
 from starlette.responses import Response
@@ -15,7 +17,8 @@ from agc_service.api.runtime import runtime_of
 from agc_service.errors import InvalidInputError
 from agc_service.schemas import Event, EventRequest, Page, Schedule, parse_event
 from agc_service.service import history
-from agc_service.service.recording import Posting, Recorded, record_event
+from agc_service.service.events.model import RecordedEvent, Submission
+from agc_service.service.events.recording import record_event
 
 router = keyed_router("Events")
 
@@ -63,10 +66,12 @@ async def post_event(
     is_minimal = re.search(r'\breturn\s*=\s*"?minimal\b', prefer, re.IGNORECASE) is not None
 
     def answer(event: EventRequest) -> Response:
-        posting = Posting(grid, event, request.user.name, idempotency_key)
-        recorded = record_event(runtime.store, posting)
-        if recorded.solve is not None:
-            runtime.metrics.count_solve(*recorded.solve)
+        began_s = time.perf_counter()
+        submission = Submission(grid, event, request.user.name, idempotency_key)
+        recorded = record_event(runtime.store, submission)
+        if not recorded.is_repeat:
+            method = orjson.loads(recorded.document)["options"]["method"]
+            runtime.metrics.count_solve(method, time.perf_counter() - began_s)
         return _event_answer(grid, recorded, is_minimal=is_minimal)
 
     with solvers.place():
@@ -132,11 +137,11 @@ def _parse(body: bytes, idempotency_key: str | None) -> EventRequest:
     return event
 
 
-def _event_answer(grid: str, recorded: Recorded, *, is_minimal: bool) -> Response:
+def _event_answer(grid: str, recorded: RecordedEvent, *, is_minimal: bool) -> Response:
     headers = {"Preference-Applied": "return=minimal"} if is_minimal else {}
     if recorded.id is not None:
         headers["Location"] = f"/v1/grids/{grid}/events/{recorded.id}"
-    if recorded.solve is None:
+    if recorded.is_repeat:
         headers["Idempotent-Replayed"] = "true"
     body = recorded.document
     if not is_minimal and recorded.timeline is not None:

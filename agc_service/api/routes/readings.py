@@ -12,7 +12,7 @@ from agc_service.api.queries import AtQuery, FlowsQuery, GridName, TrajectoryQue
 from agc_service.api.routing import CSV, keyed_router, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.schemas import Flows, Setpoints, Trajectory
-from agc_service.service import trajectory
+from agc_service.service import in_force, trajectory
 from agc_service.service.setpoints import describe_setpoints
 from agc_service.service.times import rfc_3339
 
@@ -25,10 +25,10 @@ async def get_setpoints(
 ) -> Response:
     """Where every unit is to be at an instant. This is the route to poll."""
     runtime = runtime_of(request)
-    moment = await runtime.quickly(runtime.store.peek, grid, query.at)
-    if moment is None:
-        moment = await runtime.pollers.run(runtime.store.look_up, grid, query.at)
-    return json_answer(orjson.dumps(describe_setpoints(moment)))
+    found = await runtime.quickly(in_force.peek, runtime.store, grid, query.at)
+    if found is None:
+        found = await runtime.pollers.run(in_force.look_up, runtime.store, grid, query.at)
+    return json_answer(orjson.dumps(describe_setpoints(found)))
 
 
 @router.get("/v1/grids/{grid}/trajectory", response_model=Trajectory, responses=CSV | problems(404))

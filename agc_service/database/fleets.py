@@ -1,0 +1,136 @@
+"""Fleets, stored whole or as the changes from an earlier one.
+
+A row is a header and compressed JSON with a column per field. A whole fleet has every unit's value
+in each column. A delta has only the fields that changed, each with the positions of its units.
+Rows from the first release have no header, and hold a JSON object per unit.
+"""
+
+import struct
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import orjson
+from pydantic import TypeAdapter
+from sqlalchemy import LargeBinary, bindparam, func, insert, select
+
+from agc_service.database.encoding import compress, decoding, decompress
+from agc_service.database.engine import Transaction
+from agc_service.database.tables import fleets
+from agc_service.schemas import PiecewiseCost, Unit
+
+# To store a new field of a unit, add it here. Rows that lack it give the field's default.
+FIELDS = (
+    *("id", "name", "bus", "source_row", "mode", "held_p_mw", "cost", "participation"),
+    *("base_p_mw", "min_p_mw", "max_p_mw", "reserve_up_mw", "reserve_down_mw"),
+    *("ramp_up_mw_per_min", "ramp_down_mw_per_min", "ramp_source", "assumed_ramp"),
+    *("min_energy_mwh", "max_energy_mwh", "energy_mwh", "efficiency_pct"),
+)
+MAX_DELTAS = 100  # in a row, which bounds the work of reading a fleet
+
+_FORMAT = 2
+_HEADER = struct.Struct("<BHqq")
+_FIRST_RELEASE = b"\x28\xb5\x2f\xfd"  # how every zstd frame begins
+_UNITS = TypeAdapter(list[Unit])
+
+_ONE = (fleets.c.grid_id == bindparam("grid")) & (fleets.c.id == bindparam("fleet"))
+_CONTENT = select(fleets.c.units).where(_ONE)
+_START = select(func.substr(fleets.c.units, 1, _HEADER.size, type_=LargeBinary)).where(_ONE)
+
+
+class _Header(NamedTuple):
+    deltas: int  # between the last whole fleet and this one; 0 if this one is whole
+    parent_id: int
+    whole_id: int
+
+
+def insert_whole(
+    transaction: Transaction, grid_id: int, fleet_id: int, units: Sequence[Unit]
+) -> None:
+    columns = {field: [getattr(unit, field) for unit in units] for field in FIELDS}
+    _insert(transaction, grid_id, fleet_id, _Header(0, fleet_id, fleet_id), columns)
+
+
+def insert_changed(
+    transaction: Transaction,
+    grid_id: int,
+    fleet_id: int,
+    units: Sequence[Unit],
+    *,
+    parent_id: int,
+    parent_units: Sequence[Unit],
+) -> None:
+    """Store a fleet that follows a stored one: as a delta, if both list the same ids."""
+    parent = _read_header(transaction, grid_id, parent_id)
+    if parent.deltas >= MAX_DELTAS or [u.id for u in units] != [u.id for u in parent_units]:
+        insert_whole(transaction, grid_id, fleet_id, units)
+        return
+    pairs = enumerate(zip(parent_units, units, strict=True))
+    changed = [(i, vars(old), vars(new)) for i, (old, new) in pairs if new is not old]
+    columns = {}
+    for field in FIELDS:
+        if values := {i: new[field] for i, old, new in changed if new[field] != old[field]}:
+            positions = None if len(values) == len(units) else list(values)
+            columns[field] = positions, list(values.values())
+    header = _Header(parent.deltas + 1, parent_id, parent.whole_id)
+    _insert(transaction, grid_id, fleet_id, header, columns)
+
+
+def read_units(transaction: Transaction, grid_id: int, fleet_id: int) -> list[Unit]:
+    with decoding("fleet"):
+        header, content = _read(transaction, grid_id, fleet_id)
+        deltas = []
+        for _ in range(header.deltas):
+            deltas.append(content)
+            header, content = _read(transaction, grid_id, header.parent_id)
+        if isinstance(content, list):
+            records = content
+        else:
+            rows = zip(*content.values(), strict=True)
+            records = [dict(zip(content, row, strict=True)) for row in rows]
+        for delta in reversed(deltas):
+            for field, (positions, values) in delta.items():
+                for i, value in zip(positions or range(len(records)), values, strict=True):
+                    records[i][field] = value
+        return _UNITS.validate_python(records)
+
+
+def last_whole_id(transaction: Transaction, grid_id: int, fleet_id: int) -> int:
+    """The whole fleet that this one derives from. Both have the same unit ids in the same order."""
+    return _read_header(transaction, grid_id, fleet_id).whole_id
+
+
+def _insert(
+    transaction: Transaction, grid_id: int, fleet_id: int, header: _Header, columns: dict[str, Any]
+) -> None:
+    stored = _HEADER.pack(_FORMAT, *header) + compress(orjson.dumps(columns, default=_plain))
+    transaction.execute(insert(fleets), {"grid_id": grid_id, "id": fleet_id, "units": stored})
+
+
+def _plain(value: Any) -> Any:
+    """What JSON lacks: a cost curve, or one of numpy's numbers."""
+    if isinstance(value, PiecewiseCost):
+        return {"points": value.points}
+    if hasattr(value, "item"):
+        return value.item()
+    return {"cp0": value.cp0, "cp1": value.cp1, "cp2": value.cp2}
+
+
+def _read(transaction: Transaction, grid_id: int, fleet_id: int) -> tuple[_Header, Any]:
+    stored = transaction.scalar(_CONTENT, {"grid": grid_id, "fleet": fleet_id}) or b""
+    body = stored if stored.startswith(_FIRST_RELEASE) else stored[_HEADER.size :]
+    return _header(stored, fleet_id), orjson.loads(decompress(body))
+
+
+def _read_header(transaction: Transaction, grid_id: int, fleet_id: int) -> _Header:
+    with decoding("fleet"):
+        start = transaction.scalar(_START, {"grid": grid_id, "fleet": fleet_id})
+        return _header(start or b"", fleet_id)
+
+
+def _header(stored: bytes, fleet_id: int) -> _Header:
+    if stored.startswith(_FIRST_RELEASE):
+        return _Header(0, fleet_id, fleet_id)
+    version, *fields = _HEADER.unpack_from(stored)
+    if version != _FORMAT:
+        raise ValueError(f"it is in format {version}, which this release cannot read")
+    return _Header(*fields)

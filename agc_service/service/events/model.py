@@ -1,0 +1,110 @@
+"""An event in its three stages: submitted, planned and recorded."""
+
+from typing import NamedTuple
+
+import orjson
+
+from agc_service.database import events, fleets, schedules
+from agc_service.database.engine import Transaction
+from agc_service.database.events import EventRow, Idempotency
+from agc_service.database.schedules import Chunk
+from agc_service.database.tables import new_id
+from agc_service.dispatching.model.timeline import Timeline
+from agc_service.dispatching.planner import Plan
+from agc_service.schemas import EventRequest
+from agc_service.service.events.documents import describe_event, ends_at_us
+from agc_service.service.in_force import InForce
+from agc_service.service.store import Store
+
+
+class Submission(NamedTuple):
+    """A request for an event, and who sent it to which grid."""
+
+    grid: str
+    request: EventRequest
+    actor: str | None = None
+    idempotency_key: str | None = None
+
+    @property
+    def idempotency(self) -> Idempotency | None:
+        if self.idempotency_key is None or self.request.dry_run:
+            return None
+        # The meaning is hashed, so that spacing, order and 250 for 250.0 make no difference.
+        meaning = self.request.model_dump(mode="json", exclude_unset=True, exclude={"dry_run"})
+        return Idempotency.of(self.idempotency_key, meaning)
+
+
+class RecordedEvent(NamedTuple):
+    """What a submission is answered with."""
+
+    id: int | None  # None for a dry run
+    document: bytes  # the event in JSON, without its schedule
+    unit_ids: list[str]
+    timeline: Timeline | None  # None for a repeat whose schedule has been pruned
+    is_repeat: bool = False
+
+
+class PlannedEvent(NamedTuple):
+    """An event with its schedule, ready to be stored as the grid's next."""
+
+    submission: Submission
+    start: InForce
+    row: EventRow
+    plan: Plan
+
+    @classmethod
+    def following(
+        cls, start: InForce, submission: Submission, plan: Plan, received_at_us: int
+    ) -> "PlannedEvent":
+        row = start.event._replace(
+            id=start.event.id + 1,
+            at_us=start.at_us,
+            received_at_us=received_at_us,
+            ends_at_us=ends_at_us(plan, start.at_us),
+            pruned=False,
+            revision=0,
+            solving_until_us=None,
+        )
+        return cls(submission, start, row, plan)
+
+    def document(self) -> bytes:
+        request = self.submission.request
+        event = describe_event(
+            self.plan,
+            request.model_dump(mode="json", exclude_unset=True),
+            grid=self.row.grid,
+            at_us=self.row.at_us,
+            received_at_us=self.row.received_at_us,
+            event_id=None if request.dry_run else self.row.id,
+            actor=self.submission.actor,
+        )
+        return orjson.dumps(event.model_dump(mode="json"))
+
+    def answer(self) -> RecordedEvent:
+        event_id = None if self.submission.request.dry_run else self.row.id
+        return RecordedEvent(
+            event_id, self.document(), self.plan.state.fleet.ids, self.plan.timeline
+        )
+
+    def insert(
+        self, store: Store, transaction: Transaction, chunks: list[Chunk] | None = None
+    ) -> "PlannedEvent":
+        """Store it, under the grid's lock. Chunks encoded beforehand keep that lock short."""
+        row, plan = self.row, self.plan
+        fleet, before = plan.state.fleet, store.fleet(transaction, self.start.event)
+        if fleet is not before and fleet.units != before.units:
+            row = row._replace(fleet_id=new_id())
+            fleets.insert_changed(
+                transaction,
+                row.grid_id,
+                row.fleet_id,
+                fleet.units,
+                parent_id=self.start.event.fleet_id,
+                parent_units=before.units,
+            )
+            store.keep_fleet(row.fleet_id, fleet)
+        final_p_mw, idempotency = plan.timeline.p_mw[-1], self.submission.idempotency
+        events.insert_event(transaction, row, plan.state, final_p_mw, self.document(), idempotency)
+        chunks = chunks or schedules.encode_schedule(plan.timeline)
+        schedules.insert_chunks(transaction, row.grid_id, row.id, chunks)
+        return self._replace(row=row)

@@ -1,0 +1,145 @@
+"""What is in force on a grid at an instant. Polls, studies and new events all ask here."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from agc_service.database import events, schedules
+from agc_service.database.engine import Transaction
+from agc_service.database.events import LATEST_US, EventRow
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.model.timeline import Timeline, interpolate
+from agc_service.schemas import is_grid_name
+from agc_service.service.store import Store, fleet_bytes, no_such_grid
+from agc_service.service.times import now_us, to_us
+
+
+class InForce(NamedTuple):
+    """A grid at one instant."""
+
+    event: EventRow
+    at_us: int
+    state: GridState
+    p_mw: Floats
+    uncovered_mw: float
+    final_p_mw: Floats
+
+
+class LastChange(NamedTuple):
+    """The end of a grid's record. Two are equal only if nothing was stored between the readings."""
+
+    event: EventRow
+
+    @property
+    def at_us(self) -> int:
+        """Nothing may be stored with an earlier time."""
+        return self.event.at_us
+
+    def is_after(self, event: EventRow) -> bool:
+        """Whether something has taken the place of this event's schedule."""
+        return self.event.id != event.id
+
+
+class _CachedSchedule(NamedTuple):
+    """What an event left in force, with the chunk of its schedule that was last needed."""
+
+    event: EventRow
+    state: GridState
+    final_p_mw: Floats
+    chunk: Timeline
+
+    def covers(self, at_us: int) -> bool:
+        t_s, elapsed_s = self.chunk.t_s, self.event.elapsed_s(at_us)
+        if t_s[0] <= elapsed_s < t_s[-1]:
+            return True
+        is_last = self.event.at_us + round(t_s[-1] * 1e6) >= self.event.ends_at_us
+        return bool(is_last and t_s[0] <= elapsed_s)
+
+    def at(self, at_us: int) -> InForce:
+        chunk, elapsed_s = self.chunk, self.event.elapsed_s(at_us)
+        p_mw = interpolate(chunk.t_s, chunk.p_mw, elapsed_s)
+        uncovered_mw = float(interpolate(chunk.t_s, chunk.uncovered_mw, elapsed_s))
+        return InForce(self.event, at_us, self.state, p_mw, uncovered_mw, self.final_p_mw)
+
+
+def peek(store: Store, name: str, at: datetime | None) -> InForce | None:
+    """`look_up` from the cache, after one small query for the event in force. None on a miss."""
+    if not is_grid_name(name):
+        return None
+    clock_us = now_us()
+    event = events.peek_in_force(store.database, name, LATEST_US if at is None else to_us(at))
+    if event is None:
+        return None
+    at_us = _now_us(LastChange(event), clock_us) if at is None else to_us(at)
+    cached: _CachedSchedule | None = store.get(event)
+    return cached.at(at_us) if cached is not None and cached.covers(at_us) else None
+
+
+def look_up(store: Store, name: str, at: datetime | None) -> InForce:
+    """A grid at an instant (default: now)."""
+    with store.database.reading() as transaction:
+        return in_force_at(store, transaction, name, instant_us(transaction, name, at))
+
+
+def in_force_at(store: Store, transaction: Transaction, name: str, at_us: int) -> InForce:
+    return on_schedule(store, transaction, event_at(transaction, name, at_us), at_us)
+
+
+def on_schedule(store: Store, transaction: Transaction, event: EventRow, at_us: int) -> InForce:
+    """Where one event's schedule puts the grid at an instant, whatever came after that event."""
+    cached: _CachedSchedule | None = store.get(event)
+    if cached is None or not cached.covers(at_us):
+        state, elapsed_s = state_after(store, transaction, event), event.elapsed_s(at_us)
+        (chunk,) = schedules.read_chunks(transaction, event.grid_id, event.id, elapsed_s, elapsed_s)
+        final_p_mw = events.read_final_p_mw(transaction, event)
+        cached = _CachedSchedule(event, state, final_p_mw, chunk.decode())
+        # It keeps its fleet alive, so it is charged for that too.
+        store.put(event, cached, cached.chunk.p_mw.nbytes + fleet_bytes(state.fleet))
+    return cached.at(at_us)
+
+
+def state_after(store: Store, transaction: Transaction, event: EventRow) -> GridState:
+    cached: _CachedSchedule | None = store.get(event)
+    if cached is not None:
+        return cached.state
+    return events.read_state(transaction, event, store.fleet(transaction, event))
+
+
+def event_at(transaction: Transaction, name: str, at_us: int) -> EventRow:
+    """The event in force at an instant."""
+    event = is_grid_name(name) and events.find_in_force(transaction, name, at_us)
+    if not event:
+        raise no_such_grid(transaction, name)
+    return event
+
+
+def latest_event(transaction: Transaction, name: str) -> EventRow:
+    """On a wall clock it may be a moment short of coming into force."""
+    return event_at(transaction, name, LATEST_US)
+
+
+def last_change(transaction: Transaction, name: str) -> LastChange:
+    return LastChange(latest_event(transaction, name))
+
+
+def instant_us(transaction: Transaction, name: str, at: datetime | None) -> int:
+    """The instant that was asked for, or else the grid's "now"."""
+    if at is not None:
+        return to_us(at)
+    # The clock is read first, so that no answer is dated later than the record that it rests on.
+    clock_us = now_us()
+    return _now_us(last_change(transaction, name), clock_us)
+
+
+def next_start_us(last: LastChange) -> int:
+    """The earliest instant at which something new can take effect, if it gives no time itself."""
+    return max(_now_us(last, now_us()), last.at_us)
+
+
+def _now_us(last: LastChange, clock_us: int) -> int:
+    event = last.event
+    if event.clock == "manual":
+        return last.at_us if event.id else event.received_at_us
+    if event.received_at_us <= clock_us < event.at_us:
+        return clock_us  # the latest event was stored ahead of its time
+    return max(clock_us, last.at_us)  # another host's clock may be ahead of this one's
