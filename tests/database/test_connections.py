@@ -10,7 +10,7 @@ from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import event, text
 from sqlalchemy.exc import IntegrityError
 
-from agc_service.database import grids, sqlite
+from agc_service.database import fleets, grids, sqlite
 from agc_service.database.address import database_url, libpq_parameters
 from agc_service.database.engine import Database
 from agc_service.database.grids import GridRow
@@ -234,7 +234,7 @@ def test_a_failed_write_leaves_nothing(database):
     def write_an_orphan():
         with opened.writing() as transaction:
             grids.insert_grid(transaction, ROW)
-            grids.insert_fleet(transaction, grid_id=2, fleet_id=1, encoded=b"")
+            fleets.insert_whole(transaction, grid_id=2, fleet_id=1, units=[])
 
     with open_database(database, create=True) as opened:
         with pytest.raises(IntegrityError):
