@@ -9,6 +9,13 @@ services:
       PGPASSWORD: ${POSTGRES_PASSWORD:?set it to a password for the database}
       AGC_FIRST_KEY: ${AGC_FIRST_KEY:?set it to the first operator key}
       AGC_WORKERS: ${AGC_WORKERS:-2}
+      # These are passed on only if they are set, in the environment or in .env.
+      FORWARDED_ALLOW_IPS:
+      AGC_CORS_ORIGINS:
+      AGC_DATABASE_TIMEOUT_S:
+      AGC_LOG_LEVEL:
+      AGC_QUEUE_SIZE:
+      AGC_SOLVER_THREADS:
     ports:
       - "127.0.0.1:8000:8000" # plain HTTP, so for a TLS proxy on this host only
     depends_on:

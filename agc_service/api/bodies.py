@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import asynccontextmanager
+from itertools import islice
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any, BinaryIO, cast
 
@@ -32,6 +33,7 @@ def decode_json(body: bytes) -> Any:
         text = body.decode(json.detect_encoding(body))
         if not text.strip():
             raise InvalidInputError(f"The body is empty. Send an event such as {_EXAMPLE}.")
+        _refuse_too_many_values(text)
         data = json.loads(text, object_pairs_hook=_without_repeats)
         if "\\u" in text:
             json.dumps(data, ensure_ascii=False).encode()
@@ -42,12 +44,21 @@ def decode_json(body: bytes) -> Any:
     return data
 
 
+def _refuse_too_many_values(text: str) -> None:
+    """Every value follows a comma or an opening bracket, and those can be counted in place."""
+    if sum(map(text.count, ",[{")) > limits.MAX_BODY_VALUES:
+        raise TooLargeError(
+            f"The body holds more than {limits.MAX_BODY_VALUES:,} values. Split it into several."
+        )
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     data = dict(pairs)
     if len(data) < len(pairs):
         counts = Counter(name for name, _ in pairs)
+        repeats = islice(((name, n) for name, n in counts.items() if n > 1), limits.MAX_FAULTS)
         raise InvalidInputError(
-            *(f"{name[:80]!r} is given {n} times. Keep one." for name, n in counts.items() if n > 1)
+            *(f"{name[:80]!r} is given {n} times. Keep one." for name, n in repeats)
         )
     return data
 

@@ -17,6 +17,8 @@ from agc_service.errors import AgcError, Fault, InvalidInputError, UnavailableEr
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER_S = 1
+# A UUID is a URI that is ours for good, which no host name is. The fragment names the kind.
+TYPE_PREFIX = "urn:uuid:b3490d6a-aa1e-4fd3-8260-c507997b726e#"
 
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": str(RETRY_AFTER_S)}}
 _SHOWN_IN_DETAIL = 3
@@ -34,13 +36,13 @@ def problem_for(error: Exception, scope: Scope) -> Response:
             "Idempotency-Key if this was an event."
         )
     elif isinstance(error, ClientDisconnect):
-        return _problem(400, "Bad Request", [Fault("The body was cut off. Send it again.")])
+        return _problem(400, [Fault("The body was cut off. Send it again.")])
     elif not isinstance(error, AgcError):
         log.error("A request failed.", exc_info=error, extra=context)
         error = AgcError(f"The service failed. Its log has the cause, under {scope['request_id']}.")
     elif error.status == 500:
         log.error("%s: %s", error.title, error, extra=context)
-    return _problem(error.status, error.title, error.faults, _HEADERS.get(error.status))
+    return _problem(error.status, error.faults, _HEADERS.get(error.status), error.title)
 
 
 def install_handlers(app: FastAPI) -> None:
@@ -73,8 +75,7 @@ def install_handlers(app: FastAPI) -> None:
         elif error.status_code == 405:
             headers["Allow"] = _allowed(request) or headers.get("Allow", "GET, HEAD")
             detail = f"{path!r} does not take {request.method}. Use {headers['Allow']}."
-        title = HTTPStatus(error.status_code).phrase
-        return _problem(error.status_code, title, [Fault(detail)], headers)
+        return _problem(error.status_code, [Fault(detail)], headers)
 
 
 def _allowed(request: Request) -> str:
@@ -84,12 +85,20 @@ def _allowed(request: Request) -> str:
 
 
 def _problem(
-    status: int, title: str, faults: Sequence[Fault], headers: Mapping[str, str] | None = None
+    status: int,
+    faults: Sequence[Fault],
+    headers: Mapping[str, str] | None = None,
+    title: str | None = None,
 ) -> Response:
+    """Without a title of our own, the problem means no more than its status does."""
+    if title is None:
+        kind, title = "about:blank", HTTPStatus(status).phrase
+    else:
+        kind = TYPE_PREFIX + title.lower().replace(" ", "-")
     detail = " ".join(fault.detail for fault in faults[:_SHOWN_IN_DETAIL])
     if len(faults) > _SHOWN_IN_DETAIL:
         detail += f" {len(faults) - _SHOWN_IN_DETAIL:,} more are under errors."
-    problem = {"type": "about:blank", "title": title, "status": status, "detail": detail}
+    problem = {"type": kind, "title": title, "status": status, "detail": detail}
     # Unlike orjson, json can write any text that a message quotes, broken or not.
     body = json.dumps(problem | {"errors": [fault._asdict() for fault in faults]})
     return Response(body, status, headers, MEDIA_TYPE)

@@ -1,15 +1,41 @@
 """What each route takes in its path and query."""
 
+import re
 from typing import Annotated, Literal
 
 from fastapi import Path
-from pydantic import Field
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from agc_service.api.answers import Format
 from agc_service.schemas import GRID_NAME_PATTERN, GridOptions, Instant, PowerFlow
 from agc_service.schemas.common import Input
 from agc_service.service.limits import MAX_PAGE_ITEMS
+from agc_service.service.times import from_us
 
+_LATEST_MS = 250_000_000_000_000  # within what a datetime holds, and past what an Instant allows
+
+
+def _from_milliseconds(value: object) -> object:
+    if not (isinstance(value, str) and re.fullmatch(r"[0-9]{1,19}", value)):
+        return value
+    # Read as milliseconds, today's seconds would quietly give the base points of January 1970.
+    if len(value) == 10:
+        raise ValueError("it looks like seconds; write milliseconds since 1970, or RFC 3339")
+    return from_us(min(int(value), _LATEST_MS) * 1000)
+
+
+QueryInstant = Annotated[
+    Instant,
+    BeforeValidator(_from_milliseconds),
+    WithJsonSchema(
+        {
+            "anyOf": [
+                {"type": "string", "format": "date-time"},
+                {"type": "integer", "minimum": 0, "description": "Milliseconds since 1970."},
+            ]
+        }
+    ),
+]
 GridName = Annotated[
     str,
     Path(
@@ -22,7 +48,7 @@ EventId = Annotated[int, Path(openapi_examples={"first": {"value": 1}})]
 
 
 class AtQuery(Input):
-    at: Instant | None = Field(None, description="An RFC 3339 time, past or future. Default: now.")
+    at: QueryInstant | None = Field(None, description="Past or future. Default: now.")
 
 
 class FormatQuery(Input):
@@ -60,8 +86,8 @@ class DeleteQuery(Input):
 
 
 class EventsQuery(PageQuery):
-    start: Instant | None = Field(None, alias="from", description="Inclusive.")
-    to: Instant | None = Field(None, description="Exclusive.")
+    start: QueryInstant | None = Field(None, alias="from", description="Inclusive.")
+    to: QueryInstant | None = Field(None, description="Exclusive.")
     order: Literal["asc", "desc"] = "asc"
     after: int | None = Field(
         None, ge=0, lt=2**63, description="Continue after this id. `next` sets it."
@@ -69,10 +95,10 @@ class EventsQuery(PageQuery):
 
 
 class TrajectoryQuery(FormatQuery):
-    start: Instant | None = Field(
+    start: QueryInstant | None = Field(
         None, alias="from", description="Default: the start of the event in force at `to`."
     )
-    to: Instant | None = Field(
+    to: QueryInstant | None = Field(
         None, description="The last point. Default: now, or the schedule's end if that is later."
     )
     step_s: float | None = Field(

@@ -3,7 +3,9 @@
 MAX_UPLOAD_BYTES = 128 * 2**20
 MAX_UNPACKED_BYTES = 256 * 2**20
 MAX_EVENT_BYTES = 8 * 2**20
+MAX_BODY_VALUES = 1_000_000
 MAX_UNITS = 25_000
+MAX_ENTRIES = MAX_UNITS  # of one list or object in a request
 MAX_COST_POINTS = 1_000
 MAX_NOTE_CHARS = 10_000
 MAX_FAULTS = 1_000  # worded in one answer; the rest are counted

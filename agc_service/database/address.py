@@ -21,7 +21,7 @@ def database_url(address: str) -> URL:
     scheme = re.match(r"([\w+]*)://", address)
     if scheme is None:
         if _KEYWORDS.search(address):
-            return _postgresql_url(_read_by_libpq(address))
+            return _postgresql_url(_read_by_libpq(address, {}))
         if re.search("://|password=|^postgres(ql)?:", address, re.IGNORECASE):
             raise InvalidInputError(f"The database is not a URL. {_FORMS}")
         return _sqlite_url(address)
@@ -62,7 +62,7 @@ def _url_parameters(rest: str) -> dict[str, str]:
     pairs = parse_qsl(query)
     if "@" in place or any("@" in name for name, _ in pairs):
         raise InvalidInputError("The database URL has two @ signs. In a password, write it as %40.")
-    parameters |= _read_by_libpq("postgresql://" + quote(place, safe="%/:,[]")) | dict(pairs)
+    parameters |= _read_by_libpq("postgresql://" + quote(place, safe="%/:,[]"), dict(pairs))
     # SQLAlchemy's way to name several servers: ?host=a:5432&host=b:5433.
     servers = [value for name, value in pairs if name == "host"]
     if len(servers) > 1 or any(re.fullmatch(r"[\w.-]+:\d+", server) for server in servers):
@@ -71,17 +71,18 @@ def _url_parameters(rest: str) -> dict[str, str]:
     return parameters
 
 
-def _read_by_libpq(address: str) -> dict[str, str]:
+def _read_by_libpq(address: str, further: dict[str, str]) -> dict[str, str]:
     from psycopg import ProgrammingError
-    from psycopg.conninfo import conninfo_to_dict
+    from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
     try:
-        return {name: str(value) for name, value in conninfo_to_dict(address).items()}
+        parameters = conninfo_to_dict(make_conninfo(address, **further))
     except ProgrammingError as error:
         # libpq's other messages quote parts of the address, which may be the password.
         unknown = re.match(r'invalid connection option "(\w+)"', str(error))
         cause = f"has the unknown parameter {unknown[1]}" if unknown else "cannot be read"
         raise InvalidInputError(f"The database's address {cause}. {_FORMS}") from None
+    return {name: str(value) for name, value in parameters.items()}
 
 
 def _postgresql_url(parameters: dict[str, str]) -> URL:

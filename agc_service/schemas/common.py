@@ -8,7 +8,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from agc_service.config.limits import MAX_COST_SIZE, MAX_POWER_MW
 
-_RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d(:\d\d(\.\d+)?)?([Zz]|[+-]\d\d:?\d\d)?")
+_OFFSET = r"[Zz]|[+-]([01]\d|2[0-3]):?[0-5]\d"
+_RFC_3339 = re.compile(rf"\d{{4}}-\d\d-\d\d[Tt ]\d\d:\d\d(:\d\d(\.\d+)?)?({_OFFSET})?")
 _EXAMPLE = "2026-01-05T09:00:00Z"
 
 
@@ -70,7 +71,7 @@ class ProblemItem(Output):
 class Problem(Output):
     """An error, as RFC 9457 describes it, with every fault that was found."""
 
-    type: str = "about:blank"
+    type: str = Field("about:blank", description="A URI for this kind of problem. It is stable.")
     title: str
     status: int
     detail: str

@@ -11,6 +11,7 @@ from agc_service.errors import Fault, InvalidInputError, listing, pointer, sugge
 from agc_service.schemas.control import ControlChange
 from agc_service.schemas.event import Communication, EventRequest, UnitChange
 from agc_service.schemas.grid import PiecewiseCost, PolynomialCost
+from agc_service.schemas.sizes import SLICE_VALUES, count_values, slices
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -22,16 +23,39 @@ _short.maxstring, _short.maxlevel = 80, 2
 
 def parse(model: type[Model], data: object) -> Model:
     """Validate `data`, or raise InvalidInputError with every fault."""
+    if count_values(data) > SLICE_VALUES:
+        _refuse_if_mostly_wrong(model, data)
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        items = error.errors(include_url=False, include_context=False)
+        items = _items(error)
     faults = [_fault(model, item) for item in items[:MAX_FAULTS]]
     if len(items) > MAX_FAULTS:
         faults.append(
             Fault(f"There are {len(items) - MAX_FAULTS:,} more faults. Mend these first.")
         )
     raise InvalidInputError(*faults)
+
+
+def _refuse_if_mostly_wrong(model: type[BaseModel], data: object) -> None:
+    """Try large input a slice at a time, since pydantic would gather a million faults at once."""
+    items: list[dict[str, Any]] = []
+    for part in slices(data):
+        try:
+            model.model_validate(part.as_document())
+        except ValidationError as error:
+            located = (item | {"loc": part.locate(item["loc"])} for item in _items(error))
+            items += (item for item in located if item["loc"] is not None)
+        if len(items) > MAX_FAULTS:
+            faults = [_fault(model, item) for item in items[:MAX_FAULTS]]
+            raise InvalidInputError(*faults, "There are more faults. Mend these first.")
+
+
+def _items(error: ValidationError) -> list[dict[str, Any]]:
+    return [
+        {**item, "loc": tuple(part for part in item["loc"] if part not in _TAGS)}
+        for item in error.errors(include_url=False, include_context=False)
+    ]
 
 
 def parse_event(data: object) -> EventRequest:
@@ -61,7 +85,7 @@ def parse_event(data: object) -> EventRequest:
 
 
 def _fault(model: type[BaseModel], error: Mapping[str, Any]) -> Fault:
-    path = [part for part in error["loc"] if part not in _TAGS]
+    path = list(error["loc"])
     field = ".".join(map(str, path)) or "The input"
     if error["type"] == "extra_forbidden":
         known = _fields_beside(model, path)

@@ -22,6 +22,8 @@ def send(api, method, url, **options):
 
 def assert_holds(actual, expected, place, tolerance=0):
     """Equal, except that objects may have gained fields and messages may be reworded."""
+    if expected == "about:blank":  # a problem without a type may gain one
+        return
     if isinstance(expected, dict):
         for name in expected.keys() - _WORDING:
             assert name in actual, f"{place}/{name} is missing"
