@@ -16,9 +16,10 @@ from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.communication import Links, resolve_links
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.problem import Problem, Run
-from agc_service.dispatching.model.state import GridState, apply_event
+from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.dispatching.network.dc import DcNetwork
+from agc_service.dispatching.network.outages import apply_on_network
 from agc_service.dispatching.network.overloads import find_overloads
 from agc_service.dispatching.outcome import describe
 from agc_service.errors import Fault, InvalidInputError, pointer
@@ -54,6 +55,7 @@ def plan_event(
     if network is None or options.line_limits == "ignore":
         network = None
     else:
+        network = network.without(after.outages)
         network = network.for_event(fleet.units, enforced=options.line_limits == "enforce")
     problem = pose(after, start_mw, t_s)
     run = _solve(problem, after, links, network)
@@ -115,7 +117,7 @@ def _read_event(
     network: DcNetwork | None,
     faults: list[Fault],
 ) -> tuple[GridState, Floats, Links, Floats]:
-    after, start_mw = apply_event(state, p_mw, request, faults)
+    after, start_mw = apply_on_network(state, p_mw, request, network, faults)
     links = resolve_links(after.fleet, after.options.communication, faults)
     t_s = _points_s(len(after.fleet), after.options.step_s, request.horizon_s, faults)
     faults.extend(_network_faults(after.options, request.bus, network))

@@ -34,6 +34,7 @@ class GridFields(TypedDict, total=False):
     """How a network is read. See `schemas.GridOptions`."""
 
     island_of_bus: int | None
+    area: str | int | None
     power_flow: PowerFlow | None
     base_point: Literal["network", "economic"] | None
     default_ramp_pct_per_min: float | None
@@ -53,6 +54,8 @@ class EventFields(TypedDict, total=False):
     note: str | None
     communication: Communication | Mapping[str, Any] | None
     trip: Collection[str] | None
+    outage: Collection[str] | None
+    restore: Collection[str] | None
     units: Mapping[str, UnitChange | Mapping[str, Any]] | None
     measured_p_mw: "Mapping[str, float] | pd.Series[float] | None"
     bus: int | None

@@ -25,7 +25,7 @@ class Setpoints(schemas.Setpoints):
         return _frame(schemas.UnitSetpoint, self.units)
 
     def apply(self, net: Any) -> None:
-        """Write the setpoints into a pandapower net, and the change in the target as load.
+        """Write the setpoints, the outages and the change in the target into a pandapower net.
 
         The net is the one that was uploaded. Each call replaces what the last one wrote.
         """
@@ -35,7 +35,15 @@ class Setpoints(schemas.Setpoints):
 
         p_mw = {unit.id: unit.p_mw for unit in self.units}
         off = {unit.id for unit in self.units if unit.mode == "off"}
-        write_setpoints(net, p_mw, self.added_load, off=off, grid=self.grid)
+        write_setpoints(
+            net,
+            p_mw,
+            self.added_load,
+            off=off,
+            outages=self.outages,
+            area=self.area,
+            grid=self.grid,
+        )
 
 
 class Flows(schemas.Flows):

@@ -109,6 +109,8 @@ class EventRequest(Input):
     note: str | None = Field(None, max_length=limits.MAX_NOTE_CHARS, description="Free text.")
     communication: Communication | None = Field(None, description="Lasts. At first an expander.")
     trip: list[str] | None = Field(None, description="Units lost at this instant.")
+    outage: list[str] | None = Field(None, description="Branches that go out of service.")
+    restore: list[str] | None = Field(None, description="Branches and tripped units that return.")
     units: dict[str, UnitChange] | None = Field(None, description="Lasting changes, by unit.")
     measured_p_mw: dict[str, Power] | None = Field(
         None, description="Measured outputs, by unit. The schedule starts from these."
@@ -137,6 +139,9 @@ class Overload(Output):
     peak_loading_pct: float
     from_s: float
     to_s: float | None = Field(description="Null if the overload lasts past the schedule's end.")
+    name: str | None = None
+    from_bus: int | None = None
+    to_bus: int | None = None
 
 
 class Schedule(Output):

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag, field_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from agc_service.config.limits import MAX_COST_POINTS
 from agc_service.schemas.common import Input, Instant, Money, Notice, Output, Power
@@ -102,12 +102,20 @@ class Tie(Output):
     base_export_mw: float = Field(description="What it carries out of the area at the base points.")
 
 
+def area_text(area: object) -> str:
+    """Files and callers write area 1 as 1, 1.0 or "1"."""
+    return str(area).strip().removesuffix(".0")
+
+
 class GridOptions(Input):
     """How a network file is read."""
 
     clock: Clock = Field("wall", description="`manual`: every event carries its own time.")
     island_of_bus: int | None = Field(
         None, ge=0, lt=2**63, description="Picks the island of this bus."
+    )
+    area: Annotated[str, BeforeValidator(area_text), Field(max_length=200)] | None = Field(
+        None, description="Takes one control area, by `bus.zone` or MATPOWER's `BUS_AREA`."
     )
     power_flow: PowerFlow = Field("ac", description="How the slack's base point is found.")
     base_point: Literal["network", "economic"] = Field(
@@ -134,7 +142,7 @@ class Grid(GridSummary):
     warnings: list[Notice]
     outages: list[str] = Field([], description="The branches that events have taken out.")
     area: str | None = Field(None, description="Null if the grid is its whole network.")
-    ties: list[Tie] = []
+    ties: list[Tie] = Field([], description="The branches that leave the area.")
     base_interchange_mw: float | None = Field(None, description="The ties' export, in all.")
 
 

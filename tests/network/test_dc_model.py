@@ -176,7 +176,7 @@ def test_reactances_that_leave_the_flows_undetermined_are_refused(reactances):
 
 def test_a_format_from_a_newer_release_is_refused():
     file = BytesIO()
-    np.savez(file, format=2)
+    np.savez(file, format=3)
     with pytest.raises(AgcError, match="newer release"):
         DcNetwork.from_bytes(file.getvalue())
 

@@ -40,6 +40,9 @@ class GridState:
     control_since_us: int = 0  # when an event last set the loop's state
     signal_mw: float = 0.0  # the part of the total that is the latest regulation signal
     available_p_mw: dict[str, float] = field(default_factory=dict)  # from telemetry, by unit id
+    model_id: int = 0  # of the network model in force; 0 is the one that the grid was made from
+    area: str | None = None  # the control area, if the grid is part of a larger network
+    outages: tuple[str, ...] = ()  # the ids of the branches that events have taken out
 
     @classmethod
     def from_json(cls, fleet: Fleet, stored: bytes) -> "GridState":

@@ -1,7 +1,8 @@
 """A grid's DC power flow, as plain arrays and one sparse factorisation."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from io import BytesIO
 from typing import NamedTuple, Self
 
@@ -10,10 +11,12 @@ from numpy.typing import NDArray
 
 from agc_service.dispatching.model.arrays import Bools, Floats, Ints
 from agc_service.dispatching.network.factors import Factors, factorise, solve, solve_flows
+from agc_service.dispatching.network.topology import Topology, parts
 from agc_service.errors import AgcError
 from agc_service.schemas import AddedLoad, Unit
 
-_FORMAT = 1
+_FORMAT = 2  # 1 had no topology
+_KEPT_OUTAGE_SETS = 3  # the one in force, and those of a few dry runs
 _BLOCK_VALUES = 2**16  # nodes × points in one solve: small enough to stay in the cache
 
 
@@ -46,6 +49,23 @@ class DcModel(NamedTuple):
     idle_demand_mw: Floats  # (1,): what that slack gives with every other unit at zero
 
 
+_OF_RATED_BRANCHES = (
+    "ids",
+    "rated_ends",
+    "rated_susceptance",
+    "rating_mw",
+    "end_current",
+    "max_loading_pct",
+)
+
+
+class CutOff(NamedTuple):
+    """What outages have separated from the grid."""
+
+    units: Sequence[int] = ()  # positions in the fleet
+    fixed: Sequence[str] = ()  # ids of loads, and of generation that is not a unit
+
+
 @dataclass(frozen=True, eq=False)
 class DcNetwork:
     """Flows on the rated branches as `rundcpp` finds them. Immutable, so threads may share it."""
@@ -53,29 +73,58 @@ class DcNetwork:
     model: DcModel
     factors: Factors
     full_load_mw: Floats  # the flow at which each rated branch is at 100 %
+    topology: Topology | None = None  # None as release 0.1.0 stored it
     slack_unit: int | None = None  # the unit that stands in for a slack that is off
+    cut_off: CutOff = field(default_factory=CutOff)
+    _by_outages: dict[tuple[str, ...], "DcNetwork"] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, model: DcModel) -> Self:
+    def of(cls, model: DcModel, topology: Topology | None = None) -> Self:
         """Raises numpy.linalg.LinAlgError if the reactances leave the flows undetermined."""
         factors = factorise(model.ends, model.susceptance, model.is_reference)
-        return cls(model, factors, _full_load_mw(model, model.vm_pu))
+        return cls(model, factors, _full_load_mw(model, model.vm_pu), topology)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         with np.load(BytesIO(data), allow_pickle=False) as arrays:
-            if arrays["format"] != _FORMAT:
+            if arrays["format"] > _FORMAT:
                 raise AgcError("This network was stored by a newer release. Upgrade agc-service.")
-            return cls.of(DcModel(*(arrays[name] for name in DcModel._fields)))
+            model = DcModel(*(arrays[name] for name in DcModel._fields))
+            if "branch_ids" not in arrays:
+                return cls.of(model)
+            return cls.of(model, Topology(*(arrays[name] for name in Topology._fields)))
 
     def to_bytes(self) -> bytes:
         file = BytesIO()
-        np.savez_compressed(file, format=_FORMAT, **self.model._asdict())
+        topology = {} if self.topology is None else self.topology._asdict()
+        np.savez_compressed(file, format=_FORMAT, **self.model._asdict(), **topology)
         return file.getvalue()
 
     def has_bus(self, bus: int) -> bool:
-        """Whether the bus is live and on the units' island."""
+        """Whether the bus is live, on the units' island, and in their area if they have one."""
         return bus in self.model.buses
+
+    @cached_property
+    def branches_called(self) -> dict[str, list[str]]:
+        """The ids of the branches that each id or name stands for."""
+        if self.topology is None:
+            return {}
+        ids, names = self.topology.branch_ids.tolist(), self.topology.branch_names.tolist()
+        called: dict[str, list[str]] = {}
+        for branch, name in dict(zip(ids, names, strict=True)).items():
+            if name:
+                called.setdefault(name, []).append(branch)
+        return called | {branch: [branch] for branch in ids if branch}
+
+    def without(self, outages: tuple[str, ...]) -> "DcNetwork":
+        """The network with these branches out of service. It is factorised anew, and remembered."""
+        if not outages or self.topology is None:
+            return self
+        if (rest := self._by_outages.get(outages)) is None:
+            if len(self._by_outages) >= _KEPT_OUTAGE_SETS:
+                self._by_outages.clear()
+            rest = self._by_outages[outages] = _without(self.model, self.topology, outages)
+        return rest
 
     def for_event(self, units: Sequence[Unit], *, enforced: bool = False) -> Self:
         """The network with the units in these modes. It shares the factorisation.
@@ -107,7 +156,7 @@ class DcNetwork:
         for load in added_load:
             if load.bus is None:
                 load_mw += load.p_mw * model.load_share
-            else:
+            elif self.has_bus(load.bus):  # or else it is cut off, and its load is rounding
                 load_mw[model.bus_node[model.buses.searchsorted(load.bus)]] += load.p_mw
         return load_mw
 
@@ -146,6 +195,67 @@ class DcNetwork:
         solve(factors, angles)
         per_mw: Floats = angles[factors.angle_row[model.unit_node], 0]
         return per_mw if self.slack_unit is None else per_mw - per_mw[self.slack_unit]
+
+
+def _without(model: DcModel, topology: Topology, outages: tuple[str, ...]) -> DcNetwork:
+    nodes = len(model.is_reference)
+    kept = ~np.isin(topology.branch_ids, outages)
+    live = _main_part(model, topology, model.ends[kept])
+    kept &= live[model.ends[:, 0]]
+    is_reference = model.is_reference | ~live
+    has_reference = bool((model.is_reference & live).any())
+    if not has_reference:  # the slack is cut off, and its stand-in will balance the rest
+        is_reference[live.argmax()] = True
+    factors = factorise(model.ends[kept], model.susceptance[kept], is_reference)
+
+    # What a lost branch carried away from a node is left over there, and finds other paths.
+    lost_ends, lost_mw = model.ends[~kept], topology.branch_idle_mw[~kept]
+    left_mw = np.bincount(lost_ends.ravel(), np.outer(lost_mw, [1.0, -1.0]).ravel(), nodes)
+    idle_mw = solve_flows(
+        factors,
+        model.unit_node,
+        np.zeros((1, len(model.unit_node))),
+        -left_mw.astype(float),
+        model.ends,
+        model.susceptance,
+        topology.branch_idle_mw,
+    )[:, 0]
+
+    rated = kept[topology.rated_branches]
+    on_live_bus = live[model.bus_node]
+    # The slack no longer supplies the shunts that are cut off.
+    supplied_mw = model.idle_demand_mw if has_reference else np.zeros(1)
+    rest = model._replace(
+        **{name: getattr(model, name)[rated] for name in _OF_RATED_BRANCHES},
+        ends=model.ends[kept],
+        susceptance=model.susceptance[kept],
+        idle_flow_mw=idle_mw[topology.rated_branches[rated]],
+        is_reference=is_reference,
+        buses=model.buses[on_live_bus],
+        bus_node=model.bus_node[on_live_bus],
+        idle_demand_mw=supplied_mw - left_mw[live].sum(),
+    )
+    rest_topology = topology._replace(
+        branch_ids=topology.branch_ids[kept],
+        branch_names=topology.branch_names[kept],
+        branch_buses=topology.branch_buses[kept],
+        branch_idle_mw=idle_mw[kept],
+        rated_branches=(kept.cumsum() - 1)[topology.rated_branches[rated]],
+    )
+    fixed = topology.fixed_ids[~live[topology.fixed_node]].tolist()
+    if has_reference:  # one interconnection of several may go
+        fixed = [element for element in fixed if not element.startswith("ext_grid:")]
+    cut_off = CutOff(np.flatnonzero(~live[model.unit_node]).tolist(), fixed)
+    return DcNetwork(rest, factors, _full_load_mw(rest, rest.vm_pu), rest_topology, None, cut_off)
+
+
+def _main_part(model: DcModel, topology: Topology, ends: Ints) -> Bools:
+    """The nodes that remain the grid: the part with load that has the most elements."""
+    part = parts(ends, len(model.is_reference))
+    is_load = ~np.char.startswith(topology.fixed_ids, "ext_grid:")
+    loads = np.bincount(part[topology.fixed_node[is_load]], minlength=len(part))
+    units = np.bincount(part[model.unit_node], minlength=len(part))
+    return np.asarray(part == np.lexsort((loads + units, loads > 0))[-1])
 
 
 def _full_load_mw(model: DcModel, vm_pu: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,16 +82,31 @@ def _merged(network: DcNetwork, spans: Floats) -> list[Overload]:
     spans[:, 3] *= 100 / network.full_load_mw[k]
     merged: list[Overload] = []
     latest: dict[str, Overload] = {}
-    for name, (_, from_s, to_s, peak_pct) in zip(
+    for name, (branch, from_s, to_s, peak_pct) in zip(
         network.model.ids[k].tolist(), spans.tolist(), strict=True
     ):
         end_s = None if to_s == inf else to_s
         last = latest.get(name)
         if last is None or (last.to_s is not None and last.to_s < from_s):
-            latest[name] = Overload(id=name, peak_loading_pct=peak_pct, from_s=from_s, to_s=end_s)
+            latest[name] = Overload(
+                id=name,
+                peak_loading_pct=peak_pct,
+                from_s=from_s,
+                to_s=end_s,
+                **_whereabouts(network, int(branch)),
+            )
             merged.append(latest[name])
         else:
             last.peak_loading_pct = max(last.peak_loading_pct, peak_pct)
             if last.to_s is not None and last.to_s < to_s:
                 last.to_s = end_s
     return merged
+
+
+def _whereabouts(network: DcNetwork, rated: int) -> dict[str, Any]:
+    if (topology := network.topology) is None:
+        return {}
+    branch = topology.rated_branches[rated]
+    from_bus, to_bus = topology.branch_buses[branch].tolist()
+    name = str(topology.branch_names[branch]) or None
+    return {"name": name, "from_bus": from_bus, "to_bus": to_bus}

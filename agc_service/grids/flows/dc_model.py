@@ -8,23 +8,49 @@ import pandapower as pp
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeBdc import calc_b_from_branch
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.arrays import Bools, Floats, Ints
 from agc_service.dispatching.network.dc import DcModel, DcNetwork
+from agc_service.dispatching.network.topology import Topology, parts
 from agc_service.errors import InvalidInputError
+from agc_service.grids.flows.interchange import element_name
 from agc_service.grids.flows.writing import balancing, row_of, written_copy
+from agc_service.grids.net.areas import area_buses
 from agc_service.schemas import Unit
 
+_MAX_NAME_CHARS = 200  # every name is stored at the width of the longest
+_ENDS = {
+    "line": ["from_bus", "to_bus"],
+    "trafo": ["hv_bus", "lv_bus"],
+    "trafo3w": ["hv_bus", "mv_bus"],
+    "impedance": ["from_bus", "to_bus"],
+    "switch": ["bus", "element"],
+}
+# The tables of elements that draw or give power, with the columns that say how much.
+_FIXED = {
+    "load": "p_mw|q_mvar",
+    "gen": "p_mw|slack",
+    "sgen": "p_mw",
+    "storage": "p_mw",
+    "motor": "pn_mech_mw",
+    "ward": "p[sz]_mw",
+    "xward": "p[sz]_mw",
+    "asymmetric_load": "p_[abc]_mw",
+    "asymmetric_sgen": "p_[abc]_mw",
+    "ext_grid": "in_service",
+    "dcline": "p_mw",
+}
 
-def build_dc_network(net: pp.pandapowerNet, units: Sequence[Unit]) -> DcNetwork:
+
+def build_dc_network(
+    net: pp.pandapowerNet, units: Sequence[Unit], area: str | None = None
+) -> DcNetwork:
     """The model of the units' island. `net` is left unchanged."""
-    idle = written_copy(net, {unit.id: 0.0 for unit in units}, [])
+    idle = written_copy(net, {unit.id: 0.0 for unit in units}, [], area=area)
     try:
         with np.errstate(all="ignore"):
             pp.rundcpp(idle, numba=False)  # compiling would take longer than it saves
-        return DcNetwork.of(_model(net, idle, units))
+        return _network(net, idle, units, area)
     except Exception as error:  # pandapower raises every kind, UserWarning included
         raise InvalidInputError(
             f"The network has no DC power flow ({error}). Check that it has a slack, and that "
@@ -32,7 +58,9 @@ def build_dc_network(net: pp.pandapowerNet, units: Sequence[Unit]) -> DcNetwork:
         ) from error
 
 
-def _model(net: pp.pandapowerNet, idle: pp.pandapowerNet, units: Sequence[Unit]) -> DcModel:
+def _network(
+    net: pp.pandapowerNet, idle: pp.pandapowerNet, units: Sequence[Unit], area: str | None
+) -> DcNetwork:
     ppc = idle._ppc
     node_of = idle._pd2ppc_lookups["bus"]
     bus, branch = ppc["bus"].real, ppc["branch"].real
@@ -40,7 +68,8 @@ def _model(net: pp.pandapowerNet, idle: pp.pandapowerNet, units: Sequence[Unit])
     unit_node = node_of[[unit.bus for unit in units]].astype(np.int64)
 
     live = ppc["internal"]["branch_is"]
-    on_island = _connected(ends[live], len(bus), unit_node[0])
+    part = parts(ends[live], len(bus))
+    on_island = part == part[unit_node[0]]
     live = live & on_island[ends[:, 0]]
     susceptance = np.zeros(len(branch))
     susceptance[live] = calc_b_from_branch(branch[live], live.sum())
@@ -51,12 +80,15 @@ def _model(net: pp.pandapowerNet, idle: pp.pandapowerNet, units: Sequence[Unit])
     ratings = ratings[live[ratings.index]]
     rated = ratings.index.to_numpy()
     ids = [unit.id for unit in units]
-    slack_order, shares = balancing(net, ids)
+    slack_order, shares = balancing(net, ids, area)
     position = {unit: i for i, unit in enumerate(ids)}
     buses = np.sort(idle.bus.index[idle.bus.in_service].to_numpy(np.int64))
     buses = buses[on_island[node_of[buses]]]
+    fixed_ids, fixed_buses = _fixed_elements(net, buses, set(ids))
+    if area is not None:
+        buses = buses[np.isin(buses, list(area_buses(net, area)))]
     holders = ppc["internal"]["gen"][:, idx_gen.GEN_BUS].real.astype(np.int64)
-    return DcModel(
+    model = DcModel(
         ends=ends[live],
         susceptance=susceptance[live],
         ids=ratings["id"].to_numpy(str),
@@ -77,12 +109,50 @@ def _model(net: pp.pandapowerNet, idle: pp.pandapowerNet, units: Sequence[Unit])
         slack_order=np.array([position[unit] for unit in slack_order], np.int64),
         idle_demand_mw=np.array([_output_mw(idle, slack_order[0]) if slack_order else 0.0]),
     )
+    branches = _branches(idle, live)
+    topology = Topology(
+        branch_ids=branches["id"].to_numpy(str),
+        branch_names=branches["name"].to_numpy(str),
+        branch_buses=branches[["from_bus", "to_bus"]].to_numpy(np.int64),
+        branch_idle_mw=branch[live, idx_brch.PF],
+        rated_branches=(live.cumsum() - 1)[rated],
+        fixed_ids=np.array(fixed_ids, str),
+        fixed_node=node_of[fixed_buses].astype(np.int64),
+    )
+    return DcNetwork.of(model, topology)
 
 
-def _connected(ends: Ints, nodes: int, node: int) -> np.ndarray:
-    graph = coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(nodes, nodes))
-    _, island = connected_components(graph, directed=False)
-    return np.asarray(island == island[node])
+def _elements(solved: pp.pandapowerNet, table: str) -> pd.DataFrame:
+    """The rows of a table that are branches in pandapower's own branch table."""
+    frame: pd.DataFrame = solved[table]
+    return frame[solved._impedance_bb_switches > 0] if table == "switch" and len(frame) else frame
+
+
+def _branches(solved: pp.pandapowerNet, live: Bools) -> pd.DataFrame:
+    """The id, name and buses of each live row of pandapower's own branch table."""
+    rows = [("", "", -1, -1)] * len(live)
+    for table, (first, end) in solved._pd2ppc_lookups["branch"].items():
+        if table in _ENDS:
+            cells = _elements(solved, table)[["name", *_ENDS[table]]].itertuples()
+            described = [
+                (f"{table}:{index}", (element_name(name) or "")[:_MAX_NAME_CHARS], one, other)
+                for index, name, one, other in cells
+            ]
+            rows[first:end] = described * (3 if table == "trafo3w" else 1)
+    return pd.DataFrame(rows, columns=["id", "name", "from_bus", "to_bus"])[live]
+
+
+def _fixed_elements(net: pp.pandapowerNet, buses: Ints, units: set[str]) -> tuple[list[str], Ints]:
+    """The ids and buses of the elements that draw or give power there, and are not units."""
+    found = []
+    for table, columns in _FIXED.items():
+        rows = net[table][net[table].in_service]
+        rows = rows[rows.filter(regex=f"^({columns})$").astype(float).fillna(0).any(axis=1)]
+        for end in ("from_bus", "to_bus") if table == "dcline" else ("bus",):
+            at_bus = rows[end][rows[end].isin(buses)]
+            found += [(f"{table}:{index}", bus) for index, bus in at_bus.items()]
+    found = [(element, bus) for element, bus in found if element not in units]
+    return [element for element, _ in found], np.array([bus for _, bus in found], np.int64)
 
 
 def _output_mw(net: pp.pandapowerNet, unit: str) -> float:
@@ -97,7 +167,7 @@ def _ratings(net: pp.pandapowerNet, end_kv: Floats) -> pd.DataFrame:
     def part(
         table: str, rating_mw: "pd.Series[float]", rated_kv: list[Floats], winding: int = 0
     ) -> pd.DataFrame:
-        frame = net[table]
+        frame = _elements(net, table)
         rows = first_row.get(table, 0) + winding * len(frame) + np.arange(len(frame))
         given_pct = frame.reindex(columns=["max_loading_percent"]).iloc[:, 0].astype(float)
         # An impedance's sn_mva is the base of its reactance, and not always a rating.
@@ -117,7 +187,9 @@ def _ratings(net: pp.pandapowerNet, end_kv: Floats) -> pd.DataFrame:
     line, trafo, three, impedance = net.line, net.trafo, net.trafo3w, net.impedance
     line_kv, star = kv(net.bus.vn_kv[line.from_bus]), np.zeros(len(three))
     impedance_kv = [kv(net.bus.vn_kv[impedance[end]]) for end in ("from_bus", "to_bus")]
-    parts = [
+    switch = _elements(net, "switch").reindex(columns=["bus", "in_ka"])
+    switch_kv = kv(net.bus.vn_kv[switch.bus])
+    tables = [
         part("line", line.max_i_ka * line.df * line.parallel * sqrt(3) * line_kv, [line_kv] * 2),
         part(
             "trafo",
@@ -128,8 +200,9 @@ def _ratings(net: pp.pandapowerNet, end_kv: Floats) -> pd.DataFrame:
         part("trafo3w", three.sn_mv_mva, [star, kv(three.vn_mv_kv)], winding=1),
         part("trafo3w", three.sn_lv_mva, [star, kv(three.vn_lv_kv)], winding=2),
         part("impedance", impedance.sn_mva, impedance_kv),
+        part("switch", switch.in_ka * sqrt(3) * switch_kv, [switch_kv] * 2),
     ]
-    ratings = pd.concat([frame for frame in parts if len(frame)] or parts[:1])
+    ratings = pd.concat([frame for frame in tables if len(frame)] or tables[:1])
     # As in pandapower's OPF, a limit of 0 is no limit.
     limit = ratings["rating_mw"] * ratings["max_loading_pct"]
     return pd.DataFrame(ratings[np.isfinite(limit) & (limit > 0)])

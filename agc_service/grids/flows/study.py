@@ -1,4 +1,4 @@
-"""pandapower's power flow for the setpoints of one instant."""
+"""A grid's network at one instant: as a file, and as pandapower's power flow."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from math import isfinite
@@ -7,8 +7,11 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from agc_service.errors import InvalidInputError
+from agc_service.grids.flows.interchange import element_name, read_ties
+from agc_service.grids.flows.unit_fields import write_unit_fields
 from agc_service.grids.flows.writing import written_copy
-from agc_service.schemas import AddedLoad, PowerFlow
+from agc_service.schemas import AddedLoad, PowerFlow, Tie, Unit
 from agc_service.schemas.readings import BranchFlow, BusVoltage, Flows
 
 _FROM_END = {
@@ -19,6 +22,38 @@ _FROM_END = {
 }
 
 
+def network_json(
+    net: pp.pandapowerNet,
+    p_mw: Mapping[str, float],
+    added_load: Sequence[AddedLoad],
+    *,
+    off: Collection[str] = (),
+    outages: Collection[str] = (),
+    area: str | None = None,
+    changed: Sequence[Unit] = (),
+    grid: str = "",
+) -> str:
+    """The network with the setpoints and the `changed` units, for `pandapower.from_json`."""
+    net = written_copy(net, p_mw, added_load, off=off, outages=outages, area=area, grid=grid)
+    if changed:
+        write_unit_fields(net, changed)
+    return str(pp.to_json(net))
+
+
+def base_ties(
+    net: pp.pandapowerNet, units: Sequence[Unit], area: str, power_flow: PowerFlow
+) -> list[Tie]:
+    """A control area's ties with its units at their base points."""
+    p_mw = {unit.id: unit.base_p_mw for unit in units}
+    net = written_copy(net, p_mw, [], area=area)
+    if not (_solve(net, power_flow) or _solve(net, "dc")):
+        raise InvalidInputError(
+            "No power flow can be solved, so the area's interchange is unknown. Look for branches "
+            "whose impedance is zero or missing."
+        )
+    return read_ties(net, area, p_mw)
+
+
 def run_flows(
     net: pp.pandapowerNet,
     p_mw: Mapping[str, float],
@@ -26,25 +61,33 @@ def run_flows(
     power_flow: PowerFlow,
     *,
     off: Collection[str] = (),
+    outages: Collection[str] = (),
+    area: str | None = None,
 ) -> Flows:
     """Loadings, voltages and losses, or that there is no solution. `net` is left unchanged."""
-    net = written_copy(net, p_mw, added_load, off=off)
-    # The usual start is a DC flow, which a branch without reactance breaks.
-    starts = ("auto", "flat") if power_flow == "ac" else (None,)
-    if not any(_converges(net, start) for start in starts):
+    net = written_copy(net, p_mw, added_load, off=off, outages=outages, area=area)
+    if not _solve(net, power_flow):
         return Flows(converged=False, power_flow=power_flow, losses_mw=None, branches=[], buses=[])
     # A DC flow has no voltage magnitudes: pandapower only echoes the setpoints there.
     voltages = net.res_bus if power_flow == "ac" else net.res_bus.assign(vm_pu=np.nan)
+    ties = None if area is None else read_ties(net, area, p_mw)
     return Flows(
         converged=True,
         power_flow=power_flow,
         losses_mw=sum(net[f"res_{table}"].pl_mw.sum() for table in _FROM_END),
-        branches=list(_branches(net)),
+        interchange_mw=None if ties is None else sum(tie.base_export_mw for tie in ties),
+        branches=[*_branches(net), *_couplers(net)],
         buses=[
             BusVoltage(id=bus, vm_pu=_number(vm_pu), va_degree=_number(va_degree))
             for bus, vm_pu, va_degree in voltages[["vm_pu", "va_degree"]].itertuples()
         ],
     )
+
+
+def _solve(net: pp.pandapowerNet, power_flow: PowerFlow) -> bool:
+    # The usual start is a DC flow, which a branch without reactance breaks.
+    starts = ("auto", "flat") if power_flow == "ac" else (None,)
+    return any(_converges(net, start) for start in starts)
 
 
 def _converges(net: pp.pandapowerNet, ac_start: str | None) -> bool:
@@ -65,10 +108,32 @@ def _branches(net: pp.pandapowerNet) -> Iterator[BranchFlow]:
     for table, from_end in _FROM_END.items():
         results = net[f"res_{table}"]
         loading = _impedance_loading_pct(net) if table == "impedance" else results.loading_percent
-        for index, p_mw, loading_pct in zip(results.index, results[from_end], loading, strict=True):
-            yield BranchFlow(
-                id=f"{table}:{index}", p_from_mw=_number(p_mw), loading_pct=_number(loading_pct)
-            )
+        yield from _flows(table, net[table], net[table].in_service, results[from_end], loading)
+
+
+def _couplers(net: pp.pandapowerNet) -> Iterator[BranchFlow]:
+    """The switches between buses that have an impedance, and so a flow."""
+    rows = net.switch[(net.switch.et == "b") & (net.switch.z_ohm > 0)]
+    results = net.res_switch.reindex(rows.index, columns=["p_from_mw", "loading_percent"])
+    return _flows("switch", rows, rows.closed, results.p_from_mw, results.loading_percent)
+
+
+def _flows(
+    table: str,
+    rows: pd.DataFrame,
+    in_service: "pd.Series[bool]",
+    p_from_mw: "pd.Series[float]",
+    loading_pct: "pd.Series[float]",
+) -> Iterator[BranchFlow]:
+    columns = rows.index, rows["name"], in_service, p_from_mw[rows.index], loading_pct[rows.index]
+    for index, name, conducts, p_mw, pct in zip(*columns, strict=True):
+        yield BranchFlow(
+            id=f"{table}:{index}",
+            p_from_mw=_number(p_mw),
+            loading_pct=_number(pct),
+            name=element_name(name),
+            in_service=conducts,
+        )
 
 
 def _impedance_loading_pct(net: pp.pandapowerNet) -> "pd.Series[float]":

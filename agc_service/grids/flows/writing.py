@@ -10,12 +10,18 @@ from pandapower.topology import create_nxgraph
 
 from agc_service.dispatching.model.fleet import TOLERANCE_MW
 from agc_service.errors import InvalidInputError, listing
+from agc_service.grids.net.areas import area_buses
 from agc_service.schemas import AddedLoad
 
 _SIGNS = {"gen": 1, "sgen": 1, "storage": -1, "load": -1}
 # Columns that let a later write undo an earlier one.
 _WRITTEN_FOR = "agc_grid"  # on added rows: the grid whose setpoints added them
 _WAS_SLACK = "agc_was_slack"
+_OUT_FOR = "agc_outage"  # on branches: the grid whose outage took them out of service
+# The column that says whether each kind of branch conducts.
+_CONDUCTS = dict.fromkeys(("line", "trafo", "trafo3w", "impedance"), "in_service") | {
+    "switch": "closed"
+}
 
 
 def write_setpoints(
@@ -24,24 +30,28 @@ def write_setpoints(
     added_load: Sequence[AddedLoad],
     *,
     off: Collection[str] = (),
+    outages: Collection[str] = (),
+    area: str | None = None,
     grid: str = "",
 ) -> None:
-    """Write the setpoint of every unit and the added load, in place.
+    """Write the setpoint of every unit, the added load and the outages, in place.
 
     `off` are the units in mode off. What an earlier write for the same `grid` did is undone first.
     """
-    _check_rows(net, p_mw, added_load)
+    _check_rows(net, [*p_mw, *outages], added_load)
     _undo(net, grid)
-    island = _island(net, p_mw)
-    order = _slack_order(net, p_mw, island)
-    loads = _added_loads(net, _load_shares(net, p_mw, island, order), added_load)
+    order, shares, outside_slack = _balancing(net, p_mw, area)
+    loads = _added_loads(net, shares, added_load)
     running = {unit: unit not in off or abs(mw) > TOLERANCE_MW for unit, mw in p_mw.items()}
     slack = next((unit for unit in order if unit not in off), order[0] if order else None)
     if slack is not None:
         running[slack] = True  # even if all that could be the slack are off
     for table, sign in _SIGNS.items():
         _write_outputs(net[table], _of(table, p_mw) * sign, _of(table, running))
-    _write_slack(net, p_mw, running, slack, grid)
+    _write_slack(net, p_mw, running, slack or outside_slack, grid)
+    for table, row in map(row_of, outages):
+        net[table].at[row, _CONDUCTS[table]] = False
+        net[table].loc[[row], _OUT_FOR] = grid
     if len(loads):
         columns = {name: loads[name].to_numpy() for name in loads.columns}
         rows = pp.create_loads(net, loads.index, name="added load", **columns)
@@ -54,14 +64,16 @@ def written_copy(
     added_load: Sequence[AddedLoad],
     *,
     off: Collection[str] = (),
+    outages: Collection[str] = (),
+    area: str | None = None,
     grid: str = "",
 ) -> pp.pandapowerNet:
     """A copy of a grid's own network, with the setpoints and without results."""
     net = _without_results(net)
     # A network that was written to before it was loaded keeps all that it came with.
-    for table in (net.load, net.gen):
-        table.drop(columns=[_WRITTEN_FOR, _WAS_SLACK], errors="ignore", inplace=True)
-    write_setpoints(net, p_mw, added_load, off=off, grid=grid)
+    for table in ("load", "gen", *_CONDUCTS):
+        net[table].drop(columns=[_WRITTEN_FOR, _WAS_SLACK, _OUT_FOR], errors="ignore", inplace=True)
+    write_setpoints(net, p_mw, added_load, off=off, outages=outages, area=area, grid=grid)
     return net
 
 
@@ -83,12 +95,30 @@ def upload_json(net: pp.pandapowerNet) -> str:
 
 
 def balancing(
-    net: pp.pandapowerNet, units: Collection[str]
+    net: pp.pandapowerNet, units: Collection[str], area: str | None = None
 ) -> tuple[list[str], "pd.Series[float]"]:
     """The units that are the slack in turn, and each bus's share of load added pro rata."""
+    return _balancing(net, units, area)[:2]
+
+
+def _balancing(
+    net: pp.pandapowerNet, units: Collection[str], area: str | None
+) -> tuple[list[str], "pd.Series[float]", str | None]:
+    """`balancing`, and the gen outside a control area that must become the slack, if one must.
+
+    What an area leaves uncovered flows in over its ties, so the slack cannot be one of its units.
+    """
     island = _island(net, units)
     order = _slack_order(net, units, island)
-    return order, _load_shares(net, units, island, order)
+    if area is None:
+        return order, _load_shares(net, units, island, order), None
+    own = island & area_buses(net, area)
+    shares = _load_shares(net, units, own, order or list(units))
+    outside = net.gen[net.gen.in_service & net.gen.bus.isin(island - own)]
+    if not order or outside.empty:
+        return order, shares, None
+    sizes = outside.reindex(columns=["max_p_mw", "p_mw"]).astype(float).max(axis=1)
+    return [], shares, f"gen:{sizes.idxmax()}"
 
 
 def row_of(unit: str) -> tuple[str, int]:
@@ -134,6 +164,11 @@ def _undo(net: pp.pandapowerNet, grid: str) -> None:
             table.drop(table.index[table[_WRITTEN_FOR] == grid], inplace=True)
             if table[_WRITTEN_FOR].isna().all():
                 del table[_WRITTEN_FOR]
+    for name, conducts in _CONDUCTS.items():
+        if _OUT_FOR in (table := net[name]):
+            table.loc[table[_OUT_FOR] == grid, [conducts, _OUT_FOR]] = [True, None]
+            if table[_OUT_FOR].isna().all():
+                del table[_OUT_FOR]
     if _WAS_SLACK in net.gen:
         net.gen["slack"] = net.gen.pop(_WAS_SLACK).eq(True)
 
@@ -218,7 +253,7 @@ def _write_slack(
 ) -> None:
     """A reference ignores its setpoint, so every unit but the slack becomes an ordinary gen."""
     was_slack = net.gen.slack.copy()
-    rows = _rows("gen", p_mw)
+    rows = _rows("gen", {*p_mw, slack} if slack else p_mw)
     net.gen.loc[rows, "slack"] = pd.Series([f"gen:{r}" == slack for r in rows], rows, dtype=bool)
     if not net.gen.slack.equals(was_slack):
         net.gen[_WAS_SLACK] = was_slack

@@ -13,6 +13,7 @@ from agc_service.grids.net.tables import Net
 from agc_service.schemas import Excluded, Notice
 
 _NO_SLACK = "not connected to a slack"
+_OTHER_AREA = "in another area"
 _ADD_SLACK = "Add an ext_grid, or set slack to True for one gen."
 _OPTION = pointer("island_of_bus")
 
@@ -111,3 +112,17 @@ def _reason(element: Element, island: int | None, chosen: int, live: set[int]) -
     if element.table == "ext_grid":
         return "the interconnection: it has no finite min_p_mw and max_p_mw"
     return "not controllable"
+
+
+def within_area(island: Island, elements: list[Element], buses: set[int]) -> Island:
+    """The island with only a control area's elements as units. All the others hold."""
+    elsewhere = [
+        Excluded(id=e.id, reason=_OTHER_AREA) for e in island.members if e.bus not in buses
+    ]
+    foreign = {e.id for e in elements if e.bus in island.buses and e.bus not in buses}
+    excluded = [
+        item.model_copy(update={"reason": _OTHER_AREA}) if item.id in foreign else item
+        for item in island.excluded
+    ]
+    members = [element for element in island.members if element.bus in buses]
+    return island._replace(members=members, excluded=[*excluded, *elsewhere])

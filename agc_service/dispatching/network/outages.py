@@ -1,0 +1,128 @@
+"""Branches out of service: which ones an event names, and whether the grid stays whole."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.fleet import TOLERANCE_MW
+from agc_service.dispatching.model.state import GridState, apply_event
+from agc_service.dispatching.network.dc import DcNetwork
+from agc_service.errors import Fault, listing, pointer, suggestion
+from agc_service.schemas import EventRequest
+
+_BRANCH_TABLES = ("line:", "trafo:", "trafo3w:", "impedance:", "switch:")
+_SPLITTING = ("outage", "restore", "units", "measured_p_mw")  # the fields that can cut a unit off
+
+
+def apply_on_network(
+    state: GridState,
+    p_mw: Floats,
+    request: EventRequest,
+    network: DcNetwork | None,
+    faults: list[Fault],
+) -> tuple[GridState, Floats]:
+    """`apply_event`, and the event's outages and returns of branches. Adds to `faults`."""
+    outages, branches_at = _switch_branches(state, request, network, faults)
+    if branches_at:
+        units = [label for k, label in enumerate(request.restore or []) if k not in branches_at]
+        request = request.model_copy(update={"restore": units})
+    after, start_mw = apply_event(state, p_mw, request, faults)
+    if outages != after.outages:
+        after = replace(after, outages=outages)
+    field = next((name for name in _SPLITTING if getattr(request, name)), "")
+    faults.extend(_split_faults(after, start_mw, network, pointer(field) if field else ""))
+    return after, start_mw
+
+
+def _switch_branches(
+    state: GridState, request: EventRequest, network: DcNetwork | None, faults: list[Fault]
+) -> tuple[tuple[str, ...], set[int]]:
+    """The outages after an event, and the positions in its `restore` that name branches."""
+    if network is None:
+        if request.outage:
+            detail = "This grid has no DC model, so it cannot take an outage. Its warnings say why."
+            faults.append(Fault(detail, pointer("outage")))
+        return state.outages, set()
+    out = {
+        branch
+        for k, label in enumerate(request.outage or [])
+        if (branch := _find(network, label, pointer("outage", k), faults))
+    }
+    back, positions = set(), set()
+    for k, label in enumerate(request.restore or []):
+        if _means_branch(state, network, label):
+            positions.add(k)
+            place = pointer("restore", k)
+            if (branch := _find(network, label, place, faults)) is None:
+                continue
+            if branch in out:
+                faults.append(Fault(f"{branch} is in both outage and restore. Keep one.", place))
+            elif branch not in state.outages:
+                faults.append(Fault(f"{branch} is in service already. Leave it out.", place))
+            back.add(branch)
+    return tuple(sorted({*state.outages, *out} - back)), positions
+
+
+def _split_faults(
+    state: GridState, start_mw: Floats, network: DcNetwork | None, place: str
+) -> Iterator[Fault]:
+    """Why this state's outages cannot be: they cut off load, or a unit that is not stopped."""
+    if network is None or not state.outages:
+        return
+    try:
+        rest = network.without(state.outages)
+    except np.linalg.LinAlgError:
+        detail = f"Without {listing(state.outages)} the network has no DC power flow. Keep one in."
+        yield Fault(detail, place)
+        return
+    units = state.fleet.units
+    running = [
+        units[i].id
+        for i in rest.cut_off.units
+        if units[i].mode != "off" or abs(start_mw[i]) > TOLERANCE_MW
+    ]
+    added = [
+        f"the added load at bus {load.bus}"
+        for load in state.added_load
+        if load.bus is not None and abs(load.p_mw) > TOLERANCE_MW and not rest.has_bus(load.bus)
+    ]
+    if fixed := [*rest.cut_off.fixed, *added]:
+        remedy = "Keep a branch to them in service, or send a new model without them."
+    elif running:
+        remedy = "Such a unit must be tripped, in the same event or before, until a branch is back."
+    else:
+        return
+    cut_off = listing([*running, *fixed], 50)
+    detail = f"With {listing(state.outages)} out of service, these are cut off: {cut_off}. {remedy}"
+    yield Fault(detail, place)
+
+
+def _means_branch(state: GridState, network: DcNetwork, label: str) -> bool:
+    """In `restore`, a name that a unit and a branch share means the branch only if that is out."""
+    branches = network.branches_called.get(label, [])
+    if any(branch in state.outages for branch in branches):
+        return True
+    is_unit = any(label in (unit.id, unit.name) for unit in state.fleet.units)
+    return not is_unit and (bool(branches) or label.startswith(_BRANCH_TABLES))
+
+
+def _find(network: DcNetwork, label: str, place: str, faults: list[Fault]) -> str | None:
+    found: Sequence[str] = network.branches_called.get(label, [])
+    if len(found) == 1:
+        return found[0]
+    if found:
+        detail = f"{label!r} is the name of several branches. Use an id: {listing(found)}."
+    elif label.startswith(_BRANCH_TABLES):
+        detail = (
+            f"The grid's model has no {label[:200]!r} in service. GET flows lists its branches. "
+            "One that is out of service in the file needs a new model."
+        )
+    else:
+        # A search is slow in a large network, so only the first faults get one.
+        hint = suggestion(label, network.branches_called) if len(faults) < 5 else ""
+        remedy = hint or " Use an id such as line:2, or a unique name. A unit goes in trip."
+        detail = f"There is no branch {label[:200]!r}.{remedy}"
+    faults.append(Fault(detail, place))
+    return None

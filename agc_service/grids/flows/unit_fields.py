@@ -1,0 +1,103 @@
+"""The limits, ramps and costs that events have given the units, written into a network."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import isnan, nan
+
+import pandas as pd
+
+from agc_service.grids.flows.writing import row_of
+from agc_service.grids.net.tables import SIGNS, Net
+from agc_service.schemas import PiecewiseCost, PolynomialCost, Unit
+
+# Fields that a network holds under their own names.
+_AS_NAMED = ("reserve_up_mw", "reserve_down_mw", "participation")
+
+
+def write_unit_fields(net: Net, units: Sequence[Unit]) -> None:
+    """Write the units in place, so that pandapower's OPF and this package both read them back."""
+    columns: dict[tuple[str, str], dict[int, float]] = {}
+    for unit in units:
+        table, row = row_of(unit.id)
+        for column, value in _cells(unit, SIGNS[table]).items():
+            columns.setdefault((table, column), {})[row] = nan if value is None else value
+        if table != "ext_grid":  # its own column of this name concerns voltage
+            # Only a gen stays a unit when it is not controllable.
+            net[table].at[row, "controllable"] = table != "gen" or unit.mode in ("auto", "off")
+    for (table, column), cells in columns.items():
+        if column in net[table] or not all(isnan(value) for value in cells.values()):
+            net[table][column] = net[table].reindex(columns=[column])[column].astype(float)
+            net[table].loc[list(cells), column] = list(cells.values())
+    for table in SIGNS:
+        if "controllable" in net[table]:
+            given = net[table].controllable
+            net[table]["controllable"] = given.eq(True) | (given.isna() & (table == "gen"))
+    _write_costs(net, units)
+
+
+def _cells(unit: Unit, sign: float) -> dict[str, float | None]:
+    cells = {name: getattr(unit, name) for name in _AS_NAMED}
+    if sign > 0:
+        cells |= {"min_p_mw": unit.min_p_mw, "max_p_mw": unit.max_p_mw}
+    else:
+        lowest_mw = None if unit.max_p_mw is None else 0.0 - unit.max_p_mw
+        cells |= {"min_p_mw": lowest_mw, "max_p_mw": 0.0 - unit.min_p_mw}
+    for way in ("up", "down"):
+        # An assumed ramp stays out, or the file would pass it off as given.
+        if unit.ramp_source == "given" or unit.assumed_ramp not in (None, way):
+            cells[f"ramp_{way}_mw_per_min"] = getattr(unit, f"ramp_{way}_mw_per_min")
+    return cells
+
+
+def _write_costs(net: Net, units: Sequence[Unit]) -> None:
+    changed = {unit.id for unit in units}
+    curves = {unit.id: unit.cost for unit in units if isinstance(unit.cost, PiecewiseCost)}
+    polynomials = {u.id: u.cost for u in units if isinstance(u.cost, PolynomialCost)}
+    stale = _owners(net.pwl_cost).isin(changed) & (net.pwl_cost.power_type != "q")
+    net.pwl_cost = _with_rows(net.pwl_cost[~stale], [_curve(*entry) for entry in curves.items()])
+
+    owners = _owners(net.poly_cost)
+    # A row may also hold a cost of reactive power, which stays.
+    old_rows = dict(zip(owners, net.poly_cost.to_dict("records"), strict=True))
+    no_costs = dict.fromkeys(net.poly_cost.filter(regex="^c[pq][012]_"), 0.0)
+    rows = [old_rows.get(u, no_costs) | _polynomial(u, cost) for u, cost in polynomials.items()]
+    net.poly_cost = _with_rows(net.poly_cost[~owners.isin(changed)], rows)
+
+
+def _owners(costs: pd.DataFrame) -> "pd.Series[str]":
+    return pd.Series(
+        [f"{et}:{row}" for et, row in zip(costs.et, costs.element, strict=True)], costs.index, str
+    )
+
+
+def _with_rows(table: pd.DataFrame, rows: list[dict[str, object]]) -> pd.DataFrame:
+    if not rows:
+        return table.copy()
+    return pd.DataFrame([*table.to_dict("records"), *rows]).astype(table.dtypes.to_dict())
+
+
+def _polynomial(unit: str, cost: PolynomialCost) -> dict[str, object]:
+    table, row = row_of(unit)
+    sign = SIGNS[table]  # pandapower's OPF turns both coefficients for loads and storage
+    return {
+        "element": row,
+        "et": table,
+        "cp0_eur": cost.cp0,
+        "cp1_eur_per_mw": sign * cost.cp1 + 0.0,
+        "cp2_eur_per_mw2": sign * cost.cp2 + 0.0,
+    }
+
+
+def _curve(unit: str, cost: PiecewiseCost) -> dict[str, object]:
+    table, row = row_of(unit)
+    points = sorted((SIGNS[table] * p_mw + 0.0, per_h) for p_mw, per_h in cost.points)
+    pieces = [[a[0], b[0], (b[1] - a[1]) / (b[0] - a[0])] for a, b in pairwise(points)]
+    # pandapower's curves have slopes only, so the cost at 0 MW goes in a column of its own.
+    at_zero_per_h = points[0][1] - points[0][0] * pieces[0][2]
+    return {
+        "power_type": "p",
+        "element": row,
+        "et": table,
+        "points": pieces,
+        "cp0_eur": at_zero_per_h,
+    }
