@@ -4,7 +4,6 @@ import logging
 import sys
 from collections.abc import Callable, Iterable
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -23,16 +22,11 @@ from benchmarks import (
     service,
     targets,
 )
+from tests.public_data import ABSENT, PUBLIC_DATA
 
 console = Console(width=None if sys.stdout.isatty() else 150)
 progress = Console(stderr=True, log_path=False).log
 
-FLEETS: dict[str, Callable[[], fleets.Case]] = {
-    **{n: partial(fleets.built_in, n) for n in ("case39", "case118", "case300", "GBnetwork")},
-    "RTS-GMLC, +300 MW": partial(fleets.rts_gmlc, 300.0),
-    "RTS-GMLC, −500 MW": partial(fleets.rts_gmlc, -500.0),
-    "FERC": fleets.ferc,
-}
 MEASUREMENTS: dict[str, Callable[[], Iterable[targets.Figure]]] = {
     "scaling": scaling.measure,
     "service": service.measure,
@@ -47,8 +41,8 @@ def main(
     parts: Annotated[list[Part] | None, typer.Argument(help="Default: all of them.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw time against fleet size here.")] = None,
 ) -> None:
-    if not fleets.PUBLIC_DATA.is_dir():
-        sys.exit("The public test systems are absent. Set AGC_TEST_DATA to their folder.")
+    if not PUBLIC_DATA.is_dir():
+        sys.exit(ABSENT)
     logging.getLogger("pandapower").setLevel(logging.ERROR)
     progress("Compiling the kernels")
     warm_up()
@@ -62,7 +56,7 @@ def main(
 
 def _race_the_solvers(plot: Path | None) -> Iterable[targets.Figure]:
     races = []
-    for name, load in FLEETS.items():
+    for name, load in fleets.FLEETS.items():
         progress(f"  {name}")
         races.append(peers.race(load()._replace(name=name)))
     races.append(peers.race(fleets.ferc(copies=10), with_solvers=False))

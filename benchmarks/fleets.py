@@ -1,6 +1,8 @@
 """The fleets on which the methods are scored, each with its mismatch."""
 
 import json
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,3 +70,11 @@ def ferc(copies: int = 1) -> Case:
     )
     name = "FERC" if copies == 1 else f"FERC × {copies}"
     return Case(name, fleet, 0.03 * float(fleet.base_p_mw.sum()))
+
+
+FLEETS: dict[str, Callable[[], Case]] = {
+    **{n: partial(built_in, n) for n in ("case39", "case118", "case300", "GBnetwork")},
+    "RTS-GMLC, +300 MW": partial(rts_gmlc, 300.0),
+    "RTS-GMLC, −500 MW": partial(rts_gmlc, -500.0),
+    "FERC": ferc,
+}

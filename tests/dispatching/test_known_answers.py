@@ -1,77 +1,85 @@
-"""Final dispatches against textbooks and pandapower's OPF, and trajectories against a QP solver."""
+"""Dispatches against published answers, pandapower's OPF and a QP solver.
+
+Each file in known_answers/ is one case. docs/development.md says how to add another.
+"""
+
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks
 import pytest
 
+from agc_service import dispatch, load_grid
 from agc_service.config.resources import SAMPLE_GRIDS
-from agc_service.grids.loading import read_grid, read_net
-from agc_service.schemas import GridOptions
+from agc_service.testing import assert_schedule_valid
 from benchmarks import fleets, multiperiod
+from benchmarks.one_bus import network_of
 from tests.dispatching.helpers import Grid
-from tests.dispatching.strategies import unit
+from tests.network import grids
+
+FOLDER = Path(__file__).with_name("known_answers")
+CASES = {
+    file.stem: tomllib.loads(file.read_text(encoding="utf-8"))
+    for file in sorted(FOLDER.glob("*.toml"))
+}
 
 trading_methods = pytest.mark.parametrize("method", ["saturated", "central"])
 
-WOOD_AND_WOLLENBERG = [
-    unit(0, 300, 150, 600, cost=(561, 7.92, 0.001562)),
-    unit(1, 300, 100, 400, cost=(310, 7.85, 0.00194)),
-    unit(2, 200, 50, 200, cost=(78, 7.97, 0.00482)),
-]
-SAADAT = [
-    unit(0, 300, 200, 450, cost=(500, 5.3, 0.004)),
-    unit(1, 300, 150, 350, cost=(400, 5.5, 0.006)),
-    unit(2, 200, 100, 225, cost=(200, 5.8, 0.009)),
-]
+
+def checked_dispatch(network, options=None, **fields):
+    options = {"power_flow": "dc"} | (options or {})
+    event = dispatch(network, **options, **fields)
+    assert_schedule_valid(event, load_grid(network, **options))
+    return event
 
 
-@trading_methods
+def network_in(case, request):
+    if "units" in case:
+        return network_of(case["units"])
+    network = case["network"]
+    if "public_file" in network:
+        return request.getfixturevalue("public_data") / network["public_file"]
+    if "file" in network:
+        return FOLDER / network["file"]
+    return grids.case(network["case"], network.get("load_factor", 1.0))
+
+
 @pytest.mark.parametrize(
-    ("units", "demand_mw", "p_mw", "price", "cost_per_h"),
-    [
-        (WOOD_AND_WOLLENBERG, 850, [393.2, 334.6, 122.2], 9.148, 8194.356),
-        (SAADAT, 975, [450, 325, 200], 9.4, 8236.25),
-    ],
+    ("name", "method"), [(name, method) for name in CASES for method in CASES[name]["methods"]]
 )
-def test_textbook_dispatches(method, units, demand_mw, p_mw, price, cost_per_h):
-    audit = Grid(units).post(p_mis_mw=demand_mw - 800, method=method, counter_activation=True)
-    assert audit.p_mw[-1] == pytest.approx(p_mw, abs=0.05)
-    assert audit.outcome.marginal_price_per_mwh == pytest.approx(price, abs=5e-4)
-    assert audit.outcome.final_cost_per_h == pytest.approx(cost_per_h, abs=5e-4)
-    assert audit.outcome.best_cost_per_h == pytest.approx(cost_per_h, abs=5e-4)
+def test_a_known_answer(name, method, request):
+    case = CASES[name]
+    assert case["source"], "say where the answer comes from"
+    assert case["expected"], "give at least one answer"
+    network = network_in(case, request)
+    event = checked_dispatch(network, case.get("options"), method=method, **case["event"])
 
-
-def redispatch(net, method):
-    units = read_net(net, GridOptions(power_flow="dc")).units
-    return Grid(units).post(p_mis_mw=0, method=method, counter_activation=True).outcome
-
-
-@trading_methods
-def test_case118_ends_at_its_known_cost_and_price(method):
-    outcome = redispatch(pandapower.networks.case118(), method)
-    assert outcome.final_cost_per_h == pytest.approx(125_947.873, abs=1e-3)
-    assert outcome.marginal_price_per_mwh == pytest.approx(39.3814, abs=5e-5)
+    results = dict(event) | {"final_p_mw": [p_mw[-1] for p_mw in event.schedule.p_mw.values()]}
+    for field, expected in case["expected"].items():
+        if isinstance(expected, dict):
+            expected = pytest.approx(expected["value"], abs=expected["within"])
+        assert results[field] == expected, f"{field} differs from: {case['source']}"
 
 
 @trading_methods
-@pytest.mark.parametrize("case", ["case14", "case24_ieee_rts", "case30", "case39"])
-def test_ends_at_the_cost_of_rundcopp(case, method):
-    net = getattr(pandapower.networks, case)()
-    outcome = redispatch(net, method)
+@pytest.mark.parametrize("name", ["case14", "case24_ieee_rts", "case30", "case39"])
+def test_ends_at_the_cost_of_rundcopp(name, method):
+    net = grids.case(name)
+    event = checked_dispatch(net, p_mis_mw=0, method=method, counter_activation=True)
     pp.rundcopp(net)
-    assert outcome.final_cost_per_h == pytest.approx(net.res_cost, rel=1e-7)
+    assert event.final_cost_per_h == pytest.approx(net.res_cost, rel=1e-7)
 
 
 @trading_methods
 def test_the_papers_fleet_reaches_its_optimum_within_one_mw_a_minute(method):
-    units = read_grid((SAMPLE_GRIDS / "ten_units.json").read_bytes(), GridOptions()).units
-    audit = Grid(units).post(p_mis_mw=800, method=method)
+    event = checked_dispatch(SAMPLE_GRIDS / "ten_units.json", p_mis_mw=800, method=method)
+    p_mw = event.schedule.to_frame().to_numpy()
     optimum_mw = [83.453, 94.604, 66.803, 77.937, 77.203] * 2
-    assert np.sort(audit.p_mw[-1] - audit.p_mw[0]) == pytest.approx(np.sort(optimum_mw), abs=1e-3)
-    assert audit.outcome.marginal_price_per_mwh == pytest.approx(8.6762, abs=5e-5)
-    assert np.abs(np.diff(audit.p_mw, axis=0)).max() * 60 / 4 <= 1 + 1e-9
-    assert audit.outcome.covered_after_s == 80 * 60
+    assert np.sort(p_mw[-1] - p_mw[0]) == pytest.approx(np.sort(optimum_mw), abs=1e-3)
+    assert event.marginal_price_per_mwh == pytest.approx(8.6762, abs=5e-5)
+    assert np.abs(np.diff(p_mw, axis=0)).max() * 60 / 4 <= 1 + 1e-9
+    assert event.covered_after_s == 80 * 60
 
 
 @pytest.mark.parametrize("name", ["case24_ieee_rts", "case39", "case118", "case300", "GBnetwork"])

@@ -21,8 +21,8 @@ def codes(plan):
     return [warning.code for warning in plan.outcome.warnings]
 
 
-def audited(plan):
-    audit = Audit(plan, plan.timeline.p_mw[0])
+def audited(plan, start_mw):
+    audit = Audit(plan, start_mw)
     audit.assert_ramps()
     audit.assert_bands()
     audit.assert_fastest_cover()
@@ -35,7 +35,7 @@ def test_strides_end_at_the_same_cost_and_say_when_they_began(monkeypatch):
     monkeypatch.setattr(line_limits_budget, "_STEPWISE_WORK", 5_000)
     plan = post(grid, **ENFORCE)
 
-    audited(plan)
+    audited(plan, [unit.base_p_mw for unit in grid.units])
     assert plan.outcome.final_cost_per_h == pytest.approx(45_712.487, abs=1e-3)
     assert plan.outcome.settled_after_s is not None
     assert (codes(stepwise), codes(plan)) == ([], ["coarse_relief"])
@@ -58,7 +58,7 @@ def test_strides_keep_the_promises_and_settle_only_at_the_best(rng):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(line_limits_budget, "_STEPWISE_WORK", rng.choice([-1, 10_000]))
         scene = Scene(rng)
-    p_mw = audited(scene.plan).p_mw
+    p_mw = audited(scene.plan, scene.audit.start_mw).p_mw
     if scene.plan.outcome.settled_after_s is not None:
         scene.assert_settled(p_mw[-1])
 
@@ -79,7 +79,7 @@ def test_if_the_relief_stops_the_mismatch_is_covered_and_the_overload_reported(
     stop(monkeypatch)
     plan = post(grid, p_mis_mw=20.0, horizon_s=100, **ENFORCE)
 
-    audited(plan)
+    audited(plan, [unit.base_p_mw for unit in grid.units])
     outcome = plan.outcome
     assert (outcome.covered_after_s, outcome.settled_after_s) == (12, None)
     assert [(o.id, o.to_s) for o in outcome.overloads] == [("line:0", None)]

@@ -41,13 +41,26 @@ def _digest(module_name: str) -> str:
     parts = [Path(str(module.__file__)).read_text(encoding="utf-8")]
     for name, value in sorted(vars(module).items()):
         home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
-        if isinstance(value, int | float):
+        if _is_constant(value):
             parts.append(f"{name}={value!r}")
         elif isinstance(value, type) and issubclass(value, tuple):
             parts.append(f"{home}.{name}{getattr(value, '_fields', '')}")
         elif home != module_name and _is_compiled(value):
             parts.append(_digest(home))
+        elif isinstance(value, ModuleType) and _package(home) == _package(module_name):
+            parts += [f"{key}={item!r}" for key, item in vars(value).items() if _is_constant(item)]
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:8]
+
+
+def _package(module_name: str) -> str:
+    return module_name.partition(".")[0]
+
+
+def _is_constant(value: object) -> bool:
+    """Whether this is a number or a tuple of numbers, which numba compiles in by value."""
+    if isinstance(value, tuple):
+        return all(map(_is_constant, value))
+    return isinstance(value, int | float)
 
 
 def _is_compiled(value: object) -> bool:
