@@ -1,4 +1,4 @@
-"""Graphs as users give them, read into checked sparse weight matrices."""
+"""Converts users' graphs to sparse weight matrices, and checks them."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from agc_service.allocation.arguments import Faults, floats
 from agc_service.errors import InvalidInputError, listing
 
-# A weight matrix (dense or sparse) or a networkx graph; or a sequence of them, up in turn.
+# A weight matrix (dense or sparse) or a networkx graph; or a sequence that take turns.
 Graph = Any
 Matrix = sparse.csr_array
 

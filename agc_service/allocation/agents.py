@@ -1,4 +1,4 @@
-"""The agents in the coordinates in which every problem looks the same.
+"""Changes variables from states and gradients to amounts and prices, which removes the weights.
 
 An agent's amount is yᵢ = aᵢxᵢ and its price is λᵢ = ∇f̃ᵢ(xᵢ)/aᵢ. Whatever the sign of aᵢ, the
 price rises with the amount, the amounts add up to b, and at the optimum all prices are equal.
@@ -38,7 +38,7 @@ class Agents:
         return np.asarray(self._resolution * (np.abs(self.weights) + np.abs(amount)))
 
     def _accepted_shape(self, given: tuple[int, ...]) -> tuple[int, ...]:
-        """Scalar states go to the gradient as (n,) or as (n, 1), whichever it was written for."""
+        """The shape that the gradient accepts. For scalar states, that is (n,) or (n, 1)."""
         failure = None
         shapes = [self.x0.shape, self.x0.shape[:1]] if self.x0.shape[1] == 1 else [self.x0.shape]
         for shape in sorted(shapes, key=lambda shape: shape != given):

@@ -15,7 +15,7 @@ Map = Callable[[Floats], Floats]
 
 EPS = float(np.finfo(np.float64).eps)
 
-# Curvature goes with 1/aᵢ², so a smaller weight would leave four digits of sixteen.
+# Curvature scales with 1/aᵢ², so a smaller weight would lose over 12 of a float's 16 digits.
 _LEAST_WEIGHT_SHARE = 1e-6
 
 
@@ -38,7 +38,7 @@ class Faults:
 
 
 def require_between(low: float, high: float, /, **values: object) -> None:
-    """Refuse every value that is not a number strictly between the two."""
+    """Refuse any value that is not a number strictly between the two bounds."""
     wanted = f"a finite number above {low:g}" + (f" and below {high:g}" if high < inf else "")
     faults = [
         f"{name} is {value!r}. Give {wanted}."

@@ -1,4 +1,4 @@
-"""What the paper guarantees before anything is run."""
+"""The paper's bounds on the rate of convergence and on the speed of each agent."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,8 @@ def decay_rate(
 ) -> float:
     """The r in residual(t) ≤ residual(0)·exp(−rt), which is 2·u_min·k_min·λ₂ / max aᵢ².
 
-    u_min bounds the curvature of every cost from below, and k_min does so for g(z)/z over the
-    gaps that occur. Of several graphs the least connected counts, so r is 0 if one is not.
+    u_min is the least curvature of any cost, and k_min the least g(z)/z over the gaps that occur.
+    For several graphs the smallest λ₂ is used, so r is 0 if any one is disconnected.
     """
     require_positive(u_min=u_min, k_min=k_min)
     matrices = read_graphs(graph)
@@ -28,7 +28,7 @@ def decay_rate(
 def rate_limit(graph: Graph, *, protocol: Map, weights: ArrayLike | None = None) -> Floats:
     """For each agent, max|g|·Σⱼ Wᵢⱼ/|aᵢ|: no coordinate of its state moves faster.
 
-    It is infinite if g is unbounded. Of several graphs the agent's busiest counts.
+    It is infinite if g is unbounded. For several graphs, each agent's largest Σⱼ Wᵢⱼ is used.
     """
     degree = np.max([matrix.sum(axis=1) for matrix in read_graphs(graph)], axis=0)
     ceiling = np.where(degree > 0, Nonlinearity(protocol, 1).ceiling, 0.0)

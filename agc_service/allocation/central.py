@@ -1,4 +1,4 @@
-"""What takes a view of all agents at once: a feasible start, and the optimum."""
+"""Centralised calculations, which need no graph: a feasible start, and the optimum."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,8 +67,8 @@ def _project(b: float, a: Floats, near: Floats, low: Floats, high: Floats) -> Fl
 def optimum(gradient: Map, x0: ArrayLike, *, weights: ArrayLike | None = None) -> Floats:
     """The least-cost states (n, d) with the same weighted sum as x0.
 
-    It shares no numerics with `allocate`: one coordinate at a time, it searches for the single
-    price at which the agents' best responses add up, until a sweep moves nothing.
+    For each coordinate in turn, it finds the common price at which the agents' amounts have the
+    right sum, and repeats until nothing moves. It does not use `allocate`, so it can check it.
     """
     agents = Agents(gradient, x0, weights)
     amount = agents.start.copy()

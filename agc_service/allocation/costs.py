@@ -30,7 +30,7 @@ Penalty = Literal["exact", "softplus", "quadratic", "log_barrier"]
 
 @dataclass(frozen=True)
 class Cost:
-    """The cost of all agents. Calling it gives the gradient, so it goes wherever one is wanted.
+    """The cost of all agents. Calling it gives the gradient, so it can be passed as one.
 
     `gradient` and `static` take states of shape (n, d). `static` gives the terms of Σ f̃ᵢ(xᵢ) and
     `varying` those of Σ f̂ᵢ(t), in any shape: they are summed.
@@ -103,7 +103,7 @@ def boxed(
     epsilon: float,
     mu: float = 10.0,
 ) -> Cost:
-    """The cost with a penalty on each distance u beyond a limit. A larger ε is closer to hard.
+    """The cost with a penalty on each distance u beyond a limit. A larger ε is stricter.
 
     exact: ε·max(u, 0). softplus: ε/μ·log(1 + exp(μu)). quadratic: ε·max(u, 0)².
     log_barrier: −log(−u)/ε, which needs a start strictly inside the box.

@@ -1,4 +1,4 @@
-"""The paper's dynamics, followed through time."""
+"""`allocate`, which integrates the paper's dynamics with an adaptive step."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ from agc_service.errors import InvalidInputError, listing
 _MOST_POINTS = 20_000
 _MOST_VALUES = 8_000_000  # 64 MB
 _FEWEST_STEPS = 100  # so that even a run with little to do plots well
-_MOST_FAILURES = 300  # without a move that the resolution can tell
+_MOST_FAILURES = 300  # rejected steps since an agent last moved measurably
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +61,14 @@ def allocate(
     Args:
         gradient: Maps states (n, d) to the gradients of convex costs (n, d); or a `costs.Cost`.
         x0: The start, (n, d) or (n,). Its weighted sum is the b that every point keeps.
-        graph: A symmetric weight matrix or a networkx graph, or a list that is up in turn.
+        graph: A symmetric weight matrix or a networkx graph, or a list of graphs that take turns.
         t_end: The length of the run.
         weights: The aᵢ, of either sign. By default all are 1.
         protocol: The odd, sign-preserving g. By default linear.
-        switch_every: The time for which each graph of a list is up.
+        switch_every: The length of each graph's turn.
         step: A fixed step, in place of one chosen by `tolerance`. It is still shortened to meet
             a switch, or where the cost would otherwise rise.
-        tolerance: The error allowed in a step, as a share of the way still to go.
+        tolerance: The error allowed in a step, as a share of the distance left to the optimum.
         max_points: The most points to keep. By default 20,000, or as many as fit in 64 MB.
         progress: Called with the time after each step.
 
@@ -162,7 +162,7 @@ class _Integrator:
             point, error = taken[0], taken[1] if self._controls_error else 0.0
             wanted = h * min(max(0.85 / (error + 1e-9) ** 0.5, 0.1), 2.0)
             if error <= 1:
-                # A step that a switch cut short says nothing against the longer one.
+                # If a switch cut this step short, keep the longer length for the next.
                 self._h = min(max(wanted, self._h if end == until else 0), self._longest)
                 self._accept(end, point)
                 return
@@ -170,7 +170,7 @@ class _Integrator:
         raise InvalidInputError(self._why_stuck(links))
 
     def _end(self, h: float, until: float) -> float:
-        """Where a step of about h ends, with no sliver left before `until`."""
+        """The end of a step of about h, chosen so that no tiny step is left before `until`."""
         left = until - self.t
         if left <= h * (1 + 1e-6):
             return until

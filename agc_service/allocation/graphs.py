@@ -41,7 +41,7 @@ def complete(n: int) -> Matrix:
 
 
 def expander(n: int, *, seed: Seed = 0) -> Matrix:
-    """Three rings, two of them shuffled: at most six links an agent, and quick to mix at any n."""
+    """Three rings, two of them shuffled: well connected at any n, with at most six links each."""
     require_count("n", n, 1)
     rng = np.random.default_rng(seed)
     return _rings(np.array([np.arange(n), rng.permutation(n), rng.permutation(n)]))
@@ -55,7 +55,7 @@ def erdos_renyi(n: int, p: float, *, seed: Seed = 0) -> Matrix:
     rng = np.random.default_rng(seed)
     pairs = n * (n - 1) // 2
     chosen = rng.choice(pairs, rng.binomial(pairs, p), replace=False)
-    first_pair = np.arange(n) * (np.arange(n) - 1) // 2  # of each agent with those before it
+    first_pair = np.arange(n) * (np.arange(n) - 1) // 2  # the number of the pair (i, 0)
     heads = np.searchsorted(first_pair, chosen, side="right") - 1
     return _linking(n, heads, chosen - first_pair[heads])
 
@@ -81,7 +81,7 @@ def parts(graph: Graph) -> list[list[int]]:
 
 
 def is_uniformly_connected(graph: Graph) -> bool:
-    """Whether one cycle through the graphs holds a spanning tree."""
+    """Whether the graphs, taken together, connect all agents."""
     return len(parts(graph)) == 1
 
 

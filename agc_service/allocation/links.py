@@ -9,14 +9,14 @@ from scipy.sparse.linalg import LinearOperator, cg
 from agc_service.allocation.adjacency import Matrix
 from agc_service.allocation.arguments import EPS, Floats
 
-# A small or thin graph, such as a ring, fits in a narrow band and is solved directly. Iterating
-# would take a round for each hop across it. A wide one mixes quickly, and takes few rounds.
+# A small or thin graph, such as a ring, has a narrow band matrix, which is solved directly:
+# conjugate gradients would need an iteration for each hop across it. On other graphs they need few.
 _WIDEST_BAND = 100
 _MOST_ITERATIONS = 500
 
 
 class Links:
-    """Each link once. Its gap is the price at its head less that at its tail."""
+    """The links of a graph. A link's gap is the price at its head minus the price at its tail."""
 
     def __init__(self, matrix: Matrix) -> None:
         upper = sparse.triu(matrix, format="coo")
@@ -37,13 +37,13 @@ class Links:
         return np.asarray(price.take(self._heads, axis=0) - price.take(self._tails, axis=0))
 
     def outflow(self, flow: Floats) -> Floats:
-        """What leaves each agent. Whatever the flows, this adds up to zero."""
+        """The net flow out of each agent. These always sum to zero."""
         return np.asarray(self._incidence @ flow)
 
     def solve(self, give: Floats, conductance: Floats, surplus: Floats, slack: float) -> Floats:
         """The u with give·u + outflow(conductance·gaps(u)) = surplus, to within `slack`."""
         through = self._touching @ conductance
-        give = give + 4 * EPS * through  # or it may be lost in rounding, and the matrix singular
+        give = give + 4 * EPS * through  # keeps the matrix from being singular in rounding
         if self._band_width <= _WIDEST_BAND:
             return self._solve_banded(give + through, conductance, surplus)
         return self._solve_by_iteration(give + through, conductance, surplus, slack)
@@ -62,7 +62,7 @@ class Links:
             pulls = [one @ part for one, part in zip(couplings, u.reshape(d, n), strict=True)]
             return np.asarray(own * u - np.concatenate(pulls))
 
-        # An answer that has not converged is still safe: the step's own checks judge it.
+        # An answer that has not converged is still safe: `Step` checks the result.
         solution, _ = cg(
             LinearOperator((d * n, d * n), apply, dtype=np.float64),
             surplus.T.ravel(),
@@ -74,7 +74,7 @@ class Links:
         return np.ascontiguousarray(solution.reshape(d, n).T)
 
     def _solve_banded(self, diagonal: Floats, conductance: Floats, surplus: Floats) -> Floats:
-        """One system for all coordinates, which follow each other along the diagonal."""
+        """Solve all coordinates at once, as the blocks of one block-diagonal system."""
         n, d = diagonal.shape
         band, right = np.zeros((self._band_width, d, n)), np.empty((d, n))
         band[0][:, self._place], right[:, self._place] = diagonal.T, surplus.T

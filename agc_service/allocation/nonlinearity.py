@@ -1,4 +1,4 @@
-"""A protocol as the integrator needs it: checked against the paper's assumption, with its range."""
+"""Checks that a protocol is odd and keeps signs, as the paper assumes, and finds its range."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -45,7 +45,7 @@ class Nonlinearity:
         return flow
 
     def _widen_range(self, values: Floats) -> None:
-        """A g that falls again may peak between the probes."""
+        """Raise the ceilings to cover these values, since g may peak between the probes."""
         if self.ceiling < np.inf:
             self.ceiling = max(self.ceiling, float(np.abs(values).max()))
             largest = float(np.square(values).sum(axis=1).max()) ** 0.5
@@ -63,7 +63,7 @@ class Nonlinearity:
 
 
 def _on_rows(g: Callable[[Any], Any], probes: Floats) -> Map:
-    """g for a table of gaps, whether it was written for a table, one vector or one number."""
+    """Wrap g to take a table of gaps. It may be written for a table, a vector or a number."""
 
     def whole(z: Floats) -> Floats:
         return np.asarray(g(z.copy()), dtype=np.float64)

@@ -50,7 +50,7 @@ def finite_time(mu1: float, mu2: float) -> Map:
 
 
 def fixed_time(mu1: float, mu2: float) -> Map:
-    """sgn^μ₁ + sgn^μ₂ with μ₁ < 1 < μ₂: that time has a bound which holds for every start."""
+    """sgn^μ₁ + sgn^μ₂ with μ₁ < 1 < μ₂: converges within a time that no start can exceed."""
     require_between(0, 1, mu1=mu1)
     require_between(1, inf, mu2=mu2)
     return lambda z: _powers(z, mu1, mu2)

@@ -1,10 +1,13 @@
 """One step of ẏᵢ = −Σⱼ Wᵢⱼ g(λᵢ − λⱼ), the paper's dynamics in amounts and prices.
 
-An explicit step chatters where g or the gradient jumps, and must be tiny under a stiff penalty.
-So each link carries its gap *at the end of the step* times a conductance, g(z)/z. Such a flow
-runs downhill and dies away as the gap closes, however long the step. A first pass takes g(z)/z
-from the start. A second takes the mean of g at both ends of the first, which makes the step of
-second order, in the manner of the modified Patankar methods. The two differ by about the error.
+An explicit step oscillates where g or the gradient jumps, and must be tiny under a stiff penalty,
+so this one is implicit. The graph is treated as a resistor network: a link's flow is its price gap
+z *at the end of the step* times a conductance, g(z)/z. The flow then always goes from the higher
+price to the lower, and falls to zero as the gap closes, however long the step.
+
+The step is solved twice, as in the modified Patankar methods. The first pass takes g(z)/z at the
+start. The second averages g over the start and the end of the first, which makes it second order.
+The difference between the two passes estimates the error.
 """
 
 from typing import NamedTuple
@@ -19,9 +22,9 @@ from agc_service.allocation.tangents import Tangents, follow
 
 _MOST_NEWTON_ROUNDS = 12
 _MOST_CLIPPING_ROUNDS = 8
-# A link that can carry this many times what levels its ends is as good as a short circuit.
+# Conductances are capped at this multiple of the largest `give`. More would change nothing.
 _SHORT_CIRCUIT = 1e6
-# A gap that slides along a jump of g errs to either side in turn, and those errors do not add up.
+# Where g jumps, the errors of successive steps alternate in sign and cancel, so more is allowed.
 _ALLOWANCE_FOR_JUMPS = 10
 
 
@@ -32,7 +35,7 @@ class Point(NamedTuple):
 
 
 class Step:
-    """The ways on from one point over one graph, for steps of any length."""
+    """A step from one point over one graph. `take` can be tried with several lengths."""
 
     def __init__(
         self, agents: Agents, g: Nonlinearity, links: Links, start: Point, tolerance: float
@@ -53,8 +56,10 @@ class Step:
         self.is_idle = not self._flow.any()
 
     def take(self, h: float) -> tuple[Point, float] | None:
-        """The point after time h and its error as a share of what is allowed, or None if h is
-        too long for the step to be solved or for the cost to fall."""
+        """The point after time h, and its error as a share of the error allowed.
+
+        None if h is too long: the equations were not solved, or the cost would rise.
+        """
         first = self._implicit(h, self._flow / self._size, self._start.tangents)
         if first is None:
             return None
@@ -69,8 +74,11 @@ class Step:
         return (second, self._error(first, second)) if self._cost_falls(second) else None
 
     def _usual_gap(self) -> Floats:
-        """The size of a gap that matters. An agent far out on a penalty must not set it, and nor
-        must one with a linear cost, whose give has no bound."""
+        """A typical price gap, to which the tolerances are scaled.
+
+        Outliers must not decide it: an agent deep in a penalty has a huge price, and one with a
+        linear cost has an unbounded `give`.
+        """
         apart = (self._offset > self._rounding).sum(axis=0)
         middling = np.sort(self._offset, axis=0)[-1 - apart // 2, np.arange(len(apart))]
         give = np.minimum(self._start.tangents.give, self._extent(self._start) / middling)
@@ -78,7 +86,7 @@ class Step:
         return np.asarray(np.minimum(np.abs(self._gaps).mean(axis=0), spread))
 
     def _cost_falls(self, end: Point) -> bool:
-        """For a convex cost F(end) − F(start) ≤ λ(end)·move, so the gradient is proof enough."""
+        """Needs no cost values, since F(end) − F(start) ≤ λ(end)·move for a convex cost."""
         move, price = end.amount - self._start.amount, end.price - self._middle
         rounding = self._rounding * np.abs(move) + EPS * np.abs(price * end.amount)
         return bool(np.vdot(price, move) <= rounding.sum())
@@ -89,24 +97,27 @@ class Step:
         return size, np.abs(self._g(np.copysign(size, gaps)))
 
     def _distance(self, point: Point) -> Floats:
-        """Roughly how far each agent still has to go."""
+        """An estimate of each agent's distance from the optimum."""
         return np.asarray(np.minimum(self._start.tangents.give * self._offset, self._extent(point)))
 
     def _extent(self, point: Point) -> Floats:
         return np.asarray((np.abs(point.amount) + self._resolution).max(axis=0))
 
     def _error(self, first: Point, second: Point) -> float:
-        """The difference of the passes against the way still to go, both as roots of costs."""
+        """The difference between the passes, as a share of what the tolerance allows.
+
+        It is relative to the distance left to the optimum. Both are measured as √(amount·price).
+        """
         apart = np.maximum(np.abs(second.amount - first.amount) - self._resolution, 0)
         error = np.vdot(apart, np.abs(second.price - first.price))
         to_go = np.vdot(self._distance(second), self._offset)
         allowed = self._tolerance * (_ALLOWANCE_FOR_JUMPS if self._g.has_jumps else 1)
-        # Under a linear cost a wrong amount leaves the price as it is, so it counts by itself too.
+        # Under a linear cost a wrong amount does not show in the price, so check amounts too.
         share = max(np.sqrt(error / (to_go + 1e-300)), (apart / self._extent(second)).max())
         return float(share / allowed)
 
     def _implicit(self, h: float, slope: Floats, tangents: Tangents) -> Point | None:
-        """Newton's method for the point at which each link carries its gap times its slope."""
+        """Solve by Newton's method for the end point, where each flow is slope × gap."""
         capacity = h * self._links.weight
         slope = np.minimum(slope, _SHORT_CIRCUIT * tangents.give.max(axis=0) / capacity)
         for _ in range(_MOST_NEWTON_ROUNDS):
@@ -124,11 +135,11 @@ class Step:
     def _balance(
         self, capacity: Floats, slope: Floats, tangents: Tangents
     ) -> tuple[Floats, Floats]:
-        """The prices and flows that agree with the tangents, with no flow beyond g's range."""
+        """Solve the linearised step for prices and flows, with each flow clipped to g's range."""
         links, start = self._links, self._start
         surplus = start.amount - tangents.at - tangents.give * (start.price - tangents.centre)
         slack = float((tangents.give * self._slack).min()) / 100
-        held = np.zeros_like(slope)  # the flows of the links that are at the end of the range
+        held = np.zeros_like(slope)  # the flow of each clipped link, and 0 for the others
         for _ in range(_MOST_CLIPPING_ROUNDS):
             free = np.where(held == 0, slope, 0.0)
             flow = held + free * self._gaps

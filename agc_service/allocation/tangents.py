@@ -1,8 +1,8 @@
-"""Each agent's price as a straight line near its amount, from the gradient alone.
+"""Linearises each agent's price around its amount, for Newton's method.
 
-The slope is a difference over a very narrow window. Where the gradient jumps inside the window,
-as at the limit of an exact penalty, the line is all but vertical: the agent stays where it is,
-takes any price within the jump, and passes on what it receives.
+The slope is a finite difference of the gradient over a very narrow window. If the gradient jumps
+inside the window, as at the limit of an exact penalty, the line is almost vertical. The agent then
+stays where it is at any price within the jump, and passes on to its neighbours what it receives.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,10 @@ from agc_service.allocation.arguments import Floats
 
 
 class Tangents(NamedTuple):
-    """amount ≈ at + give·(price − centre), which is exact enough within centre ± leeway."""
+    """amount ≈ at + give·(price − centre), for prices within centre ± leeway.
+
+    `give` is the change in amount per unit of price: the inverse of the cost's curvature.
+    """
 
     at: Floats
     centre: Floats
@@ -41,7 +44,7 @@ def tangents_at(agents: Agents, amount: Floats) -> Tangents:
 def follow(
     agents: Agents, old: Tangents, amount: Floats, price: Floats, slack: Floats
 ) -> tuple[Tangents, bool]:
-    """Tangents for the point to which the old ones led, and whether they led there rightly."""
+    """New tangents at `amount`, and whether `price` is within `slack` of the true price there."""
     # An agent on a kink keeps its window, so that it cannot creep off it.
     widths = np.where(np.abs(price - old.centre) <= old.leeway, 2, 1)
     stays = np.abs(amount - old.at) <= widths * old.give * old.leeway
@@ -50,7 +53,7 @@ def follow(
     wrong = ~(np.abs(error) <= slack)
     if not wrong.any():
         return new, True
-    # Newton's method would leap to and fro over a kink or a wall: go back to where it begins.
+    # Newton's method would jump back and forth over a kink or a steep penalty, so bisect there.
     overshot = wrong & ~stays & ~(error * np.sign(amount - old.at) <= np.abs(price - old.centre))
     if overshot.any():
         new = tangents_at(agents, _meeting(agents, old.at, new.at, price, overshot))
@@ -60,7 +63,7 @@ def follow(
 def _meeting(
     agents: Agents, start: Floats, end: Floats, price: Floats, chosen: NDArray[np.bool_]
 ) -> Floats:
-    """For the chosen entries, the point between start and end at which the price is met."""
+    """For the chosen entries, the amount between start and end at which the price is `price`."""
     inner, span = np.where(chosen, start, end), np.where(chosen, end - start, 0.0)
     widths = float((np.abs(span) / agents.resolution(start)).max())
     for _ in range(int(np.log2(min(widths, 1e30))) + 8):

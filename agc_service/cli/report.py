@@ -15,7 +15,7 @@ _WORST_OVERLOADS = 8  # hundreds would push a shortfall off the screen
 
 
 def print_dispatch(event: Event, before: Sequence[Unit], units: Sequence[Unit]) -> None:
-    """A grid's first event. It starts from `before`, so that a trip shows what was lost."""
+    """Print a grid's first event. Start values come from `before`, so a trip shows its loss."""
     assert event.schedule is not None
     rows = []
     start_mw = [unit.base_p_mw for unit in before]
@@ -49,7 +49,7 @@ def status_line(event: Event) -> str:
 
 
 def print_concerns(event: Event) -> None:
-    """Warnings, shortfalls among them, and overloads: on standard error, whatever the format."""
+    """Print warnings, shortfalls and overloads to standard error, in every output format."""
     overloads = sorted(event.overloads, key=lambda overload: -overload.peak_loading_pct)
     for overload in overloads[:_WORST_OVERLOADS]:
         until = "on" if overload.to_s is None else f"to {overload.to_s:,.0f} s"

@@ -1,10 +1,10 @@
-"""Messages for a terminal, in which users' text stays text."""
+"""Prints messages to a terminal, with control characters in users' text escaped."""
 
 import typer
 
 
 def printable(text: str) -> str:
-    """The text with its control characters spelt out, so that it cannot steer the terminal."""
+    """The text with its control characters escaped, so that a terminal does not act on them."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 

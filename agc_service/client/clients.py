@@ -6,7 +6,7 @@ import weakref
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import ExitStack, asynccontextmanager
 from functools import wraps
-from typing import Any, Concatenate, ParamSpec, Self, TypeAlias
+from typing import Any, Concatenate, ParamSpec, Self, TypeAlias, cast
 
 import httpx
 
@@ -25,16 +25,11 @@ _RETRIES = 3
 def _blocking(
     route: Route[Arguments, Result],
 ) -> Callable[Concatenate["Client", Arguments], Result]:
+    """Make a method of `Client` from a route, with its arguments and docstring."""
+
     @wraps(route)
     def method(self: "Client", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        call, reply = route(self._session, *args, **kwargs), None
-        while True:
-            try:
-                step = call.send(reply)
-            except StopIteration as end:
-                result: Result = end.value
-                return result
-            reply = self._take(step)
+        return self._run(route(self._session, *args, **kwargs))
 
     return method
 
@@ -42,18 +37,13 @@ def _blocking(
 def _awaiting(
     route: Route[Arguments, Result],
 ) -> Callable[Concatenate["AsyncClient", Arguments], Coroutine[Any, Any, Result]]:
+    """The same for `AsyncClient`."""
+
     @wraps(route)
     async def method(
         self: "AsyncClient", /, *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
-        call, reply = route(self._session, *args, **kwargs), None
-        while True:
-            try:
-                step = call.send(reply)
-            except StopIteration as end:
-                result: Result = end.value
-                return result
-            reply = await self._take(step)
+        return await self._run(route(self._session, *args, **kwargs))
 
     return method
 
@@ -101,12 +91,22 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _take(self, step: httpx.Request | float) -> Reply | None:
-        if not isinstance(step, httpx.Request):
-            time.sleep(step)
-            return None
+    def _run(self, call: Call[Result]) -> Result:
+        """Send each request that the call yields, and wait out each pause, until it returns."""
+        reply = None
+        while True:
+            try:
+                step = call.send(reply)
+            except StopIteration as returned:
+                return cast(Result, returned.value)
+            if isinstance(step, httpx.Request):
+                reply = self._send(step)
+            else:
+                time.sleep(step)
+
+    def _send(self, request: httpx.Request) -> Reply:
         try:
-            return self._http.send(step)
+            return self._http.send(request)
         except httpx.RequestError as error:
             return error
 
@@ -170,12 +170,21 @@ class AsyncClient:
     async def __aexit__(self, *_: object) -> None:
         await self.aclose()
 
-    async def _take(self, step: httpx.Request | float) -> Reply | None:
-        if not isinstance(step, httpx.Request):
-            await asyncio.sleep(step)
-            return None
+    async def _run(self, call: Call[Result]) -> Result:
+        reply = None
+        while True:
+            try:
+                step = call.send(reply)
+            except StopIteration as returned:
+                return cast(Result, returned.value)
+            if isinstance(step, httpx.Request):
+                reply = await self._send(step)
+            else:
+                await asyncio.sleep(step)
+
+    async def _send(self, request: httpx.Request) -> Reply:
         try:
-            return await self._http.send(step)
+            return await self._http.send(request)
         except httpx.RequestError as error:
             return error
 

@@ -33,9 +33,9 @@ def throwaway_service(listener: socket.socket | None = None) -> Iterator[str]:
 @contextmanager
 def serving(database: Path, listener: socket.socket | None = None) -> Iterator[str]:
     """The URL of a service that is ready. Without a `listener`, it takes any free port."""
-    # In the caller's thread, a failure is raised where it can be seen, and Ctrl+C works.
+    # Compile in the caller's thread, so that a failure reaches the caller and Ctrl+C works.
     warm_up()
-    # This skips the AGC_ variables, which describe some other service.
+    # model_construct ignores the AGC_ variables, which may point at a real database.
     app = create_app(Settings.model_construct(database=str(database)))
     config = uvicorn.Config(app, lifespan="on", ws="none", log_config=None, workers=1)
     server = uvicorn.Server(config)

@@ -1,7 +1,12 @@
-"""Requests, retries, paging and errors, with no input or output of their own.
+"""Retries, paging and errors, written once for the blocking and the asynchronous client.
 
-Each call is a generator. It yields a request to send, or a number of seconds to wait, and is
-given what came of it. So the blocking and the asynchronous client share all their logic.
+Nothing here touches the network. A `Call` is a generator that tells the client what to do next:
+
+    reply = yield request    # the client sends it, and gives back the response or the error
+    yield 0.5                # the client waits that many seconds
+    return result            # what the client's method returns
+
+`Client._run` and `AsyncClient._run` carry out those steps.
 """
 
 import random
@@ -47,7 +52,7 @@ class Session:
             yield _pause_s(reply, attempt)
             attempt += 1
             reply = yield request
-        # The attempt whose answer was lost may be the one that deleted it.
+        # A 404 on a retried DELETE means that an earlier attempt worked and its answer was lost.
         already_deleted = attempt > 0 and method == "DELETE" and reply.status_code == 404
         if not (reply.is_success or already_deleted):
             raise _error(reply)
@@ -72,8 +77,8 @@ class Session:
             items += page.items
             if page.next is None or (limit is not None and len(items) >= limit):
                 return items[:limit]
-            # Only the link's query is followed: behind a proxy its host may not be the one that
-            # the caller chose, and the key goes nowhere else.
+            # Use only the query of the `next` link. Behind a proxy the link may name another
+            # host, and the API key must not be sent there.
             query = dict(httpx.URL(page.next).params)
 
 
@@ -88,7 +93,7 @@ def read(model: type[Model], response: httpx.Response) -> Model:
 
 def _pause_s(reply: Reply, attempt: int) -> float:
     asked = reply.headers.get("Retry-After", "") if isinstance(reply, httpx.Response) else ""
-    # The random share keeps callers that failed together from coming back together.
+    # The jitter keeps callers that failed together from retrying together.
     backoff_s = _FIRST_PAUSE_S * 2 ** min(attempt, 10) * random.uniform(0.5, 1.0)
     return min(float(asked) if asked.isdecimal() else backoff_s, _LONGEST_PAUSE_S)
 

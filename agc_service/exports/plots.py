@@ -51,14 +51,14 @@ def plot_plan(plan: Plan, title: str) -> Figure:
 
 
 def _ramp_use_pct(timeline: Timeline, fleet: Fleet) -> Floats:
-    """Each unit's rate in each step, as a share of its limit that way; negative when it falls."""
+    """Each unit's rate in each step, in % of its ramp limit in that direction. Down is negative."""
     rate_mw_per_s = np.diff(timeline.p_mw, axis=0) / np.diff(timeline.t_s)[:, None]
     limit = np.where(rate_mw_per_s > 0, fleet.ramp_up_mw_per_s, fleet.ramp_down_mw_per_s)
     return np.asarray(100 * rate_mw_per_s / np.where(limit > 0, limit, np.inf))
 
 
 def _with_a_step(timeline: Timeline) -> Timeline:
-    """A schedule of one point holds; draw it as a minute of that."""
+    """Extend a schedule of one point to a minute, so that there is a line to draw."""
     if len(timeline.t_s) > 1:
         return timeline
     return Timeline(np.array([0.0, 60.0]), *(values.repeat(2, axis=0) for values in timeline[1:]))
@@ -71,7 +71,7 @@ def _draw_cover(axes: Axes, timeline: Timeline, total_mis_mw: float) -> None:
     axes.fill_between(
         t_min, delivered_mw, total_mis_mw, color="C1", alpha=0.25, linewidth=0, label="Uncovered"
     )
-    axes.update_datalim([(0, -1), (0, 1)])  # or rounding alone would fill the panel
+    axes.update_datalim([(0, -1), (0, 1)])  # so rounding errors are not magnified
     axes.autoscale_view()
     axes.set_ylabel("Fleet (MW)")
 

@@ -1,1 +1,1 @@
-"""`dispatch` and `load_grid`, with what they and the clients take and return."""
+"""`dispatch` and `load_grid`, and the argument and result types that the clients share."""

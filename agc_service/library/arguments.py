@@ -1,4 +1,4 @@
-"""What Python callers pass to `dispatch` and to the clients, and its form on the wire."""
+"""The arguments of `dispatch` and the clients, and their conversion to JSON and bytes."""
 
 import json
 import reprlib
@@ -64,7 +64,7 @@ class EventFields(TypedDict, total=False):
 
 
 def plain(fields: Mapping[str, object]) -> dict[str, Any]:
-    """The fields that are not None, as JSON's own types. NaN stays, to be refused by name."""
+    """Convert to JSON types, and drop Nones. NaN is kept, so validation can name its field."""
     given = {}
     for name, value in fields.items():
         if value is not None:

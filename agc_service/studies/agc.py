@@ -30,7 +30,7 @@ def run_study(
     shown = int(_ramp_shares(problem, runs["fixed_time"]).max(axis=0).argmax())
     curves = {name: _curves(problem, best_mw, run, shown) for name, run in runs.items()}
     best_cost_per_h = problem.cost.value(best_mw)
-    # Below this, a residual is the rounding of the costs and of the penalty's corner.
+    # A smaller residual is only rounding error, in the costs or at the kink of the penalty.
     noise_per_h = 1e-12 * (1 + abs(best_cost_per_h))
     table = [_row(name, problem, run, curves[name], noise_per_h) for name, run in runs.items()]
     settings = {

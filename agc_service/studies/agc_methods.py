@@ -47,7 +47,7 @@ def follow(g: Map, problem: AgcProblem, horizon_min: float, report: Report) -> T
 
 
 def momentum(problem: AgcProblem) -> float:
-    """Nesterov's choice for the slowest mode that the graph and the flattest cost allow."""
+    """Nesterov's momentum, tuned to the slowest decay rate: 2 × the least c2 × the graph's λ₂."""
     slowest = 2 * problem.fleet.curves.c2.min() * graphs.algebraic_connectivity(problem.graph)
     root = min(float(slowest * _ROUND_MIN) ** 0.5, 1.0)
     return min((1 - root) / (1 + root), _MOST_MOMENTUM)
@@ -77,7 +77,7 @@ def initialization_free(problem: AgcProblem, horizon_min: float, report: Report)
     h, n = horizon_min / steps, len(problem.fleet)
     links = sparse.diags_array(problem.graph @ np.ones(n)) - problem.graph
     implicit = splu(sparse.csc_array(sparse.eye_array(n) + h * links + h**2 * (links @ links)))
-    # A cost this steep would make the explicit step in x unstable.
+    # Shorten the explicit step in x where a steep cost would make it unstable.
     pace = h / max(1.0, 2 * h * float(problem.fleet.curves.c2.max()))
     kept = set(np.geomspace(1, steps, _PRIMAL_DUAL_POINTS).round().tolist())
     x = problem.start_mw
@@ -110,7 +110,7 @@ def service(problem: AgcProblem, horizon_min: float, report: Report) -> Trajecto
     t_min, x_mw = timeline.t_s / 60, timeline.p_mw - fleet.base_p_mw
     if t_min[-1] >= horizon_min * (1 - 1e-9):
         return Trajectory(t_min, x_mw)
-    # It holds. A point one step on lets the rate drop to zero there, not slope to the horizon.
+    # The schedule settled early. An extra point makes the plotted rate drop to zero at once.
     held_min = [min(t_min[-1] + step_s / 60, (t_min[-1] + horizon_min) / 2), horizon_min]
     return Trajectory(np.append(t_min, held_min), np.vstack([x_mw, x_mw[-1], x_mw[-1]]))
 

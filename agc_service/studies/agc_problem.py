@@ -47,7 +47,7 @@ def paper_units() -> list[Unit]:
 
 
 def pose(units: Sequence[Unit], p_mis_mw: float | None, seed: int) -> AgcProblem:
-    """Without a mismatch, it takes 5 % of the output, or half the upward reserve if less."""
+    """The default mismatch is 5 % of the output, or half the upward reserve if that is less."""
     fleet = _movable(Fleet(units))
     low_mw, high_mw = (edge_mw - fleet.base_p_mw for edge_mw in fleet.band)
     least_mw, most_mw = float(low_mw.sum()), float(high_mw.sum())
@@ -85,7 +85,10 @@ def _movable(fleet: Fleet) -> Fleet:
 
 
 def _ring(fleet: Fleet, seed: int) -> Matrix:
-    """Random weights of at most half the slower end's ramp, so |g| ≤ 1 keeps every ramp."""
+    """A ring with random weights, each at most half the ramp rate of the link's slower unit.
+
+    A unit has two links, so any protocol with |g| ≤ 1 keeps it within its ramp rate.
+    """
     ring = graphs.with_random_weights(graphs.ring(len(fleet)), 0.25, 0.5, seed=seed).tocoo()
     ramp = _slower_ramp_mw_per_min(fleet)
     ring.data *= np.minimum(ramp[ring.row], ramp[ring.col])

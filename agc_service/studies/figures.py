@@ -1,4 +1,4 @@
-"""The figures, two journal columns wide, in colours and dashes that stay apart in grey."""
+"""The figures, two journal columns wide, with lines that are distinct in greyscale too."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -73,7 +73,7 @@ def agc_figure(curves: Curves, unit: Unit) -> Figure:
     residual.set_xlim(0, run["t_min"][-1])
     _dress(residual, "(a) Cost above the optimum", "Time (min)", "$|F - F^*|$ (cost per hour)")
 
-    # The rates matter while the units move, which is for about as long as the service needs.
+    # Show the rates only while the units move: three times as long as the service takes.
     busy_min = time_to_stay_below(run["t_min"], run["ramp_use_pct"], 1.0)
     shown_min = min(3 * (busy_min or np.inf), run["t_min"][-1])
     limits = {rate: (unit.ramp_up_mw_per_min, -unit.ramp_down_mw_per_min), use: (100.0,)}

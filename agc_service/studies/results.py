@@ -1,4 +1,4 @@
-"""What a study hands over, and the files that it becomes."""
+"""A study's results, and writing them to files."""
 
 import csv
 import json
@@ -14,7 +14,7 @@ from agc_service.allocation.arguments import Floats
 
 Cell = str | float | bool | None
 
-# Given a run's name, the function to tell what share of that run is done.
+# Takes a run's name, and returns a function to call with the share of that run that is done.
 Progress = Callable[[str], Callable[[float], object]]
 
 
@@ -47,7 +47,7 @@ def write_results(results: Results, folder: Path) -> list[Path]:
 
 
 def time_to_stay_below(t: Floats, values: Floats, level: float) -> float | None:
-    """When the values pass `level` for the last time, or None if they end above it."""
+    """The time after which the values stay below `level`, or None if they end above it."""
     above = np.flatnonzero(values > level)
     if not above.size:
         return float(t[0])

@@ -13,7 +13,7 @@ from agc_service.studies.results import Cell, Progress, Results, time_to_stay_be
 AGENTS, DIMENSION, TOTAL, GRAPHS, SWITCH_EVERY_S = 100, 4, 10.0, 4, 0.1
 PROTOCOLS = {"log_quantizer": protocols.log_quantizer(1.0), "saturation": protocols.saturation(1.0)}
 
-# The paper says only "random" of these. A mean degree of 2 leaves each graph in parts.
+# The paper only calls these "random". With two links per agent, each graph is disconnected.
 LINK_PROBABILITY = 0.02
 RANGES = {
     "a": (0.5, 1.5),
