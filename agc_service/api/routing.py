@@ -2,8 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Coroutine
-from inspect import signature
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from fastapi import APIRouter
 from fastapi.routing import APIRoute
@@ -18,6 +17,9 @@ from agc_service.schemas import parse
 CSV: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
 }
+
+_Endpoint = TypeVar("_Endpoint", bound=Callable[..., Coroutine[Any, Any, Response]])
+_POLLED: set[Callable[..., Any]] = set()
 
 _MEANINGS = {
     401: "No key, or one that is unknown or revoked.",
@@ -50,17 +52,27 @@ def operation_id(route: APIRoute) -> str:
     return route.name
 
 
+def polled(endpoint: _Endpoint) -> _Endpoint:
+    """Mark an endpoint `(request, grid, query)` to be called directly, once its query is read.
+
+    For FastAPI to read the same parameters again would take a third of a poll's time. A route that
+    has dependencies takes the ordinary way all the same.
+    """
+    _POLLED.add(endpoint)
+    return endpoint
+
+
 class _StrictRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         models: list[Any] = [field.field_info.annotation for field in self.dependant.query_params]
         model = models[0] if models else None
-        is_plain = list(signature(self.endpoint).parameters) == ["request", "grid", "query"]
+        is_direct = self.endpoint in _POLLED and not self.dependant.dependencies
 
         async def checked(request: Request) -> Response:
             items = request.query_params.multi_items() if request.scope["query_string"] else []
             query = _read_query(model, items)
-            if is_plain:  # for FastAPI to read the same again would take a third of a poll's time
+            if is_direct:
                 grid = request.path_params["grid"]
                 return cast(Response, await self.endpoint(request, grid, query))
             return await handle(request)

@@ -11,7 +11,14 @@ from starlette.requests import Request
 
 from agc_service.api.metrics import Metrics
 from agc_service.api.peers import Peers
-from agc_service.api.workers import LOOKUP_THREADS, Arguments, Result, Solvers, Threads
+from agc_service.api.workers import (
+    LOOKUP_THREADS,
+    Arguments,
+    Lane,
+    Result,
+    Threads,
+    while_connected,
+)
 from agc_service.config.settings import Settings
 from agc_service.database.engine import Database
 from agc_service.database.keys import any_key_made
@@ -32,7 +39,12 @@ class Runtime:
         self.database = Database(settings.database, settings.database_timeout_s)
         self.store = Store(self.database)
         self.metrics = Metrics(self.store)
-        self.solvers = Solvers(settings.solver_threads, settings.queue_size)
+        # Work that moves units has threads of its own, and holds them only briefly.
+        self.solvers = Lane("events", settings.solver_threads, settings.queue_size)
+        # Slow work gets fewer, since each busy thread competes with polls for the interpreter.
+        fewer = (settings.solver_threads + 1) // 2
+        self.long_solves = Lane("long solves", fewer, settings.queue_size)
+        self.studies = Lane("previews, uploads and studies", fewer, settings.queue_size)
         self.readers = Threads("reader", LOOKUP_THREADS)
         self.pollers = Threads("poller", LOOKUP_THREADS)
         self.has_keys = False  # once true, always true
@@ -52,6 +64,19 @@ class Runtime:
             return job(*args, **kwargs)
         return await self.pollers.run(job, *args, **kwargs)
 
+    async def study(
+        self,
+        request: Request,
+        grid: str,
+        job: Callable[Arguments, Result],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Result:
+        """Run slow work that no unit waits for. It is dropped if its caller leaves the queue."""
+        with self.studies.place(grid):
+            work = self.studies.run_in_turn(grid, job, *args, **kwargs)
+            return await while_connected(request, work)
+
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         peers = self._peers
@@ -67,7 +92,13 @@ class Runtime:
             yield
         finally:
             await warming
-            for threads in (self.solvers, self.readers, self.pollers):
+            for threads in (
+                self.solvers,
+                self.long_solves,
+                self.studies,
+                self.readers,
+                self.pollers,
+            ):
                 threads.close()
             self.database.close()
 

@@ -1,11 +1,14 @@
 """The threads that do a worker's slow work, so that its event loop is always free for polls."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections import Counter
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, contextmanager
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 from weakref import WeakValueDictionary
+
+from starlette.requests import ClientDisconnect, Request
 
 from agc_service.errors import UnavailableError
 
@@ -22,35 +25,82 @@ class Threads:
     async def run(
         self, job: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
-        return await asyncio.wrap_future(self._executor.submit(job, *args, **kwargs))
+        """If the caller is cancelled, a job that has not begun is dropped."""
+        future = self._executor.submit(job, *args, **kwargs)
+        try:
+            return await asyncio.wrap_future(future)
+        except asyncio.CancelledError:
+            # A thread cannot be stopped, so its caller keeps its place and its turn until the end.
+            if not future.cancel():
+                await asyncio.gather(asyncio.wrap_future(future), return_exceptions=True)
+            raise
 
     def close(self) -> None:
         self._executor.shutdown()
 
 
-class Solvers(Threads):
-    """Threads for solves, uploads and power flows, with a bounded queue before them."""
+class Lane(Threads):
+    """Threads for one kind of work, with a bounded queue that the grids share fairly.
 
-    def __init__(self, count: int, queue_size: int) -> None:
-        super().__init__("solver", count)
-        self._places = count + queue_size
+    A grid that waits for its `turn` has one job at a time in the threads' queue, so the grids
+    alternate however many requests each has sent.
+    """
+
+    def __init__(self, work: str, count: int, queue_size: int) -> None:
+        super().__init__(work, count)
+        self._work, self._places = work, count + queue_size
+        self._taken = Counter[str]()
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     @contextmanager
-    def place(self) -> Iterator[None]:
-        """Hold a place, in the queue and then at work, or be refused at once."""
-        if not self._places:
+    def place(self, grid: str = "") -> Iterator[None]:
+        """Hold a place, in the queue and then at work, or be refused at once.
+
+        As many places again are kept for grids that hold none, so one grid cannot shut others out.
+        """
+        if self._taken.total() >= self._places * (1 if grid in self._taken else 2):
             raise UnavailableError(
-                "Too many solves and uploads are waiting. Nothing was stored. Try again shortly."
+                f"Too many {self._work} are waiting. Nothing was stored. Try again shortly."
             )
-        self._places -= 1
+        self._taken[grid] += 1
         try:
             yield
         finally:
-            self._places += 1
+            self._taken[grid] -= 1
+            if not self._taken[grid]:
+                del self._taken[grid]
 
     @asynccontextmanager
     async def turn(self, grid: str) -> AsyncIterator[None]:
-        """Wait for the grid's earlier events, without taking a thread from other grids."""
+        """Wait for the grid's earlier jobs, without taking a thread from other grids."""
         async with self._turns.setdefault(grid, asyncio.Lock()):
             yield
+
+    async def run_in_turn(
+        self,
+        grid: str,
+        job: Callable[Arguments, Result],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Result:
+        async with self.turn(grid):
+            return await self.run(job, *args, **kwargs)
+
+
+async def while_connected(request: Request, work: Coroutine[Any, Any, Result]) -> Result:
+    """Do the work unless its caller hangs up first. The request's body must have been read."""
+    working, leaving = asyncio.ensure_future(work), asyncio.ensure_future(_disconnect(request))
+    try:
+        await asyncio.wait([working, leaving], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        leaving.cancel()
+        working.cancel()
+        await asyncio.gather(working, leaving, return_exceptions=True)
+    if working.cancelled():
+        raise ClientDisconnect
+    return working.result()
+
+
+async def _disconnect(request: Request) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass

@@ -1,9 +1,12 @@
+from collections import namedtuple
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
+from agc_service.database import schedules
 from agc_service.database.encoding import decode_matrix, encode_matrix
 from agc_service.database.schedules import STEPS_PER_CHUNK, encode_schedule, to_matrix
 from agc_service.dispatching.model.timeline import Timeline
@@ -28,6 +31,20 @@ def test_chunks_hold_every_point_and_share_their_ends(points):
         expected = to_matrix(timeline)[k * STEPS_PER_CHUNK : (k + 1) * STEPS_PER_CHUNK + 1]
         assert chunk.start_s == expected[0, 0]
         assert np.array_equal(to_matrix(chunk.decode()), expected)
+
+
+def test_a_chunk_stores_the_fields_that_a_timeline_gains(monkeypatch):
+    fields = [*Timeline._fields[:4], "per_store", "unused", "per_point"]
+    later = namedtuple("Later", fields, defaults=[None] * 3)
+    values = np.random.default_rng(0).normal(size=(150, 8))
+    first = (np.arange(150.0), values[:, :3], values[:, 3], values[:, 4])
+    old_chunks = encode_schedule(Timeline(*first))
+    monkeypatch.setattr(schedules, "Timeline", later)
+
+    timeline = later(*first, values[:, 5:7], None, values[:, 7])
+
+    np.testing.assert_equal(schedules.decode_schedule(encode_schedule(timeline)), timeline)
+    np.testing.assert_equal(schedules.decode_schedule(old_chunks), later(*first))
 
 
 def test_ramps_and_holds_take_little_room():

@@ -54,7 +54,7 @@ def test_past_the_queue_is_a_503_and_polls_are_still_served(database, monkeypatc
             (turned_away,) = wait(posts, PATIENCE_S, FIRST_COMPLETED).done
             refused(turned_away.result(), 503)
             assert turned_away.result().headers["retry-after"] == "1"
-            refused(api.put("/v1/grids/other?case=case9"), 503)
+            ok(api.put("/v1/grids/other?case=case9"), 201)  # uploads have a queue of their own
             assert grid.get("setpoints")["event"] is None
             assert grid.events() == []
             ok(api.get("/readyz"))

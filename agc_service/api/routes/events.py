@@ -74,15 +74,15 @@ async def post_event(
             runtime.metrics.count_solve(method, time.perf_counter() - began_s)
         return _event_answer(grid, recorded, is_minimal=is_minimal)
 
-    with solvers.place():
-        if len(body) <= _QUICK_TO_PARSE_BYTES:
-            event = _parse(body, idempotency_key)
-        else:
+    if len(body) <= _QUICK_TO_PARSE_BYTES:
+        event = _parse(body, idempotency_key)
+    else:
+        with solvers.place(grid):
             event = await solvers.run(_parse, body, idempotency_key)
-        if event.dry_run:
-            return await solvers.run(answer, event)
-        async with solvers.turn(grid):
-            return await solvers.run(answer, event)
+    if event.dry_run:
+        return await runtime.study(request, grid, answer, event)
+    with solvers.place(grid):
+        return await solvers.run_in_turn(grid, answer, event)
 
 
 @router.get("/v1/grids/{grid}/events", response_model=Page[Event], responses=problems(404))

@@ -57,8 +57,7 @@ async def put_grid(
     runtime = runtime_of(request)
     async with read_upload(request) as upload:
         _check_new_grid(grid, query, upload)
-        with runtime.solvers.place():
-            return await runtime.solvers.run(_add, runtime.store, grid, query, upload)
+        return await runtime.study(request, grid, _add, runtime.store, grid, query, upload)
 
 
 @router.get("/v1/grids", response_model=Page[GridSummary])
@@ -109,9 +108,10 @@ async def delete_grid(
 ) -> Response:
     """Delete a grid with all its events and schedules."""
     runtime = runtime_of(request)
-    with runtime.solvers.place():
-        async with runtime.solvers.turn(grid):
-            await runtime.solvers.run(grids.delete_grid, runtime.store, grid, force=query.force)
+    with runtime.solvers.place(grid):
+        await runtime.solvers.run_in_turn(
+            grid, grids.delete_grid, runtime.store, grid, force=query.force
+        )
     return Response(status_code=204)
 
 

@@ -9,7 +9,7 @@ from starlette.responses import Response
 
 from agc_service.api.answers import json_answer, model_answer, timeline_answer
 from agc_service.api.queries import AtQuery, FlowsQuery, GridName, TrajectoryQuery
-from agc_service.api.routing import CSV, keyed_router, problems
+from agc_service.api.routing import CSV, keyed_router, polled, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.schemas import Flows, Setpoints, Trajectory
 from agc_service.service import in_force, trajectory
@@ -20,6 +20,7 @@ router = keyed_router("In force")
 
 
 @router.get("/v1/grids/{grid}/setpoints", response_model=Setpoints, responses=problems(404))
+@polled
 async def get_setpoints(
     request: Request, grid: GridName, query: Annotated[AtQuery, Query()]
 ) -> Response:
@@ -60,8 +61,7 @@ async def get_network(
 
         return json_answer(networks.get_network(runtime.store, grid, query.at))
 
-    with runtime.solvers.place():
-        return await runtime.solvers.run(answer)
+    return await runtime.study(request, grid, answer)
 
 
 @router.get("/v1/grids/{grid}/flows", response_model=Flows, responses=problems(404))
@@ -76,5 +76,4 @@ async def get_flows(
 
         return model_answer(networks.get_flows(runtime.store, grid, query.at, query.power_flow))
 
-    with runtime.solvers.place():
-        return await runtime.solvers.run(answer)
+    return await runtime.study(request, grid, answer)

@@ -1,0 +1,30 @@
+from typing import Annotated
+
+import pytest
+from fastapi import Depends, FastAPI, HTTPException, Query
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.testclient import TestClient
+
+from agc_service.api.queries import AtQuery
+from agc_service.api.routing import keyed_router, polled
+
+
+def deny():
+    raise HTTPException(403)
+
+
+@pytest.mark.parametrize("is_polled", [False, True])
+@pytest.mark.parametrize("guarded", ["nothing", "route", "router"])
+def test_no_route_skips_a_dependency(is_polled, guarded):
+    async def endpoint(request: Request, grid: str, query: Annotated[AtQuery, Query()]):
+        return Response(grid)
+
+    guards = {guarded: [Depends(deny)]}
+    router, app = keyed_router("Test"), FastAPI()
+    router.get("/{grid}", dependencies=guards.get("route"))(
+        polled(endpoint) if is_polled else endpoint
+    )
+    app.include_router(router, dependencies=guards.get("router"))
+
+    assert TestClient(app).get("/g").status_code == (200 if guarded == "nothing" else 403)
