@@ -1,8 +1,9 @@
 """Routers whose routes refuse a query parameter that they do not know."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Coroutine
-from typing import Any, TypeVar, cast
+from functools import cache
+from typing import Any, get_args, get_origin
 
 from fastapi import APIRouter
 from fastapi.routing import APIRoute
@@ -17,9 +18,6 @@ from agc_service.schemas import parse
 CSV: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
 }
-
-_Endpoint = TypeVar("_Endpoint", bound=Callable[..., Coroutine[Any, Any, Response]])
-_POLLED: set[Callable[..., Any]] = set()
 
 _MEANINGS = {
     401: "No key, or one that is unknown or revoked.",
@@ -52,48 +50,57 @@ def operation_id(route: APIRoute) -> str:
     return route.name
 
 
-def polled(endpoint: _Endpoint) -> _Endpoint:
-    """Mark an endpoint `(request, grid, query)` to be called directly, once its query is read.
-
-    For FastAPI to read the same parameters again would take a third of a poll's time. A route that
-    has dependencies takes the ordinary way all the same.
-    """
-    _POLLED.add(endpoint)
-    return endpoint
-
-
 class _StrictRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-        models: list[Any] = [field.field_info.annotation for field in self.dependant.query_params]
-        model = models[0] if models else None
-        is_direct = self.endpoint in _POLLED and not self.dependant.dependencies
+        handle, model = super().get_route_handler(), query_model(self)
 
         async def checked(request: Request) -> Response:
-            items = request.query_params.multi_items() if request.scope["query_string"] else []
-            query = _read_query(model, items)
-            if is_direct:
-                grid = request.path_params["grid"]
-                return cast(Response, await self.endpoint(request, grid, query))
+            read_query(model, request)
             return await handle(request)
 
         return checked
 
 
-def _read_query(model: type[BaseModel] | None, items: list[tuple[str, str]]) -> BaseModel | None:
+def query_model(route: APIRoute) -> type[BaseModel] | None:
+    models: list[Any] = [field.field_info.annotation for field in route.dependant.query_params]
+    return models[0] if models else None
+
+
+def read_query(model: type[BaseModel] | None, request: Request) -> BaseModel | None:
     """Word the faults as those of a body are worded, and find those that FastAPI lets pass."""
-    query, faults = None, []
-    for name, count in Counter(name for name, _ in items).items():
-        if model is None:
-            detail = f"{name[:80]} is unknown. This route takes no query parameters."
-            faults.append(Fault(detail, pointer(name)))
-        elif count > 1:
-            faults.append(Fault(f"{name[:80]} is given {count} times. Keep one.", pointer(name)))
+    if not request.scope["query_string"]:
+        return None if model is None else _default_query(model)
+    given = defaultdict(list)
+    for name, value in request.query_params.multi_items():
+        given[name].append(value)
+    if model is None:
+        unknown = "is unknown. This route takes no query parameters."
+        raise InvalidInputError(*(Fault(f"{name[:80]} {unknown}", pointer(name)) for name in given))
+    repeatable = _list_fields(model)
+    faults = [
+        Fault(f"{name[:80]} is given {len(values)} times. Keep one.", pointer(name))
+        for name, values in given.items()
+        if len(values) > 1 and name not in repeatable
+    ]
     try:
-        if model is not None:
-            query = parse(model, dict(items))
+        query = parse(model, {k: v if k in repeatable else v[-1] for k, v in given.items()})
     except InvalidInputError as error:
-        faults += error.faults
+        raise InvalidInputError(*faults, *error.faults) from None
     if faults:
         raise InvalidInputError(*faults)
     return query
+
+
+@cache
+def _default_query(model: type[BaseModel]) -> BaseModel:
+    return parse(model, {})  # frozen, so requests can share it
+
+
+@cache
+def _list_fields(model: type[BaseModel]) -> set[str]:
+    """The parameters that may be given several times."""
+    return {
+        field.alias or name
+        for name, field in model.model_fields.items()
+        if list in map(get_origin, (field.annotation, *get_args(field.annotation)))
+    }

@@ -6,8 +6,9 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.testclient import TestClient
 
+from agc_service.api.polls import PollShortcut, polled
 from agc_service.api.queries import AtQuery
-from agc_service.api.routing import keyed_router, polled
+from agc_service.api.routing import keyed_router
 
 
 def deny():
@@ -25,6 +26,10 @@ def test_no_route_skips_a_dependency(is_polled, guarded):
     router.get("/{grid}", dependencies=guards.get("route"))(
         polled(endpoint) if is_polled else endpoint
     )
-    app.include_router(router, dependencies=guards.get("router"))
+    if guarded == "router":
+        app.include_router(router, dependencies=guards["router"])
+    else:
+        app.router.routes += router.routes
+    app.add_middleware(PollShortcut, routes=app.routes)
 
     assert TestClient(app).get("/g").status_code == (200 if guarded == "nothing" else 403)

@@ -8,8 +8,9 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from agc_service.api.answers import json_answer, model_answer, timeline_answer
+from agc_service.api.polls import polled
 from agc_service.api.queries import AtQuery, FlowsQuery, GridName, TrajectoryQuery
-from agc_service.api.routing import CSV, keyed_router, polled, problems
+from agc_service.api.routing import CSV, keyed_router, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.schemas import Flows, Setpoints, Trajectory
 from agc_service.service import in_force, trajectory
