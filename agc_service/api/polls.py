@@ -40,7 +40,9 @@ class PollShortcut:
                 if match := route.path_regex.match(scope["path"]):
                     scope["route"], scope["path_params"] = route, match.groupdict()
                     request = Request(scope, receive)
-                    answer = await route.endpoint(request, match["grid"], read_query(model, request))
+                    answer = await route.endpoint(
+                        request, match["grid"], read_query(model, request)
+                    )
                     await answer(scope, receive, send)
                     return
         await self.app(scope, receive, send)
