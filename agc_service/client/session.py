@@ -17,7 +17,7 @@ from typing import Any, TypeAlias, TypeVar
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from agc_service.errors import AgcError, BrokenPromiseError, Fault, UnavailableError
+from agc_service.errors import AgcError, Fault, UnavailableError
 from agc_service.library.arguments import plain
 from agc_service.schemas import Page, Problem
 
@@ -30,7 +30,6 @@ _BUSY = {429, 502, 503, 504}
 _FIRST_PAUSE_S = 0.25
 _LONGEST_PAUSE_S = 10.0
 _PAGE_SIZE = 100
-_ERRORS = {kind.status: kind for kind in AgcError.__subclasses__()}
 
 
 @dataclass(frozen=True)
@@ -124,12 +123,17 @@ def _error(response: httpx.Response) -> AgcError:
         title = problem.title
         faults = [Fault(item.detail, item.pointer) for item in problem.errors]
         faults = faults or [Fault(problem.detail)]
-    kind = _ERRORS.get(status, AgcError)
-    if kind is BrokenPromiseError and title != kind.title:  # it shares 500 with any other failure
-        kind = AgcError
-    error = kind(*faults)
+    error = _error_class(status, title)(*faults)
     error.status, error.title = status, title
     return error
+
+
+def _error_class(status: int, title: str) -> type[AgcError]:
+    for kind in AgcError.__subclasses__():
+        # Any failure may be a 500, so there only the title tells which it is.
+        if kind.status == status and (status != AgcError.status or kind.title == title):
+            return kind
+    return AgcError
 
 
 def _address(request: httpx.Request) -> str:
