@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Iterator
 from itertools import product
+from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
@@ -20,6 +21,7 @@ from tests.public_data import ABSENT, PUBLIC_DATA
 from tests.release.releases import ROOT, export, read_json, run_against, write_json
 
 _METHODS = ("saturated", "central", "participation")
+_ROUNDS = 3
 _TIMING_NOISE = 1.1
 
 
@@ -34,7 +36,9 @@ def main(commit: Annotated[str, typer.Argument(help="The release.")] = "cbc3907"
 
 def measure(commit: str) -> Iterator[Figure]:
     tasks = {name: _task(load()) for name, load in fleets.FLEETS.items()}
-    released, today = (_run(code, list(tasks.values())) for code in (export(commit), ROOT))
+    # The two take turns, so that a busy spell on the machine does not fall on one alone.
+    runs = [_run(code, list(tasks.values())) for code in (export(commit), ROOT) * _ROUNDS]
+    released, today = _fastest(runs[0::2]), _fastest(runs[1::2])
     labels = [(name, event["method"]) for name in tasks for event in tasks[name]["events"]]
     rows = list(zip(labels, released, today, strict=True))
 
@@ -68,6 +72,10 @@ def _run(code: Path, tasks: list[dict]) -> list[dict]:
         write_json(tasks_file, tasks)
         run_against(code, "benchmarks.release_worker", tasks_file, results_file)
         return read_json(results_file)
+
+
+def _fastest(runs: list[list[dict]]) -> list[dict]:
+    return [min(results, key=itemgetter("seconds")) for results in zip(*runs, strict=True)]
 
 
 def _gap_mw(old: dict, new: dict) -> float:

@@ -12,7 +12,7 @@ from agc_service import Client
 from agc_service.schemas import EventRequest
 from tests.release.releases import read_json, write_json
 
-_REPEATS = 7
+_REPEATS = 3
 
 
 def main(tasks_file: Path, results_file: Path) -> None:
