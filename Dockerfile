@@ -1,10 +1,11 @@
 FROM python:3.13-slim AS build
 WORKDIR /source
-COPY pyproject.toml README.md LICENSE ./
+COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY agc_service agc_service
 COPY migrations migrations
 COPY sample_grids sample_grids
-RUN python -m venv /opt/agc && /opt/agc/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/agc && /opt/agc/bin/pip install \
+    --no-cache-dir --prefer-binary --constraint constraints.txt .
 
 FROM python:3.13-slim
 RUN useradd --uid 10001 --no-create-home agc && install -d -o agc /data /var/cache/agc

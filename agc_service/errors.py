@@ -78,6 +78,10 @@ class UnavailableError(AgcError):
     title = "Unavailable"
 
 
+class DatabaseUnavailableError(UnavailableError):
+    """The database failed. The text names it, so it is for operators and not for callers."""
+
+
 def pointer(*path: str | int) -> str:
     """The JSON pointer (RFC 6901) to a place in a document."""
     return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)

@@ -1,26 +1,33 @@
-"""Who may ask what. Every request passes here, so a new route is closed unless listed as open."""
+"""Who is calling. Every request passes here, so a new route is closed unless listed as open."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from urllib.parse import urlsplit
 
+from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from agc_service.api.permissions import check_permission
 from agc_service.api.problems import problem_for
 from agc_service.api.runtime import Runtime, is_loopback
-from agc_service.database.keys import any_key_made
 from agc_service.errors import AgcError, ForbiddenError, UnauthorizedError
-from agc_service.service.keys import Caller, recognise
+from agc_service.service.keys import Caller, has_keys, recognise
 
 DOCS_FILES = "/docs/files"
 
 _ANYONE = Caller(None, "operator")
-_READS = ("GET", "HEAD")
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, runtime: Runtime, open_paths: Collection[str]) -> None:
+    def __init__(
+        self,
+        app: ASGIApp,
+        runtime: Runtime,
+        open_paths: Collection[str],
+        routes: Sequence[BaseRoute],
+    ) -> None:
         self.app, self.runtime, self.open_paths = app, runtime, frozenset(open_paths)
+        self.routes = routes
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http":
@@ -38,7 +45,7 @@ class Guard:
             refusal = self._refusal_of_stranger(headers)
             if is_open and refusal is None:
                 return  # health checks must not depend on the database
-            if await runtime.quickly(any_key_made, runtime.database):
+            if await runtime.quickly(has_keys, runtime.database):
                 runtime.has_keys = True
             elif refusal is not None:
                 raise refusal
@@ -47,11 +54,8 @@ class Guard:
                 return
         if is_open:
             return
-        caller = scope["user"] = await self._key_holder(headers)
-        if caller.role != "operator" and scope["method"] not in _READS:
-            raise ForbiddenError(
-                f"The key {caller.name!r} is a viewer's, and only reads. Use an operator's key."
-            )
+        scope["user"] = await self._key_holder(headers)
+        check_permission(scope["user"], scope, self.routes)
 
     async def _key_holder(self, headers: dict[bytes, bytes]) -> Caller:
         scheme, _, key = headers.get(b"authorization", b"").decode("latin-1").partition(" ")

@@ -1,19 +1,23 @@
 """Writes answers, straight from arrays and stored JSON."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
 import orjson
 from pydantic import BaseModel
 from starlette.requests import Request
-from starlette.responses import Response
+from starlette.responses import Response, StreamingResponse
 
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.api.timelines import Table, as_columns, as_csv
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.exports.tables import schedule_csv
 
 Format = Literal["json", "csv"]
+
+_BLOCK_BYTES = 2**20
 
 
 def json_answer(
@@ -27,8 +31,7 @@ def model_answer(model: BaseModel, status: int = 200) -> Response:
 
 
 def csv_answer(content: bytes, stem: str) -> Response:
-    disposition = {"Content-Disposition": f'attachment; filename="{stem}.csv"'}
-    return Response(content, headers=disposition, media_type="text/csv")
+    return Response(content, headers=_attachment(stem), media_type="text/csv")
 
 
 def page_answer(
@@ -42,28 +45,41 @@ def page_answer(
     return json_answer(orjson.dumps(page))
 
 
-def timeline_answer(
-    ids: Sequence[str], timeline: Timeline, form: Format, stem: str, **fields: Any
-) -> Response:
+def timeline_answer(table: Table, form: Format, stem: str, **fields: Any) -> Response:
     if form == "csv":
-        return csv_answer(schedule_csv(ids, *timeline), stem)
-    return json_answer(orjson.dumps(fields | _schedule(ids, timeline)))
+        return streamed_answer(as_csv(table), headers=_attachment(stem), media_type="text/csv")
+    return streamed_answer(as_columns(table, **fields))
 
 
-def with_schedule(document: bytes, ids: Sequence[str], timeline: Timeline) -> bytes:
-    return b'%b,"schedule":%b}' % (document[:-1], orjson.dumps(_schedule(ids, timeline)))
+def with_schedule(document: bytes, ids: Sequence[str], timeline: Timeline) -> Iterator[bytes]:
+    """An event's JSON with its schedule added, in pieces."""
+    yield document[:-1] + b',"schedule":'
+    yield from as_columns(Table(ids, [timeline]))
+    yield b"}"
 
 
-def _schedule(ids: Sequence[str], timeline: Timeline) -> dict[str, Any]:
-    # A unit at a time: orjson keeps the interpreter's lock, and polls need their turn.
-    return {
-        "t_s": _array(timeline.t_s),
-        "p_mw": dict(zip(ids, map(_array, np.ascontiguousarray(timeline.p_mw.T)), strict=True)),
-        "uncovered_mw": _array(timeline.uncovered_mw),
-        "cost_per_h": _array(timeline.cost_per_h),
-    }
+def streamed_answer(
+    pieces: Iterator[bytes],
+    status: int = 200,
+    headers: Mapping[str, str] | None = None,
+    media_type: str = "application/json",
+) -> Response:
+    """A short answer whole, and a long one as fast as it is read. Call this from a thread."""
+    first = _next_block(pieces)
+    if len(first) < _BLOCK_BYTES:
+        return Response(first, status, headers, media_type)
+    blocks = chain([first], iter(partial(_next_block, pieces), b""))
+    return StreamingResponse(blocks, status, headers, media_type)
 
 
-def _array(values: Floats) -> orjson.Fragment:
-    contiguous = np.ascontiguousarray(values)
-    return orjson.Fragment(orjson.dumps(contiguous, option=orjson.OPT_SERIALIZE_NUMPY))
+def _next_block(pieces: Iterator[bytes]) -> bytes:
+    block = bytearray()
+    for piece in pieces:
+        block += piece
+        if len(block) >= _BLOCK_BYTES:
+            break
+    return bytes(block)
+
+
+def _attachment(stem: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{stem}.csv"'}

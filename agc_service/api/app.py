@@ -13,6 +13,7 @@ from starlette.middleware.cors import CORSMiddleware
 from agc_service.api.access import DOCS_FILES, Guard
 from agc_service.api.observing import Observer
 from agc_service.api.peers import Peers
+from agc_service.api.polls import PollShortcut
 from agc_service.api.problems import install_handlers
 from agc_service.api.routes import events, grids, readings, system
 from agc_service.api.runtime import Runtime
@@ -51,7 +52,8 @@ def create_app(
     install_handlers(app)
 
     # From the inside out.
-    app.add_middleware(Guard, runtime=runtime, open_paths=_OPEN_PATHS)
+    app.add_middleware(PollShortcut, routes=app.routes)
+    app.add_middleware(Guard, runtime=runtime, open_paths=_OPEN_PATHS, routes=app.routes)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -10,13 +10,14 @@ from contextlib import suppress
 from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from agc_service.errors import NotFoundError
 from agc_service.service.grids import list_grids
 from agc_service.service.in_force import look_up
+from agc_service.service.keys import Caller
 from agc_service.service.setpoints import describe_setpoints
 from agc_service.service.store import Store
 
@@ -68,8 +69,28 @@ class Metrics:
     def count_solve(self, method: str, seconds: float) -> None:
         self._solve_seconds.labels(method).observe(seconds)
 
-    def render(self) -> bytes:
-        return generate_latest(self._registry)
+    def render(self, caller: Caller) -> bytes:
+        is_limited = caller.grids is not None or caller.units is not None
+        return generate_latest(_Visible(self._registry, caller) if is_limited else self._registry)
+
+
+class _Visible(Collector):
+    """The series of a key's own grids and units. Those without a grid count everyone's requests."""
+
+    def __init__(self, everything: Collector, caller: Caller) -> None:
+        self._everything, self._caller = everything, caller
+
+    def collect(self) -> Iterator[Metric]:
+        for family in self._everything.collect():
+            family.samples = [sample for sample in family.samples if self._shows(sample.labels)]
+            if family.samples:
+                yield family
+
+    def _shows(self, labels: dict[str, str]) -> bool:
+        grids, units = self._caller.grids, self._caller.units
+        if "grid" not in labels or (grids is not None and labels["grid"] not in grids):
+            return False
+        return units is None or "unit" not in labels or labels["unit"] in units
 
 
 class _Grids(Collector):

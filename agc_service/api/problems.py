@@ -12,8 +12,15 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.types import Scope
 
-from agc_service.database.engine import DatabaseUnavailableError
-from agc_service.errors import AgcError, Fault, InvalidInputError, UnavailableError, pointer
+from agc_service.errors import (
+    AgcError,
+    DatabaseUnavailableError,
+    Fault,
+    InvalidInputError,
+    UnavailableError,
+    pointer,
+)
+from agc_service.service.store import NoSuchGridError
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER_S = 1
@@ -40,6 +47,8 @@ def problem_for(error: Exception, scope: Scope) -> Response:
     elif not isinstance(error, AgcError):
         log.error("A request failed.", exc_info=error, extra=context)
         error = AgcError(f"The service failed. Its log has the cause, under {scope['request_id']}.")
+    elif isinstance(error, NoSuchGridError) and getattr(scope.get("user"), "grids", None):
+        error = NoSuchGridError(error.name)  # without the name of another grid as a hint
     elif error.status == 500:
         log.error("%s: %s", error.title, error, extra=context)
     return _problem(error.status, error.faults, _HEADERS.get(error.status), error.title)

@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, Field, WithJsonSchema
 from agc_service.api.answers import Format
 from agc_service.schemas import GRID_NAME_PATTERN, GridOptions, Instant, PowerFlow
 from agc_service.schemas.common import Input
-from agc_service.service.limits import MAX_PAGE_ITEMS
+from agc_service.schemas.event_kinds import EventKind
+from agc_service.service.limits import MAX_FILTER_VALUES, MAX_PAGE_ITEMS
 from agc_service.service.times import from_us
 
 _LATEST_MS = 250_000_000_000_000  # within what a datetime holds, and past what an Instant allows
@@ -47,8 +48,18 @@ GridName = Annotated[
 EventId = Annotated[int, Path(openapi_examples={"first": {"value": 1}})]
 
 
+UnitFilter = Annotated[
+    list[str],
+    Field(max_length=MAX_FILTER_VALUES, description="Only these units, by id or name. Repeatable."),
+]
+
+
 class AtQuery(Input):
     at: QueryInstant | None = Field(None, description="Past or future. Default: now.")
+
+
+class SetpointsQuery(AtQuery):
+    unit: UnitFilter = Field([])
 
 
 class FormatQuery(Input):
@@ -88,13 +99,21 @@ class DeleteQuery(Input):
 class EventsQuery(PageQuery):
     start: QueryInstant | None = Field(None, alias="from", description="Inclusive.")
     to: QueryInstant | None = Field(None, description="Exclusive.")
+    kind: list[EventKind] = Field(
+        [], max_length=MAX_FILTER_VALUES, description="Only events of these kinds. Repeatable."
+    )
+    unit: UnitFilter = Field([], description="Only events that name these units. Repeatable.")
     order: Literal["asc", "desc"] = "asc"
     after: int | None = Field(
         None, ge=0, lt=2**63, description="Continue after this id. `next` sets it."
     )
 
 
-class TrajectoryQuery(FormatQuery):
+class TrajectoryQuery(Input):
+    format: Literal[Format, "rows"] = Field(
+        "json", description="`rows` is a JSON list with a flat object for each point."
+    )
+    unit: UnitFilter = Field([])
     start: QueryInstant | None = Field(
         None, alias="from", description="Default: the start of the event in force at `to`."
     )

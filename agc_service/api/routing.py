@@ -21,7 +21,7 @@ CSV: dict[int | str, dict[str, Any]] = {
 
 _MEANINGS = {
     401: "No key, or one that is unknown or revoked.",
-    403: "A viewer's key on a write; or, while there are no keys, a foreign Host or Origin.",
+    403: "The key may not do this; or, while there are no keys, a foreign Host or Origin.",
     404: "No such grid or event.",
     409: "The request conflicts with what is stored.",
     410: "The schedule has been pruned.",

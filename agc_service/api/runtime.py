@@ -20,12 +20,10 @@ from agc_service.api.workers import (
     while_connected,
 )
 from agc_service.config.settings import Settings
-from agc_service.database.engine import Database
-from agc_service.database.keys import any_key_made
 from agc_service.errors import AgcError, ForbiddenError, UnavailableError
 from agc_service.service.grids import preload_grids
-from agc_service.service.keys import adopt_first_key
-from agc_service.service.opening import open_database
+from agc_service.service.keys import adopt_first_key, has_keys
+from agc_service.service.opening import configured_database, open_database
 from agc_service.service.store import Store
 
 log = logging.getLogger(__name__)
@@ -36,7 +34,7 @@ class Runtime:
         self, settings: Settings, when_warm: Callable[[], None], peers: Peers | None
     ) -> None:
         self.settings, self._when_warm, self._peers = settings, when_warm, peers
-        self.database = Database(settings.database, settings.database_timeout_s)
+        self.database = configured_database(settings)
         self.store = Store(self.database)
         self.metrics = Metrics(self.store)
         # Work that moves units has threads of its own, and holds them only briefly.
@@ -122,18 +120,18 @@ def runtime_of(request: Request) -> Runtime:
 
 def prepare_database(settings: Settings) -> bool:
     """Migrate, and refuse to be an open port on a network. True if callers need keys."""
-    with open_database(settings.database, create=True) as database:
+    with open_database(settings, create=True) as database:
         first_key = settings.first_key
         if first_key and not adopt_first_key(database, first_key.get_secret_value()):
             log.warning("AGC_FIRST_KEY is ignored: it counts only until a key has been made.")
-        has_keys = any_key_made(database)
-    if not has_keys and not is_loopback(settings.host):
+        needs_keys = has_keys(database)
+    if not needs_keys and not is_loopback(settings.host):
         raise ForbiddenError(
             f"With no key, anyone who reaches {settings.host} could move generators. Make one with "
             "`agc-service keys create NAME --role operator` and the same --database, or set "
             "AGC_FIRST_KEY. Without keys the service listens on 127.0.0.1 only."
         )
-    return has_keys
+    return needs_keys
 
 
 def is_loopback(host: str) -> bool:

@@ -15,26 +15,44 @@ Name = Annotated[str, typer.Argument(help="Who holds the key. Each event records
 class Role(StrEnum):
     VIEWER = "viewer"
     OPERATOR = "operator"
+    PLANT = "plant"
+    TELEMETRY = "telemetry"
 
 
 @app.command()
 def create(
     name: Name,
-    role: Annotated[Role, typer.Option(help="A viewer only reads.")],
+    role: Annotated[
+        Role,
+        typer.Option(
+            help="A viewer only reads, a plant only reads its own units' setpoints, and telemetry "
+            "only posts samples."
+        ),
+    ],
     database: DatabaseOption = None,
+    grid: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this grid. Repeatable.")
+    ] = None,
+    unit: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Only this unit. Repeatable.")
+    ] = None,
 ) -> None:
     """Print a new key, once. From the first key on, every caller needs one."""
     from agc_service.service.keys import create_key
     from agc_service.service.opening import open_database
 
     with open_database(database, create=True) as opened:
-        typer.echo(create_key(opened, name, role.value))
+        typer.echo(create_key(opened, name, role.value, grid or (), unit or ()))
         typer.echo(f"Stored in {opened.label}. The key cannot be shown again.", err=True)
+    if unit and not grid:
+        typer.echo("Without --grid, it sees the units with these ids on every grid.", err=True)
+    if unit and role is Role.OPERATOR:
+        typer.echo("With --unit it only reads, since any event moves other units too.", err=True)
 
 
 @app.command("list")
 def list_(database: DatabaseOption = None) -> None:
-    """Show each key's name, role and dates, never the key."""
+    """Show each key's name, role, dates and limits, never the key."""
     from agc_service.service.keys import list_keys
     from agc_service.service.opening import open_database
     from agc_service.service.times import from_us
@@ -44,11 +62,13 @@ def list_(database: DatabaseOption = None) -> None:
 
     with open_database(database) as opened:
         keys = list_keys(opened)
-    rows = [(k.name, k.role, when(k.created_at_us), when(k.revoked_at_us)) for k in keys]
-    rows.insert(0, ("name", "role", "created", "revoked"))
-    width = max(len(row[0]) for row in rows)
-    for name, role, created, revoked in rows:
-        typer.echo(f"{name:{width}}  {role:8}  {created:20}  {revoked}")
+    rows: list[tuple[str, ...]] = [("name", "role", "created", "revoked", "grids", "units")]
+    for key in keys:
+        limits = ((names or "all").replace(" ", ",") for names in (key.grids, key.units))
+        rows.append((key.name, key.role, when(key.created_at_us), when(key.revoked_at_us), *limits))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 @app.command()

@@ -2,9 +2,12 @@
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 from uuid import uuid4
+
+from pydantic import RootModel
 
 from agc_service.client.session import Call, Session, read
 from agc_service.errors import InvalidInputError, UnavailableError
@@ -31,6 +34,10 @@ from agc_service.schemas import (
     Trajectory,
     is_grid_name,
 )
+from agc_service.schemas.event_kinds import EventKind
+
+Units = str | Sequence[str]  # ids or unique names
+_Rows = RootModel[list[dict[str, Any]]]
 
 
 def put_grid(
@@ -110,9 +117,14 @@ def list_events(
     end: When | None = None,
     order: Literal["asc", "desc"] = "asc",
     limit: int | None = None,
+    kind: EventKind | Sequence[EventKind] | None = None,
+    unit: Units | None = None,
 ) -> Call[list[Event]]:
-    """The events from `start` to just before `end`, without their schedules, from every page."""
-    span = {"from": start, "to": end}
+    """The events from `start` to just before `end`, without their schedules, from every page.
+
+    `kind` and `unit` keep those that are of any of these kinds and name any of these units.
+    """
+    span = {"from": start, "to": end, "kind": kind, "unit": unit}
     return api.get_all(Page[Event], _path(grid, "events"), limit, order=order, **span)
 
 
@@ -131,9 +143,9 @@ def schedule_csv(api: Session, grid: str, event_id: int) -> Call[str]:
     return api.get_text(_path(grid, "events", event_id, "schedule"), format="csv")
 
 
-def setpoints(api: Session, grid: str, *, at: When | None = None) -> Call[Setpoints]:
-    """The setpoints at one instant (default: now), past or future."""
-    return api.get(Setpoints, _path(grid, "setpoints"), at=at)
+def setpoints(api: Session, grid: str, *, at: When | None = None, unit: Units | None = None) -> Call[Setpoints]:
+    """The setpoints at one instant (default: now), past or future, of all units or of some."""
+    return api.get(Setpoints, _path(grid, "setpoints"), at=at, unit=unit)
 
 
 def trajectory(
@@ -143,9 +155,10 @@ def trajectory(
     start: When | None = None,
     end: When | None = None,
     step_s: float | None = None,
+    unit: Units | None = None,
 ) -> Call[Trajectory]:
     """What was in force over a span, across events. Default: the schedule in force now."""
-    span = {"from": start, "to": end}
+    span = {"from": start, "to": end, "unit": unit}
     return api.get(Trajectory, _path(grid, "trajectory"), step_s=step_s, **span)
 
 
@@ -156,10 +169,26 @@ def trajectory_csv(
     start: When | None = None,
     end: When | None = None,
     step_s: float | None = None,
+    unit: Units | None = None,
 ) -> Call[str]:
     """`trajectory`, with a row per point and a column per unit."""
-    span = {"from": start, "to": end}
+    span = {"from": start, "to": end, "unit": unit}
     return api.get_text(_path(grid, "trajectory"), step_s=step_s, format="csv", **span)
+
+
+def trajectory_rows(
+    api: Session,
+    grid: str,
+    *,
+    start: When | None = None,
+    end: When | None = None,
+    step_s: float | None = None,
+    unit: Units | None = None,
+) -> Call[list[dict[str, Any]]]:
+    """`trajectory`, with a flat dict for each point, which has its time in `at`."""
+    span = {"from": start, "to": end, "unit": unit}
+    rows = yield from api.get(_Rows, _path(grid, "trajectory"), step_s=step_s, format="rows", **span)
+    return rows.root
 
 
 def network_json(api: Session, grid: str, *, at: When | None = None) -> Call[str]:

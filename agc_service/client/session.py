@@ -78,7 +78,8 @@ class Session:
                 return items[:limit]
             # Use only the query of the `next` link. Behind a proxy the link may name another
             # host, and the API key must not be sent there.
-            query = dict(httpx.URL(page.next).params)
+            following = httpx.URL(page.next).params
+            query = {name: following.get_list(name) for name in following}
 
 
 def read(model: type[Model], response: httpx.Response) -> Model:

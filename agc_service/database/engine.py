@@ -12,17 +12,13 @@ from agc_service.config.settings import DATABASE_TIMEOUT_S
 from agc_service.database.address import database_url, label_of
 from agc_service.database.backend import LOCK_WAIT_S, Backend
 from agc_service.database.sqlite import SqliteFile
-from agc_service.errors import UnavailableError
+from agc_service.errors import DatabaseUnavailableError
 
 Transaction = Connection
 
 STATEMENT_S = LOCK_WAIT_S + 15  # the longest that a statement in a transaction may take
 _INSUFFICIENT_PRIVILEGE = "42501"
 _READ_ONLY = "25006"
-
-
-class DatabaseUnavailableError(UnavailableError):
-    """The database failed. The text names it, so it is for operators and not for callers."""
 
 
 class Database:

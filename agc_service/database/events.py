@@ -86,7 +86,8 @@ _STATE = select(_event.state).where(_ONE)
 _FINAL_P_MW = select(_event.final_p_mw).where(_ONE)
 _DOCUMENT = select(_event.document).where(_ONE)
 _BY_KEY = select(_event.id, _event.request_digest).where(
-    _event.grid_id == bindparam("grid"), _event.idempotency_key == bindparam("key")
+    _event.grid_id == bindparam("grid"),
+    _event.idempotency_key.in_([bindparam("key"), bindparam("quoted")]),
 )
 
 
@@ -107,7 +108,9 @@ def read_row(transaction: Transaction, grid_id: int, event_id: int) -> EventRow:
 
 def find_by_key(transaction: Transaction, grid_id: int, key: str) -> tuple[int, str] | None:
     """The id and request digest of the event that was posted with this idempotency key."""
-    row = transaction.execute(_BY_KEY, {"grid": grid_id, "key": key}).first()
+    # Release 0.1.0 stored a quoted key with its quotes.
+    quoted = orjson.dumps(key).decode()
+    row = transaction.execute(_BY_KEY, {"grid": grid_id, "key": key, "quoted": quoted}).first()
     return None if row is None else (row.id, row.request_digest)
 
 

@@ -11,9 +11,9 @@ from sqlalchemy import func, inspect, select
 
 from agc_service.config.resources import MIGRATIONS
 from agc_service.database.backend import LOCK_WAIT_S
-from agc_service.database.engine import Database, DatabaseUnavailableError, Transaction
+from agc_service.database.engine import Database, Transaction
 from agc_service.database.tables import metadata
-from agc_service.errors import ConflictError, listing
+from agc_service.errors import ConflictError, DatabaseUnavailableError, listing
 from agc_service.version import __version__
 
 _MIGRATION_LOCK = int.from_bytes(b"agc-migr")

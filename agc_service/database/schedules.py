@@ -5,6 +5,7 @@ the setpoints. Any further field of `Timeline` that is not None adds its columns
 the chunk then begins with a line that names these fields and their widths.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +59,18 @@ class Chunk(NamedTuple):
             return Timeline(t_s, matrix[:, 3:], matrix[:, 1], matrix[:, 2], **further)
 
 
+class ChunkedSchedule:
+    """A schedule that stays compressed. Each pass decodes it anew, a chunk at a time."""
+
+    def __init__(self, chunks: list[Chunk]) -> None:
+        self._chunks = chunks
+
+    def __iter__(self) -> Iterator[Timeline]:
+        for index, chunk in enumerate(self._chunks):
+            # A chunk's first point is the last of the one before.
+            yield select_points(chunk.decode(), slice(1 if index else 0, None))
+
+
 def to_matrix(timeline: Timeline) -> Floats:
     first = [getattr(timeline, name) for name in _FIRST_FIELDS]
     return np.column_stack([*first, *_further_fields(timeline).values()])
@@ -80,8 +93,7 @@ def encode_schedule(timeline: Timeline, from_s: float = 0.0) -> list[Chunk]:
 
 
 def decode_schedule(chunks: list[Chunk]) -> Timeline:
-    first, *rest = (chunk.decode() for chunk in chunks)
-    parts = zip(first, *(select_points(part, slice(1, None)) for part in rest), strict=True)
+    parts = zip(*ChunkedSchedule(chunks), strict=True)
     fields: list[Any] = [None if part[0] is None else np.concatenate(part) for part in parts]
     return Timeline(*fields)
 

@@ -18,6 +18,7 @@ from sqlalchemy import (
     MetaData,
     String,
     Table,
+    Text,
     text,
 )
 
@@ -113,6 +114,8 @@ api_keys = Table(
     Column("role", String(16), nullable=False),
     Column("created_at_us", BigInteger, nullable=False),
     Column("revoked_at_us", BigInteger),
+    Column("grids", Text),  # the names that the key is limited to, with spaces between; null: all
+    Column("units", Text),  # likewise, the ids
     Index(
         "ix_api_keys_active_name",
         "name",

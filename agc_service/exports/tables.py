@@ -39,11 +39,18 @@ def schedule_csv(
     cost_per_h: ArrayLike,
 ) -> bytes:
     """A row per point and a column per unit. `p_mw` has the shape (points, units)."""
-    header = _csv([["t_s", *ids, "uncovered_mw", "cost_per_h"]])
-    table = np.ascontiguousarray(np.column_stack([t_s, p_mw, uncovered_mw, cost_per_h]), float)
+    header = csv_header(["t_s", *ids, "uncovered_mw", "cost_per_h"])
+    return header + csv_numbers(np.column_stack([t_s, p_mw, uncovered_mw, cost_per_h]))
+
+
+def csv_header(headings: Iterable[str]) -> bytes:
+    return _csv([headings])
+
+
+def csv_numbers(rows: ArrayLike) -> bytes:
     # A JSON matrix is CSV but for its brackets, and orjson prints numbers far faster than csv.
-    matrix = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY)
-    return header + matrix[2:-1].replace(b"],[", b"\n").replace(b"]", b"\n")
+    matrix = orjson.dumps(np.ascontiguousarray(rows, float), option=orjson.OPT_SERIALIZE_NUMPY)
+    return matrix[2:-1].replace(b"],[", b"\n").replace(b"]", b"\n")
 
 
 def units_csv(units: Iterable[Unit], warnings: Iterable[Notice] = ()) -> bytes:

@@ -55,6 +55,8 @@ class Flows(schemas.Flows):
 class Caller(Output):
     name: str | None  # None while the service has no keys
     role: str
+    grids: list[str] | None = None  # None: the key is not limited
+    units: list[str] | None = None
 
 
 def _frame(model: type[BaseModel], rows: Sequence[BaseModel]) -> "pd.DataFrame":

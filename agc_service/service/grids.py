@@ -24,9 +24,23 @@ def get_grid(store: Store, name: str, at: datetime | None = None) -> Grid:
     return Grid(**dict(_summary(grid)), units=list(fleet.units), **findings)
 
 
-def list_grids(store: Store, after: str = "", limit: int | None = None) -> list[GridSummary]:
+def only_units(grid: Grid, allowed: frozenset[str] | None) -> Grid:
+    """What a key for these units may see of a grid. Warnings speak of others too."""
+    if allowed is None:
+        return grid
+    units = [unit for unit in grid.units if unit.id in allowed]
+    summary = grid.model_dump(include={*GridSummary.model_fields})
+    return Grid(**summary, units=units, excluded=[], warnings=[])
+
+
+def list_grids(
+    store: Store, after: str = "", limit: int | None = None, among: frozenset[str] | None = None
+) -> list[GridSummary]:
     with store.database.reading() as transaction:
-        return [_summary(grid) for grid in grids.list_grids(transaction, after, limit)]
+        if among is None:
+            return [_summary(grid) for grid in grids.list_grids(transaction, after, limit)]
+        found = (grids.find_grid(transaction, name) for name in sorted(among) if name > after)
+        return [_summary(grid) for grid in found if grid is not None][:limit]
 
 
 def preload_grids(store: Store) -> None:

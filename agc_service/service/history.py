@@ -1,17 +1,25 @@
 """Look up stored events and their schedules."""
 
+from collections.abc import Iterator, Sequence
 from datetime import datetime
+from math import inf
 from typing import NamedTuple
+
+import orjson
 
 from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
 from agc_service.database.events import EventRow
-from agc_service.dispatching.model.timeline import Timeline
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.schemas.event_kinds import EventKind, is_of_kind, units_named
+from agc_service.service.selection import UnitSelection
 from agc_service.errors import GoneError, NotFoundError
 from agc_service.service.in_force import event_at, latest_event
-from agc_service.service.limits import MAX_PAGE_BYTES
+from agc_service.service.limits import MAX_PAGE_BYTES, MAX_SEARCHED_EVENTS
 from agc_service.service.store import Store
 from agc_service.service.times import to_us
+
+_EVENTS_PER_QUERY = 200
 
 
 class EventFilter(NamedTuple):
@@ -19,6 +27,8 @@ class EventFilter(NamedTuple):
     end: datetime | None = None  # exclusive
     after: int | None = None  # the last id of the page before
     descending: bool = False
+    kinds: Sequence[EventKind] = ()  # of any of these kinds
+    units: Sequence[str] = ()  # and naming any of these units
 
 
 class EventPage(NamedTuple):
@@ -27,16 +37,41 @@ class EventPage(NamedTuple):
 
 
 def list_events(store: Store, name: str, wanted: EventFilter, limit: int) -> EventPage:
+    """A page ends early, even with no events, once it is large or its search has been long."""
     with store.database.reading() as transaction:
         latest = latest_event(transaction, name)
         ids = _ids(transaction, latest, wanted)
-        documents, size_bytes = [], 0
-        for document in events.read_documents(transaction, latest.grid_id, ids[:limit]):
-            documents.append(document)
-            size_bytes += len(document)
-            if size_bytes > MAX_PAGE_BYTES:
+        labels = _labels(store.fleet(transaction, latest), wanted.units) if wanted.units else set()
+        searched = ids[: MAX_SEARCHED_EVENTS if wanted.kinds or labels else limit]
+        documents, size_bytes, last_id = [], 0, None
+        for last_id, document in _documents(transaction, latest.grid_id, searched):  # noqa: B007
+            if _matches(document, wanted.kinds, labels):
+                documents.append(document)
+                size_bytes += len(document)
+            if len(documents) == limit or size_bytes > MAX_PAGE_BYTES:
                 break
-    return EventPage(documents, ids[len(documents) - 1] if len(documents) < len(ids) else None)
+    return EventPage(documents, last_id if ids and last_id != ids[-1] else None)
+
+
+def _documents(transaction: Transaction, grid_id: int, ids: range) -> Iterator[tuple[int, bytes]]:
+    for first in range(0, len(ids), _EVENTS_PER_QUERY):
+        some = ids[first : first + _EVENTS_PER_QUERY]
+        yield from zip(some, events.read_documents(transaction, grid_id, some), strict=True)
+
+
+def _labels(fleet: Fleet, wanted: Sequence[str]) -> set[str]:
+    """Both the ids and the names of these units, since an event keeps whichever it was sent."""
+    units = [fleet.units[k] for k in UnitSelection(wanted).positions(fleet) or ()]
+    return {label for unit in units for label in (unit.id, unit.name) if label}
+
+
+def _matches(document: bytes, kinds: Sequence[EventKind], labels: set[str]) -> bool:
+    if not (kinds or labels):
+        return True
+    event = orjson.loads(document)
+    if kinds and not any(is_of_kind(event, kind) for kind in kinds):
+        return False
+    return not labels or not labels.isdisjoint(units_named(event))
 
 
 def get_event(store: Store, name: str, event_id: int) -> bytes:
@@ -44,7 +79,7 @@ def get_event(store: Store, name: str, event_id: int) -> bytes:
         return events.read_document(transaction, _event(transaction, name, event_id))
 
 
-def get_schedule(store: Store, name: str, event_id: int) -> tuple[list[str], Timeline]:
+def get_schedule(store: Store, name: str, event_id: int) -> tuple[list[str], schedules.ChunkedSchedule]:
     """The ids of the units, and the schedule."""
     with store.database.reading() as transaction:
         event = _event(transaction, name, event_id)
@@ -53,8 +88,11 @@ def get_schedule(store: Store, name: str, event_id: int) -> tuple[list[str], Tim
                 f"The schedule of event {event_id} was superseded and has been pruned. The part "
                 f"of it that was in force is in /v1/grids/{name}/trajectory."
             )
-        timeline = schedules.read_schedule(transaction, event.grid_id, event.id)
-        return store.unit_ids(transaction, event), timeline
+        chunks = schedules.read_chunks(transaction, event.grid_id, event.id, 0.0, inf)
+        ids = store.unit_ids(transaction, event)
+    for chunk in chunks:  # once an answer has begun, it is too late to say that one is damaged
+        chunk.decode()
+    return ids, schedules.ChunkedSchedule(chunks)
 
 
 def _event(transaction: Transaction, name: str, event_id: int) -> EventRow:

@@ -3,15 +3,17 @@
 import hashlib
 import re
 import secrets
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from agc_service.database import keys
 from agc_service.database.engine import Database
 from agc_service.database.keys import KeyRow
 from agc_service.errors import ConflictError, InvalidInputError, NotFoundError, suggestion
+from agc_service.schemas import is_grid_name
 from agc_service.service.times import now_us
 
-Role = Literal["viewer", "operator"]
+Role = Literal["viewer", "operator", "plant", "telemetry"]
 
 FIRST_KEY_NAME = "first"
 _PREFIX = "agc_"
@@ -20,21 +22,54 @@ _PREFIX = "agc_"
 class Caller(NamedTuple):
     name: str | None  # None while the service has no keys
     role: str
+    grids: frozenset[str] | None = None  # None: all
+    units: frozenset[str] | None = None  # ids; None: all
 
 
-def create_key(database: Database, name: str, role: Role) -> str:
-    """The new key, which cannot be read again."""
+def create_key(
+    database: Database, name: str, role: Role, grids: Sequence[str] = (), units: Sequence[str] = ()
+) -> str:
+    """The new key, which cannot be read again. Grids and units need not exist yet."""
     if not (1 <= len(name) <= 64 and name.isprintable() and name == name.strip()):
         raise InvalidInputError(
             f"{name[:80]!r} cannot name a key. Use 1 to 64 printable characters, such as ems-1."
         )
+    _check_limits(role, grids, units)
     key = _PREFIX + secrets.token_hex(24)
     with database.writing() as transaction:
         keys.lock_keys(transaction)
         if name in _active_names(keys.read_keys(transaction)):
             raise ConflictError(f"A key named {name!r} exists. Revoke it, or choose another name.")
-        keys.insert_key(transaction, KeyRow(_digest(key), name, role, now_us()))
+        keys.insert_key(
+            transaction,
+            KeyRow(_digest(key), name, role, now_us(), None, _joined(grids), _joined(units)),
+        )
     return key
+
+
+def _check_limits(role: Role, grids: Sequence[str], units: Sequence[str]) -> None:
+    faults = [
+        f"{grid[:80]!r} cannot name a grid. Give each name its own --grid."
+        for grid in grids
+        if not is_grid_name(grid)
+    ]
+    faults += [
+        f"{unit[:80]!r} is not a unit's id, such as gen:3. Give each id its own --unit."
+        for unit in units
+        if not re.fullmatch(r"[a-z_]+:(0|[1-9][0-9]*)", unit)
+    ]
+    if role == "plant" and not units:
+        faults.append("A plant's key needs its units. Add them, as in --grid NAME --unit gen:3.")
+    if faults:
+        raise InvalidInputError(*faults)
+
+
+def _joined(names: Sequence[str]) -> str | None:
+    return " ".join(dict.fromkeys(names)) or None
+
+
+def _split(names: str | None) -> frozenset[str] | None:
+    return None if names is None else frozenset(names.split())
 
 
 def adopt_first_key(database: Database, key: str) -> bool:
@@ -62,9 +97,17 @@ def revoke_key(database: Database, name: str) -> None:
         keys.revoke_key(transaction, name, now_us())
 
 
+def has_keys(database: Database) -> bool:
+    """True from the first key on, even if all have been revoked."""
+    return keys.any_key_made(database)
+
+
 def recognise(database: Database, key: str) -> Caller | None:
     holder = keys.find_holder(database, _digest(key))
-    return None if holder is None else Caller(*holder)
+    if holder is None:
+        return None
+    name, role, grids, units = holder
+    return Caller(name, role, _split(grids), _split(units))
 
 
 def _active_names(rows: list[KeyRow]) -> list[str]:

@@ -5,7 +5,7 @@ content never changes, so no worker can answer from something stale.
 """
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar, cast
 
 from cachetools import LRUCache
@@ -23,6 +23,15 @@ CACHE_BYTES = 512 * 2**20
 _UNIT_BYTES = 2_500  # in memory, roughly
 
 Value = TypeVar("Value")
+
+
+class NoSuchGridError(NotFoundError):
+    """It suggests the nearest of `others`, which not every caller may know of."""
+
+    def __init__(self, name: str, others: Iterable[str] = ()) -> None:
+        hint = suggestion(name, others) or " GET /v1/grids lists them."
+        super().__init__(f"There is no grid {name[:80]!r}.{hint}")
+        self.name = name
 
 
 class Store:
@@ -102,5 +111,4 @@ def grid_named(transaction: Transaction, name: str, *, lock: bool = False) -> Gr
 
 
 def no_such_grid(transaction: Transaction, name: str) -> NotFoundError:
-    hint = suggestion(name, (grid.name for grid in grids.list_grids(transaction, "", 1000)))
-    return NotFoundError(f"There is no grid {name[:80]!r}.{hint or ' GET /v1/grids lists them.'}")
+    return NoSuchGridError(name, (grid.name for grid in grids.list_grids(transaction, "", 1000)))

@@ -12,6 +12,7 @@ from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
 from agc_service.database.events import EventRow
 from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.errors import Fault, InvalidInputError
 from agc_service.service import limits
@@ -24,6 +25,7 @@ class Sampled(NamedTuple):
     start_us: int
     unit_ids: list[str]
     timeline: Timeline
+    fleet: Fleet  # at the end of the span
 
 
 def get_trajectory(
@@ -51,7 +53,7 @@ def get_trajectory(
             _widened(_sample(transaction, event, times_us[event.id]), own_ids, ids)
             for event, own_ids in zip(rows, labels, strict=True)
         ]
-    return Sampled(start_us, ids, _joined(parts)._replace(t_s=(at_us - start_us) / 1e6))
+    return Sampled(start_us, ids, _joined(parts)._replace(t_s=(at_us - start_us) / 1e6), state.fleet)
 
 
 def _sample_times(

@@ -16,9 +16,9 @@ def bearer(key):
     return {"Authorization": f"Bearer {key}"}
 
 
-def make_key(address, name, role):
+def make_key(address, name, role, **limits):
     with open_database(address, create=True) as database:
-        return keys.create_key(database, name, role)
+        return keys.create_key(database, name, role, **limits)
 
 
 def revoke(address, name):

@@ -71,3 +71,27 @@ def test_a_problem_has_a_type_of_its_own_or_else_its_status_s_phrase(grid):
         problem = ok(answer, answer.status_code)
         assert problem["type"] == "about:blank"
         assert problem["title"] == HTTPStatus(answer.status_code).phrase
+
+
+def test_a_retry_is_known_with_or_without_quotes_and_reads_every_prefer_line(grid):
+    def post(*headers):
+        return grid.send(list(headers), at=at(0), p_mis_mw=1, horizon_s=8)
+
+    first = ok(post(("Idempotency-Key", '"k-1"')), 201)
+    again = post(("Idempotency-Key", "k-1"), ("Prefer", "wait=5"), ("Prefer", "return=minimal"))
+    assert ok(again, 201) | {"schedule": first["schedule"]} == first
+    assert "schedule" not in again.json()
+
+    with grid.api.app.state.runtime.database.writing() as transaction:  # as release 0.1.0 kept it
+        transaction.exec_driver_sql("""UPDATE events SET idempotency_key = '"k-1"' WHERE id = 1""")
+    assert ok(post(("Idempotency-Key", '"k-1"')), 201) == first
+
+
+def test_every_time_in_every_query_takes_milliseconds(grid):
+    operations = [
+        o for path in ok(grid.api.get("/openapi.json"))["paths"].values() for o in path.values()
+    ]
+    schemas = [str(p) for operation in operations for p in operation.get("parameters", [])]
+    times = [schema for schema in schemas if "date-time" in schema]
+    assert len(times) > 5
+    assert [schema for schema in times if "Milliseconds" not in schema] == []

@@ -97,7 +97,7 @@ def test_both_clients_have_every_method_with_its_signature_and_help():
         assert inspect.getdoc(getattr(Client, name))
         assert inspect.iscoroutinefunction(getattr(AsyncClient, name))
     with Client("http://127.0.0.1") as agc:
-        assert list(inspect.signature(agc.setpoints).parameters) == ["grid", "at"]
+        assert list(inspect.signature(agc.setpoints).parameters) == ["grid", "at", "unit"]
 
 
 def test_the_same_net_is_the_same_upload_after_a_power_flow(service, name):

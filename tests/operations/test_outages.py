@@ -10,7 +10,8 @@ from contextlib import closing
 import psycopg
 import pytest
 
-from agc_service.database.engine import Database, DatabaseUnavailableError
+from agc_service.database.engine import Database
+from agc_service.errors import DatabaseUnavailableError
 from tests.calling import Grid, caller, ok, refused
 from tests.operations.streams import Stream, assert_each_counted_once
 from tests.servers import START_S, forked_server, running_server, wait_for

@@ -1,24 +1,34 @@
 """Post events, and look them up."""
 
-import re
 import time
 from typing import Annotated
 
 import orjson
 from fastapi import Header, Query
+from starlette.datastructures import Headers
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import json_answer, page_answer, timeline_answer, with_schedule
+from agc_service.api.answers import (
+    json_answer,
+    page_answer,
+    streamed_answer,
+    timeline_answer,
+    with_schedule,
+)
 from agc_service.api.bodies import decode_json, read_event_body
+from agc_service.api.headers import prefers_minimal, read_idempotency_key
+from agc_service.api.permissions import admits
 from agc_service.api.queries import EventId, EventsQuery, FormatQuery, GridName
 from agc_service.api.routing import CSV, keyed_router, problems
 from agc_service.api.runtime import runtime_of
-from agc_service.errors import InvalidInputError
+from agc_service.api.timelines import Table
+from agc_service.errors import Fault, InvalidInputError
 from agc_service.schemas import Event, EventRequest, Page, Schedule, parse_event
 from agc_service.service import history
 from agc_service.service.events.model import RecordedEvent, Submission
 from agc_service.service.events.recording import record_event
+from agc_service.service.selection import positions_of
 
 router = keyed_router("Events")
 
@@ -63,11 +73,11 @@ async def post_event(
     runtime = runtime_of(request)
     solvers = runtime.solvers
     body = await read_event_body(request)
-    is_minimal = re.search(r'\breturn\s*=\s*"?minimal\b', prefer, re.IGNORECASE) is not None
+    is_minimal = prefers_minimal(request.headers.getlist("prefer"))
 
-    def answer(event: EventRequest) -> Response:
+    def answer(event: EventRequest, key: str | None) -> Response:
         began_s = time.perf_counter()
-        submission = Submission(grid, event, request.user.name, idempotency_key)
+        submission = Submission(grid, event, request.user.name, key)
         recorded = record_event(runtime.store, submission)
         if not recorded.is_repeat:
             method = orjson.loads(recorded.document)["options"]["method"]
@@ -75,14 +85,14 @@ async def post_event(
         return _event_answer(grid, recorded, is_minimal=is_minimal)
 
     if len(body) <= _QUICK_TO_PARSE_BYTES:
-        event = _parse(body, idempotency_key)
+        event, key = _parse(body, request.headers)
     else:
         with solvers.place(grid):
-            event = await solvers.run(_parse, body, idempotency_key)
+            event, key = await solvers.run(_parse, body, request.headers)
     if event.dry_run:
-        return await runtime.study(request, grid, answer, event)
+        return await runtime.study(request, grid, answer, event, key)
     with solvers.place(grid):
-        return await solvers.run_in_turn(grid, answer, event)
+        return await solvers.run_in_turn(grid, answer, event, key)
 
 
 @router.get("/v1/grids/{grid}/events", response_model=Page[Event], responses=problems(404))
@@ -91,7 +101,9 @@ async def list_events(
 ) -> Response:
     """The events, without their schedules."""
     runtime = runtime_of(request)
-    wanted = history.EventFilter(query.start, query.to, query.after, query.order == "desc")
+    wanted = history.EventFilter(
+        query.start, query.to, query.after, query.order == "desc", query.kind, query.unit
+    )
     page = await runtime.readers.run(history.list_events, runtime.store, grid, wanted, query.limit)
     return page_answer(request, *page)
 
@@ -108,6 +120,7 @@ async def get_event(request: Request, grid: GridName, id: EventId) -> Response:
     response_model=Schedule,
     responses=CSV | problems(404, 410),
 )
+@admits(unit_keys=True)
 async def get_schedule(
     request: Request, grid: GridName, id: EventId, query: Annotated[FormatQuery, Query()]
 ) -> Response:
@@ -115,26 +128,28 @@ async def get_schedule(
     runtime = runtime_of(request)
 
     def answer() -> Response:
-        ids, timeline = history.get_schedule(runtime.store, grid, id)
-        return timeline_answer(ids, timeline, query.format, f"{grid}-event-{id}")
+        ids, parts = history.get_schedule(runtime.store, grid, id)
+        allowed = request.user.units
+        table = Table(ids, parts, positions_of(allowed, ids), has_costs=allowed is None)
+        return timeline_answer(table, query.format, f"{grid}-event-{id}")
 
     return await runtime.readers.run(answer)
 
 
-def _parse(body: bytes, idempotency_key: str | None) -> EventRequest:
-    faults = []
-    if idempotency_key is not None and not re.fullmatch(r"[ -~]{1,255}", idempotency_key):
-        faults.append(
-            f"The Idempotency-Key is {idempotency_key[:80]!r}. Use 1 to 255 printable ASCII "
-            "characters, such as a UUID."
-        )
+def _parse(body: bytes, headers: Headers) -> tuple[EventRequest, str | None]:
+    """The event and its idempotency key, or the faults of both."""
+    faults: list[Fault] = []
+    try:
+        key = read_idempotency_key(headers.getlist("idempotency-key"))
+    except InvalidInputError as error:
+        faults = error.faults
     try:
         event = parse_event(decode_json(body))
     except InvalidInputError as error:
         raise InvalidInputError(*error.faults, *faults) from None
     if faults:
         raise InvalidInputError(*faults)
-    return event
+    return event, key
 
 
 def _event_answer(grid: str, recorded: RecordedEvent, *, is_minimal: bool) -> Response:
@@ -143,7 +158,8 @@ def _event_answer(grid: str, recorded: RecordedEvent, *, is_minimal: bool) -> Re
         headers["Location"] = f"/v1/grids/{grid}/events/{recorded.id}"
     if recorded.is_repeat:
         headers["Idempotent-Replayed"] = "true"
-    body = recorded.document
-    if not is_minimal and recorded.timeline is not None:
-        body = with_schedule(body, recorded.unit_ids, recorded.timeline)
-    return json_answer(body, 200 if recorded.id is None else 201, headers)
+    status = 200 if recorded.id is None else 201
+    if is_minimal or recorded.timeline is None:
+        return json_answer(recorded.document, status, headers)
+    pieces = with_schedule(recorded.document, recorded.unit_ids, recorded.timeline)
+    return streamed_answer(pieces, status, headers)

@@ -9,6 +9,7 @@ from starlette.responses import Response
 
 from agc_service.api.answers import csv_answer, model_answer, page_answer
 from agc_service.api.bodies import Upload, read_upload
+from agc_service.api.permissions import admits
 from agc_service.api.queries import (
     AtQuery,
     DeleteQuery,
@@ -61,11 +62,12 @@ async def put_grid(
 
 
 @router.get("/v1/grids", response_model=Page[GridSummary])
+@admits(grid_keys=True, unit_keys=True)
 async def list_grids(request: Request, query: Annotated[GridsQuery, Query()]) -> Response:
     """The grids, by name."""
     runtime = runtime_of(request)
     found = await runtime.readers.run(
-        grids.list_grids, runtime.store, query.after or "", query.limit + 1
+        grids.list_grids, runtime.store, query.after or "", query.limit + 1, request.user.grids
     )
     page = found[: query.limit]
     last = page[-1].name if len(found) > len(page) else None
@@ -73,17 +75,22 @@ async def list_grids(request: Request, query: Annotated[GridsQuery, Query()]) ->
 
 
 @router.get("/v1/grids/{grid}", response_model=Grid, responses=problems(404))
+@admits(unit_keys=True)
 async def get_grid(
     request: Request, grid: GridName, query: Annotated[AtQuery, Query()]
 ) -> Response:
     """A grid, with its units as they stood at an instant."""
     runtime = runtime_of(request)
-    return await runtime.readers.run(
-        lambda: model_answer(grids.get_grid(runtime.store, grid, query.at))
-    )
+
+    def answer() -> Response:
+        found = grids.get_grid(runtime.store, grid, query.at)
+        return model_answer(grids.only_units(found, request.user.units))
+
+    return await runtime.readers.run(answer)
 
 
 @router.get("/v1/grids/{grid}/units", response_model=Page[Unit], responses=CSV | problems(404))
+@admits(unit_keys=True)
 async def get_units(
     request: Request, grid: GridName, query: Annotated[UnitsQuery, Query()]
 ) -> Response:
@@ -95,9 +102,10 @@ async def get_units(
 
     def answer() -> Response:
         found = grids.get_grid(runtime.store, grid, query.at)
+        units = grids.only_units(found, request.user.units).units
         if query.format == "csv":
-            return csv_answer(units_csv(found.units, found.warnings), f"{grid}-units")
-        return _page_of(request, found.units, query)
+            return csv_answer(units_csv(units, found.warnings), f"{grid}-units")
+        return _page_of(request, units, query)
 
     return await runtime.readers.run(answer)
 
@@ -116,6 +124,7 @@ async def delete_grid(
 
 
 @router.get("/v1/samples", response_model=Page[Sample])
+@admits(grid_keys=True, unit_keys=True)
 async def list_samples(request: Request, query: Annotated[FixedListQuery, Query()]) -> Response:
     """The sample grids that come with the service."""
     samples = [Sample(name=name, description=text) for name, text in SAMPLES.items()]

@@ -7,13 +7,16 @@ from fastapi import Query
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import json_answer, model_answer, timeline_answer
+from agc_service.api.answers import json_answer, model_answer, streamed_answer, timeline_answer
+from agc_service.api.permissions import admits
 from agc_service.api.polls import polled
-from agc_service.api.queries import AtQuery, FlowsQuery, GridName, TrajectoryQuery
+from agc_service.api.queries import AtQuery, FlowsQuery, GridName, SetpointsQuery, TrajectoryQuery
 from agc_service.api.routing import CSV, keyed_router, problems
 from agc_service.api.runtime import runtime_of
+from agc_service.api.timelines import Table, as_rows
 from agc_service.schemas import Flows, Setpoints, Trajectory
 from agc_service.service import in_force, trajectory
+from agc_service.service.selection import UnitSelection
 from agc_service.service.setpoints import describe_setpoints
 from agc_service.service.times import rfc_3339
 
@@ -22,18 +25,21 @@ router = keyed_router("In force")
 
 @router.get("/v1/grids/{grid}/setpoints", response_model=Setpoints, responses=problems(404))
 @polled
+@admits("plant", unit_keys=True)
 async def get_setpoints(
-    request: Request, grid: GridName, query: Annotated[AtQuery, Query()]
+    request: Request, grid: GridName, query: Annotated[SetpointsQuery, Query()]
 ) -> Response:
     """Where every unit is to be at an instant. This is the route to poll."""
     runtime = runtime_of(request)
     found = await runtime.quickly(in_force.peek, runtime.store, grid, query.at)
     if found is None:
         found = await runtime.pollers.run(in_force.look_up, runtime.store, grid, query.at)
-    return json_answer(orjson.dumps(describe_setpoints(found)))
+    units = UnitSelection(query.unit, request.user.units)
+    return json_answer(orjson.dumps(describe_setpoints(found, units)))
 
 
 @router.get("/v1/grids/{grid}/trajectory", response_model=Trajectory, responses=CSV | problems(404))
+@admits("plant", unit_keys=True)
 async def get_trajectory(
     request: Request, grid: GridName, query: Annotated[TrajectoryQuery, Query()]
 ) -> Response:
@@ -41,11 +47,14 @@ async def get_trajectory(
     runtime = runtime_of(request)
 
     def answer() -> Response:
-        start_us, ids, timeline = trajectory.get_trajectory(
+        start_us, ids, timeline, fleet = trajectory.get_trajectory(
             runtime.store, grid, query.start, query.to, query.step_s
         )
-        stem = f"{grid}-trajectory"
-        return timeline_answer(ids, timeline, query.format, stem, start=rfc_3339(start_us))
+        units = UnitSelection(query.unit, request.user.units)
+        table = Table(ids, [timeline], units.positions(fleet, ids), has_costs=units.allowed is None)
+        if query.format == "rows":
+            return streamed_answer(as_rows(table, start_us))
+        return timeline_answer(table, query.format, f"{grid}-trajectory", start=rfc_3339(start_us))
 
     return await runtime.readers.run(answer)
 

@@ -4,11 +4,13 @@ from typing import Literal
 
 from fastapi import APIRouter
 from prometheus_client import CONTENT_TYPE_LATEST
+from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import FileResponse, PlainTextResponse, Response
 
 from agc_service import dashboard
 from agc_service.api.answers import model_answer
+from agc_service.api.permissions import admits
 from agc_service.api.problems import problem_for
 from agc_service.api.routing import keyed_router, operation_id, problems
 from agc_service.api.runtime import runtime_of
@@ -26,9 +28,19 @@ OPEN_PATHS = ("/healthz", "/readyz", *dashboard.FILES)
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
+def _is_none(value: object) -> bool:
+    return value is None
+
+
 class Me(Output):
     name: str | None
     role: Role
+    grids: list[str] | None = Field(
+        None, exclude_if=_is_none, description="Only if the key is limited to these grids."
+    )
+    units: list[str] | None = Field(
+        None, exclude_if=_is_none, description="Only if the key is limited to these units."
+    )
 
 
 class Health(Output):
@@ -36,16 +48,19 @@ class Health(Output):
 
 
 @router.get("/v1/me")
+@admits("plant", "telemetry", grid_keys=True, unit_keys=True)
 async def get_me(request: Request) -> Me:
     """The name and role of the caller's key. While there are no keys, everyone is an operator."""
-    return Me(name=request.user.name, role=request.user.role)
+    name, role, grids, units = request.user
+    return Me(name=name, role=role, grids=grids and sorted(grids), units=units and sorted(units))
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
+@admits(grid_keys=True, unit_keys=True)
 async def get_metrics(request: Request) -> Response:
     """Metrics in Prometheus's text format."""
     runtime = runtime_of(request)
-    text = await runtime.readers.run(runtime.metrics.render)
+    text = await runtime.readers.run(runtime.metrics.render, request.user)
     return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 
