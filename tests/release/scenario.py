@@ -45,7 +45,6 @@ LATER = {
     "nine": {
         100: {"p_mis_mw": -20, "horizon_s": 600},
         160: {"units": {"gen:0": {"mode": "auto"}}, "horizon_s": 600},
-        # The fast units would cross their base points here, which a stored grid does not allow.
         400: {"total_mis_mw": -30, "method": "central", "horizon_s": 600},
     },
     "ieee39": {
@@ -55,7 +54,12 @@ LATER = {
         300: {"p_mis_mw": -300, "method": "saturated", "counter_activation": True},
     },
     "lines": {20: {"p_mis_mw": 30, "bus": 1}},
-    "unused": {0: {"p_mis_mw": 40}, 200: {"total_mis_mw": -10}},
+    "unused": {
+        0: {"p_mis_mw": 40},
+        # The fast unit stops at its base point, though dipping below it would cover sooner.
+        200: {"total_mis_mw": 5, "units": {"gen:0": {"ramp_mw_per_min": 120}}},
+        400: {"total_mis_mw": -10},
+    },
 }
 
 
