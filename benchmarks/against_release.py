@@ -2,13 +2,15 @@
 
 import math
 import sys
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
 from itertools import product
-from operator import itemgetter
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
+import httpx
 import numpy as np
 import pandapower as pp
 import typer
@@ -18,11 +20,20 @@ from benchmarks import fleets
 from benchmarks.one_bus import network_of
 from benchmarks.targets import Figure, as_table
 from tests.public_data import ABSENT, PUBLIC_DATA
-from tests.release.releases import ROOT, export, read_json, run_against, write_json
+from tests.release.releases import ROOT, export
+from tests.servers import running_server
 
 _METHODS = ("saturated", "central", "participation")
-_ROUNDS = 3
+_GRID = "/v1/grids/g"
+_REPEATS = 15
 _TIMING_NOISE = 1.1
+
+
+class Comparison(NamedTuple):
+    method: str
+    gap_mw: float
+    released_s: float
+    today_s: float
 
 
 def main(commit: Annotated[str, typer.Argument(help="The release.")] = "cbc3907") -> None:
@@ -35,59 +46,75 @@ def main(commit: Annotated[str, typer.Argument(help="The release.")] = "cbc3907"
 
 
 def measure(commit: str) -> Iterator[Figure]:
-    tasks = {name: _task(load()) for name, load in fleets.FLEETS.items()}
-    # The two take turns, so that a busy spell on the machine does not fall on one alone.
-    runs = [_run(code, list(tasks.values())) for code in (export(commit), ROOT) * _ROUNDS]
-    released, today = _fastest(runs[0::2]), _fastest(runs[1::2])
-    labels = [(name, event["method"]) for name in tasks for event in tasks[name]["events"]]
-    rows = list(zip(labels, released, today, strict=True))
-
-    for fleet in tasks:
-        pairs = [(old, new) for (name, _), old, new in rows if name == fleet]
-        gap_mw = max(_gap_mw(old["schedule"], new["schedule"]) for old, new in pairs)
-        yield Figure(f"{fleet}: largest difference in a setpoint, MW", gap_mw, at_most=1e-6)
-        yield Figure(f"{fleet}: time against {commit}", _time_ratio(pairs))
-    for method in _METHODS:
-        pairs = [(old, new) for (_, used), old, new in rows if used == method]
-        yield Figure(f"{method}: time against {commit}", _time_ratio(pairs), at_most=_TIMING_NOISE)
+    by_method = defaultdict(list)
+    with _serving(export(commit)) as released, _serving(ROOT) as today:
+        for name, load in fleets.FLEETS.items():
+            results = _compare_on(load(), released, today)
+            gap_mw = max(result.gap_mw for result in results)
+            yield Figure(f"{name}: largest difference in a setpoint, MW", gap_mw, at_most=1e-6)
+            yield Figure(f"{name}: time against {commit}", _time_ratio(results))
+            for result in results:
+                by_method[result.method].append(result)
+    for method, results in by_method.items():
+        ratio = _time_ratio(results)
+        yield Figure(f"{method}: time against {commit}", ratio, at_most=_TIMING_NOISE)
 
 
-def _task(case: fleets.Case) -> dict:
+@contextmanager
+def _serving(code: Path) -> Iterator[httpx.Client]:
+    with (
+        running_server(env={"PYTHONPATH": code}) as server,
+        httpx.Client(base_url=server.url, timeout=600, trust_env=False) as api,
+    ):
+        yield api
+
+
+def _compare_on(case: fleets.Case, *services: httpx.Client) -> list[Comparison]:
     units = [unit.model_dump() for unit in case.fleet.units if unit.mode != "off"]
-    common = {
-        "at": "2026-01-05T09:00:00Z",
-        "p_mis_mw": case.p_mis_mw,
-        "horizon_s": fleets.STEPS * fleets.STEP_S,
-    }
-    events = [
-        common | {"method": method, "counter_activation": counter_activation}
-        for method, counter_activation in product(_METHODS, (False, True))
-    ]
-    return {"network": pp.to_json(network_of(units)), "events": events}
+    network = pp.to_json(network_of(units))
+    for api in services:
+        api.put(f"{_GRID}?clock=manual&power_flow=dc", content=network).raise_for_status()
+    results = []
+    for method, counter_activation in product(_METHODS, (False, True)):
+        event = {
+            "at": "2026-01-05T09:00:00Z",
+            "p_mis_mw": case.p_mis_mw,
+            "horizon_s": fleets.STEPS * fleets.STEP_S,
+            "method": method,
+            "counter_activation": counter_activation,
+            "dry_run": True,
+        }
+        posts = [
+            partial(api.post, f"{_GRID}/events", json=event | _as_released(api)) for api in services
+        ]
+        schedules = [post().raise_for_status().json()["schedule"] for post in posts]
+        # The two take turns, so that a busy spell on the machine falls on both.
+        seconds = np.min([[_seconds(post) for post in posts] for _ in range(_REPEATS)], axis=0)
+        results.append(Comparison(method, _gap_mw(*schedules), *seconds))
+    for api in services:
+        api.delete(_GRID).raise_for_status()
+    return results
 
 
-def _run(code: Path, tasks: list[dict]) -> list[dict]:
-    with TemporaryDirectory() as folder:
-        tasks_file, results_file = Path(folder, "tasks.json"), Path(folder, "results.json")
-        write_json(tasks_file, tasks)
-        run_against(code, "benchmarks.release_worker", tasks_file, results_file)
-        return read_json(results_file)
+@cache
+def _as_released(api: httpx.Client) -> dict[str, bool]:
+    """Release 0.1.0 has no `cross_base_points`, and behaves as if it were false."""
+    fields = api.get("/openapi.json").json()["components"]["schemas"]["EventRequest"]["properties"]
+    return {"cross_base_points": False} if "cross_base_points" in fields else {}
 
 
-def _fastest(runs: list[list[dict]]) -> list[dict]:
-    return [min(results, key=itemgetter("seconds")) for results in zip(*runs, strict=True)]
+def _seconds(post: Callable[..., httpx.Response]) -> float:
+    return post(headers={"Prefer": "return=minimal"}).raise_for_status().elapsed.total_seconds()
 
 
 def _gap_mw(old: dict, new: dict) -> float:
     if old["t_s"] != new["t_s"] or old["p_mw"].keys() != new["p_mw"].keys():
         return math.inf
-    return max(
-        np.abs(np.subtract(p_mw, new["p_mw"][id_])).max() for id_, p_mw in old["p_mw"].items()
-    )
+    return max(np.abs(np.subtract(old["p_mw"][u], new["p_mw"][u])).max() for u in old["p_mw"])
 
 
-def _time_ratio(pairs: list[tuple[dict, dict]]) -> float:
-    return sum(new["seconds"] for _, new in pairs) / sum(old["seconds"] for old, _ in pairs)
+def _time_ratio(results: list[Comparison]) -> float:
+    return sum(one.today_s for one in results) / sum(one.released_s for one in results)
 
 
 if __name__ == "__main__":
