@@ -1,4 +1,4 @@
-"""The service's answers, with what Python callers do with them."""
+"""The service's answers, with methods that make DataFrames or write to a pandapower net."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
