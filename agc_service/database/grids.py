@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from sqlalchemy import bindparam, delete, insert, select
+from sqlalchemy import bindparam, delete, select
 from sqlalchemy.dialects import postgresql, sqlite
 
-from agc_service.database.encoding import compress, decompress
+from agc_service.database import models
+from agc_service.database.encoding import compress
 from agc_service.database.engine import Transaction
-from agc_service.database.tables import grid_files, grids
+from agc_service.database.tables import grids
 from agc_service.schemas import Clock
 
 FileKind = Literal["upload", "sheet", "options", "findings", "net", "dc_model"]
@@ -55,11 +56,8 @@ def encode_files(files: Mapping[FileKind, bytes | None]) -> dict[FileKind, bytes
 
 
 def insert_files(transaction: Transaction, grid_id: int, encoded: dict[FileKind, bytes]) -> None:
-    rows = [{"grid_id": grid_id, "kind": kind, "content": data} for kind, data in encoded.items()]
-    transaction.execute(insert(grid_files), rows)
+    models.insert_files(transaction, grid_id, 0, {str(k): v for k, v in encoded.items()})
 
 
 def read_file(transaction: Transaction, grid_id: int, kind: FileKind) -> bytes | None:
-    query = select(grid_files.c.content).filter_by(grid_id=grid_id, kind=kind)
-    stored = transaction.scalar(query)
-    return None if stored is None else decompress(stored)
+    return models.read_file(transaction, grid_id, 0, kind)

@@ -51,11 +51,12 @@ grids = Table(
     Column("pruned_through", BigInteger, nullable=False),  # the last event that pruning has seen
 )
 
-# What was uploaded, and what was read from it.
-grid_files = Table(
-    "grid_files",
+# What was uploaded as each of a grid's network models, and what was read from it.
+model_files = Table(
+    "model_files",
     metadata,
     _grid_id(),
+    Column("model_id", BigInteger, primary_key=True),  # 0 for the first, and then random
     Column("kind", String(16), primary_key=True),
     Column("content", LargeBinary, nullable=False),
 )
@@ -103,6 +104,28 @@ schedule_chunks = Table(
     ForeignKeyConstraint(
         ["grid_id", "event_id"], ["events.grid_id", "events.id"], ondelete="CASCADE"
     ),
+)
+
+# Events that were sent ahead of their time.
+queue = Table(
+    "queue",
+    metadata,
+    _grid_id(),
+    Column("id", BigInteger, primary_key=True),
+    Column("at_us", BigInteger, nullable=False),
+    Column("wake_us", BigInteger),  # `at_us`, for as long as it waits on a wall clock
+    Column("queued_at_us", BigInteger, nullable=False),
+    Column("actor", String(64)),
+    Column("status", String(16), nullable=False),
+    Column("event_id", BigInteger),
+    Column("idempotency_key", String(255)),
+    Column("request_digest", String(64)),
+    Column("size_bytes", BigInteger, nullable=False),
+    Column("detail", LargeBinary),
+    Column("request", LargeBinary, nullable=False),
+    Index("ix_queue_in_order", "grid_id", "status", "at_us", "id"),
+    Index("ix_queue_waking", "wake_us"),
+    Index("ix_queue_idempotency", "grid_id", "idempotency_key"),
 )
 
 # Keys are revoked and never deleted: a service that has had one must not open up again.

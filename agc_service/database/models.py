@@ -1,0 +1,35 @@
+"""The files of a grid's network models. A grid's first model has the id 0."""
+
+from collections.abc import Mapping
+
+from sqlalchemy import func, select
+from sqlalchemy.dialects import postgresql, sqlite
+
+from agc_service.database.encoding import compress, decompress
+from agc_service.database.engine import Transaction
+from agc_service.database.tables import model_files
+
+
+def encode_files(files: Mapping[str, bytes | None]) -> dict[str, bytes]:
+    return {kind: compress(content) for kind, content in files.items() if content is not None}
+
+
+def insert_files(
+    transaction: Transaction, grid_id: int, model_id: int, encoded: Mapping[str, bytes]
+) -> None:
+    """A file that is there already stays: its kind and its model fix what it holds."""
+    dialect = sqlite if transaction.dialect.name == "sqlite" else postgresql
+    for kind, content in encoded.items():
+        row = {"grid_id": grid_id, "model_id": model_id, "kind": kind, "content": content}
+        transaction.execute(dialect.insert(model_files).on_conflict_do_nothing(), row)
+
+
+def read_file(transaction: Transaction, grid_id: int, model_id: int, kind: str) -> bytes | None:
+    query = select(model_files.c.content).filter_by(grid_id=grid_id, model_id=model_id, kind=kind)
+    stored = transaction.scalar(query)
+    return None if stored is None else decompress(stored)
+
+
+def count_models(transaction: Transaction, grid_id: int) -> int:
+    query = select(func.count()).select_from(model_files).filter_by(grid_id=grid_id, kind="net")
+    return transaction.scalar(query) or 0

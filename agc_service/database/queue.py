@@ -1,0 +1,145 @@
+"""Rows of the queue. One stays after its time, to say what became of it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import orjson
+from sqlalchemy import Row, bindparam, func, insert, select, tuple_, update
+
+from agc_service.database.encoding import compress, decoding, decompress
+from agc_service.database.engine import Transaction
+from agc_service.database.events import LATEST_US, Idempotency
+from agc_service.database.tables import grids, queue
+
+_entry = queue.c
+
+
+class QueueRow(NamedTuple):
+    grid_id: int
+    id: int
+    at_us: int
+    queued_at_us: int
+    actor: str | None
+    request: dict[str, Any]
+    status: str = "waiting"
+    event_id: int | None = None
+    detail: str | None = None
+
+
+_OF_GRID = _entry.grid_id == bindparam("grid")
+_ROWS = select(*(_entry[name] for name in QueueRow._fields)).where(_OF_GRID)
+_IN_ORDER = _ROWS.where(_entry.status == bindparam("status")).order_by(_entry.at_us, _entry.id)
+_UNTIL = _IN_ORDER.where(_entry.at_us <= bindparam("until"))
+_NEXT = _UNTIL.limit(1)
+_WAKING = (
+    select(grids.c.name, _entry.wake_us)
+    .join_from(queue, grids)
+    .where(_entry.wake_us <= bindparam("until"))
+)
+
+
+def read_waiting(
+    transaction: Transaction, grid_id: int, until_us: int = LATEST_US
+) -> list[QueueRow]:
+    """In the order in which they are to be applied."""
+    values = {"grid": grid_id, "status": "waiting", "until": until_us}
+    return list(map(_decoded, transaction.execute(_UNTIL, values)))
+
+
+def read_next(transaction: Transaction, grid_id: int, until_us: int) -> QueueRow | None:
+    row = transaction.execute(
+        _NEXT, {"grid": grid_id, "status": "waiting", "until": until_us}
+    ).first()
+    return None if row is None else _decoded(row)
+
+
+def read_entry(transaction: Transaction, grid_id: int, entry_id: int) -> QueueRow | None:
+    row = transaction.execute(_ROWS.where(_entry.id == entry_id), {"grid": grid_id}).first()
+    return None if row is None else _decoded(row)
+
+
+def read_page(
+    transaction: Transaction, grid_id: int, status: str, after: QueueRow | None, limit: int
+) -> list[QueueRow]:
+    query = _IN_ORDER.limit(limit)
+    if after is not None:
+        query = query.where(tuple_(_entry.at_us, _entry.id) > (after.at_us, after.id))
+    return list(map(_decoded, transaction.execute(query, {"grid": grid_id, "status": status})))
+
+
+def read_by_key(transaction: Transaction, grid_id: int, key: str) -> tuple[list[QueueRow], str]:
+    """The entries that were queued with this idempotency key, and their request's digest."""
+    query = _ROWS.add_columns(_entry.request_digest).where(_entry.idempotency_key == key)
+    rows = transaction.execute(query.order_by(_entry.id), {"grid": grid_id}).all()
+    return list(map(_decoded, rows)), rows[0].request_digest if rows else ""
+
+
+def read_waking(transaction: Transaction, until_us: int) -> set[str]:
+    """The wall-clock grids with an entry that is due by then. The others cost nothing."""
+    return set(transaction.scalars(_WAKING, {"until": until_us}))
+
+
+def waiting_size(transaction: Transaction, grid_id: int) -> tuple[int, int]:
+    """How many entries are waiting, and their bytes."""
+    query = select(func.count(), func.sum(_entry.size_bytes))
+    found = transaction.execute(
+        query.where(_OF_GRID, _entry.status == "waiting"), {"grid": grid_id}
+    )
+    count, size_bytes = found.one()
+    return count, int(size_bytes or 0)
+
+
+def last_id(transaction: Transaction, grid_id: int) -> int:
+    return transaction.scalar(select(func.max(_entry.id)).where(_OF_GRID), {"grid": grid_id}) or 0
+
+
+def insert_entries(
+    transaction: Transaction,
+    entries: Sequence[QueueRow],
+    idempotency: Idempotency | None,
+    *,
+    on_wall_clock: bool,
+) -> None:
+    """Under the grid's lock."""
+    key = idempotency._asdict() if idempotency else {}
+    rows = [
+        entry._asdict()
+        | _encoded(entry.request)
+        | key
+        | {"wake_us": entry.at_us if on_wall_clock else None}
+        for entry in entries
+    ]
+    transaction.execute(insert(queue), rows)
+
+
+def rewrite(transaction: Transaction, entry: QueueRow, request: dict[str, Any]) -> None:
+    chosen = update(queue).filter_by(grid_id=entry.grid_id, id=entry.id)
+    transaction.execute(chosen.values(_encoded(request)))
+
+
+def settle(
+    transaction: Transaction,
+    entry: QueueRow,
+    status: str,
+    *,
+    event_id: int | None = None,
+    detail: str | None = None,
+) -> bool:
+    """End an entry's wait. False if something else has ended it, which makes it happen once."""
+    chosen = update(queue).filter_by(grid_id=entry.grid_id, id=entry.id, status="waiting")
+    values = {"status": status, "event_id": event_id, "wake_us": None}
+    result = transaction.execute(chosen.values(**values, detail=detail and orjson.dumps(detail)))
+    return result.rowcount == 1
+
+
+def _encoded(request: dict[str, Any]) -> dict[str, Any]:
+    content = orjson.dumps(request)
+    return {"request": compress(content), "size_bytes": len(content)}
+
+
+def _decoded(row: Row[Any]) -> QueueRow:
+    with decoding("queued event"):
+        return QueueRow(*row[: len(QueueRow._fields)])._replace(
+            request=orjson.loads(decompress(row.request)),
+            detail=row.detail and orjson.loads(row.detail),
+        )
