@@ -21,8 +21,7 @@ _MIGRATION_LOCK = int.from_bytes(b"agc-migr")
 
 def migrate(database: Database) -> None:
     """Apply the missing migrations, all or none. Of processes that start together, one does it."""
-    config = Config()
-    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    config = _config()
     scripts = ScriptDirectory.from_config(config)
     with database.writing(statement_s=inf) as transaction:
         if database.file is None:
@@ -32,6 +31,22 @@ def migrate(database: Database) -> None:
             command.upgrade(config, "head")
     if database.file is not None:
         _use_write_ahead_log(database)
+
+
+def is_current(database: Database) -> bool:
+    """Whether the tables are this release's. It changes nothing."""
+    scripts = ScriptDirectory.from_config(_config())
+    with database.reading() as transaction:
+        revision = _revision(database, transaction, scripts)
+    if revision is None:
+        raise ConflictError(f"The database {database.label} has none of agc-service's tables.")
+    return revision == scripts.get_current_head()
+
+
+def _config() -> Config:
+    config = Config()
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    return config
 
 
 def _revision(database: Database, transaction: Transaction, scripts: ScriptDirectory) -> str | None:

@@ -1,15 +1,18 @@
-"""Back up and prune a database, which may be in use."""
+"""Back up, verify and prune a database, which may be in use."""
 
 import re
 from contextlib import closing
 from pathlib import Path
 
 from agc_service.database import backup, pruning
+from agc_service.database.engine import Database
 from agc_service.errors import InvalidInputError
 from agc_service.schemas import Instant, parse
 from agc_service.schemas.common import Input
 from agc_service.service.opening import find_database, open_database
 from agc_service.service.times import now_us, to_us
+from agc_service.service.verifying.database import verify
+from agc_service.service.verifying.findings import Findings
 
 _SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
 
@@ -18,10 +21,18 @@ class _Cutoff(Input):
     before: Instant
 
 
-def back_up(address: str | None, target: Path) -> None:
+def back_up(address: str | None, target: Path) -> Findings:
+    """Write a copy and verify it. A copy of a damaged database is kept: it is better than none."""
     # Not migrated: a backup is what one takes before an upgrade.
     with closing(find_database(address)) as database:
         backup.back_up(database, target)
+    with closing(Database(str(target.resolve()))) as copy:
+        return verify(copy, scratch=target.parent)
+
+
+def verify_database(address: str | None) -> Findings:
+    with closing(find_database(address)) as database:
+        return verify(database)
 
 
 def prune_schedules(address: str | None, before: str) -> pruning.Pruned:

@@ -1,29 +1,11 @@
 import socket
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from agc_service.api import server
-from agc_service.cli import main
 from tests.calling import Grid, application, assert_whole_history, at, ok, refused
 from tests.databases import on_sqlite
-
-
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    """Runs agc-service, and gives its exit code, its output and its messages."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(server.logging.config, "dictConfig", lambda _: None)
-
-    def run(*args):
-        monkeypatch.setattr(sys, "argv", ["agc-service", *map(str, args)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_a_key_is_printed_once_stored_hashed_and_revoked(command, database, api, monkeypatch):
@@ -44,6 +26,21 @@ def test_a_key_is_printed_once_stored_hashed_and_revoked(command, database, api,
     assert command("keys", "create", "ems", "--role", "operator")[0] == 0
     rows = [line.split() for line in command("keys", "list")[1].splitlines()[1:]]
     assert [(row[1], row[3] == "-") for row in rows] == [("viewer", False), ("operator", True)]
+
+
+@on_sqlite
+def test_a_key_s_limits_are_listed_and_a_wide_one_is_pointed_out(command, database):
+    def create(*args):
+        return command("keys", "create", *args, "--database", database)[2]
+
+    units = ("--unit", "gen:3", "--unit", "sgen:0")
+    assert "every grid" not in create("a", "--role", "plant", "--grid", "north", *units)
+    assert "every grid" in create("b", "--role", "plant", *units)
+    lines = command("keys", "list", "--database", database)[1].splitlines()
+    assert [line.split()[4:] for line in lines[1:]] == [
+        ["north", "gen:3,sgen:0"],
+        ["all", "gen:3,sgen:0"],
+    ]
 
 
 @on_sqlite

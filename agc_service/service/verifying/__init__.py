@@ -1,0 +1,1 @@
+"""Reads back all that a database holds, to find damage before a request does."""

@@ -1,0 +1,55 @@
+"""Checks a whole database. It only reads, so the database may be in use."""
+
+from collections.abc import Callable
+from contextlib import closing
+from math import inf
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from agc_service.database import backup, grids, integrity, migrating
+from agc_service.database.engine import Database, Transaction
+from agc_service.database.grids import GridRow
+from agc_service.errors import ConflictError
+from agc_service.service.store import Store
+from agc_service.service.verifying.events import check_events, check_queue
+from agc_service.service.verifying.findings import Findings
+from agc_service.service.verifying.networks import check_files
+
+Check = Callable[[Store, Transaction, GridRow, Findings], None]
+
+# A new table that holds encoded values needs a check here.
+_CHECKS: tuple[Check, ...] = (check_files, check_events, check_queue)
+
+
+def verify(database: Database, scratch: Path | None = None) -> Findings:
+    """An earlier release's SQLite file is checked as an upgraded copy, in the folder `scratch`."""
+    with database.reading(statement_s=inf) as transaction:
+        findings = Findings(faults=integrity.file_faults(transaction))
+    if findings.faults:  # its rows cannot be trusted
+        return findings
+    if migrating.is_current(database):
+        return _check_grids(database)
+    if database.file is None:
+        raise ConflictError(
+            f"The database {database.label} has not been upgraded to this release. "
+            "`agc-service serve` upgrades it."
+        )
+    with TemporaryDirectory(dir=scratch, prefix=".agc-verify-") as folder:
+        backup.back_up(database, copy := Path(folder) / "copy.db")
+        with closing(Database(str(copy))) as upgraded:
+            migrating.migrate(upgraded)
+            return _check_grids(upgraded)
+
+
+def _check_grids(database: Database) -> Findings:
+    findings = Findings()
+    with database.reading() as transaction:
+        names = [grid.name for grid in grids.list_grids(transaction, "", None)]
+    for name in names:
+        store = Store(database)
+        with database.reading() as transaction:
+            if grid := grids.find_grid(transaction, name):  # or else deleted meanwhile
+                findings.grids += 1
+                for check in _CHECKS:
+                    check(store, transaction, grid, findings)
+    return findings

@@ -1,0 +1,34 @@
+"""Checks a grid's network models: what was uploaded, and what was read from it."""
+
+from itertools import product
+
+import orjson
+
+from agc_service.database.encoding import decompress
+from agc_service.database.engine import Transaction
+from agc_service.database.grids import GridRow
+from agc_service.database.integrity import rows_of_grid
+from agc_service.dispatching.network.dc import DcNetwork
+from agc_service.service.store import Store
+from agc_service.service.verifying.findings import Findings, require
+
+_NEEDED = ("findings", "net")
+
+
+def check_files(_: Store, transaction: Transaction, grid: GridRow, findings: Findings) -> None:
+    kinds: dict[int, set[str]] = {0: set()}
+    for row in rows_of_grid(transaction, "model_files", grid.id, per_query=1):
+        kinds.setdefault(row.model_id, set()).add(row.kind)
+        with findings.reading(grid.name, f"model {row.model_id}, file {row.kind!r}"):
+            _read(row.kind, decompress(row.content))
+    for model_id, kind in product(kinds, _NEEDED):
+        with findings.reading(grid.name, f"model {model_id}, file {kind!r}"):
+            require(kind in kinds[model_id], "It is missing.")
+
+
+def _read(kind: str, content: bytes) -> None:
+    """For the other kinds, the checksum that `decompress` has tested says all that there is."""
+    if kind == "dc_model":
+        DcNetwork.from_bytes(content)
+    elif kind in ("findings", "options"):
+        orjson.loads(content)
