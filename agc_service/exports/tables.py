@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 from numpy.typing import ArrayLike
 
-from agc_service.schemas import Notice, PolynomialCost, Unit
+from agc_service.schemas import Notice, PiecewiseCost, PolynomialCost, Unit
 
 _RAMPS = {"up": "ramp_up_mw_per_min", "down": "ramp_down_mw_per_min"}
 _UNIT_COLUMNS = (
@@ -24,6 +24,13 @@ _UNIT_COLUMNS = (
     "reserve_down_mw",
     *_RAMPS.values(),
     *PolynomialCost.model_fields,
+    "cost_points",
+    "unlimited_reserve",
+    "participation",
+    "min_energy_mwh",
+    "max_energy_mwh",
+    "energy_mwh",
+    "efficiency_pct",
 )
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
@@ -56,20 +63,34 @@ def csv_numbers(rows: ArrayLike) -> bytes:
 def units_csv(units: Iterable[Unit], warnings: Iterable[Notice] = ()) -> bytes:
     """A unit sheet which, sent back with the network, gives the same fleet.
 
-    The grid's `warnings` tell which costs were assumed.
+    The grid's `warnings` tell which costs and charges were assumed. Those cells stay empty:
+    written out, an assumption would come back as data and lose its warning.
     """
-    costless = {i for warning in warnings if warning.code == "cost_missing" for i in warning.units}
-    return _csv([_UNIT_COLUMNS, *(_unit_row(unit, unit.id in costless) for unit in units)])
+    assumed = {(warning.code, unit_id) for warning in warnings for unit_id in warning.units}
+    return _csv([_UNIT_COLUMNS, *(_unit_row(unit, assumed) for unit in units)])
 
 
-def _unit_row(unit: Unit, had_no_cost: bool) -> list[object]:
-    cells = dict(unit) | {"unit": unit.id}
-    # Written out, an assumption would come back as data and lose its warning.
-    if not (had_no_cost and unit.cost == PolynomialCost()):
+def _unit_row(unit: Unit, assumed: set[tuple[str, str]]) -> list[object]:
+    cells = dict(unit) | {"unit": unit.id} | _store_cells(unit, assumed)
+    if unit.mode == "held":  # the loop holds it for now, which a new grid cannot start with
+        cells["mode"] = "auto"
+    if isinstance(unit.cost, PiecewiseCost):
+        cells["cost_points"] = " | ".join(f"{p_mw}: {per_h}" for p_mw, per_h in unit.cost.points)
+    elif unit.cost != PolynomialCost() or ("cost_missing", unit.id) not in assumed:
         cells |= dict(unit.cost)
     if unit.ramp_source == "assumed":
         cells |= {name: None for way, name in _RAMPS.items() if unit.assumed_ramp in (way, None)}
+    # An empty reserve would bring back the network's, which an event may have cleared.
+    unlimited = [way for way in ("up", "down") if cells[f"reserve_{way}_mw"] is None]
+    cells["unlimited_reserve"] = "both" if len(unlimited) == 2 else "".join(unlimited)
     return [cells.get(column) for column in _UNIT_COLUMNS]
+
+
+def _store_cells(unit: Unit, assumed: set[tuple[str, str]]) -> dict[str, float | None]:
+    if unit.max_energy_mwh is None:  # a capacity of 0 removes the store that the network may have
+        return {"max_energy_mwh": 0.0} if unit.id.startswith("storage:") else {}
+    is_half = unit.energy_mwh == ((unit.min_energy_mwh or 0.0) + unit.max_energy_mwh) / 2
+    return {"energy_mwh": None} if is_half and ("energy_assumed", unit.id) in assumed else {}
 
 
 def _csv(rows: Iterable[Iterable[object]]) -> bytes:

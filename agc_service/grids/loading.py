@@ -4,6 +4,7 @@ These functions share no state, so any number of threads may call them. They rai
 InvalidInputError with every fault that they can find, or TooLargeError.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,14 +18,18 @@ from agc_service.errors import InvalidInputError
 from agc_service.grids.faults import check_size
 from agc_service.grids.fleet.elements import read_elements, write_base_points
 from agc_service.grids.fleet.units import build_units, unbalanced_slacks
+from agc_service.grids.flows.comparison import compare_balance, compare_flows
 from agc_service.grids.flows.dc_model import build_dc_network
 from agc_service.grids.flows.slack import power_faults, slack_outputs
 from agc_service.grids.flows.study import base_ties
 from agc_service.grids.formats import read_network
 from agc_service.grids.formats.pandapower.in_memory import from_case, from_net
 from agc_service.grids.net.areas import area_buses
-from agc_service.grids.net.islands import choose_island, within_area
+from agc_service.grids.net.islands import Island, choose_island, within_area
+from agc_service.grids.net.labels import Labels
 from agc_service.grids.net.tables import Net, PlainNet, build_net
+from agc_service.grids.net.terms import Terms
+from agc_service.grids.net.unused import unused_parts
 from agc_service.grids.sheets.matching import apply_sheet
 from agc_service.schemas import ControlSettings, Excluded, GridOptions, Notice, Tie, Unit
 
@@ -71,35 +76,54 @@ def warm_up() -> None:
 
 def _load(plain: PlainNet, options: GridOptions, sheet: bytes | None) -> LoadedGrid:
     net, warnings = build_net(plain)
+    labels = Labels(net, plain.terms)
+    warnings += unused_parts(net, plain.unread_tables)
     elements = read_elements(net)
     if sheet is not None:
-        warnings += apply_sheet(sheet, elements)
+        warnings += apply_sheet(sheet, elements, labels.what_is)
         write_base_points(net, elements)
-    island = choose_island(net, elements, options.island_of_bus)
-    if options.area is not None:
-        island = within_area(island, elements, area_buses(net, options.area))
-    check_size(len(island.members), limits.MAX_UNITS, "units", "Merge small ones, plant by plant.")
+    whole = copy.deepcopy(net)  # as it is before other islands are taken out
 
-    faults = power_faults(net, island)
+    with labels.in_refusals():
+        island = choose_island(net, elements, options, plain.terms)
+        if options.area is not None:
+            island = within_area(island, elements, area_buses(net, options.area))
+        warnings += island.warnings
+        units = _units(net, whole, island, options, plain.terms, warnings)
+        network = _dc_network(net, units, options.area, warnings)
+        if network is not None:
+            warnings += compare_flows(whole, units, network)
+        area = options.area
+        ties = [] if area is None else base_ties(net, units, area, options.power_flow)
+    return LoadedGrid(units, island.excluded, labels.in_notices(warnings), net, network, area, ties)
+
+
+def _units(
+    net: Net, whole: Net, island: Island, options: GridOptions, terms: Terms, warnings: list[Notice]
+) -> list[Unit]:
+    """The island's units, with the slacks' base points from a power flow. Adds to `warnings`."""
+    check_size(len(island.members), limits.MAX_UNITS, "units", "Merge small ones, plant by plant.")
+    faults = power_faults(net, island, terms)
     slack_mw, flow_warnings = ({}, []) if faults else slack_outputs(net, island, options.power_flow)
     for slack in island.slacks:
         slack.given["base_p_mw"] = slack_mw.get(slack.id, 0.0)
-    units, assumed = build_units(net, island.members, options.default_ramp_pct_per_min, faults)
-    warnings += [
-        *island.warnings,
-        *flow_warnings,
-        *unbalanced_slacks(island.members, slack_mw),
-        *assumed,
-    ]
+    ramp_pct_per_min = options.default_ramp_pct_per_min
+    units, assumed = build_units(net, island.members, ramp_pct_per_min, faults, terms)
+    if not whole.bus.in_service.equals(net.bus.in_service):  # or else it is the same power flow
+        warnings += compare_balance(whole, island, slack_mw, options.power_flow)
+    warnings += [*flow_warnings, *unbalanced_slacks(island.members, slack_mw), *assumed]
     if options.base_point == "economic":
         units = economic_units(units)
     warnings += review_fleet(units)
+    return units
 
+
+def _dc_network(
+    net: Net, units: list[Unit], area: str | None, warnings: list[Notice]
+) -> DcNetwork | None:
     try:
-        network = build_dc_network(net, units, options.area)
+        return build_dc_network(net, units, area)
     except InvalidInputError as error:
-        network = None
         detail = f"Line limits can be neither reported nor enforced. {error}"
         warnings.append(Notice(code="no_dc_model", detail=detail))
-    ties = [] if options.area is None else base_ties(net, units, options.area, options.power_flow)
-    return LoadedGrid(units, island.excluded, warnings, net, network, options.area, ties)
+        return None

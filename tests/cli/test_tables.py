@@ -51,11 +51,13 @@ def test_ordinary_names_and_negative_numbers_are_untouched(name):
     assert (written["name"], written["base_p_mw"]) == (name, "-1.5")
 
 
-def test_what_was_assumed_or_has_no_column_is_empty():
+def test_what_was_assumed_is_empty_and_a_curve_has_a_column_of_its_own():
     written = cells(unit(ramp_source="assumed", cost={"points": [[0, 0], [9, 90]]}))
     assert {column for column, cell in written.items() if cell} == {
-        *("unit", "bus", "mode", "base_p_mw", "min_p_mw", "max_p_mw")
+        *("unit", "bus", "mode", "base_p_mw", "min_p_mw", "max_p_mw"),
+        *("cost_points", "unlimited_reserve"),
     }
+    assert written["cost_points"] == "0.0: 0.0 | 9.0: 90.0"
 
 
 def test_a_ramp_that_was_given_one_way_is_kept():

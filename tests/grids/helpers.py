@@ -80,3 +80,18 @@ def warned(grid):
 def dispatched(grid, **event):
     fleet = Fleet(grid.units)
     return plan_event(GridState(fleet), fleet.base_p_mw, EventRequest(**event), grid.network)
+
+
+def two_units():
+    """Alder at 100 MW for 20 per MWh and Birch at 50 MW for 30, each from 0 to 200 MW."""
+    net = small_net()
+    net.gen = net.gen.assign(name=["Alder", "Birch"], p_mw=[100.0, 50.0], min_p_mw=0.0)
+    net.gen["max_p_mw"] = 200.0
+    net.poly_cost = net.poly_cost.assign(cp1_eur_per_mw=[20.0, 30.0], cp2_eur_per_mw2=0.0)
+    net.sgen = net.sgen.iloc[:0]
+    return net
+
+
+def said(grid, code):
+    """The details of a grid's warnings with this code."""
+    return " ".join(warning.detail for warning in grid.warnings if warning.code == code)

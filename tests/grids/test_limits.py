@@ -13,6 +13,9 @@ import pytest
 from agc_service.config import limits
 from agc_service.errors import TooLargeError
 from agc_service.grids.files import sizes
+from agc_service.grids.files.upload import Upload
+from agc_service.grids.formats import read_network
+from agc_service.grids.formats.matpower import m_text
 from tests.grids.helpers import load, refusal, small_json, small_net
 from tests.grids.matpower_cases import CASE, mat_file
 from tests.grids.test_sheets import CLEAN_ROWS, xlsx
@@ -84,6 +87,35 @@ def test_a_workbook_with_xml_entities_is_refused():
 
 def test_a_file_of_64_mib_is_read():
     assert load(small_json().ljust(64 * MIB)).units
+
+
+@pytest.mark.parametrize(
+    "padding",
+    [b" ", b"\t", b" " * 99 + b"\n", b"%" * 9 + b"." * 999 + b"\n", b"%" + b"." * 999],
+    ids=["spaces", "tabs", "lines", "comments", "one comment"],
+)
+def test_padding_in_a_case_is_never_held(padding):
+    start, table, rest = CASE.encode().partition(b"mpc.gen = [")
+    packed = gzip.compress(padding * (MIB // len(padding)))
+    content = gzip.compress(start + table) + packed * 24 + gzip.compress(rest)
+    tracemalloc.start()
+    try:
+        assert len(read_network(content).tables["gen"]) == 1
+        assert tracemalloc.get_traced_memory()[1] < 8 * MIB
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("piece_bytes", [1, 7, 64])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_a_case_reads_the_same_wherever_its_pieces_end(monkeypatch, piece_bytes, line_end):
+    text = CASE.replace("\t-99\t", "\t-99 ... it's\n\t") + "%{\nmpc.baseMVA = 2;\n%}\nx = 'a  %';"
+    upload = Upload(text.replace("\n", line_end).encode(), "case")
+    whole = m_text.plain_code(upload).split()
+    monkeypatch.setattr("agc_service.grids.files.upload._PIECE_BYTES", piece_bytes)
+    monkeypatch.setattr(m_text, "_LONG_LINE_CHARS", 20)
+    assert m_text.plain_code(upload).split() == whole
+    assert whole[-5:] == ["};", "x", "=", "'a", "%';"]
 
 
 def test_the_most_units_load_and_one_more_is_refused():

@@ -7,6 +7,7 @@ import pandapower as pp
 import pytest
 
 from agc_service.exports.tables import units_csv
+from agc_service.schemas import PiecewiseCost, PolynomialCost
 from tests.grids.helpers import load, small_net, warned
 from tests.grids.matpower_cases import CASE
 from tests.grids.test_sheets import xlsx
@@ -57,6 +58,26 @@ def test_an_edit_changes_that_cell_alone(varied):
     expected = [unit.model_copy() for unit in varied.units]
     expected[1].ramp_up_mw_per_min = 7.5
     assert load(varied_net(), xlsx([header, *body])).units == expected
+
+
+@pytest.mark.parametrize("save", [bytes, in_german_excel, lambda sheet: xlsx(rows_of(sheet))])
+def test_it_carries_what_events_change_and_clear(save):
+    net = varied_net()
+    net.gen["reserve_up_mw"] = net.gen["reserve_down_mw"] = 7.0
+    pp.create_storage(net, 2, 0, 30, soc_percent=10, min_p_mw=-8, max_p_mw=6, controllable=True)
+    store = ("min_energy_mwh", "max_energy_mwh", "energy_mwh", "efficiency_pct")
+    changes = {
+        "gen:0": {"cost": PiecewiseCost(points=[(-20.125, 1e-7), (50.0, 1000.125), (1e5, 1 / 3)])},
+        "gen:1": {"reserve_up_mw": None, "participation": 0.0}
+        | dict(zip(store, (1, 9, 2, 85.5), strict=True)),
+        "gen:3": {"cost": PolynomialCost(cp1=3), "reserve_up_mw": None, "reserve_down_mw": None},
+        "storage:1": dict.fromkeys(store),
+    }
+    grid = load(net)
+    units = [unit.model_copy(update=changes.get(unit.id)) for unit in grid.units]
+    again = load(net, save(units_csv(units, grid.warnings)))
+    assert again.units == units
+    assert warned(again)["energy_assumed"] == ["storage:0"]
 
 
 def test_it_carries_what_an_earlier_sheet_and_the_options_gave():

@@ -28,6 +28,8 @@ def test_gens_are_units_and_the_rest_is_accounted_for():
         "assumed_ramp": None,
         "cost": {"cp0": 5, "cp1": 20, "cp2": 0.1},
         "source_row": None,
+        **dict.fromkeys(("held_p_mw", "participation", "efficiency_pct")),
+        **dict.fromkeys(("min_energy_mwh", "max_energy_mwh", "energy_mwh")),
     }
     assert list(by_id(grid)) == ["gen:0", "gen:1"]
     assert [item.id for item in grid.excluded] == ["sgen:0", "ext_grid:0"]
@@ -105,7 +107,7 @@ def test_every_fault_of_the_units_is_reported_at_once():
     net.load.loc[0, "p_mw"] = nan
     net.poly_cost.loc[1, "cp1_eur_per_mw"] = inf
     message = refusal(net)
-    for part in ("min_p_mw 500 above", "ramp_up_mw_per_min -3", "load:0 (nan)", "cost of gen:1"):
+    for part in ("min_p_mw 500 above", "ramp_up_mw_per_min -3", "('Town', nan)", "cost of gen:1"):
         assert part in message
 
 

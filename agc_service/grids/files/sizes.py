@@ -6,6 +6,7 @@ MAX_TABLE_COLUMNS = 2_100  # a row of mpc.gencost with the most points fits
 # Parsed, a file can take thirty times the memory of its text, so it is measured first.
 MAX_FILE_VALUES = 25_000_000
 MAX_JSON_CONTAINERS = 5_000_000
+MAX_TEXT_CHARS = 64 * 2**20  # of a CSV file or a .m file, without its padding and comments
 
-# Of a bus or an element. pandapower sizes its look-up arrays by the largest.
+# The largest index of a bus or an element. pandapower makes look-up arrays that long.
 MAX_INDEX = 9_999_999

@@ -2,18 +2,24 @@
 
 import codecs
 import gzip
+import re
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import AbstractContextManager
 from functools import cached_property
 from io import BytesIO
+from itertools import islice
 
 from agc_service.config import limits
 from agc_service.errors import InvalidInputError
 from agc_service.grids.faults import check_size, refusing
+from agc_service.grids.files import sizes
 
 SHRINK = "Leave out results, geodata and time series."
 CHUNK_BYTES = 2**20
+_PIECE_BYTES = 2**17  # small, as no other thread runs while a regular expression scans a piece
+_MOST_SPACES = " " * 100
+_PADDING = re.compile(_MOST_SPACES + " +")
 _MAX_ARCHIVE_MEMBERS = 10_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it begins
@@ -26,37 +32,64 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "mac_roman", "cp850", "cp
 
 
 class Upload:
-    """The content of a file, unpacked if it was gzipped. `what` names it in messages."""
+    """The content of a file, unpacked if it was gzipped. `what` names it in messages.
+
+    Text is unpacked and decoded in small pieces, so that padding never fills the memory.
+    """
 
     def __init__(self, data: bytes, what: str) -> None:
         check_size(len(data), limits.MAX_UPLOAD_BYTES, f"bytes in the {what}", SHRINK)
         self.what = what
-        self.data = self._gunzipped(data) if data.startswith(b"\x1f\x8b") else data
-        if not self.head and len(self.data) < CHUNK_BYTES and not self.text().strip():
+        self._sent = data
+        self._is_gzipped = data.startswith(b"\x1f\x8b")
+        self._size = 0
+        for chunk in self._chunks():  # measured first, so that a bomb is never held
+            self._size += len(chunk)
+            self._check_unpacked(self._size)
+        self.start = next(self._chunks(), b"")
+        if not self.head:
             raise InvalidInputError(f"The {what} is empty. Check its path, and send it again.")
+
+    @cached_property
+    def data(self) -> bytes:
+        """All the bytes, for the formats that are not text."""
+        if not self._is_gzipped:
+            return self._sent
+        with gzip.GzipFile(fileobj=BytesIO(self._sent)) as stream:
+            return stream.read(self._size)
 
     @cached_property
     def head(self) -> str:
         """Enough of the text to tell the format."""
-        encoding = _unicode_encoding(self.data) or "utf-8"
-        return self.data[: 2**17].decode(encoding, "replace").lstrip("\ufeff").strip()
+        head = ""
+        for piece in self._decoded(_unicode_encoding(self.start) or "utf-8"):
+            head = (head + piece).lstrip("\ufeff").lstrip()
+            if len(head) >= _PIECE_BYTES // 2:
+                break
+        return head.rstrip()
 
-    def text(self, names: Collection[str] = ()) -> str:
-        """The whole text. If it is not Unicode, the code page is the one that spells `names`."""
-        if encoding := _unicode_encoding(self.data):
-            return self.data.decode(encoding, "replace").lstrip("\ufeff")
-        try:
-            return self.data.decode()
-        except UnicodeDecodeError:
-            telling = [name for name in names if not name.isascii()][:100]
-            sample = self.data[:CHUNK_BYTES]
-            page = max(_CODE_PAGES, key=lambda page: _count(telling, sample.decode(page, "ignore")))
-            return self.data.decode(page, "replace")
+    def pieces(self, names: Collection[str] = ()) -> Iterator[str]:
+        """The text, with long runs of spaces cut short.
+
+        If it is not Unicode, the code page is the one that spells the most `names`.
+        """
+        pieces = self._decoded(_unicode_encoding(self.start) or self._byte_encoding(names))
+        yield next(pieces, "").lstrip("\ufeff")
+        yield from pieces
+
+    def joined(self, pieces: Iterable[str]) -> str:
+        """What a reader keeps of the pieces, as one text within the limit."""
+        kept, size = [], 0
+        for piece in pieces:
+            size += len(piece)
+            check_size(size, sizes.MAX_TEXT_CHARS, f"characters in the {self.what}", SHRINK)
+            kept.append(piece)
+        return "".join(kept)
 
     @cached_property
     def members(self) -> list[str]:
         """The names of the files in a zip archive, such as a workbook. Otherwise none."""
-        if not self.data.startswith(b"PK\x03\x04"):
+        if not self.start.startswith(b"PK\x03\x04"):
             return []
         entries = self.data.count(b"PK\x01\x02")
         check_size(entries, _MAX_ARCHIVE_MEMBERS, "files in the archive", "Send one file alone.")
@@ -65,14 +98,25 @@ class Upload:
             self._check_unpacked(sum(member.file_size for member in archive.infolist()))
             return archive.namelist()
 
-    def _gunzipped(self, data: bytes) -> bytes:
-        with self._unpacking(), gzip.GzipFile(fileobj=BytesIO(data)) as stream:
-            size = 0
-            while chunk := stream.read(CHUNK_BYTES):  # measure first, so that a bomb is not held
-                size += len(chunk)
-                self._check_unpacked(size)
-            stream.seek(0)
-            return stream.read()
+    def _chunks(self) -> Iterator[bytes]:
+        sent = BytesIO(self._sent)
+        with self._unpacking(), gzip.GzipFile(fileobj=sent) if self._is_gzipped else sent as stream:
+            while chunk := stream.read(_PIECE_BYTES):
+                yield chunk
+
+    def _decoded(self, encoding: str) -> Iterator[str]:
+        for piece in codecs.iterdecode(self._chunks(), encoding, "replace"):
+            yield _PADDING.sub(_MOST_SPACES, piece)
+
+    def _byte_encoding(self, names: Collection[str]) -> str:
+        try:
+            for _ in codecs.iterdecode(self._chunks(), "utf-8"):
+                pass
+        except UnicodeDecodeError:
+            telling = [name for name in names if not name.isascii()][:100]
+            sample = b"".join(islice(self._chunks(), CHUNK_BYTES // _PIECE_BYTES))
+            return max(_CODE_PAGES, key=lambda page: _count(telling, sample.decode(page, "ignore")))
+        return "utf-8"
 
     def _check_unpacked(self, size: int) -> None:
         check_size(size, limits.MAX_UNPACKED_BYTES, f"bytes in the unpacked {self.what}", SHRINK)

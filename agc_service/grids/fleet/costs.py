@@ -12,7 +12,9 @@ from agc_service.config.limits import MAX_COST_POINTS, MAX_COST_SIZE, MAX_POWER_
 from agc_service.errors import Fault, pointer
 from agc_service.grids.faults import notices
 from agc_service.grids.fleet.elements import Element
+from agc_service.grids.net.columns import pwl_cells
 from agc_service.grids.net.tables import SIGNS, Net
+from agc_service.grids.net.terms import Terms
 from agc_service.schemas import Notice, PiecewiseCost, PolynomialCost
 
 COEFFICIENTS = {"cp0": "cp0_eur", "cp1": "cp1_eur_per_mw", "cp2": "cp2_eur_per_mw2"}
@@ -23,7 +25,7 @@ Row = dict[str, Any]
 
 
 def read_costs(
-    net: Net, members: list[Element], faults: list[Fault]
+    net: Net, members: list[Element], faults: list[Fault], terms: Terms
 ) -> tuple[dict[str, Cost], list[Notice]]:
     """Each unit's cost by its id, with the sheet's coefficients applied. Adds to `faults`."""
     found = list(_rows(net))
@@ -33,8 +35,14 @@ def read_costs(
     for member in members:
         row = rows.get(member.id, {})
         from_sheet = {name: v for name, v in (member.sheet or {}).items() if name in COEFFICIENTS}
+        curve = (member.sheet or {}).get("cost_points")
+        if curve:
+            row = {"points": curve}
         try:
-            costs[member.id] = _cost(row, SIGNS[member.table], from_sheet)
+            if curve and not from_sheet.keys() - {"cp0"}:
+                costs[member.id] = _sheet_curve(curve, from_sheet.get("cp0"))
+            else:
+                costs[member.id] = _cost(row, SIGNS[member.table], from_sheet)
         except ValueError as error:
             faults.append(_fault(member, error))
         if not row and not from_sheet:
@@ -53,7 +61,7 @@ def read_costs(
         *notices(
             "cost_missing",
             missing,
-            "no cost is given, so it is taken as zero. Add a cost row, or cp1 in a unit sheet.",
+            f"no cost is given, so it is taken as zero. {terms.add_cost}, or cp1 in a unit sheet.",
         ),
         *notices(
             "cost_repeated",
@@ -68,8 +76,8 @@ def read_costs(
         *notices(
             "cost_replaced",
             replaced,
-            "the unit sheet's coefficients replace the network's whole piecewise cost. Empty cp1 "
-            "and cp2 to keep it.",
+            "the unit sheet's coefficients replace the whole piecewise cost. Empty cp1 and cp2 to "
+            "keep it.",
         ),
     ]
 
@@ -94,8 +102,14 @@ def _cost(row: Row, sign: float, from_sheet: dict[str, float]) -> Cost:
     return PiecewiseCost(points=sorted((0.0 + sign * p_mw, per_h) for p_mw, per_h in corners))
 
 
+def _sheet_curve(points: list[tuple[float, float]], constant_per_h: float | None) -> Cost:
+    """The sheet's own curve, lifted so that it has this constant if one is given."""
+    lift_per_h = 0.0 if constant_per_h is None else constant_per_h - pwl_cells(points)["cp0_eur"]
+    return PiecewiseCost(points=[(p_mw, per_h + lift_per_h) for p_mw, per_h in points])
+
+
 def _points(pieces: list[list[float]], constant_per_h: float) -> list[tuple[float, float]]:
-    """The corners of a curve whose first piece, drawn out, meets 0 MW at the constant."""
+    """The corners of a curve. Its first piece, extended to 0 MW, costs `constant_per_h` there."""
     if any(isnan(value) for piece in pieces for value in piece):
         raise ValueError("a piece has an empty value")
     for left, right in pairwise(pieces):

@@ -8,6 +8,12 @@ from agc_service.config.limits import MAX_POWER_MW
 from agc_service.grids.net.tables import SIGNS, UNIT_COLUMNS, Net
 
 RAMPS = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
+_STORE_FIELDS = {
+    "min_e_mwh": "min_energy_mwh",
+    "max_e_mwh": "max_energy_mwh",
+    "soc_percent": "energy_pct",
+    "efficiency_pct": "efficiency_pct",
+}
 
 
 @dataclass
@@ -61,9 +67,8 @@ def read_elements(net: Net) -> list[Element]:
     for table in SIGNS:
         rows = net[table].sort_index()
         wanted = ("name", "bus", "in_service", "slack", "controllable", "source_row")
-        cells = {
-            c: rows[c].tolist() for c in (*wanted, "p_mw", "scaling", *UNIT_COLUMNS) if c in rows
-        }
+        numbers = ("p_mw", "scaling", *UNIT_COLUMNS, *(_STORE_FIELDS if table == "storage" else ()))
+        cells = {column: rows[column].tolist() for column in (*wanted, *numbers) if column in rows}
         for index, *values in zip(rows.index.tolist(), *cells.values(), strict=True):
             elements.append(_element(table, index, dict(zip(cells, values, strict=True))))
     return elements
@@ -80,7 +85,7 @@ def write_base_points(net: Net, elements: list[Element]) -> None:
 
 
 def with_both_ramps(cells: dict[str, Any]) -> dict[str, Any]:
-    """Spell out ramp_mw_per_min as a ramp up and a ramp down. The specific ones win."""
+    """Replace ramp_mw_per_min by a ramp up and a ramp down, unless those are given."""
     rest = dict(cells)
     both_ways = rest.pop("ramp_mw_per_min", None)
     return rest if both_ways is None else dict.fromkeys(RAMPS, both_ways) | rest
@@ -88,8 +93,9 @@ def with_both_ramps(cells: dict[str, Any]) -> dict[str, Any]:
 
 def _element(table: str, index: int, row: dict[str, Any]) -> Element:
     given = {c: row[c] for c in UNIT_COLUMNS if c in row and not isnan(row[c])}
+    given |= {field: row[c] for c, field in _STORE_FIELDS.items() if c in row and not isnan(row[c])}
     placeholders = remove_placeholders(given)
-    if table == "ext_grid":  # its own column of this name concerns voltage
+    if table == "ext_grid":  # its column `controllable` is about voltage, and not power
         controllable = "min_p_mw" in given and "max_p_mw" in given
     else:
         controllable = row.get("controllable", table == "gen")
@@ -118,7 +124,10 @@ def _element(table: str, index: int, row: dict[str, Any]) -> Element:
 
 
 def remove_placeholders(given: dict[str, Any]) -> list[str]:
-    """Drop the limits and reserves that stand for "no limit", cap such ramps, and list both."""
+    """Handle huge numbers that mean "no limit", and return their columns.
+
+    Such a limit or reserve is removed, and such a ramp is capped.
+    """
     huge = [
         column
         for column in UNIT_COLUMNS

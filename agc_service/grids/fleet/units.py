@@ -1,5 +1,6 @@
 """Turns the elements of an island into units, and says what was assumed."""
 
+import re
 from collections.abc import Mapping
 from typing import Final
 
@@ -9,36 +10,44 @@ from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.grids.faults import notices, refuse_if
 from agc_service.grids.fleet.costs import read_costs
 from agc_service.grids.fleet.elements import RAMPS, Element
+from agc_service.grids.fleet.stores import Store, read_stores
 from agc_service.grids.net.tables import Net
+from agc_service.grids.net.terms import PANDAPOWER, Terms
 from agc_service.schemas import Notice, Unit
 
-_MAGNITUDES = ("reserve_up_mw", "reserve_down_mw", *RAMPS)
+_MAGNITUDES = ("reserve_up_mw", "reserve_down_mw", *RAMPS, "participation")
 _WAYS: Final = ("up", "down")
 _BALANCED_MW = 1e-3
+_FIELD = re.compile(r"\b\w+_mw\b")
 
 
 def build_units(
-    net: Net, members: list[Element], ramp_pct_per_min: float, faults: list[Fault]
+    net: Net,
+    members: list[Element],
+    ramp_pct_per_min: float,
+    faults: list[Fault],
+    terms: Terms = PANDAPOWER,
 ) -> tuple[list[Unit], list[Notice]]:
     """Raises InvalidInputError with the `faults` found so far and those of the units."""
-    costs, cost_warnings = read_costs(net, members, faults)
-    units = [_unit(member, ramp_pct_per_min) for member in members]
+    costs, cost_warnings = read_costs(net, members, faults, terms)
+    stores, store_warnings = read_stores(members, faults)
+    units = [_unit(member, ramp_pct_per_min, stores[member.id]) for member in members]
     for member, unit in zip(members, units, strict=True):
-        faults.extend(_faults(member, unit))
+        faults.extend(_faults(member, unit, terms))
     refuse_if(faults)
     if not any(unit.mode == "auto" for unit in units):
         raise InvalidInputError(
-            "The network has no dispatchable unit. Give a gen max_p_mw (and controllable=True), "
-            "give an sgen, storage or load both, or give an ext_grid min_p_mw and max_p_mw. Or "
-            "send a unit sheet with the columns unit, max_p_mw and mode (auto)."
+            f"The network has no dispatchable unit. {terms.add_unit} Or send a unit sheet with "
+            "the columns unit, max_p_mw and mode (auto)."
         )
     for unit in units:
         unit.cost = costs[unit.id]
-    return units, [*_assumptions(members, units, ramp_pct_per_min), *cost_warnings]
+    assumed = _assumptions(members, units, ramp_pct_per_min, terms)
+    return units, [*assumed, *cost_warnings, *store_warnings]
 
 
 def unbalanced_slacks(members: list[Element], slack_mw: Mapping[str, float]) -> list[Notice]:
-    """The warning for a sheet that overrules the power flow."""
+    """The warning for a slack whose base point in the sheet differs from the power flow's."""
     gaps_mw = {m.id: m.settings["base_p_mw"] - slack_mw[m.id] for m in members if m.id in slack_mw}
     ids = [unit_id for unit_id, gap_mw in gaps_mw.items() if abs(gap_mw) > _BALANCED_MW]
     detail = (
@@ -48,7 +57,7 @@ def unbalanced_slacks(members: list[Element], slack_mw: Mapping[str, float]) -> 
     return notices("slack_base_overridden", ids, detail)
 
 
-def _unit(member: Element, ramp_pct_per_min: float) -> Unit:
+def _unit(member: Element, ramp_pct_per_min: float, store: Store) -> Unit:
     settings = member.settings
     base_mw = settings.get("base_p_mw", 0.0)
     low_mw, high_mw = settings["min_p_mw"], settings["max_p_mw"]
@@ -71,10 +80,15 @@ def _unit(member: Element, ramp_pct_per_min: float) -> Unit:
         ramp_source="assumed" if assumed else "given",
         assumed_ramp=assumed[0] if len(assumed) == 1 else None,
         source_row=member.source_row,
+        participation=settings.get("participation"),
+        min_energy_mwh=store.get("min_energy_mwh"),
+        max_energy_mwh=store.get("max_energy_mwh"),
+        energy_mwh=store.get("energy_mwh"),
+        efficiency_pct=store.get("efficiency_pct"),
     )
 
 
-def _faults(member: Element, unit: Unit) -> list[Fault]:
+def _faults(member: Element, unit: Unit, terms: Terms) -> list[Fault]:
     settings = member.settings
     details = unit_faults(unit) + [
         f"{unit.id} has {name} {settings[name]:g}. Write it as a size, without a sign."
@@ -84,18 +98,22 @@ def _faults(member: Element, unit: Unit) -> list[Fault]:
     if unit.mode == "auto" and settings["min_p_mw"] is None:
         details.append(
             f"{unit.id} has no limit to what it draws, which mode auto needs. Give it max_p_mw "
-            "in the network, or a negative min_p_mw in the sheet."
+            "in the network, or a negative minimum in a unit sheet."
         )
+    if member.sheet is None:  # every value is from the network, so its file's words apply
+        details = [_FIELD.sub(lambda f: terms.column(f[0], member.table), d) for d in details]
     return [Fault(detail, pointer("units", unit.id)) for detail in details]
 
 
-def _assumptions(members: list[Element], units: list[Unit], pct: float) -> list[Notice]:
+def _assumptions(
+    members: list[Element], units: list[Unit], pct: float, terms: Terms
+) -> list[Notice]:
     return [
         *notices(
             "ramp_assumed",
             [unit.id for unit in units if unit.ramp_source == "assumed"],
             f"a missing ramp rate is taken as {pct:g} % of the rating per minute. Give "
-            "ramp_mw_per_min in the network or in a unit sheet.",
+            f"{terms.column('ramp_mw_per_min')} in the network, or a ramp in a unit sheet.",
         ),
         *notices(
             "limit_placeholder",
@@ -106,8 +124,8 @@ def _assumptions(members: list[Element], units: list[Unit], pct: float) -> list[
         *notices(
             "limit_missing",
             [m.id for m in members if not m.has_limits and "mode" not in m.settings],
-            "held at the base point, in mode manual, for want of a limit. Give max_p_mw in the "
-            "network, or min_p_mw and max_p_mw in a unit sheet.",
+            "held at the base point, in mode manual, as it lacks a finite limit. Give "
+            f"{terms.column('max_p_mw')} in the network, or min_p_mw and max_p_mw in a unit sheet.",
         ),
         *notices(
             "off_with_output",

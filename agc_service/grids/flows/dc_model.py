@@ -16,6 +16,7 @@ from agc_service.errors import InvalidInputError
 from agc_service.grids.flows.interchange import element_name
 from agc_service.grids.flows.writing import balancing, row_of, written_copy
 from agc_service.grids.net.areas import area_buses
+from agc_service.grids.net.demand import balance_phases
 from agc_service.schemas import Unit
 
 _MAX_NAME_CHARS = 200  # every name is stored at the width of the longest
@@ -47,6 +48,7 @@ def build_dc_network(
 ) -> DcNetwork:
     """The model of the units' island. `net` is left unchanged."""
     idle = written_copy(net, {unit.id: 0.0 for unit in units}, [], area=area)
+    balance_phases(idle)
     try:
         with np.errstate(all="ignore"):
             pp.rundcpp(idle, numba=False)  # compiling would take longer than it saves

@@ -2,7 +2,9 @@
 
 import copy
 import warnings
-from math import nan
+from collections.abc import Callable
+from functools import partial
+from math import inf, nan
 
 import numpy as np
 import pandapower
@@ -11,8 +13,11 @@ from scipy.sparse.linalg import MatrixRankWarning
 from agc_service.config.limits import MAX_POWER_MW
 from agc_service.errors import Fault, InvalidInputError, listing, pointer
 from agc_service.grids.faults import notices
+from agc_service.grids.net.converters import CONVERTERS
+from agc_service.grids.net.demand import POWER_COLUMNS, balance_phases, drawn_mw, running
 from agc_service.grids.net.islands import Island
 from agc_service.grids.net.tables import Net
+from agc_service.grids.net.terms import PANDAPOWER, Terms
 from agc_service.schemas import Notice
 from agc_service.schemas.grid import PowerFlow
 
@@ -24,29 +29,22 @@ _DECIMALS = 8  # the rest is the solver's residue
 # A flow that fails is reported as such. catch_warnings would not be safe in threads.
 warnings.filterwarnings("ignore", category=MatrixRankWarning, module="pandapower")
 
-# The columns that draw active power at nominal voltage, with their signs.
-_DEMAND = {
-    "load": {"p_mw": 1},
-    "storage": {"p_mw": 1},
-    "gen": {"p_mw": -1},
-    "sgen": {"p_mw": -1},
-    "shunt": {"p_mw": 1},
-    "ward": {"ps_mw": 1, "pz_mw": 1},
-    "xward": {"ps_mw": 1, "pz_mw": 1},
-}
-_NOT_IN_BALANCE = ("motor", "asymmetric_load", "asymmetric_sgen", "dcline", "vsc")
+_LINKS = ("dcline", *CONVERTERS)  # what they carry is only known from a power flow
+_SHARED_WITHIN_MW = 1e-7
+_MAX_SHARING_ROUNDS = 12
 
 
-def power_faults(net: Net, island: Island) -> list[Fault]:
+def power_faults(net: Net, island: Island, terms: Terms = PANDAPOWER) -> list[Fault]:
     """The loads and generators whose power is missing or absurd."""
     faults = []
-    for table, signs in _DEMAND.items():
-        rows = _running(net, table, island)
-        for column in signs:
+    for table, (columns, _) in POWER_COLUMNS.items():
+        rows = running(net, table, island.buses)
+        for column in columns if len(rows) else ():
             p_mw = rows[column] * rows.get("scaling", 1.0)
             if not (wrong := p_mw[~(p_mw.abs() <= MAX_POWER_MW)]).empty:
                 cells = listing(f"{table}:{index} ({value:g})" for index, value in wrong.items())
-                detail = f"{column} must be a number within ±{MAX_POWER_MW:g}. Correct {cells}."
+                name = terms.column(column, table)
+                detail = f"{name} must be a number within ±{MAX_POWER_MW:g}. Correct {cells}."
                 faults.append(Fault(detail, pointer(table, column)))
     return faults
 
@@ -56,17 +54,21 @@ def slack_outputs(
 ) -> tuple[dict[str, float], list[Notice]]:
     """Each slack's output by its id. The network is left unchanged."""
     ids = [slack.id for slack in island.slacks]
-    if power_flow == "ac":
-        # The usual start is a DC power flow, which a branch without reactance breaks.
-        for start in ("auto", "flat"):
-            if outputs := _solve(net, island, "ac", start):
-                return outputs, []
-    if outputs := _solve(net, island, "dc"):
+    shared = notices(
+        "slack_shared",
+        ids if shares_slack(island) else [],
+        "there are several slacks. Each gen keeps its p_mw, and what is then missing is shared by "
+        "slack_weight, or equally if all are 0.",
+    )
+    if power_flow == "ac" and (outputs := solved_slacks(net, island, "ac")):
+        return outputs, shared
+    if outputs := solved_slacks(net, island, "dc"):
         detail = (
             "the AC power flow did not converge, so the base point is from a DC power flow and "
             "leaves out the losses."
         )
-        return outputs, notices("ac_not_converged", ids if power_flow == "ac" else [], detail)
+        failed = notices("ac_not_converged", ids if power_flow == "ac" else [], detail)
+        return outputs, [*failed, *shared]
     detail = (
         "no power flow could be solved, so the base point is the load less the other generation. "
         "Look for branches whose impedance is zero or missing."
@@ -74,8 +76,52 @@ def slack_outputs(
     return {ids[0]: _balance_mw(net, island)}, notices("power_flow_failed", ids, detail)
 
 
-def _solve(net: Net, island: Island, kind: PowerFlow, start: str = "") -> dict[str, float] | None:
-    net = copy.deepcopy(net)
+def shares_slack(island: Island) -> bool:
+    """Whether a gen is one of several slacks. A plain power flow would ignore its set output."""
+    return len(island.slacks) > 1 and any(slack.table == "gen" for slack in island.slacks)
+
+
+def solved_slacks(net: Net, island: Island, kind: PowerFlow) -> dict[str, float] | None:
+    """Each slack's output in a power flow of this kind, or None if there is no solution."""
+    # The usual start is a DC power flow, which a branch without reactance breaks.
+    for start in ("auto", "flat") if kind == "ac" else ("",):
+        trial = copy.deepcopy(net)
+        if kind == "dc":
+            balance_phases(trial)
+        solve = partial(_solve, trial, island, kind, start)
+        if outputs := _shared(trial, island, solve) if shares_slack(island) else solve():
+            return outputs
+    return None
+
+
+def _shared(
+    net: Net, island: Island, solve: Callable[[], dict[str, float] | None]
+) -> dict[str, float] | None:
+    """A distributed slack: the ext_grids or the first gen stay the reference, and the rest follow.
+
+    Sharing changes the losses, so it is repeated until the reference has only its own share.
+    """
+    references = [s for s in island.slacks if s.table == "ext_grid"] or island.slacks[:1]
+    followers = [slack.index for slack in island.slacks if slack not in references]
+    net.gen.loc[followers, "slack"] = False
+    weights = {s.id: max(0.0, net[s.table].slack_weight[s.index]) for s in island.slacks}
+    if not 0 < sum(weights.values()) < inf:
+        weights = dict.fromkeys(weights, 1.0)
+    shares = np.array([weights[f"gen:{index}"] for index in followers]) / sum(weights.values())
+    set_mw = (net.gen.p_mw * net.gen.scaling)[[s.index for s in island.slacks if s.table == "gen"]]
+    net.gen.loc[followers, "scaling"] = 1.0
+    outputs, missing_mw = None, 0.0
+    for _ in range(_MAX_SHARING_ROUNDS):
+        net.gen.loc[followers, "p_mw"] = set_mw[followers] + shares * missing_mw
+        if not (outputs := solve()):
+            return None
+        before_mw, missing_mw = missing_mw, sum(outputs.values()) - set_mw.sum()
+        if abs(missing_mw - before_mw) < _SHARED_WITHIN_MW:
+            break
+    return outputs
+
+
+def _solve(net: Net, island: Island, kind: PowerFlow, start: str) -> dict[str, float] | None:
     options = {"numba": len(net.bus) >= _COMPILE_FROM_BUSES, "lightsim2grid": False}
     try:
         with np.errstate(all="ignore"):
@@ -95,22 +141,12 @@ def _solve(net: Net, island: Island, kind: PowerFlow, start: str = "") -> dict[s
 
 
 def _balance_mw(net: Net, island: Island) -> float:
-    demand_mw = 0.0
-    for table, signs in _DEMAND.items():
-        rows = _running(net, table, island)
-        factor = rows.get("step" if table == "shunt" else "scaling", 1.0)
-        if table == "gen":
-            factor = factor * ~rows.slack
-        demand_mw += sum(sign * (rows[column] * factor).sum() for column, sign in signs.items())
-    simple = not any(net[table].in_service.any() for table in _NOT_IN_BALANCE)
+    demand_mw = sum(drawn_mw(net, table, island.buses).sum() for table in POWER_COLUMNS)
+    demand_mw -= drawn_mw(net, "gen", island.buses)[net.gen.slack].sum()
+    simple = not any(net[table].in_service.any() for table in _LINKS)
     if simple and len(island.slacks) == 1 and abs(demand_mw) <= MAX_POWER_MW:
         return float(demand_mw)
     raise InvalidInputError(
         "No power flow can be solved, so the slack's base point is unknown. Look for branches "
         "whose impedance is zero or missing; pandapower's diagnostic finds them."
     )
-
-
-def _running(net: Net, table: str, island: Island) -> Net:
-    rows = net[table]
-    return rows[rows.in_service & rows.bus.isin(island.buses)]

@@ -11,6 +11,7 @@ from agc_service.errors import InvalidInputError
 from agc_service.grids.flows.interchange import element_name, read_ties
 from agc_service.grids.flows.unit_fields import write_unit_fields
 from agc_service.grids.flows.writing import written_copy
+from agc_service.grids.net.demand import balance_phases
 from agc_service.schemas import AddedLoad, PowerFlow, Tie, Unit
 from agc_service.schemas.readings import BranchFlow, BusVoltage, Flows
 
@@ -95,6 +96,7 @@ def _converges(net: pp.pandapowerNet, ac_start: str | None) -> bool:
         # Compiling pandapower's kernels would hold the first request up for seconds.
         with np.errstate(all="ignore"):
             if ac_start is None:
+                balance_phases(net)
                 pp.rundcpp(net, numba=False)
             else:
                 pp.runpp(net, init=ac_start, max_iteration=20, numba=False, lightsim2grid=False)

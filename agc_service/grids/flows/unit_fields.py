@@ -42,6 +42,14 @@ def _cells(unit: Unit, sign: float) -> dict[str, float | None]:
     else:
         lowest_mw = None if unit.max_p_mw is None else 0.0 - unit.max_p_mw
         cells |= {"min_p_mw": lowest_mw, "max_p_mw": 0.0 - unit.min_p_mw}
+    if unit.id.startswith("storage:"):
+        capacity_mwh, energy_mwh = unit.max_energy_mwh, unit.energy_mwh
+        cells |= {
+            "min_e_mwh": unit.min_energy_mwh,
+            "max_e_mwh": capacity_mwh,
+            "soc_percent": 100 * (energy_mwh or 0.0) / capacity_mwh if capacity_mwh else None,
+            "efficiency_pct": unit.efficiency_pct,
+        }
     for way in ("up", "down"):
         # An assumed ramp stays out, or the file would pass it off as given.
         if unit.ramp_source == "given" or unit.assumed_ramp not in (None, way):

@@ -50,7 +50,7 @@ def describe(upload: Upload) -> str | None:
     if upload.members:
         return _describe_archive(upload.members)
     for start, advice in _BY_START:
-        if re.match(start, upload.data):
+        if re.match(start, upload.start):
             return advice
     return next((advice for mark, advice in _BY_TEXT if re.search(mark, upload.head)), None)
 

@@ -9,12 +9,14 @@ from pandapower.topology import create_nxgraph
 from agc_service.errors import Fault, InvalidInputError, listing, pointer
 from agc_service.grids.faults import notices, refusing
 from agc_service.grids.fleet.elements import Element
+from agc_service.grids.net.converters import CONVERTERS, hold_converters
+from agc_service.grids.net.demand import POWER_COLUMNS, drawn_mw
 from agc_service.grids.net.tables import Net
-from agc_service.schemas import Excluded, Notice
+from agc_service.grids.net.terms import PANDAPOWER, Terms
+from agc_service.schemas import Excluded, GridOptions, Notice
 
 _NO_SLACK = "not connected to a slack"
 _OTHER_AREA = "in another area"
-_ADD_SLACK = "Add an ext_grid, or set slack to True for one gen."
 _OPTION = pointer("island_of_bus")
 
 
@@ -26,17 +28,19 @@ class Island(NamedTuple):
     warnings: list[Notice]
 
 
-def choose_island(net: Net, elements: list[Element], island_of_bus: int | None) -> Island:
+def choose_island(
+    net: Net, elements: list[Element], options: GridOptions, terms: Terms = PANDAPOWER
+) -> Island:
     """Pick the island, and take the buses of every other live one out of service."""
     island_of = _island_by_bus(net)
     running = [e for e in elements if e.in_service and e.bus in island_of]
     live = {island_of[e.bus] for e in running if e.is_slack}
     if not live:
-        raise InvalidInputError(f"The network has no slack in service. {_ADD_SLACK}")
-    if island_of_bus is None:
+        raise InvalidInputError(f"The network has no slack in service. {terms.add_slack}")
+    if options.island_of_bus is None:
         chosen = _only_island([e for e in running if e.is_dispatchable], island_of, live)
     else:
-        chosen = _island_at(island_of_bus, net, island_of, live)
+        chosen = _island_at(options.island_of_bus, net, island_of, live)
 
     members, excluded, stranded = [], [], []
     for element in elements:
@@ -44,21 +48,62 @@ def choose_island(net: Net, elements: list[Element], island_of_bus: int | None) 
         if reason is None:
             members.append(element)
         elif element.table != "load" or element.is_dispatchable:
-            excluded.append(Excluded(id=element.id, reason=reason))
+            excluded.append(_excluded(element, reason))
         if reason == _NO_SLACK and element.is_dispatchable:
             stranded.append(element.id)
     warnings = notices("units_unsupplied", stranded, "left out, as no path leads to a slack.")
+    warnings += _unsupplied_power(net, island_of, live, stranded)
 
+    buses = {bus for bus, island in island_of.items() if island == chosen}
     if others := [bus for bus, island in island_of.items() if island != chosen and island in live]:
+        warnings += hold_converters(net, buses, others, options.power_flow)
         net.bus.loc[others, "in_service"] = False
         detail = (
             f"The grid is the island of bus {chosen}. The islands of bus "
             f"{listing(sorted(live - {chosen}))} are taken out of service."
         )
         warnings.append(Notice(code="islands_left_out", detail=detail))
-    buses = {bus for bus, island in island_of.items() if island == chosen}
     slacks = [e for e in running if e.is_slack and e.bus in buses]
     return Island(buses, members, slacks, excluded, warnings)
+
+
+def _excluded(element: Element, reason: str) -> Excluded:
+    return Excluded(
+        id=element.id,
+        reason=reason,
+        name=element.name,
+        bus=element.bus,
+        source_row=element.source_row,
+    )
+
+
+def _unsupplied_power(
+    net: Net, island_of: dict[int, int], live: set[int], stranded_units: list[str]
+) -> list[Notice]:
+    """The warning for load, and generation that is not a unit, with no path to a slack."""
+    fed = set(live)
+    for table in CONVERTERS:
+        forming = net[table][net[table].in_service & (net[table].control_mode_ac == "slack")]
+        fed |= {island_of[bus] for bus in forming.bus if bus in island_of}
+    if not (dead := [bus for bus in net.bus.index if island_of.get(bus) not in fed]):
+        return []
+    units = set(stranded_units)
+    lost_mw = {
+        element_id: p_mw
+        for table in POWER_COLUMNS
+        for index, p_mw in drawn_mw(net, table, dead).items()
+        if p_mw and (element_id := f"{table}:{index}") not in units
+    }
+    sizes = {
+        "load": sum(p_mw for p_mw in lost_mw.values() if p_mw > 0),
+        "generation": -sum(p_mw for p_mw in lost_mw.values() if p_mw < 0),
+    }
+    size = " and ".join(f"{p_mw:,.6g} MW of {kind}" for kind, p_mw in sizes.items() if p_mw)
+    detail = (
+        f"No path leads from a slack to {size}, which is left out of the balance: "
+        f"{listing(lost_mw)}. Look for open switches, and buses or branches out of service."
+    )
+    return [Notice(code="load_unsupplied", detail=detail)] if size else []
 
 
 def _island_by_bus(net: Net) -> dict[int, int]:
@@ -116,9 +161,7 @@ def _reason(element: Element, island: int | None, chosen: int, live: set[int]) -
 
 def within_area(island: Island, elements: list[Element], buses: set[int]) -> Island:
     """The island with only a control area's elements as units. All the others hold."""
-    elsewhere = [
-        Excluded(id=e.id, reason=_OTHER_AREA) for e in island.members if e.bus not in buses
-    ]
+    elsewhere = [_excluded(e, _OTHER_AREA) for e in island.members if e.bus not in buses]
     foreign = {e.id for e in elements if e.bus in island.buses and e.bus not in buses}
     excluded = [
         item.model_copy(update={"reason": _OTHER_AREA}) if item.id in foreign else item

@@ -1,9 +1,7 @@
-"""The cost tables of pandapower 1.6.
+"""What pandapower's own conversion of old files gets wrong: costs and tap changers."""
 
-They are per kW, with consumption positive for every element. pandapower's own conversion keeps
-that sign for generators, which inverts their prices, and raises on piecewise costs.
-"""
-
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -20,8 +18,35 @@ CONVERTED_COSTS = Notice(
 _GENERATORS = ("gen", "sgen", "ext_grid")
 
 
+@contextmanager
+def keeping_tap_changers(net: Any) -> Iterator[None]:
+    """Around `convert_format`: give transformers from before 3.0 the tap changers that they had.
+
+    pandapower drops the flag that marks an ideal phase shifter, and guesses from the steps.
+    """
+    is_old = int(net.format_version.partition(".")[0]) < 3
+    flags = net.trafo.filter(regex="^t(p|ap2?)_phase_shifter$").isin([True, "True", "true"])
+    yield
+    for table, tap in (("trafo", "tap"), ("trafo", "tap2"), ("trafo3w", "tap")):
+        rows = net[table]
+        if not (is_old and len(rows) and f"{tap}_pos" in rows):
+            continue
+        steps = rows.reindex(columns=[f"{tap}_step_percent", f"{tap}_step_degree"]).astype(float)
+        in_percent, in_degrees = (cells.fillna(0) != 0 for _, cells in steps.items())
+        kinds = pd.Series("Ratio", rows.index, object).where(in_percent, None)
+        if table == "trafo":
+            flagged = flags.filter(regex="^tap2" if tap == "tap2" else "^ta?p_").any(axis=1)
+            kinds[flagged & (in_percent != in_degrees)] = "Ideal"
+        rows[f"{tap}_changer_type"] = kinds
+        rows.drop(columns=f"{tap}_phase_shifter", errors="ignore", inplace=True)
+
+
 def convert_1x_costs(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """`poly_cost` and `pwl_cost`, for those of the old tables that have active-power rows."""
+    """The active-power rows of pandapower 1.6's cost tables, as `poly_cost` and `pwl_cost`.
+
+    They are per kW, with consumption positive for every element. pandapower's conversion keeps
+    that sign for generators, which inverts their prices, and raises on piecewise costs.
+    """
     converted = {}
     for old, new, convert in zip(
         COST_TABLES_1X, ("poly_cost", "pwl_cost"), (_polynomial, _piecewise), strict=True

@@ -20,10 +20,16 @@ from agc_service.errors import Fault, InvalidInputError, listing, pointer
 from agc_service.grids.faults import check_size, refuse_if, refusing, shown
 from agc_service.grids.files import sizes
 from agc_service.grids.net import columns
-from agc_service.grids.net.legacy import CONVERTED_COSTS, COST_TABLES_1X, convert_1x_costs
+from agc_service.grids.net.legacy import (
+    CONVERTED_COSTS,
+    COST_TABLES_1X,
+    convert_1x_costs,
+    keeping_tap_changers,
+)
+from agc_service.grids.net.terms import PANDAPOWER, Terms
 from agc_service.schemas import Notice
 
-Net = Any  # pandapower has no type annotations to speak of
+Net = Any  # pandapower's networks are not typed
 
 # The sign that turns each kind of element's power into generation, in the order of the units.
 SIGNS = {"gen": 1.0, "sgen": 1.0, "ext_grid": 1.0, "storage": -1.0, "load": -1.0}
@@ -35,10 +41,12 @@ UNIT_COLUMNS = (
     "ramp_mw_per_min",
     "ramp_up_mw_per_min",
     "ramp_down_mw_per_min",
+    "participation",
 )
 _CHARACTERISTICS = ("trafo_characteristic_table", "shunt_characteristic_table")
 _DROPPED_TABLES = ("controller", "group", "measurement")
-_DROPPED_COLUMNS = ("geo", "coords", "object", "cost_per_kw", "cost_per_kvar")
+_DROPPED_COLUMNS = ("geo", "coords", "object")
+_COST_COLUMNS_1X = ("cost_per_kw", "cost_per_kvar")  # pandapower's conversion fails on these
 _VERSION = re.compile(r"\d{1,4}(\.\d{1,4}){0,2}")
 
 
@@ -49,6 +57,8 @@ class PlainNet:
     parameters: Mapping[str, Any]  # version, format_version, sn_mva, f_hz, user_pf_options
     tables: dict[str, pd.DataFrame]
     warnings: list[Notice] = field(default_factory=list)
+    unread_tables: list[str] = field(default_factory=list)  # the file's other tables with rows
+    terms: Terms = PANDAPOWER
 
 
 def empty_net() -> Net:
@@ -66,6 +76,11 @@ def network_tables() -> tuple[str, ...]:
 def readable_tables() -> tuple[str, ...]:
     """The tables that a reader should hand over."""
     return (*network_tables(), *COST_TABLES_1X)
+
+
+def defined_columns(name: str) -> list[str]:
+    """The columns that pandapower or this project defines for a table."""
+    return [*_dtypes(name), *_optional_dtypes(name)]
 
 
 def check_shape(name: str, rows: int, width: int) -> None:
@@ -113,6 +128,7 @@ def build_net(plain: PlainNet) -> tuple[Net, list[Notice]]:
             "Open the file in pandapower and save it again with to_json.",
         ),
         np.errstate(all="ignore"),
+        keeping_tap_changers(net),
     ):
         convert_format(net)
         converted = convert_1x_costs(old_costs)
@@ -140,7 +156,8 @@ def _dtypes(name: str) -> dict[str, str]:
 
 def _optional_dtypes(name: str) -> dict[str, str]:
     if name in SIGNS:
-        return {"controllable": "bool", **dict.fromkeys((*UNIT_COLUMNS, "source_row"), "float64")}
+        numbers = [*UNIT_COLUMNS, "source_row", *(["efficiency_pct"] if name == "storage" else [])]
+        return {"controllable": "bool", **dict.fromkeys(numbers, "float64")}
     return {"cp0_eur": "float64"} if name == "pwl_cost" else {}
 
 
@@ -200,6 +217,8 @@ def _typed_table(name: str, table: pd.DataFrame, faults: list[Fault]) -> pd.Data
             faults.append(Fault(detail, pointer(name)))
         elif column in _DROPPED_COLUMNS or not column:
             continue
+        elif column in _COST_COLUMNS_1X:  # kept under another name, to be reported as unused
+            typed[f"old {column}"] = columns.plain_column(cells).array
         elif column in dtypes:
             typed[column] = columns.typed_column(name, cells, dtypes[column], faults).array
         else:

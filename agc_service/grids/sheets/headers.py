@@ -1,121 +1,138 @@
-"""What a column's heading means: which field, and in which unit of measure."""
+"""Reads a column's heading as the name of a field, followed by a unit of measure.
+
+A column is used only if its unit of measure has a dimension that the field takes. So
+`Reg Up ($/MW)` is a price, and never a reserve.
+"""
 
 import re
-import unicodedata
+from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
-# The headings of the column that names the unit, the most telling first.
-_KEYS = (
-    "unit", "genuid", "unitid", "uid", "unitname", "generatorname", "genname", "generator",
-    "generatorid", "gen", "genid", "id", "name", "units",
-)  # fmt: skip
-# These describe a unit and change nothing. The sheet that the service writes has them.
-DESCRIPTIVE = ("name", "bus")
+from agc_service.grids.sheets.measures import (
+    ENERGY,
+    TIME,
+    Dimension,
+    Measure,
+    normalised,
+    parse_measure,
+)
+from agc_service.grids.sheets.vocabulary import KEYS, KINDS, NAMES, PUBLISHED, Name
 
-_RAMP = "(?:max|agc)?ramp(?:ing)?(?:rate|limit)?"
-_FIELDS = {
-    "mode": "(?:agc|control)?mode(?:automanual(?:off)?)?",
-    "base_p_mw": "pbase|base(?:point|p)?",
-    "p_mw": "p(?=[kmg]w$)",
-    "scaling": "scaling$",
-    "min_p_mw": "pmin|min(?:imum)?(?:output|power|generation|p(?!ct))?",
-    "max_p_mw": "pmax|max(?:imum)?(?:output|power|generation|capacity|p)?|capacity",
-    "reserve_up_mw": "reserves?up|up(?:ward)?reserves?|regup",
-    "reserve_down_mw": "reserves?(?:down|dn)|down(?:ward)?reserves?|reg(?:down|dn)",
-    "ramp_up_mw_per_min": f"{_RAMP}up(?:rate|limit)?|up(?:ward)?{_RAMP}",
-    "ramp_down_mw_per_min": f"{_RAMP}(?:down|dn)(?:rate|limit)?|down(?:ward)?{_RAMP}",
-    "ramp_mw_per_min": f"{_RAMP}(?:agc)?",
-    "cp0": "cp0|c0|noloadcost",
-    "cp1": "cp1|c1|price|(?:marginal|variable|linear)cost|cost(?=.*wh)",
-    "cp2": "cp2|c2|quadraticcost",
-}
-FIELDS = tuple(_FIELDS)
-
+_PUNCTUATION = re.compile(r"""[\s.,:;'"*()\[\]{}–—-]""")
 # A direction may be a sign or an arrow. A dash before a word, as in `Ramp - MW/min`, is neither.
-_UP = re.compile(r"(ramp|rate|reserves?)[\s(\[]*(?:[↑▲]|\+(?!/?[-−]))")
-_DOWN = re.compile(r"(ramp|rate|reserves?)[\s(\[]*(?:[↓▼]|[-−](?=\s*(?:[][()]|$)))")
-
-_MW = {"mw": 1.0, "kw": 1e-3, "gw": 1e3, "pct": 1.0}
-_NOT_POWER = ("mwh", "kwh", "gwh", "mva", "mvar", "kv")  # as in Capacity (MWh)
-_MINUTES = {"s": 1 / 60, "m": 1.0, "h": 60.0}
-_POWER = "(mw|kw|gw|pct)(?:of)?(?:pmax|rating|capacity)?"
-_RATE = re.compile(rf"{_POWER}([1-9]\d{{0,3}})?(s|sec|second|m|min|mins|minutes?|h|hr|hour)")
-_CURRENCY = re.compile("^(?:eur|euro|usd|us|gbp|chf|cad|aud)")
-_PRICE_FACTORS = {
-    "cp0": {"": 1.0, "h": 1.0, "hr": 1.0, "hour": 1.0},
-    "cp1": {"": 1.0, "mw": 1.0, "mwh": 1.0, "kwh": 1e3, "ctkwh": 10.0},
-    "cp2": {"": 1.0, "mw2": 1.0, "mw2h": 1.0, "mwh2": 1.0},
-}
-_EXAMPLES = {"ramp": "MW/min, MW/h or %/min", "cp0": "$/h", "cp1": "$/MWh", "cp2": "$/MW²h"}
+_UP = re.compile(r"(ramp|rate|reserves?)[\s(\[]*(?:[↑▲]|\+(?! ?/? ?-))[)\]]?")
+_DOWN = re.compile(r"(ramp|rate|reserves?)[\s(\[]*(?:[↓▼]|-(?=\s*(?:[][()]|$)))[)\]]?")
+_CHOICES = re.compile(r"up ?(?:/|&|and) ?down|auto\W*manual(?:\W*off)?")
+_BRACKET = re.compile(r"[(\[]")
+_NO_MEASURE = parse_measure("")
 
 
-class Measure(NamedTuple):
-    factor: float  # to the field's own unit, or to per cent
-    of_rating: bool = False
+class Scale(NamedTuple):
+    """Turns a column's numbers into its field's unit."""
+
+    factor: float
+    dimension: Dimension
+    currency: str | None = None
+    numerator: Fraction = Fraction(1)  # as in Measure
+
+    @property
+    def is_share(self) -> bool:
+        """Whether the result is in per cent of a rating. Hours at full power are too."""
+        return self.dimension.share == 1 or self.dimension == TIME
 
 
 class Heading(NamedTuple):
     field: str
-    measure: Measure | None  # None if the heading gives none that can be used
+    scale: Scale | None  # None if the column cannot be used
+    rank: int = 0  # of two columns for one field, the lower is used
+    is_unclear: bool = False  # it surely gives the field, but in a measure that is not known
 
 
 def squashed(text: str) -> str:
-    """Text without its case, spacing and punctuation: `Ramp (%/min)` is `ramppctmin`."""
-    text = unicodedata.normalize("NFKC", text[:200]).casefold()
-    text = re.sub("%|per ?cent", "pct", text).replace("¢", "ct")
-    text = _DOWN.sub(r"\1down", _UP.sub(r"\1up", text))
-    return re.sub(r"[\W_]|(?<![a-z])in(?![a-z])|per", "", text)
+    """Text without its case, spacing and punctuation: `GEN-UID` is `genuid`."""
+    return _PUNCTUATION.sub("", normalised(text))
 
 
 def key_rank(text: str) -> int | None:
     """How well a heading suits the column that names the unit. Lower is better."""
-    word = squashed(text)
-    return _KEYS.index(word) if word in _KEYS else None
+    word = re.sub(r"\W", "", squashed(text))
+    return KEYS.index(word) if word in KEYS else None
 
 
 def read_heading(text: str) -> Heading | None:
-    before, _, within = text[:200].replace("[", "(").partition("(")
-    if (found := _read(squashed(text), squashed(before))) or not squashed(within):
-        return found
-    # The unit of measure may be stated twice, as in `max_p_mw (MW)`.
-    named = _read(squashed(before), "")
-    if not named or not (measure := read_measure(named.field, squashed(within))):
+    """What a heading means, or None if it names no field."""
+    return _read(normalised(text))
+
+
+def scale_for(field: str, measure: Measure) -> Scale | None:
+    """How a measure converts to the field's unit, if it has a dimension that the field takes."""
+    factor = KINDS[field].factors.get(measure.dimension)
+    # `$/MW` is short for `$/MWh`, but `$/kW` is what a plant costs to build.
+    is_capital = measure.dimension.money and not measure.dimension.time and measure.size != 1
+    if factor is None or is_capital:
         return None
-    return Heading(named.field, measure if measure == named.measure else None)
+    return Scale(
+        float(measure.size * factor), measure.dimension, measure.currency, measure.numerator
+    )
 
 
-def _read(word: str, before_brackets: str) -> Heading | None:
-    unclear = None
-    for field, stem in _FIELDS.items():
-        if not (found := re.match(stem, word)):
-            continue
-        rest = word[found.end() :]
-        if measure := read_measure(field, rest):
-            return Heading(field, measure)
-        timeless = field.startswith("ramp") and rest in ("", *_MW)
-        if timeless or (field != "mode" and before_brackets == found[0] and rest not in _NOT_POWER):
-            unclear = Heading(field, None)
-    return unclear
+@lru_cache(maxsize=4096)
+def _read(text: str) -> Heading | None:
+    if text in PUBLISHED and (found := read_heading(PUBLISHED[text])):
+        return found._replace(rank=1)
+    text = _DOWN.sub(r"\1 down ", _UP.sub(r"\1 up ", _CHOICES.sub("", text)))
+    places = [at for at, character in enumerate(text) if not _PUNCTUATION.match(character)]
+    letters = "".join(text[at] for at in places)
+    readings = [
+        heading
+        for name in NAMES
+        if (start := name.pattern.match(letters))
+        and (heading := _with_measure(name, text[places[start.end() - 1] + 1 :]))
+    ]
+    return min(readings, key=lambda h: (not h.scale, not h.is_unclear, h.rank), default=None)
 
 
-def read_measure(field: str, word: str) -> Measure | None:
-    """The meaning of a squashed unit of measure, for this field."""
-    if field in ("mode", "scaling"):
-        return None if word else Measure(1.0)
-    if field in _PRICE_FACTORS:
-        factor = _PRICE_FACTORS[field].get(_CURRENCY.sub("", word))
-        return Measure(factor) if factor else None
-    if field.startswith("ramp"):
-        if not (rate := _RATE.fullmatch(word)):
-            return None
-        minutes = int(rate[2] or 1) * _MINUTES[rate[3][0]]
-        return Measure(_MW[rate[1]] / minutes, rate[1] == "pct")
-    power = re.fullmatch(_POWER, word or "mw")
-    if not power or (power[1] == "pct" and field == "max_p_mw"):
+def _with_measure(name: Name, rest: str) -> Heading | None:
+    """The heading that starts with this name, if `rest` is a unit of measure or meant as one."""
+    if name.needs_measure and name.field != "p_mw" and rest[:1].isalpha():
+        return None  # a longer word: `bus` is not b in US dollars
+    measure = parse_measure(rest)
+    if measure and (scale := _scale(name, measure)):
+        return Heading(name.field, scale, name.rank)
+    outside, *inside = _BRACKET.split(rest, 1)
+    first, second = parse_measure(outside), parse_measure("".join(inside))
+    if first and second and _NO_MEASURE not in (first, second) and (scale := _scale(name, first)):
+        # The measure is stated twice, as in `max_p_mw (MW)`.
+        again = _scale(name, second)
+        if again and (again.factor, again.is_share) == (scale.factor, scale.is_share):
+            return Heading(name.field, again, name.rank)
+        return Heading(name.field, None, name.rank, is_unclear=name.rank == 0)
+    in_brackets = bool(inside) and first == _NO_MEASURE
+    if not in_brackets and (measure is None or measure.dimension == TIME):
+        return None  # another quantity, such as `Min up time` or `p_nom_min`
+    if name.needs_measure and measure != _NO_MEASURE:
         return None
-    return Measure(_MW[power[1]], power[1] == "pct")
+    is_unclear = measure is None or (name.field.startswith("ramp") and _lacks_time(measure))
+    return Heading(name.field, None, name.rank, is_unclear and name.rank == 0)
 
 
-def measures_for(field: str) -> str:
-    """The units of measure to suggest."""
-    return _EXAMPLES.get(field.partition("_")[0], "MW or kW")
+def _scale(name: Name, measure: Measure) -> Scale | None:
+    usual, dimension = KINDS[name.field].usual, measure.dimension
+    if name.needs_measure:
+        return None if measure == _NO_MEASURE else scale_for(name.field, measure)
+    if usual and measure == _NO_MEASURE:
+        return Scale(1.0, usual)
+    if usual and usual.money and not dimension.money:  # no currency, as in `Price per kWh`
+        if dimension == ENERGY:
+            return scale_for(name.field, Measure(1 / measure.size, Dimension(1, -1, -1)))
+        return scale_for(name.field, measure._replace(dimension=dimension._replace(money=1)))
+    return scale_for(name.field, measure)
+
+
+def _lacks_time(measure: Measure) -> bool:
+    """Whether this is a ramp's size without its interval: nothing, MW, MWh, or % per period."""
+    dimension = measure.dimension
+    return measure == _NO_MEASURE or (
+        not dimension.money and 1 in (dimension.power, dimension.share)
+    )

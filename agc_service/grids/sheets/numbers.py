@@ -8,7 +8,8 @@ _MAX_CHARS = 100
 _PLAIN = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
 _PLAIN |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # full-width forms
 _CELL = re.compile(
-    r"""(?P<open>\()? \s* (?P<sign>[-+]?) \s* (?P<currency>[$€£¥]?) \s* (?P<late_sign>-?)
+    r"""(?P<open>\()? \s* (?P<sign>[-+]?) \s*
+    (?P<currency>[A-Z]{0,2}[$€£¥₹₩₺₽] | (?:[A-Z]{3}|Rs\.?|kr\.?)(?=\s) |) \s* (?P<late_sign>-?)
     (?P<digits>[.,]?\d (?:[\d.,]|[ '](?=\d))*) (?P<exponent>[eE][-+]?\d+)? (?P<end_sign>-$)?
     \s* (?P<suffix>[^\d\s()+.,-][^()]*?)? \s* (?(open)\))""",
     re.VERBOSE,

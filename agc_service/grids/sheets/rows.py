@@ -1,7 +1,6 @@
 """Finds the table in a CSV file or a workbook, among title rows and empty rows."""
 
 import csv
-import io
 import re
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
@@ -14,13 +13,16 @@ from agc_service.grids.files import sizes
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.files.workbook import Workbook, is_workbook
 from agc_service.grids.formats import foreign
-from agc_service.grids.sheets.headers import key_rank, read_heading, read_measure, squashed
+from agc_service.grids.sheets.headers import key_rank, read_heading, squashed
+from agc_service.grids.sheets.measures import parse_measure
 
 _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_HEADER = 50
 _MAX_WORKSHEETS = 50
 _END = "\0end"
-TRIM = "Keep only the units' rows and columns."
+TRIM = "Keep only the rows and columns that are needed."
+SURE = 10_000  # a score from which a row is surely the headings
+_LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n|\Z)")
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\x1a")
 
 
@@ -42,64 +44,79 @@ class Table(NamedTuple):
     delimiter: str  # empty for a workbook
 
 
+class SheetKind(NamedTuple):
+    """What tells one kind of sheet, such as a unit sheet, from other tables."""
+
+    what: str  # its name in messages
+    score: Callable[[list[str]], int]  # how much a row looks like its headings; 0 if not at all
+    no_headings: str  # the message if no row does
+
+
 class _Candidate(NamedTuple):
-    score: int  # how many headings are understood
+    score: int
     header_at: int
     source: str  # the delimiter, or the worksheet's title
     rows: Callable[[], Iterator[Row]]
 
 
-def find_table(data: bytes, names: Collection[str]) -> Table:
-    """`names` are the network's, and tell which Windows code page the file is in."""
-    upload = Upload(data, "unit sheet")
+def find_table(data: bytes, names: Collection[str], kind: SheetKind) -> Table:
+    """The best-scoring headings, and the rows below them.
+
+    `names` are the network's. They tell which Windows code page the file is in.
+    """
+    upload = Upload(data, kind.what)
     from_workbook = is_workbook(upload)
     if from_workbook:
         results, formulas = Workbook(upload), Workbook(upload, formulas=True)
         titles = results.visible[:_MAX_WORKSHEETS]
         sources = {title: partial(_worksheet_rows, results, formulas, title) for title in titles}
     else:
-        text = _text(upload, names)
-        sources = {delimiter: partial(_csv_rows, text, delimiter) for delimiter in _DELIMITERS}
-    found = [c for source, rows in sources.items() if (c := _candidate(source, rows))]
+        text = _text(upload, names, kind)
+        sources = {mark: partial(_csv_rows, text, mark, kind.what) for mark in _DELIMITERS}
+    found = [c for source, rows in sources.items() if (c := _candidate(source, rows, kind))]
     if not found:
-        raise InvalidInputError(_no_header(upload))
-    if from_workbook and len(tables := [shown(c.source) for c in found if c.score > 1]) > 1:
+        raise InvalidInputError(_other_format(upload) or kind.no_headings)
+    best = max(found, key=lambda candidate: candidate.score)
+    rivals = [shown(c.source) for c in found if c.score >= min(best.score, SURE)]
+    if from_workbook and len(rivals) > 1 and best.score > 1:
         raise InvalidInputError(
-            f"The workbook has unit tables on several worksheets: {listing(tables)}. "
+            f"The {kind.what} has tables on several worksheets: {listing(rivals)}. "
             "Merge them, or hide all but one."
         )
-    best = max(found, key=lambda candidate: candidate.score)
     rows = islice(best.rows(), best.header_at, None)
     return _with_measures(Table(_texts(next(rows)), rows, "" if from_workbook else best.source))
 
 
-def _text(upload: Upload, names: Collection[str]) -> str:
-    if upload.members or (b"\0" in upload.data[:1000] and "\0" in upload.head[:250]):
-        raise InvalidInputError(_no_header(upload))
-    text = upload.text(names).translate(_INVISIBLE)
+def _text(upload: Upload, names: Collection[str], kind: SheetKind) -> str:
+    is_binary = b"\0" in upload.start[:1000] and "\0" in upload.head[:250]
+    if upload.members or is_binary:
+        line = upload.head.partition("\0")[0].count("\n") + 1
+        raise InvalidInputError(
+            _other_format(upload)
+            or f"Line {line} of the {kind.what} has a NUL character, so the file is damaged or is "
+            "not text. Remove the character, or save the sheet again as CSV or xlsx."
+        )
+    text = upload.joined(piece.translate(_INVISIBLE) for piece in upload.pieces(names))
     lines = max(text.count("\n"), text.count("\r"))
-    check_size(lines, 2**21, "lines in the unit sheet", TRIM)
+    check_size(lines, 2**21, f"lines in the {kind.what}", TRIM)
     cells = max(map(text.count, _DELIMITERS))
-    check_size(cells, sizes.MAX_FILE_VALUES, "cells in the unit sheet", TRIM)
+    check_size(cells, sizes.MAX_FILE_VALUES, f"cells in the {kind.what}", TRIM)
     return text
 
 
-def _no_header(upload: Upload) -> str:
-    if not is_workbook(upload) and (advice := foreign.describe(upload)):
-        return f"The unit sheet must be CSV or xlsx, but it is {advice}."
-    return (
-        "The unit sheet has no column called unit. Send CSV or xlsx with a row of headings, such "
-        "as unit,ramp_mw_per_min, and below it each unit's id or name."
-    )
+def _other_format(upload: Upload) -> str | None:
+    advice = None if is_workbook(upload) else foreign.describe(upload)
+    return advice and f"The {upload.what} must be CSV or xlsx, but it is {advice}."
 
 
-def _candidate(source: str, rows: Callable[[], Iterator[Row]]) -> _Candidate | None:
+def _candidate(
+    source: str, rows: Callable[[], Iterator[Row]], kind: SheetKind
+) -> _Candidate | None:
     scores = []
     try:
         for row in islice(rows(), _ROWS_ABOVE_HEADER):
             texts = [text for text in _texts(row)[: sizes.MAX_TABLE_COLUMNS] if text]
-            has_key = any(key_rank(text) is not None for text in texts)
-            scores.append(1 + sum(map(bool, map(read_heading, texts))) if has_key else 0)
+            scores.append(kind.score(texts))
     except InvalidInputError:  # a damaged row, which is reported if this source is the table
         if not scores and source not in _DELIMITERS:
             raise
@@ -120,14 +137,14 @@ def _with_measures(table: Table) -> Table:
 
 
 def _is_measure(heading: str, below: str) -> bool:
-    found = read_heading(f"{heading} ({below})")
-    if not found or not (word := squashed(below)):
-        return False
-    return bool(found.measure or read_measure(found.field, word))
+    found = read_heading(f"{heading} ({below})") if squashed(below) else None
+    return bool(found and (found.scale or parse_measure(below)))
 
 
 def _joined(heading: str, below: str) -> str:
-    adds_nothing = key_rank(heading) is not None or squashed(below) in squashed(heading)
+    found = read_heading(heading)
+    repeats = found is not None and found.scale is not None and squashed(below) in squashed(heading)
+    adds_nothing = repeats or not squashed(below) or key_rank(heading) is not None
     return heading if adds_nothing else f"{heading} ({below})"
 
 
@@ -135,9 +152,9 @@ def _texts(row: Row) -> list[str]:
     return [str(cell) for cell in row.cells]
 
 
-def _csv_rows(text: str, delimiter: str) -> Iterator[Row]:
+def _csv_rows(text: str, delimiter: str, what: str) -> Iterator[Row]:
     # An open quotation mark swallows the rest of the file, and with it the added last line.
-    lines = chain(io.StringIO(text, newline=None), [_END])
+    lines = chain((line[0].rstrip("\r\n") + "\n" for line in _LINE.finditer(text)), [_END])
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:
@@ -152,7 +169,7 @@ def _csv_rows(text: str, delimiter: str) -> Iterator[Row]:
     except csv.Error:
         pass
     raise InvalidInputError(
-        f"Row {number} of the unit sheet opens a quotation mark that is never closed, or has a "
+        f"Row {number} of the {what} opens a quotation mark that is never closed, or has a "
         "cell of absurd length. Correct it."
     )
 

@@ -1,35 +1,22 @@
-"""Reads a unit sheet into one entry a row: a label, and values in the units of their fields."""
+"""Reads a unit sheet into one entry per row: the label of a unit, and the cells that are used."""
 
-from collections import defaultdict
-from collections.abc import Collection
-from itertools import pairwise
+from collections.abc import Callable, Collection
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from openpyxl.utils import get_column_letter
 
-from agc_service.errors import Fault, listing, pointer, suggestion
-from agc_service.grids.faults import check_size, shown
+from agc_service.errors import Fault, InvalidInputError, listing, pointer
+from agc_service.grids.faults import check_size
 from agc_service.grids.files import sizes
-from agc_service.grids.net.columns import text
-from agc_service.grids.sheets import headers
-from agc_service.grids.sheets.headers import Measure
-from agc_service.grids.sheets.numbers import decimal_mark, read_number
-from agc_service.grids.sheets.rows import TRIM, Cell, Percent, Row, Table, find_table
+from agc_service.grids.sheets.cells import is_empty, numbers_in
+from agc_service.grids.sheets.columns import Column, choose_key, column_warnings, label_in, lay_out
+from agc_service.grids.sheets.headers import key_rank, read_heading
+from agc_service.grids.sheets.numbers import decimal_mark
+from agc_service.grids.sheets.rows import SURE, TRIM, Cell, Row, SheetKind, Table, find_table
 from agc_service.schemas import Notice
 
-_MODES = ("auto", "manual", "off")
-_EMPTY = ("", "-", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "\\n")
-
-
-class OfRating(float):
-    """A value in per cent of the unit's rating."""
-
-
-class Column(NamedTuple):
-    at: int
-    heading: str
-    field: str
-    measure: Measure
+_ROWS_TO_FIND_KEY = 200
 
 
 class Entry(NamedTuple):
@@ -39,100 +26,69 @@ class Entry(NamedTuple):
 
 
 class Sheet(NamedTuple):
+    key: str  # the heading of the column that names the units
     entries: list[Entry]
     decimal_mark: str | None
     warnings: list[Notice]
 
 
-def read_sheet(data: bytes, names: Collection[str], faults: list[Fault]) -> Sheet:
-    table = find_table(data, names)
+def _score(texts: list[str]) -> int:
+    has_key = any(key_rank(text) is not None for text in texts)
+    fields = sum(read_heading(text) is not None for text in texts)
+    return 2 * fields + has_key + (SURE if has_key and fields else 0)
+
+
+_UNIT_SHEET = SheetKind(
+    "unit sheet",
+    _score,
+    "The unit sheet has no column called unit. Send CSV or xlsx with a row of headings, such as "
+    "unit,ramp_mw_per_min, and below it each unit's id or name.",
+)
+
+
+def read_sheet(
+    data: bytes, names: Collection[str], is_known: Callable[[str], bool], faults: list[Fault]
+) -> Sheet:
+    """`is_known` tells whether a label names an element of the network. Adds to `faults`."""
+    table = find_table(data, names, _UNIT_SHEET)
     filled = max(at for at, heading in enumerate(table.headings) if heading) + 1
     check_size(filled, sizes.MAX_TABLE_COLUMNS, "columns in the unit sheet", TRIM)
-    ranks = [(headers.key_rank(heading), at) for at, heading in enumerate(table.headings[:filled])]
-    _, key = min((rank, at) for rank, at in ranks if rank is not None)
-    columns, unknown = _columns(table.headings[:filled], key, faults)
+    headings, first_rows = table.headings[:filled], list(islice(table.rows, _ROWS_TO_FIND_KEY))
+    key = choose_key(headings, first_rows, is_known)
+    if key is None:
+        raise InvalidInputError(_UNIT_SHEET.no_headings)
+    layout = lay_out(headings, key, faults)
 
     entries, widths, overlong = [], set(), []
-    for count, row in enumerate(table.rows, 1):
+    for count, row in enumerate(chain(first_rows, table.rows), 1):
         check_size(count, sizes.MAX_TABLE_ROWS, "rows in the unit sheet", TRIM)
         widths.add(len(row.cells))
         if table.delimiter and len(row.cells) > len(table.headings):
             overlong.append(row)
         for at, cell in enumerate(row.cells[: sizes.MAX_TABLE_COLUMNS]):
-            if cell != "" and (at >= filled or not table.headings[at]):
-                unknown.setdefault(at, f"column {get_column_letter(at + 1)}, which has no heading")
-        entry = _entry(row, key, columns)
-        if (entry.label or entry.cells) and entry.label != table.headings[key]:
+            if cell != "" and at != key and (at >= filled or not headings[at]):
+                layout.unused[at] = f"column {get_column_letter(at + 1)}, which has no heading"
+            elif at in layout.unclear and not is_empty(cell):
+                faults.append(layout.unclear.pop(at))
+        entry = _entry(row, key, layout.used)
+        is_heading = entry.label and entry.label == headings[key]
+        if (entry.label or entry.cells) and not is_heading:
             entries.append(entry)
     faults += _shifted_rows(table, overlong, uneven=len(widths) > 1)
     if not entries:
         faults.append(Fault("The unit sheet has headings and no rows. Add them.", pointer("units")))
-    texts = (cell for entry in entries for cell in entry.cells.values() if isinstance(cell, str))
+    texts = (text for e in entries for pair in e.cells.items() for text in numbers_in(*pair))
     mark = decimal_mark(texts, comma_separated=table.delimiter == ",")
-    return Sheet(entries, mark, _ignored(list(unknown.values())))
-
-
-def read_cell(column: Column, cell: Cell, mark: str | None) -> float | str:
-    """Raises ValueError, with the end of a sentence about the cell."""
-    if column.field == "mode":
-        if (mode := headers.squashed(str(cell))) not in _MODES:
-            raise ValueError(f"which is not a mode. Write one of {listing(_MODES)}")
-        return mode
-    if isinstance(cell, str):
-        if cell.startswith("="):
-            raise ValueError("a formula with no saved result. Save the sheet from Excel again")
-        value, suffix = read_number(cell.removeprefix("'"), mark)
-    else:
-        value, suffix = float(cell), "%" if isinstance(cell, Percent) else ""
-    if suffix and not _agrees(column, headers.squashed(suffix)):
-        raise ValueError(f"whose {shown(suffix)} does not fit the heading. Write the number alone")
-    value *= column.measure.factor
-    return OfRating(value) if column.measure.of_rating else value
-
-
-def _agrees(column: Column, suffix: str) -> bool:
-    if suffix == "pct":
-        return column.measure.of_rating
-    if column.field.startswith("cp") and headers.read_measure("cp0", suffix):  # a currency
-        return "ctkwh" not in headers.squashed(column.heading)
-    return bool(suffix) and headers.read_measure(column.field, suffix) == column.measure
-
-
-def _columns(
-    headings: list[str], key: int, faults: list[Fault]
-) -> tuple[list[Column], dict[int, str]]:
-    columns, unknown = [], {}
-    by_field: dict[str, list[str]] = defaultdict(list)
-    for at, heading in enumerate(headings):
-        word = headers.squashed(heading)
-        if word == headers.squashed(headings[key]):
-            by_field["unit"].append(heading)
-        elif found := headers.read_heading(heading):
-            by_field[found.field].append(heading)
-            if found.measure:
-                columns.append(Column(at, heading, found.field, found.measure))
-            else:
-                detail = (
-                    f"The unit of measure of the column {shown(heading)} is unclear. State it in "
-                    f"the heading, as {headers.measures_for(found.field)}."
-                )
-                faults.append(Fault(detail, pointer("units", found.field)))
-        elif heading and word not in headers.DESCRIPTIVE:
-            unknown[at] = shown(heading)
-    for field, same in by_field.items():
-        if len(same) > 1:
-            detail = f"The columns {listing(map(shown, same))} all give {field}. Keep one."
-            faults.append(Fault(detail, pointer("units", field)))
-    return columns, unknown
+    return Sheet(headings[key], entries, mark, column_warnings(layout))
 
 
 def _entry(row: Row, key: int, columns: list[Column]) -> Entry:
     cells = {
         column: row.cells[column.at]
         for column in columns
-        if column.at < len(row.cells) and str(row.cells[column.at]).casefold() not in _EMPTY
+        if column.at < len(row.cells) and not is_empty(row.cells[column.at])
     }
-    return Entry(row.number, text(row.cells[key]) or "" if key < len(row.cells) else "", cells)
+    return Entry(row.number, label_in(row, key), cells)
 
 
 def _shifted_rows(table: Table, overlong: list[Row], *, uneven: bool) -> list[Fault]:
@@ -150,11 +106,3 @@ def _shifted_rows(table: Table, overlong: list[Row], *, uneven: bool) -> list[Fa
         f"quotation marks around a number or name that holds {table.delimiter!r}."
     )
     return [Fault(detail, pointer("units"))] if numbers else []
-
-
-def _ignored(columns: list[str]) -> list[Notice]:
-    if not columns:
-        return []
-    hint = suggestion(columns[0].strip("'"), headers.FIELDS) if len(columns) == 1 else ""
-    detail = f"These columns of the unit sheet are not used: {listing(columns, 100)}.{hint}"
-    return [Notice(code="sheet_columns_ignored", detail=detail)]

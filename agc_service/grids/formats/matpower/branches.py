@@ -8,20 +8,27 @@ from math import pi, sqrt
 import numpy as np
 import pandas as pd
 
+from agc_service.errors import listing
+from agc_service.schemas import Notice
+
 F_HZ = 50.0  # a case has no frequency: this only turns susceptance into capacitance and back
 _UNRATED_MVA = 99_999.0
+_FULL_TURN_DEGREES = 360
 
 
 def branch_tables(
-    branch: pd.DataFrame, bus_kv: "pd.Series[float]", base_mva: float
+    branch: pd.DataFrame, bus_kv: "pd.Series[float]", base_mva: float, warnings: list[Notice]
 ) -> dict[str, pd.DataFrame]:
     branch = _with_ends(branch, bus_kv)
-    rated = (branch.RATE_A > 0) & np.isfinite(branch.RATE_A)
-    branch["rating_mva"] = branch.RATE_A.where(rated, _UNRATED_MVA)
+    thermal_mva = branch.RATE_A.where(branch.RATE_A > 0, np.inf)
+    limit_mva = _with_angle_limits(branch, thermal_mva, base_mva, warnings)
+    rated = np.isfinite(limit_mva)
+    rating_mva = thermal_mva.where(np.isfinite(thermal_mva), limit_mva)
+    branch["rating_mva"] = rating_mva.where(rated, _UNRATED_MVA)
     shared = {
         "name": branch["name"],
         "in_service": branch.BR_STATUS > 0,
-        "max_loading_percent": rated * 100.0,  # 0 is no limit, as in pandapower's OPF
+        "max_loading_percent": (limit_mva / rating_mva * 100).where(rated, 0.0),  # 0 is no limit
     }
     lines, trafos = _lines(branch, base_mva), _transformers(branch, base_mva)
     return {
@@ -33,7 +40,7 @@ def branch_tables(
 def charging_shunts(
     branch: pd.DataFrame, bus_kv: "pd.Series[float]", base_mva: float
 ) -> pd.DataFrame:
-    """The transformers' BR_B, which pandapower's magnetising branch cannot hold if positive."""
+    """The transformers' BR_B as shunts, since pandapower's magnetising branch is only inductive."""
     branch = _with_ends(branch, bus_kv)
     charged = branch[~branch.is_line & (branch.BR_B != 0) & (branch.BR_STATUS > 0)]
     q_mvar = -charged.BR_B * base_mva / 2
@@ -44,6 +51,38 @@ def charging_shunts(
     }
     shunts = pd.DataFrame({column: np.concatenate(both) for column, both in ends.items()})
     return shunts.assign(name="transformer charging", p_mw=0.0, in_service=True)
+
+
+def _with_angle_limits(
+    branch: pd.DataFrame, thermal_mva: "pd.Series[float]", base_mva: float, warnings: list[Notice]
+) -> "pd.Series[float]":
+    """Each branch's limit: RATE_A, or the DC flow at its angle limit if that is lower."""
+    is_set = ((branch.ANGMIN != 0) | (branch.ANGMAX != 0)) & (branch.BR_STATUS > 0)
+    low = branch.ANGMIN.where(is_set & (branch.ANGMIN > -_FULL_TURN_DEGREES), -np.inf)
+    high = branch.ANGMAX.where(is_set & (branch.ANGMAX < _FULL_TURN_DEGREES), np.inf)
+    # A limit here is the same both ways, so the tighter side counts.
+    room_degrees = pd.Series(np.minimum(high - branch.SHIFT, branch.SHIFT - low))
+    angle_mw = np.radians(room_degrees) * base_mva / (branch.BR_X * branch.ratio).abs()
+    binds = (angle_mw > 0) & (angle_mw < thermal_mva.clip(upper=_UNRATED_MVA))
+
+    table = branch.is_line.map({True: "line:", False: "trafo:"})
+    ids = table + branch.groupby("is_line").cumcount().astype(str)
+    for code, chosen, detail in (
+        (
+            "angle_limits_used",
+            binds,
+            "ANGMIN and ANGMAX allow less than RATE_A, so the limit is the DC flow at the tighter "
+            "of the two angles, in both directions.",
+        ),
+        (
+            "angle_limits_unused",
+            room_degrees <= 0,
+            "ANGMIN and ANGMAX allow a flow in one direction only, and are not used.",
+        ),
+    ):
+        if chosen.any():
+            warnings.append(Notice(code=code, detail=f"{listing(ids[chosen])}: {detail}"))
+    return pd.Series(angle_mw.where(binds, thermal_mva))
 
 
 def _with_ends(branch: pd.DataFrame, bus_kv: "pd.Series[float]") -> pd.DataFrame:

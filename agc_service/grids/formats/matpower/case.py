@@ -5,62 +5,45 @@ costs and, when the first unit on the reference bus is off, the slack. It also p
 the phase shift on the wrong side of a transformer that steps up.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import pandapower
 import pandas as pd
 
-from agc_service.dispatching.model.arrays import Floats
-from agc_service.errors import Fault, listing, pointer
-from agc_service.grids.faults import check_size, notices, refuse_if
-from agc_service.grids.files import sizes
-from agc_service.grids.files.upload import SHRINK
+from agc_service.errors import listing
+from agc_service.grids.faults import notices
 from agc_service.grids.formats.matpower.branches import F_HZ, branch_tables, charging_shunts
 from agc_service.grids.formats.matpower.costs import cost_tables
-from agc_service.grids.net.tables import PlainNet, check_shape
+from agc_service.grids.formats.matpower.extensions import (
+    storage_table,
+    switch_table,
+    upward_reserves,
+)
+from agc_service.grids.formats.matpower.frames import Case, read_frames
+from agc_service.grids.formats.matpower.unused import unused_parts
+from agc_service.grids.net.tables import PlainNet
+from agc_service.grids.net.terms import MATPOWER
 from agc_service.schemas import Notice
 
-MATRICES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
-NAMES = ("bus_name", "gen_name", "branch_name")
-
-# The columns that each table must have, under MATPOWER's names.
-_COLUMNS = {
-    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
-    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
-    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
-    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT",
-}
-_OPTIONAL = {"gen": {"RAMP_AGC": 16, "RAMP_10": 17}, "dcline": {"LOSS0": 15, "LOSS1": 16}}
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 _STAND_IN_KV = 100.0
-
-
-class Case(NamedTuple):
-    matrices: dict[str, Floats]
-    names: dict[str, list[str]]
-
-
-def check_matrix(name: str, rows: int, width: int) -> None:
-    check_shape(name, rows, width)
-    check_size(rows * width, sizes.MAX_FILE_VALUES, f"values in the table {name}", SHRINK)
+# The columns that give a ramp, in the order that they are tried, with the minutes that each spans.
+_RAMP_MINUTES = {"RAMP_AGC": 1, "RAMP_10": 10, "RAMP_30": 30}
 
 
 @np.errstate(all="ignore")
 def convert(case: Case) -> PlainNet:
     warnings: list[Notice] = []
-    refuse_if(_shape_faults(case.matrices))
+    frames = read_frames(case, warnings)
     base_mva = float(case.matrices["baseMVA"].item())
-    bus, gen, branch, dcline = (_frame(case, name, warnings) for name in _COLUMNS)
-    refuse_if(_bus_faults(bus, {"gen": gen, "branch": branch, "dcline": dcline}))
+    bus, gen, branch, dcline = (frames[name] for name in ("bus", "gen", "branch", "dcline"))
     bus = bus.set_index("BUS_I")
     warnings += _fill_voltage_levels(bus)
 
     draws = bus[(bus.PD > 0) | bus.PD.isna() | ((bus.PD == 0) & (bus.QD != 0))]
     feeds, shunts = bus[bus.PD < 0], bus[(bus.GS != 0) | (bus.BS != 0)]
     warnings += _assign_elements(gen, bus, first_sgen=len(feeds))
-    ramped = gen.id[gen.on & ~(gen.RAMP_AGC > 0) & (gen.RAMP_10 > 0)].tolist()
-    warnings += notices("ramp_from_ramp_10", ramped, "RAMP_AGC is 0, so RAMP_10 / 10 is used.")
+    gen["ramp_mw_per_min"] = _ramps(gen, warnings)
+    gen["reserve_up_mw"] = upward_reserves(case.matrices, gen, warnings)
     units = _unit_tables(gen, bus)
     tables = {
         "bus": _buses(bus),
@@ -72,69 +55,14 @@ def convert(case: Case) -> PlainNet:
             charging_shunts(branch, bus.BASE_KV, base_mva),
         ).assign(step=1.0),
         "ward": _terminals(dcline, warnings),
-        **branch_tables(branch, bus.BASE_KV, base_mva),
+        "switch": switch_table(frames["switch"]),
+        "storage": storage_table(frames["storage"]),
+        **branch_tables(branch, bus.BASE_KV, base_mva, warnings),
         **cost_tables(case.matrices.get("gencost"), gen, warnings),
     }
     parameters = {"version": pandapower.__format_version__, "sn_mva": base_mva, "f_hz": F_HZ}
-    return PlainNet(parameters, tables, warnings)
-
-
-def _shape_faults(matrices: dict[str, Floats]) -> list[Fault]:
-    faults = [
-        Fault(f"The case has no mpc.{name}. Send a whole MATPOWER case.", pointer(name))
-        for name in ("baseMVA", "bus", "gen", "branch")
-        if name not in matrices or (name != "branch" and not matrices[name].size)
-    ]
-    base_mva = matrices.get("baseMVA", np.empty(0))
-    if base_mva.size > 1 or not np.all((base_mva > 0) & (base_mva < 1e12)):
-        faults.append(Fault("mpc.baseMVA must be one positive number.", pointer("baseMVA")))
-    for name, labels in _COLUMNS.items():
-        rows, width = matrices.get(name, np.empty((0, 0))).shape
-        if rows and width < len(labels.split()):
-            detail = f"mpc.{name} has {width} columns. It needs at least these: {labels}."
-            faults.append(Fault(detail, pointer(name)))
-    return faults
-
-
-def _frame(case: Case, name: str, warnings: list[Notice]) -> pd.DataFrame:
-    matrix = case.matrices.get(name, np.empty((0, 0)))
-    places = {label: i for i, label in enumerate(_COLUMNS[name].split())} | _OPTIONAL.get(name, {})
-    zeros = np.zeros(len(matrix))
-    frame = pd.DataFrame(
-        {label: matrix[:, i] if i < matrix.shape[1] else zeros for label, i in places.items()}
-    )
-    names = [text.strip() for text in case.names.get(f"{name}_name", [])]
-    if len(frame) == 1:  # its one row of several strings was taken for a list of names
-        names = names[:1]
-    if names and len(names) != len(frame):
-        detail = f"mpc.{name}_name has {len(names)} names for {len(frame)} rows, and is not used."
-        warnings.append(Notice(code="names_ignored", detail=detail))
-    return frame.assign(name=names if len(names) == len(frame) else None)
-
-
-def _bus_faults(bus: pd.DataFrame, others: dict[str, pd.DataFrame]) -> list[Fault]:
-    numbers = bus.BUS_I
-    whole = numbers.between(0, sizes.MAX_INDEX) & (numbers % 1 == 0)
-    rules = [
-        ("bus", numbers[~whole], f"be a whole number up to {sizes.MAX_INDEX:,}"),
-        ("bus", numbers[numbers.duplicated()], "differ from row to row"),
-        ("bus", bus.BUS_TYPE[~bus.BUS_TYPE.isin([1, 2, 3, 4])], "be 1, 2, 3 or 4"),
-    ]
-    for name, table in others.items():
-        for label, cells in table.items():
-            if str(label).endswith("_BUS"):
-                rules.append((name, cells[~cells.isin(numbers)], "be a bus of mpc.bus"))
-            elif str(label).endswith("_STATUS"):
-                rules.append((name, cells[cells.isna()], "be 0 or 1"))
-    faults = []
-    for name, wrong, rule in rules:
-        if len(wrong):
-            rows = listing(
-                f"{row + 1} ({v:.12g})" for row, v in zip(wrong.index, wrong, strict=True)
-            )
-            detail = f"In mpc.{name}, {wrong.name} must {rule}. Correct row {rows}."
-            faults.append(Fault(detail, pointer(name, str(wrong.name))))
-    return faults
+    warnings += unused_parts(case.others, frames, case.matrices.get("gencost"))
+    return PlainNet(parameters, tables, warnings, terms=MATPOWER)
 
 
 def _fill_voltage_levels(bus: pd.DataFrame) -> list[Notice]:
@@ -150,7 +78,10 @@ def _fill_voltage_levels(bus: pd.DataFrame) -> list[Notice]:
 
 
 def _assign_elements(gen: pd.DataFrame, bus: pd.DataFrame, first_sgen: int) -> list[Notice]:
-    """Give each row its table and index. One unit holds a bus's voltage, a running one if any."""
+    """Give each generator its pandapower table and index.
+
+    The first running one on a bus holds its voltage, as a gen or an ext_grid. Others are sgens.
+    """
     bus_type = gen.GEN_BUS.map(bus.BUS_TYPE)
     gen["on"] = (gen.GEN_STATUS > 0) & (bus_type != _ISOLATED)
     leads = ~gen.sort_values("on", ascending=False, kind="stable").GEN_BUS.duplicated().sort_index()
@@ -167,8 +98,21 @@ def _assign_elements(gen: pd.DataFrame, bus: pd.DataFrame, first_sgen: int) -> l
     return notices("slack_moved", gen.id[is_slack & moved].tolist(), detail)
 
 
+def _ramps(gen: pd.DataFrame, warnings: list[Notice]) -> "pd.Series[float]":
+    """Each generator's ramp in MW/min, from the first column that is not 0. NaN if none is."""
+    ramp = pd.Series(np.nan, gen.index)
+    for column, minutes in _RAMP_MINUTES.items():
+        used = ramp.isna() & (gen[column] > 0)
+        ramp[used] = gen[column][used] / minutes
+        if minutes > 1:
+            detail = f"RAMP_AGC is 0, so {column} / {minutes} is used."
+            warnings += notices(
+                f"ramp_from_{column.lower()}", gen.id[gen.on & used].tolist(), detail
+            )
+    return ramp
+
+
 def _unit_tables(gen: pd.DataFrame, bus: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    ramp = gen.RAMP_AGC.where(gen.RAMP_AGC > 0, gen.RAMP_10 / 10)
     shared = pd.DataFrame(
         {
             "name": gen["name"],
@@ -178,7 +122,8 @@ def _unit_tables(gen: pd.DataFrame, bus: pd.DataFrame) -> dict[str, pd.DataFrame
             "max_p_mw": gen.PMAX,
             "min_q_mvar": gen.QMIN,
             "max_q_mvar": gen.QMAX,
-            "ramp_mw_per_min": ramp.where(ramp > 0),
+            "ramp_mw_per_min": gen.ramp_mw_per_min,
+            "reserve_up_mw": gen.reserve_up_mw,
             "source_row": gen.index + 1,
         }
     )
@@ -196,6 +141,7 @@ def _buses(bus: pd.DataFrame) -> pd.DataFrame:
             "name": bus["name"],
             "vn_kv": bus.BASE_KV,
             "zone": bus.ZONE,
+            "area": bus.BUS_AREA,
             "in_service": bus.BUS_TYPE != _ISOLATED,
             "min_vm_pu": bus.VMIN,
             "max_vm_pu": bus.VMAX,

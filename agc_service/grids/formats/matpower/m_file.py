@@ -12,26 +12,31 @@ import numpy as np
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.grids.faults import check_size, refuse_if, shown
-from agc_service.grids.files import sizes
-from agc_service.grids.files.upload import SHRINK, Upload
-from agc_service.grids.formats.matpower.case import MATRICES, NAMES, Case, check_matrix, convert
+from agc_service.grids.files.upload import Upload
+from agc_service.grids.formats.matpower.case import convert
+from agc_service.grids.formats.matpower.frames import (
+    EXTENSIONS,
+    MATRICES,
+    NAMES,
+    Case,
+    check_matrix,
+    widest_row,
+)
+from agc_service.grids.formats.matpower.m_text import STRING, plain_code
 from agc_service.grids.net.tables import PlainNet
 
 _MAX_STATEMENTS = 10_000
 
-_STRING = r"""'(?:[^'\n]++|'')*+'|"[^"\n]*+\""""
-_COMMENT = re.compile(rf"({_STRING})|[%#][^\n]*+|(\.\.\.)[^\n]*+")
-_BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 _GAP = re.compile(r"[\s;,\x1a]*+")
 _STATEMENT = re.compile(
     rf"""(?:function\b[^\n;]*+ | endfunction | end | return | define_constants
     | (?P<name>[A-Za-z][\w.]*+) [ \t]*+ = (?:[ \t]|\.\.\.\n)*+ (?P<value>
-        \[ (?:[^\]'"=]++|{_STRING})*+ \] | \{{ (?:[^}}'"=]++|{_STRING})*+ \}}
-        | {_STRING} | [-+]?[\d.]++(?:[eE][-+]?\d++)?
+        \[ (?:[^\]'"=]++|{STRING})*+ \] | \{{ (?:[^}}'"=]++|{STRING})*+ \}}
+        | {STRING} | [-+]?[\d.]++(?:[eE][-+]?\d++)?
     )) [ \t]*+ (?=[;,\n]|\Z)""",
     re.VERBOSE,
 )
-_ROW = re.compile(rf"""(?:[^;\n'"]++|{_STRING})++""")
+_ROW = re.compile(rf"""(?:[^;\n'"]++|{STRING})++""")
 
 
 def recognises(upload: Upload) -> bool:
@@ -40,35 +45,34 @@ def recognises(upload: Upload) -> bool:
 
 
 def read(upload: Upload) -> PlainNet:
-    values = dict(_assignments(_without_comments(upload.text())))
+    values = dict(_assignments(plain_code(upload)))
     # Version 1 of the format has plain variables where version 2 has the fields of mpc.
     owners = [name.removesuffix("bus") for name in values if name.endswith(".bus")]
     owner = "mpc." if "mpc." in owners else next(iter(owners), "")
-    case, faults = Case({}, {}), []
-    for field in (*MATRICES, *NAMES):
+    case, faults = Case({}, {}, []), []
+    for name, value in values.items():
+        field = name.removeprefix(owner)
         try:
-            if (value := values.get(owner + field)) and field in NAMES:
-                case.names[field] = _names(value)
-            elif value:
-                case.matrices[field] = _matrix(field, value)
+            if name.startswith(owner):
+                _read_field(case, field, value)
         except InvalidInputError as error:
-            faults.append(Fault(str(error), pointer(field)))
+            if field in EXTENSIONS:
+                case.others.append(field)
+            else:
+                faults.append(Fault(str(error), pointer(field)))
     refuse_if(faults)
     return convert(case)
 
 
-def _without_comments(text: str) -> str:
-    """The code alone, with every line in its place."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    marks = sum(map(text.count, "\n;'\"%#"))
-    check_size(marks, sizes.MAX_FILE_VALUES, "lines, strings and comments in the case", SHRINK)
-    kept, start, depth = [], 0, 0
-    for mark in _BLOCK_MARK.finditer(text):
-        part = text[start : mark.start()]
-        kept.append("\n" * part.count("\n") if depth else part)
-        start, depth = mark.end(), max(0, depth + (1 if mark[1] == "{" else -1))
-    kept.append("" if depth else text[start:])
-    return _COMMENT.sub(r"\1\2", "".join(kept))
+def _read_field(case: Case, field: str, value: str) -> None:
+    if field in NAMES:
+        case.names[field] = _names(value)
+    elif field in MATRICES:
+        case.matrices[field] = _matrix(field, value)
+    elif field in EXTENSIONS:
+        case.add_extension(field, _matrix(field, value))
+    elif next(_rows(value), None):
+        case.others.append(field)
 
 
 def _assignments(code: str) -> Iterator[tuple[str, str]]:
@@ -112,7 +116,7 @@ def _matrix(field: str, value: str) -> Floats:
     rows: list[Floats] = []
     width = 0
     for number, row in enumerate(_rows(value), 1):
-        cells = row.replace(",", " ").split(maxsplit=sizes.MAX_TABLE_COLUMNS)
+        cells = row.replace(",", " ").split(maxsplit=widest_row(field))
         # Costs of different lengths are often left unpadded by hand.
         if rows and len(cells) != width and field != "gencost":
             raise InvalidInputError(
@@ -138,7 +142,7 @@ def _names(value: str) -> list[str]:
     """The first string of each row, or every string if there is one row."""
     rows = []
     for row in _rows(value):
-        rows.append(re.findall(_STRING, row) or ["''"])
+        rows.append(re.findall(STRING, row) or ["''"])
         check_matrix("names", len(rows), 1)
     strings = rows[0] if len(rows) == 1 else [row[0] for row in rows]
     return [string[1:-1].replace("''", "'") for string in strings]

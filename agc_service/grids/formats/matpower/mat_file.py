@@ -17,7 +17,14 @@ from agc_service.config import limits
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.grids.faults import check_size, refusing
 from agc_service.grids.files.upload import SHRINK, Upload
-from agc_service.grids.formats.matpower.case import MATRICES, NAMES, Case, check_matrix, convert
+from agc_service.grids.formats.matpower.case import convert
+from agc_service.grids.formats.matpower.frames import (
+    EXTENSIONS,
+    MATRICES,
+    NAMES,
+    Case,
+    check_matrix,
+)
 from agc_service.grids.net.tables import PlainNet
 
 _HEADER_BYTES = 128
@@ -48,7 +55,7 @@ class _Array(NamedTuple):
 
 
 def recognises(upload: Upload) -> bool:
-    return upload.data[124:_HEADER_BYTES] in _BYTE_ORDERS
+    return upload.start[124:_HEADER_BYTES] in _BYTE_ORDERS
 
 
 def read(upload: Upload) -> PlainNet:
@@ -58,11 +65,26 @@ def read(upload: Upload) -> PlainNet:
         cases = [fields for fields in structs.values() if "bus" in fields]
         # Version 1 of the format has plain variables where version 2 has the fields of mpc.
         fields = structs.get("mpc") or (cases[0] if len(cases) == 1 else variables)
-        case = Case(
-            {name: _matrix(name, fields[name]) for name in MATRICES if name in fields},
-            {name: _names(fields[name]) for name in NAMES if name in fields},
-        )
+        case = Case({}, {}, [])
+        for name, array in fields.items():
+            _read_field(case, name, array)
     return convert(case)
+
+
+def _read_field(case: Case, name: str, array: _Array) -> None:
+    if name in NAMES:
+        case.names[name] = _names(array)
+    elif name in MATRICES:
+        case.matrices[name] = _matrix(name, array)
+    elif not prod(array.shape):
+        return
+    elif name == "reserves" and array.kind == _STRUCT:
+        for inner, part in _fields(array).items():
+            _read_field(case, f"{name}.{inner}", part)
+    elif name in EXTENSIONS and array.kind in _NUMERIC and len(array.shape) == 2:
+        case.add_extension(name, _matrix(name, array))
+    else:
+        case.others.append(name)
 
 
 def _variables(data: bytes) -> Iterator[_Array]:

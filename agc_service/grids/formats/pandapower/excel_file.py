@@ -1,5 +1,6 @@
 """The workbook that `pandapower.to_excel` writes, read as plain data."""
 
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ from agc_service.grids.faults import shown
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.files.workbook import Workbook, is_workbook
 from agc_service.grids.net.tables import PlainNet, check_shape, plain_table, readable_tables
+from agc_service.grids.net.unused import has_effect
 
 recognises = is_workbook
 
@@ -25,7 +27,9 @@ def read(upload: Upload) -> PlainNet:
     if "user_pf_options" in book.titles:
         parameters["user_pf_options"] = dict.fromkeys(_table(book, "user_pf_options").columns)
     tables = {name: _table(book, name) for name in readable_tables() if name in book.titles}
-    return PlainNet(parameters, tables)
+    others = [title for title in book.titles if title not in tables and has_effect(title)]
+    with_rows = [title for title in others if len(list(islice(book.rows(title), 2))) > 1]
+    return PlainNet(parameters, tables, unread_tables=with_rows)
 
 
 def _table(book: Workbook, name: str) -> pd.DataFrame:

@@ -34,4 +34,5 @@ def from_net(net: Net) -> PlainNet:
     if not isinstance(net, Mapping) or not isinstance(net.get("bus"), pd.DataFrame):
         raise InvalidInputError(f"Expected a pandapower network, not a {type(net).__name__}.")
     tables = {n: net[n] for n in readable_tables() if isinstance(net.get(n), pd.DataFrame)}
-    return PlainNet(net, tables)
+    others = (n for n, table in net.items() if isinstance(table, pd.DataFrame) and len(table))
+    return PlainNet(net, tables, unread_tables=[str(name) for name in others if name not in tables])

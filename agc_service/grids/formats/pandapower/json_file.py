@@ -22,7 +22,8 @@ def recognises(upload: Upload) -> bool:
 
 
 def read(upload: Upload) -> PlainNet:
-    content = _content(_parse(upload.text(), "The network file"))
+    text = "".join(" " if piece.isspace() else piece for piece in upload.pieces())
+    content = _content(_parse(text, "The network file"))
     tables, faults = {}, []
     for name in readable_tables():
         try:
@@ -31,7 +32,21 @@ def read(upload: Upload) -> PlainNet:
         except InvalidInputError as error:
             faults.append(Fault(str(error), pointer(name)))
     refuse_if(faults)
-    return PlainNet({key: _scalar(value) for key, value in content.items()}, tables)
+    parameters = {key: _scalar(value) for key, value in content.items()}
+    others = [name for name, entry in content.items() if name not in tables and _has_rows(entry)]
+    return PlainNet(parameters, tables, unread_tables=others)
+
+
+def _has_rows(entry: Any, depth: int = 0) -> bool:
+    """Whether this is a table with rows, or a dictionary of such tables. It is not parsed."""
+    if not isinstance(entry, dict):
+        return False
+    if entry.get("_class") != "DataFrame":
+        return depth == 0 and any(_has_rows(inner, 1) for inner in entry.values())
+    body = entry.get("_object")
+    if isinstance(body, str):
+        return not re.search(r'"data":\s*\[\s*\]|\A\{("[^"]*":\s*\{\},?\s*)*\}', body[:100_000])
+    return isinstance(body, dict) and bool(body.get("data", body))
 
 
 def _parse(text: str, what: str) -> Any:

@@ -1,0 +1,65 @@
+"""Keeps the power of the HVDC converters that link the grid's island to another."""
+
+import copy
+from collections.abc import Collection
+
+import numpy as np
+import pandapower
+
+from agc_service.errors import listing
+from agc_service.grids.net.demand import running
+from agc_service.grids.net.tables import Net
+from agc_service.schemas import Notice, PowerFlow
+
+CONVERTERS = ("vsc", "vsc_stacked")
+_DC_GRID = (*CONVERTERS, "bus_dc", "line_dc", "load_dc", "source_dc")
+
+
+def hold_converters(
+    net: Net, island: Collection[int], others: Collection[int], power_flow: PowerFlow
+) -> list[Notice]:
+    """Replace the island's converters by fixed infeeds, if the DC grid reaches the `others`.
+
+    A link carries nothing once its far end is out of service, so call this before that.
+    """
+    here = {table: running(net, table, island) for table in CONVERTERS}
+    ids = [f"{table}:{index}" for table, rows in here.items() for index in rows.index]
+    if not ids or not any(len(running(net, table, others)) for table in CONVERTERS):
+        return []
+    solved = _solved(net, power_flow)
+    for table in _DC_GRID:
+        net[table]["in_service"] = False
+    if solved is None:
+        detail = (
+            f"{listing(ids)}: the whole network has no power flow, so what these converters "
+            "exchange with other islands is unknown, and is taken as 0. Replace each by an sgen."
+        )
+        return [Notice(code="dc_links_dropped", detail=detail)]
+    import_mw = 0.0
+    for table, rows in here.items():
+        for index, bus in rows.bus.items():
+            p_mw, q_mvar = solved[f"res_{table}"].loc[index, ["p_mw", "q_mvar"]].fillna(0.0)
+            pandapower.create_ward(net, bus, p_mw, q_mvar, 0.0, 0.0, name=f"{table} {index}")
+            import_mw -= p_mw
+    detail = (
+        f"{listing(ids)}: the link to other islands is held at the whole network's power flow, an "
+        f"import of {import_mw:,.6g} MW. It is not dispatched."
+    )
+    return [Notice(code="dc_lines_held", detail=detail)]
+
+
+def _solved(net: Net, power_flow: PowerFlow) -> Net | None:
+    runs = [pandapower.runpp, pandapower.rundcpp]
+    for run in runs if power_flow == "ac" else reversed(runs):
+        solved = copy.deepcopy(net)
+        try:
+            with np.errstate(all="ignore"):
+                run(solved, numba=False, lightsim2grid=False)
+        except Exception:  # pandapower raises every kind, UserWarning included
+            continue
+        if run is pandapower.rundcpp:  # which reports a set power in per unit, and not in MW
+            is_set = (net.vsc.control_mode_dc == "p_mw") & (net.vsc.control_mode_ac != "slack")
+            solved.res_vsc.loc[is_set, "p_mw"] = -net.vsc.control_value_dc[is_set]
+            solved.res_vsc["q_mvar"] = 0.0
+        return solved
+    return None

@@ -1,0 +1,130 @@
+"""Reads one cell of a unit sheet as a value of its column's field.
+
+Each function raises ValueError with the end of a sentence about the cell.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+from agc_service.config.limits import MAX_COST_POINTS, MAX_COST_SIZE, MAX_POWER_MW
+from agc_service.errors import listing
+from agc_service.grids.faults import shown
+from agc_service.grids.sheets.columns import Column
+from agc_service.grids.sheets.headers import scale_for, squashed
+from agc_service.grids.sheets.measures import MONEY, SHARE, parse_measure
+from agc_service.grids.sheets.numbers import read_number
+from agc_service.grids.sheets.rows import Cell, Percent
+
+_WORDS = {
+    "mode": ("auto", "manual", "off"),
+    "unlimited_reserve": ("up", "down", "both"),
+}
+_EMPTY = ("", "-", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "\\n")
+_SIZES = ("ramp", "reserve", "participation", "derated", "energy", "min_energy", "max_energy")
+
+
+class Share(float):
+    """A value in per cent of the unit's rating, or of its store's capacity."""
+
+
+def is_empty(cell: Cell) -> bool:
+    return str(cell).casefold() in _EMPTY
+
+
+def numbers_in(column: Column, cell: Cell) -> Iterator[str]:
+    """The numbers that a cell holds as text. They show the sheet's decimal mark."""
+    if isinstance(cell, str) and column.field == "cost_points":
+        yield from (number for point in _points(cell) for number in point)
+    elif isinstance(cell, str):
+        yield cell
+
+
+def read_cell(column: Column, cell: Cell, mark: str | None) -> Any:
+    """The cell's value in its field's unit. `mark` is the sheet's decimal mark, if known."""
+    if words := _WORDS.get(column.field):
+        if (word := squashed(str(cell))) not in words:
+            kind = "a mode" if column.field == "mode" else "a direction"
+            raise ValueError(f"which is not {kind}. Write one of {listing(words)}")
+        return word
+    if isinstance(cell, str) and cell.startswith("="):
+        raise ValueError("a formula with no saved result. Save the sheet from Excel again")
+    if column.field == "cost_points":
+        return _curve(str(cell), mark)
+    if isinstance(cell, str):
+        value, suffix = read_number(cell.removeprefix("'"), mark)
+    else:
+        value, suffix = float(cell), "%" if isinstance(cell, Percent) else ""
+    if column.field.endswith("efficiency_pct") and suffix in ("", "%"):
+        return _efficiency_pct(column, value, in_per_cent=bool(suffix))
+    return _within_limits(column, value * _factor(column, suffix))
+
+
+def _factor(column: Column, suffix: str) -> float:
+    """The column's factor, provided that what is written beside the number agrees with it."""
+    scale = column.scale
+    if not suffix:
+        return scale.factor
+    measure = parse_measure(suffix)
+    if measure and len({measure.currency, scale.currency} - {None}) < 2:
+        own = scale_for(column.field, measure)
+        if own and (own[:2] == scale[:2] or column.field == "participation"):
+            return own.factor
+        # It may repeat the heading's numerator alone, as `2 %` does under `Ramp (%/min)`.
+        is_money = measure.dimension == MONEY and scale.dimension.money
+        is_share = measure.dimension == SHARE and scale.dimension.share
+        if (is_money or is_share) and measure.size == scale.numerator:
+            return scale.factor
+        if own and is_share:  # a fraction that a spreadsheet shows in per cent
+            return own.factor
+    raise ValueError(f"whose {shown(suffix)} does not fit the heading. Write the number alone")
+
+
+def _efficiency_pct(column: Column, value: float, *, in_per_cent: bool) -> float:
+    if not in_per_cent:
+        # Where the heading does not say, 0.85 is a fraction: no store is that inefficient.
+        value *= 100 if not column.scale.is_share and value <= 1 else column.scale.factor
+    if not 0 <= value <= 100:
+        raise ValueError("which is not from 0 to 100 %. Check its unit of measure")
+    return value
+
+
+def _within_limits(column: Column, value: float) -> float:
+    field = column.field
+    is_share = column.scale.is_share and field != "participation"
+    if field.startswith(_SIZES) and value < 0:
+        raise ValueError("which is negative. Write it as a size, without a sign")
+    most = MAX_COST_SIZE if field.startswith("cp") else MAX_POWER_MW
+    may_be_open = field.startswith(("ramp", "reserve", "min_p", "max"))
+    if abs(value) >= most and (is_share or not may_be_open):
+        raise ValueError(f"which is not within ±{most:g}. Check its unit of measure")
+    return Share(value) if is_share else value
+
+
+def _points(cell: str) -> list[list[str]]:
+    points = cell.removeprefix("'").split("|", MAX_COST_POINTS)
+    return [[number.strip() for number in point.split(":", 2)] for point in points]
+
+
+def _curve(cell: str, mark: str | None) -> list[tuple[float, float]]:
+    texts = _points(cell)
+    if not 2 <= len(texts) <= MAX_COST_POINTS or any(len(point) != 2 for point in texts):
+        raise ValueError(
+            f"which is not a curve. Write 2 to {MAX_COST_POINTS:,} points as MW: cost per hour, "
+            "such as 20: 700 | 50: 1000"
+        )
+    points = [(_plain(p_mw, mark), _plain(cost_per_h, mark)) for p_mw, cost_per_h in texts]
+    if any(right[0] - left[0] < 1e-9 for left, right in pairwise(points)):
+        raise ValueError("whose MW do not rise from each point to the next. Sort the points")
+    if any(abs(p_mw) > MAX_POWER_MW or abs(per_h) > MAX_COST_SIZE for p_mw, per_h in points):
+        raise ValueError(
+            f"which is not within ±{MAX_POWER_MW:g} MW and ±{MAX_COST_SIZE:g} per hour"
+        )
+    return points
+
+
+def _plain(number: str, mark: str | None) -> float:
+    value, suffix = read_number(number, mark)
+    if suffix:
+        raise ValueError(f"whose {shown(suffix)} does not belong there. Write the numbers alone")
+    return value

@@ -1,0 +1,111 @@
+"""Decides which column of a unit sheet names the units, which give values, and which are unused."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from agc_service.errors import Fault, listing, pointer, suggestion
+from agc_service.grids.faults import shown
+from agc_service.grids.net.columns import text
+from agc_service.grids.sheets.headers import Heading, Scale, key_rank, read_heading, squashed
+from agc_service.grids.sheets.rows import Row
+from agc_service.grids.sheets.vocabulary import DESCRIPTIVE, KEYS, KINDS
+from agc_service.schemas import Notice
+
+
+class Column(NamedTuple):
+    at: int
+    heading: str
+    field: str
+    scale: Scale
+
+
+class Layout(NamedTuple):
+    used: list[Column]
+    unclear: dict[int, Fault]  # each is a fault only if the column holds a value
+    unused: dict[int, str]  # as a warning lists them
+
+
+def label_in(row: Row, at: int) -> str:
+    return (text(row.cells[at]) or "") if at < len(row.cells) else ""
+
+
+def choose_key(
+    headings: Sequence[str], rows: Sequence[Row], is_known: Callable[[str], bool]
+) -> int | None:
+    """The column whose values name the most elements. Its heading only breaks a tie."""
+    ranks = {at: rank for at, h in enumerate(headings) if (rank := key_rank(h)) is not None}
+    likeliest = min(ranks, key=ranks.__getitem__, default=None)
+
+    def matches(at: int) -> int:
+        labels = {label_in(row, at) for row in rows}
+        # Units may be named by number, and a column of buses or counts must not pass for them.
+        return sum(is_known(x) for x in labels if at in ranks or not x.replace(".", "").isdigit())
+
+    # A few misspelt names must be reported, and not hidden by turning to another column.
+    if likeliest is not None and 2 * matches(likeliest) >= len(rows):
+        return likeliest
+    counts = {at: matches(at) for at, h in enumerate(headings) if not read_heading(h)}
+    best = max(counts, key=lambda at: (counts[at], -ranks.get(at, len(KEYS))), default=None)
+    return best if best is not None and counts[best] else likeliest
+
+
+def lay_out(headings: Sequence[str], key: int, faults: list[Fault]) -> Layout:
+    """What each column but the key is for. Adds to `faults`."""
+    layout = Layout([], {}, {})
+    by_field: dict[str, dict[int, Heading]] = defaultdict(dict)
+    for at, heading in enumerate(headings):
+        if at == key or not heading:
+            continue
+        if squashed(heading) == squashed(headings[key]):
+            faults.append(_repeated([headings[key], heading], "unit"))
+        elif not (found := read_heading(heading)):
+            if squashed(heading) not in DESCRIPTIVE:
+                layout.unused[at] = shown(heading)
+        elif found.scale:
+            by_field[found.field][at] = found
+        elif found.is_unclear:
+            layout.unclear[at] = _unclear(heading, found.field)
+        else:
+            wanted = KINDS[found.field].examples
+            layout.unused[at] = f"{shown(heading)} (not in {wanted}, as {found.field} must be)"
+    for field, same in by_field.items():
+        first, *others = sorted(same, key=lambda at: same[at].rank)
+        if scale := same[first].scale:
+            layout.used.append(Column(first, headings[first], field, scale))
+        if any(same[at].rank == same[first].rank for at in others):
+            faults.append(_repeated([headings[at] for at in same], field))
+        for at in others:
+            layout.unused[at] = f"{shown(headings[at])} ({shown(headings[first])} gives {field})"
+    layout.used.sort()
+    return layout
+
+
+def column_warnings(layout: Layout) -> list[Notice]:
+    warnings = []
+    if unused := [layout.unused[at] for at in sorted(layout.unused)]:
+        is_one_word = len(unused) == 1 and unused[0].endswith("'")
+        hint = suggestion(unused[0].strip("'"), KINDS) if is_one_word else ""
+        detail = f"These columns of the unit sheet are not used: {listing(unused, 100)}.{hint}"
+        warnings.append(Notice(code="sheet_columns_ignored", detail=detail))
+    priced = [column for column in layout.used if column.scale.currency]
+    if len({column.scale.currency for column in priced}) > 1:
+        detail = (
+            f"The columns {listing(shown(column.heading) for column in priced)} are in different "
+            "currencies, and are added up as if they were one. Convert them."
+        )
+        warnings.append(Notice(code="sheet_currencies_differ", detail=detail))
+    return warnings
+
+
+def _repeated(headings: list[str], field: str) -> Fault:
+    detail = f"The columns {listing(map(shown, headings))} all give {field}. Keep one."
+    return Fault(detail, pointer("units", field))
+
+
+def _unclear(heading: str, field: str) -> Fault:
+    detail = (
+        f"The unit of measure of the column {shown(heading)} is unclear. State it in the "
+        f"heading, as {KINDS[field].examples}."
+    )
+    return Fault(detail, pointer("units", field))

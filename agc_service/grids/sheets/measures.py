@@ -1,0 +1,173 @@
+"""Parses a unit of measure, such as `MW/2.5min` or `NOK/MWh`, into a size and a dimension.
+
+Every character must be understood. Text with an unknown word or a stray number is no measure.
+"""
+
+import re
+import unicodedata
+from fractions import Fraction
+from typing import NamedTuple
+
+
+class Dimension(NamedTuple):
+    """The exponent of each base quantity."""
+
+    money: int = 0
+    power: int = 0
+    time: int = 0
+    share: int = 0
+    other: int = 0  # known, and of no use here: MVA, fuel, a period of unstated length
+
+
+class Measure(NamedTuple):
+    size: Fraction  # in whole units of the currency, MW, hours and per cent
+    dimension: Dimension
+    currency: str | None = None
+    numerator: Fraction = Fraction(1)  # the size of the part above the line: 1/100 for ct/kWh
+
+
+MONEY, POWER, TIME = Dimension(money=1), Dimension(power=1), Dimension(time=1)
+SHARE, ENERGY = Dimension(share=1), Dimension(power=1, time=1)
+
+_ISO_CODES = (
+    "aed afn amd aoa ars aud azn bam bdt bgn bhd bob brl bwp byn cad chf clp cny cop crc czk dkk "
+    "dop dzd egp etb eur gbp gel ghs gtq hkd hnl hrk huf idr ils inr iqd irr isk jmd jod jpy kes "
+    "khr krw kwd kzt lak lbp lkr mad mdl mkd mmk mnt mur mxn myr mzn nad ngn nok npr nzd omr pab "
+    "pen php pkr pln pyg qar ron rsd rub rwf sar sek sgd thb tnd try ttd twd tzs uah ugx usd uyu "
+    "uzs ves vnd xaf xof zar zmw"
+)
+# Signs and words that stand for one currency, or for any of several that share a name.
+_CURRENCY_NAMES = {
+    "dollar": "$ dollar dollars us usd aud cad nzd sgd hkd twd a$ c$ s$ au$ ca$ nz$ hk$ nt$",
+    "eur": "€ euro euros",
+    "gbp": "£ pound pounds",
+    "yen or yuan": "¥ yen yuan jpy cny rmb",
+    "rupee": "₹ rs rupee rupees inr pkr lkr npr",
+    "brl": "r$",
+    "zar": "r rand",
+    "pln": "zł zl",
+    "czk": "kč",
+    "krw": "₩ won",
+    "try": "₺ tl",
+    "rub": "₽",
+    None: "currency ¤ kr ₱ ₦ ₪ ₫ ₴ ฿",
+}
+_PREFIXES = {"k": Fraction(1, 1000), "m": Fraction(1), "g": Fraction(1000)}
+_SIZES: list[tuple[str, Fraction | int, Dimension]] = [
+    *((f"{p}w {p}we {p}wel {p}wac", size, POWER) for p, size in _PREFIXES.items()),
+    *((f"{p}wh {p}whr", size, ENERGY) for p, size in _PREFIXES.items()),
+    ("megawatt megawatts", 1, POWER),
+    ("s sec secs second seconds", Fraction(1, 3600), TIME),
+    ("m min mins minute minutes", Fraction(1, 60), TIME),
+    ("h hr hrs hour hours", 1, TIME),
+    ("%", 1, SHARE),
+    ("fraction", 100, SHARE),
+    ("¢ c ct cts cent cents p pence øre öre ore paise", Fraction(1, 100), MONEY),
+    ("mva mvar kva kvar kv hz btu mmbtu gj mj t kg lb year yr day", 1, Dimension(other=1)),
+    ("snapshot period interval step timestep", 1, Dimension(other=1)),
+]
+_WORDS = {
+    **{code: Measure(Fraction(1), MONEY, code) for code in _ISO_CODES.split()},
+    **{w: Measure(Fraction(1), MONEY, c) for c, ws in _CURRENCY_NAMES.items() for w in ws.split()},
+    **{w: Measure(Fraction(size), d) for words, size, d in _SIZES for w in words.split()},
+}
+_PER, _TIMES = ("/", "per", "each", "every"), ("*", "·", "⋅", "×")
+_LONGEST_FIRST = sorted([*_WORDS, *_PER, *_TIMES, "in"], key=len, reverse=True)
+_TOKEN = re.compile(
+    r"(?P<exponent>\^-?[12]|(?<=[a-z])-[12](?=$|[\s)\]]))"
+    r"|(?P<number>\d+(?:[.,]\d+)?|(?<=[/\s(])[.,]\d+)"
+    rf"|(?P<word>{'|'.join(map(re.escape, _LONGEST_FIRST))})"
+    r"""|[\s()\[\]{}.,:;'"±–—-]"""
+)
+_RATING = r"\W*(?:of)?\W*(?:(?:max|rated|nominal)\W*)?(?:p ?max|p ?nom|rating|capacity|power|max)"
+_PER_CENT = re.compile(rf"(?:%|pct|per ?cent)(?:{_RATING})?")
+# Per unit alone is no measure: it may be of the unit's rating or of the system's base.
+_FRACTION = re.compile(rf"(?:p\.? ?u|per.?unit){_RATING}|(?:fraction|share)(?:{_RATING})?")
+_MAY_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_PRICE_YEAR = re.compile(r"(?:19|20)\d\d ?(?=[$€£]|usd|eur)|(?<=[$€£]) ?(?:19|20)\d\d(?= ?/)")
+
+
+def normalised(text: str) -> str:
+    """Lower case, with spaces for underscores and `^2` for `²`."""
+    text = text[:200].replace("⁻¹", "^-1").replace("⁻²", "^-2").replace("²", "^2")
+    text = unicodedata.normalize("NFKC", text).casefold().replace("**", "^")
+    return " ".join(text.replace("_", " ").replace("−", "-").replace("∕", "/").split())
+
+
+def parse_measure(text: str) -> Measure | None:
+    """The measure that the text states. Empty text is the number 1, with no dimension.
+
+    The first unit is the numerator, and later ones divide it unless a sign multiplies them. So
+    `mw_min` is MW/min, and `$/MW h` is $/MWh.
+    """
+    terms = _terms(normalised(text))
+    if terms is None:
+        return None
+    size, exponents = Fraction(1), [0] * len(Dimension._fields)
+    for term, power in terms:
+        size *= term.size**power
+        exponents = [e + power * own for e, own in zip(exponents, term.dimension, strict=True)]
+    currency = next((term.currency for term, _ in terms if term.currency), None)
+    numerator = next((term.size for term, power in terms if power > 0), Fraction(1))
+    return Measure(size, Dimension(*exponents), currency, numerator)
+
+
+def _terms(text: str) -> list[tuple[Measure, int]] | None:
+    """Each unit in the text, with its exponent."""
+    tokens = _tokens(text)
+    if tokens is None:
+        return None
+    terms: list[tuple[Measure, int]] = []
+    divides = multiplies = False
+    count = ""
+    for kind, token in tokens:
+        if count and (token not in _WORDS or _WORDS[token].dimension != TIME):
+            return None  # a number is only ever the length of an interval
+        if kind == "number":
+            count = token
+        elif kind == "exponent":
+            power = int(token.lstrip("^"))
+            if not terms or (power < 0 and divides):
+                return None
+            terms[-1] = (terms[-1][0], power if power < 0 else power * terms[-1][1])
+        elif token in _WORDS:
+            term = _WORDS[token]
+            if count:
+                term = term._replace(size=term.size * Fraction(count.replace(",", ".")))
+            if not term.size or _MAY_BE_THOUSANDS.fullmatch(count):
+                return None
+            if term.dimension == MONEY and terms and terms[-1][0].dimension == MONEY:
+                if divides:
+                    return None
+                first = terms.pop()[0]  # two words for one thing, as in `US$` or `euro cents`
+                term = Measure(min(first.size, term.size), MONEY, first.currency or term.currency)
+            is_first = not any(power > 0 for _, power in terms)
+            above = (is_first or multiplies) and not divides and not count
+            terms.append((term, 1 if above else -1))
+            count, multiplies = "", False
+        else:
+            divides |= token in _PER
+            multiplies = token in _TIMES
+    dangling = count or (tokens and tokens[-1][1] in _PER)
+    return None if dangling else terms
+
+
+def _tokens(text: str) -> list[tuple[str, str]] | None:
+    text = _FRACTION.sub(" fraction ", _PER_CENT.sub("%", text))
+    text = _PRICE_YEAR.sub("", re.sub(r"\+ ?/? ?-", "", text))
+    tokens: list[tuple[str, str]] = []
+    at = 0
+    while at < len(text):
+        if not (found := _TOKEN.match(text, at)):
+            return None
+        if found[0] == "2" and _is_squared(tokens, text[:at]):
+            tokens.append(("exponent", "2"))
+        elif found.lastgroup:
+            tokens.append((found.lastgroup, found[0]))
+        at = found.end()
+    return tokens
+
+
+def _is_squared(tokens: list[tuple[str, str]], before: str) -> bool:
+    """Whether a 2 is an exponent, as in `$/MW2h`, and not an interval, as in `MW2h` for a ramp."""
+    return len(tokens) > 1 and before.endswith(("w", "wh"))

@@ -1,0 +1,169 @@
+"""The names that headings give to each field, and the units of measure that each field takes."""
+
+import re
+from fractions import Fraction
+from typing import NamedTuple
+
+from agc_service.grids.sheets.measures import ENERGY, MONEY, POWER, SHARE, TIME, Dimension
+
+# The headings of a column that names the units, the most telling first.
+KEYS = (
+    "unit", "genuid", "unitid", "uid", "unitname", "generatorname", "genname", "generator",
+    "generatorid", "gen", "genid", "id", "name", "units", "duid", "resource", "resourceid",
+    "resourcename", "storageunit",
+)  # fmt: skip
+# These describe a unit and change nothing. The sheet that the service writes has them.
+DESCRIPTIVE = ("name", "bus")
+
+
+class Kind(NamedTuple):
+    """What the columns of a field may be measured in."""
+
+    factors: dict[Dimension, Fraction | int]  # to the field's own unit, or to per cent
+    examples: str
+    usual: Dimension | None  # what a heading without a unit of measure means, if anything
+
+
+_NUMBER = Kind({Dimension(): 1}, "no unit of measure", Dimension())
+_POWER = Kind({POWER: 1}, "MW or kW", POWER)
+_POWER_OR_SHARE = Kind({POWER: 1, SHARE: 1}, "MW, kW or %", POWER)
+_RATE = Kind(
+    dict.fromkeys([Dimension(power=1, time=-1), Dimension(share=1, time=-1)], Fraction(1, 60)),
+    "MW/min, MW/h, %/min or fraction/h",
+    None,
+)
+_STORED = Kind({ENERGY: 1, SHARE: 1}, "MWh or %", ENERGY)
+_EFFICIENCY = Kind({SHARE: 1, Dimension(): 1}, "%", Dimension())
+
+
+def _cost(degree: int, examples: str) -> Kind:
+    """A coefficient per hour. People also leave the hour out, or square it with the MW."""
+    per_hour = MONEY._replace(power=-degree, time=-1)
+    hours = (-1, 0, -2) if degree == 2 else (-1, 0)
+    return Kind({per_hour._replace(time=time): 1 for time in hours}, examples, per_hour)
+
+
+KINDS = {
+    "mode": _NUMBER,
+    "base_p_mw": _POWER_OR_SHARE,
+    "p_mw": _POWER,
+    "scaling": _NUMBER,
+    "min_p_mw": _POWER_OR_SHARE,
+    "max_p_mw": _POWER,
+    "derated_max": Kind({SHARE: 1}, "% or fraction", None),
+    "reserve_up_mw": _POWER_OR_SHARE,
+    "reserve_down_mw": _POWER_OR_SHARE,
+    "unlimited_reserve": _NUMBER,
+    "ramp_up_mw_per_min": _RATE,
+    "ramp_down_mw_per_min": _RATE,
+    "ramp_mw_per_min": _RATE,
+    "cp0": _cost(0, "$/h"),
+    "cp1": _cost(1, "$/MWh"),
+    "cp2": _cost(2, "$/MW²h"),
+    "cost_points": _NUMBER,
+    "participation": Kind({Dimension(): 1, SHARE: Fraction(1, 100)}, "a number", Dimension()),
+    "min_energy_mwh": _STORED,
+    "max_energy_mwh": Kind({ENERGY: 1, TIME: 100}, "MWh, or h at full power", ENERGY),
+    "energy_mwh": _STORED,
+    "efficiency_pct": _EFFICIENCY,
+    "charge_efficiency_pct": _EFFICIENCY,
+    "discharge_efficiency_pct": _EFFICIENCY,
+}
+
+
+class Name(NamedTuple):
+    field: str
+    pattern: re.Pattern[str]  # of a heading's start, without spaces and punctuation
+    rank: int  # of two columns for one field, the lower is used
+    needs_measure: bool  # as it could mean something else without one
+
+
+def _names(table: dict[str, str], rank: int, *, needs_measure: bool = False) -> list[Name]:
+    return [
+        Name(field, re.compile(pattern), rank, needs_measure)
+        for field, patterns in table.items()
+        for pattern in patterns.split()
+    ]
+
+
+_MIN, _MAX = "min(imum)?", "max(imum)?"
+_P = "p(?!ct|er|u)"
+_DOWN = "(down|dn)"
+_RAMP = "(max|agc)?ramp(ing)?(rate|limit)?"
+_LETTER = "(alpha|beta|gamma|[abcαβγ])i?"  # textbooks order them both ways, so the measure decides
+_CHARGE = "(initial)?(soc|stateofcharge)"
+
+_USUAL = {
+    "mode": "(agc|control)?mode$",
+    "base_p_mw": f"pbase base(point|{_P})?",
+    "scaling": "scaling$",
+    "min_p_mw": f"pmin {_MIN}(output|power|generation|{_P})?",
+    "max_p_mw": f"pmax {_MAX}(output|power|generation|capacity|{_P})? capacity",
+    "reserve_up_mw": "reserves?up up(ward)?reserves? regup",
+    "reserve_down_mw": f"reserves?{_DOWN} down(ward)?reserves? reg{_DOWN}",
+    "ramp_up_mw_per_min": f"{_RAMP}up(rate|limit)? up(ward)?{_RAMP}",
+    "ramp_down_mw_per_min": f"{_RAMP}{_DOWN}(rate|limit)? down(ward)?{_RAMP}",
+    "ramp_mw_per_min": f"{_RAMP}(agc)?",
+    "cp0": "cp0 c0 noloadcost",
+    "cp1": "cp1 c1 price (marginal|variable|linear)cost cost(?=.*w/?h)",
+    "cp2": "cp2 c2 quadraticcost",
+}
+_OTHERS = {
+    "min_p_mw": f"p[gi]min pminimum {_MIN}(stable(level|generation|load)?|load|capacity|gen) "
+    f"poweroutput{_MIN}",
+    "max_p_mw": f"p[gi]max pmaximum {_MAX}(cap|gen)(generation)? poweroutput{_MAX} pnom",
+    "reserve_up_mw": "regulation(up|raise)",
+    "reserve_down_mw": f"regulation({_DOWN}|lower)",
+    "unlimited_reserve": "unlimitedreserve$",
+    "ramp_up_mw_per_min": "(ru|ur)i? maxrocup",
+    "ramp_down_mw_per_min": "(rd|dr)i? maxrocdown",
+    "ramp_mw_per_min": "maximumramp(rate)? (max)?roc",
+    "cp0": "standbycost",
+    "cp1": "(offer|bid|energy)price srmc incrementalcost",
+    "cp2": "marginalcostquadratic",
+    "cost_points": "costpoints$",
+    "participation": "participation(factor)? apf",
+    "min_energy_mwh": f"{_MIN}energy",
+    "max_energy_mwh": f"{_MAX}energy ({_MAX})?(energy|storage)capacity energyrating enom",
+    "efficiency_pct": "(storage)?roundtripefficiency",
+    "charge_efficiency_pct": "charg(e|ing)efficiency efficiencystore",
+    "discharge_efficiency_pct": "discharg(e|ing)efficiency efficiencydispatch",
+}
+_OTHERS_WITH_MEASURE = {
+    "p_mw": "p(?=.?[kmg]w$)",
+    "derated_max": "deratedmaximum",
+    "cp0": _LETTER,
+    "cp1": _LETTER,
+    "cp2": _LETTER,
+    "min_energy_mwh": f"{_MIN}(e|soc)",
+    "max_energy_mwh": f"{_MAX}e(?=.*wh) capacity(?=.*wh) storageduration",
+    "energy_mwh": f"(stored|initial)?energy {_CHARGE}",
+    "efficiency_pct": "efficiency",
+}
+_LAST_RESORT = {"max_p_mw": "regcap(generation)? (installed|nameplate|rated)(capacity|power)"}
+
+NAMES = (
+    *_names(_USUAL, 0),
+    *_names(_OTHERS, 1),
+    *_names(_OTHERS_WITH_MEASURE, 1, needs_measure=True),
+    *_names(_LAST_RESORT, 2),
+)
+
+# Headings whose unit of measure is in their tool's manual and not in the heading.
+PUBLISHED = {
+    # PyPSA
+    "p min pu": "min (fraction)",
+    "p max pu": "derated maximum (fraction)",
+    "max hours": "storage duration (h)",
+    "state of charge initial": "energy (MWh)",
+    # AEMO
+    "max roc/min": "ramp (MW/min)",
+    "max roc/min generation": "ramp (MW/min)",
+    # PLEXOS
+    "min stable factor": "min (%)",
+    "min stable factor (%)": "min (%)",
+    # Egret
+    "ramp up 60min": "ramp up (MW/h)",
+    "ramp down 60min": "ramp down (MW/h)",
+    "ramp agc": "ramp (MW/min)",
+}
