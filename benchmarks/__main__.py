@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
-from agc_service.dispatching.planner import warm_up
+from agc_service.dispatching.warming import warm_up
 from benchmarks import (
     allocation_memory,
     fleets,

@@ -7,10 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agc_service.dispatching.methods import method_named
+from agc_service.dispatching.methods.stepping import MethodStepper, new_setup
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.communication import NO_LINKS, Links
 from agc_service.dispatching.model.fleet import Fleet
-from agc_service.dispatching.model.problem import Problem
+from agc_service.dispatching.model.posing import pose
+from agc_service.dispatching.model.problem import DispatchProblem
 from agc_service.dispatching.model.state import GridState
-from agc_service.dispatching.planner import pose
 from agc_service.grids.loading import read_case, read_grid
 from agc_service.schemas import GridOptions, Options, PiecewiseCost, Unit
 from tests.public_data import PUBLIC_DATA
@@ -24,9 +28,20 @@ class Case(NamedTuple):
     fleet: Fleet
     p_mis_mw: float
 
-    def problem(self, steps: int = STEPS, step_s: float = STEP_S) -> Problem:
+    def problem(self, steps: int = STEPS, step_s: float = STEP_S) -> DispatchProblem:
         state = GridState(self.fleet, self.p_mis_mw, Options(counter_activation=True))
         return pose(state, self.fleet.base_p_mw, np.arange(steps + 1) * step_s)
+
+
+def solve(method: str, problem: DispatchProblem, links: Links = NO_LINKS) -> Floats:
+    """A method's setpoints, without the check and the report that an event adds."""
+    options = Options(method=method, counter_activation=True)
+    setup = new_setup(problem, problem.t_s[1], links, options, is_steady=True)
+    p_mw = np.empty((len(problem.t_s), len(problem.start_mw)))
+    p_mw[0] = problem.start_mw
+    return p_mw[
+        : MethodStepper(method_named(method), setup).run(problem, p_mw, 0, np.inf).point + 1
+    ]
 
 
 def built_in(name: str, seed: int = 0) -> Case:

@@ -14,9 +14,9 @@ import piqp
 from scipy import sparse
 
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
-from agc_service.dispatching.methods import participation
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.problem import Problem
+from agc_service.dispatching.model.problem import DispatchProblem
+from benchmarks.fleets import solve
 
 
 class Program(NamedTuple):
@@ -38,24 +38,24 @@ class Solution(NamedTuple):
     seconds: float
 
 
-def held(problem: Problem, p_mw: Floats) -> Floats:
+def held(problem: DispatchProblem, p_mw: Floats) -> Floats:
     """A run's setpoints, held to the horizon."""
     return np.pad(p_mw, [(0, len(problem.t_s) - len(p_mw)), (0, 0)], mode="edge")
 
 
-def summed_cost_per_h(problem: Problem, p_mw: Floats) -> float:
+def summed_cost_per_h(problem: DispatchProblem, p_mw: Floats) -> float:
     return float(fleet_cost_per_h(problem.curves, held(problem, p_mw))[1:].sum())
 
 
-def share_of_saving(problem: Problem, p_mw: Floats, optimum_per_h: float) -> float:
+def share_of_saving(problem: DispatchProblem, p_mw: Floats, optimum_per_h: float) -> float:
     """How much of the optimum's saving over `participation` these setpoints capture."""
-    plain_per_h = summed_cost_per_h(problem, participation.solve(problem).p_mw)
+    plain_per_h = summed_cost_per_h(problem, solve("participation", problem))
     return (plain_per_h - summed_cost_per_h(problem, p_mw)) / (plain_per_h - optimum_per_h)
 
 
-def formulate(problem: Problem) -> Program:
+def formulate(problem: DispatchProblem) -> Program:
     # The promises fix the sum, and the way back into the bands, alike for every method.
-    plain_mw = held(problem, participation.solve(problem).p_mw)
+    plain_mw = held(problem, solve("participation", problem))
     first = 1 + int(np.argmax(np.abs(plain_mw[1:].sum(axis=1) - problem.target_mw) < 1e-6))
     start_mw, t_s = plain_mw[first - 1], problem.t_s[first - 1 :]
     since_s, step_s = (t_s[1:] - t_s[0])[:, None], np.diff(t_s)[:, None]

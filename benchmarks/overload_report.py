@@ -13,9 +13,11 @@ from agc_service import Client
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.network.dc import DcNetwork
-from agc_service.dispatching.planner import METHODS, plan_event, warm_up
+from agc_service.dispatching.planner import plan_event
+from agc_service.dispatching.warming import warm_up
 from agc_service.grids.loading import read_case
 from agc_service.schemas import EventRequest, GridOptions
+from agc_service.schemas.methods import METHODS
 from benchmarks import memory
 from benchmarks.targets import Figure, as_table
 

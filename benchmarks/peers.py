@@ -9,9 +9,8 @@ import pandapower
 import pandapower.networks
 
 from agc_service.dispatching.model.communication import resolve_links
-from agc_service.dispatching.planner import METHODS
 from benchmarks import multiperiod
-from benchmarks.fleets import Case
+from benchmarks.fleets import Case, solve
 from benchmarks.targets import Figure
 
 TRADING_METHODS = ("saturated", "central")
@@ -46,7 +45,7 @@ def least_seconds(run: Callable[[], object]) -> float:
 def race(case: Case, *, with_solvers: bool = True) -> Race:
     problem = case.problem()
     links = resolve_links(case.fleet, None, [])
-    seconds = {m: least_seconds(lambda m=m: METHODS[m](problem, links)) for m in TRADING_METHODS}
+    seconds = {m: least_seconds(lambda m=m: solve(m, problem, links)) for m in TRADING_METHODS}
     if not with_solvers:
         return Race(case.name, len(case.fleet), seconds, {})
 
@@ -60,7 +59,7 @@ def race(case: Case, *, with_solvers: bool = True) -> Race:
     if hasattr(pandapower.networks, case.name):
         seconds |= _rundcopp_seconds(getattr(pandapower.networks, case.name)())
     shares = {
-        m: multiperiod.share_of_saving(problem, METHODS[m](problem, links).p_mw, optimum.cost_per_h)
+        m: multiperiod.share_of_saving(problem, solve(m, problem, links), optimum.cost_per_h)
         for m in TRADING_METHODS
     }
     return Race(case.name, len(case.fleet), seconds, shares)

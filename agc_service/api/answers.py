@@ -5,7 +5,6 @@ from functools import partial
 from itertools import chain
 from typing import Any, Literal
 
-import numpy as np
 import orjson
 from pydantic import BaseModel
 from starlette.requests import Request
@@ -13,7 +12,6 @@ from starlette.responses import Response, StreamingResponse
 
 from agc_service.api.timelines import Table, as_columns, as_csv
 from agc_service.dispatching.model.timeline import Timeline
-from agc_service.exports.tables import schedule_csv
 
 Format = Literal["json", "csv"]
 

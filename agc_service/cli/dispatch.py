@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from agc_service.errors import InvalidInputError
+from agc_service.schemas.methods import Method
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -45,7 +46,7 @@ def dispatch(
         int | None, typer.Option(help="Where the mismatch sits.", show_default="all loads")
     ] = None,
     method: Annotated[
-        Literal["saturated", "central", "participation"] | None,
+        Method | None,
         typer.Option(help="How the units share it.", show_default="saturated"),
     ] = None,
     step_s: Annotated[
@@ -106,7 +107,7 @@ def dispatch(
         if output_format == "table":
             report.print_dispatch(event, units_before, plan.state.fleet.units)
         elif output_format == "csv":
-            typer.echo(schedule_csv(plan.state.fleet.ids, *plan.timeline), nl=False)
+            typer.echo(schedule_csv(plan.state.fleet.ids, *plan.timeline[:4]), nl=False)
         else:
             typer.echo(event.model_dump_json().encode())
     finally:  # also when the reader has closed the pipe, as `head` does

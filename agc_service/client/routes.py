@@ -143,7 +143,9 @@ def schedule_csv(api: Session, grid: str, event_id: int) -> Call[str]:
     return api.get_text(_path(grid, "events", event_id, "schedule"), format="csv")
 
 
-def setpoints(api: Session, grid: str, *, at: When | None = None, unit: Units | None = None) -> Call[Setpoints]:
+def setpoints(
+    api: Session, grid: str, *, at: When | None = None, unit: Units | None = None
+) -> Call[Setpoints]:
     """The setpoints at one instant (default: now), past or future, of all units or of some."""
     return api.get(Setpoints, _path(grid, "setpoints"), at=at, unit=unit)
 
@@ -187,7 +189,9 @@ def trajectory_rows(
 ) -> Call[list[dict[str, Any]]]:
     """`trajectory`, with a flat dict for each point, which has its time in `at`."""
     span = {"from": start, "to": end, "unit": unit}
-    rows = yield from api.get(_Rows, _path(grid, "trajectory"), step_s=step_s, format="rows", **span)
+    rows = yield from api.get(
+        _Rows, _path(grid, "trajectory"), step_s=step_s, format="rows", **span
+    )
     return rows.root
 
 

@@ -10,6 +10,7 @@ MAX_COST_POINTS = 1_000
 MAX_NOTE_CHARS = 10_000
 MAX_FAULTS = 1_000  # worded in one answer; the rest are counted
 MAX_GRAPHS = 1_000
+MAX_RAMPS = 100  # under way at once
 MAX_LINKS = 200_000
 MAX_QUEUED_EVENTS = 5_000  # waiting in one grid's queue
 MAX_QUEUED_BYTES = 64 * 2**20  # of those events, as JSON

@@ -1,42 +1,59 @@
 """What a schedule achieves, and all that it does not."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from agc_service.dispatching.kernels.optimum import least_cost
-from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.fleet import TOLERANCE_MW, Fleet
-from agc_service.dispatching.model.problem import Problem, Run
+from agc_service.dispatching.methods import method_named
+from agc_service.dispatching.model.arrays import Bools, Floats
+from agc_service.dispatching.model.fleet import TOLERANCE_MW, Band, Fleet, cut_at_base_points
+from agc_service.dispatching.model.ramps import Ramp
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline
-from agc_service.dispatching.review import bases_outside_limits, non_convex_costs
+from agc_service.dispatching.review import bases_outside_limits
 from agc_service.errors import listing
 from agc_service.schemas import Notice, Options, Outcome, Overload
+from agc_service.schemas.event import RampUnderWay
+
+
+class Ending(NamedTuple):
+    """How the method's own steps came to an end."""
+
+    has_settled: bool
+    is_cut_short: bool  # a quick cover took over, and a warning says why
+    horizon_s: float
+    warnings: list[Notice]
 
 
 def describe(
     before: GridState,
     state: GridState,
-    problem: Problem,
-    run: Run,
     timeline: Timeline,
+    ending: Ending,
     overloads: list[Overload],
 ) -> Outcome:
-    final_mw = timeline.p_mw[-1]
+    fleet, final_mw = state.fleet, timeline.p_mw[-1]
     shortfall_mw = state.shortfall_mw(final_mw)
     covered = np.abs(timeline.uncovered_mw) <= TOLERANCE_MW
     status = "shortfall" if shortfall_mw else "covered" if covered[-1] else "unfinished"
-    best = least_cost(problem.curves, problem.band, problem.target_mw, final_mw)
+    covered_from = len(covered) - int(np.append(covered[::-1], False).argmin())
+
+    both_ways = state.final_band()
+    one_way = cut_at_base_points(both_ways, fleet.base_p_mw, state.target_mw)
+    wanted = both_ways if state.options.counter_activation else one_way
+    best = least_cost(fleet.curves, wanted, state.target_mw, final_mw)
     warnings = [
         *([_short(state, timeline, shortfall_mw)] if shortfall_mw else []),
-        *_unfinished_warnings(problem, timeline),
-        *_band_warnings(state.fleet, final_mw),
-        *([] if run.settled else [_unsettled(problem, timeline, state.options)]),
-        *run.warnings,
+        *_unfinished_warnings(fleet, one_way if state.has_hard_cut else both_ways, timeline),
+        *_lapse_warnings(timeline, covered),
+        *_band_warnings(fleet, final_mw),
+        *([] if ending.has_settled else [_unsettled(timeline, ending, state.options)]),
+        *ending.warnings,
+        *_energy_warnings(fleet, timeline),
         *_overload_warnings(overloads, state.options),
-        *bases_outside_limits(state.fleet.held_outside_limits),
-        *_change_warnings(before, state),
+        *bases_outside_limits(fleet.held_outside_limits),
     ]
     return Outcome(
         options=state.options,
@@ -44,13 +61,26 @@ def describe(
         total_mis_mw=state.total_mis_mw,
         status=status,
         shortfall_mw=shortfall_mw,
-        covered_after_s=timeline.t_s[covered.argmax()] if status == "covered" else None,
-        settled_after_s=timeline.t_s[-1] if run.settled else None,
+        covered_after_s=timeline.t_s[covered_from] if status == "covered" else None,
+        settled_after_s=timeline.t_s[-1] if ending.has_settled else None,
         final_cost_per_h=timeline.cost_per_h[-1],
         best_cost_per_h=best.cost_per_h,
         marginal_price_per_mwh=best.price_per_mwh,
         overloads=overloads,
         warnings=warnings,
+        ramps=[_under_way(ramp, fleet) for ramp in state.ramps],
+        energy_mwh=dict(zip(fleet.stores.ids, state.stored_mwh.tolist(), strict=True)),
+        available_p_mw=state.available_p_mw,
+    )
+
+
+def _under_way(ramp: Ramp, fleet: Fleet) -> RampUnderWay:
+    share = ramp.share_to_come()
+    return RampUnderWay(
+        ends_after_s=ramp.left_s,
+        mis_to_come_mw=share * ramp.mis_mw,
+        base_to_come_mw={unit: share * mw for unit, mw in ramp.base_mw.items()},
+        final_base_p_mw={u.id: u.base_p_mw for u in fleet.units if u.id in ramp.base_mw},
     )
 
 
@@ -63,29 +93,61 @@ def _short(state: GridState, timeline: Timeline, shortfall_mw: float) -> Notice:
             f" uncovered_mw leaves out {held_mw:,.6g} MW of that, for which units are held outside "
             "their bands."
         )
-    both_ways_mw = state.fleet.shortfall_mw(
-        state.target_mw, timeline.p_mw[-1], counter_activation=True
-    )
+    both_ways_mw = state.fleet.shortfall_mw(state.target_mw, timeline.p_mw[-1], state.final_band())
     if abs(both_ways_mw) < abs(shortfall_mw):
-        detail += " Set counter_activation, so that others can make up for units that cannot move."
+        detail += (
+            " Set cross_base_points or counter_activation, so that others can make up for units "
+            "that cannot move."
+        )
     else:
         detail += f" Release more reserve, or {remedy}."
     return Notice(code="shortfall", detail=detail)
 
 
-def _unfinished_warnings(problem: Problem, timeline: Timeline) -> Iterator[Notice]:
-    final_mw, (low_mw, high_mw) = timeline.p_mw[-1], problem.band
+def _unfinished_warnings(fleet: Fleet, band: Band, timeline: Timeline) -> Iterator[Notice]:
+    final_mw, (low_mw, high_mw) = timeline.p_mw[-1], band
     left_mw = timeline.uncovered_mw[-1]
     if left_mw > 0:
-        room_mw = (high_mw - final_mw)[problem.ramp_up_mw_per_s > 0]
+        room_mw = (high_mw - final_mw)[fleet.ramp_up_mw_per_s > 0]
     else:
-        room_mw = (final_mw - low_mw)[problem.ramp_down_mw_per_s > 0]
+        room_mw = (final_mw - low_mw)[fleet.ramp_down_mw_per_s > 0]
     if min(abs(left_mw), room_mw.clip(min=0).sum()) > TOLERANCE_MW:
         detail = (
             f"The schedule ends after {timeline.t_s[-1]:g} s with {left_mw:,.6g} MW uncovered, and "
             "its setpoints then hold. Post another event before then, or raise horizon_s."
         )
         yield Notice(code="unfinished", detail=detail)
+
+
+def _lapse_warnings(timeline: Timeline, covered: Bools) -> Iterator[Notice]:
+    """A cover that is reached can be lost again, to a ramp or to a store that runs out."""
+    lapsed = np.flatnonzero(np.logical_or.accumulate(covered) & ~covered)
+    if len(lapsed):
+        worst_mw = timeline.uncovered_mw[lapsed[np.abs(timeline.uncovered_mw[lapsed]).argmax()]]
+        detail = (
+            f"The cover is lost after {timeline.t_s[lapsed[0] - 1]:g} s, by up to {worst_mw:,.6g} "
+            "MW: the units cannot keep up with the ramp, or replace a store that runs out. "
+            "Release more reserve, or raise ramp_s."
+        )
+        yield Notice(code="cover_lost", detail=detail)
+
+
+def _energy_warnings(fleet: Fleet, timeline: Timeline) -> Iterator[Notice]:
+    stores, energy_mwh = fleet.stores, timeline.energy_mwh
+    if energy_mwh is None:
+        return
+    out_s = timeline.t_s[-1] + stores.lasts_s(energy_mwh[-1], timeline.p_mw[-1])
+    # A store that starts with less than its own ramp to zero needs runs out on the way.
+    is_beyond = np.abs(energy_mwh - energy_mwh.clip(stores.min_mwh, stores.max_mwh)) > 1e-6
+    out_s = np.where(is_beyond.any(axis=0), timeline.t_s[is_beyond.argmax(axis=0)], out_s)
+    order = [k for k in np.argsort(out_s, kind="stable") if out_s[k] < np.inf]
+    if order:
+        times = (f"{stores.ids[k]} after {out_s[k]:,.0f} s" for k in order)
+        detail = (
+            f"At these setpoints a store becomes empty or full: {listing(times)}. Post another "
+            "event well before then, so that it can hand over."
+        )
+        yield Notice(code="energy_runs_out", units=[stores.ids[k] for k in order], detail=detail)
 
 
 def _band_warnings(fleet: Fleet, final_mw: Floats) -> Iterator[Notice]:
@@ -99,14 +161,17 @@ def _band_warnings(fleet: Fleet, final_mw: Floats) -> Iterator[Notice]:
         yield Notice(code="outside_band", units=outside, detail=detail)
 
 
-def _unsettled(problem: Problem, timeline: Timeline, options: Options) -> Notice:
+def _unsettled(timeline: Timeline, ending: Ending, options: Options) -> Notice:
     end_s = timeline.t_s[-1]
-    if end_s == problem.t_s[-1]:
+    if ending.is_cut_short:
+        detail = "The schedule ends short of the least cost. Post another event to go on."
+        return Notice(code="not_settled", detail=detail)
+    if end_s == ending.horizon_s:
         detail = (
             f"The horizon of {end_s:g} s came before the schedule settled. Raise horizon_s, or "
             "post another event to go on from there."
         )
-        if options.method == "saturated" and options.communication is not None:
+        if method_named(options.method).uses_links and options.communication is not None:
             detail += " Few, weak or slowly switching links in communication also slow the trade."
         return Notice(code="not_settled", detail=detail)
     detail = (
@@ -126,25 +191,3 @@ def _overload_warnings(overloads: list[Overload], options: Options) -> Iterator[
     elif not options.counter_activation:
         detail += " With counter_activation, units could also move against each other for relief."
     yield Notice(code="overload", detail=detail)
-
-
-def _change_warnings(before: GridState, state: GridState) -> Iterator[Notice]:
-    if state.fleet is before.fleet:
-        return
-    pairs = zip(before.fleet.units, state.fleet.units, strict=True)
-    changes = [(old, new) for old, new in pairs if new is not old]
-    yield from non_convex_costs([new for old, new in changes if new.cost is not old.cost])
-    yield from bases_outside_limits([new for _, new in changes if new.mode == "auto"])
-
-    # A trip moved the unit's base point into the total, and only the caller can take it out again.
-    back = [new for old, new in changes if old.mode == "off" and old.base_p_mw == 0 < new.base_p_mw]
-    back_mw = sum(unit.base_p_mw for unit in back)
-    rise_mw = state.target_mw - before.target_mw
-    if back and before.total_mis_mw > TOLERANCE_MW and rise_mw >= back_mw - TOLERANCE_MW:
-        ids = [unit.id for unit in back]
-        detail = (
-            f"The base point given to {listing(ids)} raises the target by {back_mw:,.6g} MW. If "
-            f"the total still holds the loss from a trip, it now counts twice: post p_mis_mw "
-            f"{-back_mw:g}."
-        )
-        yield Notice(code="target_raised", units=ids, detail=detail)

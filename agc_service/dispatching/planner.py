@@ -1,35 +1,28 @@
 """One event's way through dispatch: apply it, solve, check, and say what was achieved."""
 
 import math
-from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from agc_service.config import limits
 from agc_service.dispatching.checks.promises import check_promises
+from agc_service.dispatching.events.applying import Applied
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
-from agc_service.dispatching.methods import central, participation
-from agc_service.dispatching.methods.line_limits import relief as line_limits
-from agc_service.dispatching.methods.saturated import step as saturated
+from agc_service.dispatching.methods import method_named
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.communication import Links, resolve_links
-from agc_service.dispatching.model.fleet import Fleet
-from agc_service.dispatching.model.problem import Problem, Run
+from agc_service.dispatching.model.communication import Links, links_for
 from agc_service.dispatching.model.state import GridState
-from agc_service.dispatching.model.timeline import Timeline
+from agc_service.dispatching.model.timeline import Timeline, points_s
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.network.outages import apply_on_network
 from agc_service.dispatching.network.overloads import find_overloads
-from agc_service.dispatching.outcome import describe
+from agc_service.dispatching.outcome import Ending, describe
+from agc_service.dispatching.quick_cover import quick_cover
+from agc_service.dispatching.solving import Solve
 from agc_service.errors import Fault, InvalidInputError, pointer
-from agc_service.schemas import EventRequest, Options, Outcome, PolynomialCost, Unit
-
-METHODS: dict[str, Callable[[Problem, Links], Run]] = {
-    "saturated": saturated.solve,
-    "central": lambda problem, _: central.solve(problem),
-    "participation": lambda problem, _: participation.solve(problem),
-}
+from agc_service.schemas import EventRequest, Notice, Options, Outcome
 
 
 class Plan(NamedTuple):
@@ -41,73 +34,105 @@ class Plan(NamedTuple):
 def plan_event(
     state: GridState, p_mw: Floats, request: EventRequest, network: DcNetwork | None = None
 ) -> Plan:
-    """Plan an event for units that are at `p_mw`. It has no side effects.
+    """Plan an event, all at once. See `Planning`."""
+    planning = Planning(state, p_mw, request, network)
+    planning.advance()
+    return planning.plan()
 
-    Raises InvalidInputError with every fault of the request, and BrokenPromiseError rather than
-    return a schedule that fails the check.
+
+class Planning:
+    """Plans an event for units that are at `p_mw`, a slice of work at a time.
+
+    It has no side effects. It raises InvalidInputError with every fault of the request, and
+    BrokenPromiseError rather than give a schedule that fails the check.
     """
-    faults: list[Fault] = []
-    after, start_mw, links, t_s = _read_event(state, p_mw, request, network, faults)
-    if faults:
-        raise InvalidInputError(*faults)
 
-    fleet, options = after.fleet, after.options
-    if network is None or options.line_limits == "ignore":
-        network = None
-    else:
-        network = network.without(after.outages)
-        network = network.for_event(fleet.units, enforced=options.line_limits == "enforce")
-    problem = pose(after, start_mw, t_s)
-    run = _solve(problem, after, links, network)
-    check_promises(problem, fleet.ids, run.p_mw)
+    def __init__(
+        self,
+        state: GridState,
+        p_mw: Floats,
+        request: EventRequest,
+        network: DcNetwork | None = None,
+    ) -> None:
+        faults: list[Fault] = []
+        self._applied, self._links, self._t_s = _read_event(state, p_mw, request, network, faults)
+        if faults:
+            raise InvalidInputError(*faults)
+        self._before, after = state, self._applied.state
+        self._is_enforced = after.options.line_limits == "enforce"
+        self._network = None
+        if network is not None and after.options.line_limits != "ignore":
+            network = network.without(after.outages)
+            self._network = network.for_event(after.fleet.units, enforced=self._is_enforced)
+        self._kept: Timeline | None = None  # the part before the solve's own start
+        self._kept_warnings: list[Notice] = []
+        self._solve = self._solve_from(self._applied.start_mw.copy(), after.stored_mwh, self._t_s)
 
-    timeline = Timeline(
-        t_s[: len(run.p_mw)],
-        run.p_mw,
-        np.round(problem.target_mw - run.p_mw.sum(axis=1), 9) + 0.0,  # adding 0 turns -0 into 0
-        fleet_cost_per_h(fleet.curves, run.p_mw),
-    )
-    overloads = []
-    if network is not None:
-        overloads = find_overloads(network, after.added_load, timeline.t_s, timeline.p_mw)
-    outcome = describe(state, after, problem, run, timeline, overloads)
-    return Plan(after, outcome, timeline)
+    def advance(self, work: float = math.inf) -> bool:
+        """Do about this much work (see `solving.WORK_PER_S`), and say whether all is done."""
+        return self._solve.advance(work)
+
+    @property
+    def solved_s(self) -> float:
+        """The time up to which later plans will be the same as this one."""
+        return float(self._solve.t_s[-1])
+
+    def plan(self) -> Plan:
+        """A whole, checked schedule: the steps solved so far, and a quick cover for the rest."""
+        state, solve = self._applied.state, self._solve
+        t_s, p_mw, has_settled = solve.t_s, solve.p_mw, solve.has_settled and solve.is_done
+        if self._kept is not None:
+            t_s, p_mw = _joined(self._kept.t_s, self._kept.p_mw, t_s, p_mw)
+        is_cut_short = solve.gave_up is not None or not solve.is_done
+        if is_cut_short and t_s[-1] < self._t_s[-1]:
+            rest = quick_cover(state, p_mw[-1], solve.energy_mwh, t_s[-1], self._t_s[-1])
+            t_s, p_mw = _joined(t_s, p_mw, rest.t_s, rest.p_mw)
+        is_local = method_named(state.options.method).is_local
+        start_mw, horizon_s = self._applied.start_mw, float(self._t_s[-1])
+        check_promises(state, start_mw, t_s, p_mw, hold_until_s=horizon_s, keeps_cover=not is_local)
+
+        timeline = _timeline(state, t_s, p_mw)
+        final_mwh = _final_mwh(timeline).tolist()
+        final_by_id = dict(zip(state.fleet.stores.ids, final_mwh, strict=True))
+        state = replace(state, final_energy_mwh=final_by_id)
+        overloads = []
+        if self._network is not None:
+            overloads = find_overloads(self._network, state.added_load, t_s, p_mw, state.ramps)
+        warnings = [*self._kept_warnings, *solve.warnings]
+        if not solve.is_done:
+            warnings.append(_provisional(state.options.method, self.solved_s))
+        ending = Ending(has_settled, is_cut_short, horizon_s, warnings)
+        outcome = describe(self._before, state, timeline, ending, overloads)
+        outcome.warnings += self._applied.warnings
+        return Plan(state, outcome, timeline)
+
+    def fall_back(self, plan: Plan, at_s: float) -> None:
+        """Keep an earlier plan up to its first point from `at_s` on, and solve on from there.
+
+        This is for a solve that the clock has overtaken, so that units are following that plan.
+        """
+        state, (t_s, p_mw, *_) = self._applied.state, plan.timeline
+        if at_s > t_s[-1] and t_s[-1] < self._t_s[-1]:  # its units have been holding since its end
+            held_s = self._t_s[min(int(self._t_s.searchsorted(at_s)), len(self._t_s) - 1)]
+            t_s, p_mw = np.append(t_s, held_s), np.vstack([p_mw, p_mw[-1]])
+        points = int(t_s.searchsorted(at_s)) + 1
+        self._kept = kept = _timeline(state, t_s[:points], p_mw[:points])
+        self._kept_warnings = [_overtaken(state.options.method, float(kept.t_s[-1]))]
+        later_s = points_s(float(kept.t_s[-1]), float(self._t_s[-1]), float(self._t_s[1]))
+        self._solve = self._solve_from(kept.p_mw[-1].copy(), _final_mwh(kept), later_s)
+
+    def _solve_from(self, p_mw: Floats, energy_mwh: Floats, t_s: Floats) -> Solve:
+        network = self._network if self._is_enforced else None
+        return Solve(self._applied.state, p_mw, energy_mwh, t_s, self._links, network)
 
 
 def event_faults(
     state: GridState, p_mw: Floats, request: EventRequest, network: DcNetwork | None
 ) -> list[Fault]:
-    """What `plan_event` would refuse, found without solving."""
+    """What `Planning` would refuse, found without solving."""
     faults: list[Fault] = []
     _read_event(state, p_mw, request, network, faults)
     return faults
-
-
-def pose(state: GridState, start_mw: Floats, t_s: Floats) -> Problem:
-    """The problem that a method solves for a grid in this state."""
-    fleet, target_mw = state.fleet, state.target_mw
-    band = fleet.band_for(target_mw, counter_activation=state.options.counter_activation)
-    return Problem(
-        start_mw,
-        target_mw,
-        band,
-        fleet.ramp_up_mw_per_s,
-        fleet.ramp_down_mw_per_s,
-        fleet.curves,
-        t_s,
-    )
-
-
-def warm_up() -> None:
-    """Compile or load every kernel, so that no event waits for that."""
-    ramps = {"ramp_up_mw_per_min": 60, "ramp_down_mw_per_min": 60}
-    fleet = Fleet(
-        Unit(id=f"gen:{i}", bus=0, base_p_mw=5, max_p_mw=10, cost=PolynomialCost(cp1=i), **ramps)
-        for i in range(2)
-    )
-    for method in METHODS:
-        plan_event(GridState(fleet), fleet.base_p_mw, EventRequest(p_mis_mw=1, method=method))
-    line_limits.warm_up()
 
 
 def _read_event(
@@ -116,23 +141,21 @@ def _read_event(
     request: EventRequest,
     network: DcNetwork | None,
     faults: list[Fault],
-) -> tuple[GridState, Floats, Links, Floats]:
-    after, start_mw = apply_on_network(state, p_mw, request, network, faults)
-    links = resolve_links(after.fleet, after.options.communication, faults)
-    t_s = _points_s(len(after.fleet), after.options.step_s, request.horizon_s, faults)
+) -> tuple[Applied, Links, Floats]:
+    applied = apply_on_network(state, p_mw, request, network, faults)
+    after = applied.state
+    uses_links = method_named(after.options.method).uses_links
+    links = links_for(after, faults, is_used=uses_links, is_new=request.communication is not None)
+    t_s = _event_points_s(after, request.horizon_s, faults)
     faults.extend(_network_faults(after.options, request.bus, network))
-    return after, start_mw, links, t_s
+    return applied, links, t_s
 
 
-def _solve(problem: Problem, state: GridState, links: Links, network: DcNetwork | None) -> Run:
-    if network is not None and state.options.line_limits == "enforce":
-        return line_limits.solve(problem, network, state.added_load)
-    return METHODS[state.options.method](problem, links)
-
-
-def _points_s(units: int, step_s: float, horizon_s: float | None, faults: list[Fault]) -> Floats:
-    """The times of the points up to the horizon. The default one gives way to the size limit."""
-    longest_s = (limits.MAX_SCHEDULE_VALUES // units - 1) * step_s
+def _event_points_s(state: GridState, horizon_s: float | None, faults: list[Fault]) -> Floats:
+    """The times of the points. The default horizon gives way to the size limit."""
+    units, step_s = len(state.fleet), state.options.step_s
+    most_steps = limits.MAX_SCHEDULE_VALUES // units - 1
+    longest_s = most_steps * step_s
     if horizon_s is None:
         horizon_s = min(limits.DEFAULT_HORIZON_S, longest_s)
     elif horizon_s > longest_s:
@@ -142,8 +165,47 @@ def _points_s(units: int, step_s: float, horizon_s: float | None, faults: list[F
             "raise step_s."
         )
         faults.append(Fault(detail, pointer("horizon_s")))
-    steps = math.ceil(horizon_s / step_s - 1e-6)
-    return np.append(np.round(np.arange(steps) * step_s, 9), horizon_s)
+    # Setpoints that held while the target moved on would hide what is uncovered.
+    horizon_s = max(horizon_s, state.ramping_s)
+    return points_s(0.0, horizon_s, step_s * max(math.ceil(state.ramping_s / longest_s), 1))
+
+
+def _joined(t_s: Floats, p_mw: Floats, then_s: Floats, then_mw: Floats) -> tuple[Floats, Floats]:
+    return np.concatenate([t_s, then_s[1:]]), np.concatenate([p_mw, then_mw[1:]])
+
+
+def _timeline(state: GridState, t_s: Floats, p_mw: Floats) -> Timeline:
+    fleet, target_mw = state.fleet, np.full(len(t_s), state.target_mw)
+    for ramp in state.ramps:
+        target_mw -= ramp.target_mw * ramp.shares_to_come(t_s)
+    return Timeline(
+        t_s,
+        p_mw,
+        np.round(target_mw - p_mw.sum(axis=1), 9) + 0.0,  # adding 0 turns -0 into 0
+        fleet_cost_per_h(fleet.curves, p_mw),
+        fleet.stores.along(state.stored_mwh, t_s, p_mw) if fleet.stores.ids else None,
+    )
+
+
+def _final_mwh(timeline: Timeline) -> Floats:
+    return np.empty(0) if timeline.energy_mwh is None else timeline.energy_mwh[-1]
+
+
+def _provisional(method: str, solved_s: float) -> Notice:
+    detail = (
+        f"The method {method} had solved only the first {solved_s:g} s. From then on units move "
+        "only for the cover and their bands: they save nothing more, and relieve no line. If this "
+        "is still the latest event, post another to go on."
+    )
+    return Notice(code="solve_unfinished", detail=detail)
+
+
+def _overtaken(method: str, at_s: float) -> Notice:
+    detail = (
+        f"The method {method} was slower than the clock, so for part of the first {at_s:g} s units "
+        "moved only for the cover and their bands. Raise step_s, or use a quicker method."
+    )
+    return Notice(code="solve_late", detail=detail)
 
 
 def _network_faults(options: Options, bus: int | None, network: DcNetwork | None) -> list[Fault]:

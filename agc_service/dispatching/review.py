@@ -4,7 +4,12 @@ from collections.abc import Sequence
 
 from agc_service.dispatching.kernels.optimum import least_cost
 from agc_service.dispatching.model.costs import dent_per_h
-from agc_service.dispatching.model.fleet import TOLERANCE_MW, Fleet, is_outside_limits
+from agc_service.dispatching.model.fleet import (
+    TOLERANCE_MW,
+    Fleet,
+    cut_at_base_points,
+    is_outside_limits,
+)
 from agc_service.errors import listing
 from agc_service.schemas import Notice, Unit
 
@@ -76,7 +81,7 @@ def _uneconomic(fleet: Fleet) -> list[Notice]:
     target_mw = float(fleet.base_p_mw.sum())
     plain_per_h, best_per_h = (
         least_cost(fleet.curves, band, target_mw, fleet.base_p_mw).cost_per_h
-        for band in (fleet.band_for(target_mw, counter_activation=False), fleet.band)
+        for band in (cut_at_base_points(fleet.band, fleet.base_p_mw, target_mw), fleet.band)
     )
     saving_per_h = plain_per_h - best_per_h
     if saving_per_h <= max(_FAR_FROM_ECONOMIC * abs(plain_per_h), _ROUNDING_PER_H):

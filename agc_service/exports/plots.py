@@ -61,7 +61,7 @@ def _with_a_step(timeline: Timeline) -> Timeline:
     """Extend a schedule of one point to a minute, so that there is a line to draw."""
     if len(timeline.t_s) > 1:
         return timeline
-    return Timeline(np.array([0.0, 60.0]), *(values.repeat(2, axis=0) for values in timeline[1:]))
+    return Timeline(np.array([0.0, 60.0]), *(values.repeat(2, axis=0) for values in timeline[1:4]))
 
 
 def _draw_cover(axes: Axes, timeline: Timeline, total_mis_mw: float) -> None:

@@ -50,6 +50,8 @@ class EventFields(TypedDict, total=False):
     step_s: float | None
     horizon_s: float | None
     counter_activation: bool | None
+    cross_base_points: bool | None
+    ramp_s: float | None
     dry_run: bool | None
     note: str | None
     communication: Communication | Mapping[str, Any] | None

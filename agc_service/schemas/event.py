@@ -16,11 +16,11 @@ from agc_service.config import limits
 from agc_service.schemas.common import Input, Instant, Magnitude, Notice, Number, Output, Power
 from agc_service.schemas.control import ControlChange
 from agc_service.schemas.grid import Cost, Mode
+from agc_service.schemas.methods import Method as Method
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Method = Literal["saturated", "central", "participation"]
 LineLimits = Literal["report", "enforce", "ignore"]
 StepSeconds = Annotated[Number, Field(ge=limits.MIN_STEP_S, le=limits.MAX_STEP_S)]
 
@@ -87,6 +87,10 @@ class UnitChange(Input):
     ramp_down_mw_per_min: Magnitude | None = None
     cost: Cost | None = None
     participation: Magnitude | None = Field(None, description="Null: its ramp rate.")
+    min_energy_mwh: Magnitude | None = None
+    max_energy_mwh: Magnitude | None = Field(None, description="Null: the unit is not a store.")
+    energy_mwh: Magnitude | None = Field(None, description="What the store holds now.")
+    efficiency_pct: Annotated[Number, Field(ge=1, le=100)] | None = None
 
 
 class EventRequest(Input):
@@ -104,6 +108,12 @@ class EventRequest(Input):
     )
     counter_activation: StrictBool | None = Field(
         None, description="True lets units move against each other to save. Lasts. At first false."
+    )
+    cross_base_points: StrictBool | None = Field(
+        None, description="True lets units cross their base points for the cover. Lasts."
+    )
+    ramp_s: Annotated[Number, Field(ge=0, le=limits.MAX_HORIZON_S)] | None = Field(
+        None, description="Base points, mismatch and interchange arrive linearly over this time."
     )
     dry_run: StrictBool = Field(False, description="Answer with the plan and store nothing.")
     note: str | None = Field(None, max_length=limits.MAX_NOTE_CHARS, description="Free text.")
@@ -128,6 +138,7 @@ class Options(Output):
     method: str = "saturated"
     step_s: float = 4.0
     counter_activation: bool = False
+    cross_base_points: bool = False  # an earlier release leaves it out; a new grid has true
     line_limits: str = "report"
     communication: Communication | None = Field(None, exclude_if=_is_none)
 
@@ -159,6 +170,19 @@ class Schedule(Output):
         return pd.DataFrame(self.p_mw, index=pd.Index(self.t_s, name="t_s"))
 
 
+class RampUnderWay(Output):
+    """What an event with `ramp_s` has still to bring. It arrives in a straight line."""
+
+    ends_after_s: float
+    mis_to_come_mw: float
+    base_to_come_mw: dict[str, float]
+    final_base_p_mw: dict[str, float] = Field(description="Of those units, once all ramps end.")
+
+
+def _is_empty(value: object) -> bool:
+    return not value
+
+
 class Outcome(Output):
     """What a schedule achieves."""
 
@@ -174,6 +198,13 @@ class Outcome(Output):
     marginal_price_per_mwh: float | None = Field(description="Null if no unit can move.")
     overloads: list[Overload]
     warnings: list[Notice]
+    ramps: list[RampUnderWay] = Field([], exclude_if=_is_empty)
+    energy_mwh: dict[str, float] = Field(
+        {}, exclude_if=_is_empty, description="What each store holds as the schedule begins."
+    )
+    available_p_mw: dict[str, float] = Field(
+        {}, exclude_if=_is_empty, description="Limits from telemetry that the schedule keeps to."
+    )
 
 
 class _EventHeader(Output):

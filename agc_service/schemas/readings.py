@@ -19,6 +19,9 @@ class UnitSetpoint(Output):
     p_mw: float
     deviation_mw: float = Field(description="The setpoint less the base point.")
     final_p_mw: float = Field(description="Where the schedule in force ends.")
+    energy_mwh: float | None = Field(
+        None, exclude_if=lambda mwh: mwh is None, description="What a store holds at this instant."
+    )
 
 
 class Setpoints(Output):

@@ -8,7 +8,13 @@ import orjson
 from agc_service.database import grids
 from agc_service.errors import AgcError, ConflictError
 from agc_service.schemas import Grid, GridSummary
-from agc_service.service.in_force import event_at, in_force_at, instant_us, latest_event
+from agc_service.service.in_force import (
+    event_at,
+    in_force_at,
+    instant_us,
+    latest_event,
+    state_after,
+)
 from agc_service.service.limits import MAX_PRELOADED_GRIDS
 from agc_service.service.store import Store, grid_named
 from agc_service.service.times import from_us
@@ -18,10 +24,12 @@ def get_grid(store: Store, name: str, at: datetime | None = None) -> Grid:
     """A grid with its units as they stood at an instant (default: now)."""
     with store.database.reading() as transaction:
         grid = grid_named(transaction, name)
-        event = event_at(transaction, name, instant_us(transaction, name, at))
-        fleet = store.fleet(transaction, event)
+        at_us = instant_us(transaction, name, at)
+        state = state_after(store, transaction, event_at(transaction, name, at_us))
+        if state.ramps or state.fleet.stores.ids:  # only these change between events
+            state = in_force_at(store, transaction, name, at_us).state
         findings = orjson.loads(grids.read_file(transaction, grid.id, "findings") or b"")
-    return Grid(**dict(_summary(grid)), units=list(fleet.units), **findings)
+    return Grid(**dict(_summary(grid)), units=state.present_units(), **findings)
 
 
 def only_units(grid: Grid, allowed: frozenset[str] | None) -> Grid:

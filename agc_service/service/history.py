@@ -11,11 +11,11 @@ from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
 from agc_service.database.events import EventRow
 from agc_service.dispatching.model.fleet import Fleet
-from agc_service.schemas.event_kinds import EventKind, is_of_kind, units_named
-from agc_service.service.selection import UnitSelection
 from agc_service.errors import GoneError, NotFoundError
+from agc_service.schemas.event_kinds import EventKind, is_of_kind, units_named
 from agc_service.service.in_force import event_at, latest_event
 from agc_service.service.limits import MAX_PAGE_BYTES, MAX_SEARCHED_EVENTS
+from agc_service.service.selection import UnitSelection
 from agc_service.service.store import Store
 from agc_service.service.times import to_us
 
@@ -79,7 +79,9 @@ def get_event(store: Store, name: str, event_id: int) -> bytes:
         return events.read_document(transaction, _event(transaction, name, event_id))
 
 
-def get_schedule(store: Store, name: str, event_id: int) -> tuple[list[str], schedules.ChunkedSchedule]:
+def get_schedule(
+    store: Store, name: str, event_id: int
+) -> tuple[list[str], schedules.ChunkedSchedule]:
     """The ids of the units, and the schedule."""
     with store.database.reading() as transaction:
         event = _event(transaction, name, event_id)

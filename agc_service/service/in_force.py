@@ -59,7 +59,8 @@ class _CachedSchedule(NamedTuple):
         chunk, elapsed_s = self.chunk, self.event.elapsed_s(at_us)
         p_mw = interpolate(chunk.t_s, chunk.p_mw, elapsed_s)
         uncovered_mw = float(interpolate(chunk.t_s, chunk.uncovered_mw, elapsed_s))
-        return InForce(self.event, at_us, self.state, p_mw, uncovered_mw, self.final_p_mw)
+        state = self.state.along(chunk, elapsed_s)
+        return InForce(self.event, at_us, state, p_mw, uncovered_mw, self.final_p_mw)
 
 
 def peek(store: Store, name: str, at: datetime | None) -> InForce | None:

@@ -16,7 +16,7 @@ from agc_service.database.engine import Transaction
 from agc_service.database.events import EARLIEST_US, EventRow
 from agc_service.database.grids import FileKind, GridRow
 from agc_service.database.tables import new_id
-from agc_service.dispatching import planner
+from agc_service.dispatching import warming
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
@@ -44,7 +44,7 @@ class _Study(NamedTuple):
 @cache
 def warm_up() -> None:
     """Do everything that is slow only the first time, once in each process."""
-    planner.warm_up()
+    warming.warm_up()
     loading.warm_up()
 
 

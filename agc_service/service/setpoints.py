@@ -1,6 +1,6 @@
 """The answer to a poll."""
 
-from typing import Any
+from typing import Any, cast
 
 from agc_service.service.in_force import InForce
 from agc_service.service.selection import UnitSelection
@@ -23,8 +23,8 @@ _OF_THE_GRID = (
 def describe_setpoints(now: InForce, units: UnitSelection = _ALL) -> dict[str, Any]:
     """`schemas.Setpoints` as plain data, since building models would take most of a poll's time."""
     state, fleet = now.state, now.state.fleet
-    up_mw, down_mw = fleet.reserves_mw(now.p_mw)
-    chosen, columns = fleet.units, [now.p_mw, now.p_mw - fleet.base_p_mw, now.final_p_mw]
+    up_mw, down_mw = state.reserves_mw(now.p_mw)
+    chosen, columns = fleet.units, [now.p_mw, now.p_mw - state.base_points_at(), now.final_p_mw]
     if (positions := units.positions(fleet)) is not None:
         chosen = tuple(chosen[k] for k in positions)
         columns = [column[positions] for column in columns]
@@ -32,12 +32,12 @@ def describe_setpoints(now: InForce, units: UnitSelection = _ALL) -> dict[str, A
         "grid": now.event.grid,
         "at": rfc_3339(now.at_us),
         "event": now.event.id or None,
-        "total_mis_mw": state.total_mis_mw,
+        "total_mis_mw": state.total_mis_at(),
         "uncovered_mw": now.uncovered_mw,
         "shortfall_mw": state.shortfall_mw(now.final_p_mw),
         "remaining_reserve_up_mw": up_mw,
         "remaining_reserve_down_mw": down_mw,
-        "added_load": [{"bus": load.bus, "p_mw": load.p_mw} for load in state.added_load],
+        "added_load": [{"bus": load.bus, "p_mw": load.p_mw} for load in state.added_load_at()],
         "outages": list(state.outages),
         "area": state.area,
         "units": [
@@ -45,6 +45,10 @@ def describe_setpoints(now: InForce, units: UnitSelection = _ALL) -> dict[str, A
             for u, p, moved, final in zip(chosen, *(c.tolist() for c in columns), strict=True)
         ],
     }
+    if fleet.stores.ids:
+        for unit in cast(list[dict[str, Any]], reading["units"]):
+            if unit["id"] in state.energy_mwh:
+                unit["energy_mwh"] = state.energy_mwh[unit["id"]]
     if units.allowed is None:
         return reading
     return {name: reading[name] for name in _OF_THE_GRID} | {

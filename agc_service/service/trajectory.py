@@ -53,7 +53,9 @@ def get_trajectory(
             _widened(_sample(transaction, event, times_us[event.id]), own_ids, ids)
             for event, own_ids in zip(rows, labels, strict=True)
         ]
-    return Sampled(start_us, ids, _joined(parts)._replace(t_s=(at_us - start_us) / 1e6), state.fleet)
+    return Sampled(
+        start_us, ids, _joined(parts)._replace(t_s=(at_us - start_us) / 1e6), state.fleet
+    )
 
 
 def _sample_times(

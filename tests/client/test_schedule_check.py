@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from agc_service import dispatch, load_grid
 from agc_service.errors import InvalidInputError
-from agc_service.schemas import Schedule
+from agc_service.schemas import Options, Schedule
 from agc_service.testing import assert_schedule_valid
 from tests.client.fleets import textbook_net
 
@@ -27,7 +27,7 @@ def grid(net):
 
 @pytest.fixture(scope="module")
 def planned(net):
-    return dispatch(net, p_mis_mw=6)
+    return dispatch(net, p_mis_mw=6, cross_base_points=False)
 
 
 @pytest.fixture
@@ -54,6 +54,24 @@ GOOD = [[0, 0, 0], [1, 2, 1], [2, 3, 1]]
 
 def test_a_schedule_written_from_the_promises_passes(written, grid):
     assert_schedule_valid(written(GOOD), grid)
+
+
+def test_with_cross_base_points_a_unit_may_cross_for_the_cover_and_for_nothing_else(written, grid):
+    crossing = {"options": Options(cross_base_points=True), "id": 2, "total_mis_mw": 1}
+    back = [[4, 0, 0], [3, -1, -1], [2, -1, 0], [1, 0, 0]]
+    assert_schedule_valid(written(back, covered_after_s=4, **crossing), grid)
+    with pytest.raises(AssertionError, match="Fastest cover: the fleet leaves 2 MW"):
+        assert_schedule_valid(written([[4, 0, 0], [3, 0, 0]], **crossing), grid)
+    with pytest.raises(AssertionError, match=r"has 0\.5 MW needlessly across"):
+        assert_schedule_valid(written([[1, 0, 0], [1.5, -0.5, 0]], **crossing), grid)
+
+
+def test_a_store_that_is_sent_past_empty_is_named(written, grid):
+    store = grid.model_copy(deep=True)
+    store.units[2].max_energy_mwh = 1_000.0
+    assert_schedule_valid(written(GOOD, energy_mwh={"gen:2": 405}), store)
+    with pytest.raises(AssertionError, match=r"Energy: gen:2 is sent 3\.99\d* MWh below"):
+        assert_schedule_valid(written(GOOD, energy_mwh={"gen:2": 400}), store)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +130,7 @@ def test_an_event_without_its_schedule_is_not_passed(planned, grid):
         assert_schedule_valid(planned.model_copy(update={"schedule": None}), grid)
 
 
-CONTRADICTION = re.compile("is tripped|is manual, so it would be sent")
+CONTRADICTION = re.compile("is tripped|is measured at|is manual, so it would be sent")
 NAMES = st.sampled_from(["coal", "oil", "gas"])
 CHANGES = st.fixed_dictionaries(
     {},
@@ -130,6 +148,7 @@ EVENTS = st.fixed_dictionaries(
     optional={
         "method": st.sampled_from(["saturated", "central", "participation"]),
         "counter_activation": st.booleans(),
+        "cross_base_points": st.booleans(),
         "horizon_s": st.sampled_from([10, 90]),
         "trip": st.lists(NAMES, max_size=1),
         "units": st.dictionaries(NAMES, CHANGES, max_size=2),

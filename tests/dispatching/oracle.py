@@ -65,15 +65,18 @@ class Audit:
 
     def __init__(self, plan, start_mw):
         self.units, self.outcome = plan.state.fleet.units, plan.outcome
-        self.t_s, self.p_mw, self.uncovered_mw, self.cost_per_h = plan.timeline
+        self.t_s, self.p_mw, self.uncovered_mw, self.cost_per_h = plan.timeline[:4]
         self.start_mw = start_mw
         self.target_mw = math.fsum(u.base_p_mw for u in self.units) + self.outcome.total_mis_mw
-        self.low, self.high = bands_mw(
-            self.units, self.target_mw, self.outcome.options.counter_activation
-        )
+        options = self.outcome.options
+        # With cross_base_points, the cut is only preferred.
+        self.cut = bands_mw(self.units, self.target_mw, options.counter_activation)
+        is_two_sided = options.counter_activation or options.cross_base_points
+        self.low, self.high = bands_mw(self.units, self.target_mw, is_two_sided)
         self.up = np.array([u.ramp_up_mw_per_min for u in self.units]) / 60
         self.down = np.array([u.ramp_down_mw_per_min for u in self.units]) / 60
         self.outside_mw = np.abs(self.p_mw - np.clip(self.p_mw, self.low, self.high))
+        self.uncut_mw = np.abs(self.p_mw - np.clip(self.p_mw, *self.cut))
 
     def reach_mw(self, p_mw, within_s):
         return (
@@ -81,10 +84,18 @@ class Audit:
             np.minimum(p_mw + self.up * within_s, np.maximum(self.high, p_mw)),
         )
 
+    def choice_mw(self, lowest, highest, sum_mw):
+        """The part of these ranges in which this sum has the least on the wrong side."""
+        cut_low, cut_high = np.clip(self.cut, lowest, highest)
+        if sum_mw > cut_high.sum() + 1e-7:
+            return cut_high, highest
+        return (lowest, cut_low) if sum_mw < cut_low.sum() - 1e-7 else (cut_low, cut_high)
+
     def assert_safe(self):
         self.assert_ramps()
         self.assert_bands()
         self.assert_fastest_cover()
+        self.assert_least_on_the_wrong_side()
         self.assert_falling_cost()
         self.assert_honest()
 
@@ -110,10 +121,18 @@ class Audit:
         best_mw = np.clip(self.target_mw, lowest.sum(axis=1), highest.sum(axis=1))
         np.testing.assert_allclose(self.p_mw.sum(axis=1), best_mw, rtol=0, atol=TOLERANCE_MW)
 
+    def assert_least_on_the_wrong_side(self):
+        wrong = np.flatnonzero(self.uncut_mw[1:].sum(axis=1) > TOLERANCE_MW)
+        for k in {*wrong[:1], *wrong[len(wrong) // 2 :][:1], *wrong[-1:]}:
+            lowest, highest = self.reach_mw(self.p_mw[k], self.t_s[k + 1] - self.t_s[k])
+            sum_mw = np.clip(self.target_mw, lowest.sum(), highest.sum())
+            least_mw = least_distance_mw(lowest, highest, *self.cut, sum_mw)
+            assert self.uncut_mw[k + 1].sum() <= least_mw + 2 * TOLERANCE_MW
+
     def assert_falling_cost(self):
         by_unit = np.array([cost_per_h(u, self.p_mw[:, i]) for i, u in enumerate(self.units)])
         np.testing.assert_allclose(self.cost_per_h, by_unit.sum(axis=0), rtol=1e-9, atol=1e-4)
-        free = (np.abs(self.uncovered_mw) < 1e-7) & (self.outside_mw.sum(axis=1) < 1e-7)
+        free = (np.abs(self.uncovered_mw) < 1e-7) & (self.uncut_mw.sum(axis=1) < 1e-7)
         change_per_h = np.diff(by_unit, axis=1).sum(axis=0)[free[:-1]]
         moved_mw = np.abs(np.diff(self.p_mw, axis=0)).max(axis=1)[free[:-1]]
         assert np.all(change_per_h <= 1e-5)
@@ -146,10 +165,11 @@ class Audit:
         p_mw = self.p_mw[-1]
         lowest, highest = self.reach_mw(p_mw, 1e30)
         lowest, highest = np.clip(self.low, lowest, highest), np.clip(self.high, lowest, highest)
+        lowest, highest = self.choice_mw(lowest, highest, p_mw.sum())
+        above, below = (p_mw - highest).clip(min=0).sum(), (lowest - p_mw).clip(min=0).sum()
+        assert min(above, (highest - p_mw).clip(min=0).sum()) <= TOLERANCE_MW
+        assert min(below, (p_mw - lowest).clip(min=0).sum()) <= TOLERANCE_MW
         if self.outcome.options.method == "participation":
-            above, below = (p_mw - highest).clip(min=0).sum(), (lowest - p_mw).clip(min=0).sum()
-            assert min(above, (highest - p_mw).clip(min=0).sum()) <= TOLERANCE_MW
-            assert min(below, (p_mw - lowest).clip(min=0).sum()) <= TOLERANCE_MW
             return
         ends = list(zip(self.units, p_mw, lowest, highest, strict=True))
         dearest = [marginal_per_mwh(u, p - 0.01) for u, p, low, _ in ends if p - 0.01 > low]

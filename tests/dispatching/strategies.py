@@ -17,6 +17,11 @@ def unit(index, base_p_mw, min_p_mw, max_p_mw, ramp_mw_per_min=10.0, cost=(0, 10
     return Unit(id=f"gen:{index}", bus=index, cost=cost, **limits, **(ramps | more))
 
 
+def store(index, base_p_mw, size_mw, ramp_mw_per_min=6_000.0, cost=(0, 0, 0), **energy):
+    energy = {"min_energy_mwh": 0.0, "efficiency_pct": 100.0} | energy
+    return unit(index, base_p_mw, -size_mw, size_mw, ramp_mw_per_min, cost, **energy)
+
+
 def _pick(rng, *choices):
     return choices[rng.integers(len(choices))]
 

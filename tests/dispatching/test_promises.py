@@ -1,4 +1,4 @@
-"""The five promises on random fleets and random sequences of events."""
+"""The promises on random fleets and random sequences of events."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
+from agc_service.errors import InvalidInputError
 from tests.dispatching.helpers import Grid
 from tests.dispatching.strategies import (
     METHODS,
@@ -19,11 +20,12 @@ from tests.dispatching.strategies import (
 
 @pytest.mark.parametrize("method", METHODS)
 @settings(max_examples=250)
-@given(rng=rngs, counter_activation=st.booleans())
-def test_every_fleet_keeps_the_promises_and_settles(method, rng, counter_activation):
+@given(rng=rngs, counter_activation=st.booleans(), crosses=st.booleans())
+def test_every_fleet_keeps_the_promises_and_settles(method, rng, counter_activation, crosses):
     # The slowest random ramp crosses a unit's whole range in 50 minutes, well within the horizon.
     fleet = random_fleet(rng, most_units=20)
     event = {"method": method, "counter_activation": counter_activation}
+    event["cross_base_points"] = crosses
     Grid(fleet.units).post(p_mis_mw=random_mismatch_mw(rng, fleet), **event).assert_settled()
 
 
@@ -38,6 +40,7 @@ def test_events_that_arrive_mid_ramp_keep_the_promises(method, rng):
             total_mis_mw=random_mismatch_mw(rng, fleet),
             method=method,
             counter_activation=bool(rng.integers(2)),
+            cross_base_points=bool(rng.integers(2)),
             step_s=float(rng.choice([0.1, 2.0, 4.0, 7.3, 300.0])),
             horizon_s=float(rng.uniform(0.1, 200)),
         )
@@ -79,11 +82,12 @@ def test_the_sum_stays_exact_in_a_fleet_of_the_largest_size(method):
 
 
 class ControlRoom(RuleBasedStateMachine):
-    """Mismatches, trips, returns, derates, new base points and measurements, in any order."""
+    """Mismatches, trips, restores, derates, base points, stores and ramps, in any order."""
 
     @initialize(rng=rngs)
     def load(self, rng):
         self.rng, self.grid = rng, Grid(random_fleet(rng, most_units=8).units)
+        self.had = {}
         self.first_target_mw = self.target_mw = self.grid.state.target_mw
 
     def pick(self, mode=None):
@@ -92,7 +96,36 @@ class ControlRoom(RuleBasedStateMachine):
 
     def post(self, **event):
         self.grid.post(**event).assert_settled()
-        self.grid.wait(self.rng.choice([0.0, 1.7, 30.0, 1e5]))
+        is_plain = not self.grid.state.fleet.stores.ids  # or else the promise ends at the horizon
+        self.grid.wait(self.rng.choice([0.0, 1.7, 30.0, 1e5 if is_plain else 5_000]))
+
+    @rule(crosses=st.booleans(), step_s=st.sampled_from([4.0, 30.0, 300.0]))
+    def change_options(self, crosses, step_s):
+        self.post(cross_base_points=crosses, step_s=step_s)
+
+    @precondition(lambda self: self.grid.state.trips)
+    @rule()
+    def restore(self):
+        unit_id = str(self.rng.choice(sorted(self.grid.state.trips)))
+        had = self.had.pop(unit_id)
+        self.post(restore=[unit_id])
+        (back,) = (u for u in self.grid.state.fleet.units if u.id == unit_id)
+        assert (back.mode, back.base_p_mw) == had
+
+    @rule(hours=st.sampled_from([0.02, 0.5, 10]), share=st.sampled_from([0, 0.3, 1]))
+    def make_a_store(self, hours, share):
+        u = self.pick()
+        size_mwh = hours * max(abs(u.min_p_mw), abs(u.max_p_mw))
+        store = {"max_energy_mwh": size_mwh, "energy_mwh": share * size_mwh}
+        store["efficiency_pct"] = float(self.rng.choice([100, 81]))
+        self.post(units={u.id: store}, step_s=60)
+
+    @rule(ramp_s=st.sampled_from([10, 45.5, 600]), share=st.floats(0, 1))
+    def ramp(self, ramp_s, share):
+        u, p_mis_mw = self.pick(), random_mismatch_mw(self.rng, self.grid.state.fleet) / 4
+        base_p_mw = u.min_p_mw + share * (u.max_p_mw - u.min_p_mw)
+        self.target_mw += p_mis_mw + base_p_mw - u.base_p_mw
+        self.post(p_mis_mw=p_mis_mw, units={u.id: {"base_p_mw": base_p_mw}}, ramp_s=ramp_s)
 
     @rule(method=st.sampled_from(METHODS), counter_activation=st.booleans())
     def mismatch(self, method, counter_activation):
@@ -102,7 +135,10 @@ class ControlRoom(RuleBasedStateMachine):
 
     @rule()
     def trip(self):
-        self.post(trip=[self.pick().id])
+        u = self.pick()
+        if u.id not in self.grid.state.trips:
+            self.had[u.id] = u.mode, u.base_p_mw
+        self.post(trip=[u.id])
 
     @precondition(lambda self: any(u.mode == "off" for u in self.grid.state.fleet.units))
     @rule()
@@ -134,7 +170,14 @@ class ControlRoom(RuleBasedStateMachine):
     @rule(share=st.floats(-0.2, 1.2))
     def measure(self, share):
         u = self.pick()
-        self.post(measured_p_mw={u.id: u.min_p_mw + share * (u.max_p_mw - u.min_p_mw)})
+        measured_mw = u.min_p_mw + share * (u.max_p_mw - u.min_p_mw)
+        margin_mw = 1 + 0.1 * max(abs(u.min_p_mw), abs(u.max_p_mw))
+        ends_mw = [u.min_p_mw, u.max_p_mw, 0, self.grid.p_mw[self.grid.state.fleet.ids.index(u.id)]]
+        if not min(ends_mw) - margin_mw <= measured_mw <= max(ends_mw) + margin_mw:
+            with pytest.raises(InvalidInputError, match="is measured at"):
+                self.post(measured_p_mw={u.id: measured_mw})
+        elif u.id not in self.grid.state.trips:
+            self.post(measured_p_mw={u.id: measured_mw})
 
     @invariant()
     def no_megawatt_is_lost(self):

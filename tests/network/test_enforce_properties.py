@@ -56,6 +56,7 @@ class Scene:
             counter_activation=bool(rng.random() < 0.8),
             step_s=float(rng.choice([60, 120, 600])),
             horizon_s=40_000,
+            cross_base_points=bool(rng.integers(2)),
         )
         self.replan = lambda: plan_event(GridState(fleet), fleet.base_p_mw, request, network)
         self.plan = self.replan()
@@ -74,8 +75,8 @@ class Scene:
         """
         audit, lines = self.audit, len(self.limit_mw)
         lowest, highest = audit.reach_mw(before_mw, within_s)
-        low = np.minimum(np.clip(audit.low, lowest, highest), p_mw)
-        high = np.maximum(np.clip(audit.high, lowest, highest), p_mw)
+        low, high = audit.choice_mw(*np.clip([audit.low, audit.high], lowest, highest), p_mw.sum())
+        low, high = np.minimum(low, p_mw), np.maximum(high, p_mw)
         offsets = np.r_[-np.geomspace(1e4, 0.01, 13), 0, np.geomspace(0.01, 1e4, 13)]
         samples = np.column_stack([low, np.clip(p_mw + offsets[:, None], low, high).T, high])
         widths = np.diff(samples)
@@ -133,7 +134,7 @@ def check(rng):
         assert np.abs(p_mw[-1] - p_mw[-2]).max() > 1e-5, "it stands still, and has not settled"
 
     overload_mw = np.array([scene.excess_mw(row).sum() for row in p_mw])
-    free = (np.abs(audit.uncovered_mw) < 1e-7) & (audit.outside_mw.sum(axis=1) < 1e-7)
+    free = (np.abs(audit.uncovered_mw) < 1e-7) & (audit.uncut_mw.sum(axis=1) < 1e-7)
     relief_mw, saving_per_h = -np.diff(overload_mw), -np.diff(audit.cost_per_h)
     assert np.all(relief_mw[free[:-1]] >= -1e-5)
     unrelieving = free[:-1] & (relief_mw < 1e-9)

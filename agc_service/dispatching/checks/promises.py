@@ -1,20 +1,48 @@
-"""The check of promises 1 to 3. It shares no code with the methods whose work it judges."""
+"""The check of the promises on ramps, bands, the cover and energy.
 
-from collections.abc import Iterator, Sequence
+It shares neither code nor arrays with the methods whose work it judges.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.checks.energy import StoreAudit, audit_stores
+from agc_service.dispatching.checks.limits import Course, UnitLimits, course, unit_limits
+from agc_service.dispatching.model.arrays import Bools, Floats
 from agc_service.dispatching.model.fleet import TOLERANCE_MW
-from agc_service.dispatching.model.problem import Problem
+from agc_service.dispatching.model.state import GridState
 from agc_service.errors import BrokenPromiseError
 
 _BLOCK_VALUES = 2**15  # small enough for the processor's cache
 
+Breach = tuple[str, Bools]  # what is wrong, and at which steps, or which steps and units
 
-def check_promises(problem: Problem, ids: Sequence[str], p_mw: Floats) -> None:
-    """Raise BrokenPromiseError unless the setpoints keep the ramps, bands and fastest cover."""
-    breach = next(_breaches(problem, ids, p_mw), None)
+
+def check_promises(
+    state: GridState,
+    start_mw: Floats,
+    t_s: Floats,
+    p_mw: Floats,
+    *,
+    hold_until_s: float = 0.0,
+    keeps_cover: bool = True,
+    target_mw: float | None = None,
+) -> None:
+    """Raise BrokenPromiseError unless the setpoints keep the promises.
+
+    `target_mw` is for a cycle, whose target is the loop's and not the state's.
+    """
+    limits = unit_limits(state.fleet)
+    stores = audit_stores(state, limits, t_s, p_mw) if len(limits.stores) else None
+    # Past 1e8 MW in all, a float cannot hold a sum to 1e-6.
+    tolerance_mw = max(TOLERANCE_MW, 1e-14 * float(np.abs(start_mw).sum()))
+    available_mw = None
+    if state.available_p_mw:
+        available_mw = np.array([state.available_p_mw.get(u.id, np.inf) for u in state.fleet.units])
+    check = _Check(state, limits, stores, tolerance_mw, keeps_cover, target_mw, available_mw)
+    breach = next(check.breaches(start_mw, t_s, p_mw, hold_until_s), None)
     if breach:
         raise BrokenPromiseError(
             f"{breach}. The schedule was discarded, and the one in force is unchanged. This is a "
@@ -22,50 +50,139 @@ def check_promises(problem: Problem, ids: Sequence[str], p_mw: Floats) -> None:
         )
 
 
-def _breaches(problem: Problem, ids: Sequence[str], p_mw: Floats) -> Iterator[str]:
-    if not np.array_equal(p_mw[0], problem.start_mw):
-        yield "The schedule does not start where the units are"
-    rows = max(_BLOCK_VALUES // len(ids), 4)
-    for first in range(0, len(p_mw) - 1, rows):
-        block = slice(first, min(first + rows + 1, len(p_mw)))
-        yield from _block_breaches(problem, ids, problem.t_s[block], p_mw[block])
+@dataclass(frozen=True)
+class _Check:
+    state: GridState
+    limits: UnitLimits
+    stores: StoreAudit | None
+    tolerance_mw: float
+    keeps_cover: bool
+    target_mw: float | None
+    available_mw: Floats | None
 
+    def breaches(
+        self, start_mw: Floats, t_s: Floats, p_mw: Floats, hold_until_s: float
+    ) -> Iterator[str]:
+        if not np.array_equal(p_mw[0], start_mw):
+            yield "The schedule does not start where the units are"
+        rows = max(_BLOCK_VALUES // len(start_mw), 4)
+        for first in range(0, len(p_mw) - 1, rows):
+            steps = slice(first, min(first + rows, len(p_mw) - 1))
+            points = slice(first, steps.stop + 1)
+            yield from self._worded(steps, t_s[points], p_mw[points])
+        if t_s[-1] < hold_until_s:  # it may end early only if a hold keeps the promises
+            hold_s = min(self.state.options.step_s, hold_until_s - t_s[-1])
+            yield from self._worded(
+                slice(-1, None), t_s[-1] + np.array([0.0, hold_s]), p_mw[[-1, -1]]
+            )
+        if self.stores is not None:
+            yield from self.stores.breaches(hold_until_s)
 
-def _block_breaches(
-    problem: Problem, ids: Sequence[str], t_s: Floats, p_mw: Floats
-) -> Iterator[str]:
-    before_mw, after_mw, step_s = p_mw[:-1], p_mw[1:], np.diff(t_s)[:, None]
-    low_mw, high_mw = problem.band
-    # Past 1e8 MW in all, a float cannot hold a sum to 1e-6.
-    tolerance_mw = max(TOLERANCE_MW, 1e-14 * float(np.abs(problem.start_mw).sum()))
+    def _worded(self, steps: slice, t_s: Floats, p_mw: Floats) -> Iterator[str]:
+        for what, where in self._in_block(steps, t_s, p_mw):
+            if where.any():
+                step, *unit = np.argwhere(where)[0]
+                who = f"{self.state.fleet.units[unit[0]].id} " if unit else ""
+                yield f"{who}{what} at {t_s[step + 1]:g} s"
 
-    lowest_mw = before_mw - step_s * problem.ramp_down_mw_per_s
-    highest_mw = before_mw + step_s * problem.ramp_up_mw_per_s
-    for k, i in _outside(after_mw, lowest_mw, highest_mw):
-        yield f"{ids[i]} moves faster than its ramp rate at {t_s[k + 1]:g} s"
-
-    np.maximum(lowest_mw, np.minimum(before_mw, low_mw), out=lowest_mw)
-    np.minimum(highest_mw, np.maximum(before_mw, high_mw), out=highest_mw)
-    for k, i in _outside(after_mw, lowest_mw, highest_mw):
-        yield f"{ids[i]} moves out of its band, or further from it, at {t_s[k + 1]:g} s"
-
-    goal_mw = np.clip(problem.target_mw, lowest_mw.sum(axis=1), highest_mw.sum(axis=1))
-    for at_s in t_s[1:][np.abs(after_mw.sum(axis=1) - goal_mw) > tolerance_mw]:
-        yield f"The mismatch is not covered as fast as it could be at {at_s:g} s"
-
-    if np.any((before_mw[0] < low_mw) | (before_mw[0] > high_mw)):
-        # Only what the ramps cannot bring in, or the others cannot replace, may stay out.
-        nearest_low_mw = np.clip(low_mw, lowest_mw, highest_mw)
-        nearest_high_mw = np.clip(high_mw, lowest_mw, highest_mw)
-        needed_mw = goal_mw - np.clip(
-            goal_mw, nearest_low_mw.sum(axis=1), nearest_high_mw.sum(axis=1)
+    def _in_block(self, steps: slice, t_s: Floats, p_mw: Floats) -> Iterator[Breach]:
+        before_mw, after_mw, step_min = p_mw[:-1], p_mw[1:], np.diff(t_s)[:, None] / 60
+        reach_mw = (
+            before_mw - step_min * self.limits.down_mw_per_min,
+            before_mw + step_min * self.limits.up_mw_per_min,
         )
-        left_out_mw = np.abs(after_mw - np.clip(after_mw, nearest_low_mw, nearest_high_mw))
-        for at_s in t_s[1:][left_out_mw.sum(axis=1) > np.abs(needed_mw) + tolerance_mw]:
-            yield f"Units return to their bands more slowly than they could at {at_s:g} s"
+        yield "moves faster than its ramp rate", _outside(after_mw, *reach_mw)
+
+        first, *others = (
+            list(self._within(bands, steps, before_mw, after_mw, reach_mw))
+            for bands in self._bands(t_s[1:])
+        )
+        excused = np.zeros(len(after_mw), np.bool_)
+        for breaches in others:
+            excused |= ~np.any([w.reshape(len(w), -1).any(axis=1) for _, w in breaches], axis=0)
+        for what, where in first:
+            yield what, (where.T & ~excused).T if others else where
+
+    def _bands(self, t_s: Floats) -> Iterator[Course]:
+        """The bands in force, or several of which a step must keep to one."""
+        bands = course(self.state, self.limits, t_s)
+        if self.target_mw is not None:
+            bands = bands._replace(target_mw=np.array([self.target_mw]))
+        if self.available_mw is not None:
+            bands = Course(
+                bands.target_mw, *(np.minimum(mw, self.available_mw) for mw in bands[1:])
+            )
+        options = self.state.options
+        if options.counter_activation or options.cross_base_points:
+            yield bands
+            return
+        beyond_mw = (bands.target_mw - bands.rest_mw.sum(axis=1))[:, None]
+        sides = [np.sign(beyond_mw) * (np.abs(beyond_mw) > TOLERANCE_MW / 10)]
+        if self.stores is not None:  # one that runs out changes the side on which others are needed
+            sides += [np.array(side) for side in (-1, 0, 1)]
+        for side in sides:
+            yield bands._replace(
+                low_mw=np.where(side < 0, bands.low_mw, bands.rest_mw),
+                high_mw=np.where(side > 0, bands.high_mw, bands.rest_mw),
+            )
+
+    def _within(
+        self,
+        bands: Course,
+        steps: slice,
+        before_mw: Floats,
+        after_mw: Floats,
+        reach_mw: tuple[Floats, Floats],
+    ) -> Iterator[Breach]:
+        lowest_mw = np.maximum(reach_mw[0], np.minimum(before_mw, bands.low_mw))
+        highest_mw = np.minimum(reach_mw[1], np.maximum(before_mw, bands.high_mw))
+        if self.available_mw is not None:
+            highest_mw = np.minimum(highest_mw, np.maximum(self.available_mw, reach_mw[0]))
+            lowest_mw = np.minimum(lowest_mw, highest_mw)
+        stores = self.limits.stores
+        if self.stores is not None:  # a store may leave its band, but only toward zero
+            own_mw, low_mw, high_mw = (
+                after_mw[:, stores],
+                lowest_mw[:, stores],
+                highest_mw[:, stores],
+            )
+            kept_mw = own_mw.clip(np.minimum(low_mw, 0.0), np.maximum(high_mw, 0.0))
+            is_full, is_empty = self.stores.is_short(steps, low_mw, high_mw)
+            lowest_mw[:, stores] = np.where(is_full, kept_mw, np.minimum(low_mw, kept_mw))
+            highest_mw[:, stores] = np.where(is_empty, kept_mw, np.maximum(high_mw, kept_mw))
+        yield (
+            "moves out of its band, or further from it,",
+            _outside(after_mw, lowest_mw, highest_mw),
+        )
+        if not self.keeps_cover:
+            return
+
+        sum_mw = after_mw.sum(axis=1)
+        goal_mw = np.clip(bands.target_mw, lowest_mw.sum(axis=1), highest_mw.sum(axis=1))
+        is_slow = np.abs(sum_mw - goal_mw) > self.tolerance_mw
+        yield "The mismatch is not covered as fast as it could be", is_slow
+
+        if self.stores is not None:  # when a store hands over is the solver's choice
+            lowest_mw[:, stores] = highest_mw[:, stores] = after_mw[:, stores]
+        is_moving = self.state.ramps or self.stores is not None
+        if is_moving or np.any((before_mw[0] < bands.low_mw) | (before_mw[0] > bands.high_mw)):
+            nearest_mw = [np.clip(edge_mw, lowest_mw, highest_mw) for edge_mw in bands[2:]]
+            is_slow = self._needless_mw(after_mw, sum_mw, *nearest_mw) > self.tolerance_mw
+            yield "Units return to their bands more slowly than they could", is_slow
+        options = self.state.options
+        if options.cross_base_points and not options.counter_activation:
+            rest_mw = np.clip(bands.rest_mw, lowest_mw, highest_mw)
+            is_wrong = self._needless_mw(after_mw, sum_mw, rest_mw, rest_mw) > 2 * self.tolerance_mw
+            yield "Units stay on the wrong side of their base points without need", is_wrong
+
+    @staticmethod
+    def _needless_mw(p_mw: Floats, sum_mw: Floats, low_mw: Floats, high_mw: Floats) -> Floats:
+        """How much further the outputs are from these ranges than their sum forces them to be."""
+        forced_mw = sum_mw - np.clip(sum_mw, low_mw.sum(axis=1), high_mw.sum(axis=1))
+        away_mw = np.abs(p_mw - np.clip(p_mw, low_mw, high_mw)).sum(axis=1)
+        return np.asarray(away_mw - np.abs(forced_mw))
 
 
-def _outside(p_mw: Floats, low_mw: Floats, high_mw: Floats) -> list[list[int]]:
-    """The step and unit of each value beyond its limits. NaN is beyond all limits."""
-    within = (p_mw >= low_mw - TOLERANCE_MW) & (p_mw <= high_mw + TOLERANCE_MW)
-    return [] if within.all() else np.argwhere(~within).tolist()
+def _outside(p_mw: Floats, low_mw: Floats, high_mw: Floats) -> Bools:
+    """NaN is beyond all limits."""
+    return ~((p_mw >= low_mw - TOLERANCE_MW) & (p_mw <= high_mw + TOLERANCE_MW))

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,7 +13,7 @@ from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -32,6 +32,17 @@ def lean_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a function into its callers, for the few that run once per unit."""
     return _compiled(function, _nrt=False, forceinline=True)
+
+
+def specialised(function: Function, **kernels: Callable[..., Any]) -> Function:
+    """A lean kernel from a function in which these global names stand for these kernels.
+
+    numba cannot cache a function that takes another as an argument, or closes over one.
+    """
+    copy = FunctionType(function.__code__, function.__globals__ | kernels, function.__name__)
+    names = "".join(f"{used.__module__}.{used.__qualname__}" for used in kernels.values())
+    copy.__qualname__ += f"_{hashlib.sha256(names.encode()).hexdigest()[:8]}"
+    return cast(Function, lean_kernel(copy))
 
 
 @cache

@@ -35,7 +35,6 @@ class Responses(NamedTuple):
     high_mw: Floats
 
 
-@kernel
 def new_offers(curves: Curves) -> Offers:
     units, pieces = len(curves.first) - 1, len(curves.c1)
     return Offers(
@@ -159,7 +158,6 @@ class Market(NamedTuple):
     responses: Responses
 
 
-@kernel
 def new_market(curves: Curves) -> Market:
     units = len(curves.first) - 1
     return Market(np.arange(units), new_offers(curves), Responses(np.empty(units), np.empty(units)))

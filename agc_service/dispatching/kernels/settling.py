@@ -1,10 +1,8 @@
-"""When a schedule has nowhere left to go."""
+"""Tests for the end of a schedule: the cover is complete, and no trade would save more."""
 
 from typing import NamedTuple
 
-import numpy as np
-
-from agc_service.dispatching.kernels.jit import kernel, lean_kernel
+from agc_service.dispatching.kernels.jit import lean_kernel
 from agc_service.dispatching.kernels.pricing import Market, clear, new_market
 from agc_service.dispatching.kernels.windows import (
     ROUNDING_MW,
@@ -15,7 +13,7 @@ from agc_service.dispatching.kernels.windows import (
     total,
 )
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.problem import Problem
+from agc_service.dispatching.model.problem import DispatchProblem
 
 SETTLED_MW = 0.01 - 1e-6  # the margin keeps the promised 0.01 MW whatever the rounding
 FOREVER_S = 1e300  # finite, so that a zero ramp still reaches nothing
@@ -31,21 +29,20 @@ class Destination(NamedTuple):
     one_way: bool  # some unit cannot undo a move, so the reach shrinks as the fleet goes
 
 
-@kernel
-def find_destination(problem: Problem) -> Destination:
-    one_way = False
-    for i in range(len(problem.start_mw)):
-        one_way |= (problem.ramp_up_mw_per_s[i] == 0) != (problem.ramp_down_mw_per_s[i] == 0)
-    destination = Destination(
-        new_windows(len(problem.start_mw)), new_market(problem.curves), one_way
-    )
-    open_windows(problem, problem.start_mw, FOREVER_S, destination.reach)
-    clear(problem.curves, destination.reach, problem.target_mw, 0.0, destination.market)
-    return destination
+def new_destination(problem: DispatchProblem) -> Destination:
+    one_way = bool(((problem.ramp_up_mw_per_s == 0) != (problem.ramp_down_mw_per_s == 0)).any())
+    return Destination(new_windows(len(problem.start_mw)), new_market(problem.curves), one_way)
 
 
 @lean_kernel
-def has_arrived(problem: Problem, p_mw: Floats, reach: Windows) -> bool:
+def aim(problem: DispatchProblem, p_mw: Floats, destination: Destination) -> None:
+    """Find the destination of units that are at `p_mw`."""
+    open_windows(problem, p_mw, FOREVER_S, destination.reach)
+    clear(problem.curves, destination.reach, problem.target_mw, 0.0, destination.market)
+
+
+@lean_kernel
+def has_arrived(problem: DispatchProblem, p_mw: Floats, reach: Windows) -> bool:
     """Whether the cover, and the return to the bands, have gone as far as they ever can."""
     open_windows(problem, p_mw, FOREVER_S, reach)
     goal_mw = clip(problem.target_mw, total(reach.wide_low_mw), total(reach.wide_high_mw))
@@ -61,13 +58,15 @@ def has_arrived(problem: Problem, p_mw: Floats, reach: Windows) -> bool:
 
 
 @lean_kernel
-def has_settled(problem: Problem, p_mw: Floats, destination: Destination) -> bool:
+def has_settled(problem: DispatchProblem, p_mw: Floats, destination: Destination) -> bool:
     """Whether every unit is near some least-cost allocation. The optimum is often not unique."""
     return _is_within(SETTLED_MW, problem, p_mw, destination)
 
 
 @lean_kernel
-def has_landed(problem: Problem, from_mw: Floats, to_mw: Floats, destination: Destination) -> bool:
+def has_landed(
+    problem: DispatchProblem, from_mw: Floats, to_mw: Floats, destination: Destination
+) -> bool:
     """Whether a step ends the schedule. One that settles just short is followed by one more."""
     if not has_settled(problem, to_mw, destination):
         return False
@@ -76,11 +75,12 @@ def has_landed(problem: Problem, from_mw: Floats, to_mw: Floats, destination: De
 
 
 @lean_kernel
-def _is_within(near_mw: float, problem: Problem, p_mw: Floats, destination: Destination) -> bool:
+def _is_within(
+    near_mw: float, problem: DispatchProblem, p_mw: Floats, destination: Destination
+) -> bool:
     reach, best = destination.reach, destination.market.responses
     if destination.one_way:
-        open_windows(problem, p_mw, FOREVER_S, reach)
-        clear(problem.curves, reach, problem.target_mw, 0.0, destination.market)
+        aim(problem, p_mw, destination)
     least_mw = most_mw = 0.0  # the change in the sum that those nearby allocations allow
     for i in range(len(p_mw)):
         inside_mw = clip(p_mw[i], reach.low_mw[i], reach.high_mw[i])
@@ -92,10 +92,3 @@ def _is_within(near_mw: float, problem: Problem, p_mw: Floats, destination: Dest
         most_mw += up_mw
     balanced = least_mw <= 2 * _ARRIVED_MW and most_mw >= -2 * _ARRIVED_MW
     return balanced and has_arrived(problem, p_mw, reach)
-
-
-def new_points(problem: Problem) -> Floats:
-    """Rows for a whole horizon. Those that a run never reaches take no memory."""
-    p_mw = np.empty((len(problem.t_s), len(problem.start_mw)))
-    p_mw[0] = problem.start_mw
-    return p_mw

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.jit import inlined, kernel, lean_kernel
+from agc_service.dispatching.kernels.jit import inlined, lean_kernel
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.problem import Problem
+from agc_service.dispatching.model.problem import DispatchProblem
 
 # A smaller imbalance is rounding. Sharing it out would make every unit tremble.
 ROUNDING_MW = 1e-8
@@ -16,7 +16,7 @@ class Windows(NamedTuple):
     """What the ramps reach in one step.
 
     The wide window never leads out of the band, or further from it. The narrow one is its part
-    nearest the band. They differ only for a unit that is outside.
+    nearest the band, and on one side of the base point where the problem prefers that.
     """
 
     low_mw: Floats
@@ -25,9 +25,8 @@ class Windows(NamedTuple):
     wide_high_mw: Floats
 
 
-@kernel
 def new_windows(units: int) -> Windows:
-    return Windows(np.empty(units), np.empty(units), np.empty(units), np.empty(units))
+    return Windows(*np.empty((4, units)))
 
 
 @inlined
@@ -48,14 +47,52 @@ def total(values: Floats) -> float:
 
 
 @lean_kernel
-def open_windows(problem: Problem, p_mw: Floats, step_s: float, windows: Windows) -> None:
+def open_windows(problem: DispatchProblem, p_mw: Floats, step_s: float, windows: Windows) -> None:
     for i in range(len(p_mw)):
         low_mw, high_mw = problem.band.low_mw[i], problem.band.high_mw[i]
         wide_low_mw = max(p_mw[i] - problem.ramp_down_mw_per_s[i] * step_s, min(low_mw, p_mw[i]))
         wide_high_mw = min(p_mw[i] + problem.ramp_up_mw_per_s[i] * step_s, max(high_mw, p_mw[i]))
-        windows.wide_low_mw[i], windows.wide_high_mw[i] = wide_low_mw, wide_high_mw
-        windows.low_mw[i] = clip(low_mw, wide_low_mw, wide_high_mw)
-        windows.high_mw[i] = clip(high_mw, wide_low_mw, wide_high_mw)
+        _set_windows(problem, i, wide_low_mw, wide_high_mw, windows)
+    caps = problem.caps
+    for k in range(len(caps.units)):
+        i = caps.units[k]
+        low_mw = clip(min(caps.band.low_mw[k], p_mw[i]), caps.floor_mw[k], caps.ceiling_mw[k])
+        high_mw = clip(max(caps.band.high_mw[k], p_mw[i]), caps.floor_mw[k], caps.ceiling_mw[k])
+        lowest_mw = p_mw[i] - problem.ramp_down_mw_per_s[i] * step_s
+        highest_mw = p_mw[i] + problem.ramp_up_mw_per_s[i] * step_s
+        wide_low_mw = clip(low_mw, lowest_mw, highest_mw)
+        _set_windows(problem, i, wide_low_mw, clip(high_mw, lowest_mw, highest_mw), windows)
+    if problem.prefers_base_side:
+        _keep_one_side(problem, windows)
+
+
+@inlined
+def _set_windows(
+    problem: DispatchProblem, i: int, wide_low_mw: float, wide_high_mw: float, windows: Windows
+) -> None:
+    windows.wide_low_mw[i], windows.wide_high_mw[i] = wide_low_mw, wide_high_mw
+    windows.low_mw[i] = clip(problem.band.low_mw[i], wide_low_mw, wide_high_mw)
+    windows.high_mw[i] = clip(problem.band.high_mw[i], wide_low_mw, wide_high_mw)
+
+
+@inlined
+def _keep_one_side(problem: DispatchProblem, windows: Windows) -> None:
+    """Split each narrow window at its point nearest the base, and keep the part that is needed.
+
+    For a given sum, all outputs in those parts have the same, least, distance from the base points.
+    """
+    beyond_mw = problem.target_mw
+    for start in range(0, len(windows.low_mw), 64):  # in blocks, as in `total`
+        block_mw = 0.0
+        for i in range(start, min(start + 64, len(windows.low_mw))):
+            block_mw += clip(problem.base_mw[i], windows.low_mw[i], windows.high_mw[i])
+        beyond_mw -= block_mw
+    for i in range(len(windows.low_mw)):
+        nearest_mw = clip(problem.base_mw[i], windows.low_mw[i], windows.high_mw[i])
+        if beyond_mw >= -ROUNDING_MW:
+            windows.low_mw[i] = nearest_mw
+        if beyond_mw <= ROUNDING_MW:
+            windows.high_mw[i] = nearest_mw
 
 
 @lean_kernel

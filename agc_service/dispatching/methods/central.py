@@ -1,36 +1,39 @@
-"""`central`: the cheapest reachable point at each step."""
+"""`central`: at each step, the cheapest outputs within reach that meet the target."""
 
-from agc_service.dispatching.kernels.jit import kernel
-from agc_service.dispatching.kernels.pricing import clear, new_market
-from agc_service.dispatching.kernels.settling import (
-    find_destination,
-    has_landed,
-    has_settled,
-    new_points,
-)
-from agc_service.dispatching.kernels.windows import cover, new_windows, open_windows, spread
+from typing import NamedTuple
+
+import numpy as np
+
+from agc_service.dispatching.kernels.jit import lean_kernel
+from agc_service.dispatching.kernels.pricing import Market, clear, new_market
+from agc_service.dispatching.kernels.settling import has_landed
+from agc_service.dispatching.kernels.windows import cover, spread
+from agc_service.dispatching.methods.stepping import GO_ON, Setup, Step, StepMethod
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.problem import Problem, Run
+from agc_service.dispatching.model.problem import DispatchProblem
+
+_WORK_PER_UNIT = 40.0
 
 
-def solve(problem: Problem) -> Run:
-    return Run(*_run(problem, new_points(problem)))
+class _Memory(NamedTuple):
+    market: Market
+    price: Floats  # (1,): the last clearing price, as the next first guess
 
 
-@kernel
-def _run(problem: Problem, p_mw: Floats) -> tuple[Floats, bool]:
-    windows, market = new_windows(len(problem.start_mw)), new_market(problem.curves)
-    destination = find_destination(problem)
-    if has_settled(problem, p_mw[0], destination):
-        return p_mw[:1], True
-    price = 0.0
-    for k in range(1, len(problem.t_s)):
-        open_windows(problem, p_mw[k - 1], problem.t_s[k] - problem.t_s[k - 1], windows)
-        if not cover(windows, problem.target_mw, p_mw[k]):
-            price = clear(problem.curves, windows, problem.target_mw, price, market)
-            # From the present outputs, so that tied units do not drift for no saving.
-            best = market.responses
-            spread(p_mw[k - 1], best.low_mw, best.high_mw, problem.target_mw, p_mw[k])
-        if has_landed(problem, p_mw[k - 1], p_mw[k], destination):
-            return p_mw[: k + 1], True
-    return p_mw, has_settled(problem, p_mw[-1], destination)
+def _prepare(setup: Setup) -> _Memory:
+    return _Memory(new_market(setup.problem.curves), np.zeros(1))
+
+
+@lean_kernel
+def _step(problem: DispatchProblem, step: Step, memory: _Memory) -> tuple[float, float]:
+    market, price = memory
+    if not cover(step.windows, problem.target_mw, step.after_mw):
+        price[0] = clear(problem.curves, step.windows, problem.target_mw, price[0], market)
+        # From the present outputs, so that tied units do not drift for no saving.
+        best = market.responses
+        spread(step.before_mw, best.low_mw, best.high_mw, problem.target_mw, step.after_mw)
+    landed = has_landed(problem, step.before_mw, step.after_mw, step.destination)
+    return step.to_s if landed else GO_ON, _WORK_PER_UNIT * len(step.after_mw)
+
+
+METHOD = StepMethod(_prepare, _step)

@@ -1,6 +1,7 @@
 """Who may trade with whom: the links that an event's `communication` describes."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -9,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from agc_service.config.limits import MAX_LINKS
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
 from agc_service.errors import Fault, listing, pointer
 from agc_service.schemas import Communication
 
@@ -23,10 +25,36 @@ class Links(NamedTuple):
     switch_every_s: float = 1.0
 
 
+NO_LINKS = Links(np.empty((0, 2), np.int64), np.empty(0), np.empty(0, np.int64))
+
+_known: WeakKeyDictionary[Fleet, tuple[Communication | None, Links]] = WeakKeyDictionary()
+
+
+def links_for(
+    state: GridState, faults: list[Fault], *, is_used: bool, is_new: bool = False
+) -> Links:
+    """The grid's links. Where the method uses none, only the names in new graphs are checked."""
+    fleet, communication = state.fleet, state.options.communication
+    if not is_used:
+        if is_new and communication is not None and communication.graphs is not None:
+            _listed(fleet, communication, faults)
+        return NO_LINKS
+    known, faults_before = _known.get(fleet), len(faults)
+    if known is None or known[0] != communication:
+        known = communication, resolve_links(fleet, communication, faults)
+        if len(faults) == faults_before:
+            _known[fleet] = known
+    return known[1]
+
+
 def resolve_links(fleet: Fleet, communication: Communication | None, faults: list[Fault]) -> Links:
     """The links for this fleet. Adds to `faults` if they cannot connect its `auto` units."""
     if communication is not None and communication.graphs is not None:
-        return _listed(fleet, communication, faults)
+        faults_before = len(faults)
+        links = _listed(fleet, communication, faults)
+        if len(faults) == faults_before:
+            faults.extend(_connection_faults(fleet, links))
+        return links
     can_move = fleet.ramp_up_mw_per_s + fleet.ramp_down_mw_per_s > 0
     traders = np.flatnonzero(can_move & (fleet.band.high_mw > fleet.band.low_mw))
     topology = communication.topology if communication else "expander"
@@ -60,7 +88,7 @@ _TOPOLOGIES = {"expander": _expander, "ring": _ring, "complete": _complete}
 
 
 def _listed(fleet: Fleet, communication: Communication, faults: list[Fault]) -> Links:
-    graphs, faults_before = communication.graphs or [], len(faults)
+    graphs = communication.graphs or []
     ends, weights, graph_of = [], [], []
     for g, graph in enumerate(graphs):
         for k, link in enumerate(graph):
@@ -74,16 +102,13 @@ def _listed(fleet: Fleet, communication: Communication, faults: list[Fault]) -> 
             ends.append((one, other))
             weights.append(link[2] if len(link) == 3 else 1.0)
             graph_of.append(g)
-    links = Links(
+    return Links(
         np.array(ends, np.int64).reshape(-1, 2),
         np.array(weights, np.float64),
         np.array(graph_of, np.int64),
         len(graphs),
         communication.switch_every_s or 1.0,
     )
-    if len(faults) == faults_before:
-        faults.extend(_connection_faults(fleet, links))
-    return links
 
 
 def _connection_faults(fleet: Fleet, links: Links) -> list[Fault]:

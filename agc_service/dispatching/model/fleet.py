@@ -1,20 +1,23 @@
 """A grid's units as arrays, with their bands and reserves."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.costs import Curves, build_curves
-from agc_service.errors import Fault, listing, suggestion
+from agc_service.dispatching.model.energy import Stores
+from agc_service.errors import Fault, listing, pointer, suggestion
 from agc_service.schemas import Unit
 
 # The precision of every promise.
 TOLERANCE_MW = 1e-6
+
+Value = TypeVar("Value")
 
 
 class Band(NamedTuple):
@@ -33,8 +36,8 @@ class Fleet:
         self.base_p_mw = _floats(unit.base_p_mw for unit in self.units)
         self.ramp_up_mw_per_s = _floats(unit.ramp_up_mw_per_min / 60 for unit in self.units)
         self.ramp_down_mw_per_s = _floats(unit.ramp_down_mw_per_min / 60 for unit in self.units)
-        bands = [_band_mw(unit) for unit in self.units]
-        self.band = Band(_floats(low for low, _ in bands), _floats(high for _, high in bands))
+        self._limits_mw = np.array([_limits_mw(unit) for unit in self.units]).T.copy()
+        self.band = self._band_around(self.base_p_mw)
 
     def __len__(self) -> int:
         return len(self.units)
@@ -48,47 +51,100 @@ class Fleet:
         """The manual units whose band, being the base point, is beyond their limits."""
         return [unit for unit in self.units if unit.mode == "manual" and is_outside_limits(unit)]
 
-    def band_for(self, target_mw: float, *, counter_activation: bool) -> Band:
-        """The bands in force: two-sided, or cut at the base points to the side that is needed."""
-        if counter_activation:
-            return self.band
-        rest_mw = np.clip(self.base_p_mw, *self.band)
-        needed_mw = target_mw - rest_mw.sum()
-        dead_mw = TOLERANCE_MW / 10  # totals that cancel leave rounding behind
-        return Band(
-            self.band.low_mw if needed_mw < -dead_mw else rest_mw,
-            self.band.high_mw if needed_mw > dead_mw else rest_mw,
+    @cached_property
+    def stores(self) -> Stores:
+        return Stores.of(self.units)
+
+    @cached_property
+    def participation(self) -> Floats:
+        """Each unit's weight in the loop's fast regulation."""
+        return _floats(
+            (unit.ramp_up_mw_per_min + unit.ramp_down_mw_per_min) / 2
+            if unit.participation is None
+            else unit.participation
+            for unit in self.units
         )
 
-    def reserves_mw(self, p_mw: Floats) -> tuple[float, float]:
+    def with_units(self, changed: Mapping[int, Unit]) -> "Fleet":
+        """The fleet with these units, by position. It is this same object if none differs."""
+        differing = {i: unit for i, unit in changed.items() if unit != self.units[i]}
+        if not differing:
+            return self
+        return Fleet(differing.get(i, unit) for i, unit in enumerate(self.units))
+
+    def band_around(self, base_mw: Floats) -> Band:
+        """The two-sided bands, if the base points were these."""
+        return self.band if base_mw is self.base_p_mw else self._band_around(base_mw)
+
+    def _band_around(self, base_mw: Floats) -> Band:
+        min_mw, max_mw, down_mw, up_mw = self._limits_mw
+        rest_mw = base_mw.clip(min_mw, max_mw)
+        return Band(np.maximum(min_mw, rest_mw - down_mw), np.minimum(max_mw, rest_mw + up_mw))
+
+    def with_stores_within(self, band: Band, low_mw: Floats, high_mw: Floats) -> Band:
+        edges_mw = np.array(band)
+        edges_mw[:, self.stores.units] = edges_mw[:, self.stores.units].clip(low_mw, high_mw)
+        return Band(*edges_mw)
+
+    def within_energy(self, band: Band, energy_mwh: Floats) -> Band:
+        """The bands, with each store held to the power from which it could still stop in time."""
+        if not self.stores.ids:
+            return band
+        out_mw, in_mw = self.stores.most_mw(self.stores.left_mws(energy_mwh), 1.0, 1.0)
+        return self.with_stores_within(band, -in_mw, out_mw)
+
+    def reserves_mw(self, p_mw: Floats, band: Band | None = None) -> tuple[float, float]:
         """How much more, and less, the fleet can give with its units in their bands."""
-        up_mw, down_mw = self.band.high_mw - p_mw, p_mw - self.band.low_mw
+        low_mw, high_mw = band or self.band
+        up_mw, down_mw = high_mw - p_mw, p_mw - low_mw
         if self._stuck is not None:
             cannot_rise, cannot_fall = self._stuck
             up_mw[np.where(up_mw > 0, cannot_rise, cannot_fall)] = 0.0
             down_mw[np.where(down_mw > 0, cannot_fall, cannot_rise)] = 0.0
         return max(0.0, float(up_mw.sum())), max(0.0, float(down_mw.sum()))
 
-    def shortfall_mw(self, target_mw: float, p_mw: Floats, *, counter_activation: bool) -> float:
+    def shortfall_mw(self, target_mw: float, p_mw: Floats, band: Band) -> float:
         """How far the target is beyond all that units now at `p_mw` can give within their bands.
 
         Output that is held outside a band does not count, since the unit may not manage it.
         """
-        low_mw, high_mw = self.band
-        if self._stuck is not None:  # otherwise the cut at the base points never binds
+        low_mw, high_mw = band
+        if self._stuck is not None:
             cannot_rise, cannot_fall = self._stuck
             reach_mw = np.where(cannot_fall, p_mw, -inf), np.where(cannot_rise, p_mw, inf)
-            band = self.band_for(target_mw, counter_activation=counter_activation)
-            low_mw, high_mw = band.low_mw.clip(*reach_mw), band.high_mw.clip(*reach_mw)
+            low_mw, high_mw = low_mw.clip(*reach_mw), high_mw.clip(*reach_mw)
         missing_mw = target_mw - min(max(target_mw, float(low_mw.sum())), float(high_mw.sum()))
         return round(missing_mw, 9) if abs(missing_mw) > TOLERANCE_MW else 0.0
+
+    @property
+    def has_stuck_units(self) -> bool:
+        """Whether any unit has no ramp, one way or both."""
+        return self._stuck is not None
 
     @cached_property
     def _stuck(self) -> np.ndarray | None:
         stuck = np.array([self.ramp_up_mw_per_s, self.ramp_down_mw_per_s]) == 0
         return stuck if stuck.any() else None
 
-    def find(self, label: str, pointer: str, faults: list[Fault]) -> int | None:
+    def in_order(self, by_id: Mapping[str, float], default: float = 0.0) -> Floats:
+        """Values that are given by unit id, as an array over the whole fleet."""
+        return _floats(by_id.get(unit_id, default) for unit_id in self.ids)
+
+    def by_position(
+        self, field: str, by_label: Mapping[str, Value], faults: list[Fault]
+    ) -> dict[int, tuple[str, Value]]:
+        """A request field's entries by their unit's position, each with its pointer."""
+        found: dict[int, tuple[str, Value]] = {}
+        for label, value in by_label.items():
+            place = pointer(field, label)
+            i = self.find(label, place, faults)
+            if i in found:
+                faults.append(Fault(f"{field} names {self.ids[i]} twice. Keep one entry.", place))
+            elif i is not None:
+                found[i] = place, value
+        return found
+
+    def find(self, label: str, place: str, faults: list[Fault]) -> int | None:
         """The position of the unit with this id or unique name. If none, add to `faults`."""
         found = self._positions.get(label, [])
         if len(found) == 1:
@@ -100,7 +156,7 @@ class Fleet:
             # A search is slow in a large fleet, so only the first faults get one.
             hint = suggestion(label, self._positions) if len(faults) < 5 else ""
             detail = f"There is no unit {label[:200]!r}.{hint or ' Use an id or a unique name.'}"
-        faults.append(Fault(detail, pointer))
+        faults.append(Fault(detail, place))
         return None
 
     @cached_property
@@ -115,8 +171,41 @@ class Fleet:
         return [self.ids[i] for i in np.flatnonzero(chosen)]
 
 
+def cut_at_base_points(band: Band, base_mw: Floats, target_mw: float) -> Band:
+    """The bands, cut at the base points to the side on which the fleet is needed."""
+    rest_mw = np.clip(base_mw, *band)
+    needed_mw = target_mw - rest_mw.sum()
+    dead_mw = TOLERANCE_MW / 10  # totals that cancel leave rounding behind
+    return Band(
+        band.low_mw if needed_mw < -dead_mw else rest_mw,
+        band.high_mw if needed_mw > dead_mw else rest_mw,
+    )
+
+
 def unit_faults(unit: Unit) -> list[str]:
     """What makes a unit impossible to dispatch, each with its remedy."""
+    return [*_power_faults(unit), *_energy_faults(unit)]
+
+
+def _energy_faults(unit: Unit) -> list[str]:
+    low_mwh, high_mwh = unit.min_energy_mwh or 0.0, unit.max_energy_mwh
+    if high_mwh is None:
+        is_store = (unit.min_energy_mwh, unit.energy_mwh, unit.efficiency_pct) != (None,) * 3
+        return [f"{unit.id} has no max_energy_mwh, which a store needs. Give it one."] * is_store
+    if low_mwh > high_mwh:
+        return [
+            f"{unit.id} has min_energy_mwh {low_mwh:g} above max_energy_mwh {high_mwh:g}. "
+            "Lower the minimum or raise the maximum."
+        ]
+    if unit.energy_mwh is not None and not low_mwh <= unit.energy_mwh <= high_mwh:
+        return [
+            f"{unit.id} has energy_mwh {unit.energy_mwh:g}, outside its limits of {low_mwh:g} to "
+            f"{high_mwh:g}. Check that it is in MWh and not per cent, or change the limits."
+        ]
+    return []
+
+
+def _power_faults(unit: Unit) -> list[str]:
     if unit.max_p_mw is None:
         needs_limit = f"{unit.id} has no max_p_mw, which mode auto needs. Give it one."
         return [needs_limit] if unit.mode == "auto" else []
@@ -139,14 +228,14 @@ def _floats(values: Iterable[float]) -> Floats:
     return np.fromiter(values, np.float64)
 
 
-def _band_mw(unit: Unit) -> tuple[float, float]:
+def _limits_mw(unit: Unit) -> tuple[float, float, float, float]:
+    """The least and the most output in the unit's mode, and its reserves down and up."""
     if unit.mode == "off":
-        return 0.0, 0.0
+        return 0.0, 0.0, 0.0, 0.0
     if unit.mode == "held" and unit.held_p_mw is not None:
-        return unit.held_p_mw, unit.held_p_mw
-    if unit.mode == "manual" or unit.max_p_mw is None:
-        return unit.base_p_mw, unit.base_p_mw
-    base_mw = min(max(unit.base_p_mw, unit.min_p_mw), unit.max_p_mw)
+        return unit.held_p_mw, unit.held_p_mw, 0.0, 0.0
+    if unit.mode != "auto" or unit.max_p_mw is None:
+        return -inf, inf, 0.0, 0.0
     down_mw = inf if unit.reserve_down_mw is None else unit.reserve_down_mw
     up_mw = inf if unit.reserve_up_mw is None else unit.reserve_up_mw
-    return max(unit.min_p_mw, base_mw - down_mw), min(unit.max_p_mw, base_mw + up_mw)
+    return unit.min_p_mw, unit.max_p_mw, down_mw, up_mw

@@ -1,40 +1,43 @@
-"""What lasts from one event to the next, and how an event changes it."""
+"""What lasts from one event to the next."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
+import numpy as np
 import orjson
 from pydantic import ConfigDict, TypeAdapter
 
-from agc_service.config.limits import MAX_POWER_MW
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.fleet import Fleet, is_outside_limits, unit_faults
-from agc_service.dispatching.model.loop_settings import (
-    changed_settings,
-    follows_signal,
-    regulates_ace,
-)
-from agc_service.errors import Fault, pointer
-from agc_service.schemas import AddedLoad, ControlSettings, EventRequest, Options, Unit, UnitChange
+from agc_service.dispatching.model.fleet import Band, Fleet, cut_at_base_points
+from agc_service.dispatching.model.ramps import Ramp
+from agc_service.dispatching.model.timeline import Timeline
+from agc_service.schemas import AddedLoad, ControlSettings, Options, Unit
 
-_NULLABLE = ("reserve_up_mw", "reserve_down_mw", "participation")
-_RAMPS = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
+
+@dataclass(frozen=True)
+class Trip:
+    """What a unit had when it tripped, and gets back from `restore`."""
+
+    mode: str
+    base_p_mw: float | None  # None if the release that stored the trip did not keep it
 
 
 @dataclass(frozen=True)
 class GridState:
-    """All that lasts from one event to the next, apart from the setpoints.
+    """A grid at one instant, apart from its setpoints.
 
-    `GridState(fleet)` is a new grid. The state is stored as JSON, without the fleet, so a new field
-    needs a default that is right for the rows stored before it.
+    `GridState(fleet)` is a new grid. The fleet's base points, the total and the added load are
+    those that hold once every ramp has ended; the methods that end in `_at` give them on the way.
+
+    The state is stored as JSON, without the fleet, so a new field needs a default that is right for
+    the rows stored before it.
     """
 
     __pydantic_config__ = ConfigDict(arbitrary_types_allowed=True)
 
     fleet: Fleet
     total_mis_mw: float = 0.0
-    options: Options = field(default_factory=Options)
+    options: Options = field(default_factory=lambda: Options(cross_base_points=True))
     added_load: tuple[AddedLoad, ...] = ()
     control: ControlSettings = field(default_factory=ControlSettings)
     control_since_us: int = 0  # when an event last set the loop's state
@@ -43,160 +46,132 @@ class GridState:
     model_id: int = 0  # of the network model in force; 0 is the one that the grid was made from
     area: str | None = None  # the control area, if the grid is part of a larger network
     outages: tuple[str, ...] = ()  # the ids of the branches that events have taken out
+    trips: dict[str, Trip] = field(default_factory=dict)
+    ramps: tuple[Ramp, ...] = ()
+    energy_mwh: dict[str, float] = field(default_factory=dict)  # if left out: the unit's own
+    final_energy_mwh: dict[str, float] = field(default_factory=dict)  # at the schedule's end
 
     @classmethod
     def from_json(cls, fleet: Fleet, stored: bytes) -> "GridState":
-        return _STORED.validate_python(orjson.loads(stored) | {"fleet": fleet})
+        fields = orjson.loads(stored)
+        if "trips" not in fields:  # the first release marked a trip only in the unit itself
+            lost = (u.id for u in fleet.units if u.mode == "off" and u.base_p_mw == 0)
+            fields["trips"] = dict.fromkeys(lost, Trip("auto", None))
+        return _STORED.validate_python(fields | {"fleet": fleet})
 
     def to_json(self) -> bytes:
         return _STORED.dump_json(self, exclude={"fleet"})
+
+    def after(self, elapsed_s: float, energy_mwh: Floats | None = None) -> "GridState":
+        """The state some time later, with its ramps run on and its stores at this energy."""
+        stores = self.fleet.stores
+        if not self.ramps and not stores.ids:
+            return self
+        ramps = (ramp.after(elapsed_s) for ramp in self.ramps)
+        held_mwh = self.stored_mwh if energy_mwh is None else energy_mwh
+        held_mwh = held_mwh.clip(stores.min_mwh, stores.max_mwh) + 0.0
+        return replace(
+            self,
+            ramps=tuple(ramp for ramp in ramps if ramp.left_s > 0),
+            energy_mwh=dict(zip(stores.ids, held_mwh.tolist(), strict=True)),
+        )
+
+    def along(self, timeline: Timeline, elapsed_s: float) -> "GridState":
+        """The state at an instant of its own schedule, or of the part of it that holds then."""
+        if timeline.energy_mwh is None:  # no stores, or a grid that has had no event yet
+            return self.after(elapsed_s)
+        return self.after(elapsed_s, self.fleet.stores.at(timeline, elapsed_s))
+
+    @property
+    def stored_mwh(self) -> Floats:
+        """Each store's energy, in the order of `fleet.stores`."""
+        units = (self.fleet.units[i] for i in self.fleet.stores.units)
+        return np.array([self.energy_mwh.get(u.id, u.energy_mwh or 0.0) for u in units])
 
     @property
     def target_mw(self) -> float:
         return float(self.fleet.base_p_mw.sum()) + self.total_mis_mw
 
+    @property
+    def ramping_s(self) -> float:
+        """The time until every ramp has ended."""
+        return max((ramp.left_s for ramp in self.ramps), default=0.0)
+
+    def total_mis_at(self, t_s: float = 0.0) -> float:
+        return self.total_mis_mw - sum(r.mis_mw * r.share_to_come(t_s) for r in self.ramps)
+
+    def target_at(self, t_s: float = 0.0) -> float:
+        return self.target_mw - sum(r.target_mw * r.share_to_come(t_s) for r in self.ramps)
+
+    def scheduled_interchange_at(self, t_s: float = 0.0) -> float:
+        to_come_mw = sum(r.interchange_mw * r.share_to_come(t_s) for r in self.ramps)
+        return self.control.scheduled_interchange_mw - to_come_mw
+
+    def base_points_at(self, t_s: float = 0.0) -> Floats:
+        base_mw = self.fleet.base_p_mw
+        for ramp in self.ramps:
+            if ramp.base_mw and (share := ramp.share_to_come(t_s)):
+                base_mw = base_mw - share * self.fleet.in_order(ramp.base_mw)
+        return base_mw
+
+    def band_at(self, t_s: float = 0.0) -> Band:
+        """The two-sided bands, up to what telemetry says is available."""
+        band = self.fleet.band_around(self.base_points_at(t_s))
+        if not self.available_p_mw:
+            return band
+        return Band(*np.minimum(band, self.fleet.in_order(self.available_p_mw, np.inf)))
+
+    def final_band(self) -> Band:
+        """The two-sided bands at the schedule's end, with what the stores then have left."""
+        band = self.band_at(self.ramping_s)
+        if not self.fleet.stores.ids:
+            return band
+        pairs = zip(self.fleet.stores.ids, self.stored_mwh.tolist(), strict=True)
+        final_mwh = np.array([self.final_energy_mwh.get(unit, mwh) for unit, mwh in pairs])
+        return self.fleet.within_energy(band, final_mwh)
+
+    def added_load_at(self, t_s: float = 0.0) -> tuple[AddedLoad, ...]:
+        to_come = [(x.bus, -x.p_mw * r.share_to_come(t_s)) for r in self.ramps for x in r.load]
+        return with_load(self.added_load, to_come) if to_come else self.added_load
+
+    def present_units(self) -> list[Unit]:
+        """The units with the base points and the energy that they have at this instant."""
+        units = list(self.fleet.units)
+        base_mw = self.base_points_at()
+        for i in np.flatnonzero(base_mw != self.fleet.base_p_mw):
+            units[i] = units[i].model_copy(update={"base_p_mw": float(base_mw[i])})
+        for i, energy_mwh in zip(self.fleet.stores.units, self.stored_mwh.tolist(), strict=True):
+            units[i] = units[i].model_copy(update={"energy_mwh": energy_mwh})
+        return units
+
+    @property
+    def has_hard_cut(self) -> bool:
+        """Whether units may not cross their base points, even to cover the mismatch."""
+        return not (self.options.counter_activation or self.options.cross_base_points)
+
+    def reserves_mw(self, p_mw: Floats) -> tuple[float, float]:
+        """How much more, and less, the units can give now."""
+        fleet, band = self.fleet, self.band_at()
+        if fleet.stores.ids:
+            band = fleet.within_energy(band, self.stored_mwh)
+        return fleet.reserves_mw(p_mw, band)
+
     def shortfall_mw(self, final_mw: Floats) -> float:
         """What the reserves cannot give, for a schedule that ends at these setpoints."""
-        two_sided = self.options.counter_activation
-        return self.fleet.shortfall_mw(self.target_mw, final_mw, counter_activation=two_sided)
+        fleet, band = self.fleet, self.final_band()
+        if self.has_hard_cut and fleet.has_stuck_units:  # otherwise the cut never binds
+            band = cut_at_base_points(band, fleet.base_p_mw, self.target_mw)
+        return fleet.shortfall_mw(self.target_mw, final_mw, band)
 
 
 _STORED = TypeAdapter(GridState)
 
 
-def apply_event(
-    state: GridState, p_mw: Floats, request: EventRequest, faults: list[Fault]
-) -> tuple[GridState, Floats]:
-    """The state after an event, and the outputs from which it starts. Adds to `faults`."""
-    fleet = state.fleet
-    tripped = _tripped(fleet, request, faults)
-    changed = _changed_units(fleet, request, set(tripped), faults)
-    moved_mw = sum(unit.base_p_mw - fleet.units[i].base_p_mw for i, unit in changed.items())
-
-    start_mw = p_mw.copy()
-    measured = _by_position(fleet, "measured_p_mw", request.measured_p_mw or {}, faults)
-    for i, (_, measured_mw) in measured.items():
-        start_mw[i] = measured_mw
-
-    lost_mw = 0.0
-    for i in tripped:
-        unit = changed.get(i, fleet.units[i])
-        lost_mw += unit.base_p_mw
-        changed[i] = unit.model_copy(update={"mode": "off", "base_p_mw": 0.0})
-        start_mw[i] = 0.0
-
-    control = changed_settings(state.control, request.control, faults)
-    further_mw, signal_mw = request.p_mis_mw or 0.0, state.signal_mw
-    total_mw = state.total_mis_mw + lost_mw + further_mw
-    if regulates_ace(state.control) and regulates_ace(control):
-        total_mw, moved_mw = total_mw - moved_mw, 0.0  # the load has not changed with them
-    if request.total_mis_mw is not None:
-        signal_mw = signal_mw if follows_signal(control) else 0.0
-        asked_mw = request.total_mis_mw + signal_mw
-        further_mw, total_mw = asked_mw - total_mw, asked_mw
-    elif further_mw * total_mw > 0 and abs(total_mw) > MAX_POWER_MW:
-        detail = (
-            f"p_mis_mw is {further_mw:g}, which takes the total to {total_mw:g} MW, past the limit "
-            f"of {MAX_POWER_MW:g}. Check that it is in MW, or set the total with total_mis_mw."
-        )
-        faults.append(Fault(detail, pointer("p_mis_mw")))
-
-    if any(unit != fleet.units[i] for i, unit in changed.items()):
-        fleet = Fleet(changed.get(i, unit) for i, unit in enumerate(fleet.units))
-    asked = {name: getattr(request, name) for name in Options.model_fields}
-    after = replace(
-        state,
-        fleet=fleet,
-        total_mis_mw=total_mw,
-        control=control,
-        signal_mw=signal_mw,
-        available_p_mw=state.available_p_mw if control.state == "on" else {},
-        options=state.options.model_copy(update={k: v for k, v in asked.items() if v is not None}),
-        added_load=_with_load(state.added_load, {None: moved_mw}, {request.bus: further_mw}),
-    )
-    return after, start_mw
-
-
-def _by_position(
-    fleet: Fleet, name: str, by_label: dict[str, Any], faults: list[Fault]
-) -> dict[int, tuple[str, Any]]:
-    """A field's entries by their unit's position, each with its pointer."""
-    found: dict[int, tuple[str, Any]] = {}
-    for label, value in by_label.items():
-        place = pointer(name, label)
-        i = fleet.find(label, place, faults)
-        if i in found:
-            faults.append(Fault(f"{name} names {fleet.ids[i]} twice. Keep one entry.", place))
-        elif i is not None:
-            found[i] = place, value
-    return found
-
-
-def _changed_units(
-    fleet: Fleet, request: EventRequest, tripped: set[int], faults: list[Fault]
-) -> dict[int, Unit]:
-    changed = {}
-    for i, (place, change) in _by_position(fleet, "units", request.units or {}, faults).items():
-        old = fleet.units[i]
-        new = changed[i] = _changed(old, change)
-        details = unit_faults(new)
-        if i in tripped:
-            details += _trip_conflicts(old, new, request)
-        elif new.mode == "manual" and new.base_p_mw != old.base_p_mw and _is_beyond_reach(new):
-            details.append(
-                f"{new.id} is manual, so it would be sent to its base_p_mw of {new.base_p_mw:g}, "
-                f"outside its limits of {new.min_p_mw:g} to {new.max_p_mw:g}. Change the base "
-                "point or the limits, or use mode off."
-            )
-        faults.extend(Fault(detail, place) for detail in details)
-    return changed
-
-
-def _is_beyond_reach(unit: Unit) -> bool:
-    """Outside its limits, a unit can still be between them and 0, as when it starts or stops."""
-    on_the_way = min(unit.min_p_mw, 0.0) <= unit.base_p_mw <= max(unit.max_p_mw or 0.0, 0.0)
-    return is_outside_limits(unit) and not on_the_way
-
-
-def _trip_conflicts(old: Unit, new: Unit, request: EventRequest) -> Iterator[str]:
-    if new.mode not in (old.mode, "off"):
-        yield f"{old.id} is tripped, and so cannot also go to mode {new.mode}. Leave out one."
-    if new.base_p_mw != old.base_p_mw and request.total_mis_mw is None:
-        yield (
-            f"{old.id} is tripped and also given a base_p_mw, so the loss could be "
-            f"{old.base_p_mw:g} or {new.base_p_mw:g} MW. Leave base_p_mw out, since a trip sets it "
-            "to 0, or give total_mis_mw."
-        )
-
-
-def _changed(unit: Unit, change: UnitChange) -> Unit:
-    update = {
-        name: value
-        for name, value in change
-        if value is not None or (name in _NULLABLE and name in change.model_fields_set)
-    }
-    if (both_ways := update.pop("ramp_mw_per_min", None)) is not None:
-        update = dict.fromkeys(_RAMPS, both_ways) | update
-    if unit.ramp_source == "assumed":
-        ways = [unit.assumed_ramp] if unit.assumed_ramp else ["up", "down"]
-        left = [way for way in ways if f"ramp_{way}_mw_per_min" not in update]
-        update["ramp_source"] = "assumed" if left else "given"
-        update["assumed_ramp"] = left[0] if len(left) == 1 else None
-    return unit.model_copy(update=update)
-
-
-def _tripped(fleet: Fleet, request: EventRequest, faults: list[Fault]) -> list[int]:
-    found = (
-        fleet.find(label, pointer("trip", k), faults) for k, label in enumerate(request.trip or [])
-    )
-    return sorted({i for i in found if i is not None})
-
-
-def _with_load(
-    added_load: tuple[AddedLoad, ...], *changes_mw: dict[int | None, float]
+def with_load(
+    added_load: tuple[AddedLoad, ...], changes_mw: Iterable[tuple[int | None, float]]
 ) -> tuple[AddedLoad, ...]:
+    """The added load after these changes, each a bus and its MW."""
     by_bus = {load.bus: load.p_mw for load in added_load}
-    for change_mw in changes_mw:
-        for bus, p_mw in change_mw.items():
-            by_bus[bus] = by_bus.get(bus, 0.0) + p_mw
+    for bus, p_mw in changes_mw:
+        by_bus[bus] = by_bus.get(bus, 0.0) + p_mw
     return tuple(AddedLoad(bus=bus, p_mw=p_mw) for bus, p_mw in by_bus.items() if p_mw)

@@ -1,6 +1,7 @@
 """A schedule as arrays."""
 
 from collections.abc import Sequence
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ class Timeline(NamedTuple):
     p_mw: Floats  # (points, units)
     uncovered_mw: Floats
     cost_per_h: Floats
+    energy_mwh: Floats | None = None  # (points, stores), if the fleet has any
 
     def to_schedule(self, ids: Sequence[str]) -> Schedule:
         return Schedule.model_construct(
@@ -22,6 +24,12 @@ class Timeline(NamedTuple):
             uncovered_mw=self.uncovered_mw.tolist(),
             cost_per_h=self.cost_per_h.tolist(),
         )
+
+
+def points_s(from_s: float, to_s: float, step_s: float) -> Floats:
+    """The times of the points from one to the other. The last step may be short."""
+    steps = max(ceil((to_s - from_s) / step_s - 1e-6), to_s > from_s)
+    return np.append(np.round(from_s + np.arange(steps) * step_s, 9), to_s)
 
 
 def interpolate(t_s: Floats, values: Floats, at_s: float) -> Floats:

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from agc_service.dispatching.events.applying import Applied, apply_event
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import TOLERANCE_MW
-from agc_service.dispatching.model.state import GridState, apply_event
+from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.errors import Fault, listing, pointer, suggestion
 from agc_service.schemas import EventRequest
@@ -22,18 +23,18 @@ def apply_on_network(
     request: EventRequest,
     network: DcNetwork | None,
     faults: list[Fault],
-) -> tuple[GridState, Floats]:
+) -> Applied:
     """`apply_event`, and the event's outages and returns of branches. Adds to `faults`."""
     outages, branches_at = _switch_branches(state, request, network, faults)
     if branches_at:
         units = [label for k, label in enumerate(request.restore or []) if k not in branches_at]
         request = request.model_copy(update={"restore": units})
-    after, start_mw = apply_event(state, p_mw, request, faults)
+    after, start_mw, warnings = apply_event(state, p_mw, request, faults)
     if outages != after.outages:
         after = replace(after, outages=outages)
     field = next((name for name in _SPLITTING if getattr(request, name)), "")
     faults.extend(_split_faults(after, start_mw, network, pointer(field) if field else ""))
-    return after, start_mw
+    return Applied(after, start_mw, warnings)
 
 
 def _switch_branches(

@@ -8,6 +8,7 @@ import numpy as np
 
 from agc_service.dispatching.kernels.jit import kernel
 from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.ramps import Ramp
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.schemas import AddedLoad, Overload
 
@@ -28,15 +29,30 @@ Span = tuple[int, float, float, float]  # branch, from_s, to_s, peak_mw
 
 
 def find_overloads(
-    network: DcNetwork, added_load: Sequence[AddedLoad], t_s: Floats, p_mw: Floats
+    network: DcNetwork,
+    added_load: Sequence[AddedLoad],
+    t_s: Floats,
+    p_mw: Floats,
+    ramps: Sequence[Ramp] = (),
 ) -> list[Overload]:
-    """Every unbroken span above a rating, in order of its start. `p_mw` is (points, units)."""
+    """Every unbroken span above a rating, in order of its start.
+
+    `p_mw` is (points, units). `added_load` includes what the ramps have still to bring.
+    """
     limit_mw = network.limit_mw + MARGIN_MW
     if not len(limit_mw):
         return []
     watch = _Watch(limit_mw, *np.zeros((3, len(limit_mw))))
     spans: list[Span] = []
+    no_mw = np.zeros((1, p_mw.shape[1]))
+    of_ramps_mw = [
+        network.flows_mw(network.load_mw(ramp.load), no_mw)
+        - network.flows_mw(network.load_mw(()), no_mw)
+        for ramp in ramps
+    ]
     for first, flows_mw in network.flow_blocks(network.load_mw(added_load), p_mw):
+        for ramp, of_ramp_mw in zip(ramps, of_ramps_mw, strict=True):
+            flows_mw -= of_ramp_mw * ramp.shares_to_come(t_s[first : first + flows_mw.shape[1]])
         spans += _follow(watch, t_s, first, flows_mw)
     k = np.flatnonzero(watch.peak_mw)
     lasting = np.column_stack([k, watch.from_s[k], np.full(len(k), inf), watch.peak_mw[k]])

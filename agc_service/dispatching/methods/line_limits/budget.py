@@ -6,6 +6,8 @@ the same numbers on any machine. A unit of it is roughly half a microsecond.
 
 _STEPWISE_WORK = 10_000_000
 _MOST_WORK = 25_000_000
+_USUAL_STEP_S = 4.0
+_STEP_WORK_PER_UNIT = 500
 
 
 class NoReliefError(Exception):
@@ -13,12 +15,19 @@ class NoReliefError(Exception):
 
 
 class Budget:
-    def __init__(self) -> None:
+    def __init__(self, step_s: float = _USUAL_STEP_S) -> None:
         self._work = 0.0
+        # Short steps relieve little for their work, so they give way to strides sooner.
+        self._stepwise_work = _STEPWISE_WORK * min(step_s / _USUAL_STEP_S, 1.0)
+
+    @property
+    def spent(self) -> float:
+        """The work so far, in the units of the methods' steps."""
+        return self._work * _STEP_WORK_PER_UNIT
 
     @property
     def allows_each_step(self) -> bool:
-        return self._work <= _STEPWISE_WORK
+        return self._work <= self._stepwise_work
 
     def spend_on_arrays(self, values: int) -> None:
         self._spend(150 + values / 8)

@@ -5,97 +5,85 @@ the step takes the least overload, then the least cost, then the least movement.
 convex, so a fleet that no step can improve is at the best allocation that it can reach.
 """
 
-from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
-from agc_service.dispatching.kernels.settling import FOREVER_S, SETTLED_MW, has_arrived, new_points
+from agc_service.dispatching.kernels.settling import FOREVER_S, SETTLED_MW, has_arrived
 from agc_service.dispatching.kernels.windows import new_windows
-from agc_service.dispatching.methods import central
-from agc_service.dispatching.methods.line_limits.budget import NoReliefError
+from agc_service.dispatching.methods.line_limits.budget import Budget, NoReliefError
 from agc_service.dispatching.methods.line_limits.path import head_for
 from agc_service.dispatching.methods.line_limits.search import Search
+from agc_service.dispatching.methods.stepping import Progress, Stepper
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.fleet import Fleet
-from agc_service.dispatching.model.problem import Problem, Run
-from agc_service.dispatching.network.dc import DcModel, DcNetwork
-from agc_service.dispatching.network.overloads import MARGIN_MW, find_overloads
-from agc_service.schemas import AddedLoad, Notice, Unit
+from agc_service.dispatching.model.problem import DispatchProblem
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.network.dc import DcNetwork
+from agc_service.dispatching.network.overloads import MARGIN_MW
+from agc_service.schemas import Notice
 
 # Beside a binding branch, the last 0.01 MW can be worth more than this share of the cost.
 _SETTLED_COST_SHARE = 1e-7
 _LANDED_MW = 1e-5  # above the solvers' rounding
+_FREE_WORK = 2e6  # between two looks at the flows
+_WORK_PER_FLOW = 10
 
 
-def solve(problem: Problem, network: DcNetwork, added_load: Sequence[AddedLoad]) -> Run:
-    search, free = Search(problem, network, added_load), central.solve(problem)
-    overloaded = search.first_overloaded(free.p_mw)
-    if overloaded is None:
-        return free
-    return _Relief(problem, search, free.p_mw[: max(overloaded, 1)]).run()
+class Relief:
+    """Takes the steps of `free` up to the first overload, and its own from there on.
 
+    It raises NoReliefError if a solver fails, or the budget runs out.
+    """
 
-def warm_up() -> None:
-    """Compile or load the kernels of `solve` and of the report, by relieving one line."""
-    ramps = {"ramp_up_mw_per_min": 60, "ramp_down_mw_per_min": 60}
-    fleet = Fleet(Unit(id=f"gen:{i}", bus=i, base_p_mw=2, max_p_mw=4, **ramps) for i in range(2))
-    nodes, ends, one = np.arange(2), np.array([[0, 1]]), np.ones(1)
-    model = DcModel(
-        ends=ends,
-        susceptance=one,
-        ids=np.array(["line:0"]),
-        rated_ends=ends,
-        rated_susceptance=one,
-        idle_flow_mw=0 * one,
-        rating_mw=one,
-        end_current=np.ones((1, 2)),
-        max_loading_pct=100 * one,
-        is_reference=nodes == 0,
-        load_share=np.zeros(2),
-        vm_pu=np.ones(2),
-        voltage_holders=nodes,
-        buses=nodes,
-        bus_node=nodes,
-        unit_node=nodes,
-        holds_voltage=nodes == 1,
-        slack_order=nodes,
-        idle_demand_mw=4 * one,
-    )
-    network, t_s = DcNetwork.of(model), np.arange(3.0)
-    ramps_mw_per_s = fleet.ramp_up_mw_per_s, fleet.ramp_down_mw_per_s
-    problem = Problem(fleet.base_p_mw, 4.0, fleet.band, *ramps_mw_per_s, fleet.curves, t_s)
-    p_mw = solve(problem, network, []).p_mw
-    find_overloads(network, [], t_s, p_mw)
-    head_for(problem, p_mw[-1], t_s[:1], p_mw[:1])
+    def __init__(self, free: Stepper, state: GridState, network: DcNetwork, step_s: float) -> None:
+        self.warnings: list[Notice] = []
+        self._free: Stepper | None = free
+        self._state, self._step_s = state, step_s
+        self._search, self._branches = Search(network, Budget(step_s)), len(network.limit_mw)
+        self._stride_steps = 1
 
+    def run(self, problem: DispatchProblem, p_mw: Floats, first: int, work: float) -> Progress:
+        self._pose(problem, p_mw, first, self._state.ramping_s)
+        if self._free is not None:
+            progress = self._free.run(problem, p_mw, first, min(work, _FREE_WORK))
+            overloaded = self._search.first_overloaded(p_mw[first : progress.point + 1])
+            spent = progress.work + _WORK_PER_FLOW * self._branches * (progress.point - first)
+            if overloaded is None:
+                return progress._replace(work=spent)
+            self._free = None
+            return Progress(first + max(overloaded - 1, 0), False, False, spent)
 
-class _Relief:
-    """A schedule that is being continued from its first points."""
+        # One step or stride at a time, so that what is solved is kept if the next one fails.
+        spent, horizon = self._search.budget.spent, len(self._t_s) - 1
+        if self._search.budget.allows_each_step:
+            settled = first < horizon and self._step()
+        else:
+            self.warnings = self.warnings or [_coarse(self._t_s[first])]
+            self._stride_steps *= 2
+            settled = first < horizon and self._stride(min(first + self._stride_steps, horizon))
+        if self._now == horizon and not settled:
+            with suppress(NoReliefError):  # the schedule is whole, whatever this would say
+                settled = self._has_settled(self._best_within(self._step_s))
+        spent = self._search.budget.spent - spent + 100 * p_mw[first : self._now].size
+        return Progress(self._now, settled, settled, spent)
 
-    def __init__(self, problem: Problem, search: Search, first_mw: Floats) -> None:
-        self._problem, self._search = problem, search
-        self._t_s, self._p_mw = problem.t_s, new_points(problem)
-        self._p_mw[: len(first_mw)] = first_mw
-        self._now, self._horizon = len(first_mw) - 1, len(problem.t_s) - 1
+    def step(self, problem: DispatchProblem, p_mw: Floats, first: int) -> Progress:
+        self._pose(problem, p_mw, first, problem.t_s[first + 1])
+        if self._free is not None:
+            progress = self._free.step(problem, p_mw, first)
+            if self._search.first_overloaded(p_mw[first + 1 : first + 2]) is None:
+                return progress
+            self._free = None
+        spent = self._search.budget.spent
+        p_mw[first + 1] = self._best_within(self._t_s[first + 1] - self._t_s[first])
+        is_still = self._distance_mw(p_mw[first + 1]) <= _LANDED_MW
+        settled = is_still and self._has_settled(p_mw[first + 1])
+        return Progress(first + 1, settled, settled, self._search.budget.spent - spent)
 
-    def run(self) -> Run:
-        steps, settled = 1, False
-        warnings: list[Notice] = []
-        try:
-            while self._now < self._horizon and not settled:
-                if self._search.budget.allows_each_step:
-                    settled = self._step()
-                else:
-                    warnings = warnings or [_coarse(self._t_s[self._now])]
-                    steps *= 2
-                    settled = self._stride(min(self._now + steps, self._horizon))
-            settled = settled or self._has_settled(self._best_within(self._t_s[1]))
-        except NoReliefError as error:  # a trip must be covered all the same
-            if self._now < self._horizon:
-                warnings.append(_stopped(self._t_s[self._now], str(error)))
-                self._head_for(self._p_mw[self._now].copy(), self._horizon)
-        return Run(self._p_mw[: self._now + 1], settled, tuple(warnings))
+    def _pose(self, problem: DispatchProblem, p_mw: Floats, first: int, at_s: float) -> None:
+        self._problem, self._t_s, self._p_mw, self._now = problem, problem.t_s, p_mw, first
+        self._search.pose(problem, self._state.added_load_at(at_s))
 
     def _step(self) -> bool:
         """Take the best step, and say whether the schedule has settled."""
@@ -148,7 +136,7 @@ class _Relief:
         return float(np.abs(to_mw - self._p_mw[self._now]).max())
 
 
-def _travel_s(problem: Problem, move_mw: Floats) -> float:
+def _travel_s(problem: DispatchProblem, move_mw: Floats) -> float:
     ramp_mw_per_s = np.where(move_mw > 0, problem.ramp_up_mw_per_s, problem.ramp_down_mw_per_s)
     moves = move_mw != 0
     return float(np.max(np.abs(move_mw[moves]) / ramp_mw_per_s[moves], initial=0.0))
@@ -163,7 +151,7 @@ def _coarse(from_s: float) -> Notice:
     return Notice(code="coarse_relief", detail=detail)
 
 
-def _stopped(from_s: float, reason: str) -> Notice:
+def relief_stopped(from_s: float, reason: str) -> Notice:
     detail = (
         f"Line limits are not enforced after {from_s:g} s, because {reason}. From then on units "
         "move only for the cover and their bands, and overloads are still reported. Check the "

@@ -16,7 +16,7 @@ from agc_service.dispatching.methods.line_limits.path import open_box
 from agc_service.dispatching.methods.line_limits.step import NO_EFFECT, Limits, best_step
 from agc_service.dispatching.model.arrays import Bools, Floats, Ints
 from agc_service.dispatching.model.fleet import TOLERANCE_MW, Band
-from agc_service.dispatching.model.problem import Problem
+from agc_service.dispatching.model.problem import DispatchProblem
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.network.overloads import MARGIN_MW
 from agc_service.schemas import AddedLoad
@@ -30,14 +30,15 @@ class Search:
     Each rated branch has two limits: number k for flow along branch k, and k + branches against.
     """
 
-    def __init__(
-        self, problem: Problem, network: DcNetwork, added_load: Sequence[AddedLoad]
-    ) -> None:
-        self.budget = Budget()
-        self._problem, self._network = problem, network
-        self._load_mw, self._limit_mw = network.load_mw(added_load), network.limit_mw
+    def __init__(self, network: DcNetwork, budget: Budget | None = None) -> None:
+        self.budget = budget or Budget()
+        self._network, self._limit_mw = network, network.limit_mw
         self._binding: Ints = np.empty(0, np.int64)
         self._rows: dict[int, Floats] = {}
+
+    def pose(self, problem: DispatchProblem, added_load: Sequence[AddedLoad]) -> None:
+        """Set the problem and the load of the steps to come."""
+        self._problem, self._load_mw = problem, self._network.load_mw(added_load)
 
     def first_overloaded(self, p_mw: Floats) -> int | None:
         for first, flows_mw in self._network.flow_blocks(self._load_mw, p_mw):
@@ -52,7 +53,7 @@ class Search:
     def best_within(self, p_mw: Floats, step_s: float) -> Floats:
         """The outputs with the least overload, cost and movement that one step can reach."""
         self.budget.spend_on_arrays(len(self._problem.curves.c1))
-        box = Band(*open_box(self._problem, p_mw, step_s))
+        box = open_box(self._problem, p_mw, step_s)
         if np.array_equal(*box):
             return box.low_mw
         cheapest_mw = least_cost(self._problem.curves, box, self._problem.target_mw, p_mw).p_mw

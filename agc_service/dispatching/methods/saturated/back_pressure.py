@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.jit import kernel, lean_kernel
+from agc_service.dispatching.kernels.jit import lean_kernel
 from agc_service.dispatching.kernels.windows import clip
 from agc_service.dispatching.methods.saturated.trade_graph import TradeGraph
 from agc_service.dispatching.model.arrays import Floats, Ints
 
 
-class Flows(NamedTuple):
+class LinkFlows(NamedTuple):
     least_mw: Floats  # the outputs that each unit accepts
     most_mw: Floats
     inflow_mw: Floats  # by link end, before any cut; negative toward a cheaper neighbour
@@ -25,10 +25,9 @@ class Flows(NamedTuple):
     order: Ints  # each unit after its cheaper neighbours
 
 
-@kernel
-def new_flows(graph: TradeGraph) -> Flows:
+def new_flows(graph: TradeGraph) -> LinkFlows:
     n = len(graph.members)
-    return Flows(
+    return LinkFlows(
         np.empty(n),
         np.empty(n),
         np.empty(len(graph.neighbour)),
@@ -41,7 +40,9 @@ def new_flows(graph: TradeGraph) -> Flows:
 
 
 @lean_kernel
-def push_back(graph: TradeGraph, level: Floats, units: Ints, flows: Flows, p_mw: Floats) -> None:
+def push_back(
+    graph: TradeGraph, level: Floats, units: Ints, flows: LinkFlows, p_mw: Floats
+) -> None:
     """Move `p_mw` by as much of the flows as every unit on their way accepts."""
     ready = _offer(graph, level, units, flows)
     ordered = _cut_intakes(graph, flows, ready, p_mw)
@@ -49,7 +50,7 @@ def push_back(graph: TradeGraph, level: Floats, units: Ints, flows: Flows, p_mw:
 
 
 @lean_kernel
-def _offer(graph: TradeGraph, level: Floats, units: Ints, flows: Flows) -> int:
+def _offer(graph: TradeGraph, level: Floats, units: Ints, flows: LinkFlows) -> int:
     """Set the flows, and begin the order with the units that have no cheaper neighbour."""
     ready = 0
     for i in units:
@@ -64,7 +65,7 @@ def _offer(graph: TradeGraph, level: Floats, units: Ints, flows: Flows) -> int:
 
 
 @lean_kernel
-def _cut_intakes(graph: TradeGraph, flows: Flows, ready: int, p_mw: Floats) -> int:
+def _cut_intakes(graph: TradeGraph, flows: LinkFlows, ready: int, p_mw: Floats) -> int:
     """From the cheapest up, each unit takes no more than it can keep or pass on."""
     done = 0
     while done < ready:
@@ -86,7 +87,7 @@ def _cut_intakes(graph: TradeGraph, flows: Flows, ready: int, p_mw: Floats) -> i
 
 
 @lean_kernel
-def _cut_outflows(graph: TradeGraph, flows: Flows, ordered: int, p_mw: Floats) -> None:
+def _cut_outflows(graph: TradeGraph, flows: LinkFlows, ordered: int, p_mw: Floats) -> None:
     """From the dearest down, each unit gives no more than it can spare or is brought."""
     for k in range(ordered - 1, -1, -1):
         i = flows.order[k]

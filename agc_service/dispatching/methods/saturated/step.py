@@ -1,72 +1,86 @@
 """`saturated`: cover the mismatch, then trade from neighbour to neighbour."""
 
-from agc_service.dispatching.kernels.jit import kernel, lean_kernel
-from agc_service.dispatching.kernels.settling import (
-    find_destination,
-    has_landed,
-    has_settled,
-    new_points,
-)
-from agc_service.dispatching.kernels.windows import (
-    Windows,
-    cover,
-    new_windows,
-    open_windows,
-    spread,
-)
+from typing import NamedTuple
+
+import numpy as np
+
+from agc_service.dispatching.kernels.jit import lean_kernel
+from agc_service.dispatching.kernels.settling import has_landed, has_settled
+from agc_service.dispatching.kernels.windows import cover, spread
 from agc_service.dispatching.methods.saturated.trade_graph import (
     TradeGraph,
     build_trade_graph,
     connect,
 )
-from agc_service.dispatching.methods.saturated.trading import new_traders, trade
-from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.communication import Links
-from agc_service.dispatching.model.problem import Problem, Run
+from agc_service.dispatching.methods.saturated.trading import Traders, new_traders, trade
+from agc_service.dispatching.methods.stepping import GO_ON, Setup, Step, StepMethod
+from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.problem import DispatchProblem
 
 _SLACK = 3e-3
 _FINAL_SLACK = 1e-9
 _PATIENCE_STEPS = 30  # prices may need some steps to cross a long chain of links
+_WORK_PER_UNIT = 20.0
+_WORK_PER_LINK_END = 3.0
 
 
-def solve(problem: Problem, links: Links) -> Run:
-    return Run(*_run(problem, build_trade_graph(problem, links), new_points(problem)))
+class _Memory(NamedTuple):
+    graph: TradeGraph
+    traders: Traders
+    parts: Ints  # (1,): how many parts the links that are up make; 0 before the first trade
+    last_move_s: Floats  # (1,)
+    patience_s: float  # with no move for this long, the trade has stalled
 
 
-@kernel
-def _run(problem: Problem, graph: TradeGraph, p_mw: Floats) -> tuple[Floats, bool]:
-    t_s, windows = problem.t_s, new_windows(len(problem.start_mw))
-    traders, destination = new_traders(problem.curves, graph, windows), find_destination(problem)
-    if has_settled(problem, p_mw[0], destination):
-        return p_mw[:1], True
-    patience_s = _PATIENCE_STEPS * t_s[1] + 2 * graph.graphs * graph.switch_every_s
-    parts = last_move = 0
-    for k in range(1, len(t_s)):
-        open_windows(problem, p_mw[k - 1], t_s[k] - t_s[k - 1], windows)
-        if not cover(windows, problem.target_mw, p_mw[k]):
-            spread(p_mw[k - 1], windows.low_mw, windows.high_mw, problem.target_mw, p_mw[k])
-            if parts == 0 or graph.graphs > 1:
-                parts = connect(graph, t_s[k - 1], t_s[k])
-            # The last step is solved again, finely, since its setpoints are the ones that hold.
-            for slack in (_SLACK, _FINAL_SLACK):
-                for part in range(parts):
-                    trade(problem.curves, graph, part, traders, p_mw[k], slack)
-                if not has_settled(problem, p_mw[k], destination):
-                    break
-        if has_landed(problem, p_mw[k - 1], p_mw[k], destination):
-            return p_mw[: k + 1], True
-        if _has_moved(p_mw[k - 1], p_mw[k], windows):
-            last_move = k
-        elif k == last_move + 1:
-            traders.level[:] = 0.0  # prices wound up behind a weak link are a poor guess
-        elif t_s[k] - t_s[last_move] > patience_s:
-            return p_mw[: last_move + 1], False
-    return p_mw, has_settled(problem, p_mw[-1], destination)
+def _prepare(setup: Setup) -> _Memory:
+    problem, graph = setup.problem, build_trade_graph(setup)
+    patience_s = _PATIENCE_STEPS * setup.step_s + 2 * graph.graphs * graph.switch_every_s
+    traders = new_traders(problem.curves, graph, setup.windows)
+    return _Memory(graph, traders, np.zeros(1, np.int64), problem.t_s[:1].copy(), float(patience_s))
 
 
 @lean_kernel
-def _has_moved(before_mw: Floats, after_mw: Floats, windows: Windows) -> bool:
-    for i in range(len(before_mw)):
-        if abs(after_mw[i] - before_mw[i]) > 1e-7 * (windows.high_mw[i] - windows.low_mw[i]):
+def _step(problem: DispatchProblem, step: Step, memory: _Memory) -> tuple[float, float]:
+    windows, work = step.windows, _WORK_PER_UNIT * len(step.after_mw)
+    if not cover(windows, problem.target_mw, step.after_mw):
+        spread(step.before_mw, windows.low_mw, windows.high_mw, problem.target_mw, step.after_mw)
+        work += _trade(problem, step, memory)
+    if has_landed(problem, step.before_mw, step.after_mw, step.destination):
+        memory.last_move_s[0] = step.to_s
+        return step.to_s, work
+    if _has_moved(step):
+        memory.last_move_s[0] = step.to_s
+    elif step.from_s == memory.last_move_s[0]:
+        memory.traders.level[:] = 0.0  # prices wound up behind a weak link are a poor guess
+    elif step.to_s - memory.last_move_s[0] > memory.patience_s:
+        return memory.last_move_s[0], work
+    return GO_ON, work
+
+
+@lean_kernel
+def _trade(problem: DispatchProblem, step: Step, memory: _Memory) -> float:
+    """Trade within each part of the graph. Returns the work done."""
+    graph, unit_rounds = memory.graph, 0
+    if memory.parts[0] == 0 or graph.graphs > 1:
+        memory.parts[0] = connect(graph, step.from_s, step.to_s)
+    # The last step is solved again, finely, since its setpoints are the ones that hold.
+    for slack in (_SLACK, _FINAL_SLACK):
+        for part in range(memory.parts[0]):
+            rounds = trade(problem.curves, graph, part, memory.traders, step.after_mw, slack)
+            unit_rounds += (rounds + 1) * (graph.part_first[part + 1] - graph.part_first[part])
+        if not has_settled(problem, step.after_mw, step.destination):
+            break
+    ends_per_unit = len(graph.neighbour) / len(step.after_mw)
+    return float(unit_rounds * (2 * _WORK_PER_UNIT + _WORK_PER_LINK_END * ends_per_unit))
+
+
+@lean_kernel
+def _has_moved(step: Step) -> bool:
+    for i in range(len(step.before_mw)):
+        width_mw = step.windows.high_mw[i] - step.windows.low_mw[i]
+        if abs(step.after_mw[i] - step.before_mw[i]) > 1e-7 * width_mw:
             return True
     return False
+
+
+METHOD = StepMethod(_prepare, _step, uses_links=True)

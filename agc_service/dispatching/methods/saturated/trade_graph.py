@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.dispatching.kernels.jit import lean_kernel
+from agc_service.dispatching.methods.stepping import Setup
 from agc_service.dispatching.model.arrays import Floats, Ints
-from agc_service.dispatching.model.communication import Links
-from agc_service.dispatching.model.problem import Problem
+from agc_service.dispatching.model.fleet import cut_at_base_points
 
 # A link of weight 1 carries this many steps of its units' ramps, so that it can relay as well.
 _RAMPS_PER_LINK = 10.0
@@ -30,10 +30,11 @@ class TradeGraph(NamedTuple):
     hops: Ints
 
 
-def build_trade_graph(problem: Problem, links: Links) -> TradeGraph:
+def build_trade_graph(setup: Setup) -> TradeGraph:
+    problem, links = setup.problem, setup.links
     units = len(problem.start_mw)
     ramp_mw_per_s = np.maximum(problem.ramp_up_mw_per_s, problem.ramp_down_mw_per_s)
-    move_mw = np.minimum(ramp_mw_per_s * problem.t_s[1], problem.band.high_mw - problem.band.low_mw)
+    move_mw = np.minimum(ramp_mw_per_s * setup.step_s, _range_mw(setup))
     # Raised to the mean, or a slow or fixed unit would cut the graph.
     root_mw = np.sqrt(np.maximum(move_mw, move_mw.mean()))
     owner = links.ends.ravel()
@@ -46,13 +47,25 @@ def build_trade_graph(problem: Problem, links: Links) -> TradeGraph:
         links.graph[link],
         full_mw,
         links.graphs,
-        links.switch_every_s,
+        float(links.switch_every_s),
         np.empty_like(full_mw),
         np.empty(units, np.int64),
         np.empty(units + 1, np.int64),
         np.empty(units, np.int64),
         np.empty(units, np.int64),
     )
+
+
+def _range_mw(setup: Setup) -> Floats:
+    """How far each unit may have to move in this schedule."""
+    problem, band = setup.problem, setup.problem.band
+    if not setup.is_steady:
+        return np.full(len(problem.start_mw), np.inf)  # later steps have other bands
+    if problem.prefers_base_side:
+        cut = cut_at_base_points(band, problem.base_mw, problem.target_mw)
+        if np.array_equal(problem.start_mw, problem.start_mw.clip(*cut)):
+            band = cut
+    return band.high_mw - band.low_mw
 
 
 @lean_kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.jit import inlined, kernel, lean_kernel
+from agc_service.dispatching.kernels.jit import inlined, lean_kernel
 from agc_service.dispatching.kernels.pricing import (
     TIE,
     Offers,
@@ -18,7 +18,7 @@ from agc_service.dispatching.kernels.pricing import (
     response_mw,
 )
 from agc_service.dispatching.kernels.windows import Windows, clip
-from agc_service.dispatching.methods.saturated.back_pressure import Flows, new_flows, push_back
+from agc_service.dispatching.methods.saturated.back_pressure import LinkFlows, new_flows, push_back
 from agc_service.dispatching.methods.saturated.ties import hold_ties
 from agc_service.dispatching.methods.saturated.trade_graph import TradeGraph
 from agc_service.dispatching.model.arrays import Floats, Ints
@@ -41,10 +41,9 @@ class Traders(NamedTuple):
     level: Floats
     heard: Floats  # the neighbours' mean level
     conductance_mw: Floats  # what a unit's links carry for each level between it and `heard`
-    flows: Flows
+    flows: LinkFlows
 
 
-@kernel
 def new_traders(curves: Curves, graph: TradeGraph, windows: Windows) -> Traders:
     n = len(windows.low_mw)
     return Traders(
@@ -63,11 +62,14 @@ def new_traders(curves: Curves, graph: TradeGraph, windows: Windows) -> Traders:
 @lean_kernel
 def trade(
     curves: Curves, graph: TradeGraph, part: int, traders: Traders, p_mw: Floats, slack: float
-) -> None:
-    """Move `p_mw` along the part's links. `slack` is the share of the trade that may be missed."""
+) -> int:
+    """Move `p_mw` along the part's links, and return the number of rounds that it took.
+
+    `slack` is the share of the trade that may be missed.
+    """
     units = graph.members[graph.part_first[part] : graph.part_first[part + 1]]
     if len(units) < 2:
-        return
+        return 0
     count = collect_offers(curves, traders.windows, units, traders.offers)
     spare_mw = _spare_mw(traders.windows, units, p_mw)
     price = clearing_price(traders.offers, count, spare_mw, traders.price[units[0]])
@@ -77,7 +79,7 @@ def trade(
         spare_mw = _spare_mw(traders.windows, units, p_mw)
     volume_mw, gap = _prospect(traders, units, p_mw, price)
     if gap <= 0:
-        return
+        return 0
     kappa = traders.softness[units[0]] * gap
     for s in range(count):
         traders.offers.from_price[s] = (traders.offers.from_price[s] - price) / kappa
@@ -85,7 +87,9 @@ def trade(
 
     # Young's optimal over-relaxation for a chain as long as the part is deep.
     relaxation = 2 / (1 + np.sin(np.pi / max(graph.part_depth[part], 2)))
+    rounds = 0
     for _ in range(_MOST_ROUNDS):
+        rounds += 1
         _shift_prices(graph, traders, units, p_mw, spare_mw)
         if _set_prices(graph, traders, units, p_mw, relaxation) <= slack * volume_mw:
             traders.softness[units[0]] = max(traders.softness[units[0]] * 0.8, _LEAST_KAPPA)
@@ -100,6 +104,7 @@ def trade(
             max(most_mw, p_mw[i]),
         )
     push_back(graph, traders.level, units, traders.flows, p_mw)
+    return rounds
 
 
 @lean_kernel

@@ -1,0 +1,91 @@
+"""The check that no store is sent beyond its energy limits."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from agc_service.dispatching.checks.limits import UnitLimits
+from agc_service.dispatching.model.arrays import Bools, Floats
+from agc_service.dispatching.model.state import GridState
+
+_TOLERANCE_MWH = 1e-6
+_TOLERANCE_MW = 1e-6
+
+
+class StoreAudit(NamedTuple):
+    """The stores over a schedule, with a row for each point."""
+
+    ids: list[str]
+    step_s: float
+    t_s: Floats
+    p_mw: Floats
+    to_give_mwh: Floats  # negative beyond the limit
+    to_take_mwh: Floats  # as drawn from the grid
+    up_mw_per_s: Floats
+    down_mw_per_s: Floats
+
+    def breaches(self, until_s: float) -> Iterator[str]:
+        """A store that starts too late to stop in time must at least stop as fast as it can."""
+        t_s = np.append(self.t_s, max(until_s, self.t_s[-1]))
+        step_s = np.diff(t_s)[:, None]
+        for way, left_mwh, ramp, state in (
+            (1, self.to_give_mwh, self.down_mw_per_s, "empty"),
+            (-1, self.to_take_mwh, self.up_mw_per_s, "full"),
+        ):
+            p_mw = way * np.vstack([self.p_mw, self.p_mw[-1]])
+            hold_mwh = p_mw[-1].clip(min=0) * step_s[-1] / 3600
+            left_mwh = np.vstack([left_mwh, left_mwh[-1] - hold_mwh])
+            # On a line that crosses zero, the least is left where it crosses.
+            crosses = (p_mw[:-1] > 0) & (p_mw[1:] < 0)
+            to_zero_s = step_s * p_mw[:-1] / np.where(crosses, p_mw[:-1] - p_mw[1:], np.inf)
+            least_mwh = np.minimum(left_mwh[1:], left_mwh[:-1] - p_mw[:-1] * to_zero_s / 7200)
+            braked_mw = np.maximum(p_mw[:-1] - ramp * step_s, 0.0)
+            has_dawdled = np.logical_or.accumulate(p_mw[1:] > braked_mw + _TOLERANCE_MW)
+            is_deeper = least_mwh < np.minimum(left_mwh[:-1], 0.0) - _TOLERANCE_MWH
+            for k, i in np.argwhere(
+                is_deeper & has_dawdled & (np.maximum(p_mw[:-1], p_mw[1:]) > 0)
+            ):
+                yield f"{self.ids[i]} is {state} before {t_s[k + 1]:g} s, and is still sent on"
+
+    def is_short(self, rows: slice, lowest_mw: Floats, highest_mw: Floats) -> tuple[Bools, Bools]:
+        """For each step: whether energy may keep a store from its lowest and highest output."""
+        longest_s = np.diff(self.t_s).max(initial=self.step_s)
+        before_mw = self.p_mw[rows]
+
+        def is_short(left_mwh: Floats, from_mw: Floats, to_mw: Floats, ramp: Floats) -> Bools:
+            power_mw = np.maximum(from_mw, to_mw).clip(min=0)
+            stop_s = power_mw / np.maximum(ramp, 1e-200)
+            needed_mwh = power_mw * (1.5 * longest_s + stop_s / 2) / 3600
+            return np.asarray((to_mw > 0) & (left_mwh <= needed_mwh))
+
+        return (
+            is_short(self.to_take_mwh[rows], -before_mw, -lowest_mw, self.up_mw_per_s),
+            is_short(self.to_give_mwh[rows], before_mw, highest_mw, self.down_mw_per_s),
+        )
+
+
+def audit_stores(state: GridState, limits: UnitLimits, t_s: Floats, p_mw: Floats) -> StoreAudit:
+    units = [state.fleet.units[i] for i in limits.stores]
+    start_mwh = [state.energy_mwh.get(unit.id, unit.energy_mwh or 0.0) for unit in units]
+    efficiency = np.array([unit.efficiency_pct or 100.0 for unit in units]) / 100
+    p_mw = p_mw[:, limits.stores]
+
+    before_mw, after_mw, step_h = p_mw[:-1], p_mw[1:], np.diff(t_s)[:, None] / 3600
+    net_mwh = (before_mw + after_mw) / 2 * step_h
+    lowest_mw, highest_mw = np.minimum(before_mw, after_mw), np.maximum(before_mw, after_mw)
+    crosses = (lowest_mw < 0) & (highest_mw > 0)
+    charging_h = step_h * -lowest_mw / np.where(crosses, highest_mw - lowest_mw, 1.0)
+    drawn_mwh = np.where(crosses, -lowest_mw / 2 * charging_h, (-net_mwh).clip(min=0))
+    spent_mwh = np.cumsum(net_mwh + (1 - efficiency) * drawn_mwh, axis=0)
+    energy_mwh = np.vstack([start_mwh, start_mwh - spent_mwh])
+    return StoreAudit(
+        [unit.id for unit in units],
+        state.options.step_s,
+        t_s,
+        p_mw,
+        energy_mwh - [unit.min_energy_mwh or 0.0 for unit in units],
+        ([unit.max_energy_mwh for unit in units] - energy_mwh) / efficiency,
+        limits.up_mw_per_min[limits.stores] / 60,
+        limits.down_mw_per_min[limits.stores] / 60,
+    )

@@ -1,0 +1,74 @@
+"""What the units may do, read from their own fields and never from the solver's arrays."""
+
+from math import fsum, inf
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
+from agc_service.schemas import Unit
+
+
+class UnitLimits(NamedTuple):
+    """A value for each unit. One that is not in `auto` has no reserve."""
+
+    base_mw: Floats
+    min_mw: Floats
+    max_mw: Floats
+    reserve_up_mw: Floats
+    reserve_down_mw: Floats
+    up_mw_per_min: Floats
+    down_mw_per_min: Floats
+    base_sum_mw: float
+    stores: Ints
+
+
+class Course(NamedTuple):
+    """The target and the bands at some points. A single row stands for them all."""
+
+    target_mw: Floats  # (points,)
+    rest_mw: Floats  # (points, units): where each unit is when nothing is asked of it
+    low_mw: Floats
+    high_mw: Floats
+
+
+_known: WeakKeyDictionary[Fleet, UnitLimits] = WeakKeyDictionary()
+
+
+def unit_limits(fleet: Fleet) -> UnitLimits:
+    if (limits := _known.get(fleet)) is None:
+        columns = np.array([_row(unit) for unit in fleet.units]).T.copy()
+        stores = np.flatnonzero([unit.max_energy_mwh is not None for unit in fleet.units])
+        limits = _known[fleet] = UnitLimits._make([*columns, fsum(columns[0]), stores])
+    return limits
+
+
+def _row(unit: Unit) -> tuple[float, ...]:
+    ramps = unit.ramp_up_mw_per_min, unit.ramp_down_mw_per_min
+    if unit.mode == "auto" and unit.max_p_mw is not None:
+        reserves = (inf if r is None else r for r in (unit.reserve_up_mw, unit.reserve_down_mw))
+        return unit.base_p_mw, unit.min_p_mw, unit.max_p_mw, *reserves, *ramps
+    fixed_mw = {"off": 0.0, "held": unit.held_p_mw}.get(unit.mode)
+    lowest_mw, highest_mw = (-inf, inf) if fixed_mw is None else (fixed_mw, fixed_mw)
+    return unit.base_p_mw, lowest_mw, highest_mw, 0.0, 0.0, *ramps
+
+
+def course(state: GridState, limits: UnitLimits, t_s: Floats) -> Course:
+    base_mw = limits.base_mw[None]
+    target_mw = np.array([limits.base_sum_mw + state.total_mis_mw])
+    for ramp in state.ramps:
+        to_come = (1 - (t_s + ramp.duration_s - ramp.left_s) / ramp.duration_s).clip(min=0)
+        target_mw = target_mw - to_come * (ramp.mis_mw + fsum(ramp.base_mw.values()))
+        if ramp.base_mw:
+            moves_mw = [ramp.base_mw.get(unit.id, 0.0) for unit in state.fleet.units]
+            base_mw = base_mw - np.outer(to_come, moves_mw)
+    rest_mw = np.minimum(np.maximum(base_mw, limits.min_mw), limits.max_mw)
+    return Course(
+        target_mw,
+        rest_mw,
+        np.maximum(rest_mw - limits.reserve_down_mw, limits.min_mw),
+        np.minimum(rest_mw + limits.reserve_up_mw, limits.max_mw),
+    )

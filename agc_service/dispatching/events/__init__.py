@@ -1,0 +1,1 @@
+"""How an event changes a grid's state. Start at `applying.py`."""

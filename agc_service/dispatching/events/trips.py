@@ -1,0 +1,72 @@
+"""Trips, and `restore`, which undoes them. Neither moves the target."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState, Trip
+from agc_service.errors import Fault, pointer
+
+
+def find_units(
+    fleet: Fleet, field: str, labels: Sequence[str] | None, faults: list[Fault]
+) -> list[int]:
+    """The positions of the units that a field lists, each once."""
+    found = (fleet.find(label, pointer(field, k), faults) for k, label in enumerate(labels or []))
+    return sorted({i for i in found if i is not None})
+
+
+def apply_trips(before: Fleet, state: GridState, tripped: list[int]) -> GridState:
+    """The units go off, and their base points join the total. `before` has their earlier modes."""
+    if not tripped:
+        return state
+    lost = {i: state.fleet.units[i] for i in tripped}
+    off = {"mode": "off", "base_p_mw": 0.0, "held_p_mw": None}
+    trips = {unit.id: Trip(before.units[i].mode, unit.base_p_mw) for i, unit in lost.items()}
+    return replace(
+        state,
+        fleet=state.fleet.with_units({i: unit.model_copy(update=off) for i, unit in lost.items()}),
+        total_mis_mw=state.total_mis_mw + sum(unit.base_p_mw for unit in lost.values()),
+        trips=trips | state.trips,  # a second trip must not forget what the first one took
+        ramps=tuple(ramp.without_units(trips) for ramp in state.ramps),
+    )
+
+
+def apply_restores(
+    state: GridState, labels: Sequence[str] | None, tripped: list[int], faults: list[Fault]
+) -> GridState:
+    """The units get back their modes and base points, which leave the total."""
+    fleet, back = state.fleet, {}
+    for k, label in enumerate(labels or []):
+        place = pointer("restore", k)
+        if (i := fleet.find(label, place, faults)) is None:
+            continue
+        unit, trip = fleet.units[i], state.trips.get(fleet.ids[i])
+        if trip is None or trip.base_p_mw is None or i in tripped:
+            faults.append(Fault(_why_not(unit.id, unit.mode, trip, i in tripped), place))
+        else:
+            # The output at which a unit was held is long gone.
+            mode = "auto" if trip.mode == "held" else trip.mode
+            back[i] = unit.model_copy(update={"mode": mode, "base_p_mw": trip.base_p_mw})
+    if not back:
+        return state
+    ids = {unit.id for unit in back.values()}
+    back_mw = sum(unit.base_p_mw - fleet.units[i].base_p_mw for i, unit in back.items())
+    return replace(
+        state,
+        fleet=fleet.with_units(back),
+        total_mis_mw=round(state.total_mis_mw - back_mw, 9) + 0.0,
+        trips={unit: trip for unit, trip in state.trips.items() if unit not in ids},
+        ramps=tuple(ramp.without_units(ids) for ramp in state.ramps),
+    )
+
+
+def _why_not(unit: str, mode: str, trip: Trip | None, is_tripped_too: bool) -> str:
+    if is_tripped_too:
+        return f"{unit} is both tripped and restored. Leave out one."
+    if trip is None:
+        return f"{unit} is not tripped: its mode is {mode}. Change its mode through units."
+    return (
+        f"{unit} went off under an earlier release, which did not keep its base point. Give its "
+        "mode and base_p_mw through units, and take the same MW off the total with p_mis_mw."
+    )

@@ -1,0 +1,96 @@
+"""An event's `units`: lasting changes to modes, base points, limits, ramps, costs and stores."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from agc_service.dispatching.model.fleet import is_outside_limits, unit_faults
+from agc_service.dispatching.model.state import GridState
+from agc_service.errors import Fault, listing
+from agc_service.schemas import EventRequest, Notice, Unit, UnitChange
+
+_NULLABLE = ("reserve_up_mw", "reserve_down_mw", "participation", "max_energy_mwh")
+_RAMPS = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
+_STORE = ("min_energy_mwh", "max_energy_mwh", "energy_mwh", "efficiency_pct")
+
+
+def apply_unit_changes(
+    state: GridState, request: EventRequest, tripped: list[int], faults: list[Fault]
+) -> tuple[GridState, list[Notice]]:
+    fleet, changed, assumed, lost = state.fleet, {}, [], set(tripped)
+    energy_mwh, trips = dict(state.energy_mwh), dict(state.trips)
+    for i, (place, change) in fleet.by_position("units", request.units or {}, faults).items():
+        old = fleet.units[i]
+        new = _changed(old, change)
+        if change.model_fields_set & set(_STORE):
+            held_mwh = energy_mwh.pop(old.id, old.energy_mwh)
+            new = _with_store(new, change, held_mwh)
+            if held_mwh is None and change.energy_mwh is None and new.max_energy_mwh is not None:
+                assumed.append(new.id)
+        if new.mode != "off":
+            trips.pop(new.id, None)
+        changed[i] = new
+        conflicts = _trip_conflicts(old, new, request) if i in lost else _out_of_reach(old, new)
+        faults.extend(Fault(detail, place) for detail in [*unit_faults(new), *conflicts])
+    if not changed:
+        return state, []
+    after = replace(state, fleet=fleet.with_units(changed), energy_mwh=energy_mwh, trips=trips)
+    return after, [_half_full(assumed)] if assumed else []
+
+
+def _changed(unit: Unit, change: UnitChange) -> Unit:
+    given = ((name, getattr(change, name)) for name in change.model_fields_set)
+    update = {name: value for name, value in given if value is not None or name in _NULLABLE}
+    if (both_ways := update.pop("ramp_mw_per_min", None)) is not None:
+        update = dict.fromkeys(_RAMPS, both_ways) | update
+    if unit.ramp_source == "assumed":
+        ways = [unit.assumed_ramp] if unit.assumed_ramp else ["up", "down"]
+        left = [way for way in ways if f"ramp_{way}_mw_per_min" not in update]
+        update["ramp_source"] = "assumed" if left else "given"
+        update["assumed_ramp"] = left[0] if len(left) == 1 else None
+    if "mode" in update:
+        update.setdefault("held_p_mw", None)
+    return unit.model_copy(update=update)
+
+
+def _with_store(unit: Unit, change: UnitChange, held_mwh: float | None) -> Unit:
+    """The unit with all four fields of its store, or with none if its capacity was cleared."""
+    if unit.max_energy_mwh is None:
+        is_cleared = "max_energy_mwh" in change.model_fields_set
+        return unit.model_copy(update=dict.fromkeys(_STORE)) if is_cleared else unit
+    low_mwh, high_mwh = unit.min_energy_mwh or 0.0, unit.max_energy_mwh
+    if change.energy_mwh is not None:
+        held_mwh = change.energy_mwh
+    elif held_mwh is None:
+        held_mwh = (low_mwh + high_mwh) / 2
+    else:
+        held_mwh = min(max(held_mwh, low_mwh), high_mwh)
+    values = (low_mwh, high_mwh, held_mwh, unit.efficiency_pct or 100.0)
+    return unit.model_copy(update=dict(zip(_STORE, values, strict=True)))
+
+
+def _half_full(ids: list[str]) -> Notice:
+    detail = f"The charge of {listing(ids)} is not known, and is taken as half. Give energy_mwh."
+    return Notice(code="energy_assumed", units=ids, detail=detail)
+
+
+def _out_of_reach(old: Unit, new: Unit) -> Iterator[str]:
+    """Outside its limits, a unit can still be between them and 0, as when it starts or stops."""
+    if new.mode != "manual" or new.base_p_mw == old.base_p_mw or not is_outside_limits(new):
+        return
+    if not min(new.min_p_mw, 0.0) <= new.base_p_mw <= max(new.max_p_mw or 0.0, 0.0):
+        yield (
+            f"{new.id} is manual, so it would be sent to its base_p_mw of {new.base_p_mw:g}, "
+            f"outside its limits of {new.min_p_mw:g} to {new.max_p_mw:g}. Change the base "
+            "point or the limits, or use mode off."
+        )
+
+
+def _trip_conflicts(old: Unit, new: Unit, request: EventRequest) -> Iterator[str]:
+    if new.mode not in (old.mode, "off"):
+        yield f"{old.id} is tripped, and so cannot also go to mode {new.mode}. Leave out one."
+    if new.base_p_mw != old.base_p_mw and request.total_mis_mw is None:
+        yield (
+            f"{old.id} is tripped and also given a base_p_mw, so the loss could be "
+            f"{old.base_p_mw:g} or {new.base_p_mw:g} MW. Leave base_p_mw out, since a trip sets it "
+            "to 0, or give total_mis_mw."
+        )

@@ -1,0 +1,76 @@
+"""Warnings that an event may not do what its caller meant."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from agc_service.dispatching.events.trips import find_units
+from agc_service.dispatching.model.fleet import TOLERANCE_MW
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.review import bases_outside_limits, non_convex_costs
+from agc_service.errors import listing
+from agc_service.schemas import EventRequest, Notice, Options
+
+# Fields that set a value, and so may set the one in force.
+_SETTINGS = ("total_mis_mw", "units", *Options.model_fields)
+_NO_CHANGES = ("at", "note", "dry_run", "after_event", "ramp_s")
+
+
+def dropped_trips(state: GridState, change_mw: float) -> list[Notice]:
+    """A warning if a new total takes back most of the loss of a unit that is still tripped."""
+    losses_mw = {unit: trip.base_p_mw for unit, trip in state.trips.items() if trip.base_p_mw}
+    dropped = [unit for unit, lost_mw in losses_mw.items() if -change_mw / lost_mw > 0.5]
+    if not dropped:
+        return []
+    detail = (
+        f"total_mis_mw changes the total by {change_mw:,.6g} MW, and so takes back most of the "
+        f"{sum(losses_mw[unit] for unit in dropped):,.6g} MW lost with {listing(dropped)}, "
+        "which is still tripped. If the total was worked out before the trip, add the loss with "
+        "p_mis_mw. after_event guards against this."
+    )
+    return [Notice(code="total_drops_trip", units=dropped, detail=detail)]
+
+
+def change_warnings(
+    before: GridState, restored: GridState, after: GridState, request: EventRequest
+) -> list[Notice]:
+    """`restored` is the state with the event's `restore` alone applied."""
+    return [*_about_units(restored, after), *_no_change(before, after, request)]
+
+
+def _about_units(before: GridState, after: GridState) -> Iterator[Notice]:
+    if after.fleet is before.fleet:
+        return
+    pairs = zip(before.fleet.units, after.fleet.units, strict=True)
+    changes = [(old, new) for old, new in pairs if new is not old]
+    yield from non_convex_costs([new for old, new in changes if new.cost is not old.cost])
+    yield from bases_outside_limits([new for _, new in changes if new.mode == "auto"])
+
+    # A trip moved the unit's base point into the total, and a new base point does not take it out.
+    back = [new for old, new in changes if old.mode == "off" and old.base_p_mw == 0 < new.base_p_mw]
+    back_mw = sum(unit.base_p_mw for unit in back)
+    rise_mw = after.target_mw - before.target_mw
+    if back and before.total_mis_mw > TOLERANCE_MW and rise_mw >= back_mw - TOLERANCE_MW:
+        ids = [unit.id for unit in back]
+        detail = (
+            f"The base point given to {listing(ids)} raises the target by {back_mw:,.6g} MW. If "
+            f"the total still holds the loss from a trip, it now counts twice: post p_mis_mw "
+            f"{-back_mw:g}. restore undoes a trip without that."
+        )
+        yield Notice(code="target_raised", units=ids, detail=detail)
+
+
+def _no_change(before: GridState, after: GridState, request: EventRequest) -> Iterator[Notice]:
+    tripped = (before.fleet.units[i] for i in find_units(before.fleet, "trip", request.trip, []))
+    if off := [unit.id for unit in tripped if unit.mode == "off"]:
+        detail = f"{listing(off)} was already off. Check that the right unit was named."
+        yield Notice(code="no_change", units=off, detail=detail)
+
+    named = [name for name in _SETTINGS if getattr(request, name) not in (None, {})]
+    others = {name for name, value in request if value is not None} - {*named, *_NO_CHANGES}
+    if not named or others:
+        return
+    is_same = replace(after, energy_mwh=before.energy_mwh) == before
+    if is_same and (after.stored_mwh == before.stored_mwh).all():
+        units = before.fleet.by_position("units", request.units or {}, [])
+        detail = f"This event changes nothing: its {listing(named)} is what was in force."
+        yield Notice(code="no_change", units=[before.fleet.ids[i] for i in units], detail=detail)

@@ -1,0 +1,74 @@
+"""When a store must hand its output over to the other units, so that the cover is kept.
+
+If the others need τ to take over from all the stores, one at power p uses at most p·τ/2 meanwhile,
+because the others' gain only slows down as they reach their limits. So a store is steered to keep
+that much in hand, beside the p²/2r that its own ramp needs.
+"""
+
+import numpy as np
+
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.energy import Stores
+from agc_service.dispatching.model.fleet import Band, Fleet
+
+_LEAST_MW = 1e-3  # a handover ends here, rather than trail off for ever
+
+
+def ramping_s(room_mw: Floats, ramp_mw_per_s: Floats, needed_mw: float) -> float:
+    """The time for units at full ramp to give `needed_mw` more. Infinite if they lack the room."""
+    if needed_mw <= 0:
+        return 0.0
+    can_move = (ramp_mw_per_s > 0) & (room_mw > 0)
+    room_mw, ramp_mw_per_s = room_mw[can_move], ramp_mw_per_s[can_move]
+    order = np.argsort(room_mw / ramp_mw_per_s)
+    room_mw, ramp_mw_per_s = room_mw[order], ramp_mw_per_s[order]
+    full_s = room_mw / ramp_mw_per_s
+    given_mw = room_mw.cumsum() + (ramp_mw_per_s.sum() - ramp_mw_per_s.cumsum()) * full_s
+    return float(np.interp(needed_mw, [0.0, *given_mw], [0.0, *full_s], right=np.inf))
+
+
+def takeover_s(
+    fleet: Fleet, band: Band, p_mw: Floats, step_s: float, targets_mw: tuple[float, float]
+) -> Floats:
+    """(2, 1): the time for the others to replace the stores' discharge, and their charge."""
+    up, down = fleet.ramp_up_mw_per_s, fleet.ramp_down_mw_per_s
+    highest_mw, lowest_mw = targets_mw
+    mirrored = Band(-band.high_mw, -band.low_mw)
+    return np.array(
+        [
+            [_upward_s(fleet.stores, band, p_mw, up, down * step_s, highest_mw)],
+            [_upward_s(fleet.stores, mirrored, -p_mw, down, up * step_s, -lowest_mw)],
+        ]
+    )
+
+
+def _upward_s(
+    stores: Stores, band: Band, p_mw: Floats, ramp: Floats, fall_mw: Floats, target_mw: float
+) -> float:
+    # The others may yet fall in this step, as a cheap store takes their place.
+    from_mw = np.maximum(p_mw - fall_mw, np.minimum(band.low_mw, p_mw))
+    room_mw = band.high_mw - from_mw
+    others_mw = room_mw.copy()
+    from_mw[stores.units], others_mw[stores.units] = np.minimum(p_mw[stores.units], 0.0), 0.0
+    taking_s = ramping_s(others_mw, ramp, target_mw - float(from_mw.sum()))
+    if taking_s < np.inf:
+        return taking_s
+    # The stores need each other, so every unit must have the time to reach its limit.
+    return float(np.max(room_mw[ramp > 0] / ramp[ramp > 0], initial=0.0))
+
+
+def safe_mw(stores: Stores, left_mws: Floats, notice_s: Floats) -> Floats:
+    """(2, stores): the power p for which p·notice/2 + p²/2r is all that is left."""
+    ramp = stores.brake_mw_per_s
+    root_mw = ramp * notice_s / 2 + np.sqrt((ramp * notice_s / 2) ** 2 + 2 * ramp * left_mws)
+    power_mw = 2 * ramp * left_mws / np.maximum(root_mw, 1e-300)
+    return np.where(power_mw >= _LEAST_MW, power_mw, 0.0)
+
+
+def can_hold_s(stores: Stores, energy_mwh: Floats, p_mw: Floats, notice_s: Floats) -> float:
+    """The time until the first store that holds its setpoint has only its reserve left."""
+    power_mw = stores.both_ways_mw(p_mw)
+    at_work = power_mw > 0
+    reserve_s = ((notice_s + stores.stopping_s(power_mw)) / 2)[at_work]
+    lasts_s = stores.left_mws(energy_mwh)[at_work] / power_mw[at_work]
+    return float(np.min(lasts_s - reserve_s, initial=np.inf))

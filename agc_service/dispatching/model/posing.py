@@ -1,0 +1,119 @@
+"""Turns a grid's state into the problem of a step, as ramps run on and stores run down."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agc_service.dispatching.model import handover
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.fleet import Band, cut_at_base_points
+from agc_service.dispatching.model.problem import Caps, DispatchProblem
+from agc_service.dispatching.model.state import GridState
+
+
+class StepStart(NamedTuple):
+    """Where a step begins, and when."""
+
+    p_mw: Floats
+    energy_mwh: Floats
+    from_s: float
+    to_s: float
+    longest_step_s: float  # of the steps that may follow
+
+
+def pose(state: GridState, start_mw: Floats, t_s: Floats) -> DispatchProblem:
+    """The problem once every ramp has ended, with no regard to the stores' energy."""
+    band = state.band_at(state.ramping_s)
+    problem = _problem(state, start_mw, t_s, state.target_mw, state.fleet.base_p_mw, band)
+    return _capped(problem, problem.band, *_weather_mw(state)) if state.available_p_mw else problem
+
+
+def pose_step(state: GridState, t_s: Floats, step: StepStart, target_mw: float) -> DispatchProblem:
+    """The problem of one step."""
+    fleet, p_mw, stores = state.fleet, step.p_mw, state.fleet.stores
+    base_mw, band = state.base_points_at(step.to_s), state.band_at(step.to_s)
+    if not stores.ids:
+        problem = _problem(state, p_mw, t_s, target_mw, base_mw, band)
+        return (
+            _capped(problem, problem.band, *_weather_mw(state)) if state.available_p_mw else problem
+        )
+
+    # Half of the step is spent at the power with which it begins.
+    step_s = step.to_s - step.from_s
+    left_mws = stores.left_mws(step.energy_mwh) - stores.both_ways_mw(p_mw) * step_s / 2
+    left_mws = np.maximum(left_mws, 0.0)
+    floor_mw, ceiling_mw = _weather_mw(state)
+    out_mw, in_mw = stores.most_mw(left_mws, step_s, step.longest_step_s)
+    floor_mw[stores.units] = -in_mw
+    ceiling_mw[stores.units] = np.minimum(ceiling_mw[stores.units], out_mw)
+
+    # A store is steered by a narrower band, yet may use the whole of its own for the cover.
+    notice_s = _notice_s(state, band, step, target_mw) + step_s
+    out_mw, in_mw = handover.safe_mw(stores, left_mws, notice_s)
+    steered = fleet.with_stores_within(band, -in_mw, out_mw)
+    problem = _problem(state, p_mw, t_s, target_mw, base_mw, steered)
+    if state.has_hard_cut:  # on the side on which the steered fleet is needed
+        side_mw = target_mw + (base_mw.clip(*band) - base_mw.clip(*steered)).sum()
+        band = cut_at_base_points(band, base_mw, side_mw)
+    return _capped(problem, band, floor_mw, ceiling_mw)
+
+
+def _weather_mw(state: GridState) -> tuple[Floats, Floats]:
+    """The floor and the ceiling of every unit, as far as its availability goes."""
+    return np.full(len(state.fleet), -np.inf), state.fleet.in_order(state.available_p_mw, np.inf)
+
+
+def _capped(
+    problem: DispatchProblem, band: Band, floor_mw: Floats, ceiling_mw: Floats
+) -> DispatchProblem:
+    units = np.flatnonzero(ceiling_mw < np.inf)
+    low_mw = np.minimum(band.low_mw, problem.band.low_mw)[units]
+    high_mw = np.maximum(band.high_mw, problem.band.high_mw)[units]
+    caps = Caps(units, Band(low_mw, high_mw), floor_mw[units], ceiling_mw[units])
+    return problem._replace(caps=caps)
+
+
+def can_hold_s(state: GridState, step: StepStart) -> float:
+    """How long these setpoints can hold before a store must begin to hand over."""
+    notice_s = _notice_s(state, state.band_at(step.from_s), step, state.target_mw)
+    return handover.can_hold_s(state.fleet.stores, step.energy_mwh, step.p_mw, notice_s)
+
+
+def with_turning_points(state: GridState, t_s: Floats, start_mw: Floats, mwh: Floats) -> Floats:
+    """The points, with one more wherever a ramp ends or a store must stop between two of them."""
+    turns_s = [ramp.left_s for ramp in state.ramps]
+    if (stores := state.fleet.stores).ids and len(t_s) > 1:
+        power_mw = stores.both_ways_mw(start_mw)
+        is_late = power_mw > stores.most_mw(stores.left_mws(mwh), 0.0, t_s[1] - t_s[0]) + 1e-9
+        turns_s += (t_s[0] + np.ceil(stores.stopping_s(power_mw)[is_late] * 1e6) / 1e6).tolist()
+    new_s = [
+        round(turn_s, 9)
+        for turn_s in turns_s
+        if t_s[0] < turn_s < t_s[-1] and np.abs(t_s - turn_s).min() > 1e-7
+    ]
+    return np.union1d(t_s, new_s) if new_s else t_s
+
+
+def _notice_s(state: GridState, band: Band, step: StepStart, target_mw: float) -> Floats:
+    """How long the others need to take over from the stores, with a margin of two steps."""
+    end_mw = target_mw + state.target_mw - state.target_at(step.to_s)  # once every ramp has ended
+    targets_mw = max(target_mw, end_mw), min(target_mw, end_mw)
+    taking_s = handover.takeover_s(state.fleet, band, step.p_mw, step.longest_step_s, targets_mw)
+    return taking_s + 2 * step.longest_step_s
+
+
+def _problem(
+    state: GridState, start_mw: Floats, t_s: Floats, target_mw: float, base_mw: Floats, band: Band
+) -> DispatchProblem:
+    fleet, options = state.fleet, state.options
+    return DispatchProblem(
+        start_mw,
+        float(target_mw),
+        cut_at_base_points(band, base_mw, target_mw) if state.has_hard_cut else band,
+        fleet.ramp_up_mw_per_s,
+        fleet.ramp_down_mw_per_s,
+        fleet.curves,
+        t_s,
+        base_mw,
+        options.cross_base_points and not options.counter_activation,
+    )
