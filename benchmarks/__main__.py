@@ -20,6 +20,7 @@ from benchmarks import (
     race_report,
     scaling,
     service,
+    slow_events,
     targets,
 )
 from tests.public_data import ABSENT, PUBLIC_DATA
@@ -30,6 +31,7 @@ progress = Console(stderr=True, log_path=False).log
 MEASUREMENTS: dict[str, Callable[[], Iterable[targets.Figure]]] = {
     "scaling": scaling.measure,
     "service": service.measure,
+    "slow_events": slow_events.measure,
     "overloads": overload_report.measure,
     "allocation": allocation_memory.measure,
     "loading": loading_scale.measure,

@@ -44,15 +44,16 @@ class Caller:
         self.post(grid, **event)
         return time.perf_counter() - began_s
 
-    def put_fleet(self, grid: str, case: Case, at: str) -> None:
-        """Add a grid on a manual clock that has the case's units, all on one bus."""
+    def put_fleet(self, grid: str, case: Case, at: str | None = None) -> None:
+        """Add a grid with the case's units, all on one bus. With `at`, its clock is manual."""
         base_mw = case.fleet.base_p_mw
         net = pp.create_empty_network()
         bus = pp.create_bus(net, vn_kv=110)
         pp.create_load(net, bus, p_mw=base_mw.sum())
         pp.create_gens(net, [bus] * len(base_mw), base_mw, min_p_mw=0, max_p_mw=base_mw.max())
         net.gen.loc[0, "slack"] = True
-        self.call("PUT", f"/v1/grids/{grid}?clock=manual&power_flow=dc", pp.to_json(net).encode())
+        query = f"clock={'manual' if at else 'wall'}&power_flow=dc"
+        self.call("PUT", f"/v1/grids/{grid}?{query}", pp.to_json(net).encode())
         units = {
             f"gen:{i}": unit.model_dump(include={*UnitChange.model_fields})
             for i, unit in enumerate(case.fleet.units)

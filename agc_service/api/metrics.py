@@ -6,7 +6,6 @@ at each scrape, so they are the same on every worker and host.
 
 import os
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
@@ -14,7 +13,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from agc_service.errors import NotFoundError
+from agc_service.errors import DamagedError, NotFoundError
 from agc_service.service.grids import list_grids
 from agc_service.service.in_force import look_up
 from agc_service.service.keys import Caller
@@ -102,9 +101,19 @@ class _Grids(Collector):
             field: GaugeMetricFamily(f"agc_{field}", meaning, labels=["grid"])
             for field, meaning in _GAUGES.items()
         }
+        damaged = GaugeMetricFamily(
+            "agc_grid_damaged", "1 if what is in force cannot be read.", labels=["grid"]
+        )
         for grid in list_grids(self._store):
-            with suppress(NotFoundError):  # deleted meanwhile
+            try:
                 reading = describe_setpoints(look_up(self._store, grid.name, None))
-                for field, gauge in gauges.items():
-                    gauge.add_metric([grid.name], reading[field])
+            except NotFoundError:  # deleted meanwhile
+                continue
+            except DamagedError:
+                damaged.add_metric([grid.name], 1)
+                continue
+            damaged.add_metric([grid.name], 0)
+            for field, gauge in gauges.items():
+                gauge.add_metric([grid.name], reading[field])
+        yield damaged
         yield from gauges.values()

@@ -185,9 +185,15 @@ def revise_event(
     transaction.execute(statement.values(_values(event, state, final_p_mw, document)))
 
 
-def set_solving_until(transaction: Transaction, event: EventRow, until_us: int | None) -> None:
+def set_solving_until(transaction: Transaction, event: EventRow) -> None:
     statement = update(events).filter_by(grid_id=event.grid_id, id=event.id)
-    transaction.execute(statement.values(solving_until_us=until_us))
+    transaction.execute(statement.values(solving_until_us=event.solving_until_us))
+
+
+def close_event(transaction: Transaction, event: EventRow, document: bytes) -> None:
+    """Make an event final with the schedule that it has."""
+    statement = update(events).filter_by(grid_id=event.grid_id, id=event.id)
+    transaction.execute(statement.values(solving_until_us=None, document=compress(document)))
 
 
 def _values(

@@ -10,6 +10,7 @@ from agc_service.database.engine import Database, Transaction
 from agc_service.database.grids import GridRow, find_grid, list_grids
 from agc_service.database.schedules import Chunk, read_chunks, replace_tail, select_points
 from agc_service.database.tables import events, grids, schedule_chunks
+from agc_service.errors import DamagedError
 
 # Few enough that an event which waits for the transaction is hardly delayed.
 _EVENTS_PER_TRANSACTION = 20
@@ -67,8 +68,11 @@ def _next_replaced(
 
 def _cut(transaction: Transaction, grid_id: int, event_id: int, lasted_s: float) -> int | None:
     """The bytes freed, or None if every point is needed."""
-    (chunk,) = read_chunks(transaction, grid_id, event_id, lasted_s, lasted_s)
-    points = chunk.decode()
+    try:
+        (chunk,) = read_chunks(transaction, grid_id, event_id, lasted_s, lasted_s)
+        points = chunk.decode()
+    except DamagedError:  # left as it is, for `verify` to report
+        return None
     kept = select_points(points, slice(int(points.t_s.searchsorted(lasted_s)) + 1))
     stored = schedule_chunks.c
     tail = (stored.grid_id == grid_id, stored.event_id == event_id, stored.start_s >= chunk.start_s)

@@ -53,6 +53,7 @@ class EventFields(TypedDict, total=False):
     cross_base_points: bool | None
     ramp_s: float | None
     dry_run: bool | None
+    after_event: int | None
     note: str | None
     communication: Communication | Mapping[str, Any] | None
     trip: Collection[str] | None

@@ -8,6 +8,7 @@ from pydantic import (
     StrictBool,
     StrictInt,
     Tag,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -116,6 +117,9 @@ class EventRequest(Input):
         None, description="Base points, mismatch and interchange arrive linearly over this time."
     )
     dry_run: StrictBool = Field(False, description="Answer with the plan and store nothing.")
+    after_event: Annotated[StrictInt, Field(ge=0, lt=2**63)] | None = Field(
+        None, description="Apply this only if that is still the latest event (0: none yet)."
+    )
     note: str | None = Field(None, max_length=limits.MAX_NOTE_CHARS, description="Free text.")
     communication: Communication | None = Field(None, description="Lasts. At first an expander.")
     trip: list[str] | None = Field(None, description="Units lost at this instant.")
@@ -130,6 +134,16 @@ class EventRequest(Input):
     )
     line_limits: LineLimits | None = Field(None, description="Lasts. At first `report`.")
     control: ControlChange | None = Field(None, description="The closed loop. Its entries last.")
+
+    @field_validator("total_mis_mw")
+    @classmethod
+    def _one_mismatch(cls, total_mw: float | None, fields: ValidationInfo) -> float | None:
+        if total_mw is not None and fields.data.get("p_mis_mw") is not None:
+            raise ValueError(
+                "p_mis_mw and total_mis_mw were both given. Send p_mis_mw to add to the total, "
+                "or total_mis_mw to replace it"
+            )
+        return total_mw
 
 
 class Options(Output):

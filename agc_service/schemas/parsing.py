@@ -59,29 +59,14 @@ def _items(error: ValidationError) -> list[dict[str, Any]]:
 
 
 def parse_event(data: object) -> EventRequest:
-    """Validate an event's body, including the rules that span its fields."""
+    """Validate an event's body, which must be an object that says something."""
     if not isinstance(data, Mapping):
         raise InvalidInputError(
             f'An event is an object such as {{"p_mis_mw": 250}}, not {_short.repr(data)}.'
         )
-    faults = []
     if all(value is None for value in data.values()) and set(data) <= {*EventRequest.model_fields}:
-        faults.append(Fault('The event is empty. Say what changed, as in {"p_mis_mw": 250}.'))
-    if data.get("p_mis_mw") is not None and data.get("total_mis_mw") is not None:
-        faults.append(
-            Fault(
-                "p_mis_mw and total_mis_mw were both given. Send p_mis_mw to add to the total, "
-                "or total_mis_mw to replace it.",
-                pointer("total_mis_mw"),
-            )
-        )
-    try:
-        request = parse(EventRequest, data)
-    except InvalidInputError as error:
-        raise InvalidInputError(*error.faults, *faults) from None
-    if faults:
-        raise InvalidInputError(*faults)
-    return request
+        raise InvalidInputError('The event is empty. Say what changed, as in {"p_mis_mw": 250}.')
+    return parse(EventRequest, data)
 
 
 def _fault(model: type[BaseModel], error: Mapping[str, Any]) -> Fault:

@@ -9,6 +9,7 @@ from agc_service.database.events import LATEST_US, EventRow
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline, interpolate
+from agc_service.errors import DamagedError
 from agc_service.schemas import is_grid_name
 from agc_service.service.store import Store, fleet_bytes, no_such_grid
 from agc_service.service.times import now_us, to_us
@@ -91,9 +92,18 @@ def on_schedule(store: Store, transaction: Transaction, event: EventRow, at_us: 
     cached: _CachedSchedule | None = store.get(event)
     if cached is None or not cached.covers(at_us):
         state, elapsed_s = state_after(store, transaction, event), event.elapsed_s(at_us)
-        (chunk,) = schedules.read_chunks(transaction, event.grid_id, event.id, elapsed_s, elapsed_s)
-        final_p_mw = events.read_final_p_mw(transaction, event)
-        cached = _CachedSchedule(event, state, final_p_mw, chunk.decode())
+        try:
+            (chunk,) = schedules.read_chunks(
+                transaction, event.grid_id, event.id, elapsed_s, elapsed_s
+            )
+            final_p_mw = events.read_final_p_mw(transaction, event)
+            cached = _CachedSchedule(event, state, final_p_mw, chunk.decode())
+        except DamagedError as error:
+            raise DamagedError(
+                f"The setpoints of {event.grid!r} under event {event.id} are lost. {error} To go "
+                "on from now, post an event with measured_p_mw for every unit that is not off, and "
+                "the energy_mwh of every store under units."
+            ) from error
         # It keeps its fleet alive, so it is charged for that too.
         store.put(event, cached, cached.chunk.p_mw.nbytes + fleet_bytes(state.fleet))
     return cached.at(at_us)
@@ -135,6 +145,11 @@ def instant_us(transaction: Transaction, name: str, at: datetime | None) -> int:
 def next_start_us(last: LastChange) -> int:
     """The earliest instant at which something new can take effect, if it gives no time itself."""
     return max(_now_us(last, now_us()), last.at_us)
+
+
+def time_until_in_force_s(event: EventRow) -> float:
+    """More than 0 for an event that was stored ahead of its time, so that no setpoint jumps."""
+    return max(event.at_us - _now_us(LastChange(event), now_us()), 0) / 1e6
 
 
 def _now_us(last: LastChange, clock_us: int) -> int:

@@ -8,9 +8,9 @@ import pytest
 from agc_service.dispatching import planner
 from agc_service.errors import BrokenPromiseError
 from agc_service.schemas import Event
-from agc_service.service import history, in_force
+from agc_service.service import history
 from agc_service.service.events import recording
-from agc_service.service.times import now_us
+from tests.api.slow_solves import WallClock
 from tests.calling import (
     Grid,
     application,
@@ -19,6 +19,7 @@ from tests.calling import (
     at,
     ok,
     refused,
+    seconds_between,
     table,
 )
 
@@ -88,7 +89,7 @@ def test_on_a_wall_clock_an_event_starts_exactly_where_the_units_are(api):
 
     second = grid.post(p_mis_mw=-100)
 
-    assert second["at"] == second["received_at"]
+    assert seconds_between(second["received_at"], second["at"]) >= 0
     assert_seam(first, second)
     assert table(second["schedule"])[0].sum() > 2000
     assert ok(grid.send(p_mis_mw=1, dry_run=True, at="2000-01-01T00:00:00Z"))["total_mis_mw"] == 1
@@ -97,10 +98,10 @@ def test_on_a_wall_clock_an_event_starts_exactly_where_the_units_are(api):
 def test_a_host_whose_clock_is_behind_neither_misses_nor_precedes_an_event(api, monkeypatch):
     grid = Grid(api).put(clock="wall")
     first = grid.post(p_mis_mw=100)
-    for module in (in_force, recording):
-        monkeypatch.setattr(module, "now_us", lambda: now_us() - 3_600_000_000)
+    WallClock(monkeypatch).tick(-3600)
     assert grid.get("setpoints")["event"] == 1
     assert grid.post(p_mis_mw=1)["at"] == first["at"]
+    assert grid.get("setpoints")["event"] == 2
 
 
 def test_events_posted_at_once_through_two_workers_are_all_applied(database, api):
@@ -115,10 +116,10 @@ def test_an_event_overtaken_during_its_solve_is_planned_again(database, grid, mo
     def overtaken(*arguments):
         monkeypatch.undo()
         Grid(other_worker).post(at=at(0), p_mis_mw=40)
-        return planner.plan_event(*arguments)
+        return planner.Planning(*arguments)
 
     with application(database) as other_worker:
-        monkeypatch.setattr(recording, "plan_event", overtaken)
+        monkeypatch.setattr(recording, "Planning", overtaken)
         event = grid.post(at=at(30), p_mis_mw=2)
     assert (event["id"], event["total_mis_mw"]) == (2, 42)
     assert_whole_history(grid, 2)
@@ -129,7 +130,7 @@ def test_a_failed_solve_is_neither_stored_nor_served(grid, monkeypatch, failure)
     def fail(*_):
         raise failure
 
-    monkeypatch.setattr(recording, "plan_event", fail)
+    monkeypatch.setattr(recording, "Planning", fail)
     response = grid.send(at=at(0), p_mis_mw=1)
     refused(response, 500)
     assert "a secret" not in response.text

@@ -27,15 +27,15 @@ def wait_until_ready(api):
 @contextmanager
 def slow_solves(monkeypatch):
     """Until the block ends, the solve of any event noted as "slow" does not finish."""
-    begun, release, plan_event = threading.Event(), threading.Event(), recording.plan_event
+    begun, release, planning = threading.Event(), threading.Event(), recording.Planning
 
     def plan(state, p_mw, request, network):
         if request.note == "slow":
             begun.set()
             assert release.wait(PATIENCE_S)
-        return plan_event(state, p_mw, request, network)
+        return planning(state, p_mw, request, network)
 
-    monkeypatch.setattr(recording, "plan_event", plan)
+    monkeypatch.setattr(recording, "Planning", plan)
     try:
         yield begun
     finally:

@@ -1,9 +1,7 @@
 """Post events, and look them up."""
 
-import time
 from typing import Annotated
 
-import orjson
 from fastapi import Header, Query
 from starlette.datastructures import Headers
 from starlette.requests import Request
@@ -12,13 +10,12 @@ from starlette.responses import Response
 from agc_service.api.answers import (
     json_answer,
     page_answer,
-    streamed_answer,
     timeline_answer,
-    with_schedule,
 )
 from agc_service.api.bodies import decode_json, read_event_body
-from agc_service.api.headers import prefers_minimal, read_idempotency_key
+from agc_service.api.headers import read_idempotency_key
 from agc_service.api.permissions import admits
+from agc_service.api.posting import answer_event, submit_event
 from agc_service.api.queries import EventId, EventsQuery, FormatQuery, GridName
 from agc_service.api.routing import CSV, keyed_router, problems
 from agc_service.api.runtime import runtime_of
@@ -26,8 +23,7 @@ from agc_service.api.timelines import Table
 from agc_service.errors import Fault, InvalidInputError
 from agc_service.schemas import Event, EventRequest, Page, Schedule, parse_event
 from agc_service.service import history
-from agc_service.service.events.model import RecordedEvent, Submission
-from agc_service.service.events.recording import record_event
+from agc_service.service.events.model import Submission
 from agc_service.service.selection import positions_of
 
 router = keyed_router("Events")
@@ -71,28 +67,14 @@ async def post_event(
 ) -> Response:
     """Change the grid, and get the schedule that its units are to follow from now on."""
     runtime = runtime_of(request)
-    solvers = runtime.solvers
     body = await read_event_body(request)
-    is_minimal = prefers_minimal(request.headers.getlist("prefer"))
-
-    def answer(event: EventRequest, key: str | None) -> Response:
-        began_s = time.perf_counter()
-        submission = Submission(grid, event, request.user.name, key)
-        recorded = record_event(runtime.store, submission)
-        if not recorded.is_repeat:
-            method = orjson.loads(recorded.document)["options"]["method"]
-            runtime.metrics.count_solve(method, time.perf_counter() - began_s)
-        return _event_answer(grid, recorded, is_minimal=is_minimal)
-
     if len(body) <= _QUICK_TO_PARSE_BYTES:
         event, key = _parse(body, request.headers)
     else:
-        with solvers.place(grid):
-            event, key = await solvers.run(_parse, body, request.headers)
-    if event.dry_run:
-        return await runtime.study(request, grid, answer, event, key)
-    with solvers.place(grid):
-        return await solvers.run_in_turn(grid, answer, event, key)
+        with runtime.solvers.place(grid):
+            event, key = await runtime.solvers.run(_parse, body, request.headers)
+    recorded = await submit_event(request, Submission(grid, event, request.user.name, key))
+    return await answer_event(request, grid, recorded)
 
 
 @router.get("/v1/grids/{grid}/events", response_model=Page[Event], responses=problems(404))
@@ -150,16 +132,3 @@ def _parse(body: bytes, headers: Headers) -> tuple[EventRequest, str | None]:
     if faults:
         raise InvalidInputError(*faults)
     return event, key
-
-
-def _event_answer(grid: str, recorded: RecordedEvent, *, is_minimal: bool) -> Response:
-    headers = {"Preference-Applied": "return=minimal"} if is_minimal else {}
-    if recorded.id is not None:
-        headers["Location"] = f"/v1/grids/{grid}/events/{recorded.id}"
-    if recorded.is_repeat:
-        headers["Idempotent-Replayed"] = "true"
-    status = 200 if recorded.id is None else 201
-    if is_minimal or recorded.timeline is None:
-        return json_answer(recorded.document, status, headers)
-    pieces = with_schedule(recorded.document, recorded.unit_ids, recorded.timeline)
-    return streamed_answer(pieces, status, headers)

@@ -13,7 +13,8 @@ from agc_service.dispatching.model.timeline import Timeline
 from agc_service.dispatching.planner import Plan
 from agc_service.schemas import EventRequest
 from agc_service.service.events.documents import describe_event, ends_at_us
-from agc_service.service.in_force import InForce
+from agc_service.service.events.prepared import Prepared, Step
+from agc_service.service.in_force import InForce, time_until_in_force_s
 from agc_service.service.store import Store
 
 
@@ -24,6 +25,9 @@ class Submission(NamedTuple):
     request: EventRequest
     actor: str | None = None
     idempotency_key: str | None = None
+    step: Step | None = None
+    due_us: int | None = None  # a queued event's time, which replaces `request.at`
+    passed: int = 0  # the queued events that this request made due, which `after_event` overlooks
 
     @property
     def idempotency(self) -> Idempotency | None:
@@ -42,6 +46,7 @@ class RecordedEvent(NamedTuple):
     unit_ids: list[str]
     timeline: Timeline | None  # None for a repeat whose schedule has been pruned
     is_repeat: bool = False
+    wait_s: float = 0.0  # until it comes into force; it is not acknowledged before
 
 
 class PlannedEvent(NamedTuple):
@@ -49,13 +54,22 @@ class PlannedEvent(NamedTuple):
 
     submission: Submission
     start: InForce
+    prepared: Prepared
     row: EventRow
     plan: Plan
 
     @classmethod
     def following(
-        cls, start: InForce, submission: Submission, plan: Plan, received_at_us: int
+        cls,
+        start: InForce,
+        submission: Submission,
+        prepared: Prepared,
+        plan: Plan,
+        received_at_us: int,
     ) -> "PlannedEvent":
+        if start.event.clock == "wall" and submission.request.at is None:
+            # In order even if this host's clock is behind another's.
+            received_at_us = max(min(received_at_us, start.at_us), start.event.received_at_us)
         row = start.event._replace(
             id=start.event.id + 1,
             at_us=start.at_us,
@@ -65,7 +79,7 @@ class PlannedEvent(NamedTuple):
             revision=0,
             solving_until_us=None,
         )
-        return cls(submission, start, row, plan)
+        return cls(submission, start, prepared, row, plan)
 
     def document(self) -> bytes:
         request = self.submission.request
@@ -78,13 +92,15 @@ class PlannedEvent(NamedTuple):
             event_id=None if request.dry_run else self.row.id,
             actor=self.submission.actor,
         )
-        return orjson.dumps(event.model_dump(mode="json"))
+        event.warnings = [*event.warnings, *self.prepared.warnings]
+        return orjson.dumps(event.model_dump(mode="json") | dict(self.prepared.fields))
 
     def answer(self) -> RecordedEvent:
-        event_id = None if self.submission.request.dry_run else self.row.id
-        return RecordedEvent(
-            event_id, self.document(), self.plan.state.fleet.ids, self.plan.timeline
-        )
+        ids, timeline = self.plan.state.fleet.ids, self.plan.timeline
+        if self.submission.request.dry_run:
+            return RecordedEvent(None, self.document(), ids, timeline)
+        wait_s = time_until_in_force_s(self.row)
+        return RecordedEvent(self.row.id, self.document(), ids, timeline, wait_s=wait_s)
 
     def insert(
         self, store: Store, transaction: Transaction, chunks: list[Chunk] | None = None
@@ -107,4 +123,6 @@ class PlannedEvent(NamedTuple):
         events.insert_event(transaction, row, plan.state, final_p_mw, self.document(), idempotency)
         chunks = chunks or schedules.encode_schedule(plan.timeline)
         schedules.insert_chunks(transaction, row.grid_id, row.id, chunks)
+        for write in self.prepared.writes:
+            write(transaction, row)
         return self._replace(row=row)

@@ -1,0 +1,36 @@
+"""What is left to do for an event that could not be answered at once."""
+
+import time
+from typing import Protocol
+
+from agc_service.dispatching.planner import Planning
+from agc_service.dispatching.solving import WORK_PER_S
+from agc_service.service.events.model import RecordedEvent
+
+SLICE_S = 0.02  # for which a solve keeps a thread, or a live event from coming into force
+_WORK_BETWEEN_LOOKS = 0.002 * WORK_PER_S  # at the time
+
+
+class Pending(Protocol):
+    @property
+    def is_stored(self) -> bool:
+        """Until it is, the grid's later events must wait."""
+
+    @property
+    def wait_s(self) -> float:
+        """How long to wait before the next `advance`."""
+
+    def advance(self) -> "Progress":
+        """Do one short slice of the work."""
+
+
+Progress = RecordedEvent | Pending
+
+
+def solve_a_slice(planning: Planning) -> bool:
+    """True when the solve is done. Where the slices fall does not change its numbers."""
+    until_s = time.perf_counter() + SLICE_S
+    while not planning.advance(_WORK_BETWEEN_LOOKS):
+        if time.perf_counter() >= until_s:
+            return False
+    return True

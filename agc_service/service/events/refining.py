@@ -1,0 +1,185 @@
+"""Finishes a slow solve on a wall clock, while its event is already in force.
+
+The event was stored with a whole, valid schedule: the steps solved by then, and a quick cover.
+Each revision replaces only points that are still in the future, so what was polled stays true.
+"""
+
+import logging
+import time
+
+import orjson
+
+from agc_service.database import events, schedules
+from agc_service.database.engine import Transaction
+from agc_service.database.events import EventRow
+from agc_service.dispatching.planner import Plan, Planning
+from agc_service.schemas import Notice
+from agc_service.service.events.admission import stored_answer
+from agc_service.service.events.continuity import TooLateError, check_in_time
+from agc_service.service.events.documents import ends_at_us
+from agc_service.service.events.model import PlannedEvent, RecordedEvent
+from agc_service.service.events.pending import SLICE_S, Progress, solve_a_slice
+from agc_service.service.in_force import LastChange, last_change
+from agc_service.service.store import Store, grid_named, no_such_grid
+from agc_service.service.times import now_us
+
+# A solver that has not reported for this long counts as dead, and a repeat may close its event.
+LEASE_US = 10_000_000
+_MARGIN_S = 0.25  # a revision is on disk at least this long before the first point that it changes
+_HEAD_START_S = 1.0  # given to a solve that the clock has overtaken; it doubles each time
+
+_SUPERSEDED = Notice(
+    code="superseded",
+    detail="A later event or cycle took over before this schedule was solved to its end. It is "
+    "kept as it was then.",
+)
+_INTERRUPTED = Notice(
+    code="solve_interrupted",
+    detail="The solve stopped early, and the service's log may say why. The schedule is valid and "
+    "covers what it can. Post another event to go on from here.",
+)
+
+log = logging.getLogger(__name__)
+
+
+class Refinement:
+    """The rest of a stored event's solve."""
+
+    is_stored = True
+    wait_s = 0.0
+
+    def __init__(
+        self, store: Store, event: PlannedEvent, planning: Planning, cost_s: float
+    ) -> None:
+        self._store, self._event, self._planning = store, event, planning
+        self._agreed_s = planning.solved_s  # up to here, the solve follows the stored schedule
+        self._cost_s = cost_s  # how long the last revision took
+        self._head_start_s = _HEAD_START_S
+
+    def advance(self) -> Progress:
+        with self._store.database.reading() as transaction:
+            is_wanted = self._is_wanted(transaction)
+        if not is_wanted:
+            return self._close(_SUPERSEDED)
+        began_s = time.perf_counter()
+        try:
+            if self._time_left_s() <= 0:
+                self._fall_back()
+            is_done = solve_a_slice(self._planning)
+            slice_s, began_s = max(time.perf_counter() - began_s, SLICE_S), time.perf_counter()
+            if self._time_left_s() <= 0 or not (is_done or self._is_due(slice_s)):
+                plan = None
+            else:
+                plan = self._planning.plan()
+        except Exception:  # the event is in force, so its caller must not be told that it failed
+            log.exception("The solve of event %d failed.", self._event.row.id)
+            return self._close(_INTERRUPTED)
+        if plan is None:
+            self._renew_lease()
+            return self
+        try:
+            return self._revise(plan, is_done=is_done)
+        except TooLateError:
+            self._fall_back()
+            return self
+        finally:
+            self._cost_s = time.perf_counter() - began_s
+
+    def _time_left_s(self) -> float:
+        """Until it is too late to store what has been solved."""
+        return self._agreed_s - _MARGIN_S - self._event.row.elapsed_s(now_us())
+
+    def _is_due(self, slice_s: float) -> bool:
+        """A revision costs as much as the schedule is long, so it waits until it is needed."""
+        is_urgent = self._time_left_s() < _HEAD_START_S + 4 * (self._cost_s + slice_s)
+        return is_urgent and self._planning.solved_s > self._agreed_s
+
+    def _fall_back(self) -> None:
+        at_s = self._event.row.elapsed_s(now_us()) + _MARGIN_S + self._cost_s + self._head_start_s
+        self._head_start_s *= 2
+        self._planning.fall_back(self._event.plan, at_s)
+        # The solve may have nothing left before its horizon, and then never differs again.
+        self._agreed_s = max(self._planning.solved_s, at_s)
+
+    def _revise(self, plan: Plan, *, is_done: bool) -> Progress:
+        store, old = self._store, self._event.row
+        row = old._replace(
+            ends_at_us=ends_at_us(plan, old.at_us),
+            revision=old.revision + 1,
+            solving_until_us=None if is_done else now_us() + LEASE_US,
+        )
+        event = self._event._replace(row=row, plan=plan)
+        chunks, document = (
+            schedules.encode_schedule(plan.timeline, self._agreed_s),
+            event.document(),
+        )
+        with store.database.writing() as transaction:
+            grid_named(transaction, row.grid, lock=True)
+            if is_wanted := self._is_wanted(transaction):
+                events.revise_event(transaction, row, plan.state, plan.timeline.p_mw[-1], document)
+                schedules.replace_tail(transaction, row.grid_id, row.id, chunks)
+                check_in_time(store, row.at_us + round((self._agreed_s - _MARGIN_S) * 1e6))
+        if not is_wanted:
+            return self._close(_SUPERSEDED)
+        self._event, self._agreed_s = event, self._planning.solved_s
+        return event.answer() if is_done else self
+
+    def _renew_lease(self) -> None:
+        row = self._event.row
+        if (row.solving_until_us or 0) - now_us() < LEASE_US / 2:
+            row = row._replace(solving_until_us=now_us() + LEASE_US)
+            with self._store.database.writing() as transaction:
+                grid_named(transaction, row.grid, lock=True)
+                if self._is_wanted(transaction):
+                    events.set_solving_until(transaction, row)
+                    self._event = self._event._replace(row=row)
+
+    def _is_wanted(self, transaction: Transaction) -> bool:
+        last = last_change(transaction, self._event.row.grid)
+        return last.event == self._event.row and not last.is_after(self._event.row)
+
+    def _close(self, why: Notice) -> RecordedEvent:
+        return _close(self._store, self._event.row, why)
+
+
+class AwaitedRepeat:
+    """A repeated request whose event is still being solved, perhaps by another worker."""
+
+    is_stored = True
+    wait_s = 0.1
+
+    def __init__(self, store: Store, row: EventRow) -> None:
+        self._store, self._row = store, row
+
+    def advance(self) -> Progress:
+        with self._store.database.reading() as transaction:
+            last = _last_change(transaction, self._row)
+            row = events.read_row(transaction, self._row.grid_id, self._row.id)
+            if row.solving_until_us is None:
+                return stored_answer(self._store, transaction, row)._replace(is_repeat=True)
+        if not last.is_after(row) and now_us() < row.solving_until_us:
+            return self
+        why = _SUPERSEDED if last.is_after(row) else _INTERRUPTED
+        return _close(self._store, row, why)._replace(is_repeat=True)
+
+
+def _close(store: Store, event: EventRow, why: Notice) -> RecordedEvent:
+    """Make an event final as it is stored, unless it is final already."""
+    with store.database.writing() as transaction:
+        grid_named(transaction, event.grid, lock=True)
+        _last_change(transaction, event)
+        row = events.read_row(transaction, event.grid_id, event.id)
+        if row.solving_until_us is not None:
+            document = orjson.loads(events.read_document(transaction, row))
+            document["warnings"].append(why.model_dump())
+            events.close_event(transaction, row, orjson.dumps(document))
+    with store.database.reading() as transaction:
+        return stored_answer(store, transaction, row)
+
+
+def _last_change(transaction: Transaction, event: EventRow) -> LastChange:
+    """Raises if the event's grid has been deleted, even if its name is in use again."""
+    last = last_change(transaction, event.grid)
+    if last.event.grid_id != event.grid_id:
+        raise no_such_grid(transaction, event.grid)
+    return last

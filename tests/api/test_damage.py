@@ -1,0 +1,52 @@
+import pytest
+from sqlalchemy import delete, update
+
+from agc_service.database import pruning
+from agc_service.database.tables import events, schedule_chunks
+from agc_service.service.opening import open_database
+from tests.calling import Grid, application, at, refused, table
+
+DAMAGE = {
+    "garbled": update(schedule_chunks).filter_by(event_id=2).values(points=b"\x01garbage" * 9),
+    "emptied": update(schedule_chunks).filter_by(event_id=2).values(points=b""),
+    "missing": delete(schedule_chunks).filter_by(event_id=2),
+    "its end": update(events).filter_by(id=2).values(final_p_mw=b"\x07"),
+}
+
+
+@pytest.mark.parametrize(
+    ("damage", "clock"), [*((name, "manual") for name in DAMAGE), ("garbled", "wall")]
+)
+def test_a_damaged_schedule_is_contained_and_measurements_start_the_grid_again(
+    database, api, damage, clock
+):
+    def when(seconds):
+        return {"at": at(seconds)} if clock == "manual" else {}
+
+    grid = Grid(api).put(clock=clock)
+    Grid(api, "sound").put()
+    first = grid.post(p_mis_mw=50, **when(0))
+    grid.post(trip=["gen:0"], **when(60))
+    with open_database(database) as opened, opened.writing() as transaction:
+        transaction.execute(DAMAGE[damage])
+    measured = {unit["name"]: 210.0 for unit in grid.units[1:]}
+
+    with application(database) as restarted:
+        grid = Grid(restarted)
+        assert "measured_p_mw" in refused(grid.ask("setpoints"), 500)[""]
+        assert (
+            "measured_p_mw" in refused(grid.send(measured_p_mw={"gen:1": 9}, **when(90)), 500)[""]
+        )
+        metrics = restarted.get("/metrics").text
+        assert 'agc_grid_damaged{grid="g"} 1.0' in metrics
+        assert 'agc_grid_damaged{grid="sound"} 0.0' in metrics
+        assert 'agc_total_mis_mw{grid="sound"}' in metrics
+
+        event = grid.post(measured_p_mw=measured, **when(90))
+
+        assert table(event["schedule"])[0].tolist() == [0] + [210] * 9
+        assert (event["total_mis_mw"], event["status"]) == (250, "covered")
+        assert grid.get("setpoints")["event"] == 3
+        assert grid.with_schedule(grid.events()[0]) == first
+    with open_database(database) as opened:
+        assert pruning.prune(opened, 2**61).schedules >= 1
