@@ -43,8 +43,14 @@ def complete(n: int) -> Matrix:
 def expander(n: int, *, seed: Seed = 0) -> Matrix:
     """Three rings, two of them shuffled: well connected at any n, with at most six links each."""
     require_count("n", n, 1)
-    rng = np.random.default_rng(seed)
-    return _rings(np.array([np.arange(n), rng.permutation(n), rng.permutation(n)]))
+    return _rings(expander_rings(np.arange(n), np.random.default_rng(seed)))
+
+
+def expander_rings(
+    agents: NDArray[np.int64], rng: np.random.Generator | np.random.RandomState
+) -> NDArray[np.int64]:
+    """The order of the agents around each of an expander's rings, a row for each."""
+    return np.array([agents, rng.permutation(agents), rng.permutation(agents)])
 
 
 def erdos_renyi(n: int, p: float, *, seed: Seed = 0) -> Matrix:

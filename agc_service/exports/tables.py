@@ -55,7 +55,7 @@ def csv_header(headings: Iterable[str]) -> bytes:
 
 
 def csv_numbers(rows: ArrayLike) -> bytes:
-    # A JSON matrix is CSV but for its brackets, and orjson prints numbers far faster than csv.
+    # orjson prints numbers far faster than csv, and a JSON matrix without its brackets is CSV.
     matrix = orjson.dumps(np.ascontiguousarray(rows, float), option=orjson.OPT_SERIALIZE_NUMPY)
     return matrix[2:-1].replace(b"],[", b"\n").replace(b"]", b"\n")
 
@@ -102,5 +102,5 @@ def _csv(rows: Iterable[Iterable[object]]) -> bytes:
 
 
 def _as_text(cell: str) -> str:
-    """One line that no spreadsheet takes for a formula."""
+    """The text on one line, escaped so that no spreadsheet runs it as a formula."""
     return _FORMULA_START.sub(r"\1'", _CONTROL.sub(" ", cell))

@@ -27,14 +27,14 @@ RANGES = {
 }
 
 
-class Problem(NamedTuple):
+class SwitchingProblem(NamedTuple):
     cost: costs.Cost
     weights: Floats
     x0: Floats
     graphs: list[Matrix]
 
 
-def draw_problem(seed: int) -> Problem:
+def draw_problem(seed: int) -> SwitchingProblem:
     rng = np.random.default_rng(seed)
     a, b, c, d, e, alpha, phi, start = (
         rng.uniform(low, high, (AGENTS, DIMENSION)) for low, high in RANGES.values()
@@ -47,7 +47,7 @@ def draw_problem(seed: int) -> Problem:
     while True:
         drawn = [graphs.erdos_renyi(AGENTS, LINK_PROBABILITY, seed=rng) for _ in range(GRAPHS)]
         if graphs.is_uniformly_connected(drawn) and all(len(graphs.parts(w)) > 1 for w in drawn):
-            return Problem(cost, weights, x0, drawn)
+            return SwitchingProblem(cost, weights, x0, drawn)
 
 
 def run_study(seed: int, t_end_s: float, progress: Progress) -> Results:
@@ -74,7 +74,7 @@ def run_study(seed: int, t_end_s: float, progress: Progress) -> Results:
 
 
 def _run(
-    name: str, problem: Problem, best: Floats, t_end_s: float, progress: Progress
+    name: str, problem: SwitchingProblem, best: Floats, t_end_s: float, progress: Progress
 ) -> tuple[dict[str, Cell], dict[str, Floats]]:
     cost, weights, report = problem.cost, problem.weights, progress(name)
     run = allocate(

@@ -120,8 +120,10 @@ def _fastest_cover(case: Case, left: Left) -> Iterator[str]:
     (lowest_mw, highest_mw), after_mw = case.window_mw(), case.p_mw[1:]
     is_empty = may_be_short(case, left.to_give_mwh, highest_mw, case.down_mw_per_s)
     is_full = may_be_short(case, left.to_take_mwh, -lowest_mw, case.up_mw_per_s)
-    lowest_mw = np.where(is_full, after_mw, lowest_mw).sum(axis=1)
-    highest_mw = np.where(is_empty, after_mw, highest_mw).sum(axis=1)
+    # A store that hands over leaves its band, so it may be beyond either end of its window.
+    store_mw = np.where(case.is_store, after_mw, np.nan)
+    lowest_mw = np.where(is_full, after_mw, np.fmin(lowest_mw, store_mw)).sum(axis=1)
+    highest_mw = np.where(is_empty, after_mw, np.fmax(highest_mw, store_mw)).sum(axis=1)
     least_mw = np.abs(case.target_mw[1:] - np.clip(case.target_mw[1:], lowest_mw, highest_mw))
     needless_mw = np.abs(case.uncovered_mw[1:]) - least_mw
     yield from case.worst("Fastest cover", needless_mw, "leaves {} more uncovered than it must")

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from agc_service.allocation.graphs import expander_rings
 from agc_service.config.limits import MAX_LINKS
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.fleet import Fleet
@@ -76,8 +77,8 @@ def _ring(units: Ints) -> Ints:
 
 def _expander(units: Ints) -> Ints:
     # RandomState's stream is frozen, so every version of numpy gives the same graph.
-    shuffle = np.random.RandomState(0).permutation
-    return np.concatenate([_ring(units), _ring(shuffle(units)), _ring(shuffle(units))])
+    rings = expander_rings(units, np.random.RandomState(0))
+    return np.concatenate([_ring(order) for order in rings])
 
 
 def _complete(units: Ints) -> Ints:

@@ -53,8 +53,9 @@ def _upward_s(
     taking_s = ramping_s(others_mw, ramp, target_mw - float(from_mw.sum()))
     if taking_s < np.inf:
         return taking_s
-    # The stores need each other, so every unit must have the time to reach its limit.
-    return float(np.max(room_mw[ramp > 0] / ramp[ramp > 0], initial=0.0))
+    # Every unit must then have the time to reach its limit. It counts twice, because a store that
+    # cannot be replaced may stay near its full power until then.
+    return 2 * float(np.max(room_mw[ramp > 0] / ramp[ramp > 0], initial=0.0))
 
 
 def safe_mw(stores: Stores, left_mws: Floats, notice_s: Floats) -> Floats:
