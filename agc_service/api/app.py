@@ -15,13 +15,20 @@ from agc_service.api.observing import Observer
 from agc_service.api.peers import Peers
 from agc_service.api.polls import PollShortcut
 from agc_service.api.problems import install_handlers
-from agc_service.api.routes import events, grids, readings, system
+from agc_service.api.routes import events, grids, readings, reserves, system
 from agc_service.api.runtime import Runtime
 from agc_service.config.settings import Settings
 from agc_service.schemas import EventRequest, Problem
 from agc_service.version import __version__
 
-_ROUTERS = (readings.router, events.router, grids.router, system.router, system.open_router)
+_ROUTERS = (
+    readings.router,
+    events.router,
+    grids.router,
+    reserves.router,
+    system.router,
+    system.open_router,
+)
 _OPEN_PATHS = ("/docs", "/openapi.json", *system.OPEN_PATHS)
 _DESCRIPTION = """\
 Ramp-safe automatic generation control dispatch. Add a grid, post a mismatch, poll the setpoints.

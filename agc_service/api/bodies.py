@@ -27,6 +27,27 @@ async def read_event_body(request: Request) -> bytes:
     return b"".join([piece async for piece in stream])
 
 
+async def read_body_or_file(request: Request) -> bytes:
+    """The body, or the one file in it if it is a form."""
+    if not _is_form(request):
+        return await read_event_body(request)
+    stream = _limited(request, limits.MAX_EVENT_BYTES, "Split it into several.")
+    form = await _read_form(request, stream)
+    try:
+        match form.multi_items():
+            case [(_, UploadFile() as file)]:
+                return await file.read()
+        raise InvalidInputError(
+            "The form must hold one file, as in curl -F sheet=@FILE. Options go in the query."
+        )
+    finally:
+        await form.close()
+
+
+def _is_form(request: Request) -> bool:
+    return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
+
+
 def decode_json(body: bytes) -> Any:
     """JSON in UTF-8, 16 or 32, whatever the Content-Type says: `curl -d` says it is a form."""
     try:
@@ -86,7 +107,7 @@ def _why_unreadable(error: Exception) -> str:
 async def read_upload(request: Request) -> AsyncIterator[Upload]:
     """The parts that were sent, by name. They wait on disk, so a queue of them needs no memory."""
     stream = _limited(request, limits.MAX_UPLOAD_BYTES, "Compress it with gzip.")
-    if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+    if _is_form(request):
         form = await _read_form(request, stream)
         try:
             yield _parts(form)

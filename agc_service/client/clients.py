@@ -10,7 +10,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeAlias, cast
 
 import httpx
 
-from agc_service.client import routes
+from agc_service.client import changes, routes
 from agc_service.client.session import Call, Reply, Result, Session
 from agc_service.errors import InvalidInputError
 from agc_service.version import __version__
@@ -127,6 +127,7 @@ class Client:
     trajectory_rows = _blocking(routes.trajectory_rows)
     network_json = _blocking(routes.network_json)
     flows = _blocking(routes.flows)
+    reserves = _blocking(changes.reserves)
     me = _blocking(routes.me)
     is_live = _blocking(routes.is_live)
     is_ready = _blocking(routes.is_ready)
@@ -206,6 +207,7 @@ class AsyncClient:
     trajectory_rows = _awaiting(routes.trajectory_rows)
     network_json = _awaiting(routes.network_json)
     flows = _awaiting(routes.flows)
+    reserves = _awaiting(changes.reserves)
     me = _awaiting(routes.me)
     is_live = _awaiting(routes.is_live)
     is_ready = _awaiting(routes.is_ready)

@@ -52,11 +52,10 @@ def put_grid(
     **options: Unpack[GridFields],
 ) -> Call[Grid]:
     """Store a pandapower net or a network file; or else a built-in `case`, or a `sample`."""
-    path = _path(grid)
+    path = grid_path(grid)
     if "units" in options:  # its name in the HTTP form
         raise InvalidInputError("units is unknown. Pass a unit sheet as sheet=.")
-    parts = {"network": _network_bytes(network), "units": sheet_bytes(sheet)}
-    files = {name: content for name, content in parts.items() if content is not None}
+    files = upload_parts(network, sheet)
     query = {"case": case, "sample": sample, "clock": clock, **options}
     return read(Grid, (yield from api.send("PUT", path, query, files=files)))
 
@@ -68,17 +67,17 @@ def list_grids(api: Session) -> Call[list[GridSummary]]:
 
 def get_grid(api: Session, grid: str, *, at: When | None = None) -> Call[Grid]:
     """A grid with its units as they stood at a time (default: now)."""
-    return api.get(Grid, _path(grid), at=at)
+    return api.get(Grid, grid_path(grid), at=at)
 
 
 def delete_grid(api: Session, grid: str, *, force: bool = False) -> Call[None]:
     """Delete a grid. One that has events needs `force`."""
-    yield from api.send("DELETE", _path(grid), {"force": force})
+    yield from api.send("DELETE", grid_path(grid), {"force": force})
 
 
 def units_csv(api: Session, grid: str, *, at: When | None = None) -> Call[str]:
     """The fleet as a unit sheet, to edit and send back with the network."""
-    return api.get_text(_path(grid, "units"), at=at, format="csv")
+    return api.get_text(grid_path(grid, "units"), at=at, format="csv")
 
 
 def list_samples(api: Session) -> Call[list[Sample]]:
@@ -98,14 +97,11 @@ def post_event(
 
     Each call makes its own idempotency key. Give one to make repeats of the call safe as well.
     """
-    key = str(uuid4()) if idempotency_key is None else idempotency_key
-    if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", key):
-        raise InvalidInputError(f"idempotency_key is {key!r}. Use printable ASCII, such as a UUID.")
-    headers = {"Content-Type": "application/json", "Idempotency-Key": key}
+    headers = {"Content-Type": "application/json"} | idempotency_header(idempotency_key)
     if not with_schedule:
         headers["Prefer"] = "return=minimal"
     body = json.dumps(plain(fields))
-    response = yield from api.send("POST", _path(grid, "events"), content=body, headers=headers)
+    response = yield from api.send("POST", grid_path(grid, "events"), content=body, headers=headers)
     return read(Event, response)
 
 
@@ -125,29 +121,29 @@ def list_events(
     `kind` and `unit` keep those that are of any of these kinds and name any of these units.
     """
     span = {"from": start, "to": end, "kind": kind, "unit": unit}
-    return api.get_all(Page[Event], _path(grid, "events"), limit, order=order, **span)
+    return api.get_all(Page[Event], grid_path(grid, "events"), limit, order=order, **span)
 
 
 def get_event(api: Session, grid: str, event_id: int) -> Call[Event]:
     """One event, without its schedule."""
-    return api.get(Event, _path(grid, "events", event_id))
+    return api.get(Event, grid_path(grid, "events", event_id))
 
 
 def schedule(api: Session, grid: str, event_id: int) -> Call[Schedule]:
     """An event's schedule, as it was first returned."""
-    return api.get(Schedule, _path(grid, "events", event_id, "schedule"))
+    return api.get(Schedule, grid_path(grid, "events", event_id, "schedule"))
 
 
 def schedule_csv(api: Session, grid: str, event_id: int) -> Call[str]:
     """An event's schedule, with a row per point and a column per unit."""
-    return api.get_text(_path(grid, "events", event_id, "schedule"), format="csv")
+    return api.get_text(grid_path(grid, "events", event_id, "schedule"), format="csv")
 
 
 def setpoints(
     api: Session, grid: str, *, at: When | None = None, unit: Units | None = None
 ) -> Call[Setpoints]:
     """The setpoints at one instant (default: now), past or future, of all units or of some."""
-    return api.get(Setpoints, _path(grid, "setpoints"), at=at, unit=unit)
+    return api.get(Setpoints, grid_path(grid, "setpoints"), at=at, unit=unit)
 
 
 def trajectory(
@@ -161,7 +157,7 @@ def trajectory(
 ) -> Call[Trajectory]:
     """What was in force over a span, across events. Default: the schedule in force now."""
     span = {"from": start, "to": end, "unit": unit}
-    return api.get(Trajectory, _path(grid, "trajectory"), step_s=step_s, **span)
+    return api.get(Trajectory, grid_path(grid, "trajectory"), step_s=step_s, **span)
 
 
 def trajectory_csv(
@@ -175,7 +171,7 @@ def trajectory_csv(
 ) -> Call[str]:
     """`trajectory`, with a row per point and a column per unit."""
     span = {"from": start, "to": end, "unit": unit}
-    return api.get_text(_path(grid, "trajectory"), step_s=step_s, format="csv", **span)
+    return api.get_text(grid_path(grid, "trajectory"), step_s=step_s, format="csv", **span)
 
 
 def trajectory_rows(
@@ -190,21 +186,21 @@ def trajectory_rows(
     """`trajectory`, with a flat dict for each point, which has its time in `at`."""
     span = {"from": start, "to": end, "unit": unit}
     rows = yield from api.get(
-        _Rows, _path(grid, "trajectory"), step_s=step_s, format="rows", **span
+        _Rows, grid_path(grid, "trajectory"), step_s=step_s, format="rows", **span
     )
     return rows.root
 
 
 def network_json(api: Session, grid: str, *, at: When | None = None) -> Call[str]:
     """The network with one instant's setpoints written in, for `pandapower.from_json_string`."""
-    return api.get_text(_path(grid, "network"), at=at)
+    return api.get_text(grid_path(grid, "network"), at=at)
 
 
 def flows(
     api: Session, grid: str, *, at: When | None = None, power_flow: PowerFlow | None = None
 ) -> Call[Flows]:
     """A power flow at one instant (default: now)."""
-    return api.get(Flows, _path(grid, "flows"), at=at, power_flow=power_flow)
+    return api.get(Flows, grid_path(grid, "flows"), at=at, power_flow=power_flow)
 
 
 def me(api: Session) -> Call[Caller]:
@@ -235,7 +231,7 @@ def _probe(api: Session, path: str) -> Call[bool]:
     return True
 
 
-def _path(grid: Any, *rest: str | int) -> str:
+def grid_path(grid: Any, *rest: str | int) -> str:
     # Checked here, because a name such as "a/events" or ".." would reach another route.
     if not (isinstance(grid, str) and is_grid_name(grid)):
         raise InvalidInputError(
@@ -243,6 +239,18 @@ def _path(grid: Any, *rest: str | int) -> str:
             "Use 1 to 64 letters, digits, dots, dashes and underscores."
         )
     return "/".join(["/v1/grids", grid, *map(str, rest)])
+
+
+def idempotency_header(given: str | None) -> dict[str, str]:
+    key = str(uuid4()) if given is None else given
+    if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", key):
+        raise InvalidInputError(f"idempotency_key is {key!r}. Use printable ASCII, such as a UUID.")
+    return {"Idempotency-Key": key}
+
+
+def upload_parts(network: Network | None, sheet: "Sheet | None") -> dict[str, bytes]:
+    parts = {"network": _network_bytes(network), "units": sheet_bytes(sheet)}
+    return {name: content for name, content in parts.items() if content is not None}
 
 
 def _network_bytes(network: Network | None) -> bytes | None:

@@ -1,18 +1,13 @@
-"""Rows of grids and of their files."""
+"""Rows of grids."""
 
-from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from sqlalchemy import bindparam, delete, select
 from sqlalchemy.dialects import postgresql, sqlite
 
-from agc_service.database import models
-from agc_service.database.encoding import compress
 from agc_service.database.engine import Transaction
 from agc_service.database.tables import grids
 from agc_service.schemas import Clock
-
-FileKind = Literal["upload", "sheet", "options", "findings", "net", "dc_model"]
 
 _BY_NAME = select(grids).where(grids.c.name == bindparam("name"))
 _LOCKED = _BY_NAME.with_for_update()
@@ -49,15 +44,3 @@ def insert_grid(transaction: Transaction, grid: GridRow) -> bool:
 
 def delete_grid(transaction: Transaction, grid_id: int) -> None:
     transaction.execute(delete(grids).where(grids.c.id == grid_id))
-
-
-def encode_files(files: Mapping[FileKind, bytes | None]) -> dict[FileKind, bytes]:
-    return {kind: compress(content) for kind, content in files.items() if content is not None}
-
-
-def insert_files(transaction: Transaction, grid_id: int, encoded: dict[FileKind, bytes]) -> None:
-    models.insert_files(transaction, grid_id, 0, {str(k): v for k, v in encoded.items()})
-
-
-def read_file(transaction: Transaction, grid_id: int, kind: FileKind) -> bytes | None:
-    return models.read_file(transaction, grid_id, 0, kind)

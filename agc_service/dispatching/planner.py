@@ -135,6 +135,17 @@ def event_faults(
     return faults
 
 
+def check_event(
+    state: GridState, p_mw: Floats, request: EventRequest, network: DcNetwork | None
+) -> Applied:
+    """The grid just after an event, without its schedule. It refuses what `Planning` does."""
+    faults: list[Fault] = []
+    applied, _, _ = _read_event(state, p_mw, request, network, faults)
+    if faults:
+        raise InvalidInputError(*faults)
+    return applied
+
+
 def _read_event(
     state: GridState,
     p_mw: Floats,

@@ -3,10 +3,11 @@
 from datetime import UTC, datetime
 from typing import Any, NamedTuple, Unpack
 
-from agc_service.dispatching.model.fleet import Fleet
-from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.changes.new_model import with_units_added
 from agc_service.dispatching.planner import Plan, plan_event
 from agc_service.errors import Fault, InvalidInputError, suggestion
+from agc_service.grids.fleet.starting import start_elements
+from agc_service.grids.flows.dc_model import build_dc_network
 from agc_service.grids.loading import LoadedGrid, read_grid, read_net
 from agc_service.library.arguments import (
     EventFields,
@@ -62,6 +63,9 @@ def load_grid(
         units=loaded.units,
         excluded=loaded.excluded,
         warnings=loaded.warnings,
+        area=loaded.area,
+        ties=list(loaded.ties),
+        base_interchange_mw=loaded.base_interchange_mw,
     )
 
 
@@ -69,8 +73,18 @@ def run_dispatch(network: Network, *, sheet: "Sheet | None", **fields: object) -
     given = plain(fields)
     options, request = _parse(given)
     loaded = _load(network, sheet, options)
-    fleet = Fleet(loaded.units)
-    plan = plan_event(GridState(fleet), fleet.base_p_mw, request, loaded.network)
+    state, network_model = loaded.first_state(), loaded.network
+    p_mw, warnings = state.fleet.base_p_mw, list(loaded.warnings)
+    if unknown := {k: v for k, v in (request.units or {}).items() if not state.fleet.has(k)}:
+        started, assumed = start_elements(
+            loaded.net, options, loaded.units, loaded.excluded, unknown
+        )
+        state, p_mw, _ = with_units_added(state, p_mw, started)
+        network_model = network_model and build_dc_network(
+            loaded.net, state.fleet.units, state.area
+        )
+        warnings += assumed
+    plan = plan_event(state, p_mw, request, network_model)
 
     received_at_us = now_us()
     event = describe_event(
@@ -80,9 +94,9 @@ def run_dispatch(network: Network, *, sheet: "Sheet | None", **fields: object) -
         at_us=to_us(request.at) if request.at else received_at_us,
         received_at_us=received_at_us,
     )
-    event.warnings = [*loaded.warnings, *event.warnings]
-    event.schedule = plan.timeline.to_schedule(fleet.ids)
-    return Dispatch(event, plan, loaded.units)
+    event.warnings = [*warnings, *event.warnings]
+    event.schedule = plan.timeline.to_schedule(state.fleet.ids)
+    return Dispatch(event, plan, list(state.fleet.units))
 
 
 def _parse(given: dict[str, Any]) -> tuple[GridOptions, EventRequest]:

@@ -1,11 +1,34 @@
 """A grid that changes: events that wait for their time, new network models, and reserves."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
-from agc_service.schemas.common import Instant, Output
+from agc_service.config.limits import MAX_HORIZON_S
+from agc_service.schemas.common import Input, Instant, Output
 from agc_service.schemas.event import Event
+
+QueueStatus = Literal["waiting", "applied", "failed", "cancelled"]
+
+
+class SheetOptions(Input):
+    """How a sheet of base points over time is read."""
+
+    timezone: str | None = Field(
+        None,
+        max_length=100,
+        description="For a sheet's times that have none: `Europe/Berlin`, `UTC` or `+01:00`.",
+    )
+    date_order: Literal["dmy", "mdy"] | None = Field(
+        None, description="For a sheet's dates such as 05/01/2026."
+    )
+    ramp_s: float | None = Field(
+        None,
+        ge=0,
+        le=MAX_HORIZON_S,
+        allow_inf_nan=False,
+        description="For a sheet's rows that have none.",
+    )
 
 
 class QueuedEvent(Output):

@@ -3,8 +3,6 @@
 from contextlib import suppress
 from datetime import datetime
 
-import orjson
-
 from agc_service.database import grids
 from agc_service.errors import AgcError, ConflictError
 from agc_service.schemas import Grid, GridSummary
@@ -16,6 +14,7 @@ from agc_service.service.in_force import (
     state_after,
 )
 from agc_service.service.limits import MAX_PRELOADED_GRIDS
+from agc_service.service.models.stored import findings_of, network_of, store_upgrade
 from agc_service.service.store import Store, grid_named
 from agc_service.service.times import from_us
 
@@ -28,8 +27,9 @@ def get_grid(store: Store, name: str, at: datetime | None = None) -> Grid:
         state = state_after(store, transaction, event_at(transaction, name, at_us))
         if state.ramps or state.fleet.stores.ids:  # only these change between events
             state = in_force_at(store, transaction, name, at_us).state
-        findings = orjson.loads(grids.read_file(transaction, grid.id, "findings") or b"")
-    return Grid(**dict(_summary(grid)), units=state.present_units(), **findings)
+        findings = findings_of(transaction, grid.id, state)
+    units, outages = state.present_units(), list(state.outages)
+    return Grid(**dict(_summary(grid)), units=units, outages=outages, **dict(findings))
 
 
 def only_units(grid: Grid, allowed: frozenset[str] | None) -> Grid:
@@ -63,7 +63,9 @@ def preload_grid(store: Store, name: str) -> None:
     """Read and factorise what a grid's next event needs, so that the event need not."""
     with store.database.reading() as transaction:
         now = in_force_at(store, transaction, name, instant_us(transaction, name, None))
-        store.network(transaction, now.event)
+    store_upgrade(store, now.event.grid_id, now.state)
+    with store.database.reading() as transaction:
+        network_of(store, transaction, now.event.grid_id, now.state)
 
 
 def delete_grid(store: Store, name: str, *, force: bool) -> None:

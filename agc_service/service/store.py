@@ -59,13 +59,10 @@ class Store:
         return self.cached(("unit ids", event.fleet_id), read)
 
     def network(self, transaction: Transaction, event: EventRow) -> DcNetwork | None:
-        def read() -> tuple[DcNetwork | None, int]:
-            stored = grids.read_file(transaction, event.grid_id, "dc_model")
-            if stored is None:
-                return None, _UNIT_BYTES
-            return DcNetwork.from_bytes(stored), 10 * len(stored)  # with its factors, roughly
+        from agc_service.service.in_force import state_after
+        from agc_service.service.models.stored import network_of
 
-        return self.cached(("network", event.grid_id), read)
+        return network_of(self, transaction, event.grid_id, state_after(self, transaction, event))
 
     def keep_fleet(self, fleet_id: int, fleet: Fleet) -> None:
         """Save reading back a fleet that this worker has just stored."""

@@ -7,8 +7,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from agc_service.errors import InvalidInputError
-from agc_service.grids.flows.study import run_flows
-from agc_service.grids.flows.writing import network_json, upload_json, write_setpoints, written_copy
+from agc_service.grids.flows.study import network_json, run_flows
+from agc_service.grids.flows.writing import upload_json, write_setpoints, written_copy
 from agc_service.schemas import AddedLoad
 from tests.network.grids import case, corridor, load, medley, off, post, setpoints
 

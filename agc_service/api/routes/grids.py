@@ -32,7 +32,7 @@ from agc_service.service.store import Store
 router = keyed_router("Grids")
 
 _FILE = {"type": "string", "format": "binary"}
-_UPLOAD = {
+UPLOAD = {
     "description": "A network file, recognised by its content. Leave out with `case` or `sample`.",
     "content": {
         "application/octet-stream": {"schema": _FILE},
@@ -49,7 +49,7 @@ _UPLOAD = {
     response_model=Grid,
     responses={200: {"model": Grid, "description": "The same request has made this grid before."}}
     | problems(404, 409, 413),
-    openapi_extra={"requestBody": _UPLOAD},
+    openapi_extra={"requestBody": UPLOAD},
 )
 async def put_grid(
     request: Request, grid: GridName, query: Annotated[NewGridQuery, Query()]
@@ -57,7 +57,7 @@ async def put_grid(
     """Add a grid from a file, a built-in case or a sample. To try it, set `sample` to ieee39."""
     runtime = runtime_of(request)
     async with read_upload(request) as upload:
-        _check_new_grid(grid, query, upload)
+        check_upload(grid, query, upload)
         return await runtime.study(request, grid, _add, runtime.store, grid, query, upload)
 
 
@@ -137,7 +137,7 @@ def _page_of(request: Request, items: Sequence[Output], query: FixedListQuery) -
     return page_answer(request, page, end if end < len(items) else None)
 
 
-def _check_new_grid(name: str, query: NewGridQuery, upload: Upload) -> None:
+def check_upload(name: str, query: NewGridQuery, upload: Upload) -> None:
     faults = []
     if not is_grid_name(name):
         detail = "cannot name a grid. Use 1 to 64 letters, digits, dots, dashes and underscores."
@@ -153,15 +153,18 @@ def _check_new_grid(name: str, query: NewGridQuery, upload: Upload) -> None:
         raise InvalidInputError(*faults)
 
 
-def _add(store: Store, name: str, query: NewGridQuery, upload: Upload) -> Response:
-    from agc_service.service.networks import add_grid
-
+def source_of(query: NewGridQuery, upload: Upload) -> Source:
     network: bytes | str
     if query.case is not None:
         network = query.case
     else:
         network = upload["network"].read() if query.sample is None else read_sample(query.sample)
-    source = Source(network, upload["units"].read() if "units" in upload else None)
+    return Source(network, upload["units"].read() if "units" in upload else None)
+
+
+def _add(store: Store, name: str, query: NewGridQuery, upload: Upload) -> Response:
+    from agc_service.service.networks import add_grid
+
     options = GridOptions(**query.model_dump(include={*GridOptions.model_fields}))
-    is_new = add_grid(store, name, source, options)
+    is_new = add_grid(store, name, source_of(query, upload), options)
     return model_answer(grids.get_grid(store, name), 201 if is_new else 200)

@@ -144,6 +144,10 @@ class Fleet:
                 found[i] = place, value
         return found
 
+    def has(self, label: str) -> bool:
+        """Whether any unit has this id or name."""
+        return label in self._positions
+
     def find(self, label: str, place: str, faults: list[Fault]) -> int | None:
         """The position of the unit with this id or unique name. If none, add to `faults`."""
         found = self._positions.get(label, [])

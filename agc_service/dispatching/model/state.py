@@ -46,6 +46,7 @@ class GridState:
     model_id: int = 0  # of the network model in force; 0 is the one that the grid was made from
     area: str | None = None  # the control area, if the grid is part of a larger network
     outages: tuple[str, ...] = ()  # the ids of the branches that events have taken out
+    started: tuple[str, ...] = ()  # the model's excluded elements that events have made units
     trips: dict[str, Trip] = field(default_factory=dict)
     ramps: tuple[Ramp, ...] = ()
     energy_mwh: dict[str, float] = field(default_factory=dict)  # if left out: the unit's own

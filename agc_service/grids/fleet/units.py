@@ -27,6 +27,8 @@ def build_units(
     ramp_pct_per_min: float,
     faults: list[Fault],
     terms: Terms = PANDAPOWER,
+    *,
+    needs_auto: bool = True,
 ) -> tuple[list[Unit], list[Notice]]:
     """Raises InvalidInputError with the `faults` found so far and those of the units."""
     costs, cost_warnings = read_costs(net, members, faults, terms)
@@ -35,7 +37,7 @@ def build_units(
     for member, unit in zip(members, units, strict=True):
         faults.extend(_faults(member, unit, terms))
     refuse_if(faults)
-    if not any(unit.mode == "auto" for unit in units):
+    if needs_auto and not any(unit.mode == "auto" for unit in units):
         raise InvalidInputError(
             f"The network has no dispatchable unit. {terms.add_unit} Or send a unit sheet with "
             "the columns unit, max_p_mw and mode (auto)."

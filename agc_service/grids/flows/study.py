@@ -31,13 +31,12 @@ def network_json(
     off: Collection[str] = (),
     outages: Collection[str] = (),
     area: str | None = None,
-    changed: Sequence[Unit] = (),
+    units: Sequence[Unit] = (),
     grid: str = "",
 ) -> str:
-    """The network with the setpoints and the `changed` units, for `pandapower.from_json`."""
+    """The network with the setpoints and the `units`' limits and costs, as pandapower's JSON."""
     net = written_copy(net, p_mw, added_load, off=off, outages=outages, area=area, grid=grid)
-    if changed:
-        write_unit_fields(net, changed)
+    write_unit_fields(net, units)
     return str(pp.to_json(net))
 
 

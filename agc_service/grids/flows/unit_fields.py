@@ -6,6 +6,9 @@ from math import isnan, nan
 
 import pandas as pd
 
+from agc_service.errors import InvalidInputError
+from agc_service.grids.fleet.elements import read_elements
+from agc_service.grids.fleet.units import build_units
 from agc_service.grids.flows.writing import row_of
 from agc_service.grids.net.tables import SIGNS, Net
 from agc_service.schemas import PiecewiseCost, PolynomialCost, Unit
@@ -16,6 +19,8 @@ _AS_NAMED = ("reserve_up_mw", "reserve_down_mw", "participation")
 
 def write_unit_fields(net: Net, units: Sequence[Unit]) -> None:
     """Write the units in place, so that pandapower's OPF and this package both read them back."""
+    if not (units := _unlike_the_network(net, units)):
+        return
     columns: dict[tuple[str, str], dict[int, float]] = {}
     for unit in units:
         table, row = row_of(unit.id)
@@ -33,6 +38,25 @@ def write_unit_fields(net: Net, units: Sequence[Unit]) -> None:
             given = net[table].controllable
             net[table]["controllable"] = given.eq(True) | (given.isna() & (table == "gen"))
     _write_costs(net, units)
+
+
+def _unlike_the_network(net: Net, units: Sequence[Unit]) -> Sequence[Unit]:
+    """The units that the network does not already describe. The others' rows stay untouched."""
+    elements = {element.id: element for element in read_elements(net)}
+    members = [elements[unit.id] for unit in units]
+    try:
+        as_read, _ = build_units(net, members, 1.0, [], needs_auto=False)
+    except InvalidInputError:  # a unit sheet has mended the network's own values
+        return units
+
+    def written(unit: Unit) -> object:
+        return _cells(unit, 1.0), unit.cost, unit.mode in ("auto", "off")
+
+    return [
+        unit
+        for unit, read, member in zip(units, as_read, members, strict=True)
+        if written(unit) != written(read) or not member.is_dispatchable
+    ]
 
 
 def _cells(unit: Unit, sign: float) -> dict[str, float | None]:

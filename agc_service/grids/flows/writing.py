@@ -77,16 +77,9 @@ def written_copy(
     return net
 
 
-def network_json(
-    net: pp.pandapowerNet,
-    p_mw: Mapping[str, float],
-    added_load: Sequence[AddedLoad],
-    *,
-    off: Collection[str] = (),
-    grid: str = "",
-) -> str:
-    """The network with the setpoints written in, for `pandapower.from_json`."""
-    return str(pp.to_json(written_copy(net, p_mw, added_load, off=off, grid=grid)))
+def holds_added_load(net: pp.pandapowerNet, grid: str) -> bool:
+    """Whether this grid's added load has been written into the network."""
+    return _WRITTEN_FOR in net.load and bool((net.load[_WRITTEN_FOR] == grid).any())
 
 
 def upload_json(net: pp.pandapowerNet) -> str:

@@ -15,6 +15,7 @@ from agc_service.schemas import EventRequest, Notice
 class Prepared(NamedTuple):
     """The planner's inputs, and what goes with the event into its answer and the database."""
 
+    at_us: int
     state: GridState
     p_mw: Floats
     request: EventRequest  # as it is planned; the record keeps the one that was sent

@@ -28,7 +28,7 @@ def check_files(_: Store, transaction: Transaction, grid: GridRow, findings: Fin
 
 def _read(kind: str, content: bytes) -> None:
     """For the other kinds, the checksum that `decompress` has tested says all that there is."""
-    if kind == "dc_model":
+    if kind.startswith("dc"):
         DcNetwork.from_bytes(content)
     elif kind in ("findings", "options"):
         orjson.loads(content)

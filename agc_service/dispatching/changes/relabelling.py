@@ -1,0 +1,73 @@
+"""Rewrites what names units and branches, so that it means the same ones in a new model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+from agc_service.dispatching.model.state import GridState
+from agc_service.errors import listing
+from agc_service.schemas import Communication, Notice
+
+Labels = Mapping[str, str | None]  # as `matching.new_labels` gives them
+
+
+def relabelled_event(fields: Mapping[str, Any], units: Labels, branches: Labels) -> dict[str, Any]:
+    """An event's fields with the new labels, and without the elements that are gone."""
+    new = dict(fields)
+    for name, labels in (("trip", units), ("outage", branches), ("restore", {**branches, **units})):
+        if fields.get(name):
+            new[name] = [now for label in fields[name] if (now := labels.get(label, label))]
+    if changes := fields.get("units"):
+        new["units"] = {now: c for label, c in changes.items() if (now := units.get(label, label))}
+    if graphs := (fields.get("communication") or {}).get("graphs"):
+        new["communication"] = fields["communication"] | {
+            "graphs": [_relabelled_graph(graph, units) for graph in graphs]
+        }
+    return new
+
+
+def with_links_kept(
+    state: GridState, labels: Labels, added: Sequence[str]
+) -> tuple[GridState, list[Notice]]:
+    """The state with its listed communication links relabelled, and still connected."""
+    communication = state.options.communication
+    if communication is None or communication.graphs is None:
+        return state, []
+    graphs = [_relabelled_graph(graph, labels) for graph in communication.graphs]
+    linked = [link[0] for graph in graphs for link in graph][:1]
+    others = linked or [unit for unit in state.fleet.ids if unit not in added][:1]
+    graphs[0] += [list(link) for link in pairwise([*others, *added])]
+    fields = communication.model_dump() | {"graphs": graphs}
+    options = state.options.model_copy(update={"communication": Communication(**fields)})
+    detail = (
+        f"communication had no link to {listing(added)}, so one was added. Send communication to "
+        "choose the links."
+    )
+    warnings = [Notice(code="links_added", units=list(added), detail=detail)] if added else []
+    return replace(state, options=options), warnings
+
+
+def _relabelled_graph(graph: Sequence[Sequence[Any]], labels: Labels) -> list[list[Any]]:
+    """A unit that is gone relayed between its neighbours, so those are linked in its place."""
+    links = []
+    leader: dict[str, str] = {}  # joins the gone units that were linked to each other
+
+    def first(label: str) -> str:
+        while label in leader:
+            label = leader[label]
+        return label
+
+    stranded = []
+    for one, other, *weight in graph:
+        ends = labels.get(one, one), labels.get(other, other)
+        if None not in ends:
+            links.append([*ends, *weight])
+        elif ends != (None, None):
+            stranded.append((one, ends[1]) if ends[0] is None else (other, ends[0]))
+        elif first(one) != first(other):
+            leader[first(one)] = first(other)
+    neighbours: dict[str, dict[str | None, None]] = {}
+    for gone, neighbour in stranded:
+        neighbours.setdefault(first(gone), {})[neighbour] = None
+    return links + [list(link) for group in neighbours.values() for link in pairwise(group)]

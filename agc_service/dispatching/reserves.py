@@ -1,0 +1,100 @@
+"""The reserve that ramps, bands and stored energy can deliver in a given time."""
+
+from dataclasses import replace
+from math import ceil, inf
+from typing import NamedTuple
+
+import numpy as np
+
+from agc_service.dispatching.events.trips import apply_trips
+from agc_service.dispatching.methods import method_named
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.communication import NO_LINKS, links_for
+from agc_service.dispatching.model.fleet import TOLERANCE_MW, cut_at_base_points
+from agc_service.dispatching.model.handover import safe_mw
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.model.timeline import interpolate, points_s
+from agc_service.dispatching.solving import Solve
+from agc_service.schemas import Notice
+
+CONTINGENCY_S = 600.0  # in which the largest loss is to be covered
+
+
+class Deliverable(NamedTuple):
+    up_mw: Floats  # by unit
+    down_mw: Floats
+    largest: int | None  # the position of the unit with the highest setpoint
+    uncovered_after_loss_mw: float
+
+
+def deliverable(state: GridState, p_mw: Floats, within_s: float) -> Deliverable:
+    """The planner's own steps, run for an endless mismatch each way and for the largest trip."""
+    fleet = state.fleet
+    sizes_mw = (*fleet.band, *state.band_at(), p_mw, [r.target_mw for r in state.ramps])
+    endless_mw = 1 + abs(state.target_mw) + sum(float(np.abs(mw).sum()) for mw in sizes_mw)
+    highest_mw, lowest_mw = (
+        _setpoints_mw(replace(state, total_mis_mw=state.total_mis_mw + mis_mw), p_mw, within_s)
+        for mis_mw in (endless_mw, -endless_mw)
+    )
+    largest, uncovered_mw = _largest(p_mw), 0.0
+    if largest is not None:
+        start_mw = p_mw.copy()
+        start_mw[largest] = 0.0
+        tripped = apply_trips(fleet, state, [largest])
+        after_mw = _setpoints_mw(tripped, start_mw, within_s, own_method=bool(fleet.stores.ids))
+        uncovered_mw = tripped.target_at(within_s) - float(after_mw.sum())
+    uncovered_mw = uncovered_mw if uncovered_mw > TOLERANCE_MW else 0.0
+    return Deliverable(highest_mw - p_mw, p_mw - lowest_mw, largest, uncovered_mw)
+
+
+def reserve_low(state: GridState, p_mw: Floats) -> list[Notice]:
+    """The alarm for a largest loss that the others could not cover in ten minutes.
+
+    It takes no steps, so that every cycle can afford it. It agrees with `deliverable`, except that
+    a store counts only for the power that it could keep up for all that time.
+    """
+    if (largest := _largest(p_mw)) is None:
+        return []
+    fleet, stores, target_mw = state.fleet, state.fleet.stores, state.target_at(CONTINGENCY_S)
+    band = state.band_at(CONTINGENCY_S)
+    if state.has_hard_cut:
+        base_mw = state.base_points_at(CONTINGENCY_S)
+        own_mw = min(max(base_mw[largest], band.low_mw[largest]), band.high_mw[largest])
+        band = cut_at_base_points(band, base_mw, target_mw + own_mw)
+    high_mw = np.maximum(band.high_mw, p_mw)
+    if state.available_p_mw:
+        high_mw = np.minimum(high_mw, fleet.in_order(state.available_p_mw, inf))
+    if stores.ids:
+        lasting_mw = safe_mw(stores, stores.left_mws(state.stored_mwh), np.array(2 * CONTINGENCY_S))
+        high_mw[stores.units] = np.minimum(high_mw[stores.units], lasting_mw[0])
+    reach_mw = np.minimum(high_mw, p_mw + fleet.ramp_up_mw_per_s * CONTINGENCY_S)
+    missing_mw = target_mw - (reach_mw.sum() - reach_mw[largest])
+    if missing_mw <= TOLERANCE_MW:
+        return []
+    detail = (
+        f"If {fleet.ids[largest]} tripped from {p_mw[largest]:,.6g} MW, {missing_mw:,.6g} MW would "
+        "still be uncovered after ten minutes. Release more reserve, or start a unit."
+    )
+    # No unit is listed, or two of one size would start a new span each time that they swap places.
+    return [Notice(code="reserve_low", detail=detail)]
+
+
+def _largest(p_mw: Floats) -> int | None:
+    largest = int(p_mw.argmax())
+    return largest if p_mw[largest] > TOLERANCE_MW else None
+
+
+def _setpoints_mw(
+    state: GridState, p_mw: Floats, at_s: float, *, own_method: bool = False
+) -> Floats:
+    """Every method covers equally fast. They differ only in how they spend the stores' energy."""
+    method, links = method_named(state.options.method), NO_LINKS
+    if own_method and not method.is_local:
+        links = links_for(state, [], is_used=method.uses_links, is_new=False)
+    else:
+        state = replace(state, options=state.options.model_copy(update={"method": "participation"}))
+    step_s = state.options.step_s
+    t_s = points_s(0.0, max(ceil(at_s / step_s), 1) * step_s, step_s)
+    solve = Solve(state, p_mw.copy(), state.stored_mwh, t_s, links, most_work=inf)
+    solve.advance()
+    return interpolate(solve.t_s, solve.p_mw, at_s)

@@ -1,0 +1,45 @@
+"""Reads an uploaded network into what is stored of it. This imports pandapower."""
+
+import hashlib
+from typing import NamedTuple
+
+import orjson
+
+from agc_service.database import models
+from agc_service.grids import loading
+from agc_service.grids.net.snapshot import dump_net
+from agc_service.schemas import GridOptions
+from agc_service.service.models.stored import Findings, dc_kind
+from agc_service.service.sources import Source
+
+
+class ReadModel(NamedTuple):
+    loaded: loading.LoadedGrid
+    files: dict[str, bytes]  # encoded
+
+
+def read_model(source: Source, options: GridOptions) -> ReadModel:
+    if isinstance(source.network, str):
+        case, upload = source.network, None
+        loaded = loading.read_case(case, options, source.sheet)
+    else:
+        case, upload = None, source.network
+        loaded = loading.read_grid(upload, options, source.sheet)
+    findings = Findings(**{name: getattr(loaded, name) for name in Findings.model_fields})
+    files = {
+        "upload": upload,
+        "sheet": source.sheet,
+        "options": orjson.dumps(options.model_dump() | {"case": case}),
+        "findings": findings.model_dump_json().encode(),
+        "net": dump_net(loaded.net),
+        dc_kind(()): None if loaded.network is None else loaded.network.to_bytes(),
+    }
+    return ReadModel(loaded, models.encode_files(files))
+
+
+def request_digest(source: Source, options: GridOptions) -> str:
+    # Defaults are left out so that an option added by a later release changes no digest.
+    asked = options.model_dump(exclude_defaults=True)
+    for part, content in source._asdict().items():
+        asked[part] = hashlib.sha256(content).hexdigest() if isinstance(content, bytes) else content
+    return hashlib.sha256(orjson.dumps(asked, option=orjson.OPT_SORT_KEYS)).hexdigest()
