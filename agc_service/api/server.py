@@ -1,6 +1,5 @@
 """Runs the application under uvicorn, in one process or several."""
 
-import gc
 import logging.config
 import os
 import signal
@@ -20,6 +19,7 @@ from uvicorn.supervisors import Multiprocess
 from agc_service.api.app import create_app
 from agc_service.api.metrics import SHARED_FOLDER_VARIABLE
 from agc_service.api.observing import JsonFormatter
+from agc_service.api.pauses import shorten_pauses
 from agc_service.api.peers import Peers
 from agc_service.api.runtime import prepare_database
 from agc_service.config.settings import Settings
@@ -61,10 +61,7 @@ def run(settings: Settings) -> None:
 
 
 def worker_app(settings: Settings, peers: Peers | None = None) -> FastAPI:
-    # A poll that needs the interpreter's lock would else wait 5 ms for each solver thread.
-    sys.setswitchinterval(0.0002)
-    # Each full garbage collection would else stop polls to walk all that the libraries have loaded.
-    return create_app(settings, when_warm=gc.freeze, peers=peers)
+    return create_app(settings, when_warm=shorten_pauses, peers=peers)
 
 
 def _serve_alone(config: uvicorn.Config) -> None:
