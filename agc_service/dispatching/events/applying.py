@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from agc_service.config.limits import MAX_POWER_MW, MAX_RAMPS
+from agc_service.dispatching.events.added_load import limit_buses
 from agc_service.dispatching.events.measurements import apply_measurements
 from agc_service.dispatching.events.trips import apply_restores, apply_trips, find_units
 from agc_service.dispatching.events.unit_changes import apply_unit_changes
@@ -65,6 +66,8 @@ def apply_event(
         added_load=with_load(state.added_load, [(None, base_rise_mw), (request.bus, further_mw)]),
         ramps=_ramps(state.ramps, change, faults, keeps_target=keeps_target),
     )
+    state, spread = limit_buses(state)
+    warnings += spread
     return Applied(state, start_mw, warnings + change_warnings(before, restored, state, request))
 
 
