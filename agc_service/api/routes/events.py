@@ -71,8 +71,11 @@ async def post_event(
     if len(body) <= _QUICK_TO_PARSE_BYTES:
         event, key = _parse(body, request.headers)
     else:
+        # One of a grid's large bodies at a time, and apart from the turn that its events take.
         with runtime.solvers.place(grid):
-            event, key = await runtime.solvers.run(_parse, body, request.headers)
+            event, key = await runtime.solvers.run_in_turn(
+                f"{grid}/bodies", _parse, body, request.headers
+            )
     recorded = await submit_event(request, Submission(grid, event, request.user.name, key))
     return await answer_event(request, grid, recorded)
 
