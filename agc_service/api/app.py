@@ -15,14 +15,15 @@ from agc_service.api.observing import Observer
 from agc_service.api.peers import Peers
 from agc_service.api.polls import PollShortcut
 from agc_service.api.problems import install_handlers
-from agc_service.api.routes import events, grids, readings, reserves, system
+from agc_service.api.routes import events, grids, loop, readings, reserves, system
 from agc_service.api.runtime import Runtime
 from agc_service.config.settings import Settings
-from agc_service.schemas import EventRequest, Problem
+from agc_service.schemas import EventRequest, Problem, Telemetry
 from agc_service.version import __version__
 
 _ROUTERS = (
     readings.router,
+    loop.router,
     events.router,
     grids.router,
     reserves.router,
@@ -80,10 +81,10 @@ def _describe(app: FastAPI) -> dict[str, Any]:
         version=app.version,
         description=_DESCRIPTION,
         routes=app.routes,
-        tags=[{"name": name} for name in ("Grids", "Events", "In force", "Service")],
+        tags=[{"name": name} for name in ("Grids", "Events", "In force", "Closed loop", "Service")],
     )
     _, extra = models_json_schema(
-        [(EventRequest, "validation"), (Problem, "serialization")],
+        [(EventRequest, "validation"), (Telemetry, "validation"), (Problem, "serialization")],
         ref_template="#/components/schemas/{model}",
     )
     components = document["components"]

@@ -13,6 +13,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
+from agc_service.api.loop_metrics import LoopGauges
 from agc_service.errors import DamagedError, NotFoundError
 from agc_service.service.grids import list_grids
 from agc_service.service.in_force import look_up
@@ -36,6 +37,7 @@ class Metrics:
     def __init__(self, store: Store) -> None:
         self._registry = CollectorRegistry()
         self._registry.register(_Grids(store))
+        self._registry.register(LoopGauges(store))
         own: CollectorRegistry | None = self._registry
         if SHARED_FOLDER_VARIABLE in os.environ:
             MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]

@@ -48,12 +48,24 @@ def prune(
         typer.Option(metavar="TIME", help="An RFC 3339 time, or an age such as 15m, 12h or 30d."),
     ],
     database: DatabaseOption = None,
+    thin_cycles: Annotated[
+        bool,
+        typer.Option(
+            "--thin-cycles",
+            help="Also drop older cycles' measurements, and all but one setpoint a minute.",
+        ),
+    ] = False,
 ) -> None:
     """Drop the parts of schedules that were superseded, and so never came into force.
 
-    Every event stays, and so does whatever was in force at any instant.
+    Every event stays. Without --thin-cycles, so does whatever was in force at any instant.
     """
-    from agc_service.service.maintenance import prune_schedules
+    from agc_service.service import maintenance
 
-    count, freed_bytes = prune_schedules(database, before)
+    count, freed_bytes = maintenance.prune_schedules(database, before)
     typer.echo(f"Pruned {count:,} schedule{'s' * (count != 1)}: {freed_bytes / 1e6:,.1f} MB freed.")
+    if thin_cycles:
+        count, freed_bytes = maintenance.thin_cycles(database, before)
+        typer.echo(
+            f"Thinned {count:,} cycle{'s' * (count != 1)}: {freed_bytes / 1e6:,.1f} MB freed."
+        )

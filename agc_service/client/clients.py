@@ -10,7 +10,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeAlias, cast
 
 import httpx
 
-from agc_service.client import changes, routes
+from agc_service.client import changes, loop, routes
 from agc_service.client.session import Call, Reply, Result, Session
 from agc_service.errors import InvalidInputError
 from agc_service.version import __version__
@@ -128,6 +128,12 @@ class Client:
     network_json = _blocking(routes.network_json)
     flows = _blocking(routes.flows)
     reserves = _blocking(changes.reserves)
+    post_telemetry = _blocking(loop.post_telemetry)
+    post_samples = _blocking(loop.post_samples)
+    get_control = _blocking(loop.get_control)
+    list_cycles = _blocking(loop.list_cycles)
+    cycles_csv = _blocking(loop.cycles_csv)
+    list_alarms = _blocking(loop.list_alarms)
     me = _blocking(routes.me)
     is_live = _blocking(routes.is_live)
     is_ready = _blocking(routes.is_ready)
@@ -208,6 +214,12 @@ class AsyncClient:
     network_json = _awaiting(routes.network_json)
     flows = _awaiting(routes.flows)
     reserves = _awaiting(changes.reserves)
+    post_telemetry = _awaiting(loop.post_telemetry)
+    post_samples = _awaiting(loop.post_samples)
+    get_control = _awaiting(loop.get_control)
+    list_cycles = _awaiting(loop.list_cycles)
+    cycles_csv = _awaiting(loop.cycles_csv)
+    list_alarms = _awaiting(loop.list_alarms)
     me = _awaiting(routes.me)
     is_live = _awaiting(routes.is_live)
     is_ready = _awaiting(routes.is_ready)

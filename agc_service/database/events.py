@@ -1,7 +1,8 @@
 """Rows of events, and the question that every request asks: which one is in force?"""
 
 import hashlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from agc_service.database.encoding import (
     encode_matrix,
 )
 from agc_service.database.engine import Database, Transaction
-from agc_service.database.tables import events, grids
+from agc_service.database.tables import cycles, events, grids
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
@@ -50,6 +51,19 @@ class EventRow(NamedTuple):
         return (at_us - self.at_us) / 1e6
 
 
+class CycleMark(NamedTuple):
+    """The part of a cycle's row that comes with the event in force. See `tables.cycles`."""
+
+    id: int
+    at_us: int
+    event_id: int
+    line_id: int
+    token: int
+    state: str
+    due_us: int
+    measured_at_us: int | None
+
+
 class Idempotency(NamedTuple):
     """What tells that a request has been seen before."""
 
@@ -80,6 +94,18 @@ _ROWS = select(
 _IN_FORCE = _ROWS.where(
     grids.c.name == bindparam("name"), _event.id == _in_force_id(grids.c.id, bindparam("at"))
 )
+_earlier = cycles.alias().c
+_LAST_CYCLE_ID = (
+    select(_earlier.id)
+    .where(_earlier.grid_id == grids.c.id, _earlier.at_us <= bindparam("at"))
+    .order_by(_earlier.at_us.desc(), _earlier.id.desc())
+    .limit(1)
+    .correlate(grids)
+    .scalar_subquery()
+)
+_WITH_CYCLE = _IN_FORCE.add_columns(*(cycles.c[name] for name in CycleMark._fields)).outerjoin(
+    cycles, (cycles.c.grid_id == grids.c.id) & (cycles.c.id == _LAST_CYCLE_ID)
+)
 _ONE = (_event.grid_id == bindparam("grid")) & (_event.id == bindparam("event"))
 _BY_ID = _ROWS.where(_ONE)
 _STATE = select(_event.state).where(_ONE)
@@ -91,10 +117,25 @@ _BY_KEY = select(_event.id, _event.request_digest).where(
 )
 
 
-def peek_in_force(database: Database, name: str, at_us: int) -> EventRow | None:
-    """`find_in_force` at its cheapest, with no transaction."""
-    row = database.fetch_row(_IN_FORCE, name=name, at=at_us)
-    return None if row is None else EventRow(*row)
+def peek_with_cycle(
+    database: Database, name: str, at_us: int
+) -> tuple[EventRow, CycleMark | None] | None:
+    """`find_with_cycle` at its cheapest, with no transaction."""
+    row = database.fetch_row(_WITH_CYCLE, name=name, at=at_us)
+    return None if row is None else _split(row)
+
+
+def find_with_cycle(
+    transaction: Transaction, name: str, at_us: int
+) -> tuple[EventRow, CycleMark | None] | None:
+    """The latest event and the latest cycle at an instant, in one query."""
+    row = transaction.execute(_WITH_CYCLE, {"name": name, "at": at_us}).first()
+    return None if row is None else _split(row)
+
+
+def _split(row: Sequence[Any]) -> tuple[EventRow, CycleMark | None]:
+    event, cycle = row[: len(EventRow._fields)], row[len(EventRow._fields) :]
+    return EventRow(*event), None if cycle[0] is None else CycleMark(*cycle)
 
 
 def find_in_force(transaction: Transaction, name: str, at_us: int) -> EventRow | None:
@@ -117,7 +158,8 @@ def find_by_key(transaction: Transaction, grid_id: int, key: str) -> tuple[int, 
 def read_state(transaction: Transaction, event: EventRow, fleet: Fleet) -> GridState:
     """What lasts after an event."""
     with decoding("state"):
-        return GridState.from_json(fleet, decompress(_read(transaction, _STATE, event)))
+        state = GridState.from_json(fleet, decompress(_read(transaction, _STATE, event)))
+    return replace(state, control_since_us=event.at_us) if state.control_since_us is None else state
 
 
 def read_final_p_mw(transaction: Transaction, event: EventRow) -> Floats:

@@ -46,9 +46,13 @@ def _prune_grid(database: Database, name: str, before_us: int) -> Iterator[int]:
             progress = update(grids).filter_by(id=grid.id)
             transaction.execute(progress.values(pruned_through=batch[-1][0]))
         yield from (size for size in freed if size is not None)
-        if database.file is not None:
-            # SQLite's writers do not queue. Without a pause, no event would get in until the end.
-            time.sleep(min(2 * (time.perf_counter() - began_s), _LONGEST_PAUSE_S))
+        let_others_write(database, time.perf_counter() - began_s)
+
+
+def let_others_write(database: Database, held_s: float) -> None:
+    """SQLite's writers do not queue. Without a pause, no event would get in until the end."""
+    if database.file is not None:
+        time.sleep(min(2 * held_s, _LONGEST_PAUSE_S))
 
 
 def _next_replaced(

@@ -128,6 +128,64 @@ queue = Table(
     Index("ix_queue_idempotency", "grid_id", "idempotency_key"),
 )
 
+# One row for each sample of the closed loop. Ids have no gaps, and times rise with them. At one
+# instant, a cycle comes after the event that it names and before the next.
+cycles = Table(
+    "cycles",
+    metadata,
+    _grid_id(),
+    Column("id", BigInteger, primary_key=True),
+    Column("at_us", BigInteger, nullable=False),
+    Column("event_id", BigInteger, nullable=False),
+    # The cycle whose line the setpoints follow from here on. 0: the event's schedule.
+    Column("line_id", BigInteger, nullable=False),
+    Column("token", BigInteger, nullable=False),  # random, and new whenever the row changes
+    Column("state", String(16), nullable=False),
+    Column("due_us", BigInteger, nullable=False),  # of the first usable sample that has not come
+    Column("measured_at_us", BigInteger),
+    Column("anchor_id", BigInteger, nullable=False),  # the last cycle that stores its start
+    Column("thinned_s", Double),  # null until thinned; then 0, or the length of a merged line
+    Column("cycle_s", Double, nullable=False),
+    Column("total_mis_mw", Double, nullable=False),
+    Column("uncovered_mw", Double, nullable=False),
+    Column("shortfall_mw", Double, nullable=False),
+    Column("correction_mw", Double, nullable=False),  # the total less the event's
+    Column("followed_mw", Double, nullable=False),  # the signal that the total holds
+    Column("ace_mw", Double),
+    Column("frequency_hz", Double),
+    Column("frequency_error_hz", Double),
+    Column("bias_mw_per_0_1hz", Double),
+    Column("interchange_mw", Double),
+    Column("signal_mw", Double),
+    Column("given_ace_mw", Double),
+    Column("alarms", LargeBinary),
+    Column("arrays", LargeBinary),  # last, so that reading the others does not touch it
+    Index("ix_cycles_in_force", "grid_id", "at_us", "id"),
+)
+
+# What each grid's latest cycle has left for the next.
+loops = Table(
+    "loops",
+    metadata,
+    _grid_id(),
+    Column("thinned_through", BigInteger, nullable=False),
+    Column("memory", LargeBinary, nullable=False),
+)
+
+# One row for each unbroken span. `units` and `detail` are JSON.
+alarms = Table(
+    "alarms",
+    metadata,
+    _grid_id(),
+    Column("id", BigInteger, primary_key=True),
+    Column("raised_at_us", BigInteger, nullable=False),
+    Column("cleared_at_us", BigInteger, nullable=False),  # far in the future while it lasts
+    Column("code", String(32), nullable=False),
+    Column("units", LargeBinary, nullable=False),
+    Column("detail", LargeBinary, nullable=False),
+    Index("ix_alarms_uncleared", "grid_id", "cleared_at_us"),
+)
+
 # Keys are revoked and never deleted: a service that has had one must not open up again.
 api_keys = Table(
     "api_keys",

@@ -51,7 +51,7 @@ def schedule_csv(
 
 
 def csv_header(headings: Iterable[str]) -> bytes:
-    return _csv([headings])
+    return rows_csv([headings])
 
 
 def csv_numbers(rows: ArrayLike) -> bytes:
@@ -67,7 +67,7 @@ def units_csv(units: Iterable[Unit], warnings: Iterable[Notice] = ()) -> bytes:
     written out, an assumption would come back as data and lose its warning.
     """
     assumed = {(warning.code, unit_id) for warning in warnings for unit_id in warning.units}
-    return _csv([_UNIT_COLUMNS, *(_unit_row(unit, assumed) for unit in units)])
+    return rows_csv([_UNIT_COLUMNS, *(_unit_row(unit, assumed) for unit in units)])
 
 
 def _unit_row(unit: Unit, assumed: set[tuple[str, str]]) -> list[object]:
@@ -93,7 +93,7 @@ def _store_cells(unit: Unit, assumed: set[tuple[str, str]]) -> dict[str, float |
     return {"energy_mwh": None} if is_half and ("energy_assumed", unit.id) in assumed else {}
 
 
-def _csv(rows: Iterable[Iterable[object]]) -> bytes:
+def rows_csv(rows: Iterable[Iterable[object]]) -> bytes:
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(
         [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows

@@ -105,6 +105,7 @@ class Cycle(Output):
 class RecordedCycle(Cycle):
     """A cycle as history lists it."""
 
+    thinned: bool = Field(description="True once `prune` has dropped its values by unit.")
     sample: Telemetry = Field(description="The usable values that it was given, by unit id.")
 
 

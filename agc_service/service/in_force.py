@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
-from agc_service.database.events import LATEST_US, EventRow
+from agc_service.database.events import LATEST_US, CycleMark, EventRow
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline, interpolate
 from agc_service.errors import DamagedError
 from agc_service.schemas import is_grid_name
+from agc_service.service.loop import lines
 from agc_service.service.store import Store, fleet_bytes, no_such_grid
 from agc_service.service.times import now_us, to_us
 
@@ -24,21 +25,42 @@ class InForce(NamedTuple):
     p_mw: Floats
     uncovered_mw: float
     final_p_mw: Floats
+    cycle: CycleMark | None = None  # the latest, even if it came before the event
+    line: lines.Line | None = None  # a cycle's, if that has taken the place of the event's schedule
+
+    @property
+    def shortfall_mw(self) -> float:
+        if self.line is not None:
+            return self.line.row.shortfall_mw
+        return self.state.shortfall_mw(self.final_p_mw)
 
 
 class LastChange(NamedTuple):
     """The end of a grid's record. Two are equal only if nothing was stored between the readings."""
 
     event: EventRow
+    cycle: CycleMark | None = None
 
     @property
     def at_us(self) -> int:
         """Nothing may be stored with an earlier time."""
-        return self.event.at_us
+        return self.event.at_us if self.cycle is None else max(self.event.at_us, self.cycle.at_us)
+
+    @property
+    def label(self) -> str:
+        if self.cycle is not None and self.cycle.event_id == self.event.id:
+            return f"cycle {self.cycle.id}"
+        return f"event {self.event.id}"
+
+    @property
+    def steering(self) -> CycleMark | None:
+        """The latest cycle, if a cycle's line has taken the place of the event's schedule."""
+        cycle = self.cycle
+        return cycle if cycle and cycle.line_id and cycle.event_id == self.event.id else None
 
     def is_after(self, event: EventRow) -> bool:
         """Whether something has taken the place of this event's schedule."""
-        return self.event.id != event.id
+        return self.event.id != event.id or self.steering is not None
 
 
 class _CachedSchedule(NamedTuple):
@@ -56,12 +78,12 @@ class _CachedSchedule(NamedTuple):
         is_last = self.event.at_us + round(t_s[-1] * 1e6) >= self.event.ends_at_us
         return bool(is_last and t_s[0] <= elapsed_s)
 
-    def at(self, at_us: int) -> InForce:
+    def at(self, at_us: int, cycle: CycleMark | None) -> InForce:
         chunk, elapsed_s = self.chunk, self.event.elapsed_s(at_us)
         p_mw = interpolate(chunk.t_s, chunk.p_mw, elapsed_s)
         uncovered_mw = float(interpolate(chunk.t_s, chunk.uncovered_mw, elapsed_s))
         state = self.state.along(chunk, elapsed_s)
-        return InForce(self.event, at_us, state, p_mw, uncovered_mw, self.final_p_mw)
+        return InForce(self.event, at_us, state, p_mw, uncovered_mw, self.final_p_mw, cycle)
 
 
 def peek(store: Store, name: str, at: datetime | None) -> InForce | None:
@@ -69,12 +91,18 @@ def peek(store: Store, name: str, at: datetime | None) -> InForce | None:
     if not is_grid_name(name):
         return None
     clock_us = now_us()
-    event = events.peek_in_force(store.database, name, LATEST_US if at is None else to_us(at))
-    if event is None:
+    found = events.peek_with_cycle(store.database, name, LATEST_US if at is None else to_us(at))
+    if found is None:
         return None
-    at_us = _now_us(LastChange(event), clock_us) if at is None else to_us(at)
-    cached: _CachedSchedule | None = store.get(event)
-    return cached.at(at_us) if cached is not None and cached.covers(at_us) else None
+    last = LastChange(*found)
+    at_us = _now_us(last, clock_us) if at is None else to_us(at)
+    if at_us < last.at_us:
+        return None
+    if last.steering is not None:
+        line = lines.cached_line(store, last.event, last.steering)
+        return None if line is None else _on_line(last, line, at_us)
+    cached: _CachedSchedule | None = store.get(last.event)
+    return cached.at(at_us, last.cycle) if cached is not None and cached.covers(at_us) else None
 
 
 def look_up(store: Store, name: str, at: datetime | None) -> InForce:
@@ -84,7 +112,26 @@ def look_up(store: Store, name: str, at: datetime | None) -> InForce:
 
 
 def in_force_at(store: Store, transaction: Transaction, name: str, at_us: int) -> InForce:
-    return on_schedule(store, transaction, event_at(transaction, name, at_us), at_us)
+    return in_force_after(store, transaction, last_change(transaction, name, at_us), at_us)
+
+
+def in_force_after(store: Store, transaction: Transaction, last: LastChange, at_us: int) -> InForce:
+    """A grid at an instant, if nothing has come after `last`."""
+    event, cycle = last.event, last.steering
+    if cycle is None:
+        return on_schedule(store, transaction, event, at_us)._replace(cycle=last.cycle)
+    line = lines.cached_line(store, event, cycle)
+    if line is None:
+        state = state_after(store, transaction, event)
+        (line,) = lines.read_lines(transaction, event, state, [cycle.line_id])
+        lines.keep_line(store, event.grid_id, cycle, line)
+    return _on_line(last, line, at_us)
+
+
+def _on_line(last: LastChange, line: lines.Line, at_us: int) -> InForce:
+    state, p_mw = line.at(at_us)
+    uncovered_mw = round(state.target_at() - float(p_mw.sum()), 9) + 0.0
+    return InForce(last.event, at_us, state, p_mw, uncovered_mw, line.final_p_mw, last.cycle, line)
 
 
 def on_schedule(store: Store, transaction: Transaction, event: EventRow, at_us: int) -> InForce:
@@ -106,14 +153,18 @@ def on_schedule(store: Store, transaction: Transaction, event: EventRow, at_us: 
             ) from error
         # It keeps its fleet alive, so it is charged for that too.
         store.put(event, cached, cached.chunk.p_mw.nbytes + fleet_bytes(state.fleet))
-    return cached.at(at_us)
+    return cached.at(at_us, None)
 
 
 def state_after(store: Store, transaction: Transaction, event: EventRow) -> GridState:
     cached: _CachedSchedule | None = store.get(event)
     if cached is not None:
         return cached.state
-    return events.read_state(transaction, event, store.fleet(transaction, event))
+    fleet = store.fleet(transaction, event)
+    # Every cycle asks, and a schedule that cycles have replaced may never be read.
+    return store.cached(
+        ("state", event), lambda: (events.read_state(transaction, event, fleet), fleet_bytes(fleet))
+    )
 
 
 def event_at(transaction: Transaction, name: str, at_us: int) -> EventRow:
@@ -129,8 +180,12 @@ def latest_event(transaction: Transaction, name: str) -> EventRow:
     return event_at(transaction, name, LATEST_US)
 
 
-def last_change(transaction: Transaction, name: str) -> LastChange:
-    return LastChange(latest_event(transaction, name))
+def last_change(transaction: Transaction, name: str, at_us: int = LATEST_US) -> LastChange:
+    """The end of the record, or of its part up to an instant."""
+    found = is_grid_name(name) and events.find_with_cycle(transaction, name, at_us)
+    if not found:
+        raise no_such_grid(transaction, name)
+    return LastChange(*found)
 
 
 def instant_us(transaction: Transaction, name: str, at: datetime | None) -> int:
@@ -158,4 +213,5 @@ def _now_us(last: LastChange, clock_us: int) -> int:
         return last.at_us if event.id else event.received_at_us
     if event.received_at_us <= clock_us < event.at_us:
         return clock_us  # the latest event was stored ahead of its time
-    return max(clock_us, last.at_us)  # another host's clock may be ahead of this one's
+    # A cycle is stored a moment ahead of its start, and another host's clock may be ahead too.
+    return max(clock_us, last.at_us)

@@ -9,7 +9,9 @@ from agc_service.database.engine import Database
 from agc_service.errors import InvalidInputError
 from agc_service.schemas import Instant, parse
 from agc_service.schemas.common import Input
+from agc_service.service.loop import thinning
 from agc_service.service.opening import find_database, open_database
+from agc_service.service.store import Store
 from agc_service.service.times import now_us, to_us
 from agc_service.service.verifying.database import verify
 from agc_service.service.verifying.findings import Findings
@@ -39,6 +41,12 @@ def prune_schedules(address: str | None, before: str) -> pruning.Pruned:
     before_us = _cutoff_us(before)
     with open_database(address) as database:
         return pruning.prune(database, before_us)
+
+
+def thin_cycles(address: str | None, before: str) -> thinning.Thinned:
+    before_us = _cutoff_us(before)
+    with open_database(address) as database:
+        return thinning.thin_cycles(Store(database), before_us)
 
 
 def _cutoff_us(text: str) -> int:

@@ -34,7 +34,7 @@ def describe_setpoints(now: InForce, units: UnitSelection = _ALL) -> dict[str, A
         "event": now.event.id or None,
         "total_mis_mw": state.total_mis_at(),
         "uncovered_mw": now.uncovered_mw,
-        "shortfall_mw": state.shortfall_mw(now.final_p_mw),
+        "shortfall_mw": now.shortfall_mw,
         "remaining_reserve_up_mw": up_mw,
         "remaining_reserve_down_mw": down_mw,
         "added_load": [{"bus": load.bus, "p_mw": load.p_mw} for load in state.added_load_at()],

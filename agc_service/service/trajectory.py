@@ -16,7 +16,8 @@ from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.errors import Fault, InvalidInputError
 from agc_service.service import limits
-from agc_service.service.in_force import event_at, instant_us, latest_event, state_after
+from agc_service.service.in_force import event_at, instant_us, last_change, state_after
+from agc_service.service.loop import lines
 from agc_service.service.store import Store
 from agc_service.service.times import rfc_3339, to_us
 
@@ -34,11 +35,12 @@ def get_trajectory(
     """By default, from the start of the event in force until now or its end, if that is later."""
     with store.database.reading() as transaction:
         end_us = instant_us(transaction, name, end)
-        last = event_at(transaction, name, end_us) if end else latest_event(transaction, name)
+        latest = last_change(transaction, name, end_us if end else events.LATEST_US)
+        last, state = latest.event, state_after(store, transaction, latest.event)
         start_us = to_us(start) if start else last.at_us if last.id else end_us
         if end is None:
-            end_us = max(end_us, last.ends_at_us, start_us)
-        state = state_after(store, transaction, last)
+            line_ends_us = latest.at_us + round(state.control.cycle_s * 1e6)
+            end_us = max(end_us, line_ends_us if latest.steering else last.ends_at_us, start_us)
         at_us = _sample_times(start_us, end_us, step_s, state.options.step_s, len(state.fleet))
 
         first = event_at(transaction, name, start_us)
@@ -50,7 +52,7 @@ def get_trajectory(
         if len(ids) > len(state.fleet):  # the limit on values counts every column
             _sample_times(start_us, end_us, step_s, state.options.step_s, len(ids))
         parts = [
-            _widened(_sample(transaction, event, times_us[event.id]), own_ids, ids)
+            _widened(_sample(store, transaction, event, times_us[event.id]), own_ids, ids)
             for event, own_ids in zip(rows, labels, strict=True)
         ]
     return Sampled(
@@ -87,8 +89,21 @@ def _grouped(starts: Ints | Floats, times: Ints | Floats) -> Iterator[tuple[int,
     return zip(owners.tolist(), np.split(times, firsts[1:]), strict=True)
 
 
-def _sample(transaction: Transaction, event: EventRow, at_us: Ints) -> Timeline:
+def _sample(store: Store, transaction: Transaction, event: EventRow, at_us: Ints) -> Timeline:
     """The setpoints at rising instants, at all of which this event was the latest."""
+    line_ids = lines.line_ids_at(transaction, event, at_us)
+    on_line, parts = line_ids > 0, []
+    if not on_line.all():  # its schedule runs until the first cycle that steers
+        parts.append(_sample_schedule(transaction, event, at_us[~on_line]))
+    if on_line.any():
+        state = state_after(store, transaction, event)
+        parts.append(
+            lines.sample_lines(transaction, event, state, line_ids[on_line], at_us[on_line])
+        )
+    return _joined(parts)
+
+
+def _sample_schedule(transaction: Transaction, event: EventRow, at_us: Ints) -> Timeline:
     t_s = (at_us - event.at_us) / 1e6
     span_s = float(t_s[0]), float(t_s[-1])
     chunks = schedules.read_chunks(transaction, event.grid_id, event.id, *span_s)

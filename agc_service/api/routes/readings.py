@@ -1,5 +1,6 @@
 """What is in force at an instant, or over a span."""
 
+import asyncio
 from typing import Annotated, Any
 
 import orjson
@@ -18,7 +19,7 @@ from agc_service.schemas import Flows, Setpoints, Trajectory
 from agc_service.service import in_force, trajectory
 from agc_service.service.selection import UnitSelection
 from agc_service.service.setpoints import describe_setpoints
-from agc_service.service.times import rfc_3339
+from agc_service.service.times import now_us, rfc_3339
 
 router = keyed_router("In force")
 
@@ -34,6 +35,8 @@ async def get_setpoints(
     found = await runtime.quickly(in_force.peek, runtime.store, grid, query.at)
     if found is None:
         found = await runtime.pollers.run(in_force.look_up, runtime.store, grid, query.at)
+    if query.at is None and found.event.clock == "wall" and 0 < found.at_us - now_us() < 1e6:
+        await asyncio.sleep((found.at_us - now_us()) / 1e6)  # a new cycle is just about to start
     units = UnitSelection(query.unit, request.user.units)
     return json_answer(orjson.dumps(describe_setpoints(found, units)))
 

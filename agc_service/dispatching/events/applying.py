@@ -12,6 +12,7 @@ from agc_service.dispatching.events.warnings import change_warnings, dropped_tri
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.loop_settings import (
+    added_export_mw,
     changed_settings,
     follows_signal,
     regulates_ace,
@@ -49,6 +50,9 @@ def apply_event(
     further_mw, total_mw = _mismatch_mw(state, request, faults)
     if request.total_mis_mw is not None:
         warnings += dropped_trips(state, further_mw)
+    elif keeps_target:
+        export_mw = added_export_mw(before.control, state.control)
+        further_mw, total_mw = further_mw + export_mw, total_mw + export_mw
 
     # A trip is never ramped, and so neither is a base point that comes with one.
     lost = {before.fleet.ids[i] for i in tripped}
@@ -79,6 +83,9 @@ def _with_options(state: GridState, request: EventRequest, faults: list[Fault]) 
         state,
         options=state.options.model_copy(update={k: v for k, v in asked.items() if v is not None}),
         control=control,
+        control_since_us=None
+        if request.control and request.control.state
+        else state.control_since_us,
         signal_mw=0.0 if drops_signal else state.signal_mw,
         available_p_mw=state.available_p_mw if control.state == "on" else {},
     )

@@ -38,5 +38,12 @@ def regulates_ace(settings: ControlSettings) -> bool:
     return settings.state == "on" and settings.mode != "signal"
 
 
+def added_export_mw(before: ControlSettings, after: ControlSettings) -> float:
+    """The rise in a schedule of interchange that the loop is holding, which is fed forward."""
+    if before.mode in INTERCHANGE_MODES and after.mode in INTERCHANGE_MODES:
+        return after.scheduled_interchange_mw - before.scheduled_interchange_mw
+    return 0.0
+
+
 def follows_signal(settings: ControlSettings) -> bool:
     return settings.state == "on" and settings.mode == "signal"

@@ -40,7 +40,8 @@ class GridState:
     options: Options = field(default_factory=lambda: Options(cross_base_points=True))
     added_load: tuple[AddedLoad, ...] = ()
     control: ControlSettings = field(default_factory=ControlSettings)
-    control_since_us: int = 0  # when an event last set the loop's state
+    # When an event last set the loop's state. That event itself knows no time, and stores None.
+    control_since_us: int | None = 0
     signal_mw: float = 0.0  # the part of the total that is the latest regulation signal
     available_p_mw: dict[str, float] = field(default_factory=dict)  # from telemetry, by unit id
     model_id: int = 0  # of the network model in force; 0 is the one that the grid was made from

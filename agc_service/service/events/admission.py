@@ -105,7 +105,9 @@ def _measured(
     if not charged.issuperset(state.fleet.stores.units):
         return None
     p_mw = np.zeros(len(state.fleet))
-    return InForce(last.event, at_us, state.after(last.event.elapsed_s(at_us)), p_mw, 0.0, p_mw)
+    return InForce(
+        last.event, at_us, state.after(last.event.elapsed_s(at_us)), p_mw, 0.0, p_mw, last.cycle
+    )
 
 
 def _not_the_latest(transaction: Transaction, latest: EventRow, after_event: int) -> ConflictError:
@@ -150,7 +152,7 @@ def _clock_fault(last: LastChange, request: EventRequest) -> Fault | None:
 
 def _too_early(last: LastChange, at_us: int) -> ConflictError:
     detail = (
-        f"at is {rfc_3339(at_us)}, before event {last.event.id} at {rfc_3339(last.at_us)}. "
+        f"at is {rfc_3339(at_us)}, before {last.label} at {rfc_3339(last.at_us)}. "
         "The clock never goes back: use that time or a later one."
     )
     return ConflictError(Fault(detail, "/at"))

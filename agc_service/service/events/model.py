@@ -15,6 +15,7 @@ from agc_service.schemas import EventRequest
 from agc_service.service.events.documents import describe_event, ends_at_us
 from agc_service.service.events.prepared import Prepared, Step
 from agc_service.service.in_force import InForce, time_until_in_force_s
+from agc_service.service.loop.alarms import record_event_alarms
 from agc_service.service.store import Store
 
 
@@ -123,6 +124,7 @@ class PlannedEvent(NamedTuple):
         events.insert_event(transaction, row, plan.state, final_p_mw, self.document(), idempotency)
         chunks = chunks or schedules.encode_schedule(plan.timeline)
         schedules.insert_chunks(transaction, row.grid_id, row.id, chunks)
+        record_event_alarms(transaction, self.start, self.submission.request, plan)
         for write in self.prepared.writes:
             write(transaction, row)
         return self._replace(row=row)

@@ -20,6 +20,7 @@ from agc_service.service.events.documents import ends_at_us
 from agc_service.service.events.model import PlannedEvent, RecordedEvent
 from agc_service.service.events.pending import SLICE_S, Progress, solve_a_slice
 from agc_service.service.in_force import LastChange, last_change
+from agc_service.service.loop.alarms import revise_event_alarms
 from agc_service.service.store import Store, grid_named, no_such_grid
 from agc_service.service.times import now_us
 
@@ -118,6 +119,7 @@ class Refinement:
             if is_wanted := self._is_wanted(transaction):
                 events.revise_event(transaction, row, plan.state, plan.timeline.p_mw[-1], document)
                 schedules.replace_tail(transaction, row.grid_id, row.id, chunks)
+                revise_event_alarms(transaction, event.start, plan, now_us())
                 check_in_time(store, row.at_us + round((self._agreed_s - _MARGIN_S) * 1e6))
         if not is_wanted:
             return self._close(_SUPERSEDED)

@@ -1,0 +1,166 @@
+"""The closed loop: post telemetry, and look up its state, cycles and alarms."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Annotated, Any, Literal
+
+import orjson
+from fastapi import Query
+from pydantic import Field
+from starlette.requests import Request
+from starlette.responses import Response
+
+from agc_service.api.answers import csv_answer, json_answer, model_answer, page_answer
+from agc_service.api.bodies import decode_json, read_event_body
+from agc_service.api.permissions import admits
+from agc_service.api.queries import AtQuery, FormatQuery, GridName, PageQuery, QueryInstant
+from agc_service.api.routing import CSV, keyed_router, problems
+from agc_service.api.runtime import runtime_of
+from agc_service.errors import Fault, InvalidInputError, TooLargeError
+from agc_service.exports.cycles import cycles_csv
+from agc_service.schemas import Alarm, Control, Cycle, Page, RecordedCycle, Telemetry, parse
+from agc_service.schemas.common import Input
+from agc_service.service import limits
+from agc_service.service.loop import alarms, history
+from agc_service.service.loop.cycling import Sample, run_cycles
+from agc_service.service.selection import UnitSelection
+from agc_service.service.times import to_us
+
+router = keyed_router("Closed loop")
+
+_SMALL_BODY_BYTES = 256_000
+_EXAMPLE = '{"frequency_hz": 59.98, "interchange_mw": -31.0}'
+_SAMPLE = {"$ref": "#/components/schemas/Telemetry"}
+_BODY = {
+    "required": True,
+    "content": {
+        "application/json": {
+            "schema": {"anyOf": [_SAMPLE, {"type": "array", "items": _SAMPLE}]},
+            "example": orjson.loads(_EXAMPLE),
+        }
+    },
+}
+
+
+class _SpanQuery(Input):
+    start: QueryInstant | None = Field(None, alias="from", description="Inclusive.")
+    to: QueryInstant | None = Field(None, description="Exclusive.")
+    after: int | None = Field(None, ge=0, lt=2**63, description="`next` sets it.")
+
+
+class CyclesQuery(_SpanQuery, FormatQuery):
+    limit: int | None = Field(
+        None, ge=1, le=limits.MAX_PAGE_ITEMS, description="Default: 100, or the whole span as CSV."
+    )
+    order: Literal["asc", "desc"] = "asc"
+    unit: list[str] = Field([], description="Only these units. Give it once for each.")
+
+
+class AlarmsQuery(_SpanQuery, PageQuery):
+    active: bool | None = Field(None, description="Only those that stand now, or only the others.")
+
+
+@router.post(
+    "/v1/grids/{grid}/telemetry",
+    status_code=201,
+    response_model=Cycle | list[Cycle],
+    responses=problems(404, 409, 413),
+    openapi_extra={"requestBody": _BODY},
+)
+@admits("telemetry")
+async def post_telemetry(request: Request, grid: GridName) -> Response:
+    """Run one cycle on a sample. On a manual clock, a list of samples gets a list of cycles."""
+    runtime = runtime_of(request)
+    body = await read_event_body(request)
+
+    def answer() -> Response:
+        data = _decode(body)
+        if isinstance(data, list):
+            cycles = run_cycles(runtime.store, grid, _samples(data), is_list=True)
+            return json_answer(orjson.dumps(cycles), 201)
+        (cycle,) = run_cycles(runtime.store, grid, [_sample(data)])
+        return json_answer(orjson.dumps(cycle), 201)
+
+    with runtime.solvers.place(grid):
+        return await runtime.solvers.run_in_turn(grid, answer)
+
+
+@router.get("/v1/grids/{grid}/control", response_model=Control, responses=problems(404))
+async def get_control(
+    request: Request, grid: GridName, query: Annotated[AtQuery, Query()]
+) -> Response:
+    """The loop's entries, its real state, and its latest ACE, frequency and alarms."""
+    runtime = runtime_of(request)
+    return model_answer(
+        await runtime.readers.run(history.get_control, runtime.store, grid, query.at)
+    )
+
+
+@router.get(
+    "/v1/grids/{grid}/cycles", response_model=Page[RecordedCycle], responses=CSV | problems(404)
+)
+async def list_cycles(
+    request: Request, grid: GridName, query: Annotated[CyclesQuery, Query()]
+) -> Response:
+    """The cycles, with their samples."""
+    runtime = runtime_of(request)
+    is_descending = query.order == "desc"
+    wanted = history.CycleFilter(
+        query.start, query.to, query.after, is_descending, UnitSelection(query.unit)
+    )
+
+    def answer() -> Response:
+        if query.format == "csv":
+            page = history.list_cycles(runtime.store, grid, wanted, query.limit)
+            return csv_answer(cycles_csv(page.cycles), f"{grid}-cycles")
+        page = history.list_cycles(runtime.store, grid, wanted, query.limit or 100)
+        return page_answer(request, list(map(orjson.dumps, page.cycles)), page.continue_after)
+
+    return await runtime.readers.run(answer)
+
+
+@router.get("/v1/grids/{grid}/alarms", response_model=Page[Alarm], responses=problems(404))
+async def list_alarms(
+    request: Request, grid: GridName, query: Annotated[AlarmsQuery, Query()]
+) -> Response:
+    """Each unbroken span of an alarm that touches this span of time, oldest first."""
+    runtime = runtime_of(request)
+    wanted = alarms.AlarmFilter(query.start, query.to, query.active, query.after or 0)
+    found, continue_after = await runtime.readers.run(
+        alarms.list_alarms, runtime.store, grid, wanted, query.limit
+    )
+    return page_answer(request, [alarm.model_dump_json() for alarm in found], continue_after)
+
+
+def _decode(body: bytes) -> Any:
+    """orjson is much quicker. `decode_json` also reads NaN and UTF-16, and words every fault."""
+    if len(body) <= _SMALL_BODY_BYTES:
+        with suppress(orjson.JSONDecodeError):
+            return orjson.loads(body)
+    if not body.strip():
+        raise InvalidInputError(f"The body is empty. Send a sample such as {_EXAMPLE}.")
+    return decode_json(body)
+
+
+def _sample(data: object) -> Sample:
+    """Only the names of the fields and the time can refuse a sample. The loop judges the values."""
+    if not isinstance(data, Mapping):
+        raise InvalidInputError(f"A sample is an object such as {_EXAMPLE}.")
+    at = parse(Telemetry, dict.fromkeys(data) | {"at": data.get("at")}).at
+    return Sample(None if at is None else to_us(at), data)
+
+
+def _samples(items: list[object]) -> list[Sample]:
+    if len(items) > limits.MAX_SAMPLES:
+        raise TooLargeError(
+            f"The list holds {len(items):,} samples, and the limit is {limits.MAX_SAMPLES:,}. "
+            "Send it in parts."
+        )
+    samples = []
+    for k, item in enumerate(items):
+        try:
+            samples.append(_sample(item))
+        except InvalidInputError as error:
+            faults = (Fault(f"Sample {k}: {f.detail}", f"/{k}{f.pointer}") for f in error.faults)
+            raise InvalidInputError(*faults) from None
+    return samples

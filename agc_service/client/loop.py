@@ -1,0 +1,103 @@
+"""Both clients' methods for the closed loop."""
+
+import json
+from collections.abc import Collection, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
+
+from pydantic import RootModel
+
+from agc_service.client.routes import grid_path
+from agc_service.client.session import Call, Session, read
+from agc_service.library.arguments import When, plain
+from agc_service.schemas import Alarm, Control, Cycle, Page, RecordedCycle, Telemetry
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ByUnit: TypeAlias = "Mapping[str, float | None] | pd.Series[float] | None"
+_JSON = {"Content-Type": "application/json"}
+
+
+class SampleFields(TypedDict, total=False):
+    """What was measured. See `schemas.Telemetry`."""
+
+    at: When | None
+    frequency_hz: float | None
+    interchange_mw: float | None
+    ace_mw: float | None
+    signal_mw: float | None
+    measured_p_mw: _ByUnit
+    available_p_mw: _ByUnit
+    energy_mwh: _ByUnit
+
+
+def post_telemetry(
+    api: Session,
+    grid: str,
+    sample: Telemetry | Mapping[str, Any] | None = None,
+    **fields: Unpack[SampleFields],
+) -> Call[Cycle]:
+    """Run one cycle, as in `post_telemetry("ieee39", frequency_hz=59.98, interchange_mw=-31)`.
+
+    Give `at`, and a retry gets the first answer rather than make a second cycle.
+    """
+    body = json.dumps(plain(dict(sample or {}) | fields))
+    path = grid_path(grid, "telemetry")
+    return read(Cycle, (yield from api.send("POST", path, content=body, headers=_JSON)))
+
+
+def post_samples(
+    api: Session, grid: str, samples: Iterable[Telemetry | Mapping[str, Any]]
+) -> Call[list[Cycle]]:
+    """On a manual clock, run a cycle for each sample. They are stored whole or not at all."""
+    body = json.dumps([plain(dict(sample)) for sample in samples])
+    response = yield from api.send(
+        "POST", grid_path(grid, "telemetry"), content=body, headers=_JSON
+    )
+    return read(RootModel[list[Cycle]], response).root
+
+
+def get_control(api: Session, grid: str, *, at: When | None = None) -> Call[Control]:
+    """The loop's entries, its real state, and its latest ACE and alarms (default: now)."""
+    return api.get(Control, grid_path(grid, "control"), at=at)
+
+
+def list_cycles(
+    api: Session,
+    grid: str,
+    *,
+    start: When | None = None,
+    end: When | None = None,
+    units: Collection[str] | None = None,
+    order: Literal["asc", "desc"] = "asc",
+    limit: int | None = None,
+) -> Call[list[RecordedCycle]]:
+    """The cycles from `start` to just before `end`, with their samples, from every page."""
+    query = {"from": start, "to": end, "unit": units, "order": order}
+    return api.get_all(Page[RecordedCycle], grid_path(grid, "cycles"), limit, **query)
+
+
+def cycles_csv(
+    api: Session,
+    grid: str,
+    *,
+    start: When | None = None,
+    end: When | None = None,
+    units: Collection[str] | None = None,
+) -> Call[str]:
+    """`list_cycles`, with a row per cycle."""
+    query = {"from": start, "to": end, "unit": units}
+    return api.get_text(grid_path(grid, "cycles"), format="csv", **query)
+
+
+def list_alarms(
+    api: Session,
+    grid: str,
+    *,
+    start: When | None = None,
+    end: When | None = None,
+    active: bool | None = None,
+) -> Call[list[Alarm]]:
+    """Each unbroken span of an alarm that touches the time from `start` to `end`."""
+    query = {"from": start, "to": end, "active": active}
+    return api.get_all(Page[Alarm], grid_path(grid, "alarms"), None, **query)

@@ -1,0 +1,74 @@
+"""What the loop carries from one cycle to the next."""
+
+from dataclasses import dataclass, fields, replace
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+
+from agc_service.control.nameplates import nameplates_of
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.matching import identities, match
+
+
+class UnitMemory(NamedTuple):
+    """A value for each unit, in the fleet's order."""
+
+    from_mw: Floats  # the setpoints at the last cycle
+    to_mw: Floats  # where they were bound
+    goal_mw: Floats  # where the grid's method wants them, for the trend
+    lagged_mw: Floats  # the output expected, after `unit_lag_s`
+    slower_mw: Floats  # what a slower unit would give
+    slowest_mw: Floats  # and the slowest that counts as healthy
+    residual_mw: Floats  # the last measurement less the expected output, or NaN
+    noise_mw: Floats  # the mean change of that from one sample to the next
+    astray_s: Floats  # how long the output has been away from what is expected
+    beyond_s: Floats  # how long not even the slowest lag has explained it
+    available_mw: Floats  # reported while the loop was not steering, or NaN
+
+    @classmethod
+    def at_rest(cls, p_mw: Floats) -> "UnitMemory":
+        zero, unknown = np.zeros(len(p_mw)), np.full(len(p_mw), nan)
+        return cls(p_mw, p_mw, p_mw, p_mw, p_mw, p_mw, unknown, zero, zero, zero, unknown)
+
+
+@dataclass
+class Memory:
+    """A cycle works on its own copy, and replaces arrays rather than write into them."""
+
+    units: UnitMemory
+    at_us: int
+    since_us: int  # when the loop was last started
+    target_mw: float  # as the last cycle that steered left it
+    trend_mw: float
+    advice_mw: float = 0.0  # what a loop in `monitor` would add to the target
+    proportional_mw: float | None = 0.0  # of `pi`
+    measured_at_us: int | None = None  # of the latest sample that was not stale
+    input_mw: float = 0.0  # the last ACE or signal that was believed
+    doubted_mw: float | None = None  # one that is believed only if the next sample bears it out
+    governors_up: float = 0.0  # how far governors may have moved units, as a share of the rating
+    governors_down: float = 0.0
+    minute: int = 0  # the clock minute under way, with its sums for BAAL
+    minute_s: float = 0.0
+    minute_ace_mws: float = 0.0
+    minute_error_hzs: float = 0.0
+    minutes_beyond_baal: int = 0
+
+    def numbers(self) -> dict[str, float | None]:
+        """Every field but `units`."""
+        return {name: getattr(self, name) for name in _NUMBERS}
+
+    def for_fleet(self, old: Fleet, new: Fleet, p_mw: Floats) -> "Memory":
+        """The memory for a fleet that may have gained, lost or renumbered units."""
+        if old is new:
+            return self
+        table = np.array(UnitMemory.at_rest(p_mw))
+        new_ids = match(identities(old.units), identities(new.units))
+        was = [nameplates_of(old).positions[unit_id] for unit_id in new_ids]
+        now = [nameplates_of(new).positions[unit_id] for unit_id in new_ids.values()]
+        table[:, now] = np.array(self.units)[:, was]
+        return replace(self, units=UnitMemory(*table))
+
+
+_NUMBERS = [field.name for field in fields(Memory) if field.name != "units"]

@@ -1,0 +1,200 @@
+"""Rows of cycles, and the one row for each grid that holds the loop's memory.
+
+A cycle's arrays are one compressed value. The setpoints at which it starts follow from the cycle
+before, so they are stored only in an *anchor*: the first cycle after an event, and one in every
+`ANCHOR_EVERY` after that.
+"""
+
+import struct
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+from sqlalchemy import Select, bindparam, insert, select, update
+
+from agc_service.control.memory import Memory, UnitMemory
+from agc_service.database.encoding import compress, decoding, decompress
+from agc_service.database.engine import Transaction
+from agc_service.database.tables import cycles, loops
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.errors import DamagedError
+
+ANCHOR_EVERY = 16
+
+_ROWS_PER_QUERY = 256
+_cycle = cycles.c
+
+
+class CycleArrays(NamedTuple):
+    """In the order of the fleet of the cycle's event. None was not sent, or is not kept."""
+
+    p_mw: Floats | None = None  # at the end of the cycle
+    start_mw: Floats | None = None
+    stored_mwh: Floats | None = None  # at the start, for the stores alone
+    most_mw: Floats | None = None  # the availability in force, with NaN where none is
+    # The sample's own values are kept to 7 digits, which is beyond any meter.
+    measured_p_mw: Floats | None = None
+    available_p_mw: Floats | None = None
+    energy_mwh: Floats | None = None
+
+    def encode(self) -> bytes:
+        """Bytes of like weight are put side by side, where the compressor finds their likeness."""
+        parts = [b""]
+        for values, kind in zip(self, _KINDS, strict=True):
+            if values is not None:
+                parts.append(
+                    values.astype(kind).view(np.uint8).reshape(-1, kind.itemsize).T.tobytes()
+                )
+        parts[0] = _SIZES.pack(_FORMAT, *(0 if values is None else len(values) for values in self))
+        return compress(b"".join(parts))
+
+    @classmethod
+    def decode(cls, stored: bytes | None) -> "CycleArrays":
+        if stored is None:
+            return cls()
+        with decoding("cycle"):
+            content, offset = decompress(stored), _SIZES.size
+            version, *sizes = _SIZES.unpack_from(content)
+            if version != _FORMAT:
+                raise ValueError(f"it is in format {version}, which this release cannot read")
+            arrays: list[Any] = []
+            for size, kind in zip(sizes, _KINDS, strict=True):
+                planes = np.frombuffer(content, np.uint8, size * kind.itemsize, offset)
+                offset += planes.size
+                arrays.append(planes.reshape(-1, size).T.copy().view(kind)[:, 0] if size else None)
+            return cls(*arrays)
+
+
+_FORMAT = 1
+_KINDS = [np.dtype("<f8")] * 4 + [np.dtype("<f4")] * 3
+_SIZES = struct.Struct(f"<B{len(_KINDS)}I")
+
+
+class CycleRow(NamedTuple):
+    """`tables.cycles` says what each field is."""
+
+    id: int
+    at_us: int
+    event_id: int
+    line_id: int
+    token: int
+    state: str
+    due_us: int
+    measured_at_us: int | None
+    anchor_id: int
+    thinned_s: float | None
+    cycle_s: float
+    total_mis_mw: float
+    uncovered_mw: float
+    shortfall_mw: float
+    correction_mw: float
+    ace_mw: float | None
+    frequency_hz: float | None
+    frequency_error_hz: float | None
+    bias_mw_per_0_1hz: float | None
+    interchange_mw: float | None
+    signal_mw: float | None
+    given_ace_mw: float | None
+    followed_mw: float
+    alarms: bytes | None
+    arrays: bytes | None
+
+    @property
+    def line_s(self) -> float:
+        """The time in which its line reaches its end."""
+        return self.thinned_s or self.cycle_s
+
+    @property
+    def steers(self) -> bool:
+        """Whether it drew a line of its own for the setpoints."""
+        return self.line_id == self.id
+
+
+_OF_GRID = _cycle.grid_id == bindparam("grid")
+_SPAN = (
+    select(*(_cycle[name] for name in CycleRow._fields))
+    .where(_OF_GRID, _cycle.id.between(bindparam("first"), bindparam("last")))
+    .order_by(_cycle.id)
+)
+_INSERT = insert(cycles)
+_LOOP = loops.c.grid_id == bindparam("grid")
+_MEMORY = select(loops.c.memory).where(_LOOP)
+_SET_LOOP = update(loops).where(_LOOP)
+
+
+def insert_cycle(transaction: Transaction, grid_id: int, row: CycleRow) -> None:
+    transaction.execute(_INSERT, row._asdict() | {"grid_id": grid_id})
+
+
+def read_cycle(transaction: Transaction, grid_id: int, cycle_id: int) -> CycleRow:
+    for row in read_cycles(transaction, grid_id, cycle_id, cycle_id):
+        return row
+    raise DamagedError(f"The stored cycle {cycle_id} is missing.")
+
+
+def read_cycles(
+    transaction: Transaction, grid_id: int, first: int, last: int
+) -> Iterator[CycleRow]:
+    """The cycles with these ids and all between, a few at a time."""
+    for begin in range(first, last + 1, _ROWS_PER_QUERY):
+        span = {"grid": grid_id, "first": begin, "last": min(begin + _ROWS_PER_QUERY - 1, last)}
+        yield from (CycleRow(*row) for row in transaction.execute(_SPAN, span).all())
+
+
+def read_columns(
+    transaction: Transaction, grid_id: int, first: int, last: int, *names: str
+) -> list[tuple[Any, ...]]:
+    """Some fields of the cycles from `first` to `last`. Without `arrays`, a day's are quick."""
+    query: Select[Any] = _SPAN.with_only_columns(*(_cycle[name] for name in names))
+    rows = transaction.execute(query, {"grid": grid_id, "first": first, "last": last})
+    return [tuple(row) for row in rows]
+
+
+def last_id_at(transaction: Transaction, grid_id: int, at_us: int) -> int:
+    """The latest cycle at or before an instant, or 0. Ids have no gaps, and rise with time."""
+    query = select(_cycle.id).where(_cycle.grid_id == grid_id, _cycle.at_us <= at_us)
+    return transaction.scalar(query.order_by(_cycle.at_us.desc(), _cycle.id.desc()).limit(1)) or 0
+
+
+def read_thinned_through(transaction: Transaction, grid_id: int) -> int:
+    return transaction.scalar(select(loops.c.thinned_through).where(_LOOP), {"grid": grid_id}) or 0
+
+
+def replace_with_thinned(transaction: Transaction, grid_id: int, rows: list[CycleRow]) -> None:
+    """Rewrite the cycles that follow those thinned so far."""
+    statement = update(cycles).where(_OF_GRID, _cycle.id == bindparam("cycle"))
+    changed = ("line_id", "token", "anchor_id", "thinned_s", "alarms", "arrays")
+    values = [
+        {"grid": grid_id, "cycle": row.id} | {name: getattr(row, name) for name in changed}
+        for row in rows
+    ]
+    transaction.execute(statement, values)
+    transaction.execute(_SET_LOOP, {"grid": grid_id, "thinned_through": rows[-1].id})
+
+
+def encode_alarms(alarms: list[dict[str, Any]]) -> bytes | None:
+    return compress(orjson.dumps(alarms)) if alarms else None
+
+
+def decode_alarms(stored: bytes | None) -> list[dict[str, Any]]:
+    with decoding("cycle"):
+        return [] if stored is None else list(orjson.loads(decompress(stored)))
+
+
+def write_memory(transaction: Transaction, grid_id: int, memory: Memory) -> None:
+    """It is rewritten in every cycle, so it is not worth compressing."""
+    stored = orjson.dumps(memory.numbers()) + b"\n" + np.array(memory.units, "<f8").tobytes()
+    if not transaction.execute(_SET_LOOP, {"grid": grid_id, "memory": stored}).rowcount:
+        transaction.execute(
+            insert(loops), {"grid_id": grid_id, "memory": stored, "thinned_through": 0}
+        )
+
+
+def read_memory(transaction: Transaction, grid_id: int) -> Memory:
+    """What the grid's latest cycle left for the next."""
+    stored = transaction.scalar(_MEMORY, {"grid": grid_id}) or b""
+    with decoding("state of the loop"):
+        numbers, _, table = bytes(stored).partition(b"\n")
+        rows = np.frombuffer(table, "<f8").reshape(len(UnitMemory._fields), -1).copy()
+        return Memory(UnitMemory(*rows), **orjson.loads(numbers))

@@ -1,0 +1,157 @@
+"""Look up stored cycles, and the loop as it stood at an instant."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from agc_service.control.telemetry import UNIT_FIELDS
+from agc_service.database import cycles, events
+from agc_service.database.cycles import CycleArrays, CycleRow
+from agc_service.database.engine import Transaction
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.errors import InvalidInputError
+from agc_service.schemas import Control
+from agc_service.service import limits
+from agc_service.service.in_force import in_force_at, instant_us, last_change
+from agc_service.service.loop.alarms import active_alarms, loop_status
+from agc_service.service.selection import UnitSelection, positions_of
+from agc_service.service.store import Store
+from agc_service.service.times import from_us, rfc_3339, to_us
+
+
+class CycleFilter(NamedTuple):
+    start: datetime | None = None  # inclusive
+    end: datetime | None = None  # exclusive
+    after: int | None = None  # the last id of the page before
+    descending: bool = False
+    units: UnitSelection = UnitSelection()
+
+
+class CyclePage(NamedTuple):
+    cycles: list[dict[str, Any]]  # `schemas.RecordedCycle`, as plain data
+    continue_after: int | None
+
+
+def get_control(store: Store, name: str, at: datetime | None) -> Control:
+    with store.database.reading() as transaction:
+        now = in_force_at(store, transaction, name, instant_us(transaction, name, at))
+        status = loop_status(now)
+        row = now.cycle and cycles.read_cycle(transaction, now.event.grid_id, now.cycle.id)
+        alarms = active_alarms(transaction, now, status)
+    settings = now.state.control.model_dump() | {"state": status.state}
+    return Control(
+        **settings,
+        at=from_us(now.at_us),
+        cycle=row.id if row else None,
+        sampled_at=from_us(row.at_us) if row else None,
+        ace_mw=row.ace_mw if row else None,
+        frequency_hz=row.frequency_hz if row else None,
+        alarms=alarms,
+    )
+
+
+def list_cycles(store: Store, name: str, wanted: CycleFilter, limit: int | None) -> CyclePage:
+    """A page of cycles with their samples. With no `limit`, all that are wanted or else none."""
+    with store.database.reading() as transaction:
+        last = last_change(transaction, name)
+        grid_id, fleet = last.event.grid_id, store.fleet(transaction, last.event)
+        found = wanted.units.positions(fleet)
+        chosen = None if found is None else frozenset(fleet.ids[i] for i in found)
+
+        ids = _ids(transaction, grid_id, 0 if last.cycle is None else last.cycle.id, wanted)
+        values = limits.MAX_CYCLE_VALUES if limit is None else limits.MAX_PAGE_CYCLE_VALUES
+        most = max(1, values // (len(chosen or fleet.ids) + 10))
+        if limit is None and len(ids) > most:
+            raise InvalidInputError(
+                f"The span holds {len(ids):,} cycles, and a table of these units may have "
+                f"{most:,}. Shorten it with from and to, or choose units with unit."
+            )
+        page = ids[: min(limit or most, most)]
+        stored = _read(store, transaction, grid_id, min(page, default=1), max(page, default=0))
+        described = [_with_sample(*cycle, chosen) for cycle in stored]
+    return CyclePage(described[:: page.step], page[-1] if len(page) < len(ids) else None)
+
+
+def stored_answers(
+    store: Store, transaction: Transaction, grid_id: int, ids: list[int]
+) -> list[dict[str, Any]]:
+    """What these cycles were answered with."""
+    answers = {
+        row.id: describe_cycle(row, unit_ids, arrays.p_mw)
+        for row, unit_ids, arrays in _read(store, transaction, grid_id, min(ids), max(ids))
+    }
+    return [answers[cycle_id] for cycle_id in ids]
+
+
+def describe_cycle(row: CycleRow, unit_ids: list[str], p_mw: Floats | None) -> dict[str, Any]:
+    """`schemas.Cycle` as plain data, since building a model would cost more than the solve."""
+    return {
+        "id": row.id,
+        "at": rfc_3339(row.at_us),
+        "state": row.state,
+        "ace_mw": row.ace_mw,
+        "total_mis_mw": row.total_mis_mw,
+        "uncovered_mw": row.uncovered_mw,
+        "shortfall_mw": row.shortfall_mw,
+        "p_mw": {} if p_mw is None else dict(zip(unit_ids, p_mw.tolist(), strict=True)),
+        "alarms": cycles.decode_alarms(row.alarms),
+    }
+
+
+def _ids(transaction: Transaction, grid_id: int, latest: int, wanted: CycleFilter) -> range:
+    def last_before(instant: datetime) -> int:
+        return cycles.last_id_at(transaction, grid_id, to_us(instant) - 1)
+
+    first = 1 if wanted.start is None else last_before(wanted.start) + 1
+    last = latest if wanted.end is None else last_before(wanted.end)
+    if wanted.descending:
+        return range(last if wanted.after is None else min(last, wanted.after - 1), first - 1, -1)
+    return range(max(first, (wanted.after or 0) + 1), last + 1)
+
+
+def _read(
+    store: Store, transaction: Transaction, grid_id: int, first: int, last: int
+) -> Iterator[tuple[CycleRow, list[str], CycleArrays]]:
+    @cache
+    def unit_ids(event_id: int) -> list[str]:
+        return store.unit_ids(transaction, events.read_row(transaction, grid_id, event_id))
+
+    for row in cycles.read_cycles(transaction, grid_id, first, last):
+        # The arrays that thinning has left are those of a longer line, and not the cycle's own.
+        arrays = CycleArrays.decode(row.arrays if row.thinned_s is None else None)
+        yield row, unit_ids(row.event_id), arrays
+
+
+def _with_sample(
+    row: CycleRow, unit_ids: list[str], arrays: CycleArrays, chosen: frozenset[str] | None
+) -> dict[str, Any]:
+    places = positions_of(chosen, unit_ids)
+    if places is not None:
+        unit_ids = [unit_ids[i] for i in places]
+
+    def picked(values: Floats | None) -> Floats | None:
+        return values if values is None or places is None else values[places]
+
+    sample: dict[str, Any] = {
+        "at": None if row.measured_at_us is None else rfc_3339(row.measured_at_us),
+        "frequency_hz": row.frequency_hz,
+        "interchange_mw": row.interchange_mw,
+        "ace_mw": row.given_ace_mw,
+        "signal_mw": row.signal_mw,
+    }
+    for name in UNIT_FIELDS:
+        values = picked(getattr(arrays, name))
+        sample[name] = None if values is None else _known_values(unit_ids, values)
+    cycle = describe_cycle(row, unit_ids, picked(arrays.p_mw))
+    return cycle | {"thinned": row.thinned_s is not None, "sample": sample}
+
+
+def _known_values(unit_ids: list[str], values: Floats) -> dict[str, float]:
+    # Through its shortest text, a stored 671.2 comes back as that, and not as 671.2000122.
+    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    pairs = zip(unit_ids, orjson.loads(text), strict=True)
+    return {unit_id: value for unit_id, value in pairs if value is not None}

@@ -1,0 +1,136 @@
+"""Samples that are bad, late, repeated or missing, and the alarms that they raise."""
+
+import json
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.calling import at, ok, refused
+from tests.databases import on_sqlite
+from tests.loop.driving import TIE_LINE_BIAS, codes, setpoints
+
+GOOD = {"frequency_hz": 59.99, "interchange_mw": -10.0}
+JUNK = [float("nan"), float("inf"), 1e300, 10**400, "12", True, [1], {"a": 1}]
+
+
+@on_sqlite
+def test_a_bad_value_is_left_out_and_alarmed(loop):
+    loop.start(**TIE_LINE_BIAS)
+    for value in [*JUNK, 9_000, -300]:
+        loop.t_s += 4
+        body = {"at": at(loop.t_s), "measured_p_mw": {"gen:1": value, "gen:2": 200.1}} | GOOD
+        cycle = ok(loop.api.post(f"{loop.path}/telemetry", content=json.dumps(body)), 201)
+        assert cycle["state"] == "on"
+        assert [(a["code"], a["units"]) for a in cycle["alarms"]] == [
+            ("bad_measurement", ["gen:1"])
+        ]
+    recorded = loop.get("cycles")["items"]
+    assert [cycle["sample"]["measured_p_mw"] for cycle in recorded] == [{"gen:2": 200.1}] * 10
+    assert codes(loop.sample(**GOOD, measured_p_mw={"gen:1": None})) == []
+    assert loop.spans() == [("bad_measurement", ["gen:1"], at(4), at(44))]
+
+    for field in ({"measured_p_mw": {"G99": 1}}, {"energy_mwh": {"gen:0": 1}}, {"energy_mwh": 3}):
+        cycle = loop.sample(**GOOD, **field)
+        assert (cycle["state"], codes(cycle)) == ("on", ["bad_measurement"])
+
+
+@on_sqlite
+def test_a_bad_input_pauses_the_loop(loop):
+    before = loop.start(600, **TIE_LINE_BIAS).sample(**GOOD)
+    wild = [{"frequency_hz": 0}, {"frequency_hz": "x"}, {"interchange_mw": 1e6}]
+    for values in [*wild, {"interchange_mw": -2_000}]:
+        cycle = loop.sample(**GOOD | values)
+        assert (cycle["state"], cycle["ace_mw"]) == ("paused", None)
+        assert codes(cycle) == ["bad_measurement", "telemetry_stale"]
+        assert cycle["p_mw"] == before["p_mw"]
+    # A second sample bears the jump out.
+    assert loop.sample(**GOOD | {"interchange_mw": -2_010})["ace_mw"] == pytest.approx(-2_020)
+
+
+def test_a_long_pause_suspends_the_loop_until_it_is_set_on(loop):
+    before = loop.start(600).sample(ace_mw=-10)
+    cycles = loop.samples(17, ace_mw=None)
+    assert [cycle["state"] for cycle in cycles] == ["paused"] * 15 + ["suspended"] * 2
+    loop.change(control={"filter_s": 20})
+    cycle = loop.sample(ace_mw=-10)
+    assert (cycle["state"], cycle["ace_mw"]) == ("suspended", -10)
+    assert cycle["total_mis_mw"] == before["total_mis_mw"]
+    assert (setpoints(cycles) == setpoints([before])).all()
+
+    loop.change(control={"state": "on"})
+    assert loop.state() == "on"
+    loop.change(1, note="The start outlives later events")
+    assert loop.sample(ace_mw=-10)["state"] == "on"
+    assert loop.spans() == [("telemetry_stale", [], at(8), at(76))]
+
+
+def test_reads_show_that_samples_have_stopped(loop):
+    loop.start().sample(ace_mw=0)
+    assert [loop.state(t_s) for t_s in (8, 11, 63, 64)] == ["on", "paused", "paused", "suspended"]
+    (alarm,) = loop.get("control", at=at(30))["alarms"]
+    assert (alarm["code"], alarm["raised_at"]) == ("telemetry_stale", at(14))
+
+    assert loop.sample(40, ace_mw=0)["state"] == "on"
+    assert loop.spans() == [("telemetry_stale", [], at(14), at(44))]
+    assert loop.get("control", at=at(30))["alarms"] == [alarm]
+    assert loop.sample(100, ace_mw=0)["state"] == "suspended"
+
+
+def test_a_repeat_gets_its_first_answer_and_a_list_is_stored_whole(loop):
+    loop.start(600)
+    samples = [{"at": at(4 * k), "ace_mw": -k, "measured_p_mw": {"x": 1}} for k in (1, 2, 3)]
+    assert "/3/at" in refused(loop.offer([*samples, {"at": at(5)}]), 409)
+    assert "/3/ace" in refused(loop.offer([*samples, {"at": at(16), "ace": 1}]), 422)
+    assert "/at" in refused(loop.offer({"ace_mw": 1}), 422)
+    assert loop.get("cycles")["items"] == loop.spans() == []
+
+    cycles = ok(loop.offer(samples), 201)
+    assert [cycle["id"] for cycle in cycles] == [1, 2, 3]
+    assert ok(loop.offer(samples), 201) == cycles
+    assert ok(loop.offer({"at": at(12), "ace_mw": 99}), 201) == cycles[-1]
+    assert "cycle 3" in refused(loop.offer(samples[0]), 409)["/at"]
+    assert "cycle 3" in refused(loop.send(at=at(11), p_mis_mw=1), 409)["/at"]
+    assert len(loop.get("cycles")["items"]) == 3
+
+
+def test_events_raise_and_clear_alarms_and_a_cycle_carries_the_span_on(loop):
+    loop.change(p_mis_mw=1_600, line_limits="ignore")
+    loop.change(10, p_mis_mw=10)
+    assert codes(loop.start(mode="signal").sample(signal_mw=0)) == ["shortfall"]
+    assert loop.spans(active=True) == [("shortfall", [], at(0), None)]
+    assert loop.spans(active=False) == []
+    loop.change(6, total_mis_mw=0, control={"state": "off"})
+    loop.change(10, total_mis_mw=-900)
+
+    first, second = ("shortfall", [], at(0), at(20)), ("shortfall", [], at(30), None)
+    assert loop.spans() == [first, second]
+    assert loop.spans(active=False) == loop.spans(to=at(30)) == [first]
+    assert loop.spans(from_=at(21)) == [second]
+    page = loop.get("alarms", limit=1)
+    assert ok(loop.api.get(page["next"]))["items"][0]["raised_at"] == at(30)
+
+
+@on_sqlite
+def test_baal_is_alarmed_from_the_end_of_a_minute_beyond_it(loop):
+    """With B = −100 and Δf = −0.02 Hz, the limit is −145.8 MW."""
+    loop.start(**TIE_LINE_BIAS)
+    loop.samples(14, frequency_hz=59.98, interchange_mw=-125)
+    loop.samples(30, frequency_hz=59.98, interchange_mw=-127)
+    loop.samples(20, frequency_hz=59.98, interchange_mw=0)
+    assert loop.spans("baal_exceeded") == [("baal_exceeded", [], at(120), at(240))]
+
+
+@on_sqlite
+def test_the_metrics_show_the_loop(loop):
+    loop.start().sample(ace_mw=-12, frequency_hz=50.01, measured_p_mw={"gen:0": "?"})
+    loop.change(3, note="Later")
+    families = text_string_to_metric_families(loop.api.get("/metrics").text)
+    values = {(s.name, *sorted(s.labels.values())): s.value for f in families for s in f.samples}
+    assert values["agc_ace_mw", "g"] == -12
+    assert values["agc_frequency_hz", "g"] == 50.01
+    assert values["agc_telemetry_age_seconds", "g"] == 3
+    assert (values["agc_control_state", "g", "on"], values["agc_control_state", "g", "off"]) == (
+        1,
+        0,
+    )
+    assert values["agc_alarms_active", "bad_measurement", "g"] == 1
