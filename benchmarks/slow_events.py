@@ -68,7 +68,8 @@ def behind(
         trip_s = time.perf_counter() - sent_s
         slow.result(), trip.result()
     yield Figure(f"{name}, s", alone_s)
-    yield Figure("  a trip behind it is in force ÷ that", trip_s / alone_s, at_most=0.1)
+    yield Figure("  a trip behind it is in force after, s", trip_s)
+    yield Figure("  that ÷ the event's time", trip_s / alone_s, at_most=0.1)
     jump_s = max(_largest_jump_s(caller, grid, seen) for grid, seen in polls.items())
     yield Figure("  the largest jump between polls, s of ramp", jump_s, at_most=ALLOWANCE_S)
 

@@ -44,10 +44,11 @@ def note_commit(store: Store, took_us: int) -> None:
 
 def deadline_us(store: Store, transaction: Transaction, event: PlannedEvent) -> int:
     """The time by which an event that is about to be stored must be visible to pollers."""
-    soon_us = now_us() + 2 * commit_us(store)
-    if soon_us > event.row.at_us and _would_jump(store, transaction, event, soon_us):
-        raise TooLateError
-    return max(soon_us, event.row.at_us)
+    for commits in (5, 2):  # room for a large event's inserts, or else for a small one's
+        soon_us = now_us() + commits * commit_us(store)
+        if soon_us <= event.row.at_us or not _would_jump(store, transaction, event, soon_us):
+            return max(soon_us, event.row.at_us)
+    raise TooLateError
 
 
 def check_in_time(store: Store, deadline_us: int) -> None:
