@@ -51,6 +51,10 @@ def measure() -> Iterator[Figure]:
         share = _cpu_seconds(refuse) / large_s["pandapower JSON"]
         yield Figure(f"{name}: time to refuse over that to load the large JSON", share, at_most=1)
         yield Figure(f"{name}: memory, likewise", _peak_bytes(refuse) / loading_bytes, at_most=1)
+    for name, files in padded(small):
+        plain_bytes = _peak_bytes(partial(_load, small[name]))
+        what = f"{name}, gzipped with 250 MiB of spaces: memory over that without"
+        yield Figure(what, _peak_bytes(partial(_load, files)) / plain_bytes, at_most=1.5)
 
 
 def lattice(buses: int) -> dict[str, np.ndarray]:
@@ -102,6 +106,14 @@ def oversized(network: bytes) -> Iterator[tuple[str, Files]]:
     yield "Gzip of 100 GiB as a sheet", (network, bomb)
     yield "Workbook of 1 GiB", (_workbook(b" " * MIB, 1024), None)
     yield ".mat variable of 2 GiB", (mat, None)
+
+
+def padded(saved: dict[str, Files]) -> Iterator[tuple[str, Files]]:
+    spaces = gzip.compress(b" " * MIB) * 250
+    for name in ("pandapower JSON", "MATPOWER .m"):
+        yield name, (gzip.compress(saved[name][0]) + spaces, None)
+    network, sheet = saved["JSON with a sheet"]
+    yield "JSON with a sheet", (network, gzip.compress(sheet or b"") + spaces)
 
 
 def _workbook(piece: bytes, count: int) -> bytes:

@@ -8,6 +8,7 @@ import typer
 from rich.cells import cell_len
 
 from agc_service.cli.terminal import print_warning, printable
+from agc_service.dispatching.model.labels import identity
 from agc_service.errors import listing
 from agc_service.schemas import Cost, Event, Excluded, Grid, Notice, PiecewiseCost, Unit
 
@@ -92,7 +93,8 @@ def print_fleet(grid: Grid) -> None:
 def _print_excluded(excluded: Iterable[Excluded]) -> None:
     by_reason = defaultdict(list)
     for element in excluded:
-        by_reason[element.reason].append(element.id)
+        known_as = identity(element.name, element.source_row)
+        by_reason[element.reason].append(f"{element.id} ({known_as})" if known_as else element.id)
     for reason, ids in by_reason.items():
         line = printable(f"Excluded ({reason}): {', '.join(ids)}")
         typer.echo("\n" + textwrap.fill(line, 100, subsequent_indent="  "))

@@ -16,6 +16,7 @@ from agc_service.dispatching.model.communication import Links, links_for
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline, points_s
 from agc_service.dispatching.network.dc import DcNetwork
+from agc_service.dispatching.network.naming import explained, named
 from agc_service.dispatching.network.outages import apply_on_network
 from agc_service.dispatching.network.overloads import find_overloads
 from agc_service.dispatching.outcome import Ending, describe
@@ -103,7 +104,8 @@ class Planning:
             warnings.append(_provisional(state.options.method, self.solved_s))
         ending = Ending(has_settled, is_cut_short, horizon_s, warnings)
         outcome = describe(self._before, state, timeline, ending, overloads)
-        outcome.warnings += self._applied.warnings
+        warnings = [*outcome.warnings, *self._applied.warnings]
+        outcome.warnings = named(warnings, state.fleet, self._network)
         return Plan(state, outcome, timeline)
 
     def fall_back(self, plan: Plan, at_s: float) -> None:
@@ -159,6 +161,7 @@ def _read_event(
     links = links_for(after, faults, is_used=uses_links, is_new=request.communication is not None)
     t_s = _event_points_s(after, request.horizon_s, faults)
     faults.extend(_network_faults(after.options, request.bus, network))
+    faults[:] = [explained(fault, network) for fault in faults]
     return applied, links, t_s
 
 

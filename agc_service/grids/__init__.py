@@ -1,1 +1,1 @@
-"""Files in, fleet and flows out. The only package that imports pandapower."""
+"""Reads grids from files, and runs their power flows. Only this package imports pandapower."""

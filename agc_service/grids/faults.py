@@ -1,4 +1,4 @@
-"""How the readers word what they refuse and what they assume."""
+"""Helpers with which the readers build their errors and warnings."""
 
 import reprlib
 from collections.abc import Iterator, Sequence

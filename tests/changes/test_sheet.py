@@ -142,7 +142,8 @@ def test_one_schedule_however_it_is_saved(sheet):
 @pytest.mark.parametrize(
     ("sheet", "words"),
     [
-        ("time,gen:7\n2026-01-05T09:00Z,1", "neither a unit nor a field. Did you mean"),
+        ("time,gen:7\n2026-01-05T09:00Z,1", "neither a unit nor a field. Use a unit's id"),
+        ("time,gne:0\n2026-01-05T09:00Z,1", "Did you mean 'gen:0'"),
         ("time,Twin\n2026-01-05T09:00Z,1", "several units"),
         ("time,gen:1,Süd 1\n2026-01-05T09:00Z,1,1", "means the same as 'gen:1'"),
         ("time,gen:0 (MWh)\n2026-01-05T09:00Z,1", "Give it in MW"),

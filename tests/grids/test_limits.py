@@ -57,6 +57,7 @@ def repacked(workbook, old, new):
         (lambda: bytes(limits.MAX_UPLOAD_BYTES + 1), "bytes in the network file"),
         (lambda: b'{"a":' * 100_000, "nested too deeply"),
         (lambda: repacked(xlsx(CLEAN_ROWS), b"<sheetData>", b"<a>" * 10**6), "nested too deeply"),
+        (lambda: repacked(xlsx(CLEAN_ROWS), b"Dam", b" " * 3 * MIB), "absurd length"),
         (lambda: b"[" * (sizes.MAX_JSON_CONTAINERS + 1), "lists and objects"),
         (lambda: b"mpc.bus = [" + b"0 " * 100_000 + b"];", "columns in the table bus"),
         (lambda: CASE.encode() + b"x = 1;" * 20_000, "statements"),

@@ -73,5 +73,5 @@ def test_what_no_unit_can_have_is_refused(sheet, cause):
 def test_the_network_that_the_service_writes_carries_the_store():
     grid = load(with_battery(), "unit,min_energy_mwh,energy_mwh,efficiency_pct\nBattery,4,60,81")
     p_mw = {unit.id: unit.base_p_mw for unit in grid.units}
-    again = load(network_json(grid.net, p_mw, [], changed=grid.units))
+    again = load(network_json(grid.net, p_mw, [], units=grid.units))
     assert store_of(by_id(again)["storage:0"]) == pytest.approx((4, 80, 60, 81))

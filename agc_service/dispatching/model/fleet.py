@@ -11,7 +11,8 @@ import numpy as np
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.costs import Curves, build_curves
 from agc_service.dispatching.model.energy import Stores
-from agc_service.errors import Fault, listing, pointer, suggestion
+from agc_service.dispatching.model.labels import identity, misspelling, unknown_unit
+from agc_service.errors import Fault, listing, pointer
 from agc_service.schemas import Unit
 
 # The precision of every promise.
@@ -156,12 +157,17 @@ class Fleet:
         if found:
             ids = listing(self.ids[i] for i in found)
             detail = f"{label!r} is the name of several units. Use one of their ids: {ids}."
+            faults.append(Fault(detail, place))
         else:
             # A search is slow in a large fleet, so only the first faults get one.
-            hint = suggestion(label, self._positions) if len(faults) < 5 else ""
-            detail = f"There is no unit {label[:200]!r}.{hint or ' Use an id or a unique name.'}"
-        faults.append(Fault(detail, place))
+            hint = misspelling(label, self._positions) if len(faults) < 5 else ""
+            faults.append(unknown_unit(label, hint, place))
         return None
+
+    def describe(self, unit_id: str) -> str:
+        """The unit's name or row in the user's file. Empty if it has neither, or is no unit."""
+        units = (self.units[i] for i in self._positions.get(unit_id, []))
+        return next((identity(u.name, u.source_row) for u in units if u.id == unit_id), "")
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 
-from agc_service.errors import suggestion
+from agc_service.errors import Fault, suggestion
 
 # An id outside quotation marks, with the bracket that may open a remark about it.
 _ID = re.compile(r"""(?<![\w'"])([a-z][a-z_3]*:\d{1,7})(?![\w'"])( \()?""")
@@ -26,6 +26,19 @@ _KINDS = {
     "ward": "a ward equivalent",
     "xward": "a ward equivalent",
 }
+
+
+class UnknownUnit(Fault):
+    """The fault of a label that names no unit. Whoever knows the network can say what it names."""
+
+    label: str
+
+
+def unknown_unit(label: str, hint: str, place: str) -> UnknownUnit:
+    remedy = hint or " Use an id or a unique name."
+    fault = UnknownUnit(f"There is no unit {label[:200]!r}.{remedy}", place)
+    fault.label = label[:200]
+    return fault
 
 
 def with_names(text: str, describe: Callable[[str], str]) -> str:

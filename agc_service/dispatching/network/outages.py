@@ -8,9 +8,10 @@ import numpy as np
 from agc_service.dispatching.events.applying import Applied, apply_event
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import TOLERANCE_MW
+from agc_service.dispatching.model.labels import misspelling
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.network.dc import DcNetwork
-from agc_service.errors import Fault, listing, pointer, suggestion
+from agc_service.errors import Fault, listing, pointer
 from agc_service.schemas import EventRequest
 
 _BRANCH_TABLES = ("line:", "trafo:", "trafo3w:", "impedance:", "switch:")
@@ -122,7 +123,7 @@ def _find(network: DcNetwork, label: str, place: str, faults: list[Fault]) -> st
         )
     else:
         # A search is slow in a large network, so only the first faults get one.
-        hint = suggestion(label, network.branches_called) if len(faults) < 5 else ""
+        hint = misspelling(label, network.branches_called) if len(faults) < 5 else ""
         remedy = hint or " Use an id such as line:2, or a unique name. A unit goes in trip."
         detail = f"There is no branch {label[:200]!r}.{remedy}"
     faults.append(Fault(detail, place))

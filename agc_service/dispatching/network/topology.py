@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.arrays import Bools, Floats, Ints
 
 Texts = NDArray[np.str_]
 
@@ -22,6 +22,10 @@ class Topology(NamedTuple):
     # The loads, and the generation that is not a unit, which an outage must not cut off.
     fixed_ids: Texts
     fixed_node: Ints
+    # The elements that could be units and are not, so that a refusal can say what they are.
+    other_ids: Texts
+    other_names: Texts
+    other_in_service: Bools
 
 
 def parts(ends: Ints, nodes: int) -> Ints:

@@ -1,4 +1,4 @@
-"""The sizes past which a file's content is refused, beside those in `agc_service.config.limits`."""
+"""Limits on a file's content. The other limits are in `agc_service.config.limits`."""
 
 MAX_TABLE_ROWS = 500_000
 MAX_TABLE_COLUMNS = 2_100  # a row of mpc.gencost with the most points fits

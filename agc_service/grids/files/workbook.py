@@ -17,7 +17,7 @@ _EXCEL_ROWS = 2**20
 _MAX_DEPTH = 10_000
 _SAVE_AGAIN = "Open it in a spreadsheet program and save it again as xlsx."
 
-# It warns of every feature that it would lose on saving, and nothing is saved here.
+# openpyxl warns of features that it would lose on saving, but nothing is saved here.
 warnings.filterwarnings("ignore", "(?s).*(will be removed|no default style)", module="openpyxl")
 
 
@@ -26,7 +26,7 @@ def is_workbook(upload: Upload) -> bool:
 
 
 class Workbook:
-    """`formulas` gives each formula's text, in place of the result that was saved with it."""
+    """A workbook's worksheets. With `formulas`, cells hold formulas and not their results."""
 
     def __init__(self, upload: Upload, *, formulas: bool = False) -> None:
         self._problem = f"The {upload.what} is a damaged workbook"
@@ -61,7 +61,7 @@ class Workbook:
                 check_size(tags, sizes.MAX_FILE_VALUES, "values in the workbook", SHRINK)
 
     def _count_tags(self, part: IO[bytes]) -> int:
-        """Refuses the XML that would fill the memory when it is parsed."""
+        """The number of XML tags in a part. Refuses XML that would fill the memory if parsed."""
         chunk = part.read(CHUNK_BYTES)
         is_xml = chunk.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")  # and not a picture
         tags = depth = 0
@@ -72,6 +72,8 @@ class Workbook:
             depth += opened - closed - chunk.count(b"/>")
             if is_xml and depth > _MAX_DEPTH:
                 raise TooLargeError(f"{self._problem} (it is nested too deeply). {_SAVE_AGAIN}")
+            if is_xml and len(chunk) == CHUNK_BYTES and b"<" not in chunk:
+                raise TooLargeError(f"{self._problem} (a text is of absurd length). {_SAVE_AGAIN}")
             if b"<!ENTITY" in chunk:
                 raise InvalidInputError(
                     f"{self._problem} (it declares XML entities). {_SAVE_AGAIN}"

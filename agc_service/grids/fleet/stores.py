@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 from agc_service.config.limits import MAX_POWER_MW
 from agc_service.errors import Fault, pointer
@@ -11,14 +11,8 @@ from agc_service.grids.fleet.elements import Element
 from agc_service.schemas import Notice
 
 Store = dict[str, float]  # a unit's fields, and empty if it has no store
+Reading = Literal["as given", "assumed", "clipped", "unlimited"]
 
-_WARNINGS = {
-    "energy_assumed": "the charge is not given, and is taken as halfway between the store's "
-    "limits. Give soc_percent in the network, or energy_mwh in a unit sheet or an event.",
-    "energy_clipped": "the charge is outside the store's limits, so the nearer limit is taken.",
-    "energy_unlimited": "no usable capacity is given, so the unit has no store and is dispatched "
-    "without an energy limit. Give max_energy_mwh, above any minimum, in a unit sheet.",
-}
 _FIELDS = ("min_energy_mwh", "max_energy_mwh", "energy_mwh", "energy_pct", "efficiency_pct")
 _ROUNDING_MWH = 1e-9
 
@@ -28,38 +22,52 @@ def read_stores(
 ) -> tuple[dict[str, Store], list[Notice]]:
     """Each unit's store by its id. Adds to `faults`."""
     stores: dict[str, Store] = {}
-    warned: dict[str | None, list[str]] = defaultdict(list)
+    warned: dict[Reading, list[str]] = defaultdict(list)
     for member in members:
-        stores[member.id], code = _store(member)
-        warned[code].append(member.id)
+        stores[member.id], reading = _store(member)
+        warned[reading].append(member.id)
         if not 0 < (pct := stores[member.id].get("efficiency_pct", 100)) <= 100:
             detail = f"{member.id} has an efficiency of {pct:g} %. Make it above 0, up to 100."
             faults.append(Fault(detail, pointer("units", member.id, "efficiency_pct")))
-    warnings = [notices(code, warned[code], detail) for code, detail in _WARNINGS.items()]
-    return stores, [notice for some in warnings for notice in some]
+    return stores, [
+        *notices(
+            "energy_assumed",
+            warned["assumed"],
+            "the charge is not given, and is taken as halfway between the store's limits. Give "
+            "soc_percent in the network, or energy_mwh in a unit sheet or an event.",
+        ),
+        *notices(
+            "energy_clipped",
+            warned["clipped"],
+            "the charge is outside the store's limits, so the nearer limit is taken.",
+        ),
+        *notices(
+            "energy_unlimited",
+            warned["unlimited"],
+            "no usable capacity is given, so the unit has no store and is dispatched without an "
+            "energy limit. Give max_energy_mwh, above any minimum, in a unit sheet.",
+        ),
+    ]
 
 
-def _store(member: Element) -> tuple[Store, str | None]:
-    """The store's fields, and the code of the warning that they call for."""
+def _store(member: Element) -> tuple[Store, Reading]:
     settings = member.settings
     most_mwh = settings.get("max_energy_mwh", 0.0)
     least_mwh = max(0.0, _mwh(member, "min_energy", most_mwh) or 0.0)
     if not least_mwh < most_mwh < MAX_POWER_MW:
-        expected = member.table == "storage" or any(settings.get(field) for field in _FIELDS)
-        return {}, "energy_unlimited" if expected else None
+        is_expected = member.table == "storage" or any(settings.get(field) for field in _FIELDS)
+        return {}, "unlimited" if is_expected else "as given"
     given_mwh = _mwh(member, "energy", most_mwh)
-    if given_mwh is None:
-        energy_mwh, code = (least_mwh + most_mwh) / 2, "energy_assumed"
-    else:
-        energy_mwh = min(max(given_mwh, least_mwh), most_mwh)
-        code = "energy_clipped" if abs(energy_mwh - given_mwh) > _ROUNDING_MWH else ""
+    half_mwh = (least_mwh + most_mwh) / 2
     store = {
         "min_energy_mwh": least_mwh,
         "max_energy_mwh": most_mwh,
-        "energy_mwh": energy_mwh,
+        "energy_mwh": half_mwh if given_mwh is None else min(max(given_mwh, least_mwh), most_mwh),
         "efficiency_pct": settings.get("efficiency_pct", 100.0),
     }
-    return store, code or None
+    if given_mwh is None:
+        return store, "assumed"
+    return store, "clipped" if abs(store["energy_mwh"] - given_mwh) > _ROUNDING_MWH else "as given"
 
 
 def _mwh(member: Element, quantity: str, capacity_mwh: float) -> float | None:

@@ -17,6 +17,7 @@ from agc_service.grids.flows.interchange import element_name
 from agc_service.grids.flows.writing import balancing, row_of, written_copy
 from agc_service.grids.net.areas import area_buses
 from agc_service.grids.net.demand import balance_phases
+from agc_service.grids.net.tables import SIGNS
 from agc_service.schemas import Unit
 
 _MAX_NAME_CHARS = 200  # every name is stored at the width of the longest
@@ -112,6 +113,7 @@ def _network(
         idle_demand_mw=np.array([_output_mw(idle, slack_order[0]) if slack_order else 0.0]),
     )
     branches = _branches(idle, live)
+    others = _other_elements(net, set(ids))
     topology = Topology(
         branch_ids=branches["id"].to_numpy(str),
         branch_names=branches["name"].to_numpy(str),
@@ -120,6 +122,9 @@ def _network(
         rated_branches=(live.cumsum() - 1)[rated],
         fixed_ids=np.array(fixed_ids, str),
         fixed_node=node_of[fixed_buses].astype(np.int64),
+        other_ids=others["id"].to_numpy(str),
+        other_names=others["name"].to_numpy(str),
+        other_in_service=others["in_service"].to_numpy(bool),
     )
     return DcNetwork.of(model, topology)
 
@@ -155,6 +160,17 @@ def _fixed_elements(net: pp.pandapowerNet, buses: Ints, units: set[str]) -> tupl
             found += [(f"{table}:{index}", bus) for index, bus in at_bus.items()]
     found = [(element, bus) for element, bus in found if element not in units]
     return [element for element, _ in found], np.array([bus for _, bus in found], np.int64)
+
+
+def _other_elements(net: pp.pandapowerNet, units: set[str]) -> pd.DataFrame:
+    """The id, name and state of each generator, store and load that is not a unit."""
+    rows = [
+        (element_id, (element_name(name) or "")[:_MAX_NAME_CHARS], in_service)
+        for table in SIGNS
+        for index, name, in_service in net[table][["name", "in_service"]].itertuples()
+        if (element_id := f"{table}:{index}") not in units
+    ]
+    return pd.DataFrame(rows, columns=["id", "name", "in_service"])
 
 
 def _output_mw(net: pp.pandapowerNet, unit: str) -> float:

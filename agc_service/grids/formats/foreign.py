@@ -1,4 +1,4 @@
-"""Files that cannot be read, each with the way forward."""
+"""Recognises formats that are not read, and says how to convert each."""
 
 import re
 

@@ -53,12 +53,12 @@ def typed_column(table: str, column: pd.Series, dtype: str, faults: list[Fault])
 
 
 def missing_column(name: str, index: pd.Index) -> pd.Series:
-    """What stands in for a column that the file does not have."""
+    """An empty column for one that the file lacks. A missing in_service is True."""
     return pd.Series([True if name == "in_service" else None] * len(index), index, object, name)
 
 
 def plain_column(column: pd.Series) -> pd.Series:
-    """A column that pandapower does not define: numbers, flags and text stay, objects go."""
+    """A column that pandapower does not define, with only its numbers, flags and text kept."""
     if column.dtype.kind in "biuf" and isinstance(column.dtype, np.dtype):
         return column
     cells = [_plain(cell) for cell in column.tolist()]
@@ -72,7 +72,7 @@ def plain_column(column: pd.Series) -> pd.Series:
 
 
 def text(cell: object) -> str | None:
-    """A name or a label. Spreadsheets and pandas turn the name 7 into 7.0."""
+    """A cell as a name. The name 7 stays "7", though spreadsheets and pandas make it 7.0."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     if not isinstance(cell, str | int | float | np.number):

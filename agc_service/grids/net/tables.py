@@ -268,7 +268,7 @@ def _complete(name: str, table: pd.DataFrame, faults: list[Fault]) -> None:
 
 
 def _dangling_references(net: Net) -> list[Fault]:
-    """pandapower's compiled code follows these without checking them."""
+    """References to missing buses and branches, on which pandapower's compiled code may crash."""
     references = [
         (name, net[name][column], "bus_dc" if "_dc" in column else "bus")
         for name in network_tables()

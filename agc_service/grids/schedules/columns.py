@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from agc_service.errors import Fault, listing, pointer, suggestion
+from agc_service.dispatching.model.labels import misspelling
+from agc_service.errors import Fault, listing, pointer
 from agc_service.grids.faults import shown
 from agc_service.grids.sheets.headers import squashed
 from agc_service.grids.sheets.measures import POWER, TIME, parse_measure
@@ -98,7 +99,7 @@ def _column(
         else:
             known = [*units, "time", "ramp_s", "scheduled_interchange_mw", "note"]
             raise ValueError(
-                f"is neither a unit nor a field.{suggestion(heading, known) if hint else ''} Use "
+                f"is neither a unit nor a field.{misspelling(heading, known) if hint else ''} Use "
                 "a unit's id or name, or delete the column"
             )
         if len(ids := {unit: None for label in labels for unit in units[label]}) > 1:

@@ -37,13 +37,13 @@ class Directory:
 
 
 def _loosely(label: str) -> str:
-    """Without what typing and spreadsheets change: case, spaces, quotes and leading zeros."""
+    """The label without case, spaces, quotes and leading zeros, which spreadsheets may change."""
     label = unicodedata.normalize("NFKC", label).casefold().strip("'\" ")
     label = re.sub(r"\s", "", label).translate(str.maketrans("’‘“”–—", "''\"\"--"))
     return re.sub(r"^0+(?=\d+$)|(?<=\d)\.0$", "", label)
 
 
 def _likeliest(same_name: list[Element]) -> list[Element]:
-    """A name means a unit rather than a load that shares it, or an element that is off."""
+    """Of elements that share a name, prefer the units, and then those in service."""
     running = [element for element in same_name if element.in_service]
     return [element for element in running if element.is_dispatchable] or running or same_name

@@ -14,7 +14,7 @@ _CELL = re.compile(
     \s* (?P<suffix>[^\d\s()+.,-][^()]*?)? \s* (?(open)\))""",
     re.VERBOSE,
 )
-# The digits that are a number with each decimal mark. The other mark may group the thousands.
+# What a number looks like with each decimal mark. The other mark may group the thousands.
 _WITH_MARK = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other} ']\d{{3}})+)([{mark}]\d*)?")
     for mark, other in (".,", ",.")
@@ -22,7 +22,7 @@ _WITH_MARK = {
 
 
 def decimal_mark(cells: Iterable[str], *, comma_separated: bool) -> str | None:
-    """The decimal mark that the cells show, or None if they show neither or both."""
+    """The decimal mark that the cells use, or None if that cannot be told or they use both."""
     proven: set[str] = set()
     has_comma = False
     for parts in filter(None, map(_parts, cells)):
@@ -60,7 +60,7 @@ def _parts(cell: str) -> re.Match[str] | None:
 
 
 def _readings(digits: str) -> dict[str, str]:
-    """The digits as Python writes them, under each decimal mark that they allow."""
+    """For each decimal mark that the digits could be using, the number as `float` reads it."""
     return {
         mark: re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
         for mark, pattern in _WITH_MARK.items()

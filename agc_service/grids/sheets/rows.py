@@ -175,7 +175,7 @@ def _csv_rows(text: str, delimiter: str, what: str) -> Iterator[Row]:
 
 
 def _unguarded(cell: str) -> str:
-    """Without the ="…" that keeps a cell as text in Excel."""
+    """The cell without the ="…" around it, which makes Excel keep it as text."""
     return cell[2:-1].strip() if cell.startswith('="') and cell.endswith('"') else cell
 
 

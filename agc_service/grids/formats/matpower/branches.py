@@ -67,21 +67,17 @@ def _with_angle_limits(
 
     table = branch.is_line.map({True: "line:", False: "trafo:"})
     ids = table + branch.groupby("is_line").cumcount().astype(str)
-    for code, chosen, detail in (
-        (
-            "angle_limits_used",
-            binds,
-            "ANGMIN and ANGMAX allow less than RATE_A, so the limit is the DC flow at the tighter "
-            "of the two angles, in both directions.",
-        ),
-        (
-            "angle_limits_unused",
-            room_degrees <= 0,
-            "ANGMIN and ANGMAX allow a flow in one direction only, and are not used.",
-        ),
-    ):
-        if chosen.any():
-            warnings.append(Notice(code=code, detail=f"{listing(ids[chosen])}: {detail}"))
+    if binds.any():
+        detail = (
+            f"{listing(ids[binds])}: ANGMIN and ANGMAX allow less than RATE_A, so the limit is the "
+            "DC flow at the tighter of the two angles, in both directions."
+        )
+        warnings.append(Notice(code="angle_limits_used", detail=detail))
+    if len(one_way := ids[room_degrees <= 0]):
+        detail = (
+            f"{listing(one_way)}: ANGMIN and ANGMAX allow one direction only, and are not used."
+        )
+        warnings.append(Notice(code="angle_limits_unused", detail=detail))
     return pd.Series(angle_mw.where(binds, thermal_mva))
 
 

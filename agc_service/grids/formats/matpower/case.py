@@ -26,8 +26,6 @@ from agc_service.schemas import Notice
 
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 _STAND_IN_KV = 100.0
-# The columns that give a ramp, in the order that they are tried, with the minutes that each spans.
-_RAMP_MINUTES = {"RAMP_AGC": 1, "RAMP_10": 10, "RAMP_30": 30}
 
 
 @np.errstate(all="ignore")
@@ -100,16 +98,12 @@ def _assign_elements(gen: pd.DataFrame, bus: pd.DataFrame, first_sgen: int) -> l
 
 def _ramps(gen: pd.DataFrame, warnings: list[Notice]) -> "pd.Series[float]":
     """Each generator's ramp in MW/min, from the first column that is not 0. NaN if none is."""
-    ramp = pd.Series(np.nan, gen.index)
-    for column, minutes in _RAMP_MINUTES.items():
-        used = ramp.isna() & (gen[column] > 0)
-        ramp[used] = gen[column][used] / minutes
-        if minutes > 1:
-            detail = f"RAMP_AGC is 0, so {column} / {minutes} is used."
-            warnings += notices(
-                f"ramp_from_{column.lower()}", gen.id[gen.on & used].tolist(), detail
-            )
-    return ramp
+    per_min = [gen.RAMP_AGC, gen.RAMP_10 / 10, gen.RAMP_30 / 30]
+    source = np.select([ramp > 0 for ramp in per_min], [1, 10, 30], 0) * gen.on
+    from_10, from_30 = (gen.id[source == minutes].tolist() for minutes in (10, 30))
+    warnings += notices("ramp_from_ramp_10", from_10, "RAMP_AGC is 0, so RAMP_10 / 10 is used.")
+    warnings += notices("ramp_from_ramp_30", from_30, "RAMP_30 / 30 is used, as the only ramp.")
+    return pd.Series(np.select([ramp > 0 for ramp in per_min], per_min, np.nan), gen.index)
 
 
 def _unit_tables(gen: pd.DataFrame, bus: pd.DataFrame) -> dict[str, pd.DataFrame]:
