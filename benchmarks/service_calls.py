@@ -20,8 +20,8 @@ KEY = "the-key-of-the-benchmarks"
 
 
 class Caller:
-    def __init__(self, url: str) -> None:
-        self.url = url
+    def __init__(self, url: str, pid: int = 0) -> None:
+        self.url, self.pid = url, pid
         self._connection = HTTPConnection(url.removeprefix("http://"))
 
     def close(self) -> None:
@@ -77,6 +77,6 @@ def serving(*options: object) -> Iterator[Caller]:
     module, env = "benchmarks.service_server", {"AGC_FIRST_KEY": KEY}
     with (
         running_server(*options, env=env, module=module) as server,
-        closing(Caller(server.url)) as caller,
+        closing(Caller(server.url, server.process.pid)) as caller,
     ):
         yield caller

@@ -1,12 +1,12 @@
 """Both clients' methods for the closed loop."""
 
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
 
 from pydantic import RootModel
 
-from agc_service.client.routes import grid_path
+from agc_service.client.routes import Units, grid_path
 from agc_service.client.session import Call, Session, read
 from agc_service.library.arguments import When, plain
 from agc_service.schemas import Alarm, Control, Cycle, Page, RecordedCycle, Telemetry
@@ -68,12 +68,12 @@ def list_cycles(
     *,
     start: When | None = None,
     end: When | None = None,
-    units: Collection[str] | None = None,
+    unit: Units | None = None,
     order: Literal["asc", "desc"] = "asc",
     limit: int | None = None,
 ) -> Call[list[RecordedCycle]]:
     """The cycles from `start` to just before `end`, with their samples, from every page."""
-    query = {"from": start, "to": end, "unit": units, "order": order}
+    query = {"from": start, "to": end, "unit": unit, "order": order}
     return api.get_all(Page[RecordedCycle], grid_path(grid, "cycles"), limit, **query)
 
 
@@ -83,10 +83,10 @@ def cycles_csv(
     *,
     start: When | None = None,
     end: When | None = None,
-    units: Collection[str] | None = None,
+    unit: Units | None = None,
 ) -> Call[str]:
     """`list_cycles`, with a row per cycle."""
-    query = {"from": start, "to": end, "unit": units}
+    query = {"from": start, "to": end, "unit": unit}
     return api.get_text(grid_path(grid, "cycles"), format="csv", **query)
 
 
