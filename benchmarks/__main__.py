@@ -13,6 +13,7 @@ from rich.console import Console
 from agc_service.dispatching.warming import warm_up
 from benchmarks import (
     allocation_memory,
+    distributed,
     fleets,
     loading_scale,
     overload_report,
@@ -29,6 +30,7 @@ console = Console(width=None if sys.stdout.isatty() else 150)
 progress = Console(stderr=True, log_path=False).log
 
 MEASUREMENTS: dict[str, Callable[[], Iterable[targets.Figure]]] = {
+    "distributed": distributed.measure,
     "scaling": scaling.measure,
     "service": service.measure,
     "slow_events": slow_events.measure,

@@ -47,10 +47,18 @@ def summed_cost_per_h(problem: DispatchProblem, p_mw: Floats) -> float:
     return float(fleet_cost_per_h(problem.curves, held(problem, p_mw))[1:].sum())
 
 
-def share_of_saving(problem: DispatchProblem, p_mw: Floats, optimum_per_h: float) -> float:
-    """How much of the optimum's saving over `participation` these setpoints capture."""
-    plain_per_h = summed_cost_per_h(problem, solve("participation", problem))
-    return (plain_per_h - summed_cost_per_h(problem, p_mw)) / (plain_per_h - optimum_per_h)
+def share_of_saving(
+    problem: DispatchProblem, p_mw: Floats, optimum_per_h: float, price_per_mwh: float = 0.0
+) -> float:
+    """How much of the optimum's saving over `participation` these setpoints capture.
+
+    Output that is missing from the fastest cover is bought at `price_per_mwh`.
+    """
+    plain_mw = solve("participation", problem)
+    missing_mw = float((held(problem, plain_mw) - held(problem, p_mw)).sum())
+    plain_per_h = summed_cost_per_h(problem, plain_mw)
+    own_per_h = summed_cost_per_h(problem, p_mw) + price_per_mwh * missing_mw
+    return (plain_per_h - own_per_h) / (plain_per_h - optimum_per_h)
 
 
 def formulate(problem: DispatchProblem) -> Program:

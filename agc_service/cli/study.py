@@ -1,4 +1,4 @@
-"""`agc-service study`: the paper's two experiments."""
+"""`agc-service study`: the paper's two experiments, and a study of poor links."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,20 +7,27 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from agc_service.cli.dispatch import BasePoint, DefaultRamp, IslandOfBus, PowerFlow, Units
-from agc_service.cli.terminal import print_warning, printable
+from agc_service.cli.terminal import print_warning, printable, require_within
 from agc_service.config.limits import MAX_HORIZON_S
 from agc_service.errors import InvalidInputError
 
 if TYPE_CHECKING:
     from agc_service.studies.results import Cell, Progress, Results
 
-app = typer.Typer(help="Run the paper's experiments.", no_args_is_help=True)
+app = typer.Typer(help="Run the paper's experiments, or study poor links.", no_args_is_help=True)
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures and tables.")]
 Seed = Annotated[int, typer.Option(min=0, help="Draws what the paper leaves to chance.")]
 
 _HEADINGS = {
     "method": "Method",
+    "topology": "Graph",
+    "loss": "Loss",
+    "delay_s": "Delay\n(s)",
+    "protocol": "Protocol",
+    "share_pct": "Share of\nsaving (%)",
+    "cover_gap_pct": "Cover gap\n(%)",
+    "cover_gap_mw": "Cover gap\n(MW)",
     "first_residual": "First\nresidual",
     "final_residual": "Final\nresidual",
     "to_1_pct_s": "To 1 %\n(s)",
@@ -46,7 +53,7 @@ def switching(
     t_end_s: Annotated[float, typer.Option(help="The length of each run.")] = 10.0,
 ) -> None:
     """100 agents over four disconnected graphs that switch every 0.1 s."""
-    _require_within("--t-end-s", t_end_s, 0.1, 1_000)
+    require_within("--t-end-s", t_end_s, 0.1, 1_000)
 
     from agc_service.studies.switching import run_study
 
@@ -73,7 +80,7 @@ def agc(
     default_ramp_pct_per_min: DefaultRamp = None,
 ) -> None:
     """Ten generators share 800 MW: the paper's methods, its baselines, and this service."""
-    _require_within("--horizon-min", horizon_min, 1, MAX_HORIZON_S / 60)
+    require_within("--horizon-min", horizon_min, 1, MAX_HORIZON_S / 60)
     reading = (units, island_of_bus, power_flow, base_point, default_ramp_pct_per_min)
     if grid is None and any(option is not None for option in reading):
         raise InvalidInputError("The options for reading a network need one. Add --grid FILE.")
@@ -100,9 +107,42 @@ def agc(
     _conduct(lambda progress: run_study(fleet, p_mis_mw, seed, horizon_min, progress), out)
 
 
-def _require_within(flag: str, value: float, low: float, high: float) -> None:
-    if not low <= value <= high:
-        raise InvalidInputError(f"{flag} is {value:g}. Give a number from {low:g} to {high:g}.")
+@app.command()
+def links(
+    out: Out,
+    seed: Annotated[int, typer.Option(min=0, help="Draws the losses and delays.")] = 0,
+    horizon_min: Annotated[float, typer.Option(help="The length of each run.")] = 15.0,
+    grid: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A network.", show_default="the sample ieee118"),
+    ] = None,
+    p_mis_mw: Annotated[
+        float | None, typer.Option(help="The mismatch.", show_default="5 % of the output")
+    ] = None,
+    units: Units = None,
+    island_of_bus: IslandOfBus = None,
+    power_flow: PowerFlow = None,
+    base_point: BasePoint = None,
+    default_ramp_pct_per_min: DefaultRamp = None,
+) -> None:
+    """Saving and cover of the method distributed, against loss, delay, graph and protocol."""
+    require_within("--horizon-min", horizon_min, 1, MAX_HORIZON_S / 60)
+
+    from agc_service.cli.report import print_warnings
+    from agc_service.config.resources import SAMPLE_GRIDS
+    from agc_service.library.offline import load_grid
+    from agc_service.studies.links import run_study
+
+    loaded = load_grid(
+        grid or SAMPLE_GRIDS / "ieee118.json",
+        sheet=units,
+        island_of_bus=island_of_bus,
+        power_flow=power_flow,
+        base_point=base_point,
+        default_ramp_pct_per_min=default_ramp_pct_per_min,
+    )
+    print_warnings(loaded.warnings)
+    _conduct(lambda progress: run_study(loaded.units, p_mis_mw, seed, horizon_min, progress), out)
 
 
 def _conduct(study: Callable[["Progress"], "Results"], out: Path) -> None:

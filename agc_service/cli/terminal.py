@@ -2,6 +2,8 @@
 
 import typer
 
+from agc_service.errors import InvalidInputError
+
 
 def printable(text: str) -> str:
     """The text with its control characters escaped, so that a terminal does not act on them."""
@@ -19,6 +21,11 @@ def print_error(*details: str) -> None:
 
 def print_warning(detail: str) -> None:
     _print_labelled("Warning", "yellow", detail)
+
+
+def require_within(flag: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InvalidInputError(f"{flag} is {value:g}. Give a number from {low:g} to {high:g}.")
 
 
 def _print_labelled(label: str, colour: str, detail: str) -> None:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agc_service.dispatching.cover_gap import COVERED_MW, gap_warnings
 from agc_service.dispatching.kernels.optimum import least_cost
 from agc_service.dispatching.methods import method_named
-from agc_service.dispatching.model.arrays import Bools, Floats
+from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import TOLERANCE_MW, Band, Fleet, cut_at_base_points
 from agc_service.dispatching.model.ramps import Ramp
 from agc_service.dispatching.model.state import GridState
@@ -25,6 +26,7 @@ class Ending(NamedTuple):
     is_cut_short: bool  # a quick cover took over, and a warning says why
     horizon_s: float
     warnings: list[Notice]
+    cover_gap_mw: float | None = None  # for a method that only approaches the cover
 
 
 def describe(
@@ -36,7 +38,9 @@ def describe(
 ) -> Outcome:
     fleet, final_mw = state.fleet, timeline.p_mw[-1]
     shortfall_mw = state.shortfall_mw(final_mw)
-    covered = np.abs(timeline.uncovered_mw) <= TOLERANCE_MW
+    gap_mw = ending.cover_gap_mw
+    near_mw = TOLERANCE_MW if gap_mw is None else COVERED_MW
+    covered = np.abs(timeline.uncovered_mw) <= near_mw
     status = "shortfall" if shortfall_mw else "covered" if covered[-1] else "unfinished"
     covered_from = len(covered) - int(np.append(covered[::-1], False).argmin())
 
@@ -46,8 +50,11 @@ def describe(
     best = least_cost(fleet.curves, wanted, state.target_mw, final_mw)
     warnings = [
         *([_short(state, timeline, shortfall_mw)] if shortfall_mw else []),
-        *_unfinished_warnings(fleet, one_way if state.has_hard_cut else both_ways, timeline),
-        *_lapse_warnings(timeline, covered),
+        *_unfinished_warnings(
+            fleet, one_way if state.has_hard_cut else both_ways, timeline, near_mw
+        ),
+        *_lapse_warnings(timeline, near_mw + (gap_mw or 0.0)),
+        *gap_warnings(state, timeline, gap_mw or 0.0),
         *_band_warnings(fleet, final_mw),
         *([] if ending.has_settled else [_unsettled(timeline, ending, state.options)]),
         *ending.warnings,
@@ -62,6 +69,7 @@ def describe(
         status=status,
         shortfall_mw=shortfall_mw,
         covered_after_s=timeline.t_s[covered_from] if status == "covered" else None,
+        cover_gap_mw=gap_mw,
         settled_after_s=timeline.t_s[-1] if ending.has_settled else None,
         final_cost_per_h=timeline.cost_per_h[-1],
         best_cost_per_h=best.cost_per_h,
@@ -104,14 +112,16 @@ def _short(state: GridState, timeline: Timeline, shortfall_mw: float) -> Notice:
     return Notice(code="shortfall", detail=detail)
 
 
-def _unfinished_warnings(fleet: Fleet, band: Band, timeline: Timeline) -> Iterator[Notice]:
+def _unfinished_warnings(
+    fleet: Fleet, band: Band, timeline: Timeline, near_mw: float
+) -> Iterator[Notice]:
     final_mw, (low_mw, high_mw) = timeline.p_mw[-1], band
     left_mw = timeline.uncovered_mw[-1]
     if left_mw > 0:
         room_mw = (high_mw - final_mw)[fleet.ramp_up_mw_per_s > 0]
     else:
         room_mw = (final_mw - low_mw)[fleet.ramp_down_mw_per_s > 0]
-    if min(abs(left_mw), room_mw.clip(min=0).sum()) > TOLERANCE_MW:
+    if min(abs(left_mw), room_mw.clip(min=0).sum()) > near_mw:
         detail = (
             f"The schedule ends after {timeline.t_s[-1]:g} s with {left_mw:,.6g} MW uncovered, and "
             "its setpoints then hold. Post another event before then, or raise horizon_s."
@@ -119,8 +129,9 @@ def _unfinished_warnings(fleet: Fleet, band: Band, timeline: Timeline) -> Iterat
         yield Notice(code="unfinished", detail=detail)
 
 
-def _lapse_warnings(timeline: Timeline, covered: Bools) -> Iterator[Notice]:
+def _lapse_warnings(timeline: Timeline, near_mw: float) -> Iterator[Notice]:
     """A cover that is reached can be lost again, to a ramp or to a store that runs out."""
+    covered = np.abs(timeline.uncovered_mw) <= near_mw
     lapsed = np.flatnonzero(np.logical_or.accumulate(covered) & ~covered)
     if len(lapsed):
         worst_mw = timeline.uncovered_mw[lapsed[np.abs(timeline.uncovered_mw[lapsed]).argmax()]]

@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from agc_service.config import limits
 from agc_service.dispatching.checks.promises import check_promises
+from agc_service.dispatching.cover_gap import cover_gap_mw
 from agc_service.dispatching.events.applying import Applied
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
 from agc_service.dispatching.methods import method_named
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.communication import Links, links_for
+from agc_service.dispatching.model.communication import Links, links_for, traffic_faults
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline, points_s
 from agc_service.dispatching.network.dc import DcNetwork
@@ -20,7 +22,7 @@ from agc_service.dispatching.network.naming import explained, named
 from agc_service.dispatching.network.outages import apply_on_network
 from agc_service.dispatching.network.overloads import find_overloads
 from agc_service.dispatching.outcome import Ending, describe
-from agc_service.dispatching.quick_cover import quick_cover
+from agc_service.dispatching.quick_cover import plain_cover, quick_cover
 from agc_service.dispatching.solving import Solve
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.schemas import EventRequest, Notice, Options, Outcome
@@ -102,7 +104,8 @@ class Planning:
         warnings = [*self._kept_warnings, *solve.warnings]
         if not solve.is_done:
             warnings.append(_provisional(state.options.method, self.solved_s))
-        ending = Ending(has_settled, is_cut_short, horizon_s, warnings)
+        gap_mw = cover_gap_mw(timeline, self._fastest) if is_local else None
+        ending = Ending(has_settled, is_cut_short, horizon_s, warnings, gap_mw)
         outcome = describe(self._before, state, timeline, ending, overloads)
         warnings = [*outcome.warnings, *self._applied.warnings]
         outcome.warnings = named(warnings, state.fleet, self._network)
@@ -122,6 +125,12 @@ class Planning:
         self._kept_warnings = [_overtaken(state.options.method, float(kept.t_s[-1]))]
         later_s = points_s(float(kept.t_s[-1]), float(self._t_s[-1]), float(self._t_s[1]))
         self._solve = self._solve_from(kept.p_mw[-1].copy(), _final_mwh(kept), later_s)
+
+    @cached_property
+    def _fastest(self) -> Timeline:
+        state = self._applied.state
+        solve = plain_cover(state, self._applied.start_mw, state.stored_mwh, self._t_s)
+        return _timeline(state, solve.t_s, solve.p_mw)
 
     def _solve_from(self, p_mw: Floats, energy_mwh: Floats, t_s: Floats) -> Solve:
         network = self._network if self._is_enforced else None
@@ -159,6 +168,8 @@ def _read_event(
     after = applied.state
     uses_links = method_named(after.options.method).uses_links
     links = links_for(after, faults, is_used=uses_links, is_new=request.communication is not None)
+    if method_named(after.options.method).is_local:
+        faults.extend(traffic_faults(after, links))
     t_s = _event_points_s(after, request.horizon_s, faults)
     faults.extend(_network_faults(after.options, request.bus, network))
     faults[:] = [explained(fault, network) for fault in faults]

@@ -28,7 +28,11 @@ def quick_cover(
         ceil(longest_s * len(fleet) / _MOST_VALUES / _SHORTEST_STEP_S), 1
     )
     t_s = points_s(from_s, horizon_s, max(step_s, state.options.step_s))
+    return plain_cover(state, p_mw, energy_mwh, t_s)
 
+
+def plain_cover(state: GridState, p_mw: Floats, energy_mwh: Floats, t_s: Floats) -> Solve:
+    """The fastest cover at these points."""
     plain = replace(state, options=state.options.model_copy(update={"method": "participation"}))
     solve = Solve(plain, p_mw.copy(), energy_mwh, t_s, NO_LINKS, most_work=inf)
     solve.advance()

@@ -2,6 +2,7 @@
 
 from agc_service.schemas.changes import ModelEvent, QueuedEvent, Reserves, UnitReserve
 from agc_service.schemas.common import Instant, Notice, Page, Problem, ProblemItem
+from agc_service.schemas.communication import Communication, Protocol
 from agc_service.schemas.control import (
     Alarm,
     Control,
@@ -14,7 +15,6 @@ from agc_service.schemas.control import (
     Telemetry,
 )
 from agc_service.schemas.event import (
-    Communication,
     Event,
     EventRequest,
     LineLimits,
@@ -90,6 +90,7 @@ __all__ = [
     "PowerFlow",
     "Problem",
     "ProblemItem",
+    "Protocol",
     "QueuedEvent",
     "RecordedCycle",
     "Reserves",

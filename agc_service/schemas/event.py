@@ -1,20 +1,18 @@
 """Events: what is asked for, and the schedule that answers it."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
-    Discriminator,
     Field,
     StrictBool,
     StrictInt,
-    Tag,
     ValidationInfo,
     field_validator,
-    model_validator,
 )
 
 from agc_service.config import limits
 from agc_service.schemas.common import Input, Instant, Magnitude, Notice, Number, Output, Power
+from agc_service.schemas.communication import Communication
 from agc_service.schemas.control import ControlChange
 from agc_service.schemas.grid import Cost, Mode
 from agc_service.schemas.methods import Method as Method
@@ -26,52 +24,8 @@ LineLimits = Literal["report", "enforce", "ignore"]
 StepSeconds = Annotated[Number, Field(ge=limits.MIN_STEP_S, le=limits.MAX_STEP_S)]
 
 
-def _link_kind(link: Any) -> str:
-    return "<weighted>" if isinstance(link, list | tuple) and len(link) > 2 else "<plain>"
-
-
-Link = Annotated[
-    Annotated[tuple[str, str], Tag("<plain>")]
-    | Annotated[tuple[str, str, Annotated[Number, Field(ge=1e-6, le=1e6)]], Tag("<weighted>")],
-    Discriminator(_link_kind),
-]
-
-
 def _is_none(value: object) -> bool:
     return value is None
-
-
-class Communication(Input):
-    """Who trades with whom under `saturated`: a topology, or graphs that are up in turn."""
-
-    topology: Literal["expander", "ring", "complete"] | None = Field(None, exclude_if=_is_none)
-    graphs: list[list[Link]] | None = Field(
-        None, min_length=1, max_length=limits.MAX_GRAPHS, exclude_if=_is_none
-    )
-    switch_every_s: Annotated[Number, Field(ge=1e-3, le=limits.MAX_HORIZON_S)] | None = Field(
-        None, exclude_if=_is_none
-    )
-
-    @field_validator("graphs", mode="before")
-    @classmethod
-    def _not_one_bare_graph(cls, graphs: object) -> object:
-        match graphs:
-            case [[str(), *_], *_]:
-                raise ValueError("it must be a list of graphs; put one more [ ] around the links")
-        return graphs
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if (self.topology is None) == (self.graphs is None):
-            raise ValueError("give either topology or graphs")
-        if self.graphs is None:
-            if self.switch_every_s is not None:
-                raise ValueError("a topology does not switch; leave switch_every_s out")
-        elif len(self.graphs) > 1 and self.switch_every_s is None:
-            raise ValueError("several graphs need switch_every_s, the time for which each is up")
-        elif sum(map(len, self.graphs)) > limits.MAX_LINKS:
-            raise ValueError(f"the graphs may hold {limits.MAX_LINKS:,} links in all; use fewer")
-        return self
 
 
 class UnitChange(Input):
@@ -206,6 +160,12 @@ class Outcome(Output):
     status: str = Field(description="`covered`, `shortfall` or `unfinished`. More may appear.")
     shortfall_mw: float = Field(description="What the reserves cannot give, with its sign.")
     covered_after_s: float | None
+    cover_gap_mw: float | None = Field(
+        None,
+        exclude_if=_is_none,
+        description="Only for `distributed`: the most by which any point is behind the fastest "
+        "cover, or past the target.",
+    )
     settled_after_s: float | None
     final_cost_per_h: float
     best_cost_per_h: float = Field(description="Of the least-cost allocation within the bands.")

@@ -7,6 +7,7 @@ METHODS = {
     "saturated": "Units trade with their neighbours over links that saturate.",
     "central": "One price clears the whole fleet.",
     "participation": "The mismatch is shared pro rata to ramp capability, with no trade.",
+    "distributed": "One agent for each unit, which hears only its neighbours.",
 }
 
 if TYPE_CHECKING:

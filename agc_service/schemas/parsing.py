@@ -8,8 +8,9 @@ from pydantic import BaseModel, ValidationError
 
 from agc_service.config.limits import MAX_FAULTS
 from agc_service.errors import Fault, InvalidInputError, listing, pointer, suggestion
+from agc_service.schemas.communication import Communication, Protocol
 from agc_service.schemas.control import ControlChange
-from agc_service.schemas.event import Communication, EventRequest, UnitChange
+from agc_service.schemas.event import EventRequest, UnitChange
 from agc_service.schemas.grid import PiecewiseCost, PolynomialCost
 from agc_service.schemas.sizes import SLICE_VALUES, count_values, slices
 
@@ -91,6 +92,8 @@ def _fields_beside(model: type[BaseModel], path: list[str | int]) -> list[str]:
             return [*UnitChange.model_fields]
         case ["control", _]:
             return [*ControlChange.model_fields]
+        case ["communication", "protocol", _] | ["protocol", _]:
+            return [*Protocol.model_fields]
         case ["communication", _]:
             return [*Communication.model_fields]
     return [field.alias or name for name, field in model.model_fields.items()]

@@ -13,8 +13,8 @@ from agc_service.studies.results import time_to_stay_below
 
 Curves = Mapping[str, Mapping[str, Floats]]
 
-_WIDTH_IN = 7.16
-_TEXT_PT = 8
+WIDTH_IN = 7.16
+TEXT_PT = 8
 _LIMIT_COLOUR = "#b2182b"
 _RESIDUAL_DECADES = 6
 
@@ -39,26 +39,26 @@ _STYLES = {
 
 
 def switching_figure(curves: Curves) -> Figure:
-    figure = Figure(figsize=(_WIDTH_IN, 4.3), layout="constrained")
+    figure = Figure(figsize=(WIDTH_IN, 4.3), layout="constrained")
     panels = figure.subplots(2, 2, sharex=True, sharey="row")
     for (name, run), top, bottom, letters in zip(
         curves.items(), *panels, ("ac", "bd"), strict=True
     ):
         _draw(top, run["t_s"], run["cost"], Style("Cost $F(X, t)$", "#0072b2", width=1.5))
         _draw(top, run["t_s"], run["best_cost"], Style("Optimum $F^*(t)$", "black", (3, 2), 0.9))
-        top.legend(fontsize=_TEXT_PT, frameon=False)
-        _dress(top, f"({letters[0]}) {_TITLES[name]}", "", "Cost")
+        top.legend(fontsize=TEXT_PT, frameon=False)
+        dress(top, f"({letters[0]}) {_TITLES[name]}", "", "Cost")
         _draw(bottom, run["t_s"], run["residual"], Style("", "#0072b2", width=1.5))
         bottom.set_yscale("log", nonpositive="mask")
         bottom.set_xlim(0, run["t_s"][-1])
-        _dress(bottom, f"({letters[1]}) {_TITLES[name]}", "Time (s)", "Residual $F(X, t) - F^*(t)$")
+        dress(bottom, f"({letters[1]}) {_TITLES[name]}", "Time (s)", "Residual $F(X, t) - F^*(t)$")
     for axes in panels.flat:
         axes.label_outer()
     return figure
 
 
 def agc_figure(curves: Curves, unit: Unit) -> Figure:
-    figure = Figure(figsize=(_WIDTH_IN, 5.2), layout="constrained")
+    figure = Figure(figsize=(WIDTH_IN, 5.2), layout="constrained")
     panels = figure.subplot_mosaic("aa;bc")
     residual, rate, use = (panels[letter] for letter in "abc")
     for name, run in curves.items():
@@ -71,7 +71,7 @@ def agc_figure(curves: Curves, unit: Unit) -> Figure:
     highest = max(first, *(float(one["residual_per_h"].max()) for one in curves.values()))
     residual.set(yscale="log", ylim=(first / 10**_RESIDUAL_DECADES, 2 * highest))
     residual.set_xlim(0, run["t_min"][-1])
-    _dress(residual, "(a) Cost above the optimum", "Time (min)", "$|F - F^*|$ (cost per hour)")
+    dress(residual, "(a) Cost above the optimum", "Time (min)", "$|F - F^*|$ (cost per hour)")
 
     # Show the rates only while the units move: three times as long as the service takes.
     busy_min = time_to_stay_below(run["t_min"], run["ramp_use_pct"], 1.0)
@@ -89,13 +89,13 @@ def agc_figure(curves: Curves, unit: Unit) -> Figure:
     for axes in (rate, use):
         axes.yaxis.set_major_formatter("{x:,g}")
     use.set_ylim(bottom=0)
-    _dress(rate, f"(b) Rate of {unit.id}", "Time (min)", "Rate (MW/min)")
-    _dress(use, "(c) Highest rate in the fleet", "Time (min)", "Share of own ramp limit (%)")
+    dress(rate, f"(b) Rate of {unit.id}", "Time (min)", "Rate (MW/min)")
+    dress(use, "(c) Highest rate in the fleet", "Time (min)", "Share of own ramp limit (%)")
     figure.legend(
         *use.get_legend_handles_labels(),
         loc="outside upper center",
         ncols=4,
-        fontsize=_TEXT_PT,
+        fontsize=TEXT_PT,
         frameon=False,
         handlelength=3,
     )
@@ -106,10 +106,10 @@ def _draw(axes: Axes, t: Floats, values: Floats, style: Style) -> None:
     axes.plot(t, values, label=style.label, color=style.colour, dashes=style.dashes, lw=style.width)
 
 
-def _dress(axes: Axes, title: str, x_label: str, y_label: str) -> None:
-    axes.set_title(title, loc="left", fontsize=_TEXT_PT + 1)
-    axes.set_xlabel(x_label, fontsize=_TEXT_PT)
-    axes.set_ylabel(y_label, fontsize=_TEXT_PT)
-    axes.tick_params(which="both", labelsize=_TEXT_PT)
+def dress(axes: Axes, title: str, x_label: str, y_label: str) -> None:
+    axes.set_title(title, loc="left", fontsize=TEXT_PT + 1)
+    axes.set_xlabel(x_label, fontsize=TEXT_PT)
+    axes.set_ylabel(y_label, fontsize=TEXT_PT)
+    axes.tick_params(which="both", labelsize=TEXT_PT)
     axes.grid(color="#e8e8e8", linewidth=0.5)
     axes.spines[["top", "right"]].set_visible(False)

@@ -18,7 +18,7 @@ from agc_service.dispatching.model.problem import DispatchProblem
 SETTLED_MW = 0.01 - 1e-6  # the margin keeps the promised 0.01 MW whatever the rounding
 FOREVER_S = 1e300  # finite, so that a zero ramp still reaches nothing
 _LANDED_MW = 1e-6
-_ARRIVED_MW = 5 * ROUNDING_MW
+ARRIVED_MW = 5 * ROUNDING_MW
 
 
 class Destination(NamedTuple):
@@ -42,11 +42,11 @@ def aim(problem: DispatchProblem, p_mw: Floats, destination: Destination) -> Non
 
 
 @lean_kernel
-def has_arrived(problem: DispatchProblem, p_mw: Floats, reach: Windows) -> bool:
+def has_arrived(problem: DispatchProblem, p_mw: Floats, reach: Windows, within_mw: float) -> bool:
     """Whether the cover, and the return to the bands, have gone as far as they ever can."""
     open_windows(problem, p_mw, FOREVER_S, reach)
     goal_mw = clip(problem.target_mw, total(reach.wide_low_mw), total(reach.wide_high_mw))
-    if abs(total(p_mw) - goal_mw) > _ARRIVED_MW:
+    if abs(total(p_mw) - goal_mw) > within_mw:
         return False
     above_mw = below_mw = room_up_mw = room_down_mw = 0.0
     for i in range(len(p_mw)):
@@ -54,13 +54,13 @@ def has_arrived(problem: DispatchProblem, p_mw: Floats, reach: Windows) -> bool:
         below_mw += max(reach.low_mw[i] - p_mw[i], 0.0)
         room_up_mw += max(reach.high_mw[i] - p_mw[i], 0.0)
         room_down_mw += max(p_mw[i] - reach.low_mw[i], 0.0)
-    return max(min(above_mw, room_up_mw), min(below_mw, room_down_mw)) <= _ARRIVED_MW
+    return max(min(above_mw, room_up_mw), min(below_mw, room_down_mw)) <= within_mw
 
 
 @lean_kernel
 def has_settled(problem: DispatchProblem, p_mw: Floats, destination: Destination) -> bool:
     """Whether every unit is near some least-cost allocation. The optimum is often not unique."""
-    return _is_within(SETTLED_MW, problem, p_mw, destination)
+    return is_within(SETTLED_MW, ARRIVED_MW, problem, p_mw, destination)
 
 
 @lean_kernel
@@ -70,14 +70,19 @@ def has_landed(
     """Whether a step ends the schedule. One that settles just short is followed by one more."""
     if not has_settled(problem, to_mw, destination):
         return False
-    exact = _is_within(_LANDED_MW, problem, to_mw, destination)
+    exact = is_within(_LANDED_MW, ARRIVED_MW, problem, to_mw, destination)
     return exact or has_settled(problem, from_mw, destination)
 
 
 @lean_kernel
-def _is_within(
-    near_mw: float, problem: DispatchProblem, p_mw: Floats, destination: Destination
+def is_within(
+    near_mw: float,
+    arrived_mw: float,
+    problem: DispatchProblem,
+    p_mw: Floats,
+    destination: Destination,
 ) -> bool:
+    """Whether the sum has arrived, and each unit is near some least-cost allocation."""
     reach, best = destination.reach, destination.market.responses
     if destination.one_way:
         aim(problem, p_mw, destination)
@@ -90,5 +95,5 @@ def _is_within(
             return False
         least_mw += down_mw
         most_mw += up_mw
-    balanced = least_mw <= 2 * _ARRIVED_MW and most_mw >= -2 * _ARRIVED_MW
-    return balanced and has_arrived(problem, p_mw, reach)
+    balanced = least_mw <= 2 * arrived_mw and most_mw >= -2 * arrived_mw
+    return balanced and has_arrived(problem, p_mw, reach, arrived_mw)

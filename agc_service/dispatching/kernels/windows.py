@@ -48,6 +48,16 @@ def total(values: Floats) -> float:
 
 @lean_kernel
 def open_windows(problem: DispatchProblem, p_mw: Floats, step_s: float, windows: Windows) -> None:
+    open_own_windows(problem, p_mw, step_s, windows)
+    if problem.prefers_base_side:
+        _keep_one_side(problem, windows)
+
+
+@lean_kernel
+def open_own_windows(
+    problem: DispatchProblem, p_mw: Floats, step_s: float, windows: Windows
+) -> None:
+    """The windows as far as they follow from each unit alone."""
     for i in range(len(p_mw)):
         low_mw, high_mw = problem.band.low_mw[i], problem.band.high_mw[i]
         wide_low_mw = max(p_mw[i] - problem.ramp_down_mw_per_s[i] * step_s, min(low_mw, p_mw[i]))
@@ -62,8 +72,6 @@ def open_windows(problem: DispatchProblem, p_mw: Floats, step_s: float, windows:
         highest_mw = p_mw[i] + problem.ramp_up_mw_per_s[i] * step_s
         wide_low_mw = clip(low_mw, lowest_mw, highest_mw)
         _set_windows(problem, i, wide_low_mw, clip(high_mw, lowest_mw, highest_mw), windows)
-    if problem.prefers_base_side:
-        _keep_one_side(problem, windows)
 
 
 @inlined

@@ -51,8 +51,7 @@ class StepMethod:
     step: Callable[[DispatchProblem, Step, Any], tuple[float, float]]
     has_settled: Callable[[DispatchProblem, Floats, Destination], bool] = settling.has_settled
     uses_links: bool = False
-    # Its units know no fleet-wide sums. It only approaches the cover, and its windows are not
-    # narrowed to one side of the base points.
+    # Its units know no fleet-wide sums, so it only approaches the cover.
     is_local: bool = False
 
     @cached_property
@@ -94,8 +93,6 @@ class MethodStepper:
     def _take(
         self, problem: DispatchProblem, p_mw: Floats, first: int, last: int, work: float, new: bool
     ) -> Progress:
-        if self._method.is_local:
-            problem = problem._replace(prefers_base_side=False)
         space = self._memory, self._windows, self._destination
         return Progress(*self._method.loop(problem, *space, p_mw, first, last, float(work), new))
 

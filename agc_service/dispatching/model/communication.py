@@ -1,5 +1,6 @@
 """Who may trade with whom: the links that an event's `communication` describes."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -8,7 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from agc_service.allocation.graphs import expander_rings
-from agc_service.config.limits import MAX_LINKS
+from agc_service.config.limits import MAX_LINKS, MAX_MESSAGES_IN_STEP, MAX_MESSAGES_UNDER_WAY
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
@@ -24,6 +25,19 @@ class Links(NamedTuple):
     graph: Ints
     graphs: int = 1
     switch_every_s: float = 1.0
+
+
+class Timing(NamedTuple):
+    """The pace of agents' messages."""
+
+    round_s: float
+    delay_rounds: int  # the most
+
+    @classmethod
+    def of(cls, communication: Communication | None) -> "Timing":
+        round_s = float((communication and communication.round_s) or 0.04)
+        delay_s = (communication and communication.delay_s) or 0.0
+        return cls(round_s, int(delay_s / round_s + 1e-9))
 
 
 NO_LINKS = Links(np.empty((0, 2), np.int64), np.empty(0), np.empty(0, np.int64))
@@ -58,16 +72,41 @@ def resolve_links(fleet: Fleet, communication: Communication | None, faults: lis
         return links
     can_move = fleet.ramp_up_mw_per_s + fleet.ramp_down_mw_per_s > 0
     traders = np.flatnonzero(can_move & (fleet.band.high_mw > fleet.band.low_mw))
-    topology = communication.topology if communication else "expander"
-    if topology == "complete" and len(traders) * (len(traders) - 1) // 2 > MAX_LINKS:
+    is_complete = communication is not None and communication.topology == "complete"
+    if is_complete and len(traders) * (len(traders) - 1) // 2 > MAX_LINKS:
         detail = (
             f"A complete graph of {len(traders):,} units has more than {MAX_LINKS:,} links. "
             "Use the topology expander, which trades as well."
         )
         faults.append(Fault(detail, pointer("communication", "topology")))
         traders = traders[:0]
-    ends = _TOPOLOGIES[str(topology)](traders)
+    return topology_links(communication, traders)
+
+
+def topology_links(communication: Communication | None, units: Ints) -> Links:
+    ends = _TOPOLOGIES[(communication and communication.topology) or "expander"](units)
     return Links(ends, np.ones(len(ends)), np.zeros(len(ends), np.int64))
+
+
+def traffic_faults(state: GridState, links: Links) -> Iterator[Fault]:
+    """Whether agents would send more messages than can be simulated."""
+    timing, place = Timing.of(state.options.communication), pointer("communication")
+    # Any unit may have to join a topology, and even one with no links takes its rounds.
+    ends = 2 * len(links.ends) + 6 * len(state.fleet)
+    step_s = max(state.options.step_s, state.control.cycle_s)
+    if ends * step_s / timing.round_s > MAX_MESSAGES_IN_STEP:
+        detail = (
+            f"With steps of {step_s:g} s and rounds of {timing.round_s:g} s, the agents could send "
+            f"more than {MAX_MESSAGES_IN_STEP:,} messages in a step. Raise round_s in "
+            "communication, or use fewer links or shorter steps."
+        )
+        yield Fault(detail, place)
+    if ends * (timing.delay_rounds + 1) > MAX_MESSAGES_UNDER_WAY:
+        detail = (
+            f"With a delay of {timing.delay_rounds:,} rounds, there could be more than "
+            f"{MAX_MESSAGES_UNDER_WAY:,} messages under way. Lower delay_s, or raise round_s."
+        )
+        yield Fault(detail, place)
 
 
 def _ring(units: Ints) -> Ints:
