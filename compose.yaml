@@ -1,5 +1,21 @@
 # The service with PostgreSQL. docs/operations.md says how to set the two variables.
+# The profile `agents` adds NATS and the paper's ten units: see docs/agents.md.
 name: agc-service
+
+x-agent: &agent
+  build: .
+  profiles: [agents]
+  environment:
+    NATS_URL: nats://nats:4222
+  volumes:
+    - agents:/data
+  healthcheck:
+    disable: true # the image's own check is for the service
+  depends_on:
+    split:
+      condition: service_completed_successfully
+  restart: unless-stopped
+
 services:
   agc:
     build: .
@@ -39,5 +55,41 @@ services:
       retries: 30
     restart: unless-stopped
 
+  # With no published port and no login, so for a demonstration only.
+  nats:
+    image: nats:2
+    profiles: [agents]
+    restart: unless-stopped
+
+  split:
+    <<: *agent
+    command: agents split /grids/ten_units.json --out /data
+    volumes:
+      - agents:/data
+      - ./sample_grids:/grids:ro
+    depends_on: [nats]
+    restart: "no"
+
+  plant-a:
+    <<: *agent
+    command: agents run gen-0.toml gen-1.toml gen-2.toml gen-3.toml
+
+  plant-b:
+    <<: *agent
+    command: agents run gen-4.toml gen-5.toml gen-6.toml
+
+  plant-c:
+    <<: *agent
+    command: agents run gen-7.toml gen-8.toml gen-9.toml
+
+  # It ends, and is started again, until there is a grid named ten_units.
+  follow:
+    <<: *agent
+    command: agents follow --url http://agc:8000 --grid ten_units
+    environment:
+      NATS_URL: nats://nats:4222
+      AGC_API_KEY: ${AGC_FIRST_KEY:?set it to the first operator key}
+
 volumes:
+  agents:
   database:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from agc_service.cli import demo, dispatch, keys, maintenance, serve, study
+from agc_service.cli import agents, demo, dispatch, keys, maintenance, serve, study
 from agc_service.cli.terminal import print_error
 from agc_service.errors import AgcError
 from agc_service.version import __version__
@@ -25,6 +25,7 @@ app.command()(dispatch.check)
 app.command()(maintenance.backup)
 app.command()(maintenance.verify)
 app.command()(maintenance.prune)
+app.add_typer(agents.app, name="agents")
 app.add_typer(keys.app, name="keys")
 app.add_typer(study.app, name="study")
 
