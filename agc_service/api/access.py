@@ -45,7 +45,7 @@ class Guard:
             refusal = self._refusal_of_stranger(headers)
             if is_open and refusal is None:
                 return  # health checks must not depend on the database
-            if await runtime.quickly(has_keys, runtime.database):
+            if await runtime.run_query(has_keys, runtime.database):
                 runtime.has_keys = True
             elif refusal is not None:
                 raise refusal
@@ -64,7 +64,7 @@ class Guard:
                 "Send a key in the header `Authorization: Bearer KEY`. "
                 "`agc-service keys create` makes one."
             )
-        caller = await self.runtime.quickly(recognise, self.runtime.database, key.strip())
+        caller = await self.runtime.run_query(recognise, self.runtime.database, key.strip())
         if caller is None:
             raise UnauthorizedError("This key is unknown or has been revoked. Use another.")
         return caller

@@ -54,7 +54,7 @@ class Runtime:
             return UnavailableError("Another worker is warming up.")
         return self._not_ready
 
-    async def quickly(
+    async def run_query(
         self, job: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
         """Run one small query. SQLite answers sooner than a thread could be woken to ask it."""

@@ -27,12 +27,7 @@ class InForce(NamedTuple):
     final_p_mw: Floats
     cycle: CycleMark | None = None  # the latest, even if it came before the event
     line: lines.Line | None = None  # a cycle's, if that has taken the place of the event's schedule
-
-    @property
-    def shortfall_mw(self) -> float:
-        if self.line is not None:
-            return self.line.row.shortfall_mw
-        return self.state.shortfall_mw(self.final_p_mw)
+    shortfall_mw: float = 0.0
 
 
 class LastChange(NamedTuple):
@@ -69,6 +64,7 @@ class _CachedSchedule(NamedTuple):
     event: EventRow
     state: GridState
     final_p_mw: Floats
+    shortfall_mw: float
     chunk: Timeline
 
     def covers(self, at_us: int) -> bool:
@@ -83,7 +79,17 @@ class _CachedSchedule(NamedTuple):
         p_mw = interpolate(chunk.t_s, chunk.p_mw, elapsed_s)
         uncovered_mw = float(interpolate(chunk.t_s, chunk.uncovered_mw, elapsed_s))
         state = self.state.along(chunk, elapsed_s)
-        return InForce(self.event, at_us, state, p_mw, uncovered_mw, self.final_p_mw, cycle)
+        return InForce(
+            self.event,
+            at_us,
+            state,
+            p_mw,
+            uncovered_mw,
+            self.final_p_mw,
+            cycle,
+            None,
+            self.shortfall_mw,
+        )
 
 
 def peek(store: Store, name: str, at: datetime | None) -> InForce | None:
@@ -131,7 +137,10 @@ def in_force_after(store: Store, transaction: Transaction, last: LastChange, at_
 def _on_line(last: LastChange, line: lines.Line, at_us: int) -> InForce:
     state, p_mw = line.at(at_us)
     uncovered_mw = round(state.target_at() - float(p_mw.sum()), 9) + 0.0
-    return InForce(last.event, at_us, state, p_mw, uncovered_mw, line.final_p_mw, last.cycle, line)
+    final_mw, shortfall_mw = line.final_p_mw, line.row.shortfall_mw
+    return InForce(
+        last.event, at_us, state, p_mw, uncovered_mw, final_mw, last.cycle, line, shortfall_mw
+    )
 
 
 def on_schedule(store: Store, transaction: Transaction, event: EventRow, at_us: int) -> InForce:
@@ -144,13 +153,14 @@ def on_schedule(store: Store, transaction: Transaction, event: EventRow, at_us: 
                 transaction, event.grid_id, event.id, elapsed_s, elapsed_s
             )
             final_p_mw = events.read_final_p_mw(transaction, event)
-            cached = _CachedSchedule(event, state, final_p_mw, chunk.decode())
+            points = chunk.decode()
         except DamagedError as error:
             raise DamagedError(
                 f"The setpoints of {event.grid!r} under event {event.id} are lost. {error} To go "
                 "on from now, post an event with measured_p_mw for every unit that is not off, and "
                 "the energy_mwh of every store under units."
             ) from error
+        cached = _CachedSchedule(event, state, final_p_mw, state.shortfall_mw(final_p_mw), points)
         # It keeps its fleet alive, so it is charged for that too.
         store.put(event, cached, cached.chunk.p_mw.nbytes + fleet_bytes(state.fleet))
     return cached.at(at_us, None)
@@ -211,6 +221,8 @@ def _now_us(last: LastChange, clock_us: int) -> int:
     event = last.event
     if event.clock == "manual":
         return last.at_us if event.id else event.received_at_us
+    if clock_us < event.received_at_us <= now_us():  # it came in after the clock was read
+        clock_us = event.received_at_us
     if event.received_at_us <= clock_us < event.at_us:
         return clock_us  # the latest event was stored ahead of its time
     # A cycle is stored a moment ahead of its start, and another host's clock may be ahead too.

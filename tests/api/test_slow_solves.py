@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
+from agc_service.database import events
 from agc_service.errors import BrokenPromiseError
 from agc_service.schemas import EventRequest
 from agc_service.service.events import pending, refining
@@ -137,6 +138,23 @@ def test_a_trip_is_in_force_while_a_solve_is_held_back(
     assert_history_agrees(other, polls[1:-3])
     assert "superseded" in codes(answer)
     assert answer == repeat == other.with_schedule(other.get("events/2"))
+
+
+@on_sqlite
+def test_a_poll_that_is_overtaken_by_an_event_is_not_dated_ahead(clock, live, monkeypatch):
+    def overtaken(*arguments):
+        clock.tick(0.01)
+        begin(live, total_mis_mw=-2)  # planned too slowly, and so stored ahead of its time
+        return peek(*arguments)
+
+    SlowSolves(monkeypatch).on_plan = lambda: clock.tick(1)
+    peek = events.peek_with_cycle
+    with monkeypatch.context() as patch:
+        patch.setattr(events, "peek_with_cycle", overtaken)
+        delayed = live.get("setpoints")
+
+    assert delayed["event"] == live.get("setpoints")["event"] == 1
+    assert len(live.events()) == 2
 
 
 def test_a_repeat_closes_an_event_whose_solver_has_fallen_silent(clock, live, other, monkeypatch):

@@ -32,7 +32,7 @@ async def get_setpoints(
 ) -> Response:
     """Where every unit is to be at an instant. This is the route to poll."""
     runtime = runtime_of(request)
-    found = await runtime.quickly(in_force.peek, runtime.store, grid, query.at)
+    found = await runtime.run_query(in_force.peek, runtime.store, grid, query.at)
     if found is None:
         found = await runtime.pollers.run(in_force.look_up, runtime.store, grid, query.at)
     if query.at is None and found.event.clock == "wall" and 0 < found.at_us - now_us() < 1e6:

@@ -78,7 +78,7 @@ async def get_readiness(request: Request) -> Response:
     runtime = runtime_of(request)
     if (reason := runtime.why_not_ready()) is not None:
         return problem_for(reason, request.scope)
-    await runtime.quickly(runtime.database.check_writable)
+    await runtime.run_query(runtime.database.check_writable)
     return model_answer(Health())
 
 
