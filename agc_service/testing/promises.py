@@ -27,6 +27,7 @@ def broken_promises(event: Event, grid: Grid, previous: Event | None) -> list[st
         *_seam(case, grid, previous),
         *_ramp(case),
         *_band(case),
+        *(_quickest_return(case) if is_side_known else []),
         *(_fastest_cover(case, left) if is_side_known else []),
         *(_least_crossing(case) if options.cross_base_points else []),
         *_falling_cost(both_ways if options.counter_activation else case.one_sided(), schedule),
@@ -92,7 +93,10 @@ def _band(case: Case) -> Iterator[str]:
         np.maximum.reduce([before_mw, towards_mw, high_mw]),
     )
     yield from case.worst("Band", np.abs(after_mw - kept_mw), "moves {} out of its band")
-    needless_mw = _needless_mw(case, low_mw, high_mw)
+
+
+def _quickest_return(case: Case) -> Iterator[str]:
+    needless_mw = _needless_mw(case, *(edge_mw[1:] for edge_mw in case.band_mw))
     yield from case.worst("Band", needless_mw, "stays {} further outside its bands than it must")
 
 
