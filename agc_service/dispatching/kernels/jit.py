@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import is_jitted
 
+from agc_service.dispatching.kernels.linking import link_once
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -49,7 +51,7 @@ def specialised(function: Function, **kernels: Callable[..., Any]) -> Function:
 def _digest(module_name: str) -> str:
     """A hash of a module's source, and of every kernel, constant and tuple that it imports."""
     module = sys.modules[module_name]
-    parts = [Path(str(module.__file__)).read_text(encoding="utf-8")]
+    parts = [Path(str(module.__file__)).read_text(encoding="utf-8"), repr(_OPTIONS)]
     for name, value in sorted(vars(module).items()):
         home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
         if _is_constant(value):
@@ -85,6 +87,8 @@ def _compiled(function: Function, **options: bool) -> Function:
     # calls. It names its cache files after the function, so the name carries their hash.
     function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # no folder is writable, so every start compiles
-        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+        compiled = numba.njit(**_OPTIONS, **options)(function)
+    link_once(compiled, **_OPTIONS, **options)
+    return cast(Function, compiled)
