@@ -132,6 +132,7 @@ def _store_paths(
     )
     # A cycle that comes early may find a store with too little left for a straight line to zero.
     zero_s = np.maximum(2 * stores.lasts_s(start_mwh, from_mw), np.maximum(first_stop_s, 1e-6))
+    zero_s = np.minimum(zero_s, cycle_s)
     is_bent = zero_s * np.abs(last_mw - first_mw) < cycle_s * np.abs(first_mw) - 1e-6
     is_bent &= first_mw * last_mw <= 0
     bend_s, bend_mw = np.where(is_bent, zero_s, 0.0), np.where(is_bent, 0.0, first_mw)
