@@ -43,6 +43,15 @@ def page_answer(
     return json_answer(orjson.dumps(page))
 
 
+def list_answer(
+    request: Request, items: Sequence[BaseModel], after: int, limit: int | None
+) -> Response:
+    """A page of a list that is at hand whole."""
+    end = after + (limit or len(items))
+    page = [item.model_dump_json() for item in items[after:end]]
+    return page_answer(request, page, end if end < len(items) else None)
+
+
 def timeline_answer(table: Table, form: Format, stem: str, **fields: Any) -> Response:
     if form == "csv":
         return streamed_answer(as_csv(table), headers=_attachment(stem), media_type="text/csv")

@@ -6,7 +6,7 @@ from agc_service.dispatching.model.state import GridState
 from agc_service.schemas import ControlSettings
 
 # One lost sample leaves a gap of two cycles, which must not pause the loop.
-_STALE_AFTER_CYCLES = 2.5
+STALE_AFTER_CYCLES = 2.5
 
 
 class LastCycle(NamedTuple):
@@ -23,7 +23,7 @@ class Status(NamedTuple):
 
 def stale_after_us(settings: ControlSettings) -> int:
     """The age past which a sample is too old to act on."""
-    return round(_STALE_AFTER_CYCLES * settings.cycle_s * 1e6)
+    return round(STALE_AFTER_CYCLES * settings.cycle_s * 1e6)
 
 
 def status_at(state: GridState, last: LastCycle | None, at_us: int) -> Status:

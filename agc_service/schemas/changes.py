@@ -60,7 +60,7 @@ class UnitReserve(Output):
     down_mw: float
 
 
-class Reserves(Output):
+class ReserveTotals(Output):
     """What ramps, bands and stored energy can deliver in a given time, from the setpoints."""
 
     grid: str
@@ -74,4 +74,9 @@ class Reserves(Output):
         description="Whether the other units would reach the target in that time after its trip."
     )
     uncovered_after_loss_mw: float = Field(description="What they would then still lack.")
+
+
+class Reserves(ReserveTotals):
+    """What ramps, bands and stored energy can deliver in a given time, in all and by unit."""
+
     units: list[UnitReserve]

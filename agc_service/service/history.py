@@ -84,17 +84,22 @@ def get_schedule(
 ) -> tuple[list[str], schedules.ChunkedSchedule]:
     """The ids of the units, and the schedule."""
     with store.database.reading() as transaction:
-        event = _event(transaction, name, event_id)
-        if event.pruned:
-            raise GoneError(
-                f"The schedule of event {event_id} was superseded and has been pruned. The part "
-                f"of it that was in force is in /v1/grids/{name}/trajectory."
-            )
+        event = event_with_schedule(transaction, name, event_id)
         chunks = schedules.read_chunks(transaction, event.grid_id, event.id, 0.0, inf)
         ids = store.unit_ids(transaction, event)
     for chunk in chunks:  # once an answer has begun, it is too late to say that one is damaged
         chunk.decode()
     return ids, schedules.ChunkedSchedule(chunks)
+
+
+def event_with_schedule(transaction: Transaction, name: str, event_id: int) -> EventRow:
+    event = _event(transaction, name, event_id)
+    if event.pruned:
+        raise GoneError(
+            f"The schedule of event {event_id} was superseded and has been pruned. The part "
+            f"of it that was in force is in /v1/grids/{name}/trajectory."
+        )
+    return event
 
 
 def _event(transaction: Transaction, name: str, event_id: int) -> EventRow:

@@ -11,3 +11,6 @@ MAX_PRELOADED_GRIDS = 32
 MAX_SAMPLES = 25_000  # in one list of telemetry
 MAX_CYCLE_VALUES = 2_000_000  # cycles × units, in one CSV table
 MAX_PAGE_CYCLE_VALUES = 250_000
+MAX_TREND_POINTS = 1_000
+MAX_TREND_VALUES = 10_000_000  # points × units
+MAX_TREND_CYCLES = 500_000  # in its span

@@ -43,17 +43,14 @@ def get_trajectory(
             end_us = max(end_us, line_ends_us if latest.steering else last.ends_at_us, start_us)
         at_us = _sample_times(start_us, end_us, step_s, state.options.step_s, len(state.fleet))
 
-        first = event_at(transaction, name, start_us)
-        starts_us = np.array(events.read_starts_us(transaction, first, last))
-        times_us = {first.id + k: times for k, times in _grouped(starts_us, at_us)}
-        rows = events.read_rows(transaction, last.grid_id, times_us)
-        labels = [store.unit_ids(transaction, event) for event in rows]
+        stretches = by_event(transaction, name, at_us)
+        labels = [store.unit_ids(transaction, event) for event, _ in stretches]
         ids = _all_ids([state.fleet.ids, *labels])
         if len(ids) > len(state.fleet):  # the limit on values counts every column
             _sample_times(start_us, end_us, step_s, state.options.step_s, len(ids))
         parts = [
-            _widened(_sample(store, transaction, event, times_us[event.id]), own_ids, ids)
-            for event, own_ids in zip(rows, labels, strict=True)
+            _widened(sample(store, transaction, event, times_us), own_ids, ids)
+            for (event, times_us), own_ids in zip(stretches, labels, strict=True)
         ]
     return Sampled(
         start_us, ids, _joined(parts)._replace(t_s=(at_us - start_us) / 1e6), state.fleet
@@ -83,18 +80,28 @@ def _sample_times(
     return np.append(start_us + step_us * whole_steps, end_us)
 
 
+def by_event(transaction: Transaction, name: str, at_us: Ints) -> list[tuple[EventRow, Ints]]:
+    """The rising instants, split by which event was the latest."""
+    first, last = (event_at(transaction, name, int(t)) for t in at_us[[0, -1]])
+    starts_us = np.array(events.read_starts_us(transaction, first, last))
+    times_us = {first.id + k: times for k, times in _grouped(starts_us, at_us)}
+    return [
+        (row, times_us[row.id]) for row in events.read_rows(transaction, last.grid_id, times_us)
+    ]
+
+
 def _grouped(starts: Ints | Floats, times: Ints | Floats) -> Iterator[tuple[int, np.ndarray]]:
     """The rising `times`, split by which of the `starts` was the last to have passed."""
     owners, firsts = np.unique(starts.searchsorted(times, side="right") - 1, return_index=True)
     return zip(owners.tolist(), np.split(times, firsts[1:]), strict=True)
 
 
-def _sample(store: Store, transaction: Transaction, event: EventRow, at_us: Ints) -> Timeline:
+def sample(store: Store, transaction: Transaction, event: EventRow, at_us: Ints) -> Timeline:
     """The setpoints at rising instants, at all of which this event was the latest."""
     line_ids = lines.line_ids_at(transaction, event, at_us)
     on_line, parts = line_ids > 0, []
     if not on_line.all():  # its schedule runs until the first cycle that steers
-        parts.append(_sample_schedule(transaction, event, at_us[~on_line]))
+        parts.append(sample_schedule(transaction, event, at_us[~on_line]))
     if on_line.any():
         state = state_after(store, transaction, event)
         parts.append(
@@ -103,7 +110,8 @@ def _sample(store: Store, transaction: Transaction, event: EventRow, at_us: Ints
     return _joined(parts)
 
 
-def _sample_schedule(transaction: Transaction, event: EventRow, at_us: Ints) -> Timeline:
+def sample_schedule(transaction: Transaction, event: EventRow, at_us: Ints) -> Timeline:
+    """An event's own schedule at rising instants, whatever came after that event."""
     t_s = (at_us - event.at_us) / 1e6
     span_s = float(t_s[0]), float(t_s[-1])
     chunks = schedules.read_chunks(transaction, event.grid_id, event.id, *span_s)

@@ -1,13 +1,12 @@
 """Add, look up and delete grids."""
 
-from collections.abc import Sequence
 from typing import Annotated
 
 from fastapi import Query
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import csv_answer, model_answer, page_answer
+from agc_service.api.answers import csv_answer, list_answer, model_answer, page_answer
 from agc_service.api.bodies import Upload, read_upload
 from agc_service.api.permissions import admits
 from agc_service.api.queries import (
@@ -24,7 +23,6 @@ from agc_service.api.runtime import runtime_of
 from agc_service.errors import Fault, InvalidInputError, listing
 from agc_service.exports.tables import units_csv
 from agc_service.schemas import Grid, GridOptions, GridSummary, Page, Sample, Unit, is_grid_name
-from agc_service.schemas.common import Output
 from agc_service.service import grids
 from agc_service.service.sources import SAMPLES, Source, read_sample
 from agc_service.service.store import Store
@@ -105,7 +103,7 @@ async def get_units(
         units = grids.only_units(found, request.user.units).units
         if query.format == "csv":
             return csv_answer(units_csv(units, found.warnings), f"{grid}-units")
-        return _page_of(request, units, query)
+        return list_answer(request, units, query.after, query.limit)
 
     return await runtime.readers.run(answer)
 
@@ -128,13 +126,7 @@ async def delete_grid(
 async def list_samples(request: Request, query: Annotated[FixedListQuery, Query()]) -> Response:
     """The sample grids that come with the service."""
     samples = [Sample(name=name, description=text) for name, text in SAMPLES.items()]
-    return _page_of(request, samples, query)
-
-
-def _page_of(request: Request, items: Sequence[Output], query: FixedListQuery) -> Response:
-    end = query.after + (query.limit or len(items))
-    page = [item.model_dump_json() for item in items[query.after : end]]
-    return page_answer(request, page, end if end < len(items) else None)
+    return list_answer(request, samples, query.after, query.limit)
 
 
 def check_upload(name: str, query: NewGridQuery, upload: Upload) -> None:

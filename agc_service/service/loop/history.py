@@ -16,7 +16,7 @@ from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError
 from agc_service.schemas import Control
 from agc_service.service import limits
-from agc_service.service.in_force import in_force_at, instant_us, last_change
+from agc_service.service.in_force import InForce, in_force_at, instant_us, last_change
 from agc_service.service.loop.alarms import active_alarms, loop_status
 from agc_service.service.selection import UnitSelection, positions_of
 from agc_service.service.store import Store
@@ -39,9 +39,13 @@ class CyclePage(NamedTuple):
 def get_control(store: Store, name: str, at: datetime | None) -> Control:
     with store.database.reading() as transaction:
         now = in_force_at(store, transaction, name, instant_us(transaction, name, at))
-        status = loop_status(now)
-        row = now.cycle and cycles.read_cycle(transaction, now.event.grid_id, now.cycle.id)
-        alarms = active_alarms(transaction, now, status)
+        return describe_control(transaction, now)
+
+
+def describe_control(transaction: Transaction, now: InForce) -> Control:
+    status = loop_status(now)
+    row = now.cycle and cycles.read_cycle(transaction, now.event.grid_id, now.cycle.id)
+    alarms = active_alarms(transaction, now, status)
     settings = now.state.control.model_dump() | {"state": status.state}
     return Control(
         **settings,

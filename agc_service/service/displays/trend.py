@@ -1,0 +1,152 @@
+"""A grid's course over a span, reduced to what a chart can show of any number of units."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agc_service.database import events
+from agc_service.database.engine import Transaction
+from agc_service.database.events import EventRow
+from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.model.timeline import Timeline
+from agc_service.errors import Fault, InvalidInputError
+from agc_service.service import history, limits, trajectory
+from agc_service.service.displays.columns import in_order_of, listed
+from agc_service.service.displays.samples import read_measured, samples_at
+from agc_service.service.in_force import event_at, instant_us, state_after
+from agc_service.service.selection import UnitSelection
+from agc_service.service.store import Store
+from agc_service.service.times import rfc_3339, to_us
+
+_DEFAULT_STEPS = 300
+_HZ_DECIMALS = 6
+
+
+class TrendChoice(NamedTuple):
+    start: datetime | None
+    end: datetime | None
+    step_s: float
+    units: Sequence[str] = ()
+    largest: int = 0  # also this many of the units that deviate most
+    event_id: int | None = None  # that event's own schedule, whatever came after it
+
+
+class _Stretch(NamedTuple):
+    """The instants at which one event was the latest."""
+
+    event: EventRow
+    state: GridState
+    timeline: Timeline
+
+    @property
+    def base_mw(self) -> Floats:
+        return np.array([self.state.base_points_at(t_s) for t_s in self.timeline.t_s.tolist()])
+
+
+def get_trend(store: Store, name: str, choice: TrendChoice) -> dict[str, Any]:
+    """`schemas.Trend`, as plain data."""
+    step_us = round(choice.step_s * 1e6)
+    with store.database.reading() as transaction:
+        now_us = instant_us(transaction, name, None)
+        end_us = now_us if choice.end is None else to_us(choice.end)
+        units = len(store.fleet(transaction, event_at(transaction, name, end_us)))
+        at_us = _instants(choice.start, end_us, step_us, units)
+        stretches = _stretches(store, transaction, name, at_us, choice.event_id)
+        grid_id, last = stretches[-1].event.grid_id, stretches[-1].state
+        base_mw = np.vstack([in_order_of(last, s.state, s.base_mw, 0.0) for s in stretches])
+        p_mw = np.vstack([in_order_of(last, s.state, s.timeline.p_mw, 0.0) for s in stretches])
+        deviation_mw = p_mw - base_mw
+        chosen = _chosen(last, deviation_mw, choice)
+        known_until_us = now_us if choice.event_id is None else events.EARLIEST_US
+        samples = samples_at(transaction, grid_id, at_us, step_us, known_until_us)
+        measured_mw = _measured_mw(store, transaction, grid_id, last, samples.cycle_ids, chosen)
+
+    ids, lengths = last.fleet.ids, [len(s.timeline.t_s) for s in stretches]
+    setpoints_mw = np.concatenate([s.timeline.p_mw.sum(axis=1) for s in stretches])
+    uncovered_mw = np.concatenate([s.timeline.uncovered_mw for s in stretches])
+    return {
+        "start": rfc_3339(int(at_us[0])),
+        "step_s": step_us / 1e6,
+        "event": np.repeat([s.event.id for s in stretches], lengths).tolist(),
+        "tripped": np.repeat([len(s.state.trips) for s in stretches], lengths).tolist(),
+        "setpoints_mw": listed(setpoints_mw),
+        "target_mw": listed(setpoints_mw + uncovered_mw),
+        "lowest_deviation_mw": listed(deviation_mw.min(axis=1)),
+        "highest_deviation_mw": listed(deviation_mw.max(axis=1)),
+        "deviation_mw": {ids[k]: listed(deviation_mw[:, k]) for k in chosen},
+        "measured_deviation_mw": {
+            ids[k]: listed(column - base_mw[:, k])
+            for k, column in zip(chosen, measured_mw.T, strict=True)
+            if not np.isnan(column).all()
+        },
+        **{
+            field: listed(column, _HZ_DECIMALS) if field.endswith("_hz") else listed(column)
+            for field, column in samples.columns.items()
+        },
+    }
+
+
+def _instants(start: datetime | None, end_us: int, step_us: int, units: int) -> Ints:
+    start_us = end_us - _DEFAULT_STEPS * step_us if start is None else to_us(start)
+    if end_us < start_us:
+        detail = f"to is {rfc_3339(end_us)}, before from at {rfc_3339(start_us)}. Swap them."
+        raise InvalidInputError(Fault(detail, "/to"))
+    points = (end_us - start_us) // step_us + 1
+    if points > (most := min(limits.MAX_TREND_POINTS, limits.MAX_TREND_VALUES // units)):
+        detail = (
+            f"step_s makes {points:,} points, and a trend of {units:,} units may have {most:,}. "
+            "Use a longer step, or a shorter span."
+        )
+        raise InvalidInputError(Fault(detail, "/step_s"))
+    return start_us + step_us * np.arange(points, dtype=np.int64)
+
+
+def _stretches(
+    store: Store, transaction: Transaction, name: str, at_us: Ints, event_id: int | None
+) -> list[_Stretch]:
+    if event_id is None:
+        parts = [
+            (event, trajectory.sample(store, transaction, event, times_us))
+            for event, times_us in trajectory.by_event(transaction, name, at_us)
+        ]
+    else:
+        event = history.event_with_schedule(transaction, name, event_id)
+        if at_us[0] < event.at_us:
+            detail = f"from is before event {event_id}. Use {rfc_3339(event.at_us)} or later."
+            raise InvalidInputError(Fault(detail, "/from"))
+        parts = [(event, trajectory.sample_schedule(transaction, event, at_us))]
+    return [_Stretch(event, state_after(store, transaction, event), part) for event, part in parts]
+
+
+def _chosen(last: GridState, deviation_mw: Floats, choice: TrendChoice) -> list[int]:
+    """The positions of the units that were named, and of those that deviate most."""
+    named = UnitSelection(choice.units).positions(last.fleet) or []
+    by_size = np.argsort(-np.abs(deviation_mw).max(axis=0), kind="stable")
+    return sorted({*named, *by_size[: choice.largest].tolist()})
+
+
+def _measured_mw(
+    store: Store,
+    transaction: Transaction,
+    grid_id: int,
+    last: GridState,
+    cycle_ids: Ints,
+    chosen: list[int],
+) -> Floats:
+    """(instants, chosen units), with NaN where none was measured."""
+
+    @cache
+    def state_of(event_id: int) -> GridState:
+        return state_after(store, transaction, events.read_row(transaction, grid_id, event_id))
+
+    table_mw = np.full((len(cycle_ids), len(chosen)), np.nan)
+    for cycle_id in set(cycle_ids.tolist()) - {0} if chosen else ():
+        event_id, measured_mw = read_measured(transaction, grid_id, cycle_id)
+        if measured_mw is not None:
+            in_order_mw = in_order_of(last, state_of(event_id), measured_mw, np.nan)
+            table_mw[cycle_ids == cycle_id] = in_order_mw[chosen]
+    return table_mw
