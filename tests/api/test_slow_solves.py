@@ -157,6 +157,18 @@ def test_a_poll_that_is_overtaken_by_an_event_is_not_dated_ahead(clock, live, mo
     assert len(live.events()) == 2
 
 
+@on_sqlite
+def test_a_cycle_ends_a_slow_solve(clock, live, monkeypatch):
+    slow = SlowSolves(monkeypatch, held_at_s=1)
+    progress = begin(live, control={"state": "on", "mode": "signal"}, **SLOW)
+    provisional = live.get("events/2/schedule")
+    ok(live.api.post(f"{live.path}/telemetry", json={"signal_mw": 5}), 201)
+    slow.let_go()
+
+    assert "superseded" in codes(finish(progress))
+    assert live.get("events/2/schedule") == provisional
+
+
 def test_a_repeat_closes_an_event_whose_solver_has_fallen_silent(clock, live, other, monkeypatch):
     slow = SlowSolves(monkeypatch, held_at_s=1)
     stalled = begin(live, "k", total_mis_mw=-2, **SLOW)
