@@ -47,7 +47,7 @@ def create(
     if unit and not grid:
         typer.echo("Without --grid, it sees the units with these ids on every grid.", err=True)
     if unit and role is Role.OPERATOR:
-        typer.echo("With --unit it only reads, since any event moves other units too.", err=True)
+        typer.echo("With --unit it cannot post events, which move other units too.", err=True)
 
 
 @app.command("list")

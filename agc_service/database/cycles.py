@@ -183,8 +183,9 @@ def decode_alarms(stored: bytes | None) -> list[dict[str, Any]]:
 
 
 def write_memory(transaction: Transaction, grid_id: int, memory: Memory) -> None:
-    """It is rewritten in every cycle, so it is not worth compressing."""
-    stored = orjson.dumps(memory.numbers()) + b"\n" + np.array(memory.units, "<f8").tobytes()
+    """It is compressed for the checksum: a wrong bit here would move units."""
+    table = np.array(memory.units, "<f8").tobytes()
+    stored = compress(orjson.dumps(memory.numbers()) + b"\n" + table)
     if not transaction.execute(_SET_LOOP, {"grid": grid_id, "memory": stored}).rowcount:
         transaction.execute(
             insert(loops), {"grid_id": grid_id, "memory": stored, "thinned_through": 0}
@@ -195,6 +196,6 @@ def read_memory(transaction: Transaction, grid_id: int) -> Memory:
     """What the grid's latest cycle left for the next."""
     stored = transaction.scalar(_MEMORY, {"grid": grid_id}) or b""
     with decoding("state of the loop"):
-        numbers, _, table = bytes(stored).partition(b"\n")
+        numbers, _, table = decompress(stored).partition(b"\n")
         rows = np.frombuffer(table, "<f8").reshape(len(UnitMemory._fields), -1).copy()
         return Memory(UnitMemory(*rows), **orjson.loads(numbers))

@@ -22,7 +22,7 @@ from tests.servers import Server, forked_server, running_server
 
 MOST_REFUSAL_MB = 200
 MOST_SLOWDOWN = 10
-POLL_EVERY_S = 0.01
+POLL_EVERY_S = 0.025
 WINDOW_S = 4.0  # one AGC cycle
 
 

@@ -131,8 +131,6 @@ def at_the_limits() -> Iterator[Request]:
     changes = {"units": dict.fromkeys(ids, {"max_p_mw": 900, "cost": {"cp1": 20, "cp2": 0.01}})}
     measured = {"measured_p_mw": dict.fromkeys(ids, 100.5)}
     yield event("Changing every unit", LARGE, horizon_s=4, **changes, **measured)
-    links = [[ids[k % len(ids)], ids[(k + 1 + k // len(ids)) % len(ids)]] for k in range(200_000)]
-    yield event("The most links", LARGE, horizon_s=4, communication={"graphs": [links]})
     options = {"method": "central", "line_limits": "ignore"}
     yield event("The widest schedule", LARGE, p_mis_mw=1e7, horizon_s=3_996, **options)
     longest = {"step_s": 0.1, "horizon_s": _longest_horizon_s()}
@@ -141,8 +139,8 @@ def at_the_limits() -> Iterator[Request]:
     wide = f"{LARGE}/trajectory?from={at(0)}&to={at(points - 1)}&step_s=1"
     long = f"{LONG}/trajectory?from={at(0)}&to={at(49_999.5)}&step_s=0.5"
     for what, path in {
-        "The widest schedule as JSON": f"{LARGE}/events/3/schedule",
-        "The widest schedule as CSV": f"{LARGE}/events/3/schedule?format=csv",
+        "The widest schedule as JSON": f"{LARGE}/events/2/schedule",
+        "The widest schedule as CSV": f"{LARGE}/events/2/schedule?format=csv",
         "The longest schedule as JSON": f"{LONG}/events/1/schedule",
         "The longest schedule as CSV": f"{LONG}/events/1/schedule?format=csv",
         "The widest trajectory": wide,
@@ -157,6 +155,8 @@ def at_the_limits() -> Iterator[Request]:
         "Metrics": "/metrics",
     }.items():
         yield Request(what, "GET", path)
+    links = [[ids[k % len(ids)], ids[(k + 1 + k // len(ids)) % len(ids)]] for k in range(200_000)]
+    yield event("The most links", LARGE, horizon_s=4, communication={"graphs": [links]})
     yield Request("Deleting the longest", "DELETE", f"{LONG}?force=true")
 
 

@@ -38,10 +38,14 @@ FOR_SOME_GRIDS = {"get_me", "get_metrics", "list_grids", "list_samples"}
 FOR_SOME_UNITS = {
     *FOR_SOME_GRIDS,
     *FOR_PLANTS,
-    *("get_grid", "get_units", "get_schedule"),
+    *("get_grid", "get_units", "get_schedule", "list_cycles", "post_telemetry"),
 }
 # Bodies that reach past the checks of syntax. The walk sends `{}` to other routes.
 BODIES = {
+    "post_telemetry": [
+        {"at": at(8), "ace_mw": 3, "measured_p_mw": {OWN_NAME: 200}},  # gets the stored answer
+        {"at": at(8), "ace_mw": 3, "measured_p_mw": {"Riva plant 2": 200}},
+    ],
     "post_event": [
         {"at": at(60), "trip": ["Our plan"]},
         {"at": at(60), "p_mis_mw": 1, "dry_run": True},
@@ -67,7 +71,18 @@ def world(tmp_path_factory):
         for name in (NORTH, SOUTH):
             grid = Grid(api, name).put(pp.to_json(net).encode())
             grid.post(at=at(0), trip=["Rival plant 2"], p_mis_mw=5, horizon_s=20)
+            grid.post(at=at(2), control={"state": "on", "mode": "ace"}, horizon_s=20)
+            outputs = {"gen:1": -1e6, "gen:3": -1e6, "gen:4": 200}  # two raise an alarm
+            samples = [{"at": at(t), "ace_mw": 3, "measured_p_mw": outputs} for t in (4, 8)]
+            ok(api.post(f"{grid.path}/telemetry", json=samples), 201)
         yield api, database
+
+
+@pytest.fixture(scope="module")
+def routes(world):
+    api, database = world
+    make_key(database, "the first", "viewer")
+    return list(keyed_routes(api))
 
 
 def keyed_routes(api):
@@ -103,11 +118,11 @@ def may_use(role, limits, route, method):
 @pytest.mark.parametrize(
     ("role", "limits"), KEYS, ids=lambda v: v if isinstance(v, str) else "+".join(v)
 )
-def test_no_answer_shows_another_grid_or_unit(world, role, limits):
+def test_no_answer_shows_another_grid_or_unit(world, routes, role, limits):
     api, database = world
     key = bearer(make_key(database, " ".join([role, *limits]), role, **limits))
     served, expected = set(), set()
-    for route, method, queries in keyed_routes(api):
+    for route, method, queries in routes:
         is_allowed = may_use(role, limits, route, method)
         for grid in (NORTH, SOUTH, UNBUILT) if "{grid}" in route.path else (NORTH,):
             path = route.path_format.format_map(
@@ -121,7 +136,7 @@ def test_no_answer_shows_another_grid_or_unit(world, role, limits):
                 refused(hidden, 404)
                 assert hidden.text == absent.text.replace("nowhere", SOUTH)
                 continue
-            is_thorough = is_allowed and grid == NORTH and (limits or role != "operator")
+            is_thorough = is_allowed and grid == NORTH and (limits or role == "telemetry")
             variants = product(queries, BODIES.get(route.name, [{}])) if is_thorough else [({}, {})]
             for query, body in variants:
                 sent = {"json": body} if method == "POST" else {}
@@ -143,7 +158,15 @@ def test_no_answer_shows_another_grid_or_unit(world, role, limits):
 def test_the_walk_s_markers_are_there_to_be_found(world):
     api, database = world
     key = bearer(make_key(database, "markers", "viewer"))
-    for path in ("", "/setpoints", "/trajectory", "/events", "/events/1/schedule"):
+    for path in (
+        "",
+        "/setpoints",
+        "/trajectory",
+        "/events",
+        "/events/1/schedule",
+        "/cycles",
+        "/alarms",
+    ):
         assert OTHER_UNITS.search(api.get(f"/v1/grids/{NORTH}{path}", headers=key).text)
     for path in ("/metrics", "/v1/grids", f"/v1/grids/{UNBUILT}"):
         assert SOUTH in api.get(path, headers=key).text
@@ -163,6 +186,20 @@ def test_a_plant_reads_its_own_setpoints_as_anyone_else_does(world):
     theirs, nobody_s = (api.get(f"{path}&unit={u}", headers=plant) for u in ("gen:2", "gen:77"))
     assert refused(theirs, 422)["/unit"] == refused(nobody_s, 422)["/unit"].replace("77", "2")
     assert ok(api.get("/v1/me", headers=plant))["units"] == [OWN_ID, "gen:99"]
+
+
+def test_a_key_for_one_unit_neither_sends_nor_sees_another_s_telemetry(world):
+    api, database = world
+    key = bearer(make_key(database, "a meter", "telemetry", grids=[NORTH], units=[OWN_ID]))
+
+    def post(**fields):
+        return api.post(f"/v1/grids/{NORTH}/telemetry", json={"at": at(8), **fields}, headers=key)
+
+    cycle = ok(post(), 201)
+    assert list(cycle["p_mw"]) == [OWN_ID]
+    assert {"code": "bad_measurement", "units": [OWN_ID], "detail": ""} in cycle["alarms"]
+    for field in ("measured_p_mw", "available_p_mw", "energy_mwh"):
+        refused(post(**{field: {"gen:3": 1}}), 422)
 
 
 def test_a_limited_key_s_metrics_are_its_own_grids_alone(world):

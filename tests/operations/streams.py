@@ -1,11 +1,13 @@
 """Callers that keep posting through a failure, and the check that nothing was lost."""
 
 import random
+import time
 from contextlib import suppress
 
 import httpx
 
 from tests.calling import Grid, assert_whole_history, caller, ok
+from tests.servers import START_S
 
 
 class Stream:
@@ -34,3 +36,11 @@ def assert_each_counted_once(grid, streams):
     acknowledged = sorted((a for s in streams for a in s.answers), key=lambda event: event["id"])
     assert assert_whole_history(grid, len(acknowledged)) == acknowledged
     assert len({event["request"]["note"] for event in acknowledged}) == len(acknowledged)
+
+
+def until(condition):
+    deadline = time.monotonic() + START_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return result

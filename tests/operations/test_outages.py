@@ -13,20 +13,12 @@ import pytest
 from agc_service.database.engine import Database
 from agc_service.errors import DatabaseUnavailableError
 from tests.calling import Grid, caller, ok, refused
-from tests.operations.streams import Stream, assert_each_counted_once
+from tests.operations.streams import Stream, assert_each_counted_once, until
 from tests.servers import START_S, forked_server, running_server, wait_for
 
 pytestmark = pytest.mark.soak
 
 TIMEOUT_S = 2
-
-
-def until(condition):
-    deadline = time.monotonic() + START_S
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return result
 
 
 def test_a_frozen_postgresql_gives_503s_and_then_recovery(cluster):

@@ -10,15 +10,18 @@ from sqlalchemy import LargeBinary
 
 from agc_service.database.tables import metadata
 from agc_service.service.maintenance import prune_schedules
-from tests.calling import Grid, application, at
+from tests.calling import Grid, application, at, ok
 
 ENCODED_COLUMNS = [
     (table.name, column.name)
     for table in metadata.sorted_tables
     for column in table.columns
     if isinstance(column.type, LargeBinary)
-    and table.name in ("events", "fleets", "model_files", "schedule_chunks")
+    and table.name
+    in ("events", "fleets", "model_files", "schedule_chunks", "cycles", "loops", "alarms")
 ]
+# Words for people, which have no checksum. The rest steers units or is the record of that.
+TEXTS = {("alarms", "units"), ("alarms", "detail"), ("queue", "detail")}
 
 
 def fill(database):
@@ -29,6 +32,11 @@ def fill(database):
         grid.post(at=at(300), units={"gen:1": {"max_p_mw": 300}})
         prune_schedules(database, at(301))
         grid.post(at=at(310), trip=["gen:0"])
+        grid.post(at=at(320), control={"state": "on", "mode": "ace"})
+        samples = [
+            {"at": at(324 + 4 * k), "ace_mw": 5, "measured_p_mw": {"gen:1": -1e6}} for k in range(3)
+        ]
+        ok(api.post(f"{grid.path}/telemetry", json=samples), 201)
 
 
 @pytest.fixture(scope="module")
@@ -59,14 +67,15 @@ def flip_a_bit(content):
 def test_a_whole_database_passes(command, database):
     fill(database)
     code, said, _ = command("verify", "--database", database)
-    assert (code, said) == (0, "No damage found in 1 grid, 3 events, 0 cycles.\n")
+    assert (code, said) == (0, "No damage found in 1 grid, 4 events, 3 cycles.\n")
 
 
 @pytest.mark.parametrize(("table", "column"), ENCODED_COLUMNS)
 @pytest.mark.parametrize("end", ["min", "max"])
 def test_one_wrong_bit_is_found_in_every_stored_format(command, damage, table, column, end):
     row = f"SELECT {end}(rowid) FROM {table} WHERE {column} IS NOT NULL"
-    damage(f"UPDATE {table} SET {column} = flip({column}) WHERE rowid = ({row})")
+    wrong = f"substr({column}, 2)" if (table, column) in TEXTS else f"flip({column})"
+    damage(f"UPDATE {table} SET {column} = {wrong} WHERE rowid = ({row})")
     code, _, said = command("verify")
     assert (code, said[:10]) == (1, "Grid 'g', ")
 
@@ -79,6 +88,9 @@ def test_one_wrong_bit_is_found_in_every_stored_format(command, damage, table, c
         ("DELETE FROM schedule_chunks WHERE event_id = 1 AND start_s > 0", "breaks at 256 s"),
         ("DELETE FROM schedule_chunks WHERE event_id = 2", "event 2 is missing"),
         ("DELETE FROM events WHERE id = 2", "schedule_chunks belong to nothing"),
+        ("DELETE FROM cycles WHERE id = 2", "cycle 2: It is missing"),
+        ("UPDATE cycles SET arrays = NULL", "setpoints are missing"),
+        ("DELETE FROM loops", "the loop"),
         ("DELETE FROM fleets", "fleet cannot be read"),
         ("DELETE FROM model_files WHERE kind = 'net'", "'net': It is missing"),
         ("UPDATE events SET document = (SELECT document FROM events WHERE id = 1)", "another"),

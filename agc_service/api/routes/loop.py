@@ -13,7 +13,14 @@ from starlette.responses import Response
 from agc_service.api.answers import csv_answer, json_answer, model_answer, page_answer
 from agc_service.api.bodies import decode_json, read_event_body
 from agc_service.api.permissions import admits
-from agc_service.api.queries import AtQuery, FormatQuery, GridName, PageQuery, QueryInstant
+from agc_service.api.queries import (
+    AtQuery,
+    FormatQuery,
+    GridName,
+    PageQuery,
+    QueryInstant,
+    UnitFilter,
+)
 from agc_service.api.routing import CSV, keyed_router, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.errors import Fault, InvalidInputError, TooLargeError
@@ -23,6 +30,7 @@ from agc_service.schemas.common import Input
 from agc_service.service import limits
 from agc_service.service.loop import alarms, history
 from agc_service.service.loop.cycling import Sample, run_cycles
+from agc_service.service.loop.limiting import only_units, refuse_other_units
 from agc_service.service.selection import UnitSelection
 from agc_service.service.times import to_us
 
@@ -53,7 +61,7 @@ class CyclesQuery(_SpanQuery, FormatQuery):
         None, ge=1, le=limits.MAX_PAGE_ITEMS, description="Default: 100, or the whole span as CSV."
     )
     order: Literal["asc", "desc"] = "asc"
-    unit: list[str] = Field([], description="Only these units. Give it once for each.")
+    unit: UnitFilter = Field([])
 
 
 class AlarmsQuery(_SpanQuery, PageQuery):
@@ -67,19 +75,20 @@ class AlarmsQuery(_SpanQuery, PageQuery):
     responses=problems(404, 409, 413),
     openapi_extra={"requestBody": _BODY},
 )
-@admits("telemetry")
+@admits("telemetry", unit_keys=True)
 async def post_telemetry(request: Request, grid: GridName) -> Response:
     """Run one cycle on a sample. On a manual clock, a list of samples gets a list of cycles."""
     runtime = runtime_of(request)
     body = await read_event_body(request)
 
     def answer() -> Response:
-        data = _decode(body)
-        if isinstance(data, list):
-            cycles = run_cycles(runtime.store, grid, _samples(data), is_list=True)
-            return json_answer(orjson.dumps(cycles), 201)
-        (cycle,) = run_cycles(runtime.store, grid, [_sample(data)])
-        return json_answer(orjson.dumps(cycle), 201)
+        data, allowed = _decode(body), request.user.units
+        is_list = isinstance(data, list)
+        samples = _samples(data) if is_list else [_sample(data)]
+        refuse_other_units(runtime.store, grid, samples, allowed)
+        cycles = run_cycles(runtime.store, grid, samples, is_list=is_list)
+        shown = [only_units(cycle, allowed) for cycle in cycles]
+        return json_answer(orjson.dumps(shown if is_list else shown[0]), 201)
 
     with runtime.solvers.place(grid):
         return await runtime.solvers.run_in_turn(grid, answer)
@@ -99,6 +108,7 @@ async def get_control(
 @router.get(
     "/v1/grids/{grid}/cycles", response_model=Page[RecordedCycle], responses=CSV | problems(404)
 )
+@admits(unit_keys=True)
 async def list_cycles(
     request: Request, grid: GridName, query: Annotated[CyclesQuery, Query()]
 ) -> Response:
@@ -106,15 +116,21 @@ async def list_cycles(
     runtime = runtime_of(request)
     is_descending = query.order == "desc"
     wanted = history.CycleFilter(
-        query.start, query.to, query.after, is_descending, UnitSelection(query.unit)
+        query.start,
+        query.to,
+        query.after,
+        is_descending,
+        UnitSelection(query.unit, request.user.units),
     )
 
     def answer() -> Response:
-        if query.format == "csv":
-            page = history.list_cycles(runtime.store, grid, wanted, query.limit)
-            return csv_answer(cycles_csv(page.cycles), f"{grid}-cycles")
-        page = history.list_cycles(runtime.store, grid, wanted, query.limit or 100)
-        return page_answer(request, list(map(orjson.dumps, page.cycles)), page.continue_after)
+        is_table = query.format == "csv"
+        limit = query.limit if is_table else query.limit or 100
+        page = history.list_cycles(runtime.store, grid, wanted, limit)
+        shown = [only_units(cycle, request.user.units) for cycle in page.cycles]
+        if is_table:
+            return csv_answer(cycles_csv(shown), f"{grid}-cycles")
+        return page_answer(request, list(map(orjson.dumps, shown)), page.continue_after)
 
     return await runtime.readers.run(answer)
 

@@ -13,12 +13,13 @@ from agc_service.errors import ConflictError
 from agc_service.service.store import Store
 from agc_service.service.verifying.events import check_events, check_queue
 from agc_service.service.verifying.findings import Findings
+from agc_service.service.verifying.loop import check_alarms, check_cycles
 from agc_service.service.verifying.networks import check_files
 
 Check = Callable[[Store, Transaction, GridRow, Findings], None]
 
 # A new table that holds encoded values needs a check here.
-_CHECKS: tuple[Check, ...] = (check_files, check_events, check_queue)
+_CHECKS: tuple[Check, ...] = (check_files, check_events, check_queue, check_cycles, check_alarms)
 
 
 def verify(database: Database, scratch: Path | None = None) -> Findings:

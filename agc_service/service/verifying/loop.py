@@ -1,0 +1,45 @@
+"""Checks what the closed loop has stored: its cycles, its memory and the alarms."""
+
+from functools import lru_cache
+
+import orjson
+
+from agc_service.database import cycles, events
+from agc_service.database.cycles import CycleArrays
+from agc_service.database.engine import Transaction
+from agc_service.database.grids import GridRow
+from agc_service.database.integrity import rows_of_grid
+from agc_service.service.store import Store
+from agc_service.service.verifying.findings import Findings, require
+
+
+def check_cycles(store: Store, transaction: Transaction, grid: GridRow, findings: Findings) -> None:
+    @lru_cache(maxsize=1)
+    def unit_count(event_id: int) -> int:
+        found = events.read_rows(transaction, grid.id, [event_id])
+        require(found, f"Its event {event_id} is missing.")
+        return len(store.unit_ids(transaction, found[0]))
+
+    next_id = 1
+    for row in rows_of_grid(transaction, "cycles", grid.id):
+        findings.cycles += 1
+        with findings.reading(grid.name, f"cycle {next_id}"):
+            require(row.id == next_id, "It is missing.")
+        with findings.reading(grid.name, f"cycle {row.id}"):
+            cycles.decode_alarms(row.alarms)
+            p_mw = CycleArrays.decode(row.arrays).p_mw
+            if p_mw is None:
+                require(row.line_id != row.id, "Its setpoints are missing.")
+            else:
+                require(len(p_mw) == unit_count(row.event_id), "It is that of another fleet.")
+        next_id = row.id + 1
+    if next_id > 1:
+        with findings.reading(grid.name, "the loop"):
+            cycles.read_memory(transaction, grid.id)
+
+
+def check_alarms(_: Store, transaction: Transaction, grid: GridRow, findings: Findings) -> None:
+    for row in rows_of_grid(transaction, "alarms", grid.id):
+        with findings.reading(grid.name, f"alarm {row.id}"):
+            orjson.loads(row.units)
+            orjson.loads(row.detail)
