@@ -143,6 +143,22 @@ def test_a_later_event_is_covered_as_by_central(change, is_listed):
     assert central.outcome.cover_gap_mw is None
 
 
+def test_a_very_dear_unit_in_the_cover_does_not_stall_the_trade():
+    units = [unit(i, 50, 0, 100, 6, (0, 20 + i, 0.05)) for i in range(3)]
+    planned = plan([*units, unit(3, 0, 0, 100, 60, (0, 30_000, 0))], p_mis_mw=33)
+    assert planned.timeline.p_mw[-1] == pytest.approx([71, 61, 51, 0], abs=0.01)
+
+
+def test_agents_on_slowly_switching_graphs_damp_their_swings():
+    def settles(seed):
+        units = awkward_units(np.random.default_rng(seed))
+        links = {"graphs": [chain(units)[k::3] for k in range(3)], "switch_every_s": 1}
+        outcome = plan(units, p_mis_mw=3, counter_activation=True, communication=links).outcome
+        return outcome.settled_after_s is not None
+
+    assert sum(map(settles, range(20))) >= 16
+
+
 def test_the_numbers_do_not_depend_on_how_the_solve_is_sliced():
     fleet = Fleet(varied_units(6))
     event = {

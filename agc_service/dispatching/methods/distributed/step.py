@@ -13,6 +13,7 @@ from agc_service.dispatching.kernels.jit import inlined, lean_kernel
 from agc_service.dispatching.kernels.settling import Destination, is_within
 from agc_service.dispatching.kernels.windows import clip, open_own_windows
 from agc_service.dispatching.methods.distributed.agent import (
+    TRADE,
     Agents,
     decide,
     end_step,
@@ -37,7 +38,7 @@ from agc_service.schemas import Communication
 _NEAR_MW, _BALANCED_MW = 0.007, 0.001
 _LANDING_STEPS = 10  # taken after it has settled, to come nearer still
 _STALLED_STEPS = 30
-_STILL_MW = 1e-9
+_STILL_MW, _STILL_PRICE = 1e-9, 1e-6
 _WORK_PER_AGENT, _WORK_PER_LINK_END = 30.0, 10.0  # in each round
 _ROUNDS, _SETTLED, _STILL = range(3)
 
@@ -49,7 +50,8 @@ class _Memory(NamedTuple):
     is_member: Bools
     origin_mw: Floats  # the outputs from which the mismatch is counted
     demand_mw: Floats
-    counts: Ints  # rounds in all, steps since it settled, and rounds since a unit last moved
+    last_price: Floats  # the trade's, at the end of the step before
+    counts: Ints  # rounds in all, steps since it settled, and rounds since anything last moved
 
 
 def _prepare(setup: Setup) -> _Memory:
@@ -71,9 +73,9 @@ def _prepare(setup: Setup) -> _Memory:
         down_rounds + timing.delay_rounds,
     )
     channels = new_channels(wiring, links, timing, loss, entries.seed or 0)
-    outputs_mw = problem.start_mw.copy(), np.empty(len(move_mw))
+    by_unit = problem.start_mw.copy(), np.empty(len(move_mw)), np.zeros(len(move_mw))
     counts = np.zeros(3, np.int64)
-    return _Memory(agents, channels, wiring.share, wiring.is_member, *outputs_mw, counts)
+    return _Memory(agents, channels, wiring.share, wiring.is_member, *by_unit, counts)
 
 
 @lean_kernel
@@ -93,7 +95,10 @@ def _step(problem: DispatchProblem, step: Step, memory: _Memory) -> tuple[float,
     for i in range(units):
         if last > first:
             end_step(agents, i)
-        if abs(after_mw[i] - before_mw[i]) > _STILL_MW:
+        # Prices may have far to go, as after a very dear unit has run, before any unit moves.
+        drift = agents.price[i, TRADE] - memory.last_price[i]
+        memory.last_price[i] += drift
+        if abs(after_mw[i] - before_mw[i]) > _STILL_MW or abs(drift) > _STILL_PRICE:
             counts[_STILL] = 0
     has_settled = _has_settled(problem, after_mw, step.destination)
     counts[_SETTLED] = counts[_SETTLED] + 1 if has_settled else 0
