@@ -10,6 +10,7 @@ from agc_service.testing.case import TOLERANCE_MW, Case, Floats, by_id, make_cas
 from agc_service.testing.energy import Left, energy_breaches, energy_left, may_be_short
 
 _COST_TOLERANCE = 1e-9  # relative
+_DISTRIBUTED_COVERED_MW = 0.01
 
 
 def broken_promises(event: Event, grid: Grid, previous: Event | None) -> list[str]:
@@ -23,14 +24,20 @@ def broken_promises(event: Event, grid: Grid, previous: Event | None) -> list[st
     is_side_known = not (has_hard_cut and case.is_store.any())
     if has_hard_cut and is_side_known:
         case = case.one_sided()
+    if options.method == "distributed":  # it only approaches the rest, and says how nearly
+        of_the_fleet = [*_cover_gap(case)]
+    else:
+        of_the_fleet = [
+            *(_quickest_return(case) if is_side_known else []),
+            *(_fastest_cover(case, left) if is_side_known else []),
+            *(_least_crossing(case) if options.cross_base_points else []),
+            *_falling_cost(both_ways if options.counter_activation else case.one_sided(), schedule),
+        ]
     return [
         *_seam(case, grid, previous),
         *_ramp(case),
         *_band(case),
-        *(_quickest_return(case) if is_side_known else []),
-        *(_fastest_cover(case, left) if is_side_known else []),
-        *(_least_crossing(case) if options.cross_base_points else []),
-        *_falling_cost(both_ways if options.counter_activation else case.one_sided(), schedule),
+        *of_the_fleet,
         *_honesty(case, schedule, left, is_side_known=is_side_known),
         *energy_breaches(case, left),
     ]
@@ -133,6 +140,19 @@ def _fastest_cover(case: Case, left: Left) -> Iterator[str]:
     yield from case.worst("Fastest cover", needless_mw, "leaves {} more uncovered than it must")
 
 
+def _cover_gap(case: Case) -> Iterator[str]:
+    gap_mw = case.event.cover_gap_mw
+    if gap_mw is None:
+        yield "Honesty: cover_gap_mw is missing."
+    elif not (case.event.ramps or case.is_store.any()):  # else only a solver knows the fastest
+        start_mw, t_s, (low_mw, high_mw) = case.p_mw[0], case.t_s[:, None], case.band_mw
+        lowest_mw = np.maximum(start_mw - case.down_mw_per_s * t_s, np.minimum(low_mw, start_mw))
+        highest_mw = np.minimum(start_mw + case.up_mw_per_s * t_s, np.maximum(high_mw, start_mw))
+        fastest_mw = np.clip(case.target_mw, lowest_mw.sum(axis=1), highest_mw.sum(axis=1))
+        hidden_mw = np.abs(case.p_mw.sum(axis=1) - fastest_mw)[1:] - gap_mw
+        yield from case.worst("Honesty", hidden_mw, "is {} further off than cover_gap_mw says")
+
+
 def _falling_cost(case: Case, schedule: Schedule) -> Iterator[str]:
     event = case.event
     if event.options.line_limits == "enforce" or case.is_store.any():
@@ -183,7 +203,8 @@ def _honesty(case: Case, schedule: Schedule, left: Left, *, is_side_known: bool)
     if abs(event.shortfall_mw - shortfall_mw) > TOLERANCE_MW:
         yield f"Honesty: shortfall_mw is {event.shortfall_mw:.6g}, not {shortfall_mw:.6g}."
 
-    covered = np.abs(case.uncovered_mw) <= TOLERANCE_MW
+    near_mw = _DISTRIBUTED_COVERED_MW if event.options.method == "distributed" else TOLERANCE_MW
+    covered = np.abs(case.uncovered_mw) <= near_mw
     status = "covered" if covered[-1] else "unfinished"
     if abs(shortfall_mw) > TOLERANCE_MW:
         status = "shortfall"
