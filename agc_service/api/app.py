@@ -1,6 +1,7 @@
 """Puts the application together."""
 
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from functools import cache, partial
 from typing import Any
 
@@ -15,7 +16,8 @@ from agc_service.api.observing import Observer
 from agc_service.api.peers import Peers
 from agc_service.api.polls import PollShortcut
 from agc_service.api.problems import install_handlers
-from agc_service.api.routes import events, grids, loop, readings, reserves, system
+from agc_service.api.queue_timer import QueueTimer
+from agc_service.api.routes import events, grids, loop, models, queue, readings, reserves, system
 from agc_service.api.runtime import Runtime
 from agc_service.config.settings import Settings
 from agc_service.schemas import EventRequest, Problem, Telemetry
@@ -26,6 +28,8 @@ _ROUTERS = (
     loop.router,
     events.router,
     grids.router,
+    queue.router,
+    models.router,
     reserves.router,
     system.router,
     system.open_router,
@@ -44,16 +48,23 @@ def create_app(
 ) -> FastAPI:
     """The service. Its lifespan migrates the database and warms up the solvers."""
     runtime = Runtime(settings, when_warm, peers)
+    queue_timer = QueueTimer(runtime)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        async with runtime.running(), queue_timer.running():
+            yield
+
     app = FastAPIOffline(
         title="agc-service",
         version=__version__,
-        lifespan=lambda _: runtime.running(),
+        lifespan=lifespan,
         redoc_url=None,
         static_url=DOCS_FILES,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
         redirect_slashes=False,
     )
-    app.state.runtime = runtime
+    app.state.runtime, app.state.queue_timer = runtime, queue_timer
     # Polls are most of the traffic. Routes are tried in order, and an included router's twice.
     app.router.routes[:0] = [route for router in _ROUTERS for route in router.routes]
     app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]

@@ -12,7 +12,7 @@ from agc_service.schemas import ControlSettings, Notice
 # Every cycle judges these afresh, and they end when the loop goes off.
 TELEMETRY_CODES = frozenset({"telemetry_stale", "bad_measurement", "baal_exceeded"})
 # These are judged by whatever last set the setpoints: an event, or a cycle that steers.
-DISPATCH_CODES = frozenset({"shortfall", "overload"})
+DISPATCH_CODES = frozenset({"shortfall", "overload", "reserve_low"})
 
 _HOLDING = "The setpoints hold until a usable one comes."
 SAMPLES_STOPPED = Notice(code="telemetry_stale", detail=f"Samples have stopped. {_HOLDING}")

@@ -17,6 +17,7 @@ from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.state import GridState, with_load
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.network.overloads import MARGIN_MW
+from agc_service.dispatching.reserves import reserve_low
 from agc_service.schemas import Notice
 
 
@@ -71,7 +72,7 @@ def steer(
         goal_mw=goal_mw,
         available_mw=np.full(len(p_mw), np.nan),
     )
-    notices = alarms.shortfall(move.shortfall_mw)
+    notices = alarms.shortfall(move.shortfall_mw) + reserve_low(state, p_mw)
     if branches is not None:
         notices += alarms.overload(_overloaded(branches.in_service, state, move.p_mw))
     return Decision(memory, state, move.p_mw, move.uncovered_mw, move.shortfall_mw, notices)

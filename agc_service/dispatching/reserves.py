@@ -1,5 +1,6 @@
 """The reserve that ramps, bands and stored energy can deliver in a given time."""
 
+from bisect import bisect_left
 from dataclasses import replace
 from math import ceil, inf
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from agc_service.dispatching.model.communication import NO_LINKS, links_for
 from agc_service.dispatching.model.fleet import TOLERANCE_MW, cut_at_base_points
 from agc_service.dispatching.model.handover import safe_mw
 from agc_service.dispatching.model.state import GridState
-from agc_service.dispatching.model.timeline import interpolate, points_s
+from agc_service.dispatching.model.timeline import Timeline, interpolate, points_s
 from agc_service.dispatching.solving import Solve
 from agc_service.schemas import Notice
 
@@ -77,6 +78,28 @@ def reserve_low(state: GridState, p_mw: Floats) -> list[Notice]:
     )
     # No unit is listed, or two of one size would start a new span each time that they swap places.
     return [Notice(code="reserve_low", detail=detail)]
+
+
+def reserve_low_along(
+    state: GridState, timeline: Timeline, from_s: float
+) -> tuple[list[Notice], float, float]:
+    """The alarm over the rest of a schedule, with the times at which it is raised and cleared.
+
+    It is judged at both ends. If they differ, the point at which that changes is searched for.
+    """
+
+    def at(t_s: float) -> list[Notice]:
+        return reserve_low(
+            state.along(timeline, t_s), interpolate(timeline.t_s, timeline.p_mw, t_s)
+        )
+
+    later_s = timeline.t_s[timeline.t_s > from_s]
+    first = at(from_s)
+    last = at(later_s[-1]) if len(later_s) else first
+    if bool(first) == bool(last):
+        return first, from_s, inf
+    turn_s = float(later_s[bisect_left(later_s, True, key=lambda s: bool(at(s)) == bool(last))])
+    return (first, from_s, turn_s) if first else (last, turn_s, inf)
 
 
 def _largest(p_mw: Floats) -> int | None:

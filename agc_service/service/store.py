@@ -15,7 +15,6 @@ from agc_service.database.engine import Database, Transaction
 from agc_service.database.events import EventRow
 from agc_service.database.grids import GridRow
 from agc_service.dispatching.model.fleet import Fleet
-from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.errors import NotFoundError, suggestion
 from agc_service.schemas import is_grid_name
 
@@ -57,12 +56,6 @@ class Store:
             return ids, 8 * len(ids) + 100
 
         return self.cached(("unit ids", event.fleet_id), read)
-
-    def network(self, transaction: Transaction, event: EventRow) -> DcNetwork | None:
-        from agc_service.service.in_force import state_after
-        from agc_service.service.models.stored import network_of
-
-        return network_of(self, transaction, event.grid_id, state_after(self, transaction, event))
 
     def keep_fleet(self, fleet_id: int, fleet: Fleet) -> None:
         """Save reading back a fleet that this worker has just stored."""

@@ -21,6 +21,7 @@ def test_only_what_is_uncovered_crosses_the_ties(agc, name, area, unit, export_m
     grid = agc.put_grid(name, two_areas(), area=area, **MANUAL)
     assert [tie.name for tie in grid.ties] == ["EW", "WN"]
     assert grid.base_interchange_mw == pytest.approx(export_mw)
+    assert agc.get_control(name).scheduled_interchange_mw == pytest.approx(export_mw)
     assert unit in [unit.name for unit in grid.units]
 
     event = agc.post_event(name, at=at(0), p_mis_mw=30)
@@ -38,8 +39,11 @@ def test_only_what_is_uncovered_crosses_the_ties(agc, name, area, unit, export_m
 
 def test_the_rest_of_the_network_is_out_of_reach(agc, name):
     agc.put_grid(name, two_areas(), area="A", **MANUAL)
+    with pytest.raises(InvalidInputError, match="in another area"):
+        agc.post_event(name, at=at(0), units={"Spare": {}})
     with pytest.raises(InvalidInputError, match="bus 2"):
         agc.post_event(name, at=at(0), p_mis_mw=1, bus=2)
+    assert agc.put_network(name, two_areas(), at=at(0)).added == []
     with pytest.raises(InvalidInputError, match="Its areas are A, B"):
         load_grid(two_areas(), area="C")
 

@@ -82,7 +82,11 @@ def test_flows_overloads_and_cost_are_pandapowers(agc, name, public_data, make):
         except pp.OPFNotConverged:
             assert any(o.to_s is None for o in enforced.overloads)
         else:
-            costs_per_h.append((enforced.final_cost_per_h, peer.res_cost, enforced.best_cost_per_h))
+            # pandapower's piecewise costs have slopes only, and leave out the cost at 0 MW.
+            curves = peer.pwl_cost.reindex(columns=["et", "element", "cp0_eur"]).itertuples()
+            at_zero = sum(c.cp0_eur for c in curves if peer[c.et].in_service[c.element])
+            peer_per_h = peer.res_cost + at_zero
+            costs_per_h.append((enforced.final_cost_per_h, peer_per_h, enforced.best_cost_per_h))
     ours, peers, uncongested = np.array(costs_per_h).T
     print(len(ours), overloaded, np.abs(ours / peers - 1).max(), (ours > uncongested + 0.1).sum())
     assert ours == pytest.approx(peers, rel=1e-6)

@@ -82,3 +82,17 @@ def test_by_hand_over_http_with_the_alarm(agc, name):
     assert (half_minute.largest_unit, half_minute.largest_loss_mw) == ("gen:0", 100)
     assert (half_minute.covers_largest_loss, half_minute.uncovered_after_loss_mw) == (False, 40)
     assert agc.reserves(name, at=at(0)).covers_largest_loss
+
+    def alarms():
+        return [alarm.code for alarm in agc.list_alarms(name, active=True)]
+
+    slow = {"ramp_mw_per_min": 4}
+    agc.post_event(name, at=at(0), units={"East": slow, "West": slow})
+    reserves = agc.reserves(name)
+    assert (reserves.up_mw, reserves.uncovered_after_loss_mw) == pytest.approx((180, 20))
+    assert alarms() == ["reserve_low"]
+
+    # The loop lowers the target, and with it the largest loss.
+    agc.post_event(name, at=at(1), control={"state": "on", "mode": "signal"})
+    agc.post_samples(name, [{"at": at(t_s), "signal_mw": -50} for t_s in range(4, 100, 4)])
+    assert (agc.reserves(name).covers_largest_loss, alarms()) == (True, [])

@@ -14,7 +14,7 @@ import pytest
 from pandapower.toolbox import nets_equal
 
 from agc_service import AsyncClient, Client, dispatch, errors
-from agc_service.client import routes
+from agc_service.client import changes, routes
 from agc_service.client.embedded import serving
 from agc_service.service.keys import create_key
 from agc_service.service.opening import open_database
@@ -86,6 +86,13 @@ def test_a_session_through_every_route(connect, service, name):
     assert read_csv(agc.cycles_csv(name, unit="oil")).signal_mw.tolist() == [5, 6]
     assert "bad_measurement" in [alarm.code for alarm in agc.list_alarms(name, active=False)]
 
+    assert agc.reserves(name, within_s=10).largest_unit == "gen:0"
+    (entry,) = agc.queue_events(name, {"at": after(100), "p_mis_mw": 1})
+    (row,) = agc.queue_sheet(name, b"time,oil\n2100-01-01 00:00,310", timezone="UTC")
+    agc.cancel_queued(name, entry.id)
+    assert agc.list_queue(name) == [row]
+    assert agc.put_network(name, net, at=after(70)).changed == []
+
     agc.delete_grid(name, force=True)
     assert name not in [summary.name for summary in agc.list_grids()]
 
@@ -98,8 +105,9 @@ def test_a_session_through_every_route(connect, service, name):
 def test_both_clients_have_every_method_with_its_signature_and_help():
     names = [
         name
-        for name, function in inspect.getmembers(routes, inspect.isfunction)
-        if function.__module__ == routes.__name__ and not name.startswith("_")
+        for module in (routes, changes)
+        for name, function in inspect.getmembers(module, inspect.isfunction)
+        if "api" in inspect.signature(function).parameters and not name.startswith("_")
     ]
     for name in names:
         assert inspect.getdoc(getattr(Client, name))

@@ -47,7 +47,7 @@ class Loop(Grid):
         alarms = self.get("alarms", limit=1000, **query)["items"]
         return [
             (alarm["code"], alarm["units"], alarm["raised_at"], alarm["cleared_at"])
-            for alarm in alarms
+            for alarm in of_the_loop(alarms)
             if code in (None, alarm["code"])
         ]
 
@@ -87,5 +87,10 @@ def totals(cycles):
     return column(cycles, "total_mis_mw")
 
 
+def of_the_loop(alarms):
+    """Ten units at 1 MW/min can never cover a trip, so that alarm stands throughout."""
+    return [alarm for alarm in alarms if alarm["code"] != "reserve_low"]
+
+
 def codes(cycle):
-    return sorted(alarm["code"] for alarm in cycle["alarms"])
+    return sorted(alarm["code"] for alarm in of_the_loop(cycle["alarms"]))

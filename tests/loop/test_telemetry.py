@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.calling import at, ok, refused
 from tests.databases import on_sqlite
-from tests.loop.driving import TIE_LINE_BIAS, codes, setpoints
+from tests.loop.driving import TIE_LINE_BIAS, codes, of_the_loop, setpoints
 
 GOOD = {"frequency_hz": 59.99, "interchange_mw": -10.0}
 JUNK = [float("nan"), float("inf"), 1e300, 10**400, "12", True, [1], {"a": 1}]
@@ -21,7 +21,7 @@ def test_a_bad_value_is_left_out_and_alarmed(loop):
         body = {"at": at(loop.t_s), "measured_p_mw": {"gen:1": value, "gen:2": 200.1}} | GOOD
         cycle = ok(loop.api.post(f"{loop.path}/telemetry", content=json.dumps(body)), 201)
         assert cycle["state"] == "on"
-        assert [(a["code"], a["units"]) for a in cycle["alarms"]] == [
+        assert [(a["code"], a["units"]) for a in of_the_loop(cycle["alarms"])] == [
             ("bad_measurement", ["gen:1"])
         ]
     recorded = loop.get("cycles")["items"]
@@ -67,12 +67,12 @@ def test_a_long_pause_suspends_the_loop_until_it_is_set_on(loop):
 def test_reads_show_that_samples_have_stopped(loop):
     loop.start().sample(ace_mw=0)
     assert [loop.state(t_s) for t_s in (8, 11, 63, 64)] == ["on", "paused", "paused", "suspended"]
-    (alarm,) = loop.get("control", at=at(30))["alarms"]
+    (alarm,) = of_the_loop(loop.get("control", at=at(30))["alarms"])
     assert (alarm["code"], alarm["raised_at"]) == ("telemetry_stale", at(14))
 
     assert loop.sample(40, ace_mw=0)["state"] == "on"
     assert loop.spans() == [("telemetry_stale", [], at(14), at(44))]
-    assert loop.get("control", at=at(30))["alarms"] == [alarm]
+    assert of_the_loop(loop.get("control", at=at(30))["alarms"]) == [alarm]
     assert loop.sample(100, ace_mw=0)["state"] == "suspended"
 
 
@@ -106,7 +106,7 @@ def test_events_raise_and_clear_alarms_and_a_cycle_carries_the_span_on(loop):
     assert loop.spans() == [first, second]
     assert loop.spans(active=False) == loop.spans(to=at(30)) == [first]
     assert loop.spans(from_=at(21)) == [second]
-    page = loop.get("alarms", limit=1)
+    page = loop.get("alarms", limit=2)  # with reserve_low
     assert ok(loop.api.get(page["next"]))["items"][0]["raised_at"] == at(30)
 
 

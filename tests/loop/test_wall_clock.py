@@ -26,5 +26,5 @@ def test_a_stale_or_reordered_sample_is_no_input_and_a_repeat_is_no_cycle(api):
         assert (late["state"], late["total_mis_mw"]) == ("paused", 5)
         assert codes(late) == ["telemetry_stale"]
     assert ok(loop.offer({"signal_mw": 7}), 201)["total_mis_mw"] == 7
-    assert loop.get("control")["alarms"] == []
+    assert codes(loop.get("control")) == []
     assert "one sample at a time" in refused(loop.offer([sample]), 422)[""]

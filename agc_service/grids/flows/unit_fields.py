@@ -105,7 +105,9 @@ def _owners(costs: pd.DataFrame) -> "pd.Series[str]":
 def _with_rows(table: pd.DataFrame, rows: list[dict[str, object]]) -> pd.DataFrame:
     if not rows:
         return table.copy()
-    return pd.DataFrame([*table.to_dict("records"), *rows]).astype(table.dtypes.to_dict())
+    joined = pd.DataFrame([*table.to_dict("records"), *rows])
+    columns = table.columns.union(joined.columns, sort=False)
+    return joined.reindex(columns=columns).astype(table.dtypes.to_dict())
 
 
 def _polynomial(unit: str, cost: PolynomialCost) -> dict[str, object]:

@@ -20,6 +20,7 @@ from agc_service.service.in_force import (
     state_after,
     time_until_in_force_s,
 )
+from agc_service.service.models.stored import network_of
 from agc_service.service.store import Store
 from agc_service.service.times import now_us, rfc_3339, to_us
 
@@ -64,7 +65,7 @@ def find_start(
     name, request = submission.grid, submission.request
     if submission.due_us is None and (fault := _clock_fault(last, request)):
         now = in_force_at(store, transaction, name, next_start_us(last))
-        network = store.network(transaction, now.event)
+        network = network_of(store, transaction, now.event.grid_id, now.state)
         raise InvalidInputError(fault, *event_faults(now.state, now.p_mw, request, network))
     if request.after_event not in (None, last.event.id - submission.passed):
         raise _not_the_latest(transaction, last.event, request.after_event or 0)

@@ -35,6 +35,7 @@ from agc_service.service.loop.alarms import loop_status, record_silence, update_
 from agc_service.service.loop.history import describe_cycle, stored_answers
 from agc_service.service.loop.lines import Line, keep_line, with_correction
 from agc_service.service.models.stored import network_of
+from agc_service.service.queue.applying import apply_due_within
 from agc_service.service.store import Store, grid_named
 from agc_service.service.times import from_us
 
@@ -86,6 +87,8 @@ def run_cycles(
                         continue
                     last = last_change(transaction, name) if k else last
                     at_us = pace.start_us(last, sample.at_us, f"/{k}/at" if is_list else "/at")
+                    if last.event.clock == "manual":
+                        last = apply_due_within(store, transaction, last, at_us)
                     answers.append(_run_cycle(store, transaction, last, at_us, sample))
                 pace.check_in_time()
         except TooLateError:

@@ -1,0 +1,134 @@
+"""Turns a new network model into an event. This imports pandapower."""
+
+from dataclasses import replace
+from typing import Any
+
+from agc_service.config.limits import MAX_MODELS
+from agc_service.database import models, queue
+from agc_service.database.engine import Transaction
+from agc_service.database.events import EventRow
+from agc_service.database.tables import new_id
+from agc_service.dispatching.changes.new_model import branch_identities, carry_over
+from agc_service.dispatching.changes.relabelling import Labels, relabelled_event
+from agc_service.dispatching.model.matching import Identity, identities, new_labels
+from agc_service.errors import Fault, InvalidInputError, TooLargeError, listing
+from agc_service.grids.flows.writing import holds_added_load
+from agc_service.grids.loading import LoadedGrid
+from agc_service.schemas import EventRequest, GridOptions, Notice
+from agc_service.service.events.model import Submission
+from agc_service.service.events.prepared import Prepared
+from agc_service.service.in_force import latest_event, state_after
+from agc_service.service.models.reading import ReadModel, read_model, request_digest
+from agc_service.service.models.stored import findings_of, options_of
+from agc_service.service.sources import Source
+from agc_service.service.store import Store
+
+# The grid keeps its own base points, so what reading says of the file's is beside the point.
+_ABOUT_BASE_POINTS = ("base_not_economic", "base_outside_limits", "off_with_output")
+
+
+def model_submission(
+    store: Store, submission: Submission, source: Source, given: dict[str, Any]
+) -> Submission:
+    """The event that brings in this model. Reading options that are not `given` stay as they were.
+
+    `submission` has the event's `at`, `after_event` and `dry_run`.
+    """
+    with store.database.reading() as transaction:
+        latest = latest_event(transaction, submission.grid)
+        _check_room(transaction, latest.grid_id)
+        before = options_of(transaction, latest.grid_id, state_after(store, transaction, latest))
+    if given.get("clock", latest.clock) != latest.clock:
+        detail = f"This grid has a {latest.clock} clock, which a model cannot change. Leave it out."
+        raise InvalidInputError(Fault(detail, "/clock"))
+    options = GridOptions(**before.model_dump(exclude={"base_point"}) | given)
+    model, digest = read_model(source, options), request_digest(source, options)
+
+    # The digest in the note also tells a retry from another model under the same idempotency key.
+    sent = submission.request.model_dump(mode="json", exclude_unset=True, exclude={"note"})
+    request = EventRequest(**sent, note=f"New network model {digest[:12]}")
+    recorded = request.model_dump(mode="json", exclude_unset=True)
+    case = {"case": source.network} if isinstance(source.network, str) else {}
+    recorded["network"] = options.model_dump(exclude={"clock"}, exclude_defaults=True) | case
+
+    def step(transaction: Transaction, prepared: Prepared) -> Prepared:
+        prepared = _on_model(transaction, latest, prepared, model)
+        return prepared._replace(fields={**prepared.fields, "request": recorded})
+
+    return submission._replace(request=request, step=step)
+
+
+def _check_room(transaction: Transaction, grid_id: int) -> None:
+    if models.count_models(transaction, grid_id) >= MAX_MODELS:
+        raise TooLargeError(
+            f"The grid has had {MAX_MODELS:,} models, which is the limit. Add a new grid."
+        )
+
+
+def _on_model(
+    transaction: Transaction, latest: EventRow, before: Prepared, model: ReadModel
+) -> Prepared:
+    grid_id, loaded = latest.grid_id, model.loaded
+    carried = carry_over(
+        before.state,
+        before.p_mw,
+        loaded.units,
+        before.network,
+        loaded.network,
+        holds_added_load=holds_added_load(loaded.net, latest.grid),
+    )
+    state = replace(carried.state, model_id=new_id(), area=loaded.area)
+    labels = _new_labels(transaction, grid_id, before, loaded)
+
+    def write(transaction: Transaction, _: EventRow) -> None:
+        _check_room(transaction, grid_id)
+        models.insert_files(transaction, grid_id, state.model_id, model.files)
+        for entry, request in _relabelled_queue(transaction, grid_id, *labels):
+            queue.rewrite(transaction, entry, request)
+
+    lists = ("added", "removed", "changed", "renumbered")
+    return before._replace(
+        state=state,
+        p_mw=carried.p_mw,
+        network=loaded.network,
+        warnings=[
+            *before.warnings,
+            *(warning for warning in loaded.warnings if warning.code not in _ABOUT_BASE_POINTS),
+            *carried.warnings,
+            *_queue_warning(_relabelled_queue(transaction, grid_id, *labels)),
+        ],
+        fields={name: getattr(carried, name) for name in lists},
+        writes=[*before.writes, write],
+    )
+
+
+def _new_labels(
+    transaction: Transaction, grid_id: int, before: Prepared, loaded: LoadedGrid
+) -> tuple[Labels, Labels]:
+    """For units, with the elements that a queued event may start, and for branches."""
+    old_units, new_units = identities(before.state.fleet.units), identities(loaded.units)
+    old_idle, new_idle = (
+        [Identity(item.id, item.name, item.name) for item in excluded]
+        for excluded in (findings_of(transaction, grid_id, before.state).excluded, loaded.excluded)
+    )
+    idle = new_labels(old_idle, [*new_idle, *new_units])
+    units = {label: now for label, now in idle.items() if not before.state.fleet.has(label)}
+    branches = new_labels(branch_identities(before.network), branch_identities(loaded.network))
+    return units | new_labels(old_units, new_units), branches
+
+
+def _relabelled_queue(
+    transaction: Transaction, grid_id: int, units: Labels, branches: Labels
+) -> list[tuple[queue.QueueRow, dict[str, Any]]]:
+    """The waiting events that must change to go on meaning the same machines."""
+    entries = queue.read_waiting(transaction, grid_id) if units or branches else []
+    pairs = ((entry, relabelled_event(entry.request, units, branches)) for entry in entries)
+    return [(entry, request) for entry, request in pairs if request != entry.request]
+
+
+def _queue_warning(changed: list[tuple[queue.QueueRow, dict[str, Any]]]) -> list[Notice]:
+    detail = (
+        f"Queued events ({listing(entry.id for entry, _ in changed)}) name units or branches that "
+        "are renumbered or gone. They now have the new ids, and leave out what is gone."
+    )
+    return [Notice(code="queue_changed", detail=detail)] if changed else []

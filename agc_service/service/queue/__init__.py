@@ -1,0 +1,1 @@
+"""Events that wait for their time: `adding` them, `applying` them, and their `entries`."""

@@ -1,0 +1,252 @@
+"""Check events against the grid as it will be at their time, and queue all of them or none."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import orjson
+
+from agc_service.config import limits
+from agc_service.database import queue
+from agc_service.database.engine import Transaction
+from agc_service.database.events import Idempotency
+from agc_service.database.queue import QueueRow
+from agc_service.dispatching.changes.scheduled import around_trips
+from agc_service.dispatching.planner import check_event
+from agc_service.errors import ConflictError, Fault, InvalidInputError, TooLargeError, pointer
+from agc_service.schemas import EventRequest, QueuedEvent, parse_event
+from agc_service.schemas.changes import SheetOptions
+from agc_service.service.events.prepared import Prepared
+from agc_service.service.events.preparing import as_in_force
+from agc_service.service.in_force import LastChange, in_force_at, last_change, next_start_us
+from agc_service.service.models.starting import with_started_units
+from agc_service.service.models.stored import findings_of
+from agc_service.service.queue.entries import describe
+from agc_service.service.store import Store, grid_named
+from agc_service.service.times import now_us, rfc_3339, to_us
+
+_NOT_AHEAD = {
+    "dry_run": "A queued event is no dry run. To preview it, post it to events.",
+    "after_event": "The latest event will be another by then. Leave after_event out.",
+    "measured_p_mw": "An output cannot be measured ahead of its time. Leave measured_p_mw out.",
+}
+# An event with only these fields, and only base points in `units`, cannot make a later one wrong.
+_ROUTINE = {"at", "note", "ramp_s", "p_mis_mw", "total_mis_mw", "horizon_s", "units"}
+
+
+class Sender(NamedTuple):
+    grid: str
+    actor: str | None = None
+    idempotency_key: str | None = None
+
+
+class Queued(NamedTuple):
+    entries: list[QueuedEvent]
+    is_repeat: bool = False
+
+
+class _Sent(NamedTuple):
+    """One event of a request, and how to say where it is."""
+
+    fields: object
+    prefix: str = ""  # of a fault's detail
+    place: str = ""  # of its pointer
+
+    def located(self, faults: Sequence[Fault]) -> Iterator[Fault]:
+        return (Fault(self.prefix + fault.detail, self.place + fault.pointer) for fault in faults)
+
+
+def queue_events(store: Store, sender: Sender, body: object) -> Queued:
+    """`body` is one event's fields, or a list of them."""
+    if not isinstance(body, list):
+        return _queue(store, sender, body, lambda: [_Sent(body)])
+    if not body:
+        raise InvalidInputError("The list is empty. Send at least one event, each with its at.")
+    sent = [_Sent(fields, f"Item {k}: ", pointer(k)) for k, fields in enumerate(body)]
+    return _queue(store, sender, body, lambda: sent)
+
+
+def queue_sheet(store: Store, sender: Sender, sheet: bytes, options: SheetOptions) -> Queued:
+    from agc_service.grids.schedules.sheet import read_schedule_sheet
+
+    def read() -> list[_Sent]:
+        events = read_schedule_sheet(sheet, _unit_labels(store, sender.grid), options)
+        return [_Sent(e.fields, f"Row {e.row}: ", pointer("sheet", e.row)) for e in events]
+
+    meaning = options.model_dump(exclude_defaults=True), hashlib.sha256(sheet).hexdigest()
+    return _queue(store, sender, meaning, read)
+
+
+def _unit_labels(store: Store, name: str) -> dict[str, list[str]]:
+    """The ids that each id or name stands for. A unit's name goes before an idle element's."""
+    with store.database.reading() as transaction:
+        now = in_force_at(store, transaction, name, next_start_us(last_change(transaction, name)))
+        excluded = findings_of(transaction, now.event.grid_id, now.state).excluded
+    labels: dict[str, list[str]] = {}
+    for elements in (excluded, now.state.fleet.units):
+        named: dict[str, list[str]] = {}
+        for element in elements:
+            if element.name:
+                named.setdefault(element.name, []).append(element.id)
+        labels |= named | {element.id: [element.id] for element in elements}
+    return labels
+
+
+def _queue(
+    store: Store, sender: Sender, meaning: object, read: Callable[[], list[_Sent]]
+) -> Queued:
+    key = sender.idempotency_key
+    idempotency = None if key is None else Idempotency(key, _digest(meaning))
+    with store.database.reading() as transaction:
+        last = last_change(transaction, sender.grid)
+        if repeat := _repeat(transaction, last, idempotency):
+            return repeat
+    sent = read()
+    _check_room(len(sent), 0)
+    requests = _parsed(sent)
+    fields = [request.model_dump(mode="json", exclude_unset=True) for request in requests]
+    size_bytes = len(orjson.dumps(fields))
+    with store.database.reading() as transaction:
+        last = last_change(transaction, sender.grid)
+        _check_room_left(transaction, last, len(sent), size_bytes)
+        model_id = _check(store, transaction, last, list(zip(sent, requests, strict=True)))
+
+    with store.database.writing() as transaction:
+        grid = grid_named(transaction, sender.grid, lock=True)
+        latest = last_change(transaction, sender.grid)
+        if repeat := _repeat(transaction, latest, idempotency):
+            return repeat
+        now = in_force_at(store, transaction, grid.name, next_start_us(latest))
+        if (grid.id, now.state.model_id) != (last.event.grid_id, model_id):
+            raise ConflictError("The grid got a new model meanwhile. Check the ids and send again.")
+        _check_room_left(transaction, latest, len(sent), size_bytes)
+        first_id, queued_at_us = queue.last_id(transaction, grid.id) + 1, now_us()
+        entries = [
+            QueueRow(grid.id, first_id + k, _due_us(request), queued_at_us, sender.actor, fields[k])
+            for k, request in enumerate(requests)
+        ]
+        queue.insert_entries(transaction, entries, idempotency, on_wall_clock=grid.clock == "wall")
+    return Queued([describe(grid.name, entry) for entry in entries])
+
+
+def _digest(meaning: object) -> str:
+    try:
+        return hashlib.sha256(orjson.dumps(meaning, option=orjson.OPT_SORT_KEYS)).hexdigest()
+    except TypeError:  # a number or a depth that no event has, and which parsing will refuse
+        return ""
+
+
+def _repeat(transaction: Transaction, last: LastChange, sent: Idempotency | None) -> Queued | None:
+    if sent is None:
+        return None
+    entries, digest = queue.read_by_key(transaction, last.event.grid_id, sent.idempotency_key)
+    if entries and digest != sent.request_digest:
+        raise InvalidInputError(
+            f"The Idempotency-Key {sent.idempotency_key!r} belongs to queued event "
+            f"{entries[0].id}, which came with another body. Use a new key."
+        )
+    return Queued([describe(last.event.grid, e) for e in entries], True) if entries else None
+
+
+def _check_room_left(transaction: Transaction, last: LastChange, count: int, size: int) -> None:
+    waiting, waiting_bytes = queue.waiting_size(transaction, last.event.grid_id)
+    _check_room(waiting + count, waiting_bytes + size)
+
+
+def _check_room(count: int, size_bytes: int) -> None:
+    if count > limits.MAX_QUEUED_EVENTS or size_bytes > limits.MAX_QUEUED_BYTES:
+        raise TooLargeError(
+            f"A grid's queue holds {limits.MAX_QUEUED_EVENTS:,} waiting events and "
+            f"{limits.MAX_QUEUED_BYTES // 2**20} MiB at most, and this would pass that. Queue it "
+            "in parts, as the earlier ones fall due."
+        )
+
+
+def _parsed(sent: list[_Sent]) -> list[EventRequest]:
+    requests, faults = [], list[Fault]()
+    for event in sent:
+        try:
+            requests.append(_queueable(event.fields))
+        except InvalidInputError as error:
+            faults += event.located(error.faults)
+            if len(faults) >= limits.MAX_FAULTS:
+                break
+    if faults:
+        raise InvalidInputError(*faults[: limits.MAX_FAULTS])
+    return requests
+
+
+def _queueable(fields: object) -> EventRequest:
+    request = parse_event(fields)
+    given = {name for name, value in request if value is not None and value is not False}
+    faults = [Fault(why, pointer(name)) for name, why in _NOT_AHEAD.items() if name in given]
+    if request.at is None:
+        faults.append(Fault("at is missing. Add the time at which the event is due.", "/at"))
+    if faults:
+        raise InvalidInputError(*faults)
+    return request
+
+
+def _due_us(request: EventRequest) -> int:
+    assert request.at is not None
+    return to_us(request.at)
+
+
+def _check(
+    store: Store, transaction: Transaction, last: LastChange, new: list[tuple[_Sent, EventRequest]]
+) -> int:
+    """Walk through the waiting and the new events without solving. Returns the model's id."""
+    grid_id = last.event.grid_id
+    at_us = next_start_us(last) if last.event.clock == "wall" else last.at_us
+    past = [
+        fault
+        for sent, request in new
+        if _due_us(request) <= at_us
+        for fault in sent.located([_not_ahead(_due_us(request), at_us)])
+    ]
+    if past:
+        raise ConflictError(*past[: limits.MAX_FAULTS])
+
+    waiting = queue.read_waiting(transaction, grid_id, max(_due_us(r) for _, r in new))
+    walk: list[tuple[_Sent | None, EventRequest]] = [
+        *((None, EventRequest(**e.request)) for e in waiting if not _is_routine(e.request)),
+        *new,
+    ]
+    now = in_force_at(store, transaction, last.event.grid, at_us)
+    grid, faults = as_in_force(store, transaction, now, new[0][1]), list[Fault]()
+    for sent, request in sorted(walk, key=lambda pair: _due_us(pair[1])):
+        elapsed_s, at_us = max(_due_us(request) - at_us, 0) / 1e6, max(_due_us(request), at_us)
+        grid = grid._replace(state=grid.state.after(elapsed_s))
+        try:
+            grid = _after(transaction, grid_id, grid, request)
+        except InvalidInputError as error:
+            faults += sent.located(error.faults) if sent else []
+            if len(faults) >= limits.MAX_FAULTS:
+                break
+    if faults:
+        raise InvalidInputError(*faults[: limits.MAX_FAULTS])
+    return now.state.model_id
+
+
+def _after(
+    transaction: Transaction, grid_id: int, grid: Prepared, request: EventRequest
+) -> Prepared:
+    """The grid after an event, if its units have by then come within their bands."""
+    state, request, _ = around_trips(grid.state, request)
+    before = Prepared(grid.at_us, state, grid.p_mw.clip(*state.fleet.band), request, grid.network)
+    before = with_started_units(transaction, grid_id, before)
+    applied = check_event(before.state, before.p_mw, request, before.network)
+    return before._replace(state=applied.state, p_mw=applied.start_mw)
+
+
+def _is_routine(fields: dict[str, Any]) -> bool:
+    changes = (fields.get("units") or {}).values()
+    return fields.keys() <= _ROUTINE and all(change.keys() == {"base_p_mw"} for change in changes)
+
+
+def _not_ahead(due_us: int, now_us: int) -> Fault:
+    detail = (
+        f"at is {rfc_3339(due_us)}, and the grid's clock is at {rfc_3339(now_us)} already. Queue "
+        "only what is still to come, and post to events what is due now."
+    )
+    return Fault(detail, "/at")
