@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import orjson
 from sqlalchemy import bindparam, delete, func, insert, select, update
 
+from agc_service.database import direct
 from agc_service.database.encoding import decoding
 from agc_service.database.engine import Transaction
 from agc_service.database.tables import alarms
@@ -32,7 +33,7 @@ _UNCLEARED = _ROWS.where(_alarm.cleared_at_us > bindparam("at"))
 
 def read_uncleared(transaction: Transaction, grid_id: int, at_us: int) -> list[AlarmRow]:
     """The spans that end after an instant, oldest first."""
-    rows = transaction.execute(_UNCLEARED, {"grid": grid_id, "at": at_us}).all()
+    rows = direct.fetch(transaction, _UNCLEARED, grid=grid_id, at=at_us)
     return sorted(map(_decoded, rows))  # sorted here, so that the query uses the index on the end
 
 

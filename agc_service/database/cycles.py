@@ -14,6 +14,7 @@ import orjson
 from sqlalchemy import Select, bindparam, insert, select, update
 
 from agc_service.control.memory import Memory, UnitMemory
+from agc_service.database import direct
 from agc_service.database.encoding import compress, decoding, decompress
 from agc_service.database.engine import Transaction
 from agc_service.database.tables import cycles, loops
@@ -121,10 +122,11 @@ _INSERT = insert(cycles)
 _LOOP = loops.c.grid_id == bindparam("grid")
 _MEMORY = select(loops.c.memory).where(_LOOP)
 _SET_LOOP = update(loops).where(_LOOP)
+_SET_MEMORY = _SET_LOOP.values(memory=bindparam("stored"))
 
 
 def insert_cycle(transaction: Transaction, grid_id: int, row: CycleRow) -> None:
-    transaction.execute(_INSERT, row._asdict() | {"grid_id": grid_id})
+    direct.write(transaction, _INSERT, grid_id=grid_id, **row._asdict())
 
 
 def read_cycle(transaction: Transaction, grid_id: int, cycle_id: int) -> CycleRow:
@@ -186,7 +188,7 @@ def write_memory(transaction: Transaction, grid_id: int, memory: Memory) -> None
     """It is compressed for the checksum: a wrong bit here would move units."""
     table = np.array(memory.units, "<f8").tobytes()
     stored = compress(orjson.dumps(memory.numbers()) + b"\n" + table)
-    if not transaction.execute(_SET_LOOP, {"grid": grid_id, "memory": stored}).rowcount:
+    if not direct.write(transaction, _SET_MEMORY, grid=grid_id, stored=stored):
         transaction.execute(
             insert(loops), {"grid_id": grid_id, "memory": stored, "thinned_through": 0}
         )

@@ -9,6 +9,7 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import PoolProxiedConnection
 
 from agc_service.config.settings import DATABASE_TIMEOUT_S
+from agc_service.database import direct
 from agc_service.database.address import database_url, label_of
 from agc_service.database.backend import LOCK_WAIT_S, Backend
 from agc_service.database.sqlite import SqliteFile
@@ -39,7 +40,6 @@ class Database:
         self.file = self._backend.path if isinstance(self._backend, SqliteFile) else None
         self.label = label_of(url)
         self.engine = self._backend.engine
-        self._compiled: dict[Select[Any], tuple[str, dict[str, Any]]] = {}
         self._kept: list[PoolProxiedConnection] = []
 
     def close(self) -> None:
@@ -95,10 +95,7 @@ class Database:
 
     def fetch_row(self, query: Select[Any], **values: Any) -> tuple[Any, ...] | None:
         """One row straight from the driver, for the few queries that every request makes."""
-        if query not in self._compiled:
-            compiled = query.compile(self.engine)
-            self._compiled[query] = str(compiled), dict(compiled.params)
-        sql, constants = self._compiled[query]
+        sql, constants = direct.compiled(self.engine.dialect, query)
         # A trip to the pool costs more than such a query, so their connections are kept apart.
         # One that has died meanwhile gets a second try from the pool.
         with suppress(IndexError, self.engine.dialect.loaded_dbapi.Error):

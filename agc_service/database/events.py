@@ -9,6 +9,7 @@ import numpy as np
 import orjson
 from sqlalchemy import ScalarSelect, Select, bindparam, insert, select, update
 
+from agc_service.database import direct
 from agc_service.database.encoding import (
     compress,
     decode_matrix,
@@ -129,8 +130,8 @@ def find_with_cycle(
     transaction: Transaction, name: str, at_us: int
 ) -> tuple[EventRow, CycleMark | None] | None:
     """The latest event and the latest cycle at an instant, in one query."""
-    row = transaction.execute(_WITH_CYCLE, {"name": name, "at": at_us}).first()
-    return None if row is None else _split(row)
+    rows = direct.fetch(transaction, _WITH_CYCLE, name=name, at=at_us)
+    return _split(rows[0]) if rows else None
 
 
 def _split(row: Sequence[Any]) -> tuple[EventRow, CycleMark | None]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from sqlalchemy import bindparam, delete, select
 from sqlalchemy.dialects import postgresql, sqlite
 
+from agc_service.database import direct
 from agc_service.database.engine import Transaction
 from agc_service.database.tables import grids
 from agc_service.schemas import Clock
@@ -24,8 +25,8 @@ class GridRow(NamedTuple):
 
 def find_grid(transaction: Transaction, name: str, *, lock: bool = False) -> GridRow | None:
     """With `lock`, other writers of this grid wait until the transaction ends."""
-    row = transaction.execute(_LOCKED if lock else _BY_NAME, {"name": name}).first()
-    return None if row is None else GridRow(*row)
+    rows = direct.fetch(transaction, _LOCKED if lock else _BY_NAME, name=name)
+    return GridRow(*rows[0]) if rows else None
 
 
 def list_grids(transaction: Transaction, after: str, limit: int | None) -> list[GridRow]:

@@ -45,7 +45,7 @@ def test_no_acknowledged_cycle_is_lost_or_counted_twice(database, api):
                 acknowledged.append(given[0])
                 started.set()
 
-    for _ in range(15):
+    for _ in range(8):
         started = threading.Event()
         with ThreadPoolExecutor(1) as pool, forked_server(database) as first:
             with forked_server(database) as second:

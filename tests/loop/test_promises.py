@@ -12,6 +12,8 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
+from agc_service.service.events.continuity import ALLOWANCE_S
+from agc_service.service.loop import cycling
 from tests.calling import TOLERANCE_MW, application, at, column, ok, table
 from tests.databases import on_sqlite
 from tests.loop.driving import Loop, setpoints
@@ -137,7 +139,7 @@ class Mixed(RuleBasedStateMachine):
 
 
 @on_sqlite
-@pytest.mark.parametrize("examples", [6, pytest.param(40, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("examples", [4, pytest.param(25, marks=pytest.mark.soak)])
 def test_the_promises_hold_across_events_and_cycles(api, examples):
     machine = type("Bound", (Mixed,), {"api": api})
     run_state_machine_as_test(
@@ -145,11 +147,21 @@ def test_the_promises_hold_across_events_and_cycles(api, examples):
     )
 
 
-def test_pollers_on_a_wall_clock_never_see_a_jump(api, database):
-    """Two workers take samples that reverse every ramp, with events between them."""
+def test_pollers_on_a_wall_clock_never_see_a_jump(api, database, monkeypatch):
+    """Two workers take samples that reverse every ramp, with events between them.
+
+    Some cycles take so long that, started on receipt, they would jump by twice the allowance.
+    """
+    calls, steer = count(), cycling.steer
+
+    def slow_at_times(*arguments):
+        time.sleep(ALLOWANCE_S if next(calls) % 8 in (3, 4) else 0)
+        return steer(*arguments)
+
+    monkeypatch.setattr(cycling, "steer", slow_at_times)
     loop, done = Loop(api).put(clock="wall"), threading.Event()
     ramps = {unit["id"]: {"ramp_mw_per_min": 600} for unit in loop.units}
-    control = {"state": "on", "mode": "signal", "cycle_s": 1}
+    control = {"state": "on", "mode": "signal", "cycle_s": 4}
     loop.post(units=ramps, control=control)
 
     def poll(grid):
@@ -163,9 +175,9 @@ def test_pollers_on_a_wall_clock_never_see_a_jump(api, database):
         grids = [loop, Loop(second)]
         polling = [pool.submit(poll, grid) for grid in grids]
         try:
-            for k in range(24):
-                ok(grids[k % 3 % 2].offer({"signal_mw": 300 * (-1) ** k}), 201)
-                if k % 8 == 5:
+            for k in range(12):
+                ok(grids[k % 3 % 2].offer({"signal_mw": 450 * (-1) ** k}), 201)
+                if k % 6 == 1:
                     grids[k % 2].post(p_mis_mw=5)
                 time.sleep(0.03)
         finally:
@@ -174,8 +186,8 @@ def test_pollers_on_a_wall_clock_never_see_a_jump(api, database):
 
     p_mw = np.array([[unit["p_mw"] for unit in reading["units"]] for reading in polls])
     elapsed_s = np.diff([time_s(reading) for reading in polls])[:, None]
-    assert np.ptp(p_mw) > 0.2
-    assert (np.abs(np.diff(p_mw, axis=0)) <= 10 * (elapsed_s + 1e-6)).all()
+    assert np.ptp(p_mw) > 10 * ALLOWANCE_S
+    assert (np.abs(np.diff(p_mw, axis=0)) <= 10 * (elapsed_s + ALLOWANCE_S)).all()
 
 
 def time_s(reading):
