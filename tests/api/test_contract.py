@@ -41,7 +41,11 @@ def test_the_manual_has_every_warning_code_and_no_other():
     names = ("api.md", "inputs.md", "sheets.md")
     pages = [(ROOT / "docs" / name).read_text("utf-8") for name in names]
     tables = "".join(page.partition("\n## Warnings")[2].partition("\n## ")[0] for page in pages)
-    assert set(re.findall(r"^\| `(\w+)`", tables, re.MULTILINE)) - {"code"} == raised
+    tables += (
+        (ROOT / "docs" / "loop.md").read_text("utf-8").split("\n### Alarms")[1].split("\n#")[0]
+    )
+    first_cells = " ".join(re.findall(r"^\| (`[^|]*)", tables, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)`", first_cells)) - {"code"} == raised
 
 
 @pytest.mark.soak

@@ -4,6 +4,7 @@ import csv
 import io
 
 import numpy as np
+import pandapower as pp
 import pytest
 
 from agc_service.service import maintenance
@@ -93,6 +94,43 @@ def test_flows_see_cycles_and_line_limits_work_in_them(api):
     assert "overload" in codes(last[free])
     assert worst_pct(bound) < worst_pct(free)
     assert ("overload" in codes(last[bound])) == (worst_pct(bound) > 100.001)
+
+
+@on_sqlite
+def test_an_overload_is_alarmed_from_its_true_start_unless_it_is_averted(api):
+    loop = Loop(api).put(sample="ieee39")
+    from_s = min(overload["from_s"] for overload in loop.change(p_mis_mw=600)["overloads"])
+    assert from_s > 1
+    assert loop.spans("overload") == [("overload", [], at(from_s), None)]
+    assert loop.spans("overload", active=True) == []
+    loop.change(1, total_mis_mw=0)
+    assert loop.spans("overload") == []
+
+
+@on_sqlite
+def test_the_loop_keeps_its_memory_of_units_that_a_new_model_renumbers(api):
+    def model(names):
+        net = pp.create_empty_network()
+        bus = pp.create_bus(net, vn_kv=110)
+        pp.create_load(net, bus, p_mw=300)
+        for name in names:
+            limits = {"min_p_mw": 0, "max_p_mw": {"a": 200, "b": 400, "c": 900}[name]}
+            pp.create_gen(net, bus, 100, name=name, slack=name == "a", controllable=True, **limits)
+        return pp.to_json(net)
+
+    steady, changed = (Loop(api, name).put(model("abc")).start() for name in ("steady", "changed"))
+    for grid, names in ((steady, "abc"), (changed, "cab")):
+        grid.samples(20, ace_mw=-3)
+        grid.change(2, note="Both grids have an event here")
+        if names != "abc":
+            ok(
+                api.put(
+                    f"{grid.path}/network?at={at(grid.t_s)}&power_flow=dc", content=model(names)
+                ),
+                201,
+            )
+    wanted, cycles = (grid.samples(10, ace_mw=-3) for grid in (steady, changed))
+    assert setpoints(cycles)[:, [1, 2, 0]] == pytest.approx(setpoints(wanted), abs=1e-3)
 
 
 def test_thinning_keeps_the_readings_and_a_line_within_the_ramps(loop, database):
