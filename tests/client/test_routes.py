@@ -132,7 +132,7 @@ def test_a_sheet_goes_with_a_built_in_case(service, name):
 def test_apply_is_right_for_storage_loads_scaling_and_trips(service, name):
     net = textbook_net()
     free = {"controllable": True, "scaling": 0.5}
-    pp.create_storage(net, 1, 20, 100, min_p_mw=-30, max_p_mw=30, **free)
+    pp.create_storage(net, 1, 20, max_e_mwh=1000, min_p_mw=-30, max_p_mw=30, **free)
     pp.create_load(net, 1, 80, min_p_mw=10, max_p_mw=50, **free)
     pp.create_sgen(net, 1, 10, min_p_mw=0, max_p_mw=25, **free)
     service.put_grid(name, net, clock="manual", power_flow="dc")
