@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from math import isnan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,8 +56,8 @@ def steer(
     # What events have done is known, so the trend takes it at once, with no smoothing.
     known_mw = _held_move_mw(memory, state, p_mw)
     memory.trend_mw += state.target_at(cycle_s) + known_mw - memory.target_mw
-    state = with_more_total(state, _correction_mw(seen, state, p_mw, known_mw))
-    state = replace(state, signal_mw=seen.input_mw if settings.mode == "signal" else 0.0)
+    signal_mw = seen.input_mw if settings.mode == "signal" else 0.0
+    state = with_more_total(state, _correction_mw(seen, state, p_mw, known_mw), signal_mw=signal_mw)
     memory.target_mw = target_mw = state.target_at(cycle_s)
     memory.trend_mw += smoothing(seen.step_s, settings.trend_s) * (target_mw - memory.trend_mw)
 
@@ -97,10 +97,10 @@ def stand_by(seen: Observation, state: GridState, p_mw: Floats, next_mw: Floats)
     return Decision(memory, state, next_mw, uncovered_mw, state.shortfall_mw(next_mw), [])
 
 
-def with_more_total(state: GridState, more_mw: float) -> GridState:
+def with_more_total(state: GridState, more_mw: float, **changes: Any) -> GridState:
     """The loop cannot tell where its mismatch sits, so that goes on all the loads."""
     added_load = with_load(state.added_load, [(None, more_mw)])
-    return replace(state, total_mis_mw=state.total_mis_mw + more_mw, added_load=added_load)
+    return replace(state, total_mis_mw=state.total_mis_mw + more_mw, added_load=added_load, **changes)
 
 
 def by_unit_id(ids: list[str], values: Floats) -> dict[str, float]:

@@ -121,10 +121,15 @@ def sample_lines(
 def with_correction(
     event_state: GridState, state: GridState, correction_mw: float, signal_mw: float
 ) -> GridState:
-    """`state` with the event's total plus the loop's correction, as every worker works it out."""
-    total_mw, added_load = event_state.total_mis_mw, event_state.added_load
-    state = replace(state, total_mis_mw=total_mw, added_load=added_load, signal_mw=signal_mw)
-    return with_more_total(state, correction_mw)
+    """A cycle's state, with the event's total plus the correction, as every worker works it out."""
+    return with_more_total(
+        event_state,
+        correction_mw,
+        signal_mw=signal_mw,
+        ramps=state.ramps,
+        energy_mwh=state.energy_mwh,
+        available_p_mw=state.available_p_mw,
+    )
 
 
 def replay(rows: Iterable[CycleRow]) -> Iterator[tuple[CycleRow, CycleArrays]]:
