@@ -13,6 +13,7 @@ from rich.console import Console
 from agc_service.dispatching.warming import warm_up
 from benchmarks import (
     allocation_memory,
+    closed_loop,
     distributed,
     fleets,
     loading_scale,
@@ -34,6 +35,7 @@ MEASUREMENTS: dict[str, Callable[[], Iterable[targets.Figure]]] = {
     "scaling": scaling.measure,
     "service": service.measure,
     "slow_events": slow_events.measure,
+    "closed_loop": closed_loop.measure,
     "overloads": overload_report.measure,
     "allocation": allocation_memory.measure,
     "loading": loading_scale.measure,

@@ -17,7 +17,17 @@ from agc_service.api.peers import Peers
 from agc_service.api.polls import PollShortcut
 from agc_service.api.problems import install_handlers
 from agc_service.api.queue_timer import QueueTimer
-from agc_service.api.routes import events, grids, loop, models, queue, readings, reserves, system
+from agc_service.api.routes import (
+    events,
+    grids,
+    loop,
+    models,
+    queue,
+    readings,
+    report,
+    reserves,
+    system,
+)
 from agc_service.api.runtime import Runtime
 from agc_service.config.settings import Settings
 from agc_service.schemas import EventRequest, Problem, Telemetry
@@ -26,6 +36,7 @@ from agc_service.version import __version__
 _ROUTERS = (
     readings.router,
     loop.router,
+    report.router,
     events.router,
     grids.router,
     queue.router,

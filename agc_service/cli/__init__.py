@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from agc_service.cli import agents, demo, dispatch, keys, maintenance, serve, study
+from agc_service.cli import agents, demo, dispatch, keys, maintenance, serve, simulate, study
 from agc_service.cli.terminal import print_error
 from agc_service.errors import AgcError
 from agc_service.version import __version__
@@ -22,6 +22,7 @@ app.command()(demo.demo)
 app.command()(serve.serve)
 app.command()(dispatch.dispatch)
 app.command()(dispatch.check)
+app.command()(simulate.simulate)
 app.command()(maintenance.backup)
 app.command()(maintenance.verify)
 app.command()(maintenance.prune)

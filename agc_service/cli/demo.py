@@ -4,16 +4,22 @@ import signal
 import socket
 import time
 from contextlib import suppress
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from agc_service.errors import UnavailableError
+from agc_service.cli.terminal import print_warning
+from agc_service.errors import AgcError, UnavailableError
+
+if TYPE_CHECKING:
+    from agc_service.client import Client
+    from agc_service.simulation import Simulation
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 8000
 _GRID = "ieee39"
 _MISMATCH_MW = 180
+_CYCLES_PER_LINE = 2
 
 
 def demo(
@@ -21,19 +27,20 @@ def demo(
         int | None,
         typer.Option(min=0, max=65_535, help="The port.", show_default="8000, or any free one"),
     ] = None,
-    once: Annotated[bool, typer.Option("--once", help="Exit after the dispatch.")] = False,
+    once: Annotated[bool, typer.Option("--once", help="Exit after the first cycle.")] = False,
 ) -> None:
-    """Serve the IEEE 39-bus system with a dispatch under way. Nothing is kept."""
+    """Serve the IEEE 39-bus system, with its loop closed on a simulator. Nothing is kept."""
     with _listen(port) as listener:
         typer.echo("Starting the service. The first start compiles the solvers, and takes longer.")
+        from agc_service.client import Client
         from agc_service.client.embedded import throwaway_service
 
-        with throwaway_service(listener) as url:
-            _show_dispatch(url)
+        with throwaway_service(listener) as url, Client(url) as agc:
+            simulation = _close_the_loop(agc)
             if once:
                 typer.echo(f"\nWithout --once, the dashboard would now be at {url}/")
             else:
-                _serve_until_stopped(url)
+                _serve_until_stopped(url, simulation)
 
 
 def _listen(port: int | None) -> socket.socket:
@@ -49,27 +56,47 @@ def _listen(port: int | None) -> socket.socket:
         ) from None
 
 
-def _show_dispatch(url: str) -> None:
-    from agc_service.cli import report
-    from agc_service.client import Client
+def _close_the_loop(agc: "Client") -> "Simulation":
+    from agc_service.cli import report, simulating
     from agc_service.config.resources import SAMPLE_GRIDS
+    from agc_service.simulation import Simulation
 
-    with Client(url) as agc:
-        typer.echo(f"\nPUT  {url}/v1/grids/{_GRID}  (the IEEE 39-bus system)")
-        grid = agc.put_grid(_GRID, SAMPLE_GRIDS / f"{_GRID}.json")
-        typer.echo(f'POST {url}/v1/grids/{_GRID}/events  {{"p_mis_mw": {_MISMATCH_MW}}}\n')
-        event = agc.post_event(_GRID, p_mis_mw=_MISMATCH_MW)
+    address = f"{agc.url}/v1/grids/{_GRID}"
+    typer.echo(f"\nPUT  {address}  (the IEEE 39-bus system)")
+    grid = agc.put_grid(_GRID, SAMPLE_GRIDS / f"{_GRID}.json")
+    typer.echo(
+        f'POST {address}/events  {{"control": {{"state": "on", "mode": "tie_line_bias", ...}}}}'
+    )
+    simulation = Simulation(agc, _GRID, dynamics=simulating.realistic())
+    typer.echo(f'POST {address}/events  {{"p_mis_mw": {_MISMATCH_MW}}}\n')
+    event = simulation.post_event(p_mis_mw=_MISMATCH_MW)
     report.print_dispatch(event, grid.units, grid.units)
     report.print_warnings(grid.warnings)
     report.print_concerns(event)
+    simulation.link.records = False  # a demo may run for days
+    simulation.run(0.01)
+    typer.echo(f"\nPOST {address}/telemetry  {simulating.readings(simulation)}")
+    return simulation
 
 
-def _serve_until_stopped(url: str) -> None:
+def _serve_until_stopped(url: str, simulation: "Simulation") -> None:
+    from agc_service.cli.simulating import readings
+
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so the database is deleted too
     with suppress(KeyboardInterrupt):
-        typer.echo("\nThe units are ramping now. Ctrl+C stops the service and deletes its data.")
+        typer.echo(
+            "\nA simulated power system now sends a sample every 4 s, and follows the answer."
+        )
+        typer.echo("Trip a unit on the dashboard. Ctrl+C stops the service and deletes its data.")
         typer.echo(f"Setpoints  {url}/v1/grids/{_GRID}/setpoints")
+        typer.echo(f"Report     {url}/v1/grids/{_GRID}/report?interconnection=eastern")
         typer.echo(f"API        {url}/docs")
-        typer.echo(f"Dashboard  {url}/")
+        typer.echo(f"Dashboard  {url}/\n")
+        try:
+            while True:
+                simulation.run(_CYCLES_PER_LINE * simulation.link.control.cycle_s)
+                typer.echo(f"{simulation.t_s:6.0f} s  {readings(simulation)}")
+        except AgcError as error:  # the grid was deleted, say, or the service now wants a key
+            print_warning(f"The simulator has stopped, and the service goes on. {error}")
         while True:
             time.sleep(1)

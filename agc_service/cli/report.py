@@ -25,7 +25,7 @@ def print_dispatch(event: Event, before: Sequence[Unit], units: Sequence[Unit]) 
         rows.append([unit.id, unit.name or "", unit.mode, *_move(*ends_mw), _ramp(unit)])
     rows.append(["Total", "", "", *_move(sum(start_mw), sum(final_mw)), ""])
     headings = ["Unit", "Name", "Mode", "Start MW", "Final MW", "Change MW", "Ramp MW/min"]
-    _print_table(headings, rows, text_columns=3)
+    print_table(headings, rows, text_columns=3)
     _print_ramp_note(units)
 
     price = event.marginal_price_per_mwh
@@ -80,7 +80,7 @@ def print_fleet(grid: Grid) -> None:
         rows.append([unit.id, unit.name or "", unit.mode, *cells])
     headings = ["Unit", "Name", "Mode", "Row", "Bus", "Base MW", "Min MW", "Max MW"]
     headings += ["Up MW", "Down MW", "Ramp MW/min", "Cost per hour"]
-    _print_table(headings, rows, text_columns=3)
+    print_table(headings, rows, text_columns=3)
     _print_ramp_note(grid.units)
     _print_excluded(grid.excluded)
     in_auto = sum(unit.mode == "auto" for unit in grid.units)
@@ -100,7 +100,7 @@ def _print_excluded(excluded: Iterable[Excluded]) -> None:
         typer.echo("\n" + textwrap.fill(line, 100, subsequent_indent="  "))
 
 
-def _print_table(headings: list[str], rows: list[list[str]], text_columns: int) -> None:
+def print_table(headings: list[str], rows: list[list[str]], text_columns: int) -> None:
     """Leaves out empty columns. Unlike rich's tables, it never cuts a number to fit the window."""
     columns = []
     for k, (heading, *cells) in enumerate(zip(headings, *rows, strict=True)):

@@ -11,6 +11,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeAlias, cast
 import httpx
 
 from agc_service.client import changes, loop, routes
+from agc_service.client import report as reports
 from agc_service.client.session import Call, Reply, Result, Session
 from agc_service.errors import InvalidInputError
 from agc_service.version import __version__
@@ -139,6 +140,8 @@ class Client:
     list_cycles = _blocking(loop.list_cycles)
     cycles_csv = _blocking(loop.cycles_csv)
     list_alarms = _blocking(loop.list_alarms)
+    report = _blocking(reports.report)
+    report_csv = _blocking(reports.report_csv)
     me = _blocking(routes.me)
     is_live = _blocking(routes.is_live)
     is_ready = _blocking(routes.is_ready)
@@ -230,6 +233,8 @@ class AsyncClient:
     list_cycles = _awaiting(loop.list_cycles)
     cycles_csv = _awaiting(loop.cycles_csv)
     list_alarms = _awaiting(loop.list_alarms)
+    report = _awaiting(reports.report)
+    report_csv = _awaiting(reports.report_csv)
     me = _awaiting(routes.me)
     is_live = _awaiting(routes.is_live)
     is_ready = _awaiting(routes.is_ready)

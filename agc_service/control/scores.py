@@ -18,6 +18,8 @@ BAAL_ALLOWED_MINUTES = 30
 PRE_EVENT_US = 16_000_000
 MINUTE_US = 60_000_000
 
+_BACK_WITHIN_MW = 0.05  # without noise, ACE may creep toward its goal and never reach it
+
 
 class Readings(NamedTuple):
     """What each cycle knew of the area, in order of time."""
@@ -82,11 +84,6 @@ def baal_runs(minutes: Minutes, epsilon1_hz: float) -> Ints:
     return np.unique(beyond - np.arange(len(beyond)), return_counts=True)[1]
 
 
-def rms(values: Floats) -> float | None:
-    known = values[np.isfinite(values)]
-    return float(np.sqrt(np.mean(known**2))) if len(known) else None
-
-
 def recovery(
     at_us: Ints, ace_mw: Floats, loss_at_us: int, lost_mw: float
 ) -> tuple[float | None, float | None]:
@@ -106,9 +103,9 @@ def recovery(
     missing_mw = min(0.0, sign * (pre_event_mw or 0.0)) - sign * ace_mw[first:]
     first_minute = max(1, int(at_us.searchsorted(loss_at_us + MINUTE_US, side="right") - first))
     worst = int(missing_mw[:first_minute].argmax())
-    if missing_mw[worst] <= 0:
+    if missing_mw[worst] <= _BACK_WITHIN_MW:
         worst = 0
-    (back,) = np.nonzero(missing_mw[worst:] <= 0)
+    (back,) = np.nonzero(missing_mw[worst:] <= _BACK_WITHIN_MW)
     if not len(back):
         return pre_event_mw, None
     return pre_event_mw, float(at_us[first + worst + back[0]] - loss_at_us) / 1e6

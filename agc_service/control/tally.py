@@ -5,7 +5,10 @@ join exactly, a long report adds up stored ones and need not read every cycle.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +101,11 @@ def _walk(values: Floats) -> tuple[Floats, Floats, Floats]:
         rows = np.where(known, np.arange(len(values))[:, None], first_row)
         values = np.take_along_axis(values, np.maximum.accumulate(rows), axis=0)
     return values[0], values[-1], np.nan_to_num(np.abs(np.diff(values, axis=0)).sum(axis=0))
+
+
+def join_all(tallies: Iterable[Tally]) -> Tally:
+    """Runs with the same units are joined first, since matching units is the slow part."""
+    return reduce(join, (reduce(join, run) for _, run in groupby(tallies, attrgetter("units"))))
 
 
 def join(earlier: Tally, later: Tally) -> Tally:

@@ -186,6 +186,16 @@ alarms = Table(
     Index("ix_alarms_uncleared", "grid_id", "cleared_at_us"),
 )
 
+# What each unit did in five minutes of the clock, for the report. See `tallies.py`.
+tallies = Table(
+    "tallies",
+    metadata,
+    _grid_id(),
+    Column("start_us", BigInteger, primary_key=True),
+    Column("units", LargeBinary, nullable=False),
+    Column("sums", LargeBinary, nullable=False),
+)
+
 # Keys are revoked and never deleted: a service that has had one must not open up again.
 api_keys = Table(
     "api_keys",

@@ -52,6 +52,12 @@ class Flows(schemas.Flows):
         return _frame(schemas.BranchFlow, self.branches)
 
 
+class Report(schemas.Report):
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per unit, by id."""
+        return _frame(schemas.UnitReport, self.units)
+
+
 class Caller(Output):
     name: str | None  # None while the service has no keys
     role: str

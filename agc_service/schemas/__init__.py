@@ -52,6 +52,7 @@ from agc_service.schemas.readings import (
     Trajectory,
     UnitSetpoint,
 )
+from agc_service.schemas.report import Disturbance, Interconnection, Report, UnitReport
 
 __all__ = [
     "GRID_NAME_PATTERN",
@@ -68,6 +69,7 @@ __all__ = [
     "Controller",
     "Cost",
     "Cycle",
+    "Disturbance",
     "Event",
     "EventRequest",
     "Excluded",
@@ -76,6 +78,7 @@ __all__ = [
     "GridOptions",
     "GridSummary",
     "Instant",
+    "Interconnection",
     "LineLimits",
     "Method",
     "Mode",
@@ -93,6 +96,7 @@ __all__ = [
     "Protocol",
     "QueuedEvent",
     "RecordedCycle",
+    "Report",
     "Reserves",
     "Sample",
     "Schedule",
@@ -102,6 +106,7 @@ __all__ = [
     "Trajectory",
     "Unit",
     "UnitChange",
+    "UnitReport",
     "UnitReserve",
     "UnitSetpoint",
     "is_grid_name",

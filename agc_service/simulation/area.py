@@ -163,11 +163,11 @@ class Neighbour(Area):
             )
         rating_mw = size * sum(float(area.machines.rating_mw.sum()) for area in beside)
         load_mw = size * sum(abs(area.base_load_mw) for area in beside) or rating_mw / 2
-        self._export_mw = -sum(area.interchange_mw for area in beside)
+        self.export_mw = -sum(area.interchange_mw for area in beside)  # its schedule
         machine = Unit(
             id="gen:0",
             bus=0,
-            base_p_mw=load_mw + self._export_mw,
+            base_p_mw=load_mw + self.export_mw,
             min_p_mw=-rating_mw,
             max_p_mw=rating_mw,
             ramp_up_mw_per_min=inf,
@@ -179,12 +179,12 @@ class Neighbour(Area):
         super().__init__(
             [machine],
             dynamics.model_copy(update=changes),
-            interchange_mw=self._export_mw,
+            interchange_mw=self.export_mw,
             seed=seed,
         )
         self.machines.max_mw[0] = inf
         self.machines.lag_s[0] = recovery_s
 
     def step(self, step_s: float) -> None:
-        self.machines.setpoint_mw[0] = self.load_mw + self._export_mw
+        self.machines.setpoint_mw[0] = self.load_mw + self.export_mw
         super().step(step_s)

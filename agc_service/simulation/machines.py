@@ -27,7 +27,7 @@ class Machines:
         random: np.random.Generator,
     ) -> None:
         self.ids = [unit.id for unit in units]
-        self._names = [unit.name for unit in units]
+        self.names = [unit.name for unit in units]
         self.p_mw = _floats(p_mw.get(u.id, 0.0 if u.mode == "off" else u.base_p_mw) for u in units)
         self.setpoint_mw = self.p_mw.copy()  # the latest that has arrived
         self.available_mw = np.full(len(units), inf)
@@ -54,8 +54,7 @@ class Machines:
         self._empty_mwh = _floats(u.min_energy_mwh or 0.0 for u in stores.values())
         self._full_mwh = _floats(u.max_energy_mwh or 0.0 for u in stores.values())
         self.energy_mwh = _floats(u.energy_mwh or 0.0 for u in stores.values())
-        round_trip = _floats((u.efficiency_pct or 100) / 100 for u in stores.values())
-        self._one_way = np.sqrt(round_trip)
+        self._round_trip = _floats((u.efficiency_pct or 100) / 100 for u in stores.values())
         self.prepare(1.0)
 
     def set_limits(self, units: Sequence[Unit]) -> None:
@@ -70,13 +69,13 @@ class Machines:
         """The position of the unit with this id or unique name."""
         if label in self.ids:
             return self.ids.index(label)
-        named = [i for i, name in enumerate(self._names) if name == label]
+        named = [i for i, name in enumerate(self.names) if name == label]
         if len(named) == 1:
             return named[0]
         if named:
             ids = listing(self.ids[i] for i in named)
             raise InvalidInputError(f"{label!r} names several units. Use one of their ids: {ids}.")
-        hint = suggestion(label, [*self.ids, *filter(None, self._names)])
+        hint = suggestion(label, [*self.ids, *filter(None, self.names)])
         raise InvalidInputError(
             f"There is no unit {label[:200]!r}.{hint or ' Use an id or a unique name.'}"
         )
@@ -125,7 +124,7 @@ class Machines:
         self._reference_mw += move_mw
         if len(self.stores):
             p_mw = self.p_mw[self.stores]
-            drawn_mw = np.where(p_mw > 0, p_mw / self._one_way, p_mw * self._one_way)
+            drawn_mw = np.where(p_mw > 0, p_mw, p_mw * self._round_trip)  # it loses as it charges
             energy_mwh = self.energy_mwh - drawn_mw * self._step_s / 3600
             self.energy_mwh = energy_mwh.clip(self._empty_mwh, self._full_mwh)
         self._set_bounds()

@@ -14,6 +14,7 @@ class Trace:
     """A row per cycle. The tables have a column per unit, in the order of `ids`."""
 
     ids: list[str]
+    names: list[str | None]
     t_s: Floats
     frequency_hz: Floats
     interchange_mw: Floats

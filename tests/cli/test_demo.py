@@ -15,9 +15,7 @@ def busy_port():
         yield holder.getsockname()[1]
 
 
-def test_the_demo_serves_the_dashboard_with_a_dispatch_under_way_until_stopped(
-    tmp_path, monkeypatch
-):
+def test_the_demo_serves_the_dashboard_with_a_live_loop_until_stopped(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     command = [sys.executable, "-m", "agc_service", "demo", "--port", "0"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as demo:
@@ -25,8 +23,12 @@ def test_the_demo_serves_the_dashboard_with_a_dispatch_under_way_until_stopped(
             url = next(line for line in demo.stdout if line.startswith("Dashboard")).split()[1]
             assert "<html" in httpx.get(url, trust_env=False, timeout=60).text
             with Client(url) as agc:
-                setpoints = agc.setpoints("ieee39")
-            assert 0 < setpoints.uncovered_mw < setpoints.total_mis_mw
+                first, *_ = agc.list_cycles("ieee39")
+                next(line for line in demo.stdout if " Hz  ACE " in line)
+                *_, latest = agc.list_cycles("ieee39")
+            assert 0 < first.uncovered_mw < first.total_mis_mw
+            assert latest.id > first.id
+            assert sum(latest.p_mw.values()) > sum(first.p_mw.values())
         finally:
             demo.terminate()
     assert demo.returncode == 0

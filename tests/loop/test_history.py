@@ -137,7 +137,7 @@ def test_thinning_keeps_the_readings_and_a_line_within_the_ramps(loop, database)
     loop.start(60, mode="signal", not_following_after_s=9_999)
     wander(loop, 50)
     loop.change(1, p_mis_mw=20)
-    cutoff = wander(loop, 60, seed=1)[35]["at"]
+    cutoff = wander(loop, 110, seed=1)[35]["at"]  # the last five minutes are never thinned
     span = {"from_": at(0), "to": at(loop.t_s + 4), "step_s": 0.25}
     before, path_before = loop.get("cycles", limit=1000)["items"], loop.get("trajectory", **span)
 
@@ -156,4 +156,4 @@ def test_thinning_keeps_the_readings_and_a_line_within_the_ramps(loop, database)
     assert all(is_same[k : k + 4 * 65].any() for k in range(0, len(is_same), 20))
     assert not is_same.all()
     assert is_same[-90 * 4 :].all()
-    assert loop.sample(signal_mw=1)["id"] == 111
+    assert loop.sample(signal_mw=1)["id"] == 161

@@ -18,7 +18,16 @@ ENCODED_COLUMNS = [
     for column in table.columns
     if isinstance(column.type, LargeBinary)
     and table.name
-    in ("events", "fleets", "model_files", "schedule_chunks", "cycles", "loops", "alarms")
+    in (
+        "events",
+        "fleets",
+        "model_files",
+        "schedule_chunks",
+        "cycles",
+        "loops",
+        "alarms",
+        "tallies",
+    )
 ]
 # Words for people, which have no checksum. The rest steers units or is the record of that.
 TEXTS = {("alarms", "units"), ("alarms", "detail"), ("queue", "detail")}
@@ -36,6 +45,7 @@ def fill(database):
         samples = [
             {"at": at(324 + 4 * k), "ace_mw": 5, "measured_p_mw": {"gen:1": -1e6}} for k in range(3)
         ]
+        samples.append(samples[0] | {"at": at(900)})  # which closes the five minutes before
         ok(api.post(f"{grid.path}/telemetry", json=samples), 201)
 
 
@@ -67,7 +77,7 @@ def flip_a_bit(content):
 def test_a_whole_database_passes(command, database):
     fill(database)
     code, said, _ = command("verify", "--database", database)
-    assert (code, said) == (0, "No damage found in 1 grid, 4 events, 3 cycles.\n")
+    assert (code, said) == (0, "No damage found in 1 grid, 4 events, 4 cycles.\n")
 
 
 @pytest.mark.parametrize(("table", "column"), ENCODED_COLUMNS)

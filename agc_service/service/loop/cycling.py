@@ -36,6 +36,7 @@ from agc_service.service.loop.history import describe_cycle, stored_answers
 from agc_service.service.loop.lines import Line, keep_line, with_correction
 from agc_service.service.models.stored import network_of
 from agc_service.service.queue.applying import apply_due_within
+from agc_service.service.report.periods import close_due_periods
 from agc_service.service.store import Store, grid_named
 from agc_service.service.times import from_us
 
@@ -76,6 +77,7 @@ def run_cycles(
             with store.database.writing() as transaction:
                 grid_named(transaction, name, lock=True)
                 last = last_change(transaction, name)
+                previous = last.cycle
                 times_us = [sample.at_us for sample in samples]
                 timing.check_times(last, times_us, is_list=is_list)
                 if (repeated := timing.repeated_ids(transaction, last, times_us)) is not None:
@@ -94,6 +96,8 @@ def run_cycles(
         except TooLateError:
             continue
         pace.finish()
+        before_us = previous.at_us if previous else samples[0].at_us or at_us
+        close_due_periods(store, name, last.event.grid_id, before_us, at_us)
         return answers
 
 

@@ -15,7 +15,9 @@ from agc_service.database.cycles import ANCHOR_EVERY, CycleArrays, CycleRow
 from agc_service.database.engine import Transaction
 from agc_service.database.pruning import let_others_write
 from agc_service.database.tables import new_id
+from agc_service.errors import NotFoundError
 from agc_service.service.loop.lines import replay
+from agc_service.service.report.periods import close_before_thinning
 from agc_service.service.store import Store
 
 # Few enough that a cycle which waits for the transaction is hardly delayed.
@@ -36,6 +38,10 @@ def thin_cycles(store: Store, before_us: int) -> Thinned:
 
 
 def _thin_grid(store: Store, name: str, before_us: int) -> Iterator[Thinned]:
+    try:
+        before_us = close_before_thinning(store, name, before_us)
+    except NotFoundError:  # deleted meanwhile
+        return
     while True:
         began_s = time.perf_counter()
         with store.database.writing() as transaction:

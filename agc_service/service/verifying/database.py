@@ -15,11 +15,19 @@ from agc_service.service.verifying.events import check_events, check_queue
 from agc_service.service.verifying.findings import Findings
 from agc_service.service.verifying.loop import check_alarms, check_cycles
 from agc_service.service.verifying.networks import check_files
+from agc_service.service.verifying.tallies import check_tallies
 
 Check = Callable[[Store, Transaction, GridRow, Findings], None]
 
 # A new table that holds encoded values needs a check here.
-_CHECKS: tuple[Check, ...] = (check_files, check_events, check_queue, check_cycles, check_alarms)
+_CHECKS: tuple[Check, ...] = (
+    check_files,
+    check_events,
+    check_queue,
+    check_cycles,
+    check_alarms,
+    check_tallies,
+)
 
 
 def verify(database: Database, scratch: Path | None = None) -> Findings:

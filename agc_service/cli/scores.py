@@ -1,0 +1,57 @@
+"""A report as text for a terminal."""
+
+import typer
+
+from agc_service.cli.report import print_table
+from agc_service.cli.terminal import printable
+from agc_service.errors import listing
+from agc_service.schemas.report import Disturbance, Report
+
+_BUSIEST_UNITS = 15  # more would push the scores off the screen
+
+
+def print_report(report: Report) -> None:
+    busiest = sorted(report.units, key=lambda unit: -unit.mileage_mw)[:_BUSIEST_UNITS]
+    headings = ["Unit", "Name", "Up MWh", "Down MWh", "Mileage MW", "Reversals"]
+    rows = [
+        [
+            unit.id,
+            unit.name or "",
+            f"{unit.energy_up_mwh:,.2f}",
+            f"{unit.energy_down_mwh:,.2f}",
+            f"{unit.mileage_mw:,.1f}",
+            f"{unit.reversals:,}",
+            "" if unit.delivered_mileage_mw is None else f"{unit.delivered_mileage_mw:,.1f}",
+            "" if unit.following_score is None else f"{unit.following_score:.2f}",
+        ]
+        for unit in busiest
+    ]
+    typer.echo()
+    print_table([*headings, "Delivered MW", "Following"], rows, text_columns=2)
+    if rest := len(report.units) - len(busiest):
+        typer.echo(f"{rest:,} more units moved less.")
+
+    lines = [
+        ("ACE", "not known" if report.ace_rms_mw is None else f"{report.ace_rms_mw:,.1f} MW rms")
+    ]
+    if report.cps1_pct is None:
+        lines.append(("CPS1", "not known: no clock minute has enough samples"))
+    else:
+        basis = f"{report.valid_minutes:,} min, epsilon1 {report.epsilon1_hz} Hz"
+        lines.append(("CPS1", f"{report.cps1_pct:,.1f} % (100 passes; {basis})"))
+        runs = f"at most {report.baal_longest_minutes} min in a row beyond it"
+        lines.append(("BAAL", f"{report.baal_violations} violations; {runs}"))
+    names = {unit.id: unit.name or unit.id for unit in report.units}
+    lines += [("Trip", _trip(loss, report, names)) for loss in report.disturbances]
+    typer.echo()
+    for label, text in lines:
+        typer.echo(f"{label:<6}{printable(text)}")
+
+
+def _trip(loss: Disturbance, report: Report, names: dict[str, str]) -> str:
+    back = "ACE was not back by the end"
+    if loss.recovered_after_s is not None:
+        back = f"ACE was back after {loss.recovered_after_s:,.0f} s"
+    at_s = (loss.at - report.start).total_seconds()
+    units = listing(names.get(unit, unit) for unit in loss.units)
+    return f"{units} lost {loss.lost_mw:,.1f} MW at {at_s:,.0f} s; {back}"

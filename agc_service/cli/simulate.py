@@ -1,0 +1,109 @@
+"""`agc-service simulate`: the closed loop on a simulated power system."""
+
+from math import isfinite
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agc_service.cli.dispatch import BasePoint, DefaultRamp, File, IslandOfBus, PowerFlow, Units
+from agc_service.errors import InvalidInputError
+from agc_service.schemas.report import Interconnection
+
+_MAX_MINUTES = 7 * 24 * 60
+
+
+def simulate(
+    file: File,
+    units: Units = None,
+    minutes: Annotated[
+        float | None,
+        typer.Option(help="How long to simulate.", show_default="30, or as long as --load"),
+    ] = None,
+    load: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="The load against time, as t_s,load_mw.")
+    ] = None,
+    trip: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT@SECONDS", help="A unit that is lost. Repeatable."),
+    ] = None,
+    stick: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT@SECONDS", help="A unit that stops following. Repeatable."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Picks the units' lags and the noise.")] = 0,
+    neighbour_size: Annotated[
+        float, typer.Option(min=0, max=1e4, help="The rest of the interconnection. 0: an island.")
+    ] = 10.0,
+    frequency_hz: Annotated[float, typer.Option(min=10, max=1000, help="Nominal.")] = 60.0,
+    load_noise_pct: Annotated[float, typer.Option(min=0, max=50, help="The load's wander.")] = 0.2,
+    interconnection: Annotated[
+        Interconnection, typer.Option(help="Whose ε1 scores CPS1 and BAAL.")
+    ] = "eastern",
+    url: Annotated[
+        str | None, typer.Option(help="Run in real time against this service.", show_default=False)
+    ] = None,
+    grid: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The name under which --url stores FILE.")
+    ] = None,
+    api_key: Annotated[
+        str | None, typer.Option(envvar="AGC_API_KEY", help="For --url, if it has keys.")
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the figure, the report and the trace go.")
+    ] = Path("simulation"),
+    island_of_bus: IslandOfBus = None,
+    power_flow: PowerFlow = None,
+    base_point: BasePoint = None,
+    default_ramp_pct_per_min: DefaultRamp = None,
+) -> None:
+    """Close the loop on a simulated power system, and print the report."""
+    if (url is None) != (grid is None):
+        raise InvalidInputError("--url and --grid go together. Give both, or neither.")
+    if minutes is not None and not 0 < minutes <= _MAX_MINUTES:
+        raise InvalidInputError(
+            f"--minutes is {minutes:g}. Give more than 0, up to {_MAX_MINUTES:,}."
+        )
+    faults = [_fault("trip", text) for text in trip or []]
+    faults += [_fault("stick", text) for text in stick or []]
+
+    from agc_service.cli import simulating
+
+    profile = None if load is None else simulating.read_profile(load)
+    if minutes is None:
+        minutes = min(profile[0][-1] / 60, _MAX_MINUTES) if profile and profile[0][-1] else 30.0
+    scenario = simulating.Scenario(
+        duration_s=60 * minutes,
+        profile=profile,
+        faults=sorted(simulating.Fault(*fault) for fault in faults),
+        dynamics=simulating.realistic(frequency_hz, load_noise_pct),
+        neighbour_size=neighbour_size,
+        seed=seed,
+    )
+    scenario.check()
+    out.mkdir(parents=True, exist_ok=True)
+    name = grid or "simulation"
+    with simulating.connect(url, api_key) as agc:
+        stored = agc.put_grid(
+            name,
+            file,
+            sheet=units,
+            clock="wall" if url else "manual",
+            island_of_bus=island_of_bus,
+            power_flow=power_flow,
+            base_point=base_point,
+            default_ramp_pct_per_min=default_ramp_pct_per_min,
+        )
+        simulation = simulating.run(agc, stored, scenario)
+        simulating.show_results(agc, simulation, interconnection, file.name, out)
+
+
+def _fault(kind: str, text: str) -> tuple[float, str, str]:
+    unit, _, seconds = text.rpartition("@")
+    try:
+        t_s = float(seconds.removesuffix("s"))
+    except ValueError:
+        t_s = -1.0
+    if not (unit and isfinite(t_s) and t_s >= 0):
+        raise InvalidInputError(f"--{kind} is {text!r}. Write UNIT@SECONDS, as in gen:3@120.")
+    return t_s, kind, unit

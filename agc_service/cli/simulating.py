@@ -1,0 +1,174 @@
+"""The work behind `simulate`: a scenario, its run with a progress bar, and its results."""
+
+from collections import deque
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+from agc_service.cli.report import print_warnings
+from agc_service.cli.scores import print_report
+from agc_service.cli.terminal import print_warning, printable
+from agc_service.client import Client
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.errors import ConflictError, InvalidInputError, listing
+from agc_service.exports.report import report_csv
+from agc_service.grids.sheets.load_profile import read_load_profile
+from agc_service.library.arguments import file_bytes
+from agc_service.schemas import Grid
+from agc_service.schemas.report import Interconnection
+from agc_service.simulation import Area, Dynamics, Simulation
+from agc_service.simulation.figure import plot_run
+
+_MAX_UNIT_MINUTES = 3_000_000  # the trace of this many takes about 1 GB
+_PLAIN_LINES = 10  # of progress, where there is no terminal to draw a bar on
+
+
+class Fault(NamedTuple):
+    t_s: float
+    kind: str  # "trip" or "stick"
+    unit: str
+
+
+class Scenario(NamedTuple):
+    duration_s: float
+    profile: tuple[Floats, Floats] | None
+    faults: list[Fault]  # in order of time
+    dynamics: Dynamics
+    neighbour_size: float
+    seed: int
+
+    def check(self) -> None:
+        for fault in self.faults:
+            if fault.t_s >= self.duration_s:
+                raise InvalidInputError(
+                    f"--{fault.kind} {fault.unit} is at {fault.t_s:g} s, and the run ends at "
+                    f"{self.duration_s:g} s. Make it earlier, or raise --minutes."
+                )
+
+
+def realistic(frequency_hz: float = 60.0, load_noise_pct: float = 0.2) -> Dynamics:
+    """With a wandering load and imperfect meters."""
+    return Dynamics(
+        frequency_hz=frequency_hz,
+        load_noise_pct=load_noise_pct,
+        frequency_noise_hz=0.0002,
+        unit_noise_pct=0.05,
+    )
+
+
+def read_profile(path: Path) -> tuple[Floats, Floats]:
+    t_s, change_mw = read_load_profile(file_bytes(path))
+    if not change_mw.any():
+        print_warning(
+            "The load never leaves its first row's value, which stands for the grid's own load. "
+            "If the values are changes, head their column load_change_mw."
+        )
+    return t_s, change_mw
+
+
+def connect(url: str | None, api_key: str | None) -> Client:
+    if url is not None:
+        return Client(url, api_key=api_key)
+    typer.echo("Starting the service. The first start compiles the solvers.", err=True)
+    return Client.embedded()
+
+
+def run(agc: Client, grid: Grid, scenario: Scenario) -> Simulation:
+    """Run the scenario to its end, or until Ctrl+C."""
+    print_warnings(grid.warnings)
+    _check_against(agc, grid, scenario)
+    simulation = Simulation(
+        agc,
+        grid.name,
+        dynamics=scenario.dynamics,
+        neighbour_size=scenario.neighbour_size,
+        seed=scenario.seed,
+    )
+    if profile := scenario.profile:
+        simulation.area.load_change_mw = lambda t_s: float(np.interp(t_s, *profile))
+    try:
+        _run_showing_progress(simulation, scenario)
+    except KeyboardInterrupt:
+        print_warning(f"Stopped after {simulation.t_s:,.0f} s. The results are of that part.")
+    return simulation
+
+
+def _check_against(agc: Client, grid: Grid, scenario: Scenario) -> None:
+    """All that can be refused is refused before the loop is turned on."""
+    machines = Area(grid.units).machines
+    for fault in scenario.faults:
+        machines.find(fault.unit)
+    if scenario.duration_s / 60 > (most := _MAX_UNIT_MINUTES // len(grid.units)):
+        raise InvalidInputError(
+            f"A run of {len(grid.units):,} units may last {most:,} minutes. Lower --minutes."
+        )
+    control = agc.get_control(grid.name)
+    if control.cycle is not None and control.state in ("on", "monitor"):
+        raise ConflictError(
+            f"The grid {grid.name!r} is getting telemetry from somewhere else, and simulated "
+            "samples would move its units. Choose another --grid."
+        )
+
+
+def _run_showing_progress(simulation: Simulation, scenario: Scenario) -> None:
+    console, end_s = Console(stderr=True), scenario.duration_s
+    columns = (BarColumn(), TextColumn("{task.description}"), TimeRemainingColumn())
+    faults, lines = deque(scenario.faults), 0
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("", total=end_s)
+        while simulation.t_s < end_s - 1e-6:
+            while faults and faults[0].t_s <= simulation.t_s + 1e-6:
+                _, kind, unit = faults.popleft()
+                if kind == "trip":
+                    simulation.post_event(trip=[unit])
+                else:
+                    simulation.area.stick(unit)
+            until_s = faults[0].t_s if faults else end_s
+            simulation.run(min(simulation.link.control.cycle_s, until_s - simulation.t_s))
+            status = f"{simulation.t_s / 60:6.1f} of {end_s / 60:g} min  {readings(simulation)}"
+            bar.update(task, completed=simulation.t_s, description=status)
+            if (
+                not console.is_terminal
+                and simulation.t_s >= (lines + 1) * end_s / _PLAIN_LINES - 1e-6
+            ):
+                typer.echo(status, err=True)
+                lines += 1
+
+
+def readings(simulation: Simulation) -> str:
+    return f"{simulation.system.frequency_hz:.3f} Hz  ACE {simulation.link.ace_mw:+z8.1f} MW"
+
+
+def show_results(
+    agc: Client, simulation: Simulation, interconnection: Interconnection, title: str, out: Path
+) -> None:
+    report, trace = simulation.report(interconnection=interconnection), simulation.trace
+    names = {unit.id: unit.name or unit.id for unit in report.units}
+    trips = [
+        (
+            (loss.at - simulation.start).total_seconds(),
+            printable(f"{listing((names[unit] for unit in loss.units), 2)} trips"),
+        )
+        for loss in report.disturbances
+    ]
+    (out / "report.json").write_text(report.model_dump_json(indent=2), encoding="utf-8")
+    (out / "units.csv").write_bytes(report_csv(report.units))
+    trace.to_frame().to_csv(out / "trace.csv", float_format="%.6f")
+    if len(trace.t_s):
+        control = simulation.link.control
+        heading = f"{printable(title)}: {control.mode} with the {control.controller}"
+        plot_run(trace, heading, trips).savefig(out / "simulation.png")
+
+    print_report(report)
+    print_warnings(report.warnings)
+    first_of_kind = {}
+    for alarm in reversed(agc.list_alarms(report.grid, start=simulation.start)):
+        first_of_kind[alarm.code, tuple(alarm.units)] = alarm
+    print_warnings(sorted(first_of_kind.values(), key=lambda alarm: alarm.raised_at))
+    typer.echo(f"\nWrote simulation.png, report.json, units.csv and trace.csv to {out}")

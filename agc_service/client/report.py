@@ -1,0 +1,31 @@
+"""Both clients' methods for the report."""
+
+from agc_service.client.routes import grid_path
+from agc_service.client.session import Call, Session
+from agc_service.library.arguments import When
+from agc_service.library.results import Report
+from agc_service.schemas import Interconnection
+
+
+def report(
+    api: Session,
+    grid: str,
+    *,
+    start: When | None = None,
+    end: When | None = None,
+    epsilon1_hz: float | None = None,
+    interconnection: Interconnection | None = None,
+) -> Call[Report]:
+    """The scores and each unit's service, from `start` to just before `end`. Default: all time.
+
+    CPS1 and BAAL need `epsilon1_hz`, or the `interconnection` that stands for it.
+    """
+    query = {"epsilon1_hz": epsilon1_hz, "interconnection": interconnection}
+    return api.get(Report, grid_path(grid, "report"), **query, **{"from": start, "to": end})
+
+
+def report_csv(
+    api: Session, grid: str, *, start: When | None = None, end: When | None = None
+) -> Call[str]:
+    """The units' part of `report`, with a row per unit."""
+    return api.get_text(grid_path(grid, "report"), format="csv", **{"from": start, "to": end})

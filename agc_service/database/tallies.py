@@ -1,0 +1,54 @@
+"""Rows that sum up what each unit did in five minutes of cycles, so that long reports are quick."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+import orjson
+from sqlalchemy import insert, select
+
+from agc_service.control.tally import Label, Sums, Tally
+from agc_service.database.encoding import compress, decoding, decompress
+from agc_service.database.engine import Transaction
+from agc_service.database.tables import tallies
+
+_ROWS_PER_QUERY = 64
+_tally = tallies.c
+
+
+def insert_tally(transaction: Transaction, grid_id: int, start_us: int, tally: Tally) -> None:
+    units = compress(orjson.dumps(tally.units))
+    sums = compress(np.array(tally.sums, "<f8").tobytes())
+    values = {"grid_id": grid_id, "start_us": start_us, "units": units, "sums": sums}
+    transaction.execute(insert(tallies), values)
+
+
+def has_tally(transaction: Transaction, grid_id: int, start_us: int) -> bool:
+    query = select(_tally.start_us).filter_by(grid_id=grid_id, start_us=start_us)
+    return transaction.scalar(query) is not None
+
+
+def read_tallies(
+    transaction: Transaction, grid_id: int, first_us: int, last_us: int
+) -> Iterator[tuple[int, Tally]]:
+    """Those that start from `first_us` to `last_us`, each with its start, a few at a time."""
+    while rows := transaction.execute(
+        select(_tally.start_us, _tally.units, _tally.sums)
+        .where(_tally.grid_id == grid_id, _tally.start_us.between(first_us, last_us))
+        .order_by(_tally.start_us)
+        .limit(_ROWS_PER_QUERY)
+    ).all():
+        yield from ((start_us, decode_tally(units, sums)) for start_us, units, sums in rows)
+        first_us = rows[-1].start_us + 1
+
+
+def decode_tally(units: bytes, sums: bytes) -> Tally:
+    with decoding("tally"):
+        labels = _labels(bytes(units))
+        table = np.frombuffer(decompress(sums), "<f8").reshape(len(Sums._fields), len(labels))
+        return Tally(labels, Sums(*table))
+
+
+@lru_cache(maxsize=8)  # nearly every row names the same units as the one before
+def _labels(stored: bytes) -> list[Label]:
+    return [(unit_id, name) for unit_id, name in orjson.loads(decompress(stored))]

@@ -1,0 +1,109 @@
+"""The area's part of a report: ACE, CPS1, BAAL and the recovery from each trip."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import orjson
+
+from agc_service.control import scores
+from agc_service.control.scores import MINUTE_US, Minutes, Readings
+from agc_service.database import cycles, events
+from agc_service.database.engine import Transaction
+from agc_service.database.events import EventRow
+from agc_service.schemas.report import Disturbance
+from agc_service.service.in_force import event_at, in_force_at, state_after
+from agc_service.service.store import Store
+from agc_service.service.times import from_us
+
+_CYCLES_AT_ONCE = 50_000
+_EVENTS_AT_ONCE = 200
+# A recovery is looked for in ever longer spans. The standard allows the first.
+_SEARCHES_US = [minutes * MINUTE_US for minutes in (15, 120, 1440)]
+
+
+def area_scores(
+    transaction: Transaction, grid_id: int, start_us: int, end_us: int, epsilon1_hz: float | None
+) -> dict[str, Any]:
+    """The fields of `Report` from `ace_rms_mw` to `baal_violations`."""
+    squares, samples, parts = 0.0, 0, []
+    for readings in _in_batches(transaction, grid_id, start_us, end_us):
+        squares += float(np.nansum(readings.ace_mw**2))
+        samples += int(np.isfinite(readings.ace_mw).sum())
+        parts.append(scores.clock_minutes(readings))
+    minutes = Minutes(*map(np.concatenate, zip(*parts, strict=True)))
+    fields: dict[str, Any] = {
+        "ace_rms_mw": (squares / samples) ** 0.5 if samples else None,
+        "epsilon1_hz": epsilon1_hz,
+        "valid_minutes": len(minutes.number),
+    }
+    if epsilon1_hz is None or not len(minutes.number):
+        return fields | dict.fromkeys(["cps1_pct", "baal_longest_minutes", "baal_violations"])
+    runs = scores.baal_runs(minutes, epsilon1_hz)
+    return fields | {
+        "cps1_pct": scores.cps1_pct(minutes, epsilon1_hz),
+        "baal_longest_minutes": int(runs.max(initial=0)),
+        "baal_violations": int((runs > scores.BAAL_ALLOWED_MINUTES).sum()),
+    }
+
+
+def _in_batches(
+    transaction: Transaction, grid_id: int, start_us: int, end_us: int
+) -> Iterator[Readings]:
+    """Cut between clock minutes, so that a year's cycles need not be in memory together."""
+    while True:
+        far = cycles.last_id_at(transaction, grid_id, start_us - 1) + _CYCLES_AT_ONCE
+        rows = cycles.read_columns(transaction, grid_id, far, far, "at_us")
+        cut_us = min(end_us, (rows[0][0] // MINUTE_US + 1) * MINUTE_US) if rows else end_us
+        yield _read(transaction, grid_id, start_us, cut_us)
+        if (start_us := cut_us) == end_us:
+            return
+
+
+def _read(transaction: Transaction, grid_id: int, start_us: int, end_us: int) -> Readings:
+    before, last = (cycles.last_id_at(transaction, grid_id, t - 1) for t in (start_us, end_us))
+    rows = cycles.read_columns(transaction, grid_id, before + 1, last, *Readings._fields)
+    _, *values = np.array(rows, float).reshape(-1, len(Readings._fields)).T
+    return Readings(np.array([row[0] for row in rows], np.int64), *values)
+
+
+def disturbances(
+    store: Store, transaction: Transaction, name: str, start_us: int, end_us: int
+) -> Iterator[Disturbance]:
+    for event, labels in _trips(transaction, name, start_us, end_us):
+        previous = events.read_row(transaction, event.grid_id, event.id - 1)
+        fleet = state_after(store, transaction, previous).fleet
+        places = sorted({i for label in labels if (i := fleet.find(label, "", [])) is not None})
+        units = [fleet.ids[i] for i in places if fleet.units[i].mode != "off"]
+        if not units:
+            continue
+        before = in_force_at(store, transaction, name, event.at_us - 1)
+        p_mw = dict(zip(before.state.fleet.ids, before.p_mw.tolist(), strict=True))
+        lost_mw = round(sum(p_mw.get(unit, 0.0) for unit in units), 4) + 0.0
+        for search_us in _SEARCHES_US:
+            span_us = event.at_us - scores.PRE_EVENT_US, min(event.at_us + search_us, end_us)
+            readings = _read(transaction, event.grid_id, *span_us)
+            pre_mw, after_s = scores.recovery(readings.at_us, readings.ace_mw, event.at_us, lost_mw)
+            if after_s is not None or span_us[1] == end_us:
+                break
+        yield Disturbance(
+            event=event.id,
+            at=from_us(event.at_us),
+            units=units,
+            lost_mw=lost_mw,
+            pre_event_ace_mw=pre_mw,
+            recovered_after_s=after_s,
+        )
+
+
+def _trips(
+    transaction: Transaction, name: str, start_us: int, end_us: int
+) -> Iterator[tuple[EventRow, list[str]]]:
+    """The span's events that trip units, each with the labels that it gave."""
+    before, last = (event_at(transaction, name, at_us - 1) for at_us in (start_us, end_us))
+    for first in range(before.id + 1, last.id + 1, _EVENTS_AT_ONCE):
+        ids = range(first, min(first + _EVENTS_AT_ONCE, last.id + 1))
+        documents = events.read_documents(transaction, last.grid_id, ids)
+        for event_id, document in zip(ids, documents, strict=True):
+            if b'"trip"' in document and (labels := orjson.loads(document)["request"].get("trip")):
+                yield events.read_row(transaction, last.grid_id, event_id), labels

@@ -1,0 +1,102 @@
+"""Puts a report together."""
+
+from datetime import datetime
+from math import isnan, nan
+
+import numpy as np
+
+from agc_service.control.tally import Tally
+from agc_service.database import cycles, events
+from agc_service.database.engine import Transaction
+from agc_service.errors import Fault, InvalidInputError
+from agc_service.schemas import Notice
+from agc_service.schemas.report import Report, UnitReport
+from agc_service.service.in_force import instant_us, latest_event
+from agc_service.service.report.area import area_scores, disturbances
+from agc_service.service.report.periods import PERIOD_US, tally_span
+from agc_service.service.store import Store
+from agc_service.service.times import from_us, rfc_3339, to_us
+
+
+def make_report(
+    store: Store, name: str, start: datetime | None, end: datetime | None, epsilon1_hz: float | None
+) -> Report:
+    with store.database.reading() as transaction:
+        start_us, end_us = span_us = _span_us(transaction, name, start, end)
+        grid_id = latest_event(transaction, name).grid_id
+        area = area_scores(transaction, grid_id, start_us, end_us, epsilon1_hz)
+        warnings = _thinned_edges(transaction, grid_id, span_us)
+        if epsilon1_hz is None and area["valid_minutes"]:
+            detail = "CPS1 and BAAL need ε1. Give epsilon1_hz, or name the interconnection."
+            warnings.append(Notice(code="epsilon1_missing", detail=detail))
+        return Report(
+            grid=name,
+            start=from_us(start_us),
+            end=from_us(end_us),
+            **area,
+            disturbances=list(disturbances(store, transaction, name, start_us, end_us)),
+            units=_unit_reports(tally_span(store, transaction, name, start_us, end_us)),
+            warnings=warnings,
+        )
+
+
+def _span_us(
+    transaction: Transaction, name: str, start: datetime | None, end: datetime | None
+) -> tuple[int, int]:
+    """By default from the first event to now, which on a manual clock is the end of its plans."""
+    event, end_us = latest_event(transaction, name), instant_us(transaction, name, end)
+    if end is None and event.clock == "manual" and event.id:
+        planned_us = event.ends_at_us
+        if cycle_id := cycles.last_id_at(transaction, event.grid_id, end_us):
+            cycle = cycles.read_cycle(transaction, event.grid_id, cycle_id)
+            if cycle.event_id == event.id:
+                planned_us = cycle.at_us + round(cycle.cycle_s * 1e6)
+        end_us = max(end_us + 1, planned_us)
+    if start is None:
+        first_us = events.read_row(transaction, event.grid_id, 1).at_us if event.id else end_us
+        return min(first_us, end_us), end_us
+    start_us = to_us(start)
+    if end is not None and end_us < start_us:
+        detail = f"to is {rfc_3339(end_us)}, before from at {rfc_3339(start_us)}. Swap them."
+        raise InvalidInputError(Fault(detail, "/to"))
+    return start_us, max(start_us, end_us)
+
+
+def _thinned_edges(
+    transaction: Transaction, grid_id: int, span_us: tuple[int, int]
+) -> list[Notice]:
+    """Between the five-minute marks, a report has only the cycles themselves to go by."""
+    for at_us in span_us:
+        period_us = at_us - at_us % PERIOD_US
+        edges_us = max(period_us, span_us[0]), min(period_us + PERIOD_US, span_us[1])
+        before, last = (cycles.last_id_at(transaction, grid_id, t - 1) for t in edges_us)
+        rows = cycles.read_columns(transaction, grid_id, before + 1, last, "thinned_s")
+        if edges_us[1] - edges_us[0] < PERIOD_US and any(row[0] is not None for row in rows):
+            detail = (
+                f"The cycles around {rfc_3339(at_us)} have been thinned, so the units' figures "
+                "for those minutes are too low. A span from and to five-minute marks is exact."
+            )
+            return [Notice(code="cycles_thinned", detail=detail)]
+    return []
+
+
+def _unit_reports(tally: Tally) -> list[UnitReport]:
+    sums = tally.sums
+    columns = {
+        "energy_up_mwh": sums.energy_up_mwh.round(9),
+        "energy_down_mwh": sums.energy_down_mwh.round(9),
+        "mileage_mw": sums.mileage_mw.round(6),
+        "reversals": sums.reversals,
+        "delivered_mileage_mw": np.where(sums.measurements, sums.delivered_mileage_mw, nan).round(
+            6
+        ),
+        "following_score": sums.following_score.round(6),
+    }
+    rows = np.column_stack(list(columns.values())).tolist()
+    return [
+        UnitReport.model_validate(
+            {"id": unit_id, "name": name}
+            | {field: None if isnan(x) else x for field, x in zip(columns, row, strict=True)}
+        )
+        for (unit_id, name), row in zip(tally.units, rows, strict=True)
+    ]

@@ -1,0 +1,113 @@
+"""The stored tallies: one for each five minutes of the clock in which the loop ran.
+
+They spare a long report from reading every cycle, and outlast the cycles' thinning. A period that
+has none is counted from its cycles, so a tally that was never stored costs only time.
+"""
+
+import logging
+from collections.abc import Iterator
+
+from agc_service.control.tally import Tally, join_all
+from agc_service.database import cycles, grids, tallies
+from agc_service.database.engine import Transaction
+from agc_service.database.events import EARLIEST_US, LATEST_US
+from agc_service.errors import AgcError
+from agc_service.service.in_force import latest_event
+from agc_service.service.report.counting import count
+from agc_service.service.store import Store
+
+PERIOD_US = 300_000_000
+
+_log = logging.getLogger(__name__)
+
+
+def tally_span(
+    store: Store, transaction: Transaction, name: str, start_us: int, end_us: int
+) -> Tally:
+    def parts() -> Iterator[Tally]:
+        grid_id, reached_us = latest_event(transaction, name).grid_id, start_us
+        stored = tallies.read_tallies(transaction, grid_id, start_us, end_us - PERIOD_US)
+        for period_us, tally in stored:
+            if reached_us < period_us:
+                yield from count(store, transaction, name, reached_us, period_us)
+            yield tally
+            reached_us = period_us + PERIOD_US
+        if reached_us < end_us or reached_us == start_us:
+            yield from count(store, transaction, name, reached_us, end_us)
+
+    return join_all(parts())
+
+
+def close_due_periods(store: Store, name: str, grid_id: int, before_us: int, now_us: int) -> None:
+    """After cycles up to `now_us` have followed one at `before_us`. Most calls do nothing."""
+    # Each grid has its own delay, so that hundreds of them do not all do this in the same second.
+    delay_us = grid_id % (PERIOD_US // 2)
+    if (before_us - delay_us) // PERIOD_US < (now_us - delay_us) // PERIOD_US:
+        try:
+            close_periods(store, name, before_us - delay_us, now_us - delay_us)
+        except AgcError as error:  # the cycles are stored, and their answer must get through
+            _log.warning("The tallies of %s were not stored: %s", name, error)
+
+
+def close_periods(store: Store, name: str, from_us: int, before_us: int) -> None:
+    """Store the missing tallies, from the period of `from_us` to the last over by `before_us`."""
+    start_us = from_us - from_us % PERIOD_US
+    while True:
+        with store.database.reading() as transaction:
+            grid_id = latest_event(transaction, name).grid_id
+            found_us = _next_open_period(transaction, grid_id, start_us, before_us)
+            if found_us is None:
+                return
+            start_us = found_us + PERIOD_US
+            tally = join_all(count(store, transaction, name, found_us, start_us))
+        with store.database.writing() as transaction:
+            grid = grids.find_grid(transaction, name, lock=True)
+            if (
+                grid
+                and grid.id == grid_id
+                and not tallies.has_tally(transaction, grid_id, found_us)
+            ):
+                tallies.insert_tally(transaction, grid_id, found_us, tally)
+
+
+def _next_open_period(
+    transaction: Transaction, grid_id: int, start_us: int, before_us: int
+) -> int | None:
+    """The next that has a cycle and no tally. It is final once a later cycle has been stored."""
+    found_us = None
+    while True:
+        following = cycles.last_id_at(transaction, grid_id, start_us - 1) + 1
+        rows = cycles.read_columns(transaction, grid_id, following, following, "at_us")
+        if not rows:
+            return None
+        if found_us is not None:
+            return found_us
+        period_us: int = rows[0][0] - rows[0][0] % PERIOD_US
+        start_us = period_us + PERIOD_US
+        if start_us > before_us:
+            return None
+        if not tallies.has_tally(transaction, grid_id, period_us):
+            found_us = period_us
+
+
+def close_before_thinning(store: Store, name: str, before_us: int) -> int:
+    """Store the tallies of the cycles before a time. Returns the time up to which they may go."""
+    with store.database.reading() as transaction:
+        grid_id = latest_event(transaction, name).grid_id
+        thinned_us = _cycle_us(
+            transaction, grid_id, cycles.read_thinned_through(transaction, grid_id)
+        )
+        latest_us = _cycle_us(
+            transaction, grid_id, cycles.last_id_at(transaction, grid_id, LATEST_US)
+        )
+        # The latest period is still open, and it starts on the line of the last cycle before it.
+        last_closed = cycles.last_id_at(transaction, grid_id, latest_us - latest_us % PERIOD_US - 1)
+        before_us = min(before_us, _cycle_us(transaction, grid_id, last_closed))
+    close_periods(store, name, thinned_us, before_us + 2 * PERIOD_US)
+    return before_us
+
+
+def _cycle_us(transaction: Transaction, grid_id: int, cycle_id: int) -> int:
+    """A cycle's time, or one before all time if there is no such cycle."""
+    rows = cycles.read_columns(transaction, grid_id, cycle_id, cycle_id, "at_us")
+    return int(rows[0][0]) if rows else EARLIEST_US

@@ -1,0 +1,192 @@
+"""One area wired to one grid of a service: samples go up, and setpoints come down."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime, timedelta
+from math import inf, nan
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agc_service.schemas import Event
+from agc_service.schemas.control import Cycle
+from agc_service.simulation.area import Area
+from agc_service.simulation.dynamics import Dynamics
+from agc_service.simulation.machines import Floats
+from agc_service.simulation.trace import Trace
+
+if TYPE_CHECKING:
+    from agc_service.client import Client
+
+Sample = dict[str, Any]
+
+
+class Link:
+    """Two attributes are there to be set.
+
+    `signal_mw` gives the regulation signal for the seconds since the start, in mode `signal`.
+    `edit_sample` sees each sample before it is sent, and returns it, changed, or None to lose it.
+    """
+
+    def __init__(
+        self, client: "Client", grid: str, dynamics: Dynamics, seed: Sequence[int]
+    ) -> None:
+        self._client, self.grid = client, grid
+        described, setpoints = client.get_grid(grid), client.setpoints(grid)
+        self.clock, self.control = described.clock, client.get_control(grid)
+        if self.clock == "manual" and setpoints.event:
+            # A sample at the latest cycle's own time would be taken for a repeat.
+            later = setpoints.at + timedelta(seconds=self.control.cycle_s)
+            setpoints = client.setpoints(grid, at=later)
+        self.earliest = setpoints.at if setpoints.event or self.clock == "wall" else None
+        interchange_mw = described.base_interchange_mw or 0.0
+        if self.control.mode:
+            interchange_mw = self.control.scheduled_interchange_mw
+        if self.control.scheduled_frequency_hz and "frequency_hz" not in dynamics.model_fields_set:
+            nominal = {"frequency_hz": self.control.scheduled_frequency_hz}
+            dynamics = dynamics.model_copy(update=nominal)
+        self._scheduled_mw = interchange_mw
+        self._setpoint_mw = {unit.id: unit.p_mw for unit in setpoints.units}
+        self.area = Area(
+            described.units,
+            dynamics,
+            p_mw=self._setpoint_mw,
+            interchange_mw=interchange_mw,
+            seed=seed,
+        )
+        self.signal_mw: Callable[[float], float] = lambda t_s: 0.0
+        self.edit_sample: Callable[[Sample], Sample | None] = lambda sample: sample
+        self.cycle: Cycle | None = None  # the latest
+        self.alarms: dict[str, set[str]] = {}  # each code that was seen, with its units
+        self.next_sample_s = 0.0
+        self.records = True
+        self._base_p_mw = np.array([unit.base_p_mw for unit in described.units])
+        self._latest_event = setpoints.event or 0
+        self._schedule_ramps: list[tuple[float, float]] = []  # each one's MW per second, and end
+        self._base_moves_until_s = -inf
+        self._rows: list[tuple[Floats, Floats, Floats, Floats]] = []
+
+    def turn_on(self, control: Mapping[str, Any], at: datetime | None, *, island: bool) -> None:
+        """Entries that are neither in `control` nor on the grid yet are chosen to suit the area."""
+        suited = {
+            "mode": "flat_frequency" if island else "tie_line_bias",
+            "bias_mw_per_0_1hz": self.area.bias_mw_per_0_1hz or None,
+            "scheduled_frequency_hz": self.area.dynamics.frequency_hz,
+        }
+        missing = {name: v for name, v in suited.items() if v and not getattr(self.control, name)}
+        state = "monitor" if self.control.state == "monitor" else "on"
+        self.post_event(at, control={"state": state, **missing, **control}, with_schedule=False)
+
+    def post_event(self, at: datetime | None, **fields: Any) -> Event:
+        event = self._client.post_event(self.grid, at=at, **fields)
+        if event.id is not None:
+            self.take_events()
+        return event
+
+    def take_events(self) -> None:
+        """Let the grid's new events happen to the area as well, whoever posted them."""
+        latest = self._client.setpoints(self.grid)
+        ids = range(self._latest_event + 1, (latest.event or 0) + 1)
+        if not ids:
+            return
+        self._latest_event = ids[-1]
+        events = [self._client.get_event(self.grid, event_id) for event_id in ids]
+        units = self._client.get_grid(self.grid).units
+        if [unit.id for unit in units] != self.area.machines.ids:
+            self._rows.clear()  # they have other columns
+            self._setpoint_mw = {unit.id: unit.p_mw for unit in latest.units}
+        self.area.set_units(units, self._setpoint_mw)
+        self._base_p_mw = np.array([unit.base_p_mw for unit in units])
+        for event in events:
+            self._let_happen(event)
+        self.control = self._client.get_control(self.grid)
+
+    def _let_happen(self, event: Event) -> None:
+        request, machines = event.request, self.area.machines
+        labels = {*machines.ids, *machines.names}  # `restore` may also name branches
+        changes = request.get("units") or {}
+        back = [label for label, change in changes.items() if change.get("mode") == "auto"]
+        for label in [*back, *(request.get("restore") or [])]:
+            if label in labels:
+                self.area.repair(label)
+        for label in request.get("trip") or []:
+            if label in labels:
+                self.area.trip(label)
+        sets_total = request.get("total_mis_mw") is not None and not request.get("trip")
+        added_mw = event.p_mis_mw if sets_total else request.get("p_mis_mw") or 0.0
+        ramp_s = request.get("ramp_s") or 0.0
+        self.area.add_load(added_mw, ramp_s)
+
+        ends_s = self.area.t_s + ramp_s
+        if ramp_s and changes:
+            self._base_moves_until_s = max(self._base_moves_until_s, ends_s)
+        scheduled_mw = (request.get("control") or {}).get("scheduled_interchange_mw")
+        if scheduled_mw is not None:
+            if ramp_s:
+                self._schedule_ramps.append(((scheduled_mw - self._scheduled_mw) / ramp_s, ends_s))
+            self._scheduled_mw = scheduled_mw
+
+    @property
+    def scheduled_interchange_mw(self) -> float:
+        """At this instant, which may be on a ramp."""
+        t_s = self.area.t_s
+        to_come_mw = sum(rate * max(ends_s - t_s, 0.0) for rate, ends_s in self._schedule_ramps)
+        return self._scheduled_mw - to_come_mw
+
+    def run_cycle(self, at: datetime | None) -> None:
+        area, control = self.area, self.control
+        self.next_sample_s += control.cycle_s
+        sample = area.measure()
+        if control.mode == "signal":
+            sample["signal_mw"] = self.signal_mw(area.t_s)
+            del sample["interchange_mw"]
+        elif control.mode == "ace":
+            sample["ace_mw"] = self._ace_mw(sample["frequency_hz"], sample.pop("interchange_mw"))
+        if control.state != "off" and (sent := self.edit_sample(sample)) is not None:
+            self.cycle = self._client.post_telemetry(self.grid, at=at, **sent)
+            self._setpoint_mw = self.cycle.p_mw
+            for alarm in self.cycle.alarms:
+                self.alarms.setdefault(alarm.code, set()).update(alarm.units)
+        if self.cycle is None or self.cycle.state != "on" or control.state == "off":
+            # The loop moves nothing, but an event's schedule may.
+            polled = self._client.setpoints(self.grid, at=at)
+            self._setpoint_mw = {unit.id: unit.p_mw for unit in polled.units}
+        area.follow(self._setpoint_mw, control.cycle_s)
+        if area.t_s < self._base_moves_until_s + control.cycle_s:
+            units = self._client.get_grid(self.grid, at=at).units
+            self._base_p_mw = np.array([unit.base_p_mw for unit in units])
+        if self.records:
+            self._record()
+
+    @property
+    def ace_mw(self) -> float:
+        """The true ACE. In mode `signal`, the outputs less the base points and the signal."""
+        if self.control.mode != "signal":
+            return self._ace_mw(self.area.frequency_hz, self.area.interchange_mw)
+        moved_mw = float((self.area.machines.p_mw - self._base_p_mw).sum())
+        return moved_mw - self.signal_mw(self.area.t_s)
+
+    def _ace_mw(self, frequency_hz: float, interchange_mw: float) -> float:
+        control, ace_mw = self.control, 0.0
+        if control.mode != "flat_frequency":
+            ace_mw += interchange_mw - self.scheduled_interchange_mw
+        if control.mode != "flat_tie_line":
+            error_hz = frequency_hz - (control.scheduled_frequency_hz or frequency_hz)
+            ace_mw -= 10 * (control.bias_mw_per_0_1hz or 0.0) * error_hz
+        return ace_mw
+
+    def _record(self) -> None:
+        area, ids = self.area, self.area.machines.ids
+        values = [area.t_s, area.frequency_hz, area.interchange_mw, self.ace_mw, area.load_mw]
+        setpoint_mw = np.array([self._setpoint_mw.get(unit_id, nan) for unit_id in ids])
+        self._rows.append(
+            (np.array(values), self._base_p_mw, setpoint_mw, area.machines.p_mw.copy())
+        )
+
+    @property
+    def trace(self) -> Trace:
+        ids = self.area.machines.ids
+        values, *tables = (
+            np.array([row[k] for row in self._rows]).reshape(-1, width)
+            for k, width in enumerate([5, len(ids), len(ids), len(ids)])
+        )
+        return Trace(ids, self.area.machines.names, *values.T, *tables)

@@ -1,0 +1,30 @@
+"""The loop's control quality, on RTS-GMLC in the simulator, over HTTP with the default settings."""
+
+from collections.abc import Callable, Iterator
+
+from agc_service import Client
+from benchmarks.closed_loop import areas, day, faults, regulation, signals
+from benchmarks.targets import Figure
+
+RUNS: dict[str, Callable[[Client], Iterator[Figure]]] = {
+    "step": regulation.step,
+    "noise": regulation.load_noise,
+    "lags": regulation.lags,
+    "signal": signals.signal_alone,
+    "base-points": signals.signal_with_base_points,
+    "constant": signals.constant_signal,
+    "meters": faults.noisy_meters,
+    "stuck": faults.stuck_unit,
+    "excursion": faults.frequency_excursion,
+    "governors": faults.loss_next_door,
+    "bad-samples": faults.bad_samples,
+    "areas": areas.trip_in_one,
+    "day": day.whole_day,
+}
+
+
+def measure(*names: str) -> Iterator[Figure]:
+    """The figures of these runs, or of all."""
+    with Client.embedded() as agc:
+        for name in names or RUNS:
+            yield from RUNS[name](agc)

@@ -1,0 +1,84 @@
+import time
+
+import numpy as np
+import pytest
+
+from agc_service.errors import InvalidInputError
+from agc_service.simulation import Dynamics, Simulation
+
+QUICK = Dynamics(unit_lag_s=(15, 25), delay_s=0)
+
+
+@pytest.fixture
+def grid(agc):
+    return agc.put_grid("g", sample="ieee39", clock="manual").name
+
+
+@pytest.mark.parametrize(
+    ("mode", "neighbour_size"),
+    [("tie_line_bias", 10), ("flat_tie_line", 10), ("ace", 10), ("flat_frequency", 0)],
+)
+def test_every_mode_finds_a_load_that_it_was_not_told_of(agc, grid, mode, neighbour_size):
+    control = {"mode": mode, "cycle_s": 8}
+    simulation = Simulation(
+        agc, grid, dynamics=QUICK, neighbour_size=neighbour_size, control=control
+    )
+    simulation.area.add_load(60)
+    simulation.run(400)
+    assert simulation.link.cycle.total_mis_mw == pytest.approx(60, abs=0.5)
+    assert simulation.link.ace_mw == pytest.approx(0, abs=0.5)
+    recorded_mw = [cycle.ace_mw for cycle in agc.list_cycles(grid)]
+    assert recorded_mw == pytest.approx(simulation.trace.ace_mw.tolist(), abs=1e-6)
+
+
+def test_an_event_happens_to_the_area_too_even_between_cycles(agc, grid):
+    simulation = Simulation(agc, grid, dynamics=QUICK)
+    before_mw = simulation.area.p_mw
+    simulation.run(6)
+    simulation.post_event(trip=["G34"], p_mis_mw=-100, ramp_s=20)
+    simulation.run(10)
+    (lost,) = (unit for unit, p_mw in simulation.area.p_mw.items() if p_mw == 0)
+    assert simulation.area.load_mw == pytest.approx(sum(before_mw.values()) - 50)
+    simulation.post_event(restore=["G34"])
+    simulation.run(40)
+    assert simulation.area.p_mw[lost] > 1
+    assert simulation.trace.t_s.tolist() == list(range(0, 56, 4))
+
+
+def test_an_interchange_ramp_is_followed(agc, grid):
+    simulation = Simulation(agc, grid, dynamics=QUICK, control={"cycle_s": 8})
+    simulation.post_event(control={"scheduled_interchange_mw": 100}, ramp_s=200)
+    simulation.run(400)
+    recorded_mw = [cycle.ace_mw for cycle in agc.list_cycles(grid)]
+    assert recorded_mw == pytest.approx(simulation.trace.ace_mw.tolist(), abs=1e-6)
+    assert np.abs(recorded_mw).max() < 20
+    assert simulation.area.interchange_mw == pytest.approx(100, abs=3)
+
+
+def test_a_second_simulation_carries_on_from_the_grid_as_it_is(agc, grid):
+    first = Simulation(agc, grid, control={"bias_mw_per_0_1hz": -77.0})
+    first.post_event(p_mis_mw=30)
+    first.run(20)
+    second = Simulation(agc, grid)
+    second.run(8)
+    assert second.link.control.bias_mw_per_0_1hz == -77
+    assert second.link.cycle.id == 7
+    assert second.trace.p_mw[0] == pytest.approx(first.trace.setpoint_mw[-1])
+
+
+def test_a_wall_clock_runs_in_real_time_and_takes_other_peoples_events(agc):
+    agc.put_grid("g", sample="ten_units")
+    simulation = Simulation(agc, "g", control={"cycle_s": 0.2})
+    began_s = time.monotonic()
+    agc.post_event("g", trip=["G1"])
+    simulation.run(0.6)
+    assert time.monotonic() - began_s > 0.4
+    assert simulation.area.p_mw["gen:0"] == 0
+    assert len(agc.list_cycles("g")) == 3
+
+
+def test_grids_must_share_a_clock(agc, grid):
+    agc.put_grid("live", sample="ten_units")
+    with pytest.raises(InvalidInputError, match="the same clock"):
+        Simulation(agc, grid, "live")
+    assert agc.list_events("live") == []
