@@ -18,6 +18,7 @@ from agc_service.api.polls import PollShortcut
 from agc_service.api.problems import install_handlers
 from agc_service.api.queue_timer import QueueTimer
 from agc_service.api.routes import (
+    displays,
     events,
     grids,
     loop,
@@ -35,6 +36,7 @@ from agc_service.version import __version__
 
 _ROUTERS = (
     readings.router,
+    displays.router,
     loop.router,
     report.router,
     events.router,

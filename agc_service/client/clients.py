@@ -10,7 +10,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeAlias, cast
 
 import httpx
 
-from agc_service.client import changes, loop, routes
+from agc_service.client import changes, displays, loop, routes
 from agc_service.client import report as reports
 from agc_service.client.session import Call, Reply, Result, Session
 from agc_service.errors import InvalidInputError
@@ -134,6 +134,9 @@ class Client:
     cancel_queued = _blocking(changes.cancel_queued)
     put_network = _blocking(changes.put_network)
     reserves = _blocking(changes.reserves)
+    overview = _blocking(displays.overview)
+    trend = _blocking(displays.trend)
+    list_branches = _blocking(displays.list_branches)
     post_telemetry = _blocking(loop.post_telemetry)
     post_samples = _blocking(loop.post_samples)
     get_control = _blocking(loop.get_control)
@@ -227,6 +230,9 @@ class AsyncClient:
     cancel_queued = _awaiting(changes.cancel_queued)
     put_network = _awaiting(changes.put_network)
     reserves = _awaiting(changes.reserves)
+    overview = _awaiting(displays.overview)
+    trend = _awaiting(displays.trend)
+    list_branches = _awaiting(displays.list_branches)
     post_telemetry = _awaiting(loop.post_telemetry)
     post_samples = _awaiting(loop.post_samples)
     get_control = _awaiting(loop.get_control)

@@ -87,6 +87,10 @@ def test_a_session_through_every_route(connect, service, name):
     assert "bad_measurement" in [alarm.code for alarm in agc.list_alarms(name, active=False)]
 
     assert agc.reserves(name, within_s=10).largest_unit == "gen:0"
+    overview = agc.overview(name)
+    trend = agc.trend(name, start=overview.at, end=overview.at, unit=["gen:0"])
+    assert trend.setpoints_mw == pytest.approx([sum(overview.units.p_mw)], abs=1e-3)
+    assert {b.id for b in agc.list_branches(name)} == {b.id for b in agc.flows(name).branches}
     (entry,) = agc.queue_events(name, {"at": after(100), "p_mis_mw": 1})
     (row,) = agc.queue_sheet(name, b"time,oil\n2100-01-01 00:00,310", timezone="UTC")
     agc.cancel_queued(name, entry.id)

@@ -1,37 +1,34 @@
-import shutil
 from contextlib import ExitStack
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from tests.dashboard.chromium import running_chromium
 from tests.dashboard.screen import Screen
+from tests.databases import cluster
 from tests.servers import forked_server
+
+__all__ = ["cluster"]
 
 # Generous, because a passing test waits no longer for it and the machine may be busy.
 PATIENCE_MS = 45_000
-# Left to itself, Chromium looks up its maker's hosts at start. Only the tests' servers resolve.
-CHROMIUM_FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
 
 
 @pytest.fixture(scope="package")
 def browser():
     expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        # With no Chromium on PATH, Playwright uses the one from `playwright install chromium`.
-        path = shutil.which("chromium") or shutil.which("chromium-browser")
-        chromium = playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
+    with running_chromium() as chromium:
         yield chromium
-        chromium.close()
 
 
 @pytest.fixture(scope="package")
-def shared_server(tmp_path_factory):
-    with forked_server(str(tmp_path_factory.mktemp("dashboard") / "agc.db")) as server:
+def shared_database(tmp_path_factory):
+    return str(tmp_path_factory.mktemp("dashboard") / "agc.db")
+
+
+@pytest.fixture(scope="package")
+def shared_server(shared_database):
+    with forked_server(shared_database) as server:
         yield server
 
 
@@ -58,6 +55,7 @@ def new_screen(browser, shared_window):
             window = stack.enter_context(new_window(browser)) if own_window else shared_window
             screens.append(Screen(stack.enter_context(window.new_page()), url, key))
             stack.enter_context(screens[-1].api)
+            stack.enter_context(screens[-1].client)
             return screens[-1]
 
         yield make
@@ -67,3 +65,12 @@ def new_screen(browser, shared_window):
 @pytest.fixture
 def screen(new_screen, shared_server):
     return new_screen(shared_server.url)
+
+
+@pytest.fixture
+def opened(screen):
+    """Three units on a manual clock, after one event."""
+    screen.put_grid()
+    screen.post(note="sets the clock")
+    screen.open()
+    return screen

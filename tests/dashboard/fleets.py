@@ -1,5 +1,6 @@
 """Networks whose dispatch can be worked out on paper."""
 
+from datetime import datetime, timedelta
 from functools import cache
 
 import numpy as np
@@ -9,12 +10,21 @@ TAG_NAME = "<img src=x onerror=alert(1)>"
 START = "2030-01-05T09:00:00Z"
 
 
+def after(seconds):
+    later = datetime.fromisoformat(START) + timedelta(seconds=seconds)
+    return later.isoformat().replace("+00:00", "Z")
+
+
+def as_file(content, name="grid.json"):
+    return {"name": name, "mimeType": "application/octet-stream", "buffer": content}
+
+
 def _network(names, p_mw, ramp_mw_per_min, cp1, line_ka):
     """Units that can each double their output, and one line from them to the load."""
     net = pp.create_empty_network()
     plant, town = pp.create_buses(net, 2, vn_kv=380)
     pp.create_ext_grid(net, town)
-    pp.create_line_from_parameters(net, plant, town, 1, 0, 0.01, 0, line_ka)
+    pp.create_line_from_parameters(net, plant, town, 1, 0, 0.01, 0, line_ka, name="Valley")
     pp.create_load(net, town, p_mw=p_mw.sum())
     buses = [plant] * len(names)
     gens = pp.create_gens(net, buses, p_mw, name=names, min_p_mw=0.0, max_p_mw=2 * p_mw)
@@ -25,10 +35,10 @@ def _network(names, p_mw, ramp_mw_per_min, cp1, line_ka):
 
 
 @cache
-def three_units(ramps=(60.0, 30.0, 30.0), line_ka=10.0):
+def three_units(ramps=(60.0, 30.0, 30.0), line_ka=10.0, names=("North", "South", TAG_NAME)):
     """250 MW at 4,500 an hour, with 250 MW of reserve each way and 2 MW/s of ramp."""
-    names = ["North", "South", TAG_NAME]
-    return _network(names, np.array([100.0, 100.0, 50.0]), ramps, [10.0, 20.0, 30.0], line_ka)
+    p_mw = np.array([100.0, 100.0, 50.0])
+    return _network(list(names), p_mw, ramps, [10.0, 20.0, 30.0], line_ka)
 
 
 def many_units(count):

@@ -1,11 +1,18 @@
 """A browser page and its server, as the tests drive them."""
 
+import re
 import uuid
 
 import httpx
 from playwright.sync_api import expect
 
+from agc_service import Client
+from agc_service.simulation import Simulation
 from tests.dashboard.fleets import START, three_units
+
+
+def shown_number(text):
+    return float(re.search(r"[+−]?[\d,]+\.?\d*", text)[0].replace("−", "-").replace(",", ""))
 
 
 class Screen:
@@ -16,10 +23,13 @@ class Screen:
         self.url = url
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         self.api = httpx.Client(base_url=f"{url}/v1", headers=headers, timeout=120, trust_env=False)
+        self.client = Client(url, api_key=key)
         self.grid = uuid.uuid4().hex[:8]
         self.requests = []
         self.errors = []
         self._tolerated = []
+        self.status, self.alerts = page.locator("#act-status"), page.locator("#alerts")
+        self.previewed, self.log = page.locator("#preview"), page.locator("#event-rows")
         page.on("request", lambda request: self.requests.append(request))
         page.on("pageerror", lambda error: self.errors.append(f"Uncaught: {error}"))
         page.on("dialog", lambda dialog: self.errors.append(f"Dialog: {dialog.message}"))
@@ -41,37 +51,92 @@ class Screen:
         foreign = [r.url for r in self.requests if not r.url.startswith(f"{self.url}/")]
         return foreign + [text for text in self.errors if not tolerated(text)]
 
-    def put_grid(self, network=None, clock="manual"):
-        content = network or three_units()
-        path = f"/grids/{self.grid}"
-        self.api.put(path, content=content, params={"clock": clock}).raise_for_status()
+    def put_grid(self, network=None, clock="manual", **query):
+        content = None if "sample" in query else network or three_units()
+        params = {"clock": clock} | query
+        self.api.put(f"/grids/{self.grid}", content=content, params=params).raise_for_status()
+
+    def simulate(self, clock="manual", **control):
+        """The IEEE 39-bus system with its loop on, against the simulated power system."""
+        self.put_grid(sample="ieee39", clock=clock)
+        return Simulation(self.client, self.grid, control=control)
 
     def post(self, at=START, **event):
         body = event | ({"at": at} if at else {})
         return self.api.post(f"/grids/{self.grid}/events", json=body).raise_for_status().json()
 
+    def read(self, route, **query):
+        path = f"/grids/{self.grid}/{route}".rstrip("/")
+        return self.api.get(path, params=query).raise_for_status().json()
+
     def events(self):
-        return self.api.get(f"/grids/{self.grid}/events").raise_for_status().json()["items"]
+        return self.read("events", limit=1000)["items"]
 
     def open(self):
         self.page.goto(f"{self.url}/#grid={self.grid}")
         expect(self.page.locator("#board")).to_be_visible()
 
+    def sign_in(self, key):
+        self.page.get_by_label("Key", exact=True).fill(key)
+        self.button("Sign in").click()
+
+    def poll(self):
+        """Saves waiting for the page's next poll."""
+        self.page.evaluate("document.dispatchEvent(new Event('grid-changed'))")
+
+    def catch_up(self):
+        """Waits until the page shows a manual clock's now, charts and all."""
+        now = self.read("control")["at"]
+        self.poll()
+        expect(self.page.locator("#clock")).to_contain_text(now[:19].replace("T", " "))
+        expect(self.page.locator("#charts")).to_have_attribute("aria-busy", "false")
+
     def button(self, name):
         return self.page.get_by_role("button", name=name, exact=True)
 
+    def tile(self, name):
+        return self.page.locator(f"#tiles > #{name}")
+
     def figure(self, tile):
-        return self.page.locator(f"#{tile} strong")
+        return self.tile(tile).locator("strong")
 
     def unit_cells(self, name):
-        """Setpoint, destination, share, band and ramp use."""
+        """Setpoint, destination or measurement, share, any charge, band and ramp use."""
         return self.page.locator("#unit-rows tr", has_text=name).locator("td")
 
-    def preview(self, p_mis_mw):
-        self.page.get_by_label("MW", exact=True).fill(str(p_mis_mw))
-        self.button("Preview").click()
-        expect(self.button("Confirm")).to_be_visible()
+    def readout(self, chart, share):
+        """What a chart says with the pointer this share of the way along its time axis."""
+        return self.page.locator(f"#{chart}-chart").evaluate(
+            """(chart, share) => {
+                const line = chart.querySelector("line.grid");
+                const [left, right] = ["x1", "x2"].map((end) => +line.getAttribute(end));
+                const clientX = chart.getBoundingClientRect().left + left + share * (right - left);
+                chart.dispatchEvent(new PointerEvent("pointermove", { clientX }));
+                return chart.querySelector(".readout").textContent;
+            }""",
+            share,
+        )
 
-    def confirm(self):
+    def ask(self, action, **fields):
+        """Fills in the form, by the first words of its labels, and presses Preview."""
+        form = self.page.locator("#act-form")
+        form.get_by_label("Action").select_option(label=action)
+        for label, value in fields.items():
+            field = form.get_by_label(re.compile(rf"^\s*{label.replace('_', ' ')}\b"))
+            if value is True:
+                field.check()
+            elif isinstance(value, dict):
+                field.set_input_files(value)
+            elif label in ("Mode", "State", "Counter"):
+                field.select_option(label=value)
+            else:
+                field.fill(str(value))
+        self.button("Preview").click()
+
+    def preview(self, action="Add a mismatch", **fields):
+        self.ask(action, **fields)
+        expect(self.status).to_have_text("Nothing is sent until you confirm.")
+
+    def confirm(self, words="is stored"):
         self.button("Confirm").click()
-        expect(self.page.locator("#act-status")).to_contain_text("is stored")
+        expect(self.status).to_contain_text(words)

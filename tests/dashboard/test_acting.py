@@ -1,191 +1,178 @@
-"""Previewing and confirming events."""
+"""Each action, from its form to what is stored."""
+
+import re
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.fleets import START, three_units
+from agc_service.schemas.methods import METHODS
+from tests.dashboard.fleets import START, after, as_file, three_units
 
 pytestmark = pytest.mark.browser
 
 
-@pytest.fixture
-def status(screen):
-    return screen.page.locator("#act-status")
-
-
-@pytest.fixture
-def opened(screen):
-    screen.put_grid()
-    screen.post(note="sets the clock")
-    screen.open()
-    return screen
-
-
-def test_a_preview_stores_nothing_and_a_double_click_posts_once(opened, status):
-    opened.preview(120)
-    preview = opened.page.locator("#preview")
-    expect(preview).to_contain_text("0.0 → +120.0 MW")
-    expect(preview.get_by_role("cell", name="Covered in 1 min", exact=True)).to_have_count(3)
+def test_a_preview_tries_every_method_and_a_double_click_posts_once(opened):
+    opened.preview(Mismatch=120)
+    expect(opened.previewed).to_contain_text("0.0 → +120.0 MW")
+    expect(opened.previewed.locator("thead label")).to_have_text(list(METHODS))
     # Least cost is 100 MW more at 10 and 20 at 20. Pro rata is 60 at 10, 30 at 20 and 30 at 30.
-    costs = preview.get_by_role("row", name="Final cost").locator("td")
-    expect(costs).to_have_text(["5,900", "5,900", "6,600"])
+    costs = opened.previewed.get_by_role("row", name="Final cost").locator("td")
+    expect(costs).to_contain_text(["5,900", "5,900", "6,600"])
     assert len(opened.events()) == 1
 
     opened.button("Confirm").dblclick()
-    expect(status).to_contain_text("Event 2 is stored")
+    expect(opened.status).to_contain_text("Event 2 is stored")
     expect(opened.figure("mismatch")).to_have_text("+120.0")
-    assert [event["request"] for event in opened.events()[1:]] == [{"p_mis_mw": 120, "at": START}]
+    sent = [event["request"] for event in opened.events()[1:]]
+    assert sent == [{"p_mis_mw": 120, "at": START, "after_event": 1}]
     assert sum("idempotency-key" in request.headers for request in opened.requests) == 1
 
 
-def test_a_trip_and_a_return_by_keyboard_alone(opened, status):
-    page = opened.page
+def test_a_return_undoes_a_trip_by_keyboard_alone(screen):
+    page = screen.page
+    screen.put_grid(sample="ieee39")
+    screen.open()
     page.get_by_label("Action").focus()
-    for key in ("T", "Tab", *"South", "Enter"):
+    for key in ("T", "Tab", *"G34", "Enter"):
         page.keyboard.press(key)
-    expect(page.locator("#preview")).to_contain_text("trip South, now at 100.0 MW")
-    opened.button("Confirm").press("Enter")
-    expect(status).to_contain_text("is stored")
-    expect(page.locator("#alerts")).to_contain_text("Off: South")
-    expect(opened.figure("uncovered")).to_have_text("+100.0")
-    expect(opened.unit_cells("South").first).to_have_text("0.0")
-    expect(page.locator("#event-rows")).to_contain_text("Trip South")
+    expect(screen.previewed).to_contain_text("Trip G34, now at 508.0 MW")
+    screen.button("Confirm").press("Enter")
+    expect(screen.alerts).to_contain_text("Tripped: G34")
+    expect(screen.figure("mismatch")).to_have_text("+508.0")
+    expect(screen.unit_cells("G34").first).to_have_text("0.0")
 
-    for key in ("R", "Tab", *"South", "Enter"):
+    for key in ("R", "Tab", *"G34", "Enter"):
         page.keyboard.press(key)
-    expect(page.locator("#preview")).to_contain_text("return South, now at 0.0 MW")
-    opened.button("Confirm").press("Enter")
-    expect(page.locator("#event-rows")).to_contain_text("Return South")
-    expect(page.locator("#alerts")).not_to_contain_text("Off: South")
-    assert opened.events()[-1]["request"]["units"] == {"South": {"mode": "auto"}}
+    expect(screen.previewed).to_contain_text("Restore G34, now at 0.0 MW; total +508.0 → 0.0 MW")
+    screen.button("Confirm").press("Enter")
+    expect(screen.log).to_contain_text("Restore G34")
+    expect(screen.figure("mismatch")).to_have_text("0.0")
+    expect(screen.unit_cells("G34").nth(1)).to_have_text("508.0")
+
+
+def test_a_trip_is_previewed_at_its_own_time_and_only_if_the_unit_runs(opened):
+    opened.post(p_mis_mw=120)
+    opened.preview("Trip a unit", Unit="north", At="09:00:30")
+    expect(opened.previewed).to_contain_text("Trip North, then at 130.0 MW")
+    opened.confirm()
+    opened.ask("Trip a unit", Unit="North")
+    expect(opened.status).to_have_text("North is already off, so there is nothing to trip.")
+    expect(opened.button("Confirm")).to_be_hidden()
 
 
 def test_a_shortfall_shows_before_and_after_confirming(opened):
-    opened.preview(300)
+    opened.preview(Mismatch=300)
     words = "Shortfall: 50.0 MW beyond the upward reserves"
-    expect(opened.page.locator("#preview-notes")).to_contain_text(words)
+    expect(opened.previewed).to_contain_text(words)
     opened.confirm()
-    expect(opened.page.locator("#alerts")).to_contain_text(words)
+    expect(opened.alerts).to_contain_text(f"{words}, since 09:00:00")
     expect(opened.page.locator("#uncovered.alarm")).to_contain_text("+50.0 MW beyond reserves")
-
-
-def test_a_preview_is_withdrawn_by_an_edit_a_changed_fleet_or_age(new_screen, shared_server):
-    screen = new_screen(shared_server.url, own_window=True)  # a false clock is a whole window's
-    status = screen.page.locator("#act-status")
-    screen.put_grid(clock="wall")
-    screen.page.clock.install()
-    screen.open()
-    screen.preview(10)
-    screen.page.get_by_label("MW", exact=True).fill("100")
-    expect(screen.button("Confirm")).to_be_hidden()
-
-    for change in ({"trip": ["South"]}, {"counter_activation": True}):
-        screen.preview(10)
-        screen.post(at=None, **change)
-        expect(status).to_contain_text("changed the units or the options")
-        expect(screen.page.locator("#act-confirm")).to_be_hidden()
-
-    screen.preview(10)
-    screen.page.clock.fast_forward(61_000)
-    expect(status).to_contain_text("expired")
-    expect(screen.button("Confirm")).to_be_hidden()
-
-
-def test_an_event_that_no_poll_has_seen_yet_stops_the_confirmation(opened, status):
-    opened.preview(10)
-    before = opened.api.get(f"/grids/{opened.grid}/setpoints").json()
-    opened.page.route("**/setpoints", lambda route: route.fulfill(json=before))
-    opened.post(p_mis_mw=5)
-    opened.button("Confirm").dblclick(delay=150)
-    expect(status).to_contain_text("Another event has arrived. The total is now +5.0 MW")
-
-    opened.post(trip=["South"])
-    opened.button("Confirm anyway").click()
-    expect(status).to_contain_text("changed the units or the options")
-    assert [event["total_mis_mw"] for event in opened.events()] == [0, 5, 105]
-
-
-def test_an_operator_can_act_while_a_program_keeps_posting_mismatches(opened, status):
-    opened.preview(10)
-    opened.post(p_mis_mw=5)
-    expect(status).to_contain_text("The total is now +5.0 MW")
-    opened.post(p_mis_mw=1, trip=[], units={})
-    opened.button("Confirm anyway").click()
-    expect(status).to_contain_text("Event 4 is stored")
-    expect(opened.page.locator("#event-rows .change").nth(1)).to_have_text("+1.0 MW")
-    assert [event["total_mis_mw"] for event in opened.events()] == [0, 5, 6, 16]
-
-
-def test_a_lost_answer_is_sent_again_and_counted_once(opened, status):
-    def lose_the_answer(route):
-        route.fetch()
-        route.abort()
-
-    opened.tolerate_failed_requests("ERR_FAILED")
-    opened.preview(40)
-    opened.page.route("**/events", lose_the_answer, times=1)
-    opened.button("Confirm").click()
-    expect(status).to_contain_text("may or may not be stored")
-    expect(opened.figure("mismatch")).to_have_text("+40.0")
-    opened.button("Send again").click()
-    expect(status).to_contain_text("Event 2 is stored")
-
-    opened.preview(40)
-    opened.confirm()
-    assert [event["total_mis_mw"] for event in opened.events()] == [0, 40, 80]
 
 
 def test_lasting_options_change_only_when_asked(opened):
     page = opened.page
-    opened.preview(10)
+    opened.preview("Change the options", Counter="on")
+    expect(opened.previewed).to_contain_text("Counter-activation goes on")
     page.get_by_role("radio", name="central").check()
-    expect(page.locator("#preview-notes")).to_contain_text("from saturated to central, for this")
-    page.get_by_label("Switch counter-activation on").check()
-    opened.preview(10)
-    expect(page.get_by_role("radio", name="saturated")).to_be_checked()
-    expect(page.locator("#preview-notes")).to_contain_text("Counter-activation goes on")
-    page.get_by_role("radio", name="central").check()
+    expect(opened.previewed).to_contain_text("from saturated to central, for this")
     opened.confirm()
     expect(page.locator("#options")).to_contain_text("Method central · counter-activation on")
 
-    opened.preview(10)
+    opened.preview(Mismatch=10)
     opened.confirm()
     assert [event["request"] for event in opened.events()[1:]] == [
-        {"p_mis_mw": 10, "at": START, "method": "central", "counter_activation": True},
-        {"p_mis_mw": 10, "at": START},
+        {"at": START, "after_event": 1, "method": "central", "counter_activation": True},
+        {"at": START, "after_event": 2, "p_mis_mw": 10},
     ]
 
 
-def test_bad_input_is_explained(opened, status):
+def test_a_unit_s_mode_limits_and_base_point(opened):
+    opened.preview("Change a unit", Unit="South", Mode="manual", Base=120, Maximum=150)
+    expect(opened.page.get_by_label("Minimum, MW")).to_have_attribute("placeholder", "0")
+    expect(opened.previewed).to_contain_text("South: mode manual, base point 120, maximum 150")
+    opened.confirm()
+    change = {"mode": "manual", "base_p_mw": 120, "max_p_mw": 150}
+    assert opened.events()[-1]["request"]["units"] == {"gen:1": change}
+    expect(opened.page.locator("#unit-rows mark", has_text="manual")).to_have_count(1)
+
+    opened.preview("Return a unit", Unit="South")
+    opened.confirm()
+    assert opened.read("")["units"][1]["mode"] == "auto"
+
+
+def test_refusals_use_the_form_s_labels_and_the_units_names(opened):
     opened.tolerate_failed_requests("409")
-    opened.page.get_by_label("MW", exact=True).fill("1,250")
-    opened.button("Preview").click()
-    expect(status).to_contain_text("“1,250” is not a number of MW")
+    opened.tolerate_failed_requests("422")
+    for action, fields, words in [
+        ("Add a mismatch", {"Mismatch": "1,250"}, "Mismatch: “1,250” is not a number"),
+        ("Add a mismatch", {"Mismatch": "9" * 12}, "Mismatch is"),
+        ("Set the total", {"Total": 1, "At": "2029-01-01 00:00"}, "At is 2029-01-01"),
+        ("Change a unit", {"Unit": "South", "Minimum": 500, "At": ""}, "South has"),
+        ("Trip a unit", {"Unit": "West"}, "There is no unit “West”"),
+        ("Set the loop", {"State": "on", "Mode": "Tie-line bias"}, "Bias"),
+        ("Take out a branch", {"Branch": "Valley"}, "With Valley out of service"),
+    ]:
+        opened.ask(action, **fields)
+        expect(opened.status).to_contain_text(words)
+        expect(opened.status).not_to_contain_text(re.compile("_|gen:|line:"))
+        expect(opened.button("Confirm")).to_be_hidden()
 
-    opened.page.get_by_label("MW", exact=True).fill("12")
-    opened.page.get_by_label("At", exact=True).fill("2029-01-01T00:00:00Z")
-    opened.button("Preview").click()
-    expect(status).to_contain_text("2030-01-05")
-    expect(opened.button("Confirm")).to_be_hidden()
+
+def test_a_branch_goes_out_and_comes_back(screen):
+    screen.put_grid(sample="ieee39")
+    screen.open()
+    screen.preview("Take out a branch", Branch="line:2")
+    screen.confirm()
+    assert screen.read("")["outages"] == ["line:2"]
+    (branch,) = (each for each in screen.read("branches")["items"] if each["id"] == "line:2")
+    label = branch["name"] or f"line:2 (bus {branch['from_bus']}–{branch['to_bus']})"
+    expect(screen.alerts).to_contain_text(f"Out of service: {label}")
+    expect(screen.log).to_contain_text(f"Take out {label}")
+
+    screen.preview("Restore a branch", Branch=label)
+    screen.confirm()
+    expect(screen.alerts).not_to_contain_text("Out of service")
 
 
-def test_an_upload_shows_its_faults_and_then_its_warnings(screen):
-    page = screen.page
-    screen.tolerate_failed_requests("422")
+def test_events_are_queued_and_cancelled(opened):
+    page = opened.page
+    for p_mis_mw, time in [(40, "09:10"), (300, "09:20")]:
+        opened.preview(Mismatch=p_mis_mw, Queue=True, At=time)
+        expect(opened.previewed).to_contain_text(f"Queue for {time}:00")
+        opened.confirm("is queued")
+    opened.button("Queue: 2, next 09:10:00").click()
+    rows = page.locator("#queue-rows tr")
+    expect(rows).to_contain_text(["09:10:0010 min+40.0 MW", "09:20:0020 min+300.0 MW"])
 
-    def upload(content):
-        file = {"name": f"{screen.grid} v2.json", "mimeType": "application/json", "buffer": content}
-        page.get_by_label("Network file").set_input_files(file)
-        screen.button("Upload").click()
+    opened.button("Cancel queued event 2").click()
+    expect(opened.previewed).to_contain_text("cancel “+300.0 MW”, due at 09:20:00")
+    assert len(opened.read("queue")["items"]) == 2
+    opened.confirm("Cancelled")
+    expect(rows).to_have_count(1)
 
-    page.goto(screen.url)
-    screen.button("Add a grid").click()
-    upload(b"not a network")
-    expect(page.locator("#upload-status.fault")).to_contain_text("pandapower")
-    upload(three_units(ramps=None))
-    expect(page.locator("#details")).to_contain_text("gen:0, gen:1, gen:2")
-    for warning in screen.api.get(f"/grids/{screen.grid}-v2").json()["warnings"]:
-        expect(page.locator("#details")).to_contain_text(warning["detail"])
-    screen.button("Close").click()
-    expect(page).to_have_url(f"{screen.url}/#grid={screen.grid}-v2")
-    expect(page.locator("#alerts")).to_contain_text("Ramps assumed for 3 of 3 units")
+    opened.post(at=after(1500), note="passes both times")
+    opened.poll()
+    expect(page.locator("#queue-tab")).to_be_hidden()
+    expect(opened.figure("mismatch")).to_have_text("+40.0")
+
+
+def test_a_new_model_shows_what_it_changes(opened):
+    model = three_units(ramps=(60.0, 12.0, 30.0), names=("North", "South", "East"))
+    opened.preview("Upload a new model", Network=as_file(model))
+    expect(opened.previewed).to_contain_text("0 added, 0 removed")
+    expect(opened.previewed).to_contain_text("Other limits, ramps, costs or places: South")
+    assert len(opened.events()) == 1
+    opened.confirm()
+    expect(opened.log).to_contain_text("New model")
+    expect(opened.page.locator("#unit-rows")).to_contain_text("East")
+
+
+def test_a_grid_is_deleted_only_by_its_name(opened):
+    opened.tolerate_failed_requests("404")
+    opened.ask("Delete this grid", Type="another")
+    expect(opened.status).to_contain_text("not “another”")
+    opened.preview("Delete this grid", Type=opened.grid)
+    expect(opened.previewed).to_contain_text("Its 1 event, 0 cycles and 0 queued events go with it")
+    opened.button("Delete for good").click()
+    expect(opened.page.locator("#welcome")).to_contain_text(f"no grid named “{opened.grid}”")
+    assert opened.api.get(f"/grids/{opened.grid}").status_code == 404

@@ -1,36 +1,15 @@
 """What the page shows."""
 
 import re
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.fleets import TAG_NAME, many_units, three_units
+from tests.dashboard.fleets import TAG_NAME, after, many_units, three_units
 
 pytestmark = pytest.mark.browser
 
 HALF_WAY = "2030-01-05T09:00:30Z"
-
-
-def drawn_values(page, selector):
-    """The values of a drawn line's points, read off the chart's own axis as a person would."""
-    expect(page.locator("#charts")).not_to_contain_text("Loading")
-    ticks, path = page.evaluate(
-        """(selector) => {
-            const path = document.querySelector(selector);
-            const labels = [...path.ownerSVGElement.querySelectorAll("text.value")];
-            const ticks = labels.map((label) => [+label.getAttribute("y"), label.textContent]);
-            return [ticks, path.getAttribute("d")];
-        }""",
-        selector,
-    )
-    (y0, v0), (y1, v1) = [(y, float(label.replace("−", "-"))) for y, label in ticks[:2]]
-    return [v0 + (float(y) - y0) * (v1 - v0) / (y1 - y0) for y in re.findall(r" ([\d.]+)", path)]
-
-
-def ends(values):
-    return pytest.approx((values[0], values[-1]), abs=0.3)
 
 
 def test_the_figures_half_way_through_a_cover(screen):
@@ -40,26 +19,12 @@ def test_the_figures_half_way_through_a_cover(screen):
     screen.post(at=HALF_WAY, note="half way")
     screen.open()
     figures = ["+120.0", "+60.0", "190.0", "310.0", "5,550", "20.00"]
-    expect(page.locator("#tiles strong")).to_have_text(figures)
+    expect(page.locator("#tiles strong:visible")).to_have_text(figures)
     expect(page.locator("#uncovered")).to_contain_text(re.compile(r"in 3\d s, at 09:01:0\d"))
     north = ["130.0", "200.0", "+100.0", "0200", "↑ 100 %"]
     expect(screen.unit_cells("North")).to_have_text(north)
-    assert ends(drawn_values(page, ".delivered .past")) == (250, 310)
-    assert ends(drawn_values(page, ".delivered .plan")) == (310, 370)
-    assert ends(drawn_values(page, ".required .past")) == (250, 370)
     assert page.evaluate("document.documentElement.scrollHeight") == 720
     assert page.evaluate("document.documentElement.scrollWidth") == 1280
-
-
-def test_a_trip_does_not_rewrite_the_past_of_the_deviation_chart(screen):
-    screen.put_grid()
-    screen.post(p_mis_mw=120)
-    screen.post(at=HALF_WAY, trip=["North"])
-    screen.open()
-    screen.page.locator("#unit-rows button", has_text="North").click()
-    past = drawn_values(screen.page, ".picked .past")
-    assert ends(past) == (0, 0)
-    assert max(past) == pytest.approx(30, abs=1.5)
 
 
 def test_setpoints_move_on_a_wall_clock(screen):
@@ -75,11 +40,74 @@ def test_setpoints_move_on_a_wall_clock(screen):
     assert 100 < float(seen[1]) < float(seen[2]) < 200
 
 
-def test_an_overload_is_an_alert(screen):
-    screen.put_grid(three_units(line_ka=0.5))  # 329.1 MW
-    screen.post(p_mis_mw=120)
+def test_present_overloads_come_before_those_ahead_and_keep_their_start(screen):
+    screen.put_grid(sample="ieee39")
+    screen.post(p_mis_mw=1250)
     screen.open()
-    expect(screen.page.locator("#alerts .alarm")).to_contain_text("line:0 peaks at 112.4 %")
+    expect(screen.alerts.locator(".warning", has_text="Overload ahead")).to_contain_text("09:06:")
+    for elapsed_s in (1, 2):
+        screen.post(at=after(elapsed_s), note="moves the clock")
+    screen.catch_up()
+    branches = screen.read("flows", power_flow="dc")["branches"]
+    present = [branch for branch in branches if (branch["loading_pct"] or 0) > 100]
+    assert len(present) == 2
+    alarm = screen.alerts.locator(".alarm", has_text="Overloaded now")
+    for branch in present:
+        expect(alarm).to_contain_text(branch["name"] or branch["id"])
+        expect(alarm).to_contain_text(f"at {branch['loading_pct']:.1f} %")
+    expect(alarm).to_contain_text("since 09:00:00")
+
+
+def test_an_overload_at_the_base_points_is_an_alarm_before_any_event(screen):
+    screen.put_grid(three_units(line_ka=0.3))  # 197.5 MW
+    screen.open()
+    words = "Overloaded now: Valley at 126.6 %, since the grid was added"
+    expect(screen.alerts.locator(".alarm")).to_have_text(words)
+    screen.post(note="changes nothing")
+    screen.catch_up()
+    expect(screen.alerts.locator(".alarm")).to_have_text(words)
+
+
+def test_every_alert_opens_its_details_and_notes_go_once_they_are_untrue(screen):
+    page, details = screen.page, screen.page.locator("#details")
+    screen.put_grid(three_units(ramps=None))
+    screen.post(trip=["South"], units={"North": {"max_p_mw": 60, "ramp_mw_per_min": 6}})
+    screen.open()
+    for alert, words in [
+        ("Outside the band: North", "North: setpoint 100.0 MW, band 0.0 to 60.0 MW"),
+        ("Tripped: South", "South: setpoint 0.0 MW"),
+        ("Ramps assumed for 1 of 3 units", "2.0 up and 2.0 down"),
+        ("on this grid", f"Ramp assumed, still for these:South, {TAG_NAME}"),
+    ]:
+        screen.alerts.get_by_role("button", name=alert).last.click()
+        expect(details).to_contain_text(words)
+        page.keyboard.press("Escape")
+
+    screen.post(units={unit: {"ramp_mw_per_min": 6} for unit in ("gen:1", "gen:2")})
+    screen.poll()
+    expect(screen.alerts).not_to_contain_text("Ramps assumed")
+    screen.alerts.get_by_role("button", name="on this grid").click()
+    expect(details).not_to_contain_text(re.compile("ramp", re.IGNORECASE))
+
+
+def test_long_names_are_shown_whole(screen):
+    names = [f"Upper Calder Valley Combined Cycle Power Station, block {k}" for k in "ABC"]
+    screen.put_grid(three_units(names=tuple(names)))
+    screen.post(trip=["gen:0", "gen:1"])
+    screen.open()
+    screen.preview("Return a unit", Unit=names[0])
+    shown = screen.page.locator(
+        "#unit-rows bdi, #alerts .warning, #event-rows bdi, #preview-title", has_text="Calder"
+    )
+    expect(shown).to_have_count(6)
+    is_whole = """(all) => all.every((node) => {
+        const box = node.closest(".naming, button, td, h2");
+        const [inner, outer] = [node, box].map((each) => each.getBoundingClientRect());
+        return inner.bottom <= outer.bottom + 1 && box.scrollWidth <= box.clientWidth;
+    })"""
+    assert shown.evaluate_all(is_whole)
+    field = screen.page.get_by_label("Unit", exact=True)
+    assert field.evaluate("(field) => field.scrollWidth <= field.clientWidth")
 
 
 def test_names_and_notes_stay_text(screen):
@@ -89,10 +117,10 @@ def test_names_and_notes_stay_text(screen):
     screen.post(p_mis_mw=200, note=note)
     screen.open()
     expect(page.locator("#unit-rows")).to_contain_text(TAG_NAME)
-    expect(page.locator("#deviation-chart")).to_contain_text("<img s…t(1)>")
+    expect(page.locator("#deviation-chart")).to_contain_text("<img src=x …or=alert(1)>")
     expect(page.locator("#event-rows")).to_contain_text(note)
     screen.post(at=HALF_WAY, trip=[TAG_NAME])
-    expect(page.locator("#alerts")).to_contain_text(f"Off: {TAG_NAME}")
+    expect(page.locator("#alerts")).to_contain_text(f"Tripped: {TAG_NAME}")
     page.get_by_role("link", name="Event 1").click()
     screen.button("Details").click()
     expect(page.locator("#details")).to_contain_text(note)
@@ -111,38 +139,6 @@ def test_the_policy_is_enforced_and_a_breach_would_fail_these_tests(screen):
     screen.errors.clear()
 
 
-def test_a_past_event_has_an_address_a_schedule_and_a_csv(screen):
-    page = screen.page
-    screen.put_grid()
-    screen.post(p_mis_mw=120)
-    screen.post(at=HALF_WAY, total_mis_mw=0)
-    screen.open()
-    page.get_by_role("link", name="Event 1").click()
-    expect(page).to_have_url(f"{screen.url}/#grid={screen.grid}&event=1")
-    page.reload()
-    expect(page.locator("#charts")).to_contain_text("Dashed from where #2 replaced it")
-    assert ends(drawn_values(page, ".delivered .plan")) == (310, 370)
-    expect(screen.figure("mismatch")).to_have_text("0.0")
-
-    with page.expect_download() as download:
-        screen.button("Download CSV").click()
-    served = screen.api.get(f"/grids/{screen.grid}/events/1/schedule?format=csv")
-    assert Path(download.value.path()).read_bytes() == served.content
-    screen.button("Back to live").click()
-    expect(page.locator("#charts-title")).to_have_text("Dispatch")
-
-
-def test_a_long_log_comes_in_pages(screen):
-    screen.put_grid()
-    for _ in range(28):
-        screen.post(p_mis_mw=1)
-    screen.open()
-    ids = screen.page.locator("#event-rows a")
-    expect(ids).to_have_text([f"#{i}" for i in range(28, 3, -1)])
-    screen.button("Older").click()
-    expect(ids).to_have_text(["#3", "#2", "#1"])
-
-
 def test_a_thousand_units(screen):
     page = screen.page
     screen.put_grid(many_units(1000))
@@ -152,25 +148,24 @@ def test_a_thousand_units(screen):
     screen.button("Setpoint").click()
     expect(names.first).to_have_text("Plant 999")
     assert names.count() < 40
-    assert names.evaluate_all("all => all.every(name => name.scrollWidth <= name.clientWidth)")
     page.get_by_label("Unit table").press("End")
     expect(names.last).to_have_text("Plant 0")
     expect(names.last).to_be_in_viewport()
     page.get_by_label("Search units").fill("plant 777")
     expect(names).to_have_text(["Plant 777"])
     expect(screen.unit_cells("Plant 777").first).to_have_text("87.7")
-    expect(page.locator("#deviation-chart")).to_contain_text("more units shaded")
+    expect(page.locator("#deviation-chart")).to_contain_text("the fleet's range shaded")
     answers = [request.response() for request in list(screen.requests)]
-    assert max(int(answer.headers["content-length"]) for answer in answers if answer) < 3e6
+    assert max(int(answer.headers["content-length"]) for answer in answers if answer) < 600_000
 
 
 def test_a_stalled_poll_shows_the_age_of_the_numbers_and_recovers(screen):
     page = screen.page
     screen.put_grid()
     screen.open()
-    screen.preview(10)
+    screen.preview(Mismatch=10)
     held = []
-    page.route("**/setpoints", lambda route: held.append(route), times=1)
+    page.route("**/overview?*", lambda route: held.append(route), times=1)
     expect(page.locator("#stale")).to_contain_text(re.compile(r"NOT LIVE.* are [4-9] s old"))
     screen.button("Confirm").click()
     expect(page.locator("#act-status")).to_contain_text("Nothing was sent")

@@ -1,85 +1,87 @@
-// The dialog that gives a grid's or an event's warnings in full.
+// The dialog that gives an alert, an event or a grid's notes in full.
 
 import { byId, html, setText } from "./dom.js";
+import { count, dateAndTime, duration, money, number, signedMw } from "./format.js";
+import { spelledOut } from "./names.js";
 import {
-  count,
-  dateAndTime,
-  duration,
-  listing,
-  money,
-  number,
-  signedMw,
-  unitName,
-} from "./format.js";
-import { describeChange, describeOverload, describeResult, onOff, worstFirst } from "./outcomes.js";
+  describeChange,
+  describeCoverGap,
+  describeOverload,
+  describeResult,
+  onOff,
+  worstFirst,
+} from "./outcomes.js";
 
 const MOST_LINES = 200;
+const MOST_NAMES = 30;
 
-function section(title, lines) {
+/** A list under a title, or nothing if it has no lines. */
+export function section(title, lines) {
   if (lines.length === 0) return [];
-  const shown = lines.slice(0, MOST_LINES);
-  if (lines.length > MOST_LINES) shown.push(`and ${number(lines.length - MOST_LINES, 0)} more`);
+  const shown = lines.slice(0, MOST_LINES).map((line) => html("li", {}, line));
+  const more = lines.length - shown.length;
   return [
     html("h3", {}, title),
-    html(
-      "ul",
-      {},
-      shown.map((line) => html("li", {}, line)),
-    ),
+    html("ul", {}, shown, more > 0 && html("li", {}, `and ${number(more, 0)} more`)),
   ];
 }
 
-function warningLines(warnings) {
-  return warnings.map(({ detail, units }) => [
-    detail,
-    units.length > 0 && html("p", { class: "quiet" }, listing(units, 30)),
+/** A note's text counts the units that it was about at first, so one that has shrunk loses it. */
+export function warningLines(warnings, names) {
+  return warnings.map(({ code, detail, units, isPartly }) => [
+    isPartly ? `${spelledOut(code)}, still for these:` : names.inWords(detail),
+    units.length > 0 && html("p", { class: "quiet" }, names.list(units, MOST_NAMES)),
   ]);
 }
 
-function open(title, ...sections) {
+export function showDetails(title, ...sections) {
   setText(byId("details-title"), title);
   byId("details").replaceChildren(...sections.flat());
   byId("details-dialog").showModal();
 }
 
-export function showGridDetails(grid) {
-  open(
-    `${grid.name}: ${count(grid.units.length, "unit")}, ${count(grid.warnings.length, "warning")}`,
-    section("Warnings", warningLines(grid.warnings)),
-    section("Off", grid.units.filter((unit) => unit.mode === "off").map(unitName)),
+export function showNotes(grid, { standing, historic, excluded }, names) {
+  showDetails(
+    `${grid.name}: ${count(grid.units.length, "unit")}`,
+    section("Warnings", warningLines(standing, names)),
+    section("When the file was read", warningLines(historic, names)),
     section(
       "Left out of the fleet",
-      grid.excluded.map(({ id, reason }) => `${id}: ${reason}`),
+      excluded.map(({ id, name, reason }) => `${name || id}: ${reason}`),
     ),
   );
 }
 
-export function showEventDetails(event, units) {
+export function showEventDetails(event, names) {
   const { method, counter_activation, line_limits } = event.options;
-  open(
+  showDetails(
     `Event ${event.id}, ${dateAndTime(event.at)} UTC${event.actor ? `, by ${event.actor}` : ""}`,
     section("Change", [
-      `${describeChange(event, units)}; total ${signedMw(event.total_mis_mw)} MW`,
+      `${describeChange(event, names, { inFull: true })}; total ${signedMw(event.total_mis_mw)} MW`,
       `Method ${method}, counter-activation ${onOff(counter_activation)}, line limits: ${line_limits}`,
     ]),
     section("Note", event.request.note ? [event.request.note] : []),
-    section("Result", [
-      describeResult(event),
-      event.settled_after_s === null
-        ? "Does not settle"
-        : `Settled in ${duration(event.settled_after_s)}`,
-      `Final cost ${money(event.final_cost_per_h)} /h; least possible ${money(event.best_cost_per_h)} /h`,
-    ]),
+    section(
+      "Result",
+      [
+        describeResult(event),
+        describeCoverGap(event),
+        event.settled_after_s === null
+          ? "Does not settle"
+          : `Settled in ${duration(event.settled_after_s)}`,
+        `Final cost ${money(event.final_cost_per_h)} /h; least possible ${money(event.best_cost_per_h)} /h`,
+      ].filter(Boolean),
+    ),
     section(
       "Overloads",
-      worstFirst(event.overloads).map((overload) => describeOverload(event, overload)),
+      worstFirst(event.overloads).map((overload) => describeOverload(event, overload, names)),
     ),
-    section("Warnings", warningLines(event.warnings)),
+    section("Warnings", warningLines(event.warnings, names)),
   );
 }
 
 export function showFailure(title, message) {
-  open(title, html("p", { class: "message fault" }, message));
+  showDetails(title, html("p", { class: "message fault" }, message));
 }
 
 byId("details-close").addEventListener("click", () => byId("details-dialog").close());

@@ -49,4 +49,28 @@ export function keyedList(parent, keyOf, build) {
   };
 }
 
+export const option = (value, text) => html("option", { value }, text);
+
+/** A table of text. A heading that begins with ">" is that of a column of numbers. */
+export function table(headings, rows) {
+  const kinds = headings.map((heading) => ({ class: heading.startsWith(">") ? "number" : null }));
+  const row = (tag, cells) =>
+    html(
+      "tr",
+      {},
+      cells.map((cell, index) => html(tag, kinds[index], cell)),
+    );
+  const titles = headings.map((heading) => heading.replace(/^>/, ""));
+  return html(
+    "table",
+    {},
+    html("thead", {}, row("th", titles)),
+    html(
+      "tbody",
+      {},
+      rows.map((cells) => row("td", cells)),
+    ),
+  );
+}
+
 export const remPx = () => parseFloat(getComputedStyle(document.documentElement).fontSize);

@@ -1,45 +1,63 @@
-// Each unit's data joined with its setpoint, its band and its use of its ramp.
+// Each unit's nameplate joined with its row of the overview.
 
-const TOLERANCE_MW = 1e-5;
+import { ZERO_MW } from "./format.js";
 
-function bandOf(unit) {
-  if (unit.mode === "off") return [0, 0];
-  if (unit.mode !== "auto") return [unit.base_p_mw, unit.base_p_mw];
-  const centre = Math.min(Math.max(unit.base_p_mw, unit.min_p_mw), unit.max_p_mw);
-  return [
-    Math.max(unit.min_p_mw, centre - (unit.reserve_down_mw ?? Infinity)),
-    Math.min(unit.max_p_mw, centre + (unit.reserve_up_mw ?? Infinity)),
-  ];
-}
-
-/** `ahead` is a trajectory from now, whose first two points give each unit's present rate. */
-export function describeUnits(grid, setpoints, ahead) {
-  const byId = new Map(grid.units.map((unit) => [unit.id, unit]));
-  return setpoints.units.map((setpoint) => {
-    const unit = byId.get(setpoint.id);
-    const [lowMw, highMw] = bandOf(unit);
-    const [first, second] = ahead.p_mw[unit.id];
-    const rateMwPerMin = ((second - first) / (ahead.t_s[1] - ahead.t_s[0])) * 60;
-    const rampMwPerMin = rateMwPerMin < 0 ? unit.ramp_down_mw_per_min : unit.ramp_up_mw_per_min;
+export function describeUnits(nameplates, overview, names) {
+  const { units: columns, control } = overview;
+  const tripped = new Set(overview.tripped);
+  const alarmed = (code) =>
+    new Set(control.alarms.flatMap((alarm) => (alarm.code === code ? alarm.units : [])));
+  const [straying, badlyMeasured] = [alarmed("not_following"), alarmed("bad_measurement")];
+  return columns.id.map((id, index) => {
+    const nameplate = nameplates.get(id);
+    const [pMw, lowMw, highMw] = [columns.p_mw, columns.low_mw, columns.high_mw].map(
+      (column) => column[index],
+    );
+    const [baseMw, finalMw] = [columns.base_p_mw[index], columns.final_p_mw[index]];
+    const rateMwPerMin = columns.rate_mw_per_min[index];
+    const rampMwPerMin =
+      rateMwPerMin < 0 ? nameplate.ramp_down_mw_per_min : nameplate.ramp_up_mw_per_min;
     return {
-      ...unit,
-      ...setpoint,
+      id,
+      nameplate,
+      label: names.of(id),
+      mode: columns.mode[index],
+      pMw,
+      baseMw,
+      finalMw,
       lowMw,
       highMw,
-      outside: setpoint.p_mw < lowMw - TOLERANCE_MW || setpoint.p_mw > highMw + TOLERANCE_MW,
-      shareMw: setpoint.final_p_mw - unit.base_p_mw,
+      shareMw: finalMw - baseMw,
+      measuredMw: columns.measured_p_mw?.[index] ?? null,
+      energyMwh: columns.energy_mwh[id] ?? null,
       rateMwPerMin,
       rampMwPerMin,
       rampUse: rampMwPerMin > 0 ? Math.abs(rateMwPerMin) / rampMwPerMin : 0,
+      isOutside: pMw < lowMw - ZERO_MW || pMw > highMw + ZERO_MW,
+      isTripped: tripped.has(id),
+      isStraying: straying.has(id),
+      isBadlyMeasured: badlyMeasured.has(id),
     };
   });
 }
 
-/** The units whose id, name or mode holds every word of `text`. */
-export function searchUnits(units, text) {
+/** What sets a unit apart from one that simply regulates. */
+export const flagsOf = (unit) =>
+  [
+    unit.isTripped ? "tripped" : unit.mode !== "auto" && unit.mode,
+    unit.isStraying && unit.mode !== "held" && "not following",
+    unit.isOutside && "outside",
+  ].filter(Boolean);
+
+/** The items whose description holds every word of `text`. */
+export function search(items, text, describe) {
   const words = text.toLowerCase().split(/\s+/).filter(Boolean);
-  return units.filter((unit) => {
-    const known = `${unit.id} ${unit.name ?? ""} ${unit.mode}`.toLowerCase();
+  if (words.length === 0) return [...items];
+  return items.filter((item) => {
+    const known = describe(item).toLowerCase();
     return words.every((word) => known.includes(word));
   });
 }
+
+export const searchUnits = (units, text) =>
+  search(units, text, (unit) => `${unit.id} ${unit.label} ${unit.mode} ${flagsOf(unit)}`);

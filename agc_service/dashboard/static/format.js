@@ -1,5 +1,10 @@
 // Numbers and times as the page writes them. Times are UTC, as in the API.
 
+const DAY_MS = 86_400_000;
+
+/** A smaller power is shown as zero. */
+export const ZERO_MW = 0.0005;
+
 const formats = [];
 
 export function number(value, digits = 1) {
@@ -14,10 +19,10 @@ export function number(value, digits = 1) {
 /** To 0.1 MW, but a small power gets more digits rather than pass for zero. */
 export function mw(value) {
   const size = Math.abs(value);
-  return number(value, size >= 0.0005 && size < 0.9995 ? 3 : 1);
+  return number(value, size >= ZERO_MW && size < 0.9995 ? 3 : 1);
 }
 
-export const signedMw = (value) => (value >= 0.0005 ? "+" : "") + mw(value);
+export const signedMw = (value) => (value >= ZERO_MW ? "+" : "") + mw(value);
 
 export const money = (value) => number(value, Math.abs(value) < 1000 ? 2 : 0);
 
@@ -36,7 +41,29 @@ export const iso = (time) => new Date(time).toISOString();
 export const timeOfDay = (time) => iso(time).slice(11, 19);
 export const dateAndTime = (time) => `${iso(time).slice(0, 10)} ${timeOfDay(time)}`;
 
-export const unitName = (unit) => unit.name || unit.id;
+/** The date is left out if it is that of `now`. */
+export const when = (time, now) =>
+  iso(time).slice(0, 10) === iso(now).slice(0, 10) ? timeOfDay(time) : dateAndTime(time);
+
+/**
+ * What an operator typed, as RFC 3339. It is UTC unless it has an offset. A time of day is the one
+ * nearest to `now`, so that 00:10 means tomorrow at 23:50, and 23:50 yesterday at 00:10.
+ */
+export function readTime(text, label, now) {
+  const [, date, time, offset] =
+    /^(?:(\d{4}-\d\d-\d\d)[T ])?(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:\d\d)?$/.exec(text) ??
+    [];
+  const on = (day) => `${day}T${time?.replace(/^\d:/, "0$&")}${offset ?? "Z"}`;
+  const days = date ? [date] : [0, -DAY_MS, DAY_MS].map((ms) => iso(now + ms).slice(0, 10));
+  const distance = (instant) => Math.abs(Date.parse(instant) - now);
+  const [nearest] = days.map(on).sort((a, b) => distance(a) - distance(b));
+  if (!time || Number.isNaN(Date.parse(nearest))) {
+    throw new Error(
+      `${label}: “${text}” is not a time. Write it like 14:30 or 2026-01-05 14:30:00.`,
+    );
+  }
+  return nearest;
+}
 
 export function listing(names, most) {
   const rest = names.length > most ? ` and ${number(names.length - most, 0)} more` : "";

@@ -1,11 +1,10 @@
 // The bar at the top: the grid, its options and clock, the theme, and who is signed in.
 
 import { goTo } from "./address.js";
-import { byId, html, keyedList, setText } from "./dom.js";
+import { byId, keyedList, option, setText } from "./dom.js";
 import { dateAndTime } from "./format.js";
-import { forgetKey } from "./key.js";
+import { signOut } from "./key.js";
 import { onOff } from "./outcomes.js";
-import { optionsOf } from "./snapshot.js";
 
 const THEME_ITEM = "agc-theme";
 const root = document.documentElement;
@@ -13,7 +12,7 @@ const root = document.documentElement;
 const showChoices = keyedList(
   byId("grid-choice"),
   (name) => name,
-  (name) => html("option", { value: name }, name),
+  (name) => option(name, name),
 );
 
 export function showGrids(grids, chosen) {
@@ -23,26 +22,30 @@ export function showGrids(grids, chosen) {
   if (choice.value !== chosen) choice.value = chosen;
 }
 
-export function showUser({ name, role }) {
-  document.body.dataset.role = role;
+export function showUser({ name, role, grids, units }) {
+  // What the key may do decides what is shown: one for some units can only watch them.
+  const isNarrow = units && role !== "telemetry";
+  document.body.dataset.role = isNarrow ? "plant" : role;
+  byId("grid-by-name").hidden = !(role === "plant" && !grids);
   byId("sign-out").hidden = name === null;
   setText(byId("sign-out"), `Sign out ${name} (${role})`);
 }
 
-export function showClock(snapshot) {
-  if (!snapshot) {
-    for (const id of ["options", "clock"]) setText(byId(id), "");
-    document.title = "AGC dispatch";
-    return;
-  }
-  const { method, counter_activation, line_limits } = optionsOf(snapshot);
-  setText(
-    byId("options"),
-    `Method ${method} · counter-activation ${onOff(counter_activation)} · line limits: ${line_limits}`,
-  );
-  const manual = snapshot.grid.clock === "manual" ? "Manual clock " : "";
-  setText(byId("clock"), `${manual}${dateAndTime(snapshot.now)} UTC`);
-  document.title = `${snapshot.grid.name} · AGC dispatch`;
+export function showOptions({ overview, grid }) {
+  const { method, counter_activation, line_limits } = overview.options;
+  const parts = [
+    grid.area && `Area ${grid.area}`,
+    `Method ${method}`,
+    `counter-activation ${onOff(counter_activation)}`,
+    `line limits: ${line_limits}`,
+  ];
+  setText(byId("options"), parts.filter(Boolean).join(" · "));
+}
+
+export function showClock(reading) {
+  document.title = reading ? `${reading.grid.name} · AGC dispatch` : "AGC dispatch";
+  const manual = reading?.grid.clock === "manual" ? "Manual clock " : "";
+  setText(byId("clock"), reading ? `${manual}${dateAndTime(reading.now)} UTC` : "");
 }
 
 function switchTheme() {
@@ -54,7 +57,8 @@ function switchTheme() {
 root.dataset.theme = localStorage.getItem(THEME_ITEM) ?? "";
 byId("theme").addEventListener("click", switchTheme);
 byId("grid-choice").addEventListener("change", ({ target }) => goTo(target.value));
-byId("sign-out").addEventListener("click", () => {
-  forgetKey();
-  location.reload();
+byId("grid-by-name").addEventListener("submit", (submission) => {
+  submission.preventDefault();
+  goTo(byId("grid-name").value.trim());
 });
+byId("sign-out").addEventListener("click", signOut);

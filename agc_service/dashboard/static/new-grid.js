@@ -1,61 +1,88 @@
 // Adding a grid: an upload, or one of the service's samples.
 
 import { goTo } from "./address.js";
-import { get, putGrid } from "./api.js";
-import { showGridDetails } from "./details.js";
+import { get, gridPath, put, remove } from "./api.js";
+import { showFailure, showNotes } from "./details.js";
 import { byId, html, setMessage } from "./dom.js";
+import { FILE_LABELS, formOf } from "./files.js";
+import { Names } from "./names.js";
 
-/** Resolves to the stored grid, or to null once `status` says why not. */
-async function add(name, query, body, button, status) {
+const dialog = byId("upload-dialog");
+const form = byId("upload-form");
+let suggestedName = "";
+
+/** Runs `work` with its button disabled, and says in `status` if it fails. */
+async function attempt(button, status, work) {
   button.disabled = true;
   setMessage(status, "Reading the grid…");
   try {
-    const grid = await putGrid(name, query, body);
-    setMessage(status, "");
-    goTo(grid.name);
-    document.dispatchEvent(new Event("service-changed"));
-    return grid;
+    setMessage(status, (await work()) ?? "");
   } catch (error) {
-    setMessage(status, error.message, { fault: true });
-    return null;
+    setMessage(status, new Names().explain(error, FILE_LABELS), { fault: true });
+  }
+  button.disabled = false;
+}
+
+function open(name) {
+  goTo(name);
+  document.dispatchEvent(new Event("service-changed"));
+}
+
+/** Hanging up would not stop the service from storing the grid, so a cancelled one is deleted. */
+async function undo(name, response) {
+  try {
+    if (response.status === 201) await remove(gridPath(name));
+  } catch (error) {
+    showFailure(`The upload was cancelled, but ${name} is stored`, error.message);
+    throw error;
   } finally {
-    button.disabled = false;
+    document.dispatchEvent(new Event("service-changed"));
   }
 }
 
-async function upload(submission) {
-  submission.preventDefault();
-  const form = byId("upload-form");
-  const query = [...new FormData(form)].filter(([, value]) => value.trim());
-  const body = new FormData();
-  for (const part of ["network", "units"]) {
-    for (const file of byId(`upload-${part}`).files) body.append(part, file);
+async function upload() {
+  let isCancelled = false;
+  dialog.onclose = () => {
+    isCancelled = true;
+    if (byId("upload-send").disabled) setMessage(byId("upload-status"), "Cancelling…");
+  };
+  const name = byId("upload-name").value;
+  const query = Object.fromEntries([...new FormData(form)].filter(([, value]) => value.trim()));
+  const body = await formOf({ network: byId("upload-network"), units: byId("upload-units") });
+  const response = await put(gridPath(name), query, body, { as: "response" });
+  const grid = await response.json();
+  if (isCancelled || !dialog.open) {
+    await undo(name, response);
+    return "Cancelled. Nothing was kept.";
   }
-  const grid = await add(
-    byId("upload-name").value,
-    query,
-    body,
-    byId("upload-send"),
-    byId("upload-status"),
-  );
-  if (!grid) return;
+  dialog.onclose = null;
   form.reset();
-  byId("upload-dialog").close();
-  if (grid.warnings.length + grid.excluded.length > 0) showGridDetails(grid);
+  dialog.close();
+  open(name);
+  const { warnings, excluded } = grid;
+  if (warnings.length + excluded.length > 0)
+    showNotes(grid, { standing: warnings, historic: [], excluded }, new Names(grid.units));
 }
 
+/** The name follows the file until the operator writes another. */
 function suggestName() {
   const [file] = byId("upload-network").files;
-  byId("upload-name").value ||= (file?.name ?? "")
+  const field = byId("upload-name");
+  if (!file || (field.value && field.value !== suggestedName)) return;
+  field.value = suggestedName = file.name
     .replace(/\.[^.]*$/, "")
     .replace(/[^\w.-]+/g, "-")
     .slice(0, 64);
 }
 
-export async function offerSamples() {
+export async function offerSamples(user) {
   if (byId("samples").children.length > 0) return;
   const offer = ({ name, description }) => {
-    const load = ({ target }) => add(name, { sample: name }, null, target, byId("sample-status"));
+    const load = ({ target }) =>
+      attempt(target, byId("sample-status"), async () => {
+        await put(gridPath(name), { sample: name });
+        open(name);
+      });
     return html(
       "li",
       {},
@@ -63,10 +90,18 @@ export async function offerSamples() {
       html("span", {}, description),
     );
   };
-  byId("samples").replaceChildren(...(await get("samples")).items.map(offer));
+  const { items } = await get("samples");
+  const allowed = items.filter(({ name }) => user.grids?.includes(name) ?? true);
+  byId("samples").replaceChildren(...allowed.map(offer));
 }
 
-byId("upload-open").addEventListener("click", () => byId("upload-dialog").showModal());
-byId("upload-cancel").addEventListener("click", () => byId("upload-dialog").close());
+byId("upload-open").addEventListener("click", () => {
+  byId("upload-units").required = false;
+  dialog.showModal();
+});
+byId("upload-cancel").addEventListener("click", () => dialog.close());
 byId("upload-network").addEventListener("change", suggestName);
-byId("upload-form").addEventListener("submit", upload);
+form.addEventListener("submit", (submission) => {
+  submission.preventDefault();
+  attempt(byId("upload-send"), byId("upload-status"), upload);
+});

@@ -1,53 +1,70 @@
-// One consistent reading of a grid. What only an event can change is read again only after one.
+// One consistent reading of a grid. Each poll is one request; the rest is read when it has changed.
 
-import { get, gridPath } from "./api.js";
+import { get, getAll, gridPath } from "./api.js";
 import { describeUnits } from "./fleet.js";
-import { iso } from "./format.js";
-import { hasAny } from "./outcomes.js";
+import { Names } from "./names.js";
 
-const LOG_LENGTH = 25;
-const LOOK_AHEAD_S = 0.5;
+export const LOG_LENGTH = 25;
+const INTERCONNECTION_ITEM = "agc-interconnection";
 
-export const changesUnits = ({ request }) => hasAny(request.trip) || hasAny(request.units);
+/** The one whose ε1 sets CPS1 and the limits of ACE and frequency. */
+export const chosenInterconnection = () => localStorage.getItem(INTERCONNECTION_ITEM) ?? "eastern";
 
-function unitsUnchanged(log, sinceId) {
-  const newer = log.items.filter((event) => event.id > sinceId);
-  return newer.at(-1)?.id === sinceId + 1 && !newer.some(changesUnits);
-}
+export const chooseInterconnection = (name) => localStorage.setItem(INTERCONNECTION_ITEM, name);
 
-async function readLasting(path, setpoints, previous) {
-  if (previous?.setpoints.event === setpoints.event) return previous;
-  const log = await get(`${path}/events`, { order: "desc", limit: LOG_LENGTH });
-  const event =
-    setpoints.event &&
-    (log.items.find(({ id }) => id === setpoints.event) ??
-      (await get(`${path}/events/${setpoints.event}`)));
-  const reusable = previous && unitsUnchanged(log, previous.setpoints.event ?? 0);
-  return { log, event, grid: reusable ? previous.grid : await get(path, { at: setpoints.at }) };
-}
-
-/** `summary` is the grid's entry in the list of grids, and `previous` the last snapshot, if any. */
-export async function readSnapshot(summary, previous) {
-  const path = gridPath(summary.name);
-  // A grid may be deleted and another stored under its name.
-  const identity = `${summary.name} ${summary.created_at}`;
-  const readAt = Date.now();
-  const setpoints = await get(`${path}/setpoints`);
-  // Dates drop microseconds, so the next millisecond is the first that is surely not too early.
-  const now = Date.parse(setpoints.at) + 1;
-  const [{ log, event, grid }, ahead] = await Promise.all([
-    readLasting(path, setpoints, previous?.identity === identity ? previous : null),
-    get(`${path}/trajectory`, {
-      from: iso(now),
-      to: iso(now + LOOK_AHEAD_S * 1000),
-      step_s: LOOK_AHEAD_S,
-    }),
+async function readNameplates(name, overview, previous) {
+  if (previous?.overview.nameplates_version === overview.nameplates_version) return previous;
+  const { at } = overview;
+  const isSameModel = previous?.overview.model_id === overview.model_id;
+  const [grid, branches] = await Promise.all([
+    get(gridPath(name), { at }),
+    isSameModel ? previous.branches : getAll(gridPath(name, "branches"), { at }),
   ]);
-  const units = describeUnits(grid, setpoints, ahead);
-  const costPerH = ahead.cost_per_h[0];
-  return { identity, readAt, now, grid, setpoints, event, log, units, costPerH };
+  const nameplates = new Map(grid.units.map((unit) => [unit.id, unit]));
+  return { grid, branches, nameplates, names: new Names(grid.units, branches) };
 }
 
-/** The lasting options in force. Before the first event they are the API's defaults. */
-export const optionsOf = ({ event }) =>
-  event?.options ?? { method: "saturated", counter_activation: false, line_limits: "report" };
+/** The latest events, newest first. One that was still being solved is read again. */
+async function readLog(name, { latest_event: latest, revision }, previous) {
+  const before = previous?.overview;
+  if (before?.latest_event === latest && before.revision === revision) return previous.log;
+  const kept = previous?.log.slice(before.is_solving ? 1 : 0) ?? [];
+  const limit = Math.min(latest - (kept[0]?.id ?? 0), LOG_LENGTH);
+  if (limit <= 0) return kept;
+  const { items } = await get(gridPath(name, "events"), {
+    order: "desc",
+    after: latest + 1,
+    limit,
+  });
+  const isUnbroken = items.at(-1).id === kept[0]?.id + 1;
+  return [...items, ...(isUnbroken ? kept : [])].slice(0, LOG_LENGTH);
+}
+
+/** `summary` is the grid's entry in the list of grids, and `last` the last snapshot, if any. */
+export async function readSnapshot(summary, user, last) {
+  const { name } = summary;
+  const readAt = Date.now();
+  const overview = await get(gridPath(name, "overview"), {
+    interconnection: chosenInterconnection(),
+  });
+  // A grid may be deleted and another stored under its name.
+  const identity = `${name} ${overview.created_at}`;
+  const previous = last?.identity === identity ? last : null;
+  const [{ grid, branches, nameplates, names }, log] = await Promise.all([
+    readNameplates(name, overview, previous),
+    readLog(name, overview, previous),
+  ]);
+  // On a manual clock, a new model may have come between the two readings of one instant.
+  if (!overview.units.id.every((id) => nameplates.has(id)))
+    return readSnapshot(summary, user, null);
+  const event =
+    overview.event &&
+    ([...log, previous?.event].find((each) => each?.id === overview.event) ??
+      (await get(gridPath(name, "events", overview.event))));
+  return {
+    ...{ identity, readAt, user, overview, grid, branches, nameplates, names, log, event },
+    now: Date.parse(overview.at),
+    hasLoop: overview.control.state !== "off",
+    units: describeUnits(nameplates, overview, names),
+  };
+}

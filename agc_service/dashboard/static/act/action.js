@@ -1,26 +1,25 @@
-// An action's life: editing, previewing, ready, overtaken if other mismatches arrive meanwhile,
-// sending, and unanswered if no reply comes.
+// An action's life: editing, previewing, ready, sending, and unanswered if no reply comes.
 // What is confirmed is what was previewed, and it is stored at most once.
 
-import { get, gridPath, PAGE_SIZE, postEvent } from "../api.js";
+import { get, getAll, gridPath, PAGE_SIZE } from "../api.js";
 import { byId, setMessage, setText } from "../dom.js";
-import { signedMw } from "../format.js";
 import { isStale } from "../freshness.js";
-import { describeResult } from "../outcomes.js";
-import { changesUnits, optionsOf } from "../snapshot.js";
-import { clearForm, readForm, updateForm } from "./form.js";
-import { methodChange, showPreview, tryMethods } from "./preview.js";
+import { describeChange } from "../outcomes.js";
+import { LOG_LENGTH } from "../snapshot.js";
+import { readForm, resetForm, updateForm } from "./form.js";
+import { isAsPreviewed, isRoutine } from "./interference.js";
+import { Preview } from "./preview.js";
 
 // On a wall clock the units move on while a preview is being read.
 const PREVIEW_LIFE_MS = 60_000;
-const OUTDATED = "Another event has changed the units or the options. Preview again.";
-const CONFIRM_LABELS = { overtaken: "Confirm anyway", unanswered: "Send again" };
+// A click that was meant for the preview before must not confirm the one that replaces it.
+const SECOND_LOOK_MS = 1500;
+const MOST_ATTEMPTS = 8;
 
 let current;
 let action = null;
 let stage = "editing";
 
-const isOpen = () => stage === "ready" || stage === "overtaken";
 const isCommitted = () => stage === "sending" || stage === "unanswered";
 
 // crypto.randomUUID exists only on HTTPS and localhost.
@@ -28,125 +27,156 @@ const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
 
 function enter(next, message = "", fault = false) {
   stage = next;
+  if (stage !== "ready") action?.preview?.stop();
   if (stage === "editing") action = null;
-  const shown = isOpen() || isCommitted();
-  byId("preview").hidden = byId("act-confirm").hidden = !shown;
+  byId("preview").hidden = byId("act-confirm").hidden = !(stage === "ready" || isCommitted());
   byId("act-cancel").hidden = stage === "editing";
   byId("act-fields").disabled = byId("preview-methods").disabled = isCommitted();
   byId("grid-choice").disabled = isCommitted();
   byId("act-confirm").disabled = byId("act-cancel").disabled = stage === "sending";
-  setText(byId("act-confirm"), CONFIRM_LABELS[stage] ?? "Confirm");
+  const confirmLabel = action?.proposal?.confirmLabel ?? "Confirm";
+  setText(byId("act-confirm"), stage === "unanswered" ? "Send again" : confirmLabel);
   setText(byId("act-cancel"), stage === "unanswered" ? "Dismiss" : "Cancel");
   setMessage(byId("act-status"), message, { fault });
 }
 
-async function preview(submission) {
-  submission.preventDefault();
-  const snapshot = current;
-  const mine = (action = {
-    grid: snapshot.grid.name,
-    after: snapshot.setpoints.event ?? 0,
-    options: optionsOf(snapshot),
-    key: newKey(),
-  });
-  enter("previewing", "Planning…");
+const explain = (error) => current.names.explain(error, action?.proposal?.labels);
+
+/** Previews what `makeProposal` returns. `cause` says why an earlier preview of it no longer holds. */
+async function preview(makeProposal, cause = "") {
+  enter("previewing", `${cause} Planning…`.trim(), Boolean(cause));
+  const { grid, user } = current;
+  const mine = (action = { grid: grid.name, key: newKey() });
   try {
-    mine.request = readForm();
-    const trials = await tryMethods(snapshot, mine.request);
+    mine.proposal = makeProposal();
+    // The log is read before the plan is made, so no event can slip in between unnoticed.
+    const query = { order: "desc", limit: LOG_LENGTH };
+    const { items: known } = await get(gridPath(grid.name, "events"), query);
+    const look = await mine.proposal.look();
     if (action !== mine) return;
-    mine.expiresAt = snapshot.grid.clock === "wall" ? Date.now() + PREVIEW_LIFE_MS : Infinity;
-    showPreview(snapshot, mine.request, trials);
-    enter("ready", "Nothing is sent until you confirm.");
+    mine.after = known[0]?.id ?? 0;
+    mine.isRoutine = (event) => mine.proposal.isIndependent || isRoutine(event, known, user);
+    mine.expiresAt = grid.clock === "wall" ? Date.now() + PREVIEW_LIFE_MS : Infinity;
+    const isBusy = look.plan && known.length > 0 && isRoutine(known[0], known, user);
+    const remark = isBusy && ["", "A program is posting too. Confirm checks this result again."];
+    mine.preview = new Preview(mine.proposal, look, current.names, [remark]);
+    if (cause) askForSecondLook(mine, cause);
+    else enter("ready", "Nothing is sent until you confirm.");
   } catch (error) {
-    if (action === mine) enter("editing", error.message, true);
+    if (action === mine) enter("editing", `${cause} ${explain(error)}`.trim(), true);
   }
 }
 
-const sinceThePreview = (log) => log.items.filter(({ id }) => id > action.after);
+function askForSecondLook(mine, cause) {
+  enter("ready", `${cause} This is a new preview.`, true);
+  byId("act-confirm").disabled = true;
+  setTimeout(() => {
+    if (action === mine && stage === "ready") byId("act-confirm").disabled = false;
+  }, SECOND_LOOK_MS);
+}
 
-const changesMeaning = (event) =>
-  changesUnits(event) ||
-  ["method", "counter_activation", "line_limits"].some(
-    (name) => event.options[name] !== action.options[name],
-  );
+function previewAgain(cause) {
+  const { proposal } = action;
+  return preview(() => proposal, `Nothing was stored: ${cause}.`);
+}
+
+function cameFirst(event) {
+  const by = event.actor ? ` by ${event.actor}` : "";
+  return `event ${event.id}${by} (${describeChange(event, current.names)}) came first`;
+}
+
+/** An event came first, or a cycle moved a manual clock on. */
+const isOvertaken = ({ status, faults }) =>
+  status === 409 && faults.some(({ pointer }) => ["/after_event", "/at"].includes(pointer));
+
+/** Sends the request, which is the same each time. False if something else was stored first. */
+async function send({ isRetry }) {
+  try {
+    const { text, fault } = await action.send();
+    resetForm(current);
+    enter("editing", text, fault);
+    document.dispatchEvent(new Event("grid-changed"));
+  } catch (error) {
+    if (isOvertaken(error)) return false;
+    // Any other refusal of a retry says nothing of what became of the first attempt.
+    if (error.refused && !isRetry) enter("editing", `Not stored. ${explain(error)}`, true);
+    else {
+      const advice = `It may or may not be stored on ${action.grid}. Sending it again cannot count it twice.`;
+      enter("unanswered", `${error.message} ${advice}`, true);
+    }
+  }
+  return true;
+}
 
 /**
- * `newer` are the events since the preview, newest first. Mismatches alone do not withdraw it:
- * where a program posts one every few seconds, an operator could otherwise never act.
+ * Plans once more, and sends that plan with `after_event` if it is as previewed. So the service
+ * stores it only if nothing has come since. If a program's event did come, this starts over.
  */
-function overtake(newer) {
-  if (newer.some(changesMeaning)) return enter("editing", OUTDATED, true);
-  const total = signedMw(newer[0].total_mis_mw);
-  enter("overtaken", `Another event has arrived. The total is now ${total} MW.`, true);
-}
-
-/** Whether the action may be sent. The last poll may have missed an event. */
-async function mayBeSent(despiteMismatches) {
-  try {
-    const query = { order: "desc", limit: despiteMismatches ? PAGE_SIZE : 10 };
-    const newer = sinceThePreview(await get(`${gridPath(action.grid)}/events`, query));
-    if (newer.length === 0 || (despiteMismatches && !newer.some(changesMeaning))) return true;
-    overtake(newer);
-  } catch (error) {
-    enter("editing", `Nothing was sent. ${error.message}`, true);
+async function checkAndSend() {
+  const { proposal, grid, key, preview: shown } = action;
+  const { method, look: previewed } = shown.chosen;
+  for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
+    const since = await getAll(gridPath(grid, "events"), { limit: PAGE_SIZE }, action.after);
+    const rival = since.find((event) => !action.isRoutine(event));
+    if (rival) return previewAgain(cameFirst(rival));
+    const after = (action.after = since.at(-1)?.id ?? action.after);
+    const look = await proposal.look(method);
+    if (look.plan && !isAsPreviewed(look.plan, previewed.plan))
+      return previewAgain("the grid has moved on, and the result would differ");
+    action.send = () => proposal.send(look, { after, headers: { "Idempotency-Key": key } });
+    if (await send({ isRetry: false })) return;
   }
-  return false;
-}
-
-async function send({ grid, request, key }, isRetry) {
-  try {
-    const event = await postEvent(
-      grid,
-      { ...request, ...methodChange() },
-      { "Idempotency-Key": key },
-    );
-    clearForm();
-    enter(
-      "editing",
-      `Event ${event.id} is stored on ${grid}. ${describeResult(event)}.`,
-      event.status !== "covered",
-    );
-    document.dispatchEvent(new Event("service-changed"));
-  } catch (error) {
-    // A retry's refusal says nothing of what became of the first attempt.
-    if (error.refused && !isRetry) return enter("editing", `Not stored. ${error.message}`, true);
-    const advice = `The event may or may not be stored on ${grid}. Sending it again cannot count it twice.`;
-    enter("unanswered", `${error.message} ${advice}`, true);
-  }
+  return previewAgain("other events kept coming first");
 }
 
 async function confirm({ detail: clicks }) {
   // The second click of a double click must not answer a question that the first one raised.
   if (clicks > 1) return;
-  const [isRetry, isOvertaken] = [stage === "unanswered", stage === "overtaken"];
+  const isRetry = stage === "unanswered";
   if (!isRetry && isStale())
     return enter("editing", "Nothing was sent: the page is not live.", true);
   enter("sending", "Sending…");
-  if (isRetry || (await mayBeSent(isOvertaken))) await send(action, isRetry);
-  byId(stage === "editing" ? "act-kind" : "act-confirm").focus();
+  try {
+    if (!isRetry) await checkAndSend();
+    else if (!(await send({ isRetry }))) await previewAgain("something else came first");
+  } catch (error) {
+    enter("editing", `Nothing was stored. ${explain(error)}`, true);
+  }
+  byId({ editing: "act-kind", unanswered: "act-confirm" }[stage] ?? "act-cancel").focus();
+}
+
+/** Previews an action that began outside the form. */
+export function propose(makeProposal, kind, values) {
+  if (isCommitted()) return;
+  resetForm(current, kind, values);
+  preview(makeProposal);
 }
 
 export function updateAction(snapshot) {
-  if (snapshot.identity !== current?.identity) resetAction();
+  const isOtherGrid = snapshot.identity !== current?.identity;
   current = snapshot;
-  updateForm(snapshot);
-  const newer = isOpen() ? sinceThePreview(snapshot.log) : [];
-  if (newer.length > 0) overtake(newer);
-  if (isOpen() && Date.now() > action.expiresAt) {
-    enter("editing", "The preview has expired. Preview again.", true);
+  if (isOtherGrid && !isCommitted()) {
+    resetForm(snapshot);
+    enter("editing");
   }
+  updateForm(snapshot);
+  if (stage !== "ready") return;
+  const rival = snapshot.log.findLast(
+    (event) => event.id > action.after && !action.isRoutine(event),
+  );
+  if (Date.now() > action.expiresAt)
+    enter("editing", "The preview has expired. Preview again.", true);
+  else if (rival) previewAgain(cameFirst(rival));
 }
 
-function resetAction() {
-  if (isCommitted()) return;
-  clearForm();
-  enter("editing");
-}
-
-byId("act-form").addEventListener("submit", preview);
+byId("act-form").addEventListener("submit", (submission) => {
+  submission.preventDefault();
+  preview(readForm);
+});
 byId("act-form").addEventListener("input", () => enter("editing"));
 byId("act-confirm").addEventListener("click", confirm);
 byId("act-cancel").addEventListener("click", () => {
   enter("editing");
   byId("act-kind").focus();
 });
+byId("loop-resume").addEventListener("click", () => propose(readForm, "loop", { state: "on" }));

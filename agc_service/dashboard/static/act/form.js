@@ -1,88 +1,100 @@
-// The form in which an operator describes an event.
+// The form in which an operator describes an action.
 
-import { byId, html, setText } from "../dom.js";
-import { searchUnits } from "../fleet.js";
-import { onOff } from "../outcomes.js";
-import { optionsOf } from "../snapshot.js";
-
-const MOST_SUGGESTIONS = 50;
+import { byId, html, option, setText } from "../dom.js";
+import { dateAndTime, readTime } from "../format.js";
+import { LABELS } from "../names.js";
+import { describeValue } from "../outcomes.js";
+import { findUnit } from "./fields.js";
+import { KINDS } from "./kinds.js";
+import { eventProposal } from "./proposals.js";
 
 let current;
-let atEdited = false;
-
-function readMw() {
-  const text = byId("act-value").value.trim().replace("−", "-");
-  // A comma could mean thousands or decimals, so it is refused rather than guessed at.
-  if (!/^[+-]?(\d+\.?\d*|\.\d+)$/.test(text)) {
-    throw new Error(`“${text}” is not a number of MW. Write it like 1250 or -12.5.`);
-  }
-  return Number(text);
-}
-
-const readUnit = () => byId("act-value").value.trim();
-
-/** What each kind of action asks for and, if it is about a unit, the units that it suits. */
-const KINDS = {
-  p_mis_mw: { read: () => ({ p_mis_mw: readMw() }) },
-  total_mis_mw: { read: () => ({ total_mis_mw: readMw() }) },
-  trip: { read: () => ({ trip: [readUnit()] }), suits: ({ mode }) => mode !== "off" },
-  return: {
-    read: () => ({ units: { [readUnit()]: { mode: "auto" } } }),
-    suits: ({ mode }) => mode !== "auto",
-  },
-};
+let controls = new Map(); // the chosen kind's fields, each with its input
 
 const chosenKind = () => KINDS[byId("act-kind").value];
+const isQueued = () => byId("act-queue").checked;
+const controlNamed = (name) => [...controls].find(([field]) => field.name === name)?.[1];
 
-/** The request that the form describes. It names a lasting option only if asked to change it. */
+function readAt() {
+  const text = byId("act-at").value.trim();
+  return text && !byId("act-at-label").hidden ? readTime(text, LABELS.at, current.now) : null;
+}
+
+/** The proposal that the form describes. Throws if a field cannot be read. */
 export function readForm() {
-  const request = chosenKind().read();
-  const note = byId("act-note").value.trim();
-  if (note) request.note = note;
-  if (current.grid.clock === "manual") request.at = byId("act-at").value.trim();
-  if (byId("act-counter").checked)
-    request.counter_activation = !optionsOf(current).counter_activation;
-  return request;
+  const kind = chosenKind();
+  const given = [...controls].map(([field, input]) => [field.name, field.read(input, current)]);
+  const values = Object.fromEntries(given.filter(([, value]) => value !== undefined));
+  if (kind.proposal) return kind.proposal(current, values, readAt());
+  const request = { ...kind.request(values), note: byId("act-note").value.trim() || undefined };
+  return eventProposal(current, request, { at: readAt(), isQueued: isQueued() });
+}
+
+function typedUnit() {
+  try {
+    return findUnit(current, controlNamed("unit").value.trim());
+  } catch {
+    return null;
+  }
+}
+
+/** An empty field shows the value that it leaves in force. */
+function showInForce() {
+  const { inForce } = chosenKind();
+  if (!inForce) return;
+  const values = inForce(current, controlNamed("unit") && typedUnit()) ?? {};
+  for (const [{ name }, input] of controls) {
+    if (["unit", "ramp_s"].includes(name)) continue;
+    const text = values[name] == null ? "" : describeValue(values[name]);
+    if (input.options) setText(input.options[0], text ? `As it is: ${text}` : "As it is");
+    else input.placeholder = text;
+  }
+}
+
+function showTiming() {
+  const kind = chosenKind();
+  const isManual = current.grid.clock === "manual";
+  byId("act-queue-label").hidden = byId("act-note-label").hidden = !kind.request;
+  if (!kind.request) byId("act-queue").checked = false;
+  byId("act-at-label").hidden = kind.isTimeless || !(isManual || isQueued());
+  byId("act-at").required = isQueued();
+  byId("act-at").placeholder = isQueued() ? "UTC, such as 14:30" : dateAndTime(current.now);
+}
+
+function buildField(field) {
+  const input = field.build();
+  controls.set(field, input);
+  if (field.suggest) {
+    const suggest = () => byId("act-suggestions").replaceChildren(...field.suggest(input, current));
+    for (const type of ["focus", "input"]) input.addEventListener(type, suggest);
+  }
+  input.id = `act-field-${field.name}`;
+  const caption = html("label", { for: input.id }, field.caption);
+  return html("div", { class: field.isWide ? "field wide" : "field" }, caption, input);
 }
 
 function showKind() {
-  const field = byId("act-value");
-  const namesUnit = "suits" in chosenKind();
-  field.value = "";
-  field.setAttribute("aria-label", namesUnit ? "Unit" : "MW");
-  field.placeholder = namesUnit ? "Unit id or name" : "MW, + for more";
-  if (namesUnit) field.setAttribute("list", "act-units");
-  else field.removeAttribute("list");
-}
-
-function suggestUnits() {
-  const { suits } = chosenKind();
-  if (!suits) return;
-  const found = searchUnits(current.units.filter(suits), readUnit()).slice(0, MOST_SUGGESTIONS);
-  byId("act-units").replaceChildren(
-    ...found.map((unit) => html("option", { value: unit.id }, unit.name)),
-  );
+  controls = new Map();
+  byId("act-values").replaceChildren(...chosenKind().fields.map(buildField));
+  updateForm(current);
 }
 
 export function updateForm(snapshot) {
-  const counter = optionsOf(snapshot).counter_activation;
-  // Otherwise a ticked box would come to mean the opposite of what was asked for.
-  if (current && counter !== optionsOf(current).counter_activation)
-    byId("act-counter").checked = false;
-  setText(byId("act-counter-text"), `Switch counter-activation ${onOff(!counter)}`);
-  byId("act-at-label").hidden = snapshot.grid.clock !== "manual";
-  const at = byId("act-at");
-  if (!atEdited && document.activeElement !== at) at.value = snapshot.setpoints.at;
   current = snapshot;
+  showTiming();
+  showInForce();
 }
 
-export function clearForm() {
+/** Empties the form, and then chooses a kind and fills in `values`. */
+export function resetForm(snapshot, kind = "mismatch", values = {}) {
+  current = snapshot;
   byId("act-form").reset();
-  atEdited = false;
+  byId("act-kind").value = kind;
   showKind();
+  for (const [name, value] of Object.entries(values)) controlNamed(name).value = value;
 }
 
+byId("act-kind").append(...Object.entries(KINDS).map(([name, { title }]) => option(name, title)));
 byId("act-kind").addEventListener("change", showKind);
-byId("act-value").addEventListener("focus", suggestUnits);
-byId("act-value").addEventListener("input", suggestUnits);
-byId("act-at").addEventListener("input", () => (atEdited = true));
+byId("act-values").addEventListener("input", showInForce);
+byId("act-queue").addEventListener("change", showTiming);

@@ -1,21 +1,21 @@
-// Dry runs of one request under each method, side by side.
+// Shows what a proposal would do: under the method in force, and beside it under each other one.
 
-import { postEvent } from "../api.js";
+import { getMethods } from "../api.js";
 import { byId, html, setText } from "../dom.js";
-import { duration, money, mw, number, signedMw, unitName } from "../format.js";
+import { duration, money, number } from "../format.js";
 import {
+  describeCoverGap,
   describeMissingCover,
   describeOverload,
   describeResult,
   furtherWarnings,
-  onOff,
   worstFirst,
 } from "../outcomes.js";
-import { optionsOf } from "../snapshot.js";
 
-const METHODS = ["saturated", "central", "participation"];
+const MOST_OVERLOADS = 2;
 
-function describeOverloads({ overloads }) {
+function describeOverloads({ overloads, options }) {
+  if (options.line_limits === "ignore") return "Not checked";
   if (overloads.length === 0) return "None";
   return `${overloads.length}, up to ${number(worstFirst(overloads)[0].peak_loading_pct)} %`;
 }
@@ -27,106 +27,106 @@ const ROWS = [
     (plan) => (plan.settled_after_s === null ? "Not reached" : duration(plan.settled_after_s)),
   ],
   ["Final cost, /h", (plan) => money(plan.final_cost_per_h)],
-  [
-    "Overloads",
-    (plan) => (plan.options.line_limits === "ignore" ? "Not checked" : describeOverloads(plan)),
-    (plan) => plan.overloads.length > 0,
-  ],
+  ["Overloads", describeOverloads, (plan) => plan.overloads.length > 0],
 ];
 
-/** One `{method, plan}` or `{method, error}` for each method. Throws if the one in force fails. */
-export async function tryMethods(snapshot, request) {
-  const { method: inForce, line_limits } = optionsOf(snapshot);
-  const dryRun = (method) => postEvent(snapshot.grid.name, { ...request, method, dry_run: true });
-  const first = await dryRun(inForce);
-  const trial = async (method) => {
-    if (method === inForce) return { method, plan: first };
-    if (line_limits === "enforce") return { method, error: "Cannot enforce line limits" };
-    return dryRun(method).then(
-      (plan) => ({ method, plan }),
-      (error) => ({ method, error: error.message }),
-    );
-  };
-  return Promise.all([...new Set([...METHODS, inForce])].map(trial));
-}
-
-function headline({ units }, request, plan) {
-  const total = `${signedMw(plan.total_mis_mw - plan.p_mis_mw)} → ${signedMw(plan.total_mis_mw)} MW`;
-  const [reference] = request.trip ?? Object.keys(request.units ?? {});
-  if (reference === undefined) return `Preview: total mismatch ${total}`;
-  const unit =
-    units.find(({ id }) => id === reference) ?? units.find(({ name }) => name === reference);
-  const subject = unit ? `${unitName(unit)}, now at ${mw(unit.p_mw)} MW` : reference;
-  return `Preview: ${request.trip ? "trip" : "return"} ${subject}; total ${total}`;
-}
-
-function showNotes(request, { method, plan }, inForce) {
-  const lasting = (change) => ["warning", `${change}, for this and all later events.`];
+function planNotes(plan, names) {
   const missingCover = describeMissingCover(plan);
-  const notes = [
+  return [
     missingCover && ["alarm", missingCover],
-    method !== inForce && lasting(`The method changes from ${inForce} to ${method}`),
-    "counter_activation" in request &&
-      lasting(`Counter-activation goes ${onOff(request.counter_activation)}`),
     ...worstFirst(plan.overloads)
-      .slice(0, 2)
-      .map((each) => ["alarm", `Overload: ${describeOverload(plan, each)}`]),
-    ...furtherWarnings(plan).map(({ detail }) => ["", detail]),
+      .slice(0, MOST_OVERLOADS)
+      .map((each) => ["alarm", `Overload: ${describeOverload(plan, each, names)}`]),
+    describeCoverGap(plan) && ["", describeCoverGap(plan)],
+    ...furtherWarnings(plan).map(({ detail }) => ["", names.inWords(detail)]),
   ];
-  byId("preview-notes").replaceChildren(
-    ...notes.filter(Boolean).map(([level, text]) => html("li", { class: level }, text)),
-  );
 }
 
-function cells(trials, [, describe, isBad], rowIndex) {
-  return trials.map(({ plan, error }) => {
-    if (plan) return html("td", { class: isBad?.(plan) ? "fault" : null }, describe(plan));
-    return rowIndex === 0 && html("td", { class: "quiet refusal", rowspan: ROWS.length }, error);
-  });
-}
+/** One preview on the screen. `chosen` is the look that Confirm stands for, with its method. */
+export class Preview {
+  #comparison = new AbortController();
+  #rows = [];
 
-export function showPreview(snapshot, request, trials) {
-  const inForce = optionsOf(snapshot).method;
-  const heading = (trial) =>
-    html(
-      "th",
-      {},
-      html(
-        "label",
-        {},
-        html("input", {
-          type: "radio",
-          name: "method",
-          value: trial.method,
-          checked: trial.method === inForce,
-          disabled: !trial.plan,
-          change: () => showNotes(request, trial, inForce),
-        }),
-        ` ${trial.method}`,
-        trial.method === inForce && html("small", {}, " in force"),
-      ),
+  constructor(proposal, look, names, remarks) {
+    Object.assign(this, { proposal, names, remarks, inForce: look.plan?.options.method });
+    byId("preview-methods").replaceChildren();
+    if (look.plan) {
+      this.#buildTable();
+      this.#addColumn(this.inForce)(look);
+    }
+    this.#choose(undefined, look);
+    if (proposal.comparesMethods) this.#compare().catch(() => {}); // the plan in force suffices
+  }
+
+  /** Drops the dry runs that are still to come, which would delay the confirmation. */
+  stop() {
+    this.#comparison.abort();
+  }
+
+  #choose(method, look) {
+    this.chosen = { method, look };
+    const { title, notes } = this.proposal.describe(look);
+    const change = `The method changes from ${this.inForce} to ${method}, for this and all later events.`;
+    const all = [
+      ...(look.plan ? planNotes(look.plan, this.names) : []),
+      method && ["warning", change],
+      ...notes,
+      ...this.remarks,
+    ].filter(Boolean);
+    const rank = ([level]) => ["alarm", "warning", ""].indexOf(level);
+    setText(byId("preview-title"), title);
+    byId("preview-notes").replaceChildren(
+      ...all
+        .sort((a, b) => rank(a) - rank(b))
+        .map(([level, text]) => html("li", { class: level }, text)),
     );
-  byId("preview-methods").replaceChildren(
-    html(
-      "table",
-      {},
-      html("thead", {}, html("tr", {}, html("th", {}, "Method"), trials.map(heading))),
-      html(
-        "tbody",
-        {},
-        ROWS.map((row, index) =>
-          html("tr", {}, html("th", { scope: "row" }, row[0]), cells(trials, row, index)),
-        ),
-      ),
-    ),
-  );
-  const standing = trials.find(({ method }) => method === inForce);
-  setText(byId("preview-title"), headline(snapshot, request, standing.plan));
-  showNotes(request, standing, inForce);
-}
+  }
 
-/** `{method}` if the operator picked another method than the one in force, else nothing. */
-export function methodChange() {
-  const choice = byId("preview-methods").querySelector(":checked");
-  return choice.defaultChecked ? {} : { method: choice.value };
+  #buildTable() {
+    const titles = ["Method", ...ROWS.map(([title]) => title)];
+    this.#rows = titles.map((title) => html("tr", {}, html("th", { scope: "row" }, title)));
+    const [head, ...body] = this.#rows;
+    byId("preview-methods").append(
+      html("table", {}, html("thead", {}, head), html("tbody", {}, body)),
+    );
+  }
+
+  /** Adds a method's column, and returns the function that fills it with a look or an error. */
+  #addColumn(method) {
+    const isInForce = method === this.inForce;
+    const radio = html("input", {
+      type: "radio",
+      name: "method",
+      checked: isInForce,
+      disabled: true,
+    });
+    const cells = ROWS.map(() => html("td", { class: "quiet" }, "…"));
+    const heading = html("th", {}, html("label", {}, radio, ` ${method}`));
+    [heading, ...cells].forEach((cell, index) => this.#rows[index].append(cell));
+    return (look, error) => {
+      if (error) {
+        cells.forEach((cell, index) => setText(cell, index ? "" : "Cannot be used"));
+        cells[0].title = this.names.explain(error);
+        return;
+      }
+      radio.disabled = false;
+      radio.addEventListener("change", () => this.#choose(isInForce ? undefined : method, look));
+      ROWS.forEach(([, describe, isBad], index) => {
+        setText(cells[index], describe(look.plan));
+        cells[index].className = isBad?.(look.plan) ? "fault" : "";
+      });
+    };
+  }
+
+  async #compare() {
+    const { signal } = this.#comparison;
+    const others = (await getMethods()).filter((method) => method !== this.inForce);
+    signal.throwIfAborted();
+    for (const [method, fill] of others.map((each) => [each, this.#addColumn(each)])) {
+      await this.proposal.look(method, signal).then(fill, (error) => {
+        signal.throwIfAborted();
+        fill(null, error);
+      });
+    }
+  }
 }

@@ -1,10 +1,13 @@
-// A line is a list of [time, value] points in order of time. Two at one time make a jump.
+// A line is a list of [time, value] points in order of time. A null value is a gap.
+
+export const lineOf = (rows, valueOf) => rows.map((row) => [row.time, valueOf(row) ?? null]);
 
 export function valueAt(line, time) {
   const after = line.findIndex(([t]) => t > time);
   if (after <= 0) return line.at(after)[1];
   const [[t0, v0], [t1, v1]] = [line[after - 1], line[after]];
-  return v0 + ((v1 - v0) * (time - t0)) / (t1 - t0);
+  if (time === t0 || v0 === null) return v0;
+  return v1 === null ? null : v0 + ((v1 - v0) * (time - t0)) / (t1 - t0);
 }
 
 /** The part of a line between two times, which is empty if it has none. */
@@ -12,22 +15,24 @@ export function cut(line, from, to) {
   if (line.length === 0) return [];
   const [start, end] = [Math.max(from, line[0][0]), Math.min(to, line.at(-1)[0])];
   if (start >= end) return [];
-  const inner = line.filter(([t]) => t > start && t <= end);
+  const inner = line.filter(([t]) => t > start && t < end);
   return [[start, valueAt(line, start)], ...inner, [end, valueAt(line, end)]];
 }
 
-/** Joins samples with a jump wherever one of `instants` lies between two: a slope is a ramp. */
-export function withJumps(line, instants) {
-  return line.flatMap((point, index) => {
-    const before = line[index - 1];
-    const instant = before && instants.find((t) => t > before[0] && t <= point[0]);
-    return instant ? [[instant, before[1]], [instant, point[1]], point] : [point];
-  });
+/** The parts of a line between its gaps. */
+export function runsOf(line) {
+  const runs = [[]];
+  for (const point of line) {
+    if (point[1] === null) runs.push([]);
+    else runs.at(-1).push(point);
+  }
+  return runs.filter((run) => run.length > 0);
 }
 
 export function extent(values) {
   return values.reduce(
-    ([low, high], value) => [Math.min(low, value), Math.max(high, value)],
+    ([low, high], value) =>
+      value === null ? [low, high] : [Math.min(low, value), Math.max(high, value)],
     [Infinity, -Infinity],
   );
 }

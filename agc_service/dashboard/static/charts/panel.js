@@ -1,136 +1,164 @@
 // The chart panel: live around now, or the schedule of the event that the address names.
 
 import { goTo, readAddress } from "../address.js";
-import { get, getSchedule, gridPath } from "../api.js";
+import { get, gridPath } from "../api.js";
+import { pickedUnit } from "../board/unit-table.js";
 import { showEventDetails, showFailure } from "../details.js";
-import { byId, html, setMessage, setText } from "../dom.js";
-import { duration, number } from "../format.js";
-import { lengthS } from "../outcomes.js";
-import { pickedUnit } from "../unit-table.js";
-import { deviationChart, powerChart } from "./figures.js";
-import { plot } from "./plot.js";
-import { readLive, readPlanned, scheduleValues } from "./sources.js";
+import { byId, option, setMessage, setText } from "../dom.js";
+import { downloadCsv } from "../files.js";
+import { duration } from "../format.js";
+import { aceChart, deviationChart, frequencyChart, powerChart } from "./figures.js";
+import { plotAll } from "./plot.js";
+import { LiveTrend, readInForce, readPlanned } from "./trend.js";
 
-const SPANS_S = [120, 300, 600, 900, 1800, 3600, 14_400, 43_200];
-const PAST_SHARE = 0.4;
-const LEAST_AHEAD_S = 150;
-const MOST_UNASKED_VALUES = 500_000;
-const BYTES_PER_VALUE = 18;
-const NODES = [byId("power-chart"), byId("deviation-chart")];
+const SPANS_S = [300, 900, 1800, 3600, 14_400, 43_200];
+const SPAN_ITEM = "agc-span";
+// A loop plans one cycle ahead, and an event its whole cover.
+const PAST_SHARE = { loop: 0.9, plan: 0.4 };
+const NODES = Object.fromEntries(
+  ["ace", "frequency", "power", "deviation"].map((name) => [name, byId(`${name}-chart`)]),
+);
 
 let current;
 // What is shown. An answer that arrives for an earlier subject is written there, and never seen.
 let subject = {};
 let pointerX = NaN;
 
-/** The chosen span, or the shortest that holds the cover and the first 15 minutes of trading. */
-function spanMs() {
-  const { event } = current;
-  const planS = event ? lengthS(event) : 600;
-  const aheadS = Math.max(event?.covered_after_s ?? planS, Math.min(planS, 900), LEAST_AHEAD_S);
-  const fitting = SPANS_S.find((span) => span * (1 - PAST_SHARE) >= aheadS) ?? SPANS_S.at(-1);
-  return (Number(byId("span").value) || fitting) * 1000;
-}
+const spanMs = () => byId("span").value * 1000;
+const isLive = () => subject.eventId === null;
+const showsLoop = () => isLive() && current.hasLoop;
 
 function liveWindow() {
-  const from = current.now - spanMs() * PAST_SHARE;
+  const { state, mode } = current.overview.control;
+  const isAboutPlan = state === "off" || (state === "monitor" && mode === "signal");
+  const from = current.now - spanMs() * PAST_SHARE[isAboutPlan ? "plan" : "loop"];
   return { from, to: from + spanMs() };
 }
 
 async function loadLive(mine) {
   const { from, to } = liveWindow();
-  const version = `${current.setpoints.event} ${spanMs()}`;
-  if (mine.version === version && mine.data.to >= to) return;
-  const { event } = current.setpoints;
-  // Only an event changes the trajectory, so reading ahead saves asking again at every poll.
-  mine.data = await readLive(current, Math.floor(from), to + (to - from) / 5);
-  Object.assign(mine, { version, drawnEvent: event, remark: mine.data.remark });
+  const { event } = current.overview;
+  mine.trend ??= new LiveTrend(spanMs());
+  await mine.trend.update(current, from, to, pickedUnit());
+  Object.assign(mine, { rows: mine.trend.rows, drawnEvent: event, remark: "" });
 }
 
-async function loadPlanned(mine) {
-  const { grid, setpoints, units } = current;
-  const readEvent = (id) => get(`${gridPath(grid.name)}/events/${id}`);
-  if (mine.eventId < 1 || mine.eventId > setpoints.event)
+async function loadEvent(mine) {
+  const { grid, overview } = current;
+  const readEvent = (id) => get(gridPath(grid.name, "events", id));
+  if (mine.eventId < 1 || mine.eventId > overview.latest_event)
     throw new Error("There is no such event.");
-  mine.event ??= await readEvent(mine.eventId);
-  if (mine.eventId < setpoints.event) mine.successor ??= await readEvent(mine.eventId + 1);
-  const values = scheduleValues(mine.event, units);
-  mine.tooLarge = values > MOST_UNASKED_VALUES && !mine.insisted;
-  if (mine.tooLarge) {
-    mine.remark = `About ${number((values * BYTES_PER_VALUE) / 1e6, 0)} MB`;
-  } else {
-    mine.data ??= await readPlanned(mine.event);
-    mine.remark = mine.successor
-      ? `Dashed from where #${mine.successor.id} replaced it`
-      : "In force";
+  const isLatest = mine.eventId === overview.latest_event;
+  if (!isLatest) mine.successor ??= await readEvent(mine.eventId + 1);
+  const picked = pickedUnit();
+  const version = [isLatest && overview.revision, picked].join();
+  if (mine.version !== version) {
+    mine.event = await readEvent(mine.eventId);
+    mine.rows = await readPlanned(mine.event, picked).catch((error) => {
+      if (error.status !== 410 || !mine.successor) throw error;
+      mine.isPruned = true;
+      return readInForce(mine.event, mine.successor, picked);
+    });
+    mine.version = version;
   }
+  if (mine.isPruned) mine.remark = "Its plan was pruned";
+  else if (mine.successor) mine.remark = `Dashed from where #${mine.successor.id} replaced it`;
+  else mine.remark = overview.is_steered ? "The loop has taken over from it" : "In force";
 }
 
 async function load() {
   const mine = subject;
-  // A pruned schedule does not come back. Any other failure is tried again at the next poll.
-  if (mine.loading || mine.error?.status === 410) return;
-  mine.loading = true;
+  if (mine.isLoading) {
+    mine.isWanted = true;
+    return;
+  }
+  Object.assign(mine, { isLoading: true, isWanted: false });
   try {
-    await (mine.eventId === null ? loadLive(mine) : loadPlanned(mine));
+    await (mine.eventId === null ? loadLive(mine) : loadEvent(mine));
     mine.error = null;
   } catch (error) {
-    mine.error = error;
+    mine.error = error; // the next poll tries again
   }
-  mine.loading = false;
+  mine.isLoading = false;
+  if (mine === subject && mine.isWanted && !mine.error) load();
   draw();
 }
 
 function drawBar() {
-  const { eventId, event, data, error, remark, tooLarge, drawnEvent } = subject;
-  const live = eventId === null;
-  const behind = live && drawnEvent !== current.setpoints.event;
-  setText(byId("charts-title"), live ? "Dispatch" : `Event ${eventId} as planned`);
-  const status = behind || !(data || tooLarge) ? "Loading…" : remark;
-  setMessage(byId("charts-status"), error?.message ?? status, { fault: Boolean(error) });
-  byId("charts").classList.toggle("behind", behind);
-  byId("charts").classList.toggle("reviewing", !live);
-  byId("charts").classList.toggle("short", (live ? current.event : event)?.status === "shortfall");
-  byId("span-label").hidden = !live;
-  byId("back-to-live").hidden = live;
-  byId("event-csv").hidden = byId("event-details").hidden = !event;
-  byId("draw-anyway").hidden = !tooLarge;
+  const { eventId, event, rows, error, remark, drawnEvent, isPruned } = subject;
+  const isBehind = isLive() && (drawnEvent !== current.overview.event || Boolean(error));
+  const shortfallMw = (isLive() ? current.overview : event)?.shortfall_mw;
+  const ofEvent = `Event ${eventId} ${isPruned ? "as it ran" : "as planned"}`;
+  setText(byId("charts-title"), !isLive() ? ofEvent : showsLoop() ? "Control" : "Dispatch");
+  const status = error ? current.names.explain(error) : rows ? remark : "Loading…";
+  setMessage(byId("charts-status"), status, { fault: Boolean(error) });
+  byId("charts").ariaBusy = Boolean(subject.isLoading);
+  byId("charts").classList.toggle("behind", isBehind);
+  byId("charts").classList.toggle("reviewing", !isLive());
+  byId("charts").classList.toggle("short", Boolean(shortfallMw));
+  byId("span-label").hidden = !isLive();
+  byId("lower-label").hidden = !showsLoop();
+  byId("back-to-live").hidden = isLive();
+  byId("event-details").hidden = !event;
+  byId("event-csv").hidden = !event || !rows;
+}
+
+/** The charts to show, by name, from the top. A loop's mode may have no ACE or no frequency. */
+function figuresOf(rows) {
+  const { control, scores } = current.overview;
+  const followers = showsLoop() && control.state === "monitor";
+  const power = powerChart(rows);
+  const deviation = deviationChart(rows, current, pickedUnit(), { followers });
+  if (!showsLoop()) return { power, deviation };
+  const hasFrequency = rows.some((row) => row.frequency_hz !== null);
+  const hasAce = control.mode !== "signal";
+  const lower = byId("lower").value;
+  const hasRoomForBoth = !(hasAce && hasFrequency);
+  byId("lower-label").hidden = hasRoomForBoth;
+  return {
+    ace: hasAce && aceChart(rows, scores.epsilon1_hz),
+    frequency:
+      hasFrequency && frequencyChart(rows, control.scheduled_frequency_hz, scores.epsilon1_hz),
+    power: (hasRoomForBoth || lower === "power") && power,
+    deviation: (hasRoomForBoth || lower === "deviation") && deviation,
+  };
 }
 
 function draw() {
   if (!current || byId("board").hidden) return;
   drawBar();
-  const { data, eventId, successor } = subject;
-  if (!data) return NODES.forEach((node) => node.replaceChildren());
-  if (data.charts === undefined || data.picked !== pickedUnit()) {
-    data.picked = pickedUnit();
-    data.charts = [powerChart(data), deviationChart(data, current.units, data.picked)];
-  }
-  const { from, to } = eventId === null ? liveWindow() : data;
-  const planFrom = successor ? Date.parse(successor.at) : current.now;
-  const view = { from, to, now: current.now, planFrom, events: data.events, pointerX };
-  NODES.forEach((node, index) => plot(node, view, data.charts[index]));
+  const { rows, successor, isPruned } = subject;
+  const figures = rows ? figuresOf(rows) : {};
+  for (const [name, node] of Object.entries(NODES)) node.parentElement.hidden = !figures[name];
+  if (!rows) return;
+  const span = isLive() ? liveWindow() : { from: rows[0].time, to: rows.at(-1).time };
+  const replacedAt = successor && !isPruned ? Date.parse(successor.at) : current.now;
+  const charts = Object.entries(figures).filter(([, figure]) => figure);
+  plotAll(
+    { ...span, rows, now: current.now, planFrom: replacedAt, pointerX },
+    charts.map(([name, figure]) => [NODES[name], figure]),
+  );
 }
 
 export function showCharts(snapshot) {
   const eventId = readAddress().event;
-  if (snapshot.identity !== current?.identity || eventId !== subject.eventId) subject = { eventId };
+  // A new model may give the units other ids.
+  const key = [snapshot.identity, snapshot.overview.model_id, eventId, spanMs()].join();
+  if (key !== subject.key) subject = { key, eventId };
   current = snapshot;
   load();
   draw();
 }
 
-/** A plain link could not carry the key, so the file is fetched and then handed to the browser. */
-async function downloadCsv() {
-  const { event } = subject;
+async function download() {
+  const { event, successor, isPruned } = subject;
+  const [path, query] = isPruned
+    ? [gridPath(event.grid, "trajectory"), { from: event.at, to: successor.at }]
+    : [gridPath(event.grid, "events", event.id, "schedule"), {}];
   byId("event-csv").disabled = true;
-  try {
-    const href = URL.createObjectURL(await getSchedule(event, { format: "csv" }, "blob"));
-    html("a", { href, download: `${event.grid}-event-${event.id}.csv` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
-  } catch (error) {
-    showFailure("The CSV could not be fetched", error.message);
-  }
+  await downloadCsv(path, query, `${event.grid}-event-${event.id}`).catch((error) =>
+    showFailure("The CSV could not be fetched", error.message),
+  );
   byId("event-csv").disabled = false;
 }
 
@@ -139,23 +167,20 @@ function point(x) {
   draw();
 }
 
-byId("span").append(
-  html("option", { value: "" }, "Auto"),
-  ...SPANS_S.map((span) => html("option", { value: span }, duration(span))),
-);
-byId("span").addEventListener("change", load);
-byId("draw-anyway").addEventListener("click", () => {
-  Object.assign(subject, { insisted: true, tooLarge: false });
-  draw();
-  load();
+byId("span").append(...SPANS_S.map((span) => option(span, duration(span))));
+byId("span").value = SPANS_S.find((span) => span === +localStorage.getItem(SPAN_ITEM)) ?? 900;
+byId("span").addEventListener("change", ({ target }) => {
+  localStorage.setItem(SPAN_ITEM, target.value);
+  showCharts(current);
 });
-byId("event-csv").addEventListener("click", downloadCsv);
+byId("lower").addEventListener("change", draw);
+byId("event-csv").addEventListener("click", download);
 byId("event-details").addEventListener("click", () =>
-  showEventDetails(subject.event, current.units),
+  showEventDetails(subject.event, current.names),
 );
 byId("back-to-live").addEventListener("click", () => goTo(current.grid.name));
-document.addEventListener("unit-picked", draw);
-for (const node of NODES) {
+document.addEventListener("unit-picked", load);
+for (const node of Object.values(NODES)) {
   node.addEventListener("pointermove", ({ clientX }) =>
     point(clientX - node.getBoundingClientRect().left),
   );

@@ -1,36 +1,52 @@
-// Draws one chart as SVG. Every chart has the same side margins, so their time axes line up.
+// Draws charts as SVG, one above the other on one time axis.
 
 import { remPx, svg } from "../dom.js";
 import { timeOfDay } from "../format.js";
-import { cut, extent, valueAt } from "./lines.js";
+import { cut, extent, runsOf, valueAt } from "./lines.js";
 import { timeTicks, valueTicks } from "./ticks.js";
 
-const MARGIN_REM = { left: 4, right: 6.8, top: 1.6 };
-const FLAT_MW = 0.0005;
-const LEAST_RANGE_MW = 0.1;
-const LABEL_CHARS = 12;
-const HEADROOM_REM = 1.1; // for the labels of the events and of now
+const MARGIN_REM = { left: 4, top: 1.6 };
+const FLAT = 0.0005;
+const LEAST_RANGE = 0.1;
+const LETTER_REM = 0.5;
+const LABEL_LETTERS = { least: 10, most: 24 };
+const HEADROOM_REM = 1.1; // for the labels of the events
 
-function frameOf(node, { from, to }, lines, showsTimes) {
+function frameOf(node, { from, to, rightRem, isTop, isBottom }, lines) {
   const rem = remPx();
   const { width, height } = node.getBoundingClientRect();
-  const [left, right] = [MARGIN_REM.left * rem, width - MARGIN_REM.right * rem];
-  const [top, bottom] = [MARGIN_REM.top * rem, height - (showsTimes ? 1.4 : 0.3) * rem];
+  const [left, right] = [MARGIN_REM.left * rem, width - rightRem * rem];
+  const [top, bottom] = [MARGIN_REM.top * rem, height - (isBottom ? 1.4 : 0.3) * rem];
   const [least, most] = extent(
     lines.flatMap((line) => cut(line, from, to).map(([, value]) => value)),
   );
   const range = most - least;
-  const pad = range < FLAT_MW ? 1 : Math.max(range * 0.08, (LEAST_RANGE_MW - range) / 2);
+  const pad = range < FLAT ? 1 : Math.max(range * 0.08, (LEAST_RANGE - range) / 2);
   const [low, high] = least <= most ? [least - pad, most + pad] : [-1, 1];
   const x = (time) => left + ((time - from) / (to - from)) * (right - left);
   const y = (value) =>
-    bottom - ((value - low) / (high - low)) * (bottom - top - HEADROOM_REM * rem);
+    bottom - ((value - low) / (high - low)) * (bottom - top - (isTop ? HEADROOM_REM * rem : 0));
   const timeAt = (px) => from + ((px - left) / (right - left)) * (to - from);
-  return { rem, left, right, top, bottom, low, high, from, to, x, y, timeAt };
+  return {
+    rem,
+    left,
+    right,
+    top,
+    bottom,
+    low,
+    high,
+    from,
+    to,
+    x,
+    y,
+    timeAt,
+    isEmpty: least > most,
+  };
 }
 
 function pathOf({ x, y }, points) {
-  return points
+  // A point between two gaps gets a stroke of no length, which shows as a dot.
+  return (points.length === 1 ? [points[0], points[0]] : points)
     .map(([t, v], i) => `${i ? "L" : "M"}${x(t).toFixed(1)} ${y(v).toFixed(1)}`)
     .join("");
 }
@@ -39,9 +55,10 @@ function upright({ x, top, bottom }, time, kind) {
   return svg("line", { class: kind, x1: x(time), x2: x(time), y1: top, y2: bottom });
 }
 
-function drawAxes(frame, showsTimes) {
+function drawAxes(frame, { isBottom }) {
   const { rem, left, right, top, bottom, x, y } = frame;
-  const values = valueTicks(frame.low, frame.high, Math.max(3, (bottom - top) / (1.7 * rem)));
+  const most = Math.max(4, (bottom - top) / (1.7 * rem));
+  const values = frame.isEmpty ? [] : valueTicks(frame.low, frame.high, most);
   const times = timeTicks(frame.from, frame.to, Math.max(2, (right - left) / (4.5 * rem)));
   return [
     ...values.flatMap(([value, label]) => [
@@ -50,34 +67,41 @@ function drawAxes(frame, showsTimes) {
     ]),
     ...times.flatMap(([time, label]) => [
       upright(frame, time, "grid"),
-      ...(showsTimes
-        ? [svg("text", { class: "time", x: x(time), y: bottom + 1.1 * rem }, label)]
-        : []),
+      isBottom && svg("text", { class: "time", x: x(time), y: bottom + 1.1 * rem }, label),
     ]),
   ];
 }
 
-/** The line at now, and the events, newest first. Those too close to the last get only a notch. */
-function drawMarks(frame, { now, events }, labelled) {
+/** The rows at which a new event is in force: trips first, then the newest. */
+function eventMarks({ rows, from, to }) {
+  return rows
+    .slice(1)
+    .map((row, index) => ({ ...row, before: rows[index] }))
+    .filter(({ event, before, time }) => event !== before.event && time >= from && time <= to)
+    .map(({ time, event, tripped, before }) => ({ time, event, isTrip: tripped > before.tripped }))
+    .sort((a, b) => b.isTrip - a.isTrip || b.time - a.time);
+}
+
+/** An event that has no room for its label gets only a notch. */
+function drawEvents(frame, view) {
   const { rem, top, x } = frame;
-  const inView = (time) => time >= frame.from && time <= frame.to;
-  const label = (time, kind, dx, text) =>
-    labelled && svg("text", { class: kind, x: x(time) + dx * rem, y: top + 0.7 * rem }, text);
-  let lastX = Infinity;
-  const marks = events.flatMap(({ id, at, request }) => {
-    const time = Date.parse(at);
-    if (!inView(time)) return [];
-    if (x(time) > lastX) {
-      return [upright({ ...frame, bottom: top - 0.25 * rem }, time, "event")];
-    }
-    const text = `#${id}${request.trip?.length ? " trip" : ""}`;
-    lastX = x(time) - (0.6 + 0.55 * text.length) * rem;
-    return [upright(frame, time, "event"), label(time, "event-label", -0.25, text)];
+  const labelled = [];
+  return eventMarks(view).flatMap(({ time, event, isTrip }) => {
+    const text = `#${event}${isTrip ? " trip" : ""}`;
+    const [start, end] = [x(time) - (1.5 + 0.55 * text.length) * rem, x(time)];
+    if (labelled.some(([left, right]) => start < right && end > left))
+      return view.isTop && upright({ ...frame, bottom: top - 0.25 * rem }, time, "event");
+    labelled.push([start, end]);
+    const place = { class: "event-label", x: end - 0.25 * rem, y: top + 0.7 * rem };
+    return [upright(frame, time, "event"), view.isTop && svg("text", place, text)];
   });
-  const nowLabel =
-    !labelled &&
-    svg("text", { class: "now-label", x: x(now) + 0.25 * rem, y: top + 0.7 * rem }, "now");
-  return [...marks, ...(inView(now) ? [upright(frame, now, "now"), nowLabel] : [])].filter(Boolean);
+}
+
+function drawNow(frame, { now, isTop }) {
+  if (now < frame.from || now > frame.to) return [];
+  const { rem, top, x } = frame;
+  const place = { class: "now-label", x: x(now) + 0.25 * rem, y: top + 0.7 * rem };
+  return [upright(frame, now, "now"), isTop && svg("text", place, "now")];
 }
 
 function drawFuture({ x, from, to, right, top, bottom }, planFrom) {
@@ -87,16 +111,17 @@ function drawFuture({ x, from, to, right, top, bottom }, planFrom) {
 }
 
 function drawArea(frame, { kind, upper, lower }) {
-  const outline = [
-    ...cut(upper, frame.from, frame.to),
-    ...cut(lower, frame.from, frame.to).reverse(),
-  ];
-  return svg("path", { class: `area ${kind}`, d: pathOf(frame, outline) });
+  const [uppers, lowers] = [upper, lower].map((line) => runsOf(cut(line, frame.from, frame.to)));
+  const outlines = uppers.map((run, index) => pathOf(frame, [...run, ...lowers[index].reverse()]));
+  return svg("path", { class: `area ${kind}`, d: outlines.join("") });
 }
 
 function drawSeries(frame, { kind, line }, planFrom) {
-  const part = (name, from, to) =>
-    svg("path", { class: name, d: pathOf(frame, cut(line, from, to)) });
+  const onScale = ([t, v]) => [t, v < frame.low || v > frame.high ? null : v];
+  const part = (name, from, to) => {
+    const runs = runsOf(cut(line, from, to).map(onScale));
+    return svg("path", { class: name, d: runs.map((run) => pathOf(frame, run)).join("") });
+  };
   return svg(
     "g",
     { class: `series ${kind}` },
@@ -105,55 +130,76 @@ function drawSeries(frame, { kind, line }, planFrom) {
   );
 }
 
+/** The end of a long name is kept, since that is where the units of one plant differ. */
+function shortened(label) {
+  const letters = [...label];
+  if (letters.length <= LABEL_LETTERS.most) return label;
+  const half = LABEL_LETTERS.most / 2;
+  return `${letters.slice(0, half - 1).join("")}…${letters.slice(-half).join("")}`;
+}
+
 /** Names each line at its right end, moving the names apart where they would overlap. */
 function drawLabels({ rem, right, top, bottom, to, y }, series) {
   const gap = 0.95 * rem;
   const labels = series
-    .filter(({ label, line }) => label && line.length > 0)
+    .filter(({ label }) => label)
     .map((each) => ({ ...each, end: y(valueAt(each.line, to)) }))
     .sort((a, b) => a.end - b.end);
   let floor = top - gap;
   return labels.map(({ kind, label, end }, index) => {
     floor = Math.min(Math.max(end, floor + gap), bottom - (labels.length - 1 - index) * gap);
-    const letters = [...label];
-    const short =
-      letters.length > LABEL_CHARS
-        ? `${letters.slice(0, LABEL_CHARS - 6).join("")}…${letters.slice(-5).join("")}`
-        : label;
     return svg(
       "g",
       { class: `label ${kind}` },
       svg("line", { x1: right, x2: right + 0.6 * rem, y1: end, y2: floor }),
-      svg("text", { x: right + 0.75 * rem, y: floor }, short),
+      svg("text", { x: right + 0.75 * rem, y: floor }, shortened(label)),
     );
   });
 }
 
-/**
- * `view` is what the charts share: {from, to, now, planFrom, events, pointerX}.
- * `chart` is {title, hint, series, areas, readout, showsTimes}; `readout` words the values at a time.
- */
-export function plot(node, view, { title, hint, series, areas, readout, showsTimes }) {
-  const lines = [
-    ...series.map(({ line }) => line),
+/** Readouts are of rows, and never of the line between two: that is only how they are joined. */
+function pointedRow({ left, right, timeAt }, { rows, pointerX, from, to }) {
+  if (!(pointerX >= left && pointerX <= right)) return null;
+  const distance = (row) => Math.abs(row.time - timeAt(pointerX));
+  const inView = rows.filter(({ time }) => time >= from && time <= to);
+  return inView.reduce((best, row) => (distance(row) < distance(best) ? row : best), inView[0]);
+}
+
+function plot(node, view, { title, hint, series, areas, readout }) {
+  const frame = frameOf(node, view, [
+    ...series.map(({ line, scaleLine }) => scaleLine ?? line),
     ...areas.flatMap(({ upper, lower }) => [upper, lower]),
-  ];
-  const frame = frameOf(node, view, lines, showsTimes);
-  const pointed = view.pointerX >= frame.left && view.pointerX <= frame.right;
-  const time = frame.timeAt(view.pointerX);
-  node.replaceChildren(
+  ]);
+  const row = pointedRow(frame, view);
+  const parts = [
     svg(
       "text",
-      { class: "title", x: 0, y: frame.rem },
-      pointed ? `${timeOfDay(time)} · ${readout(time)}` : title,
-      !pointed && svg("tspan", { class: "hint", dx: frame.rem }, hint),
+      { class: row ? "title readout" : "title", x: 0, y: frame.rem * 1.1 },
+      row ? `${timeOfDay(row.time)} · ${readout(row)}` : title,
+      !row && svg("tspan", { class: "hint", dx: frame.rem }, hint),
     ),
     drawFuture(frame, view.planFrom),
-    ...drawAxes(frame, showsTimes),
+    ...drawAxes(frame, view),
     ...areas.map((area) => drawArea(frame, area)),
-    ...drawMarks(frame, view, !showsTimes),
+    ...drawEvents(frame, view),
+    ...drawNow(frame, view),
     ...series.map((each) => drawSeries(frame, each, view.planFrom)),
     ...drawLabels(frame, series),
-    ...(pointed ? [upright(frame, time, "pointer")] : []),
-  );
+    row && upright(frame, row.time, "pointer"),
+  ];
+  node.replaceChildren(...parts.filter(Boolean));
+}
+
+/**
+ * `view` is what the charts share: {rows, from, to, now, planFrom, pointerX}. `charts` pairs each
+ * node with {title, hint, series, areas, readout}; `readout` words a row.
+ */
+export function plotAll(view, charts) {
+  const labels = charts.flatMap(([, { series }]) => series.map(({ label }) => label ?? ""));
+  const letters = Math.max(LABEL_LETTERS.least, ...labels.map((label) => shortened(label).length));
+  const rightRem = 0.8 + letters * LETTER_REM;
+  charts.forEach(([node, chart], index) => {
+    const place = { rightRem, isTop: index === 0, isBottom: index === charts.length - 1 };
+    plot(node, { ...view, ...place }, chart);
+  });
 }

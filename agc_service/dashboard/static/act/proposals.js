@@ -1,0 +1,183 @@
+// A proposal is an action that is ready to be tried and sent. It has:
+//   look()       tries it without storing anything: {plan, ...}, or {} if there is no plan to make
+//   describe(l)  words such a look: {title, notes}, where a note is [level, text]
+//   send(l, o)   stores what that look showed, if o.after is still the latest event: a message
+// `look` may take a method to try; `comparesMethods` says so. `labels` word its refusals.
+
+import { get, gridPath, post, put, remove } from "../api.js";
+import { FILE_LABELS, formOf } from "../files.js";
+import { count, mw, number, signedMw, when } from "../format.js";
+import { LABELS, Names } from "../names.js";
+import { describeChange, describeResult, hasAny, onOff } from "../outcomes.js";
+
+const MOST_NAMES = 12;
+// The answer leaves out the schedule, which for a large fleet runs to many megabytes.
+const MINIMAL = { Prefer: "return=minimal" };
+const LOOP_NOTES = {
+  on: "The loop will move the units at every sample.",
+  monitor: "The loop will compute and record, but move no unit.",
+  off: "The loop will stop regulating, and telemetry will be refused.",
+};
+
+/** With no time given, a manual clock's event is for its now, which a running loop moves on. */
+async function timeOf(grid, at) {
+  if (at || grid.clock === "wall") return at ?? undefined;
+  return (await get(gridPath(grid.name, "control"))).at;
+}
+
+function describeTotal({ total_mis_mw: totalMw, p_mis_mw: furtherMw }) {
+  const before = furtherMw ? `${signedMw(totalMw - furtherMw)} → ` : "stays ";
+  return `total ${before}${signedMw(totalMw)} MW`;
+}
+
+const stored = (event) => ({
+  text: `Event ${event.id} is stored on ${event.grid}. ${describeResult(event)}.`,
+  fault: event.status !== "covered",
+});
+
+/** The unit that an event is about as it stands at the event's time, or null. */
+async function unitBefore({ grid, nameplates }, request, at) {
+  const [id] = request.trip ?? request.restore ?? Object.keys(request.units ?? {});
+  if (!nameplates.has(id)) return null;
+  return (await get(gridPath(grid.name, "setpoints"), { at, unit: id })).units[0];
+}
+
+function eventNotes({ overview }, request, isQueued) {
+  const lasting = (change) => ["warning", `${change}, for this and all later events.`];
+  const state = request.control?.state;
+  return [
+    "counter_activation" in request &&
+      lasting(`Counter-activation goes ${onOff(request.counter_activation)}`),
+    state && ["warning", LOOP_NOTES[state]],
+    !state && overview.control.state === "on" && ["", "The loop takes over at its next cycle."],
+    isQueued && [
+      "",
+      "This is the plan if nothing comes first. It is planned again when it is due.",
+    ],
+  ];
+}
+
+export function eventProposal(snapshot, request, { at, isQueued }) {
+  const { grid, names, now } = snapshot;
+  if (isQueued && Date.parse(at) <= now)
+    throw new Error(`${LABELS.at}: ${when(at, now)} is not in the future. Give a later time.`);
+  return {
+    labels: LABELS,
+    comparesMethods: !request.control && !isQueued,
+
+    async look(method, signal) {
+      const body = { ...request, method, at: await timeOf(grid, at) };
+      const options = { headers: MINIMAL, signal };
+      const plan = await post(gridPath(grid.name, "events"), { ...body, dry_run: true }, options);
+      const unit = await unitBefore(snapshot, request, plan.at);
+      if (hasAny(request.trip) && unit.mode === "off")
+        throw new Error(`${names.of(unit.id)} is already off, so there is nothing to trip.`);
+      const idle = plan.warnings.find(({ code }) => code === "no_change");
+      if (idle && request.units && !method) throw new Error("That is what is in force already.");
+      return { plan, body, unit };
+    },
+
+    describe({ plan, unit }) {
+      const change = describeChange({ request }, names, { inFull: true });
+      const output = unit ? `, ${at ? "then" : "now"} at ${mw(unit.p_mw)} MW` : "";
+      const timing = isQueued ? `Queue for ${when(at, now)}` : "Preview";
+      return {
+        title: `${timing}: ${change}${output}; ${describeTotal(plan)}`,
+        notes: eventNotes(snapshot, request, isQueued),
+      };
+    },
+
+    async send({ body }, { after, headers }) {
+      if (isQueued) {
+        await post(gridPath(grid.name, "queue"), body, { headers });
+        return { text: `It is queued on ${grid.name} for ${when(at, now)}.` };
+      }
+      const options = { headers: { ...MINIMAL, ...headers } };
+      return stored(
+        await post(gridPath(grid.name, "events"), { ...body, after_event: after }, options),
+      );
+    },
+  };
+}
+
+export function newModel({ grid, names }, inputs, at) {
+  const path = gridPath(grid.name, "network");
+  let files = null;
+  return {
+    labels: { ...FILE_LABELS, at: LABELS.at },
+
+    async look() {
+      files ??= await formOf(inputs);
+      const query = { at: await timeOf(grid, at) };
+      return {
+        query,
+        plan: await put(path, { ...query, dry_run: true }, files, { headers: MINIMAL }),
+      };
+    },
+
+    describe({ plan }) {
+      const { added, removed, changed, renumbered } = plan;
+      const formerIds = new Map(Object.entries(renumbered).map(([was, is]) => [is, was]));
+      const note = (what, ids, known) =>
+        ids.length > 0 && ["warning", `${what}: ${known.list(ids, MOST_NAMES)}`];
+      const figures = Object.entries({ added, removed, changed }).map(
+        ([what, ids]) => `${number(ids.length, 0)} ${what}`,
+      );
+      return {
+        title: `Preview: a new model. Units: ${figures.join(", ")}`,
+        notes: [
+          // An added unit's id may be one that another unit has today.
+          note("Added", added, new Names()),
+          note("Removed", removed, names),
+          note(
+            "Other limits, ramps, costs or places",
+            changed.map((id) => formerIds.get(id) ?? id),
+            names,
+          ),
+        ],
+      };
+    },
+
+    async send({ query }, { after, headers }) {
+      const options = { headers: { ...MINIMAL, ...headers } };
+      return stored(await put(path, { ...query, after_event: after }, files, options));
+    },
+  };
+}
+
+export function deletion({ grid }, { name }) {
+  if (name !== grid.name) throw new Error(`This grid is ${grid.name}, not “${name}”.`);
+  return {
+    confirmLabel: "Delete for good",
+    look: async () => ({ overview: await get(gridPath(name, "overview")) }),
+    describe: ({ overview: { latest_event, control, queue } }) => ({
+      title: `Preview: delete ${name}`,
+      notes: [
+        [
+          "alarm",
+          `Its ${count(latest_event, "event")}, ${count(control.cycle ?? 0, "cycle")} and ` +
+            `${count(queue.waiting, "queued event")} go with it. This cannot be undone.`,
+        ],
+        control.state !== "off" && ["alarm", "Its loop is running, and will stop."],
+      ],
+    }),
+    async send() {
+      await remove(gridPath(name), { force: true });
+      document.dispatchEvent(new Event("service-changed"));
+      return { text: `${name} is deleted.` };
+    },
+  };
+}
+
+export function cancellation({ grid, names, now }, entry) {
+  const what = `“${describeChange(entry, names)}”, due at ${when(entry.at, now)}`;
+  return {
+    isIndependent: true, // of the events that come meanwhile
+    look: async () => ({}),
+    describe: () => ({ title: `Preview: cancel ${what}`, notes: [] }),
+    async send() {
+      await remove(gridPath(grid.name, "queue", entry.id));
+      return { text: `Cancelled ${what}.` };
+    },
+  };
+}

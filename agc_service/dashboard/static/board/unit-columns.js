@@ -1,0 +1,134 @@
+// The columns of the unit table: how each is sorted, built and filled.
+
+import { html, setText } from "../dom.js";
+import { flagsOf } from "../fleet.js";
+import { mw, number, signedMw } from "../format.js";
+
+const BAND_MARKS = ["range", "travel", "base", "destination", "setpoint"];
+
+// Units that show the same number keep the fleet's order, whatever their last digits.
+const asShown = (valueMw, digits) => Number(valueMw.toFixed(digits));
+
+function fillName(cell, unit) {
+  const [name, id, flag] = cell.querySelectorAll("bdi, small, mark");
+  setText(name, unit.label);
+  setText(id, unit.label.includes(unit.id) ? "" : unit.id);
+  setText(flag, flagsOf(unit).join(", "));
+  cell.title = `${unit.label}, ${unit.id}, bus ${unit.nameplate.bus}, base point ${mw(unit.baseMw)} MW`;
+}
+
+function fillBand(cell, unit) {
+  const [low, track, high] = cell.firstChild.children;
+  const size = Math.max(Math.abs(unit.lowMw), Math.abs(unit.highMw));
+  const limit = (value) => number(value, size === 0 || size >= 10 ? 0 : size < 1 ? 2 : 1);
+  setText(low, limit(unit.lowMw));
+  setText(high, limit(unit.highMw));
+  const spans = [
+    [unit.lowMw, unit.highMw],
+    [unit.pMw, unit.finalMw],
+    [unit.baseMw],
+    [unit.finalMw],
+    [unit.pMw],
+  ];
+  const [left, right] = [Math.min(...spans.flat()), Math.max(...spans.flat())];
+  const percent = (value) => (right > left ? (100 * (value - left)) / (right - left) : 50);
+  spans.forEach((span, index) => {
+    const { style } = track.children[index];
+    style.left = `${percent(Math.min(...span))}%`;
+    if (span.length > 1) style.right = `${100 - percent(Math.max(...span))}%`;
+  });
+}
+
+function fillRamp(cell, unit) {
+  const percent = Math.round(unit.rampUse * 100);
+  const isAssumed = unit.nameplate.ramp_source === "assumed";
+  setText(cell, percent > 0 ? `${unit.rateMwPerMin > 0 ? "↑" : "↓"} ${percent} %` : "–");
+  cell.classList.toggle("assumed", isAssumed);
+  cell.title = `${signedMw(unit.rateMwPerMin)} of ${mw(unit.rampMwPerMin)} MW/min${isAssumed ? " (assumed)" : ""}`;
+  cell.style.setProperty("--use", `${Math.min(percent, 100)}%`);
+}
+
+function fillMeasured(cell, unit, digits) {
+  const unknown = unit.isBadlyMeasured ? "bad" : "–";
+  setText(cell, unit.measuredMw === null ? unknown : number(unit.measuredMw, digits));
+  cell.classList.toggle("warning", unit.isStraying || unit.isBadlyMeasured);
+}
+
+function fillCharge(cell, { energyMwh, nameplate }) {
+  const isStore = energyMwh !== null;
+  setText(cell, isStore ? `${number(energyMwh)} / ${number(nameplate.max_energy_mwh)}` : "");
+}
+
+const power = (title, field) => ({
+  title,
+  class: "number power",
+  key: (unit, digits) => asShown(unit[field], digits),
+  fill: (cell, unit, digits) => setText(cell, number(unit[field], digits)),
+});
+
+/** `key` and `fill` also take the number of decimals, which is the same for every row. */
+export const COLUMNS = {
+  unit: {
+    title: "Unit",
+    class: "unit",
+    rising: true,
+    key: (unit) => unit.label,
+    build: () =>
+      html(
+        "button",
+        {},
+        html("span", { class: "naming" }, html("bdi"), " ", html("small")),
+        html("mark"),
+      ),
+    fill: fillName,
+  },
+  setpoint: power("Setpoint", "pMw"),
+  measured: {
+    title: "Measured",
+    hint: "From the latest sample. Sorts by the distance from the setpoint",
+    class: "number power",
+    key: (unit) => (unit.measuredMw === null ? -1 : Math.abs(unit.measuredMw - unit.pMw)),
+    fill: fillMeasured,
+    isShown: ({ hasLoop }) => hasLoop,
+  },
+  destination: { ...power("Destination", "finalMw"), isShown: ({ hasLoop }) => !hasLoop },
+  share: {
+    title: "Share",
+    hint: "The destination less the base point",
+    class: "number share",
+    key: (unit, digits) => asShown(Math.abs(unit.shareMw), digits),
+    fill: (cell, { shareMw }, digits) =>
+      setText(cell, (asShown(shareMw, digits) > 0 ? "+" : "") + number(shareMw, digits)),
+  },
+  charge: {
+    title: "Charge, MWh",
+    class: "number charge",
+    key: ({ energyMwh }) => energyMwh ?? -1,
+    fill: fillCharge,
+    isShown: ({ units }) => units.some(({ energyMwh }) => energyMwh !== null),
+  },
+  band: {
+    title: "Band",
+    class: "centred banded",
+    key: (unit) => (unit.pMw - unit.lowMw) / (unit.highMw - unit.lowMw || Infinity),
+    build: () =>
+      html(
+        "div",
+        { class: "band" },
+        html("small"),
+        html(
+          "span",
+          { class: "track" },
+          BAND_MARKS.map((mark) => html("i", { class: mark })),
+        ),
+        html("small"),
+      ),
+    fill: fillBand,
+  },
+  ramp: {
+    title: "Ramp use",
+    class: "number ramp",
+    key: (unit) => Math.round(unit.rampUse * 100),
+    fill: fillRamp,
+  },
+};

@@ -1,0 +1,150 @@
+"""Watching and running the loop, against the simulated power system."""
+
+import re
+from datetime import timedelta
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.dashboard.fleets import START, after
+
+pytestmark = pytest.mark.browser
+
+TIE_LINE_BIAS = {"mode": "tie_line_bias", "bias_mw_per_0_1hz": -20, "scheduled_frequency_hz": 60}
+
+
+def post_samples(screen, times_s, **sample):
+    screen.client.post_samples(screen.grid, [{"at": after(t_s)} | sample for t_s in times_s])
+    screen.catch_up()
+
+
+def test_the_loop_goes_on_to_monitor_and_off(opened):
+    page = opened.page
+    expect(opened.tile("loop")).to_be_hidden()
+    opened.preview("Set the loop", State="on", Mode="Tie-line bias", Bias=-20, Frequency=60)
+    expect(opened.previewed).to_contain_text("The loop will move the units")
+    opened.confirm()
+    expect(opened.tile("loop")).to_contain_text("OnNo telemetry yet")
+    assert TIE_LINE_BIAS.items() <= opened.read("control").items()
+
+    opened.preview("Set the loop", State="monitor")
+    opened.confirm()
+    expect(opened.figure("loop")).to_have_text("Monitor")
+    opened.preview("Set the loop", State="off")
+    opened.confirm()
+    expect(opened.tile("loop")).to_be_hidden()
+    expect(page.locator("#ace-chart")).to_be_hidden()
+
+
+def test_units_are_seen_to_follow_a_schedule_that_the_loop_only_monitors(screen):
+    screen.put_grid()
+    screen.post(p_mis_mw=120, control={"state": "monitor", "mode": "signal"})
+    screen.open()
+    # As `agents follow` reports: outputs alone, here 1 MW behind the event's schedule.
+    for t_s in (4, 8, 12):
+        post_samples(screen, [t_s], signal_mw=0, measured_p_mw={"North": 99 + t_s})
+    expect(screen.unit_cells("North")).to_contain_text(["112.0", "111.0"])
+    expect(screen.unit_cells("South").nth(1)).to_have_text("–")
+    expect(screen.tile("following")).to_contain_text("−1.01 of 3 units measured")
+    expect(screen.tile("ace")).to_be_hidden()
+    assert "North +12.0 (measured +11.0)" in screen.readout("deviation", 0.4)
+
+
+def test_a_suspended_loop_shows_no_old_value_as_live_and_is_resumed(screen):
+    simulation = screen.simulate()
+    simulation.run(120)
+    last_sample = simulation.now - timedelta(seconds=4)
+    simulation.link.edit_sample = lambda sample: None
+    simulation.run(100)
+    simulation.post_event(note="moves the clock")
+    screen.open()
+    expect(screen.tile("loop")).to_contain_text("SuspendedTelemetry 1 min 44 s old")
+    expect(screen.tile("loop")).to_have_class("alarm")
+    expect(screen.tile("ace")).to_contain_text(re.compile(rf"–Last .* MWat {last_sample:%T}"))
+    expect(screen.unit_cells("G30").nth(1)).to_have_text("–")
+    stale_at = last_sample + timedelta(seconds=10)
+    expect(screen.alerts).to_contain_text(f"No usable telemetry, since {stale_at:%T}")
+
+    screen.button("Resume").click()
+    expect(screen.previewed).to_contain_text("Loop on")
+    screen.confirm()
+    simulation.link.edit_sample = lambda sample: sample
+    simulation.run(8)
+    screen.catch_up()
+    expect(screen.tile("loop")).to_contain_text("OnTelemetry 0 s old")
+    expect(screen.alerts).not_to_contain_text("telemetry")
+
+
+def test_a_trip_and_a_stuck_unit_fit_the_screen_and_reach_the_report(screen):
+    page = screen.page
+    simulation = screen.simulate()
+    simulation.run(120)
+    simulation.area.stick("G33")
+    simulation.post_event(trip=["G30"])
+    simulation.run(480)
+    screen.open()
+    screen.catch_up()
+    (alarm,) = (each for each in screen.read("alarms")["items"] if each["code"] == "not_following")
+    expect(screen.alerts).to_contain_text(f"Not following: G33, since {alarm['raised_at'][11:19]}")
+    expect(page.locator("#unit-rows tr", has_text="G33").locator("mark")).to_contain_text("held")
+    reserves = screen.read("reserves")
+    expect(screen.tile("reserve")).to_contain_text(f"loss {reserves['largest_loss_mw']:,.1f}")
+    assert page.evaluate(
+        "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
+    ) == [1280, 720]
+    lines = page.locator("#tiles :is(h2, strong, p):visible")
+    assert lines.evaluate_all("all => all.every((line) => line.scrollWidth <= line.clientWidth)")
+
+    screen.button("Report").click()
+    page.get_by_label("From", exact=True).fill("09:01")
+    page.get_by_label("To", exact=True).fill("09:09")
+    screen.button("Show").click()
+    span = {"from": "2026-01-05T09:01:00Z", "to": "2026-01-05T09:09:00Z"}
+    report, shown = (
+        screen.read("report", **span, interconnection="eastern"),
+        page.locator("#report"),
+    )
+    expect(page.locator("#report-status")).to_contain_text("09:01:00 to 2026-01-05 09:09:00")
+    expect(shown).to_contain_text(f"{report['cps1_pct']:,.1f} %".replace("-", "−"))
+    expect(shown).to_contain_text(f"09:02:00G30{report['disturbances'][0]['lost_mw']:.1f}")
+    expect(shown).to_contain_text("Not followingG33")
+    with page.expect_download() as download:
+        page.locator("#report-csv").click()
+    served = screen.api.get(f"/grids/{screen.grid}/report", params=span | {"format": "csv"})
+    assert Path(download.value.path()).read_bytes() == served.content
+
+
+def test_ace_and_frequency_against_their_limits_and_the_baal_clock(screen):
+    screen.put_grid()
+    screen.post(control={"state": "monitor"} | TIE_LINE_BIAS)
+    screen.open()
+    # ACE is −10 − 200 × 0.06 = −22 MW, and its limit 200 × 0.054² / −0.06 = −9.72 MW.
+    post_samples(screen, range(0, 184, 4), frequency_hz=59.94, interchange_mw=-10)
+    expect(screen.tile("ace")).to_contain_text("−22.0Limit −9.7 MW")
+    expect(screen.tile("frequency")).to_contain_text("59.940−60 mHz from 60 HzLimits ±54 mHz")
+    # CPS1 is (2 − 22 / 200 × 0.06 / 0.018²) × 100.
+    expect(screen.tile("cps1")).to_contain_text("−1,837Over 3 min, needs 100BAAL clock 3 of 30 min")
+    for tile in ("ace", "frequency", "cps1"):
+        expect(screen.tile(tile)).to_have_class(re.compile("warning"))
+    expect(screen.alerts).to_contain_text("ACE beyond BAAL, since 09:01:00")
+    assert screen.readout("ace", 0.8).endswith("ACE −22.0 MW · limit −9.7 MW")
+
+
+def test_a_store_s_charge(screen):
+    screen.put_grid()
+    store = {"max_energy_mwh": 400, "energy_mwh": 300, "mode": "manual"}
+    screen.post(at=START, units={"South": store})
+    screen.post(at=after(360), note="after 100 MW for six minutes")
+    screen.open()
+    expect(screen.unit_cells("South").nth(3)).to_have_text("290.0 / 400.0")
+
+
+def test_a_loop_on_a_wall_clock_is_watched_as_it_runs(screen):
+    simulation = screen.simulate(clock="wall", cycle_s=0.5)
+    screen.open()
+    simulation.run(1.5)
+    last = simulation.link.cycle
+    expect(screen.figure("loop")).to_have_text("Paused")
+    expect(screen.tile("ace")).to_contain_text(f"{abs(last.ace_mw):.1f}")
+    expect(screen.tile("loop")).to_contain_text(re.compile(r"Telemetry [1-9]\d* s old"))
