@@ -9,6 +9,7 @@ class Peers:
 
     def __init__(self, folder: Path, count: int) -> None:
         self._folder, self._count = folder, count
+        self._have_warmed_up = False
 
     def mark_keys_needed(self) -> None:
         (self._folder / "keys-needed").touch()
@@ -21,4 +22,6 @@ class Peers:
 
     def have_all_warmed_up(self) -> bool:
         """True from the end of the first start on, even while a dead worker is being replaced."""
-        return len(list(self._folder.glob("warm-*"))) >= self._count
+        if not self._have_warmed_up:  # remembered, since systems clear out old temporary files
+            self._have_warmed_up = len(list(self._folder.glob("warm-*"))) >= self._count
+        return self._have_warmed_up

@@ -55,7 +55,7 @@ def as_columns(table: Table, **fields: Any) -> Iterator[bytes]:
     for name, values in zip(table.totals, totals, strict=True):
         yield b',"%b":' % name.encode()
         yield from _numbers(values)
-    yield b"}"
+    yield b"}" if table.has_costs else b',"cost_per_h":[]}'  # clients count on the field
 
 
 def as_csv(table: Table) -> Iterator[bytes]:

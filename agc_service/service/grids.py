@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from datetime import datetime
+from math import inf
 
 from agc_service.database import grids
 from agc_service.errors import AgcError, ConflictError
@@ -69,7 +70,7 @@ def preload_grid(store: Store, name: str) -> None:
 
 
 def delete_grid(store: Store, name: str, *, force: bool) -> None:
-    with store.database.writing() as transaction:
+    with store.database.writing(statement_s=inf) as transaction:
         grid = grid_named(transaction, name, lock=True)
         count = latest_event(transaction, name).id
         if count and not force:

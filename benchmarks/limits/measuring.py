@@ -9,6 +9,7 @@ from contextlib import closing
 from http.client import HTTPConnection
 from multiprocessing.connection import Connection
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
@@ -27,8 +28,6 @@ WINDOW_S = 4.0  # one AGC cycle
 
 
 class Cost(NamedTuple):
-    status: int
-    start_of_answer: bytes
     seconds: float
     memory_mb: float
 
@@ -46,29 +45,30 @@ def measure(only: str = "") -> Iterator[Figure]:
             what = f"Past the limit: {request.what}; MB to refuse, in {cost.seconds:.2f} s"
             yield Figure(what, cost.memory_mb, at_most=MOST_REFUSAL_MB)
         with running_server("--database", database) as server:
-            for request in requests.at_the_limits() if only != "refusals" else ():
-                yield _slowdown(server, request)
+            largest = requests.at_the_limits() if only != "refusals" else ()
+            polled = [_polled(server, request) for request in largest]
+    for what, _, busy_s in polled:
+        idle_s = median(idle_s for _, idle_s, _ in polled)  # one of them may hold a hiccup
+        what = f"{what}: a poll's p95 over its idle {idle_s * 1e3:.1f} ms"
+        yield Figure(what, busy_s / idle_s, at_most=MOST_SLOWDOWN)
 
 
-def _slowdown(server: Server, request: Request) -> Figure:
-    """Over the request, or over one cycle if it is shorter; against one idle cycle just before."""
+def _polled(server: Server, request: Request) -> tuple[str, float, float]:
+    """A poll's p95 in the cycle before the request, and over the request or at least one cycle."""
     ours, theirs = multiprocessing.Pipe()
     poller = multiprocessing.Process(target=_poll, args=(server.url, theirs), daemon=True)
     poller.start()
     time.sleep(WINDOW_S)
     ours.send("report")
-    idle_s = np.percentile(ours.recv(), 95)
+    idle_s = ours.recv()
     cost = _send(server, request, (200, 201, 204))
     time.sleep(max(WINDOW_S - cost.seconds, 0))
     ours.send("report")
-    waits_s = ours.recv()
+    busy_s = ours.recv()
     poller.kill()
     poller.join()
-    what = (
-        f"{request.what} ({cost.seconds:.1f} s, {cost.memory_mb:.0f} MB, longest poll "
-        f"{max(waits_s) * 1e3:.0f} ms): a poll's p95 over its idle {idle_s * 1e3:.1f} ms"
-    )
-    return Figure(what, float(np.percentile(waits_s, 95) / idle_s), at_most=MOST_SLOWDOWN)
+    facts = f"{cost.seconds:.1f} s, {cost.memory_mb:.0f} MB, longest poll {max(busy_s):.2f} s"
+    return f"{request.what} ({facts})", np.percentile(idle_s, 95), np.percentile(busy_s, 95)
 
 
 def _poll(url: str, pipe: Connection) -> None:
@@ -102,7 +102,7 @@ def _send(server: Server, request: Request, statuses: tuple[int, ...]) -> Cost:
             pass
     if answer.status not in statuses:
         raise RuntimeError(f"{request.what} was answered {answer.status}: {start!r}")
-    return Cost(answer.status, start, time.perf_counter() - began_s, _peak_mb(process) - before_mb)
+    return Cost(time.perf_counter() - began_s, _peak_mb(process) - before_mb)
 
 
 def _peak_mb(process: Path) -> float:

@@ -16,6 +16,7 @@ from tests.calling import at
 
 # LARGE has the most units, and LONG the fewest with which a schedule reaches its limit.
 SMALL, LONG, LARGE = "/v1/grids/small", "/v1/grids/long", "/v1/grids/large"
+LOOPED = "/v1/grids/looped"
 LONG_UNITS = 30
 READING = "?clock=manual&power_flow=dc"
 NEW = f"/v1/grids/new{READING}"
@@ -48,11 +49,28 @@ def set_up() -> Iterator[Request]:
     yield Request("", "PUT", f"{SMALL}{READING}", network(10))
     yield Request("", "PUT", f"{LONG}{READING}", network(LONG_UNITS))
     yield event("", p_mis_mw=1)
+    yield Request("", "PUT", f"{LOOPED}{READING}", network(10))
+    yield event("", LOOPED, control={"state": "on", "mode": "ace"})
+
+
+def samples(what: str, count: int) -> Request:
+    body = [{"at": at(4 + 4 * k), "ace_mw": k % 7 - 3} for k in range(count)]
+    return Request(what, "POST", f"{LOOPED}/telemetry", orjson.dumps(body))
+
+
+def queued(what: str, count: int) -> Request:
+    body = [{"at": at(1e6 + k), "p_mis_mw": k % 3 - 1} for k in range(count)]
+    return Request(what, "POST", f"{LOOPED}/queue", orjson.dumps(body))
 
 
 def past_the_limits() -> Iterator[Request]:
     yield from _files_past_the_limits()
     yield from _events_past_the_limits()
+    yield samples("Samples", answer_limits.MAX_SAMPLES + 1)
+    yield queued("Queued events", limits.MAX_QUEUED_EVENTS + 1)
+    rows = (f"{at(1e6 + k)}{',100' * 10}\n" for k in range(limits.MAX_SHEET_CELLS // 10))
+    sheet = "at," + ",".join(f"gen:{k}" for k in range(10)) + "\n" + "".join(rows)
+    yield Request("A queue's sheet", "POST", f"{LOOPED}/queue", sheet.encode())
     points = answer_limits.MAX_TRAJECTORY_POINTS
     for what, query in {
         "A page": f"events?limit={answer_limits.MAX_PAGE_ITEMS + 1}",
@@ -128,13 +146,16 @@ def at_the_limits() -> Iterator[Request]:
     yield Request("Adding the most units", "PUT", LARGE + READING, network(limits.MAX_UNITS))
     padded = gzip.compress(network(10).ljust(limits.MAX_UNPACKED_BYTES), 1)
     yield Request("The largest upload", "PUT", NEW, padded)
-    changes = {"units": dict.fromkeys(ids, {"max_p_mw": 900, "cost": {"cp1": 20, "cp2": 0.01}})}
+    change = {"max_p_mw": 900, "cost": {"cp1": 20, "cp2": 0.01}}
+    changes = {"units": dict.fromkeys(ids, change)}
     measured = {"measured_p_mw": dict.fromkeys(ids, 100.5)}
     yield event("Changing every unit", LARGE, horizon_s=4, **changes, **measured)
     options = {"method": "central", "line_limits": "ignore"}
     yield event("The widest schedule", LARGE, p_mis_mw=1e7, horizon_s=3_996, **options)
     longest = {"step_s": 0.1, "horizon_s": _longest_horizon_s()}
     yield event("The longest schedule", LONG, p_mis_mw=2e4, **longest, **options)
+    yield samples("The most samples", answer_limits.MAX_SAMPLES)
+    yield queued("The most queued events", limits.MAX_QUEUED_EVENTS)
     points = answer_limits.MAX_TRAJECTORY_VALUES // limits.MAX_UNITS
     wide = f"{LARGE}/trajectory?from={at(0)}&to={at(points - 1)}&step_s=1"
     long = f"{LONG}/trajectory?from={at(0)}&to={at(49_999.5)}&step_s=0.5"
@@ -152,9 +173,19 @@ def at_the_limits() -> Iterator[Request]:
         "The most setpoints": f"{LARGE}/setpoints",
         "The largest network": f"{LARGE}/network",
         "Its power flow": f"{LARGE}/flows?power_flow=dc",
+        "The most cycles as CSV": f"{LOOPED}/cycles?format=csv",
+        "Their report": f"{LOOPED}/report?from={at(0)}&to={at(86_400)}&interconnection=eastern",
         "Metrics": "/metrics",
     }.items():
         yield Request(what, "GET", path)
+    model = network(limits.MAX_UNITS)
+    yield Request(
+        "The largest new model",
+        "PUT",
+        f"{LARGE}/network?at={at(0)}&power_flow=dc",
+        model,
+        (("Prefer", "return=minimal"),),
+    )
     links = [[ids[k % len(ids)], ids[(k + 1 + k // len(ids)) % len(ids)]] for k in range(200_000)]
     yield event("The most links", LARGE, horizon_s=4, communication={"graphs": [links]})
     yield Request("Deleting the longest", "DELETE", f"{LONG}?force=true")

@@ -16,7 +16,7 @@ from tests.calling import Grid, application, at, ok, refused
 # The key may use NORTH and UNBUILT. UNBUILT does not exist, and its name invites a suggestion.
 NORTH, SOUTH, UNBUILT = "north", "secret-south", "secret-sout"
 OWN_ID, OWN_NAME = "gen:1", "Our plant"
-OTHER_UNITS = re.compile(r"gen:(?!1\b)\d+|ext_grid:\d|Rival|27\.1828|cost_per_h")
+OTHER_UNITS = re.compile(r"gen:(?!1\b)\d+|ext_grid:\d|Rival|27\.1828|cost_per_h(?!.:\[\])")
 COSTS = re.compile(r"cost|price|31\.4159")
 
 LIMITS = [
@@ -32,13 +32,13 @@ KEYS = [
 ]
 
 # What docs/keys.md promises. A route that is not named here must be closed to these keys.
-FOR_PLANTS = {"get_me", "get_setpoints", "get_trajectory"}
+FOR_PLANTS = {"get_me", "get_setpoints"}
 FOR_TELEMETRY = {"get_me", "post_telemetry"}
 FOR_SOME_GRIDS = {"get_me", "get_metrics", "list_grids", "list_samples"}
 FOR_SOME_UNITS = {
     *FOR_SOME_GRIDS,
     *FOR_PLANTS,
-    *("get_grid", "get_units", "get_schedule", "list_cycles", "post_telemetry"),
+    *("get_grid", "get_units", "get_schedule", "get_trajectory", "list_cycles", "post_telemetry"),
 }
 # Bodies that reach past the checks of syntax. The walk sends `{}` to other routes.
 BODIES = {

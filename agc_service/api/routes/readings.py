@@ -42,7 +42,7 @@ async def get_setpoints(
 
 
 @router.get("/v1/grids/{grid}/trajectory", response_model=Trajectory, responses=CSV | problems(404))
-@admits("plant", unit_keys=True)
+@admits(unit_keys=True)
 async def get_trajectory(
     request: Request, grid: GridName, query: Annotated[TrajectoryQuery, Query()]
 ) -> Response:
