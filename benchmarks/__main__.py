@@ -25,6 +25,7 @@ from benchmarks import (
     slow_events,
     targets,
 )
+from benchmarks.limits import measuring
 from tests.public_data import ABSENT, PUBLIC_DATA
 
 console = Console(width=None if sys.stdout.isatty() else 150)
@@ -36,6 +37,7 @@ MEASUREMENTS: dict[str, Callable[[], Iterable[targets.Figure]]] = {
     "service": service.measure,
     "slow_events": slow_events.measure,
     "closed_loop": closed_loop.measure,
+    "limits": measuring.measure,
     "overloads": overload_report.measure,
     "allocation": allocation_memory.measure,
     "loading": loading_scale.measure,

@@ -17,17 +17,6 @@ ENCODED_COLUMNS = [
     for table in metadata.sorted_tables
     for column in table.columns
     if isinstance(column.type, LargeBinary)
-    and table.name
-    in (
-        "events",
-        "fleets",
-        "model_files",
-        "schedule_chunks",
-        "cycles",
-        "loops",
-        "alarms",
-        "tallies",
-    )
 ]
 # Words for people, which have no checksum. The rest steers units or is the record of that.
 TEXTS = {("alarms", "units"), ("alarms", "detail"), ("queue", "detail")}
@@ -41,6 +30,10 @@ def fill(database):
         grid.post(at=at(300), units={"gen:1": {"max_p_mw": 300}})
         prune_schedules(database, at(301))
         grid.post(at=at(310), trip=["gen:0"])
+        ok(api.post(f"{grid.path}/queue", json={"at": at(315), "restore": ["gen:0"]}), 201)
+        grid.post(at=at(312), restore=["gen:0"])  # so the queued one fails
+        model = {"at": at(313), "sample": "ten_units", "power_flow": "dc"}
+        ok(api.put(f"{grid.path}/network", params=model), 201)
         grid.post(at=at(320), control={"state": "on", "mode": "ace"})
         samples = [
             {"at": at(324 + 4 * k), "ace_mw": 5, "measured_p_mw": {"gen:1": -1e6}} for k in range(3)
@@ -70,14 +63,14 @@ def damage(whole, command):
 
 
 def flip_a_bit(content):
-    middle = len(content) * 3 // 4
-    return content[:middle] + bytes([content[middle] ^ 4]) + content[middle + 1 :]
+    """In the checksum, since a few other bits of a zstd frame mean nothing."""
+    return content[:-1] + bytes([content[-1] ^ 4])
 
 
 def test_a_whole_database_passes(command, database):
     fill(database)
     code, said, _ = command("verify", "--database", database)
-    assert (code, said) == (0, "No damage found in 1 grid, 4 events, 4 cycles.\n")
+    assert (code, said) == (0, "No damage found in 1 grid, 6 events, 4 cycles.\n")
 
 
 @pytest.mark.parametrize(("table", "column"), ENCODED_COLUMNS)
