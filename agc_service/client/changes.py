@@ -7,8 +7,7 @@ from typing import Any, Literal, Unpack
 from agc_service.client.routes import grid_path, idempotency_header, upload_parts
 from agc_service.client.session import Call, Session, read
 from agc_service.library.arguments import GridFields, Network, Sheet, When, plain, sheet_bytes
-from agc_service.schemas import ModelEvent, Page, QueuedEvent, Reserves
-from agc_service.schemas.changes import QueueStatus
+from agc_service.schemas import ModelEvent, Page, QueuedEvent, QueueStatus, Reserves
 
 
 def queue_events(

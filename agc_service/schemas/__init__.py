@@ -1,6 +1,13 @@
 """What goes over the wire, shared by the API and the client."""
 
-from agc_service.schemas.changes import ModelEvent, QueuedEvent, Reserves, UnitReserve
+from agc_service.schemas.changes import (
+    ModelEvent,
+    QueuedEvent,
+    QueueStatus,
+    Reserves,
+    SheetOptions,
+    UnitReserve,
+)
 from agc_service.schemas.common import Instant, Notice, Page, Problem, ProblemItem
 from agc_service.schemas.communication import Communication, Protocol
 from agc_service.schemas.control import (
@@ -94,6 +101,7 @@ __all__ = [
     "Problem",
     "ProblemItem",
     "Protocol",
+    "QueueStatus",
     "QueuedEvent",
     "RecordedCycle",
     "Report",
@@ -101,6 +109,7 @@ __all__ = [
     "Sample",
     "Schedule",
     "Setpoints",
+    "SheetOptions",
     "Telemetry",
     "Tie",
     "Trajectory",

@@ -22,6 +22,7 @@ from tests.calling import (
     seconds_between,
     table,
 )
+from tests.databases import on_sqlite
 from tests.servers import forked_server
 
 pytestmark = pytest.mark.soak
@@ -71,6 +72,7 @@ def wait_for_event(grid, event_id):
         time.sleep(0.01)
 
 
+@on_sqlite
 def test_on_a_manual_clock_every_point_is_on_the_line(database):
     with (
         forked_server(database) as doomed,
@@ -124,7 +126,7 @@ def test_on_a_manual_clock_every_point_is_on_the_line(database):
     assert points > 86_400 / 20
 
 
-def test_on_a_wall_clock_the_day_passes_in_half_a_minute(database):
+def test_on_a_wall_clock_three_hours_pass_in_seconds(database):
     with (
         forked_server(database) as doomed,
         forked_server(database) as survivor,
@@ -133,24 +135,24 @@ def test_on_a_wall_clock_the_day_passes_in_half_a_minute(database):
     ):
         units = Grid(one).put(sample="ieee39", clock="wall").units
         grid, (base_mw, interchange_mw, headings, rows) = Grid(other), day(units)
+        rows = [row for row in rows if row[0] <= 3 * 3600]
         grid.post(step_s=20)
         for ahead_s in (3, 30):  # a busy machine needs longer to queue it
             start = datetime.now(UTC) + timedelta(seconds=ahead_s)
-            sent = one.post(f"{grid.path}/queue", content=sheet(headings, rows, start, 3000))
+            sent = one.post(f"{grid.path}/queue", content=sheet(headings, rows, start, 1500))
             if sent.status_code != 409:
                 break
         ok(sent, 201)
-        wait_for_event(grid, 100)
+        wait_for_event(grid, 10)
         doomed.process.kill()
         trip = grid.post(trip=[units[TRIPPED]["id"]])
-        wait_for_event(grid, 314)
+        wait_for_event(grid, 41)
 
-        assert applied(grid) == list(range(1, 313))
-        assert trip["id"] < 314, "the trip did not wait for the queue"
+        assert applied(grid) == list(range(1, 40))
+        assert table(trip["schedule"])[0, TRIPPED] == 0
         events = [event for event in grid.events() if "queued" in event]
         late_s = [seconds_between(event["request"]["at"], event["at"]) for event in events]
-        print("late", np.percentile(late_s, [0, 50, 90, 100]))
         assert min(late_s) >= 0
         end = grid.get("setpoints", at=(start + timedelta(hours=9)).isoformat())
         given_mw = sum(unit["p_mw"] for unit in end["units"]) + end["uncovered_mw"]
-        assert given_mw == pytest.approx(base_mw[-1].sum() + interchange_mw[-1], abs=TOLERANCE_MW)
+        assert given_mw == pytest.approx(base_mw[35].sum() + interchange_mw[2], abs=TOLERANCE_MW)

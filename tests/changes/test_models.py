@@ -57,6 +57,7 @@ def test_no_setpoint_jumps_and_the_past_answers_exactly_as_before(api):
         *((f"events/{k}{part}", {}) for k in (1, 2) for part in ("", "/schedule")),
         ("units", {"at": at(105), "format": "csv"}),
         ("trajectory", span),
+        ("report", span),
     ]
     before = [grid.ask(route, **query) for route, query in questions]
     assert {response.status_code for response in before} == {200}

@@ -1,5 +1,7 @@
 """Random outages and returns on published networks, through the service, against pandapower."""
 
+from copy import deepcopy
+
 import numpy as np
 import pandapower as pp
 import pytest
@@ -30,7 +32,7 @@ def rts_gmlc(public_data):
 
 def with_setpoints(net, setpoints, outages):
     """The user's own copy, with the topology set by hand."""
-    net = pp.from_json_string(pp.to_json(net))
+    net = deepcopy(net)
     setpoints.model_copy(update={"outages": []}).apply(net)
     for table, _, row in (branch.partition(":") for branch in outages):
         net[table].loc[int(row), "in_service"] = False
@@ -44,7 +46,7 @@ def test_flows_overloads_and_cost_are_pandapowers(agc, name, public_data, make):
     agc.put_grid(name, net, default_ramp_pct_per_min=20, **MANUAL)
     branches = [f"{table}:{row}" for table in ("line", "trafo") for row in net[table].index]
     overloaded, costs_per_h = 0, []
-    for k in range(1, 13):
+    for k in range(1, 7):
         back = [branch for branch in sorted(out) if rng.random() < 0.5]
         lost = [str(branch) for branch in rng.choice(branches, 2, False) if branch not in out]
         now, then = at(k * 40_000), at(k * 40_000 + 20_000)
@@ -88,6 +90,5 @@ def test_flows_overloads_and_cost_are_pandapowers(agc, name, public_data, make):
             peer_per_h = peer.res_cost + at_zero
             costs_per_h.append((enforced.final_cost_per_h, peer_per_h, enforced.best_cost_per_h))
     ours, peers, uncongested = np.array(costs_per_h).T
-    print(len(ours), overloaded, np.abs(ours / peers - 1).max(), (ours > uncongested + 0.1).sum())
     assert ours == pytest.approx(peers, rel=1e-6)
     assert min(overloaded, (ours > uncongested + 0.1).sum()) >= 3

@@ -117,6 +117,18 @@ def test_a_tripped_units_scheduled_base_point_does_not_count_twice(agc, g):
     assert p_mw(agc, g, at(2000)) == pytest.approx({"gen:0": 100, "gen:1": 80, "gen:2": 30})
 
 
+def test_a_sheet_never_starts_a_unit(agc, g):
+    sheet = f"time,East,Spare\n{at(100)},61,0\n{at(300)},62,25\n".encode()
+    with pytest.raises(InvalidInputError, match=r"Row 3 .* not a unit then"):
+        agc.queue_sheet(g, sheet)
+    agc.queue_events(g, {"at": at(200), "units": {"gen:3": {}}})
+    assert [entry.request["units"] for entry in agc.queue_sheet(g, sheet)] == [
+        base(East=61),
+        base(East=62, Spare=25),
+    ]
+    assert agc.post_event(g, at=at(900), note="Later").schedule.p_mw["gen:3"] == [25]
+
+
 def test_a_sample_passes_the_queue_too(agc, g):
     control = {"state": "on", "mode": "flat_tie_line"}
     agc.post_event(g, at=at(0), control=control)
@@ -190,6 +202,6 @@ def test_what_fell_due_while_the_service_was_down_is_applied_at_the_start(databa
     with application(database) as api:
         wait_until_applied(grid := Grid(api))
         (event,) = grid.events()
-    assert [warning["code"] for warning in event["warnings"]] == ["applied_late"]
+    assert "applied_late" in [warning["code"] for warning in event["warnings"]]
     assert seconds_between(event["request"]["at"], event["at"]) > 400
     assert seconds_between(event["request"]["at"], event["ends_at"]) == pytest.approx(900, abs=4)

@@ -9,7 +9,7 @@ import pytest
 from agc_service.config import limits
 from agc_service.errors import InvalidInputError, TooLargeError
 from agc_service.grids.schedules.sheet import read_schedule_sheet
-from agc_service.schemas.changes import SheetOptions
+from agc_service.schemas import SheetOptions
 
 UNITS = {"gen:0": ["gen:0"], "gen:1": ["gen:1"], "Süd 1": ["gen:1"], "Twin": ["gen:0", "gen:1"]}
 

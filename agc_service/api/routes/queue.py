@@ -15,8 +15,7 @@ from agc_service.api.queries import GridName, PageQuery
 from agc_service.api.routing import keyed_router, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.errors import Fault, InvalidInputError, pointer
-from agc_service.schemas import Page, QueuedEvent
-from agc_service.schemas.changes import QueueStatus, SheetOptions
+from agc_service.schemas import Page, QueuedEvent, QueueStatus, SheetOptions
 from agc_service.service.queue import adding, entries
 
 router = keyed_router("Events")

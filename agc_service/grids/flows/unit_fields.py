@@ -66,7 +66,7 @@ def _cells(unit: Unit, sign: float) -> dict[str, float | None]:
     else:
         lowest_mw = None if unit.max_p_mw is None else 0.0 - unit.max_p_mw
         cells |= {"min_p_mw": lowest_mw, "max_p_mw": 0.0 - unit.min_p_mw}
-    if unit.id.startswith("storage:"):
+    if unit.id.startswith("storage:") and unit.max_energy_mwh is not None:
         capacity_mwh, energy_mwh = unit.max_energy_mwh, unit.energy_mwh
         cells |= {
             "min_e_mwh": unit.min_energy_mwh,

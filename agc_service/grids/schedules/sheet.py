@@ -14,7 +14,7 @@ from agc_service.grids.schedules.columns import Column, factor, field_of, read_c
 from agc_service.grids.sheets.cells import is_empty
 from agc_service.grids.sheets.numbers import decimal_mark, read_number
 from agc_service.grids.sheets.rows import SURE, Cell, Percent, Row, SheetKind, find_table
-from agc_service.schemas.changes import SheetOptions
+from agc_service.schemas import SheetOptions
 
 _WHAT = "schedule"
 _NO_HEADINGS = (

@@ -47,6 +47,7 @@ def describe_control(transaction: Transaction, now: InForce) -> Control:
     row = now.cycle and cycles.read_cycle(transaction, now.event.grid_id, now.cycle.id)
     alarms = active_alarms(transaction, now, status)
     settings = now.state.control.model_dump() | {"state": status.state}
+    settings["scheduled_interchange_mw"] = now.state.scheduled_interchange_at()
     return Control(
         **settings,
         at=from_us(now.at_us),

@@ -14,13 +14,11 @@ from agc_service.database.queue import QueueRow
 from agc_service.dispatching.changes.scheduled import around_trips
 from agc_service.dispatching.planner import check_event
 from agc_service.errors import ConflictError, Fault, InvalidInputError, TooLargeError, pointer
-from agc_service.schemas import EventRequest, QueuedEvent, parse_event
-from agc_service.schemas.changes import SheetOptions
+from agc_service.schemas import EventRequest, QueuedEvent, SheetOptions, parse_event
 from agc_service.service.events.prepared import Prepared
 from agc_service.service.events.preparing import as_in_force
 from agc_service.service.in_force import LastChange, in_force_at, last_change, next_start_us
 from agc_service.service.models.starting import with_started_units
-from agc_service.service.models.stored import findings_of
 from agc_service.service.queue.entries import describe
 from agc_service.service.store import Store, grid_named
 from agc_service.service.times import now_us, rfc_3339, to_us
@@ -67,29 +65,14 @@ def queue_events(store: Store, sender: Sender, body: object) -> Queued:
 
 
 def queue_sheet(store: Store, sender: Sender, sheet: bytes, options: SheetOptions) -> Queued:
-    from agc_service.grids.schedules.sheet import read_schedule_sheet
+    from agc_service.service.queue.sheets import sheet_events
 
     def read() -> list[_Sent]:
-        events = read_schedule_sheet(sheet, _unit_labels(store, sender.grid), options)
+        events = sheet_events(store, sender.grid, sheet, options)
         return [_Sent(e.fields, f"Row {e.row}: ", pointer("sheet", e.row)) for e in events]
 
     meaning = options.model_dump(exclude_defaults=True), hashlib.sha256(sheet).hexdigest()
     return _queue(store, sender, meaning, read)
-
-
-def _unit_labels(store: Store, name: str) -> dict[str, list[str]]:
-    """The ids that each id or name stands for. A unit's name goes before an idle element's."""
-    with store.database.reading() as transaction:
-        now = in_force_at(store, transaction, name, next_start_us(last_change(transaction, name)))
-        excluded = findings_of(transaction, now.event.grid_id, now.state).excluded
-    labels: dict[str, list[str]] = {}
-    for elements in (excluded, now.state.fleet.units):
-        named: dict[str, list[str]] = {}
-        for element in elements:
-            if element.name:
-                named.setdefault(element.name, []).append(element.id)
-        labels |= named | {element.id: [element.id] for element in elements}
-    return labels
 
 
 def _queue(
