@@ -1,6 +1,7 @@
 """The work behind `simulate`: a scenario, its run with a progress bar, and its results."""
 
-from collections import deque
+from collections import defaultdict, deque
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from agc_service.errors import ConflictError, InvalidInputError, listing
 from agc_service.exports.report import report_csv
 from agc_service.grids.sheets.load_profile import read_load_profile
 from agc_service.library.arguments import file_bytes
-from agc_service.schemas import Grid
+from agc_service.schemas import Alarm, Grid
 from agc_service.schemas.report import Interconnection
 from agc_service.simulation import Area, Dynamics, Simulation
 from agc_service.simulation.figure import plot_run
@@ -167,8 +168,19 @@ def show_results(
 
     print_report(report)
     print_warnings(report.warnings)
-    first_of_kind = {}
-    for alarm in reversed(agc.list_alarms(report.grid, start=simulation.start)):
-        first_of_kind[alarm.code, tuple(alarm.units)] = alarm
-    print_warnings(sorted(first_of_kind.values(), key=lambda alarm: alarm.raised_at))
+    _print_alarms(agc.list_alarms(report.grid, start=simulation.start), simulation.start)
     typer.echo(f"\nWrote simulation.png, report.json, units.csv and trace.csv to {out}")
+
+
+def _print_alarms(alarms: list[Alarm], start: datetime) -> None:
+    """The first of each kind. In a long run, one may come and go hundreds of times."""
+    by_kind = defaultdict(list)
+    for alarm in alarms:
+        by_kind[alarm.code, tuple(alarm.units)].append(alarm)
+    for first, *others in by_kind.values():
+        when = f"From {(first.raised_at - start).total_seconds():,.0f} s"
+        if first.cleared_at is not None:
+            when += f" to {(first.cleared_at - start).total_seconds():,.0f} s"
+        if others:
+            when += f", and {len(others):,} more time{'s' * (len(others) > 1)}"
+        print_warnings([first.model_copy(update={"detail": f"{when}: {first.detail}"})])

@@ -4,7 +4,6 @@ All values are of the setpoint, or of the measured output, less the base point. 
 join exactly, a long report adds up stored ones and need not read every cycle.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import groupby
@@ -14,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.matching import Identity, match
 
 _STILL_MW = 1e-6  # a smaller move is rounding, and has no direction
-
-Label = tuple[str, str | None]  # a unit's id and name
 
 
 class Sums(NamedTuple):
@@ -50,7 +48,7 @@ _ADDED = Sums._fields.index("first_mw")  # the fields before it simply add up
 
 
 class Tally(NamedTuple):
-    units: list[Label]
+    units: list[Identity]
     sums: Sums
 
 
@@ -142,19 +140,18 @@ def _first_known(preferred: Floats, otherwise: Floats) -> Floats:
     return np.where(np.isnan(preferred), otherwise, preferred)
 
 
-def _sources(earlier: Sequence[Label], later: Sequence[Label]) -> list[int]:
-    """Where each later unit was before, or −1. A new model matches by unique name, else by id."""
-    by_name, later_names = _unique_names(earlier), _unique_names(later)
-    named = {k: by_name[name] for name, k in later_names.items() if name in by_name}
-    taken = set(named.values())
-    # Backwards, so that a unit that has left does not hide a present one with its id.
-    by_id = {earlier[i][0]: i for i in reversed(range(len(earlier))) if i not in taken}
-    return [named[k] if k in named else by_id.pop(id_, -1) for k, (id_, _) in enumerate(later)]
+def _sources(earlier: Sequence[Identity], later: Sequence[Identity]) -> list[int]:
+    """Where each later unit was before, or −1."""
+    earlier, later = _with_distinct_ids(earlier), _with_distinct_ids(later)
+    new_ids = match(earlier, later)
+    places = {new_ids[unit.id]: i for i, unit in enumerate(earlier) if unit.id in new_ids}
+    return [places.get(unit.id, -1) for unit in later]
 
 
-def _unique_names(units: Sequence[Label]) -> dict[str, int]:
-    counts = Counter(name for _, name in units)
-    return {name: i for i, (_, name) in enumerate(units) if name and counts[name] == 1}
+def _with_distinct_ids(units: Sequence[Identity]) -> list[Identity]:
+    """A unit that has left may have handed its id to one that is listed before it."""
+    first = {unit.id: i for i, unit in reversed(list(enumerate(units)))}
+    return [u if first[u.id] == i else u._replace(id=f"{u.id} {u}") for i, u in enumerate(units)]
 
 
 def _columns(sums: Sums, positions: list[int]) -> Sums:

@@ -7,17 +7,18 @@ import numpy as np
 import orjson
 from sqlalchemy import insert, select
 
-from agc_service.control.tally import Label, Sums, Tally
+from agc_service.control.tally import Sums, Tally
 from agc_service.database.encoding import compress, decoding, decompress
 from agc_service.database.engine import Transaction
 from agc_service.database.tables import tallies
+from agc_service.dispatching.model.matching import Identity
 
 _ROWS_PER_QUERY = 64
 _tally = tallies.c
 
 
 def insert_tally(transaction: Transaction, grid_id: int, start_us: int, tally: Tally) -> None:
-    units = compress(orjson.dumps(tally.units))
+    units = compress(orjson.dumps(list(map(tuple, tally.units))))
     sums = compress(np.array(tally.sums, "<f8").tobytes())
     values = {"grid_id": grid_id, "start_us": start_us, "units": units, "sums": sums}
     transaction.execute(insert(tallies), values)
@@ -50,5 +51,5 @@ def decode_tally(units: bytes, sums: bytes) -> Tally:
 
 
 @lru_cache(maxsize=8)  # nearly every row names the same units as the one before
-def _labels(stored: bytes) -> list[Label]:
-    return [(unit_id, name) for unit_id, name in orjson.loads(decompress(stored))]
+def _labels(stored: bytes) -> list[Identity]:
+    return [Identity(*fields) for fields in orjson.loads(decompress(stored))]

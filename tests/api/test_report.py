@@ -2,10 +2,13 @@ import csv
 import io
 
 import numpy as np
+import pandapower as pp
 import pytest
 
 from agc_service.service import maintenance
 from tests.calling import Grid, at, ok, refused, table
+from tests.changes.nets import triangle
+from tests.changes.test_models import next_morning
 
 TIE_LINE_BIAS = {
     "state": "on",
@@ -206,3 +209,26 @@ def test_a_running_loop_stores_its_tallies_so_that_a_long_report_reads_few_cycle
     monkeypatch.setattr("agc_service.service.report.counting.read_lines", None)
     report = grid.get("report", from_=at(300), to=at(1200))
     assert column(report, "mileage_mw").sum() >= 15 * 5 - 1e-4
+
+
+def test_a_new_model_changes_no_past_report_and_units_keep_their_figures(api):
+    grid = Grid(api).put(pp.to_json(triangle()).encode())
+    grid.post(at=at(0), p_mis_mw=30, control={"state": "on", "mode": "signal", "cycle_s": 50})
+    grid.post(at=at(10), trip=["West"])
+    feed(grid, ({"at": at(50 * k), "signal_mw": k % 2 * 3} for k in range(1, 8)))
+    past = grid.get("report", from_=at(0), to=at(380))
+    model = pp.to_json(next_morning()).encode()
+    ok(api.put(f"{grid.path}/network", params={"at": at(400)}, content=model), 201)
+    feed(grid, ({"at": at(50 * k), "signal_mw": k % 2 * 3} for k in range(9, 24)))
+
+    assert grid.get("report", from_=at(0), to=at(380)) == past
+    early, late, whole = (
+        {unit["name"]: unit for unit in grid.get("report", from_=at(a), to=at(b))["units"]}
+        for a, b in [(0, 400), (400, 1200), (0, 1200)]
+    )
+    ids = {"East": "gen:0", "North": "gen:1", "Hydro": "gen:2", "West": "gen:2"}
+    assert {name: unit["id"] for name, unit in whole.items()} == ids
+    for name in ("East", "North", "West"):
+        for field in ("energy_up_mwh", "mileage_mw"):
+            assert whole[name][field] == pytest.approx(early[name][field] + late[name][field])
+    assert whole["North"]["energy_up_mwh"] != whole["East"]["energy_up_mwh"]

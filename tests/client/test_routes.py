@@ -85,6 +85,9 @@ def test_a_session_through_every_route(connect, service, name):
     assert [each.p_mw for each in agc.list_cycles(name)] == [cycle.p_mw, later.p_mw]
     assert read_csv(agc.cycles_csv(name, unit="oil")).signal_mw.tolist() == [5, 6]
     assert "bad_measurement" in [alarm.code for alarm in agc.list_alarms(name, active=False)]
+    units = agc.report(name, start=T0, end=after(60), interconnection="ercot").to_frame()
+    assert units.mileage_mw.sum() == pytest.approx(60)
+    assert read_csv(agc.report_csv(name, end=after(60))).mileage_mw.equals(units.mileage_mw)
 
     assert agc.reserves(name, within_s=10).largest_unit == "gen:0"
     overview = agc.overview(name)

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agc_service.control.tally import Tally, join, tally
+from agc_service.dispatching.model.matching import Identity
 
 NONE = np.empty((0, 1))
 
@@ -39,7 +40,7 @@ def test_following_counts_only_what_was_measured(response_mw, delivered_mw, scor
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.sets(st.integers(1, 11)))
 def test_joined_pieces_equal_the_whole_wherever_it_is_cut(seed, cuts):
-    random, units = np.random.default_rng(seed), [(f"gen:{i}", None) for i in range(6)]
+    random, units = np.random.default_rng(seed), [Identity(f"gen:{i}", None, 0) for i in range(6)]
     p_mw = random.integers(-1, 2, (12, 6)).cumsum(axis=0).astype(float)
     measured_mw = np.where(random.random((12, 6)) < 0.4, np.nan, p_mw + random.normal(size=(12, 6)))
     # No time passes at a cut, so a move across it is a jump.
@@ -52,19 +53,3 @@ def test_joined_pieces_equal_the_whole_wherever_it_is_cut(seed, cuts):
     backwards = reduce(lambda later, earlier: join(earlier, later), reversed(pieces))
     for joined in (reduce(join, pieces), backwards):
         np.testing.assert_allclose(joined.sums, piece(slice(None)).sums, atol=1e-12)
-
-
-def test_a_unit_keeps_its_sums_when_a_new_model_renumbers_it():
-    def rising(units, start_mw, end_mw):
-        nothing = np.empty((0, len(units)))
-        return Tally(units, tally(np.arange(2.0), np.array([start_mw, end_mw]), nothing, nothing))
-
-    before = rising([("gen:0", "Gone"), ("gen:1", "Mill"), ("gen:2", None)], [0, 0, 0], [1, 2, 4])
-    after = rising([("gen:0", "Mill"), ("gen:2", None), ("gen:3", "New")], [2, 4, 0], [3, 4, 8])
-    joined = join(before, after)
-    assert dict(zip(joined.units, joined.sums.mileage_mw, strict=True)) == {
-        ("gen:0", "Mill"): 3,
-        ("gen:2", None): 4,
-        ("gen:3", "New"): 8,
-        ("gen:0", "Gone"): 1,
-    }

@@ -12,6 +12,7 @@ from agc_service.database.cycles import CycleArrays
 from agc_service.database.engine import Transaction
 from agc_service.database.events import EventRow
 from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.matching import identities
 from agc_service.dispatching.model.state import GridState
 from agc_service.service.in_force import event_at, state_after
 from agc_service.service.loop.lines import read_lines
@@ -55,7 +56,7 @@ def count(
     edges_us = [start_us, *(event.at_us for event in rows[1:]), end_us]
     for event, (from_us, to_us) in zip(rows, pairwise(edges_us), strict=True):
         state, own = state_after(store, transaction, event), by_event[event.id]
-        units = [(unit.id, unit.name) for unit in state.fleet.units]
+        units = identities(state.fleet.units)
         line_id = own.pop(0).line_id if own and own[0].at_us < start_us else 0
         for piece_us, in_piece in _pieces(event, state, own, from_us, to_us):
             yield Tally(units, _count_piece(transaction, event, state, piece_us, line_id, in_piece))

@@ -98,5 +98,5 @@ def _unit_reports(tally: Tally) -> list[UnitReport]:
             {"id": unit_id, "name": name}
             | {field: None if isnan(x) else x for field, x in zip(columns, row, strict=True)}
         )
-        for (unit_id, name), row in zip(tally.units, rows, strict=True)
+        for (unit_id, name, _), row in zip(tally.units, rows, strict=True)
     ]
