@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import Row, bindparam, func, insert, select, tuple_, update
+from sqlalchemy import bindparam, func, insert, select, tuple_, update
 
+from agc_service.database import direct
 from agc_service.database.encoding import compress, decoding, decompress
 from agc_service.database.engine import Transaction
 from agc_service.database.events import LATEST_US, Idempotency
@@ -47,10 +48,8 @@ def read_waiting(
 
 
 def read_next(transaction: Transaction, grid_id: int, until_us: int) -> QueueRow | None:
-    row = transaction.execute(
-        _NEXT, {"grid": grid_id, "status": "waiting", "until": until_us}
-    ).first()
-    return None if row is None else _decoded(row)
+    rows = direct.fetch(transaction, _NEXT, grid=grid_id, status="waiting", until=until_us)
+    return _decoded(rows[0]) if rows else None
 
 
 def read_entry(transaction: Transaction, grid_id: int, entry_id: int) -> QueueRow | None:
@@ -137,9 +136,9 @@ def _encoded(request: dict[str, Any]) -> dict[str, Any]:
     return {"request": compress(content), "size_bytes": len(content)}
 
 
-def _decoded(row: Row[Any]) -> QueueRow:
+def _decoded(row: Sequence[Any]) -> QueueRow:
+    stored = dict(zip(QueueRow._fields, row, strict=False))
     with decoding("queued event"):
-        return QueueRow(*row[: len(QueueRow._fields)])._replace(
-            request=orjson.loads(decompress(row.request)),
-            detail=row.detail and orjson.loads(row.detail),
-        )
+        stored["request"] = orjson.loads(decompress(stored["request"]))
+        stored["detail"] = stored["detail"] and orjson.loads(stored["detail"])
+    return QueueRow(**stored)
