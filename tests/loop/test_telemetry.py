@@ -5,6 +5,7 @@ import json
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from agc_service.service import limits
 from tests.calling import at, ok, refused
 from tests.databases import on_sqlite
 from tests.loop.driving import TIE_LINE_BIAS, codes, of_the_loop, setpoints
@@ -91,6 +92,15 @@ def test_a_repeat_gets_its_first_answer_and_a_list_is_stored_whole(loop):
     assert "cycle 3" in refused(loop.offer(samples[0]), 409)["/at"]
     assert "cycle 3" in refused(loop.send(at=at(11), p_mis_mw=1), 409)["/at"]
     assert len(loop.get("cycles")["items"]) == 3
+
+
+@on_sqlite
+def test_a_list_that_would_hold_the_database_too_long_is_refused(loop, monkeypatch):
+    samples = [{"at": at(4 * k), "ace_mw": 0} for k in range(2_501)]
+    assert "2,500" in refused(loop.start().offer(samples), 413)[""]
+    monkeypatch.setattr(limits, "MAX_SAMPLE_VALUES", 30)
+    assert "for 10 units is 3" in refused(loop.offer(samples[:4]), 413)[""]
+    assert len(ok(loop.offer(samples[:3]), 201)) == 3
 
 
 def test_events_raise_and_clear_alarms_and_a_cycle_carries_the_span_on(loop):

@@ -18,8 +18,9 @@ from agc_service.database.cycles import ANCHOR_EVERY, CycleArrays, CycleRow
 from agc_service.database.engine import Transaction
 from agc_service.database.tables import new_id
 from agc_service.dispatching.model.fleet import Fleet
-from agc_service.errors import ConflictError, Fault
+from agc_service.errors import ConflictError, Fault, TooLargeError
 from agc_service.schemas import EventRequest, Notice, UnitChange
+from agc_service.service import limits
 from agc_service.service.events.continuity import TooLateError
 from agc_service.service.events.model import Submission
 from agc_service.service.events.recording import record_within
@@ -80,6 +81,8 @@ def run_cycles(
                 previous = last.cycle
                 times_us = [sample.at_us for sample in samples]
                 timing.check_times(last, times_us, is_list=is_list)
+                if is_list:
+                    _check_size(len(samples), len(store.fleet(transaction, last.event)))
                 if (repeated := timing.repeated_ids(transaction, last, times_us)) is not None:
                     return stored_answers(store, transaction, last.event.grid_id, repeated)
                 answers: list[dict[str, Any]] = []
@@ -99,6 +102,14 @@ def run_cycles(
         before_us = previous.at_us if previous else samples[0].at_us or at_us
         close_due_periods(store, name, last.event.grid_id, before_us, at_us)
         return answers
+
+
+def _check_size(samples: int, units: int) -> None:
+    if samples > (most := limits.MAX_SAMPLE_VALUES // units):
+        raise TooLargeError(
+            f"The list holds {samples:,} samples, and the limit for {units:,} units is {most:,}. "
+            "Send it in parts."
+        )
 
 
 def _run_cycle(
