@@ -100,7 +100,9 @@ def stand_by(seen: Observation, state: GridState, p_mw: Floats, next_mw: Floats)
 def with_more_total(state: GridState, more_mw: float, **changes: Any) -> GridState:
     """The loop cannot tell where its mismatch sits, so that goes on all the loads."""
     added_load = with_load(state.added_load, [(None, more_mw)])
-    return replace(state, total_mis_mw=state.total_mis_mw + more_mw, added_load=added_load, **changes)
+    return replace(
+        state, total_mis_mw=state.total_mis_mw + more_mw, added_load=added_load, **changes
+    )
 
 
 def by_unit_id(ids: list[str], values: Floats) -> dict[str, float]:
