@@ -2,8 +2,8 @@
 
     python -m benchmarks.dashboard_day
 
-The page polls once for every two minutes of cycles, and each poll is set against one poll of the
-setpoints. In real time it has 120 polls for the same news, so its traffic is then lower still.
+The page polls once for every five minutes of cycles, and each poll is set against one poll of the
+setpoints. In real time it has 300 polls for the same news, so its traffic is then lower still.
 """
 
 import sys
@@ -25,7 +25,7 @@ from tests.servers import forked_server
 
 UNITS = 1_000
 CYCLE_S = 4
-POLL_EVERY_S = 120
+POLL_EVERY_S = 300
 HOURS = 24
 CONTROL = {
     "state": "on",

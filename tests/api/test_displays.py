@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.calling import Grid, at, ok, refused
+from tests.calling import Grid, at, ok, refused, seconds_between
 from tests.dashboard.fleets import three_units
 from tests.databases import on_sqlite
 
@@ -73,6 +73,20 @@ def test_a_trend_is_what_polls_would_have_seen(busy):
         ace_mw = ok(busy.ask("control", at=at(t_s)))["ace_mw"]
         assert trend["ace_mw"][k] == (close(ace_mw) if is_fresh else None)
         assert trend["measured_deviation_mw"]["gen:0"][k] == (50.5 if is_fresh else None)
+
+
+def test_an_overload_keeps_its_start_through_events_and_gets_a_new_one_after_a_break(grid):
+    (overload,) = grid.post(at=at(0), p_mis_mw=120)["overloads"]
+    for t_s in (45, 50, 50):
+        grid.post(at=at(t_s), p_mis_mw=1)
+    since = ok(grid.ask("overview"))["overloaded_since"]
+    assert seconds_between(at(0), since) == close(overload["from_s"])
+
+    grid.post(at=at(60), total_mis_mw=0)
+    (overload,) = grid.post(at=at(200), total_mis_mw=120)["overloads"]
+    assert ok(grid.ask("overview"))["overloaded_since"] is None
+    since = ok(grid.ask("overview", at=at(300)))["overloaded_since"]
+    assert seconds_between(at(200), since) == close(overload["from_s"])
 
 
 def test_a_spike_between_two_points_is_in_the_range(grid):

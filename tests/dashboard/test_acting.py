@@ -89,7 +89,9 @@ def test_lasting_options_change_only_when_asked(opened):
 def test_a_unit_s_mode_limits_and_base_point(opened):
     opened.preview("Change a unit", Unit="South", Mode="manual", Base=120, Maximum=150)
     expect(opened.page.get_by_label("Minimum, MW")).to_have_attribute("placeholder", "0")
-    expect(opened.previewed).to_contain_text("South: mode manual, base point 120, maximum 150")
+    expect(opened.previewed).to_contain_text(
+        "South: mode manual, base point 120 MW, maximum 150 MW"
+    )
     opened.confirm()
     change = {"mode": "manual", "base_p_mw": 120, "max_p_mw": 150}
     assert opened.events()[-1]["request"]["units"] == {"gen:1": change}

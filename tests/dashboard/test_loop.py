@@ -25,7 +25,7 @@ def test_the_loop_goes_on_to_monitor_and_off(opened):
     opened.preview("Set the loop", State="on", Mode="Tie-line bias", Bias=-20, Frequency=60)
     expect(opened.previewed).to_contain_text("The loop will move the units")
     opened.confirm()
-    expect(opened.tile("loop")).to_contain_text("OnNo telemetry yet")
+    expect(opened.tile("loop")).to_contain_text("On No telemetry yet")
     assert TIE_LINE_BIAS.items() <= opened.read("control").items()
 
     opened.preview("Set the loop", State="monitor")
@@ -46,7 +46,7 @@ def test_units_are_seen_to_follow_a_schedule_that_the_loop_only_monitors(screen)
         post_samples(screen, [t_s], signal_mw=0, measured_p_mw={"North": 99 + t_s})
     expect(screen.unit_cells("North")).to_contain_text(["112.0", "111.0"])
     expect(screen.unit_cells("South").nth(1)).to_have_text("–")
-    expect(screen.tile("following")).to_contain_text("−1.01 of 3 units measured")
+    expect(screen.tile("following")).to_contain_text("−1.0 1 of 3 units measured")
     expect(screen.tile("ace")).to_be_hidden()
     assert "North +12.0 (measured +11.0)" in screen.readout("deviation", 0.4)
 
@@ -59,9 +59,9 @@ def test_a_suspended_loop_shows_no_old_value_as_live_and_is_resumed(screen):
     simulation.run(100)
     simulation.post_event(note="moves the clock")
     screen.open()
-    expect(screen.tile("loop")).to_contain_text("SuspendedTelemetry 1 min 44 s old")
+    expect(screen.tile("loop")).to_contain_text("Suspended Telemetry 1 min 44 s old")
     expect(screen.tile("loop")).to_have_class("alarm")
-    expect(screen.tile("ace")).to_contain_text(re.compile(rf"–Last .* MWat {last_sample:%T}"))
+    expect(screen.tile("ace")).to_contain_text(re.compile(rf"–\s+Last .* MW\s+at {last_sample:%T}"))
     expect(screen.unit_cells("G30").nth(1)).to_have_text("–")
     stale_at = last_sample + timedelta(seconds=10)
     expect(screen.alerts).to_contain_text(f"No usable telemetry, since {stale_at:%T}")
@@ -72,7 +72,7 @@ def test_a_suspended_loop_shows_no_old_value_as_live_and_is_resumed(screen):
     simulation.link.edit_sample = lambda sample: sample
     simulation.run(8)
     screen.catch_up()
-    expect(screen.tile("loop")).to_contain_text("OnTelemetry 0 s old")
+    expect(screen.tile("loop")).to_contain_text("On Telemetry 0 s old")
     expect(screen.alerts).not_to_contain_text("telemetry")
 
 
@@ -80,14 +80,14 @@ def test_a_trip_and_a_stuck_unit_fit_the_screen_and_reach_the_report(screen):
     page = screen.page
     simulation = screen.simulate()
     simulation.run(120)
-    simulation.area.stick("G33")
+    simulation.area.stick("G38")
     simulation.post_event(trip=["G30"])
     simulation.run(480)
     screen.open()
     screen.catch_up()
     (alarm,) = (each for each in screen.read("alarms")["items"] if each["code"] == "not_following")
-    expect(screen.alerts).to_contain_text(f"Not following: G33, since {alarm['raised_at'][11:19]}")
-    expect(page.locator("#unit-rows tr", has_text="G33").locator("mark")).to_contain_text("held")
+    expect(screen.alerts).to_contain_text(f"Not following: G38, since {alarm['raised_at'][11:19]}")
+    expect(page.locator("#unit-rows tr", has_text="G38").locator("mark")).to_contain_text("held")
     reserves = screen.read("reserves")
     expect(screen.tile("reserve")).to_contain_text(f"loss {reserves['largest_loss_mw']:,.1f}")
     assert page.evaluate(
@@ -108,7 +108,7 @@ def test_a_trip_and_a_stuck_unit_fit_the_screen_and_reach_the_report(screen):
     expect(page.locator("#report-status")).to_contain_text("09:01:00 to 2026-01-05 09:09:00")
     expect(shown).to_contain_text(f"{report['cps1_pct']:,.1f} %".replace("-", "−"))
     expect(shown).to_contain_text(f"09:02:00G30{report['disturbances'][0]['lost_mw']:.1f}")
-    expect(shown).to_contain_text("Not followingG33")
+    expect(shown).to_contain_text("Not followingG38")
     with page.expect_download() as download:
         page.locator("#report-csv").click()
     served = screen.api.get(f"/grids/{screen.grid}/report", params=span | {"format": "csv"})
@@ -121,10 +121,11 @@ def test_ace_and_frequency_against_their_limits_and_the_baal_clock(screen):
     screen.open()
     # ACE is −10 − 200 × 0.06 = −22 MW, and its limit 200 × 0.054² / −0.06 = −9.72 MW.
     post_samples(screen, range(0, 184, 4), frequency_hz=59.94, interchange_mw=-10)
-    expect(screen.tile("ace")).to_contain_text("−22.0Limit −9.7 MW")
-    expect(screen.tile("frequency")).to_contain_text("59.940−60 mHz from 60 HzLimits ±54 mHz")
+    expect(screen.tile("ace")).to_contain_text("−22.0 Limit −9.7 MW")
+    expect(screen.tile("frequency")).to_contain_text("59.940 −60 mHz from 60 Hz Limits ±54 mHz")
     # CPS1 is (2 − 22 / 200 × 0.06 / 0.018²) × 100.
-    expect(screen.tile("cps1")).to_contain_text("−1,837Over 3 min, needs 100BAAL clock 3 of 30 min")
+    expect(screen.figure("cps1")).to_have_text("−1,837")
+    expect(screen.tile("cps1")).to_contain_text("Over 3 min, needs 100 BAAL clock 3 of 30 min")
     for tile in ("ace", "frequency", "cps1"):
         expect(screen.tile(tile)).to_have_class(re.compile("warning"))
     expect(screen.alerts).to_contain_text("ACE beyond BAAL, since 09:01:00")

@@ -57,6 +57,10 @@ def test_present_overloads_come_before_those_ahead_and_keep_their_start(screen):
         expect(alarm).to_contain_text(f"at {branch['loading_pct']:.1f} %")
     expect(alarm).to_contain_text("since 09:00:00")
 
+    screen.post(at=after(420), note="those two have cleared, and another has begun")
+    screen.catch_up()
+    expect(alarm).to_contain_text(re.compile(r"now: line:2 .*, since 09:06:\d\d"))
+
 
 def test_an_overload_at_the_base_points_is_an_alarm_before_any_event(screen):
     screen.put_grid(three_units(line_ka=0.3))  # 197.5 MW

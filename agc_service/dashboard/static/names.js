@@ -23,6 +23,8 @@ export const LABELS = {
   reserve_up_mw: "Reserve up",
   reserve_down_mw: "Reserve down",
   ramp_mw_per_min: "Ramp rate",
+  ramp_up_mw_per_min: "Ramp rate up",
+  ramp_down_mw_per_min: "Ramp rate down",
   counter_activation: "Counter-activation",
   cross_base_points: "Cross base points",
   line_limits: "Line limits",
@@ -68,7 +70,7 @@ export class Names {
   /** The service's text with names for ids, and the form's labels for the API's fields. */
   inWords(text, labels = LABELS) {
     return text.replace(TERMS, (found, id, ending, field) => {
-      if (field) return Object.hasOwn(labels, field) ? labels[field] : found;
+      if (field) return labels[field] ?? LOOP_MODES[field] ?? found;
       if (!this.#labels.has(id)) return found; // also what the user typed, in quotes
       return this.of(id) + (ending === ", " ? " (" : "");
     });

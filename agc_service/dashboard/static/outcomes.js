@@ -4,6 +4,13 @@ import { count, duration, mw, number, signedMw, timeOfDay } from "./format.js";
 import { LABELS, LOOP_MODES, spelledOut } from "./names.js";
 
 const OPTIONS = ["method", "counter_activation", "cross_base_points", "line_limits"];
+const UNITS = Object.entries({
+  _mw: " MW",
+  _mw_per_min: " MW/min",
+  _0_1hz: " MW/0.1 Hz",
+  _hz: " Hz",
+  _s: " s",
+});
 const LOOP_STATES = { on: "Loop on", monitor: "Loop to monitor", off: "Loop off" };
 
 /** The instant that lies `seconds` into an event's schedule. */
@@ -22,10 +29,15 @@ export function describeValue(value) {
   return value === null ? "none" : "changed";
 }
 
+/** A field's name ends in its unit. */
+const unitOf = (field) => UNITS.find(([ending]) => field.endsWith(ending))?.[1] ?? "";
+
 const describeEntries = (entries) =>
-  Object.entries(entries).map(([field, value]) =>
-    `${LABELS[field] ?? spelledOut(field)} ${describeValue(value)}`.toLowerCase(),
-  );
+  Object.entries(entries).map(([field, value]) => {
+    const label = (LABELS[field] ?? spelledOut(field)).toLowerCase();
+    const hasUnit = field in LABELS && typeof value === "number";
+    return `${label} ${describeValue(value)}${hasUnit ? unitOf(field) : ""}`;
+  });
 
 function describeUnitChanges(units, names) {
   const references = Object.keys(units);
@@ -59,7 +71,7 @@ export function describeChange(event, names, detail = {}) {
       `${count(Object.keys(request.measured_p_mw).length, "unit")} measured`,
     ...describeEntries(Object.fromEntries(options.map((name) => [name, request[name]]))),
   ];
-  return parts.filter(Boolean).join(", ") || "Same total";
+  return parts.filter(Boolean).join(", ") || (request.note ? "Note" : "Same total");
 }
 
 export function describeResult(event) {

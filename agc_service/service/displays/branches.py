@@ -3,9 +3,11 @@
 from datetime import datetime
 
 import numpy as np
+import orjson
 
 from agc_service.database import events
 from agc_service.database.engine import Transaction
+from agc_service.database.events import EventRow
 from agc_service.dispatching.network.overloads import find_overloads
 from agc_service.schemas import Alarm
 from agc_service.schemas.displays import Branch, Loading
@@ -17,9 +19,12 @@ from agc_service.service.in_force import (
     on_schedule,
     state_after,
 )
+from agc_service.service.loop.lines import line_ids_at
 from agc_service.service.models.stored import network_of
 from agc_service.service.store import Store
-from agc_service.service.times import from_us, to_us
+from agc_service.service.times import to_us
+
+_MOST_EVENTS_BACK = 200  # beyond them, the alarm says when an overload began
 
 
 def list_branches(store: Store, name: str, at: datetime | None) -> list[Branch]:
@@ -56,19 +61,48 @@ def present_overloads(store: Store, transaction: Transaction, now: InForce) -> l
 
 
 def overloaded_since(
-    store: Store, transaction: Transaction, now: InForce, alarms: list[Alarm]
-) -> datetime | None:
-    """The start of overloads that stand now. None if the grid had some when it was added."""
-    if not now.event.id:
+    store: Store, transaction: Transaction, now: InForce, branches: set[str], alarms: list[Alarm]
+) -> int | None:
+    """When the oldest overload of these branches began. None if it was there from the start.
+
+    Each event lists its own overloads, so one is followed back through them. Cycles keep no such
+    list, and there the alarm's start stands for all branches.
+    """
+    if not branches:
         return None
-    raised = (alarm.raised_at for alarm in alarms if alarm.code == "overload")
-    since = next(raised, from_us(LastChange(now.event, now.cycle).at_us))
-    # Only events and cycles raise alarms, so the first event raises one for what it finds.
-    grid_id = now.event.grid_id
-    if to_us(since) == events.read_row(transaction, grid_id, 1).at_us:
-        added = events.read_row(transaction, grid_id, 0)
-        if present_overloads(
-            store, transaction, on_schedule(store, transaction, added, added.at_us)
-        ):
-            return None
-    return since
+    raised_us = (to_us(alarm.raised_at) for alarm in alarms if alarm.code == "overload")
+    alarm_us = next(raised_us, LastChange(now.event, now.cycle).at_us)
+    event, until_us = now.event, now.at_us
+    for _ in range(_MOST_EVENTS_BACK):
+        if not event.id:
+            added = on_schedule(store, transaction, event, event.at_us)
+            at_first = {each.id for each in present_overloads(store, transaction, added)}
+            return None if branches & at_first else until_us
+        if now.cycle and _was_steered(transaction, event, until_us):
+            break
+        starts_s = _starts_s(transaction, event, until_us, branches)
+        if not starts_s:
+            return until_us
+        branches = {branch for branch, from_s in starts_s.items() if from_s == 0}
+        if not branches:
+            return event.at_us + round(min(starts_s.values()) * 1e6)
+        until_us, event = event.at_us, events.read_row(transaction, event.grid_id, event.id - 1)
+    return min(alarm_us, until_us)
+
+
+def _was_steered(transaction: Transaction, event: EventRow, until_us: int) -> bool:
+    return bool(line_ids_at(transaction, event, np.array([until_us - 1, until_us])).any())
+
+
+def _starts_s(
+    transaction: Transaction, event: EventRow, at_us: int, branches: set[str]
+) -> dict[str, float]:
+    """For those of the branches that an event's schedule overloads at an instant, since when."""
+    t_s = event.elapsed_s(at_us)
+    return {
+        overload["id"]: overload["from_s"]
+        for overload in orjson.loads(events.read_document(transaction, event))["overloads"]
+        if overload["id"] in branches
+        and overload["from_s"] <= t_s
+        and (overload["to_s"] is None or t_s <= overload["to_s"])
+    }

@@ -30,7 +30,7 @@ from agc_service.service.in_force import (
 from agc_service.service.loop.history import describe_control
 from agc_service.service.reserves import describe_reserves, longest_within_s
 from agc_service.service.store import Store, grid_named
-from agc_service.service.times import from_us, rfc_3339, to_us
+from agc_service.service.times import from_us, rfc_3339
 
 Value = TypeVar("Value")
 
@@ -49,7 +49,13 @@ def get_overview(
         now = in_force_after(store, transaction, last, at_us)
         state, control = now.state, describe_control(transaction, now)
         overloads = present_overloads(store, transaction, now)
-        since = overloaded_since(store, transaction, now, control.alarms) if overloads else None
+        branches = {overload.id for overload in overloads}
+        since_us = _latest(
+            store,
+            ("overloaded since", now.event.grid_id),
+            (last, branches, at),
+            lambda: overloaded_since(store, transaction, now, branches, control.alarms),
+        )
         up_mw, down_mw = state.reserves_mw(now.p_mw)
         return {
             "grid": name,
@@ -73,7 +79,7 @@ def get_overview(
             "tripped": list(state.trips),
             "outages": list(state.outages),
             "overloads": overloads,
-            "overloaded_since": None if since is None else rfc_3339(to_us(since)),
+            "overloaded_since": None if since_us is None else rfc_3339(since_us),
             "control": control,
             **_of_the_loop(store, transaction, last, now, epsilon1_hz),
             "queue": _queue(transaction, now.event.grid_id),

@@ -18,7 +18,7 @@ const MOST_NAMES = 2;
 const TITLES = {
   telemetry_stale: "No usable telemetry",
   baal_exceeded: "ACE beyond BAAL",
-  reserve_low: "Reserve below the largest loss",
+  reserve_low: "Largest loss not covered",
   queue_failed: "A queued event failed",
   total_drops_trip: "The total drops a trip",
   not_settled: "The plan does not settle",

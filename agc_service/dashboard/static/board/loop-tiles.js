@@ -77,7 +77,7 @@ function showFrequency(snapshot) {
   );
 }
 
-function showScores({ overview: { scores } }) {
+function showScores({ overview: { scores, is_sample_fresh } }) {
   const { cps1_pct: cps1, baal_minutes: beyond, valid_minutes: minutes } = scores;
   if (cps1 === null)
     return showTile("cps1", "–", "", {
@@ -87,7 +87,9 @@ function showScores({ overview: { scores } }) {
   const isViolated = beyond > BAAL_ALLOWED_MINUTES;
   showTile("cps1", number(cps1, 0), "%", {
     remark: `Over ${minutes} min, needs 100`,
-    aside: `BAAL clock ${beyond} of ${BAAL_ALLOWED_MINUTES} min`,
+    aside: is_sample_fresh
+      ? `BAAL clock ${beyond} of ${BAAL_ALLOWED_MINUTES} min`
+      : "BAAL clock: no data",
     level: isViolated ? "alarm" : beyond > 0 || cps1 < 100 ? "warning" : "",
     fill: beyond > 0 ? Math.min(1, beyond / BAAL_ALLOWED_MINUTES) : null,
   });
@@ -100,7 +102,7 @@ function showReserve({ overview: { reserves }, names }) {
     remark: largest === null ? "No unit to lose" : `${loss}, ${names.of(largest)}`,
     aside: isCovered
       ? `Covered. Downward ${mw(reserves.down_mw)}`
-      : `Would leave ${mw(reserves.uncovered_after_loss_mw)} uncovered`,
+      : `The others would lack ${mw(reserves.uncovered_after_loss_mw)}`,
     level: isCovered ? "" : "warning",
   });
 }

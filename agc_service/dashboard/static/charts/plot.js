@@ -16,7 +16,7 @@ function frameOf(node, { from, to, rightRem, isTop, isBottom }, lines) {
   const rem = remPx();
   const { width, height } = node.getBoundingClientRect();
   const [left, right] = [MARGIN_REM.left * rem, width - rightRem * rem];
-  const [top, bottom] = [MARGIN_REM.top * rem, height - (isBottom ? 1.4 : 0.3) * rem];
+  const [top, bottom] = [MARGIN_REM.top * rem, height - (isBottom ? 1.4 : 0.5) * rem];
   const [least, most] = extent(
     lines.flatMap((line) => cut(line, from, to).map(([, value]) => value)),
   );
@@ -57,7 +57,7 @@ function upright({ x, top, bottom }, time, kind) {
 
 function drawAxes(frame, { isBottom }) {
   const { rem, left, right, top, bottom, x, y } = frame;
-  const most = Math.max(4, (bottom - top) / (1.7 * rem));
+  const most = Math.max(4.5, (bottom - top) / (1.7 * rem));
   const values = frame.isEmpty ? [] : valueTicks(frame.low, frame.high, most);
   const times = timeTicks(frame.from, frame.to, Math.max(2, (right - left) / (4.5 * rem)));
   return [
