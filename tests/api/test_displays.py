@@ -89,6 +89,15 @@ def test_an_overload_keeps_its_start_through_events_and_gets_a_new_one_after_a_b
     assert seconds_between(at(200), since) == close(overload["from_s"])
 
 
+def test_rts_gmlc_is_overloaded_before_its_first_event(api, public_data):
+    grid = Grid(api).put((public_data / "rts-gmlc" / "RTS_GMLC.m").read_bytes())
+    branches = ok(grid.ask("flows", power_flow="dc"))["branches"]
+    expected = {b["id"]: b["loading_pct"] for b in branches if (b["loading_pct"] or 0) > 100}
+    assert expected
+    overloads = ok(grid.ask("overview"))["overloads"]
+    assert {overload["id"]: overload["loading_pct"] for overload in overloads} == close(expected)
+
+
 def test_a_spike_between_two_points_is_in_the_range(grid):
     grid.post(at=at(0), control={"state": "monitor", "mode": "ace"})
     send_samples(grid, {4: {"ace_mw": 1}, 8: {"ace_mw": -30}, 12: {"ace_mw": 2}, 16: {"ace_mw": 3}})

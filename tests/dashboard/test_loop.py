@@ -144,8 +144,9 @@ def test_a_store_s_charge(screen):
 def test_a_loop_on_a_wall_clock_is_watched_as_it_runs(screen):
     simulation = screen.simulate(clock="wall", cycle_s=0.5)
     screen.open()
+    simulation.area.add_load(200)
     simulation.run(1.5)
     last = simulation.link.cycle
     expect(screen.figure("loop")).to_have_text("Paused")
-    expect(screen.tile("ace")).to_contain_text(f"{abs(last.ace_mw):.1f}")
+    expect(screen.tile("ace")).to_contain_text(f"{abs(last.ace_mw):,.1f}")
     expect(screen.tile("loop")).to_contain_text(re.compile(r"Telemetry [1-9]\d* s old"))

@@ -24,6 +24,10 @@ export function mw(value) {
 
 export const signedMw = (value) => (value >= ZERO_MW ? "+" : "") + mw(value);
 
+export function signed(value, digits) {
+  return (Number(value.toFixed(digits)) > 0 ? "+" : "") + number(value, digits);
+}
+
 export const money = (value) => number(value, Math.abs(value) < 1000 ? 2 : 0);
 
 export const count = (n, noun) => `${number(n, 0)} ${noun}${n === 1 ? "" : "s"}`;

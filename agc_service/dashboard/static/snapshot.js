@@ -1,7 +1,7 @@
 // One consistent reading of a grid. Each poll is one request; the rest is read when it has changed.
 
 import { get, getAll, gridPath } from "./api.js";
-import { describeUnits } from "./fleet.js";
+import { describeUnits, digitsFor } from "./fleet.js";
 import { Names } from "./names.js";
 
 export const LOG_LENGTH = 25;
@@ -61,10 +61,12 @@ export async function readSnapshot(summary, user, last) {
     overview.event &&
     ([...log, previous?.event].find((each) => each?.id === overview.event) ??
       (await get(gridPath(name, "events", overview.event))));
+  const units = describeUnits(nameplates, overview, names);
   return {
     ...{ identity, readAt, user, overview, grid, branches, nameplates, names, log, event },
     now: Date.parse(overview.at),
     hasLoop: overview.control.state !== "off",
-    units: describeUnits(nameplates, overview, names),
+    units,
+    digits: digitsFor(units),
   };
 }

@@ -1,7 +1,7 @@
 // The tiles of a running loop: its state, ACE, frequency, the scores, and the reserve.
 
 import { byId } from "../dom.js";
-import { count, duration, mw, number, signedMw, when } from "../format.js";
+import { count, duration, mw, number, signed, signedMw, when } from "../format.js";
 import { LOOP_MODES, spelledOut } from "../names.js";
 import { showTile } from "./tile.js";
 
@@ -45,14 +45,18 @@ function showAce(snapshot) {
   const { control, scores, is_sample_fresh } = snapshot.overview;
   const aceMw = control.ace_mw;
   if (aceMw === null || !is_sample_fresh)
-    return showUnknown("ace", snapshot, aceMw === null ? null : `${signedMw(aceMw)} MW`);
+    return showUnknown(
+      "ace",
+      snapshot,
+      aceMw === null ? null : `${signed(aceMw, snapshot.digits)} MW`,
+    );
   const errorHz = errorHzOf(control);
   const limitMw = aceLimitMw(errorHz, control.bias_mw_per_0_1hz, scores.epsilon1_hz);
   const hasLimit = errorHz !== null && control.bias_mw_per_0_1hz !== null;
   const noLimit = hasLimit ? "Far from its limit" : "No limit without frequency";
-  showTile("ace", signedMw(aceMw), "MW", {
+  showTile("ace", signed(aceMw, snapshot.digits), "MW", {
     remark: limitMw === null ? noLimit : `Limit ${signedMw(limitMw)} MW`,
-    aside: aceMw < 0 ? "Too little generation" : aceMw > 0 ? "Too much generation" : "",
+    aside: "Positive is a surplus",
     level: limitMw !== null && aceMw / limitMw > 1 ? "warning" : "",
   });
 }
@@ -108,12 +112,12 @@ function showReserve({ overview: { reserves }, names }) {
 }
 
 /** How well the units follow, which is all that a loop without ACE can be judged by. */
-function showFollowing({ units }) {
+function showFollowing({ units, digits }) {
   const measured = units.filter((unit) => unit.measuredMw !== null);
   if (measured.length === 0) return showTile("following", "–", "", { remark: "Not measured" });
   const gapMw = measured.reduce((sum, unit) => sum + unit.measuredMw - unit.pMw, 0);
   const straying = units.filter((unit) => unit.isStraying).length;
-  showTile("following", signedMw(gapMw), "MW", {
+  showTile("following", signed(gapMw, digits), "MW", {
     remark: `${number(measured.length, 0)} of ${count(units.length, "unit")} measured`,
     aside: straying > 0 ? `${number(straying, 0)} not following` : "",
     level: straying > 0 ? "warning" : "",

@@ -1,7 +1,17 @@
 // The figures that are read at a glance. A grid with a loop has its own set.
 
 import { byId } from "../dom.js";
-import { count, duration, money, mw, number, signedMw, timeOfDay, ZERO_MW } from "../format.js";
+import {
+  count,
+  duration,
+  money,
+  mw,
+  number,
+  signed,
+  signedMw,
+  timeOfDay,
+  ZERO_MW,
+} from "../format.js";
 import { timeInto } from "../outcomes.js";
 import { loopTiles, showLoopTiles } from "./loop-tiles.js";
 import { showTile } from "./tile.js";
@@ -62,12 +72,14 @@ function showPlanTiles({ overview, event, units }) {
 }
 
 export function showTiles(snapshot) {
-  const { overview, hasLoop } = snapshot;
-  showTile("mismatch", signedMw(overview.total_mis_mw), "MW", {
+  const { overview, hasLoop, digits } = snapshot;
+  // A loop keeps these near zero, where further decimals would come and go at every cycle.
+  const figure = (valueMw) => (hasLoop ? signed(valueMw, digits) : signedMw(valueMw));
+  showTile("mismatch", figure(overview.total_mis_mw), "MW", {
     remark: mismatchRemark(overview.total_mis_mw),
     aside: hasLoop ? `Cost ${money(overview.cost_per_h)} /h` : "",
   });
-  showTile("uncovered", signedMw(overview.uncovered_mw), "MW", coverOutlook(snapshot));
+  showTile("uncovered", figure(overview.uncovered_mw), "MW", coverOutlook(snapshot));
   const shown = ["mismatch", "uncovered", ...(hasLoop ? loopTiles(overview.control) : PLAN_TILES)];
   for (const tile of byId("tiles").children) tile.hidden = !shown.includes(tile.id);
   if (hasLoop) showLoopTiles(snapshot);

@@ -2,7 +2,7 @@
 
 import { html, setText } from "../dom.js";
 import { flagsOf } from "../fleet.js";
-import { mw, number, signedMw } from "../format.js";
+import { mw, number, signed, signedMw } from "../format.js";
 
 const BAND_MARKS = ["range", "travel", "base", "destination", "setpoint"];
 
@@ -97,8 +97,7 @@ export const COLUMNS = {
     hint: "The destination less the base point",
     class: "number share",
     key: (unit, digits) => asShown(Math.abs(unit.shareMw), digits),
-    fill: (cell, { shareMw }, digits) =>
-      setText(cell, (asShown(shareMw, digits) > 0 ? "+" : "") + number(shareMw, digits)),
+    fill: (cell, { shareMw }, digits) => setText(cell, signed(shareMw, digits)),
   },
   charge: {
     title: "Charge, MWh",

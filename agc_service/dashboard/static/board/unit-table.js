@@ -10,7 +10,6 @@ const LINE_REM = 1.15;
 const LETTER_REM = 0.62; // generous, since a name wraps between words
 const MOST_LINES = 5;
 const SPARE_ROWS = 4;
-const SMALL_UNIT_MW = 5;
 
 const collator = new Intl.Collator("en", { numeric: true });
 const scroller = byId("unit-scroll");
@@ -18,8 +17,6 @@ const scroller = byId("unit-scroll");
 let current = null;
 let columns = [];
 let listed = [];
-// The same for every row, so that the decimal points line up.
-let digits = 1;
 let longestName = 0;
 let chosenOrder = null;
 let picked = null;
@@ -90,7 +87,7 @@ function drawRows() {
     const unit = inView[index];
     row.ariaRowIndex = first + index + 2;
     row.querySelector("button").ariaPressed = unit.id === picked;
-    columns.forEach((column, place) => column.fill(row.cells[place], unit, digits));
+    columns.forEach((column, place) => column.fill(row.cells[place], unit, current.digits));
   });
 }
 
@@ -108,7 +105,7 @@ function draw() {
   const { column, rising } = order();
   const compare = (a, b) => (typeof a === "string" ? collator.compare(a, b) : a - b);
   listed = searchUnits(current.units, byId("unit-search").value)
-    .map((unit) => [column.key(unit, digits), unit])
+    .map((unit) => [column.key(unit, current.digits), unit])
     .sort(([a], [b]) => (rising ? 1 : -1) * compare(a, b))
     .map(([, unit]) => unit);
   setText(byId("unit-count"), describeFleet(current));
@@ -141,8 +138,6 @@ export function showUnits(snapshot) {
   if (!nameplates.has(picked)) picked = null;
   current = snapshot;
   columns = Object.values(COLUMNS).filter(({ isShown }) => isShown?.(snapshot) ?? true);
-  const isLarge = (unit) => Math.max(Math.abs(unit.lowMw), Math.abs(unit.highMw)) >= SMALL_UNIT_MW;
-  digits = units.filter(isLarge).length > units.length / 2 ? 1 : 3;
   const letters = (unit) => unit.label.length + flagsOf(unit).join(", ").length;
   longestName = units.reduce((most, unit) => Math.max(most, letters(unit)), 0);
   draw();
