@@ -76,7 +76,7 @@ class Metrics:
 
 
 class _Visible(Collector):
-    """The series of a key's own grids and units. Those without a grid count everyone's requests."""
+    """The series of a key's own grids. Those without a grid count everyone's requests."""
 
     def __init__(self, everything: Collector, caller: Caller) -> None:
         self._everything, self._caller = everything, caller
@@ -88,10 +88,8 @@ class _Visible(Collector):
                 yield family
 
     def _shows(self, labels: dict[str, str]) -> bool:
-        grids, units = self._caller.grids, self._caller.units
-        if "grid" not in labels or (grids is not None and labels["grid"] not in grids):
-            return False
-        return units is None or "unit" not in labels or labels["unit"] in units
+        grids = self._caller.grids
+        return "grid" in labels and (grids is None or labels["grid"] in grids)
 
 
 class _Grids(Collector):

@@ -40,7 +40,7 @@ def admits(
     """Open a route to further roles, or to limited keys.
 
     With `grid_keys` the route itself must leave out the grids that are not in `request.user.grids`,
-    and with `unit_keys` the units that are not in `request.user.units`.
+    and with `unit_keys` the units that are not among `renumbering.own_ids`.
     """
 
     def mark(endpoint: Endpoint) -> Endpoint:

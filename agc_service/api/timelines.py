@@ -5,6 +5,7 @@ orjson would keep the interpreter's lock, and so stop every poll, for seconds.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from agc_service.exports.tables import csv_header, csv_numbers
 from agc_service.service.times import rfc_3339
 
 PIECE_VALUES = 4_096  # about a quarter of a millisecond of writing
+PIECE_FIELDS = 1_024  # likewise, for values that each have a name
 HELD_VALUES = 5_000_000  # setpoints that are held at once to write them unit by unit
 
 
@@ -65,13 +67,14 @@ def as_csv(table: Table) -> Iterator[bytes]:
 
 def as_rows(table: Table, start_us: int) -> Iterator[bytes]:
     """A JSON list with a flat object for each point, which has its time in `at`."""
-    headings, opening = ["at", *table.headings], b"["
-    for block in _blocks_of_rows(table):
-        rows = [
-            dict(zip(headings, [rfc_3339(start_us + round(row[0] * 1e6)), *row], strict=True))
-            for row in block.tolist()
-        ]
-        yield opening + orjson.dumps(rows)[1:-1]
+    headings, opening = table.headings, b"["
+    for row in chain.from_iterable(_blocks_of_rows(table)):
+        yield b'%b{"at":"%b"' % (opening, rfc_3339(start_us + round(row[0] * 1e6)).encode())
+        for first in range(0, len(row), PIECE_FIELDS):
+            some = slice(first, first + PIECE_FIELDS)
+            fields = dict(zip(headings[some], row[some].tolist(), strict=True))
+            yield b"," + orjson.dumps(fields)[1:-1]
+        yield b"}"
         opening = b","
     yield b"]"
 

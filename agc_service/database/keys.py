@@ -9,7 +9,7 @@ from agc_service.database.tables import api_keys
 
 _key = api_keys.c
 _ACTIVE = _key.revoked_at_us.is_(None)
-_HOLDER = select(_key.name, _key.role, _key.grids, _key.units).where(
+_HOLDER = select(_key.name, _key.role, _key.grids, _key.units, _key.created_at_us).where(
     _key.digest == bindparam("digest"), _ACTIVE
 )
 _ANY = select(_key.digest).limit(1)
@@ -29,8 +29,10 @@ def any_key_made(database: Database) -> bool:
     return database.fetch_row(_ANY) is not None
 
 
-def find_holder(database: Database, digest: str) -> tuple[str, str, str | None, str | None] | None:
-    """The name, role, grids and units of a key that has not been revoked."""
+def find_holder(
+    database: Database, digest: str
+) -> tuple[str, str, str | None, str | None, int] | None:
+    """The name, role, grids, units and time of making of a key that has not been revoked."""
     return database.fetch_row(_HOLDER, digest=digest)
 
 

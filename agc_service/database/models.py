@@ -30,6 +30,12 @@ def read_file(transaction: Transaction, grid_id: int, model_id: int, kind: str) 
     return None if stored is None else decompress(stored)
 
 
+def read_files(transaction: Transaction, grid_id: int, kind: str) -> list[bytes]:
+    """The file of this kind from each model that has one, in no order."""
+    query = select(model_files.c.content).filter_by(grid_id=grid_id, kind=kind)
+    return [decompress(stored) for stored in transaction.scalars(query)]
+
+
 def count_models(transaction: Transaction, grid_id: int) -> int:
     query = select(func.count()).select_from(model_files).filter_by(grid_id=grid_id, kind="net")
     return transaction.scalar(query) or 0

@@ -15,31 +15,30 @@ from agc_service.service.in_force import (
     state_after,
 )
 from agc_service.service.limits import MAX_PRELOADED_GRIDS
+from agc_service.service.models.renumbering import OwnUnits, own_ids
 from agc_service.service.models.stored import findings_of, network_of, store_upgrade
 from agc_service.service.store import Store, grid_named
 from agc_service.service.times import from_us
 
 
-def get_grid(store: Store, name: str, at: datetime | None = None) -> Grid:
+def get_grid(
+    store: Store, name: str, at: datetime | None = None, own: OwnUnits | None = None
+) -> Grid:
     """A grid with its units as they stood at an instant (default: now)."""
     with store.database.reading() as transaction:
         grid = grid_named(transaction, name)
         at_us = instant_us(transaction, name, at)
-        state = state_after(store, transaction, event_at(transaction, name, at_us))
+        event = event_at(transaction, name, at_us)
+        state = state_after(store, transaction, event)
         if state.ramps or state.fleet.stores.ids:  # only these change between events
             state = in_force_at(store, transaction, name, at_us).state
         findings = findings_of(transaction, grid.id, state)
+        allowed = own_ids(store, transaction, event, own)
     units, outages = state.present_units(), list(state.outages)
+    if allowed is not None:  # the warnings speak of other units too
+        units = [unit for unit in units if unit.id in allowed]
+        return Grid(**dict(_summary(grid)), units=units, excluded=[], warnings=[])
     return Grid(**dict(_summary(grid)), units=units, outages=outages, **dict(findings))
-
-
-def only_units(grid: Grid, allowed: frozenset[str] | None) -> Grid:
-    """What a key for these units may see of a grid. Warnings speak of others too."""
-    if allowed is None:
-        return grid
-    units = [unit for unit in grid.units if unit.id in allowed]
-    summary = grid.model_dump(include={*GridSummary.model_fields})
-    return Grid(**summary, units=units, excluded=[], warnings=[])
 
 
 def list_grids(

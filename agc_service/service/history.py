@@ -1,6 +1,6 @@
 """Look up stored events and their schedules."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from math import inf
 from typing import NamedTuple
@@ -9,12 +9,12 @@ import orjson
 
 from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
-from agc_service.dispatching.model.fleet import Fleet
+from agc_service.database.events import LATEST_US, EventRow
 from agc_service.errors import GoneError, NotFoundError
 from agc_service.schemas.event_kinds import EventKind, is_of_kind, units_named
 from agc_service.service.in_force import event_at, latest_event
 from agc_service.service.limits import MAX_PAGE_BYTES, MAX_SEARCHED_EVENTS
+from agc_service.service.models.renumbering import OwnUnits, Renumberings, own_ids
 from agc_service.service.selection import UnitSelection
 from agc_service.service.store import Store
 from agc_service.service.times import to_us
@@ -41,11 +41,11 @@ def list_events(store: Store, name: str, wanted: EventFilter, limit: int) -> Eve
     with store.database.reading() as transaction:
         latest = latest_event(transaction, name)
         ids = _ids(transaction, latest, wanted)
-        labels = _labels(store.fleet(transaction, latest), wanted.units) if wanted.units else set()
-        searched = ids[: MAX_SEARCHED_EVENTS if wanted.kinds or labels else limit]
+        labels_at = _labels(store, transaction, name, wanted) if wanted.units else None
+        searched = ids[: MAX_SEARCHED_EVENTS if wanted.kinds or wanted.units else limit]
         documents, size_bytes, last_id = [], 0, None
-        for last_id, document in _documents(transaction, latest.grid_id, searched):  # noqa: B007
-            if _matches(document, wanted.kinds, labels):
+        for last_id, document in _documents(transaction, latest.grid_id, searched):
+            if _matches(document, wanted.kinds, labels_at(last_id) if labels_at else None):
                 documents.append(document)
                 size_bytes += len(document)
             if len(documents) == limit or size_bytes > MAX_PAGE_BYTES:
@@ -59,19 +59,24 @@ def _documents(transaction: Transaction, grid_id: int, ids: range) -> Iterator[t
         yield from zip(some, events.read_documents(transaction, grid_id, some), strict=True)
 
 
-def _labels(fleet: Fleet, wanted: Sequence[str]) -> set[str]:
-    """Both the ids and the names of these units, since an event keeps whichever it was sent."""
-    units = [fleet.units[k] for k in UnitSelection(wanted).positions(fleet) or ()]
-    return {label for unit in units for label in (unit.id, unit.name) if label}
+def _labels(
+    store: Store, transaction: Transaction, name: str, wanted: EventFilter
+) -> Callable[[int], frozenset[str]]:
+    """The wanted units' names, and their ids under an event, which keeps whichever it was sent."""
+    last = event_at(transaction, name, LATEST_US if wanted.end is None else to_us(wanted.end) - 1)
+    fleet, renumberings = store.fleet(transaction, last), Renumberings(transaction, last.grid_id)
+    units = [fleet.units[k] for k in UnitSelection(wanted.units).positions(fleet) or ()]
+    ids, names = {unit.id for unit in units}, {unit.name for unit in units if unit.name}
+    return lambda event_id: renumberings.follow(ids, last.id, event_id) | names
 
 
-def _matches(document: bytes, kinds: Sequence[EventKind], labels: set[str]) -> bool:
-    if not (kinds or labels):
+def _matches(document: bytes, kinds: Sequence[EventKind], labels: frozenset[str] | None) -> bool:
+    if not kinds and labels is None:
         return True
     event = orjson.loads(document)
     if kinds and not any(is_of_kind(event, kind) for kind in kinds):
         return False
-    return not labels or not labels.isdisjoint(units_named(event))
+    return labels is None or not labels.isdisjoint(units_named(event))
 
 
 def get_event(store: Store, name: str, event_id: int) -> bytes:
@@ -80,16 +85,16 @@ def get_event(store: Store, name: str, event_id: int) -> bytes:
 
 
 def get_schedule(
-    store: Store, name: str, event_id: int
-) -> tuple[list[str], schedules.ChunkedSchedule]:
-    """The ids of the units, and the schedule."""
+    store: Store, name: str, event_id: int, own: OwnUnits | None = None
+) -> tuple[list[str], schedules.ChunkedSchedule, frozenset[str] | None]:
+    """The ids of the units, the schedule, and the ids that the key may see."""
     with store.database.reading() as transaction:
         event = event_with_schedule(transaction, name, event_id)
         chunks = schedules.read_chunks(transaction, event.grid_id, event.id, 0.0, inf)
-        ids = store.unit_ids(transaction, event)
+        ids, allowed = store.unit_ids(transaction, event), own_ids(store, transaction, event, own)
     for chunk in chunks:  # once an answer has begun, it is too late to say that one is damaged
         chunk.decode()
-    return ids, schedules.ChunkedSchedule(chunks)
+    return ids, schedules.ChunkedSchedule(chunks), allowed
 
 
 def event_with_schedule(transaction: Transaction, name: str, event_id: int) -> EventRow:

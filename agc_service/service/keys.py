@@ -11,6 +11,7 @@ from agc_service.database.engine import Database
 from agc_service.database.keys import KeyRow
 from agc_service.errors import ConflictError, InvalidInputError, NotFoundError, suggestion
 from agc_service.schemas import is_grid_name
+from agc_service.service.models.renumbering import OwnUnits
 from agc_service.service.times import now_us
 
 Role = Literal["viewer", "operator", "plant", "telemetry"]
@@ -23,7 +24,7 @@ class Caller(NamedTuple):
     name: str | None  # None while the service has no keys
     role: str
     grids: frozenset[str] | None = None  # None: all
-    units: frozenset[str] | None = None  # ids; None: all
+    units: OwnUnits | None = None  # None: all
 
 
 def create_key(
@@ -106,8 +107,9 @@ def recognise(database: Database, key: str) -> Caller | None:
     holder = keys.find_holder(database, _digest(key))
     if holder is None:
         return None
-    name, role, grids, units = holder
-    return Caller(name, role, _split(grids), _split(units))
+    name, role, grids, units, made_at_us = holder
+    ids = _split(units)
+    return Caller(name, role, _split(grids), None if ids is None else OwnUnits(ids, made_at_us))
 
 
 def _active_names(rows: list[KeyRow]) -> list[str]:

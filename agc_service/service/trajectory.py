@@ -18,6 +18,7 @@ from agc_service.errors import Fault, InvalidInputError
 from agc_service.service import limits
 from agc_service.service.in_force import event_at, instant_us, last_change, state_after
 from agc_service.service.loop import lines
+from agc_service.service.models.renumbering import OwnUnits, Renumberings
 from agc_service.service.store import Store
 from agc_service.service.times import rfc_3339, to_us
 
@@ -27,10 +28,16 @@ class Sampled(NamedTuple):
     unit_ids: list[str]
     timeline: Timeline
     fleet: Fleet  # at the end of the span
+    allowed: frozenset[str] | None  # the key's units in that fleet
 
 
 def get_trajectory(
-    store: Store, name: str, start: datetime | None, end: datetime | None, step_s: float | None
+    store: Store,
+    name: str,
+    start: datetime | None,
+    end: datetime | None,
+    step_s: float | None,
+    own: OwnUnits | None = None,
 ) -> Sampled:
     """By default, from the start of the event in force until now or its end, if that is later."""
     with store.database.reading() as transaction:
@@ -44,7 +51,9 @@ def get_trajectory(
         at_us = _sample_times(start_us, end_us, step_s, state.options.step_s, len(state.fleet))
 
         stretches = by_event(transaction, name, at_us)
-        labels = [store.unit_ids(transaction, event) for event, _ in stretches]
+        renumberings = Renumberings(transaction, last.grid_id)
+        fleets = [(event.id, store.unit_ids(transaction, event)) for event, _ in stretches]
+        labels = renumberings.columns(fleets, last.id)
         ids = _all_ids([state.fleet.ids, *labels])
         if len(ids) > len(state.fleet):  # the limit on values counts every column
             _sample_times(start_us, end_us, step_s, state.options.step_s, len(ids))
@@ -52,9 +61,9 @@ def get_trajectory(
             _widened(sample(store, transaction, event, times_us), own_ids, ids)
             for (event, times_us), own_ids in zip(stretches, labels, strict=True)
         ]
-    return Sampled(
-        start_us, ids, _joined(parts)._replace(t_s=(at_us - start_us) / 1e6), state.fleet
-    )
+    timeline = _joined(parts)._replace(t_s=(at_us - start_us) / 1e6)
+    allowed = None if own is None else renumberings.own_ids(own, last.id) & {*state.fleet.ids}
+    return Sampled(start_us, ids, timeline, state.fleet, allowed)
 
 
 def _sample_times(

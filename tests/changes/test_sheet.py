@@ -50,6 +50,9 @@ def workbook(*rows):
         ("2026-01-05 15:30", {"timezone": " 01:00"}),  # a + that was not escaped in a query
         ("2026-01-05 15:30", {"heading": "Time (UTC+1)"}),
         ("2026-01-05 14:30", {"heading": "timestamp_utc"}),
+        ("2026-01-05 09:30-05:00", {}),
+        ("2026-01-05 09:30", {"timezone": "-05:00", "heading": "time (EST)"}),
+        ("2026-01-05 15:30", {"timezone": "Europe/Berlin", "heading": "time (CET)"}),
         ("2026-01-05 24:00", {"timezone": "+09:30"}),
     ],
 )
@@ -69,6 +72,9 @@ def test_one_instant_however_it_is_written(cell, options):
         ("2026-10-25 02:30", {"timezone": "Europe/Berlin"}, "comes twice"),
         ("2026-02-30 09:00Z", {}, "no day 30"),
         ("2026-01-05 13:00 PM Z", {}, "AM or PM"),
+        ("2026-01-05 09:00-09:15", {"timezone": "Europe/Berlin"}, "could be a span"),
+        ("2026-07-05 09:00", {"timezone": "America/Detroit", "heading": "time (EST)"}, "on EST"),
+        ("2026-01-05 09:00", {"timezone": "UTC", "heading": "time (CET)"}, "not on CET"),
         ("09:00", {"timezone": "UTC"}, "not a date and time"),
         ("2026-01-05 09:00", {"timezone": "Mars/Olympus"}, "Use a place"),
         ("2026-01-05 09:00", {"timezone": "+02:00", "heading": "time [UTC]"}, "heading says"),
@@ -90,6 +96,17 @@ def test_the_hour_that_repeats_in_autumn_is_told_by_the_order_of_its_rows():
     ]
     found = [text[11:16] for text in times(*local, timezone="Europe/Berlin")]
     assert found == ["23:30", "00:00", "00:30", "01:00", "01:30", "02:00"]
+
+
+def test_spans_are_not_taken_for_offsets_nor_offsets_for_spans():
+    with pytest.raises(InvalidInputError, match="could be a span"):
+        read("date,time,gen:0\n2026-01-05,00:00-00:15,1\n,00:15-00:30,2", timezone="UTC")
+    assert times("2026-01-05 01:00-05:00", "2026-01-05 02:00-05:00")[0] == "2026-01-05 06:00:00"
+
+
+def test_a_date_that_is_written_once_does_not_hold_past_midnight():
+    with pytest.raises(InvalidInputError, match=r"Row 3 .* Add its date"):
+        read("date,time,gen:0\n2026-01-05,23:55,1\n,00:00,2\n,00:05,3", timezone="UTC")
 
 
 def test_a_missing_zone_is_said_once():

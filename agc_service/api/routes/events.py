@@ -113,8 +113,7 @@ async def get_schedule(
     runtime = runtime_of(request)
 
     def answer() -> Response:
-        ids, parts = history.get_schedule(runtime.store, grid, id)
-        allowed = request.user.units
+        ids, parts, allowed = history.get_schedule(runtime.store, grid, id, request.user.units)
         table = Table(ids, parts, positions_of(allowed, ids), has_costs=allowed is None)
         return timeline_answer(table, query.format, f"{grid}-event-{id}")
 

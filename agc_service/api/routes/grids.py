@@ -81,8 +81,7 @@ async def get_grid(
     runtime = runtime_of(request)
 
     def answer() -> Response:
-        found = grids.get_grid(runtime.store, grid, query.at)
-        return model_answer(grids.only_units(found, request.user.units))
+        return model_answer(grids.get_grid(runtime.store, grid, query.at, request.user.units))
 
     return await runtime.readers.run(answer)
 
@@ -99,11 +98,10 @@ async def get_units(
         raise InvalidInputError(Fault(detail, "/format"))
 
     def answer() -> Response:
-        found = grids.get_grid(runtime.store, grid, query.at)
-        units = grids.only_units(found, request.user.units).units
+        found = grids.get_grid(runtime.store, grid, query.at, request.user.units)
         if query.format == "csv":
-            return csv_answer(units_csv(units, found.warnings), f"{grid}-units")
-        return list_answer(request, units, query.after, query.limit)
+            return csv_answer(units_csv(found.units, found.warnings), f"{grid}-units")
+        return list_answer(request, found.units, query.after, query.limit)
 
     return await runtime.readers.run(answer)
 

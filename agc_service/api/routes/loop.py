@@ -30,8 +30,7 @@ from agc_service.schemas.common import Input
 from agc_service.service import limits
 from agc_service.service.loop import alarms, history
 from agc_service.service.loop.cycling import Sample, run_cycles
-from agc_service.service.loop.limiting import only_units, refuse_other_units
-from agc_service.service.selection import UnitSelection
+from agc_service.service.loop.limiting import only_own_units, refuse_other_units
 from agc_service.service.times import to_us
 
 router = keyed_router("Closed loop")
@@ -82,12 +81,12 @@ async def post_telemetry(request: Request, grid: GridName) -> Response:
     body = await read_event_body(request)
 
     def answer() -> Response:
-        data, allowed = _decode(body), request.user.units
+        data, own = _decode(body), request.user.units
         is_list = isinstance(data, list)
         samples = _samples(data) if is_list else [_sample(data)]
-        refuse_other_units(runtime.store, grid, samples, allowed)
+        refuse_other_units(runtime.store, grid, (sample.values for sample in samples), own)
         cycles = run_cycles(runtime.store, grid, samples, is_list=is_list)
-        shown = [only_units(cycle, allowed) for cycle in cycles]
+        shown = only_own_units(runtime.store, grid, cycles, own)
         return json_answer(orjson.dumps(shown if is_list else shown[0]), 201)
 
     with runtime.solvers.place(grid):
@@ -116,18 +115,14 @@ async def list_cycles(
     runtime = runtime_of(request)
     is_descending = query.order == "desc"
     wanted = history.CycleFilter(
-        query.start,
-        query.to,
-        query.after,
-        is_descending,
-        UnitSelection(query.unit, request.user.units),
+        query.start, query.to, query.after, is_descending, query.unit, request.user.units
     )
 
     def answer() -> Response:
         is_table = query.format == "csv"
         limit = query.limit if is_table else query.limit or 100
         page = history.list_cycles(runtime.store, grid, wanted, limit)
-        shown = [only_units(cycle, request.user.units) for cycle in page.cycles]
+        shown = only_own_units(runtime.store, grid, page.cycles, request.user.units)
         if is_table:
             return csv_answer(cycles_csv(shown), f"{grid}-cycles")
         return page_answer(request, list(map(orjson.dumps, shown)), page.continue_after)

@@ -17,6 +17,7 @@ from agc_service.api.runtime import runtime_of
 from agc_service.api.timelines import Table, as_rows
 from agc_service.schemas import Flows, Setpoints, Trajectory
 from agc_service.service import in_force, trajectory
+from agc_service.service.models import renumbering
 from agc_service.service.selection import UnitSelection
 from agc_service.service.setpoints import describe_setpoints
 from agc_service.service.times import now_us, rfc_3339
@@ -37,8 +38,17 @@ async def get_setpoints(
         found = await runtime.pollers.run(in_force.look_up, runtime.store, grid, query.at)
     if query.at is None and found.event.clock == "wall" and 0 < found.at_us - now_us() < 1e6:
         await asyncio.sleep((found.at_us - now_us()) / 1e6)  # a new cycle is just about to start
-    units = UnitSelection(query.unit, request.user.units)
+    units = UnitSelection(query.unit, await _own_ids(request, found))
     return json_answer(orjson.dumps(describe_setpoints(found, units)))
+
+
+async def _own_ids(request: Request, found: in_force.InForce) -> frozenset[str] | None:
+    if (own := request.user.units) is None:
+        return None
+    runtime = runtime_of(request)
+    if (ids := renumbering.cached_own_ids(runtime.store, found.event, own)) is not None:
+        return ids
+    return await runtime.pollers.run(renumbering.look_up_own_ids, runtime.store, found.event, own)
 
 
 @router.get("/v1/grids/{grid}/trajectory", response_model=Trajectory, responses=CSV | problems(404))
@@ -50,11 +60,11 @@ async def get_trajectory(
     runtime = runtime_of(request)
 
     def answer() -> Response:
-        start_us, ids, timeline, fleet = trajectory.get_trajectory(
-            runtime.store, grid, query.start, query.to, query.step_s
+        start_us, ids, timeline, fleet, allowed = trajectory.get_trajectory(
+            runtime.store, grid, query.start, query.to, query.step_s, request.user.units
         )
-        units = UnitSelection(query.unit, request.user.units)
-        table = Table(ids, [timeline], units.positions(fleet, ids), has_costs=units.allowed is None)
+        units = UnitSelection(query.unit, allowed)
+        table = Table(ids, [timeline], units.positions(fleet, ids), has_costs=allowed is None)
         if query.format == "rows":
             return streamed_answer(as_rows(table, start_us))
         return timeline_answer(table, query.format, f"{grid}-trajectory", start=rfc_3339(start_us))

@@ -52,7 +52,9 @@ class Health(Output):
 async def get_me(request: Request) -> Me:
     """The name and role of the caller's key. While there are no keys, everyone is an operator."""
     name, role, grids, units = request.user
-    return Me(name=name, role=role, grids=grids and sorted(grids), units=units and sorted(units))
+    return Me(
+        name=name, role=role, grids=grids and sorted(grids), units=units and sorted(units.ids)
+    )
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -35,6 +35,7 @@ _WRITTEN = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]?)(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
+_SPAN = re.compile(r"(?:^| )(\d\d?):(\d\d) ?-(\d\d?):(\d\d)$")
 _DAY_ZERO = datetime.fromisoformat("1899-12-30")  # of a spreadsheet's day numbers
 _DAY_NUMBERS = (36_526, 73_051)  # the years 2000 to 2099
 _DRIFT_S = 0.02  # what filling a spreadsheet's column adds to whole seconds
@@ -71,6 +72,18 @@ def shown_order(cells: Iterable[str]) -> DateOrder | None:
             elif int(second) > 12 >= int(first):
                 proven.add("mdy")
     return proven.pop() if len(proven) == 1 else None
+
+
+def could_be_spans(cells: Iterable[str]) -> bool:
+    """Whether all are like `09:00-09:15`, and make as much sense as spans as with an offset."""
+    spans = []
+    for cell in filter(None, cells):
+        if not (found := _SPAN.search(cell)):
+            return False
+        hour, minute, end_hour, end_minute = map(int, found.groups())
+        spans.append((60 * hour + minute, 60 * end_hour + end_minute or 24 * 60))
+    overlap = any(start < later < end for (start, end), (later, _) in pairwise(spans))
+    return bool(spans) and all(start < end for start, end in spans) and not overlap
 
 
 def read_local_time(cell: str, order: DateOrder | None) -> LocalTime:

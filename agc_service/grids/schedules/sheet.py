@@ -1,10 +1,11 @@
 """Reads a sheet with a row per time as the fields of one event for each row."""
 
 import re
-from collections.abc import Mapping, Sequence
-from datetime import datetime, tzinfo
-from itertools import islice
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime, tzinfo
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from agc_service.config import limits
 from agc_service.errors import Fault, InvalidInputError, pointer
@@ -22,6 +23,11 @@ _NO_HEADINGS = (
     "time,gen:0,gen:1, and below it a row of base points for each time. Or send events as JSON."
 )
 _SPLIT = "Queue it in parts, as the earlier ones fall due."
+_SPANS = (
+    "The schedule's times are like 09:00-09:15, which could be a span or a time and its offset. "
+    "Write only the start of a span, or write the offset as in UTC-5."
+)
+_SEASON = re.compile(r"[A-Z]{1,2}[SD]T|[CEW]ET")  # a zone's standard or summer time, such as EST
 # How a workbook's cell for 24:00 arrives.
 _END_OF_DAY = re.compile(r"1 day, 0:00:00|1900-01-01 00:00:00")
 
@@ -97,7 +103,13 @@ def _fault(row: Row, problem: str) -> Fault:
 def _times(
     rows: list[Row], by_field: dict[str, Column], options: SheetOptions, faults: list[Fault]
 ) -> list[datetime | None]:
-    zone = _zone([by_field[f] for f in ("time", "date") if f in by_field], options.timezone)
+    columns = [by_field[field] for field in ("time", "date") if field in by_field]
+    zone = _zone(columns, options.timezone)
+    if dates.could_be_spans(str(_cell(row, columns[0])) for row in rows):
+        raise InvalidInputError(Fault(_SPANS, pointer("sheet", columns[0].heading[:200])))
+    # A place may be on another time than the heading's. An offset is the answer to that heading.
+    season = next((c.aside for c in columns if _SEASON.fullmatch(c.aside)), "")
+    season = season if zone is UTC or isinstance(zone, ZoneInfo) else ""
     texts, day = [], ""
     for row in rows:
         time, date = (_cell(row, by_field.get(field)) for field in ("time", "date"))
@@ -110,7 +122,8 @@ def _times(
         try:
             if not text:
                 raise ValueError("which is empty. Give it a time, or delete the row")
-            choices.append(dates.instants(dates.read_local_time(text, order), zone))
+            local = dates.read_local_time(text, order)
+            choices.append(dates.instants(local._replace(zone=local.zone or season), zone))
         except ValueError as error:
             choices.append([])
             # One remedy for the whole column, such as a zone, is said once.
@@ -122,7 +135,16 @@ def _times(
         if both and at is None:
             problem = "which comes twice when summer time ends. Write its offset after it"
             faults.append(_fault(row, f"has the time {shown(text)}, {problem}"))
+    if "date" in by_field:
+        faults.extend(_past_midnight(rows, times, by_field["date"]))
     return times
+
+
+def _past_midnight(rows: list[Row], times: list[datetime | None], date: Column) -> Iterator[Fault]:
+    """Under a date that is written once, 00:00 after 23:55 would be taken as a day too early."""
+    for row, (before, at) in zip(rows[1:], pairwise(times), strict=True):
+        if before and at and at < before and _cell(row, date) == "":
+            yield _fault(row, "has no date, and a time before that of the row above. Add its date")
 
 
 def _joined(day: str, time: Cell) -> str:

@@ -1,6 +1,6 @@
 """Look up stored cycles, and the loop as it stood at an instant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import cache
 from typing import Any, NamedTuple
@@ -16,8 +16,9 @@ from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError
 from agc_service.schemas import Control
 from agc_service.service import limits
-from agc_service.service.in_force import InForce, in_force_at, instant_us, last_change
+from agc_service.service.in_force import InForce, event_at, in_force_at, instant_us, last_change
 from agc_service.service.loop.alarms import active_alarms, loop_status
+from agc_service.service.models.renumbering import OwnUnits, Renumberings, own_ids
 from agc_service.service.selection import UnitSelection, positions_of
 from agc_service.service.store import Store
 from agc_service.service.times import from_us, rfc_3339, to_us
@@ -28,7 +29,8 @@ class CycleFilter(NamedTuple):
     end: datetime | None = None  # exclusive
     after: int | None = None  # the last id of the page before
     descending: bool = False
-    units: UnitSelection = UnitSelection()
+    units: Sequence[str] = ()  # ids or names, as they are at the end of the span
+    own: OwnUnits | None = None
 
 
 class CyclePage(NamedTuple):
@@ -63,9 +65,17 @@ def list_cycles(store: Store, name: str, wanted: CycleFilter, limit: int | None)
     """A page of cycles with their samples. With no `limit`, all that are wanted or else none."""
     with store.database.reading() as transaction:
         last = last_change(transaction, name)
-        grid_id, fleet = last.event.grid_id, store.fleet(transaction, last.event)
-        found = wanted.units.positions(fleet)
+        grid_id, event = last.event.grid_id, last.event
+        if wanted.end is not None:
+            event = event_at(transaction, name, to_us(wanted.end) - 1)
+        fleet, renumberings = store.fleet(transaction, event), Renumberings(transaction, grid_id)
+        units = UnitSelection(wanted.units, own_ids(store, transaction, event, wanted.own))
+        found = units.positions(fleet)
         chosen = None if found is None else frozenset(fleet.ids[i] for i in found)
+
+        @cache
+        def chosen_at(event_id: int) -> frozenset[str] | None:
+            return None if chosen is None else renumberings.follow(chosen, event.id, event_id)
 
         ids = _ids(transaction, grid_id, 0 if last.cycle is None else last.cycle.id, wanted)
         values = limits.MAX_CYCLE_VALUES if limit is None else limits.MAX_PAGE_CYCLE_VALUES
@@ -77,7 +87,10 @@ def list_cycles(store: Store, name: str, wanted: CycleFilter, limit: int | None)
             )
         page = ids[: min(limit or most, most)]
         stored = _read(store, transaction, grid_id, min(page, default=1), max(page, default=0))
-        described = [_with_sample(*cycle, chosen) for cycle in stored]
+        described = [
+            _with_sample(row, unit_ids, arrays, chosen_at(row.event_id))
+            for row, unit_ids, arrays in stored
+        ]
     return CyclePage(described[:: page.step], page[-1] if len(page) < len(ids) else None)
 
 

@@ -1,29 +1,49 @@
 """What a key for some units may send to the loop, and see of its cycles."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from agc_service.control.telemetry import UNIT_FIELDS
-from agc_service.service.in_force import look_up
-from agc_service.service.loop.cycling import Sample
+from agc_service.database import cycles, events
+from agc_service.service.in_force import latest_event
+from agc_service.service.models.renumbering import OwnUnits, own_ids
 from agc_service.service.selection import UnitSelection
-from agc_service.service.store import Store
+from agc_service.service.store import Store, grid_named
 
 
 def refuse_other_units(
-    store: Store, name: str, samples: Sequence[Sample], allowed: frozenset[str] | None
+    store: Store, name: str, samples: Iterable[Mapping[str, Any]], own: OwnUnits | None
 ) -> None:
-    if allowed is None:
+    if own is None:
         return
-    given = (sample.values.get(field) for sample in samples for field in UNIT_FIELDS)
+    given = (sample.get(field) for sample in samples for field in UNIT_FIELDS)
     labels = {label for values in given if isinstance(values, Mapping) for label in values}
-    UnitSelection(sorted(labels), allowed).positions(look_up(store, name, None).state.fleet)
+    with store.database.reading() as transaction:
+        latest = latest_event(transaction, name)
+        units = UnitSelection(sorted(labels), own_ids(store, transaction, latest, own))
+        units.positions(store.fleet(transaction, latest))
 
 
-def only_units(cycle: dict[str, Any], allowed: frozenset[str] | None) -> dict[str, Any]:
+def only_own_units(
+    store: Store, name: str, answers: list[dict[str, Any]], own: OwnUnits | None
+) -> list[dict[str, Any]]:
+    """Stored cycles as a key may see them. Each has the ids of its own event."""
+    if own is None or not answers:
+        return answers
+    ids = [cycle["id"] for cycle in answers]
+    with store.database.reading() as transaction:
+        grid_id = grid_named(transaction, name).id
+        rows = cycles.read_columns(transaction, grid_id, min(ids), max(ids), "id", "event_id")
+        event_ids = dict(rows)
+        allowed = {
+            event.id: own_ids(store, transaction, event, own) or frozenset()
+            for event in events.read_rows(transaction, grid_id, set(event_ids.values()))
+        }
+    return [_only_units(cycle, allowed[event_ids[cycle["id"]]]) for cycle in answers]
+
+
+def _only_units(cycle: dict[str, Any], allowed: frozenset[str]) -> dict[str, Any]:
     """Alarms about other units go. The rest lose their `detail`, which may name others too."""
-    if allowed is None:
-        return cycle
     alarms = [
         {"code": alarm["code"], "units": own, "detail": ""}
         for alarm in cycle["alarms"]

@@ -1,5 +1,6 @@
 """Turns a new network model into an event. This imports pandapower."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +11,19 @@ from agc_service.database.events import EventRow
 from agc_service.database.tables import new_id
 from agc_service.dispatching.changes.new_model import branch_identities, carry_over
 from agc_service.dispatching.changes.relabelling import Labels, relabelled_event
-from agc_service.dispatching.model.matching import Identity, identities, new_labels
+from agc_service.dispatching.model.matching import Identity, identities, match, new_labels
 from agc_service.errors import Fault, InvalidInputError, TooLargeError, listing
 from agc_service.grids.flows.writing import holds_added_load
 from agc_service.grids.loading import LoadedGrid
-from agc_service.schemas import EventRequest, GridOptions, Notice
+from agc_service.schemas import EventRequest, Excluded, GridOptions, Notice, Unit
 from agc_service.service.events.model import Submission
 from agc_service.service.events.prepared import Prepared
 from agc_service.service.in_force import latest_event, state_after
 from agc_service.service.models.reading import ReadModel, read_model, request_digest
+from agc_service.service.models.renumbering import record_new_ids
 from agc_service.service.models.stored import findings_of, options_of
 from agc_service.service.sources import Source
-from agc_service.service.store import Store
+from agc_service.service.store import Store, grid_named
 
 # The grid keeps its own base points, so what reading says of the file's is beside the point.
 _ABOUT_BASE_POINTS = ("base_not_economic", "base_outside_limits", "off_with_output")
@@ -52,7 +54,7 @@ def model_submission(
     recorded["network"] = options.model_dump(exclude={"clock"}, exclude_defaults=True) | case
 
     def step(transaction: Transaction, prepared: Prepared) -> Prepared:
-        prepared = _on_model(transaction, latest, prepared, model)
+        prepared = _on_model(transaction, submission.grid, prepared, model)
         return prepared._replace(fields={**prepared.fields, "request": recorded})
 
     return submission._replace(request=request, step=step)
@@ -65,24 +67,24 @@ def _check_room(transaction: Transaction, grid_id: int) -> None:
         )
 
 
-def _on_model(
-    transaction: Transaction, latest: EventRow, before: Prepared, model: ReadModel
-) -> Prepared:
-    grid_id, loaded = latest.grid_id, model.loaded
+def _on_model(transaction: Transaction, name: str, before: Prepared, model: ReadModel) -> Prepared:
+    grid_id, loaded = grid_named(transaction, name).id, model.loaded
     carried = carry_over(
         before.state,
         before.p_mw,
         loaded.units,
         before.network,
         loaded.network,
-        holds_added_load=holds_added_load(loaded.net, latest.grid),
+        holds_added_load=holds_added_load(loaded.net, name),
     )
     state = replace(carried.state, model_id=new_id(), area=loaded.area)
-    labels = _new_labels(transaction, grid_id, before, loaded)
+    excluded = findings_of(transaction, grid_id, before.state).excluded
+    labels, new_ids = _new_labels(before, excluded, loaded), _new_ids(before, excluded, loaded)
 
-    def write(transaction: Transaction, _: EventRow) -> None:
+    def write(transaction: Transaction, event: EventRow) -> None:
         _check_room(transaction, grid_id)
         models.insert_files(transaction, grid_id, state.model_id, model.files)
+        record_new_ids(transaction, event, state.model_id, new_ids)
         for entry, request in _relabelled_queue(transaction, grid_id, *labels):
             queue.rewrite(transaction, entry, request)
 
@@ -97,21 +99,35 @@ def _on_model(
             *carried.warnings,
             *_queue_warning(_relabelled_queue(transaction, grid_id, *labels)),
         ],
-        fields={name: getattr(carried, name) for name in lists},
+        fields={field: getattr(carried, field) for field in lists},
         writes=[*before.writes, write],
     )
 
 
+def _new_ids(
+    before: Prepared, excluded: list[Excluded], loaded: LoadedGrid
+) -> dict[str, str | None]:
+    """The ids that change, or are gone. A unit that is idle in some models stays the same one."""
+    units = before.state.fleet.units
+    found = match(identities(units), identities(loaded.units))
+    taken = set(found.values())
+    old = _by_name_alone([*(unit for unit in units if unit.id not in found), *excluded])
+    new = _by_name_alone([*(u for u in loaded.units if u.id not in taken), *loaded.excluded])
+    new_ids = dict.fromkeys(element.id for element in old) | match(old, new) | found
+    return {was: now for was, now in new_ids.items() if was != now}
+
+
+def _by_name_alone(elements: Iterable[Unit | Excluded]) -> list[Identity]:
+    """Release 0.1.0 kept no bus for an excluded element, so any other name makes it another."""
+    return [Identity(element.id, element.name, element.name) for element in elements]
+
+
 def _new_labels(
-    transaction: Transaction, grid_id: int, before: Prepared, loaded: LoadedGrid
+    before: Prepared, excluded: list[Excluded], loaded: LoadedGrid
 ) -> tuple[Labels, Labels]:
     """For units, with the elements that a queued event may start, and for branches."""
     old_units, new_units = identities(before.state.fleet.units), identities(loaded.units)
-    old_idle, new_idle = (
-        [Identity(item.id, item.name, item.name) for item in excluded]
-        for excluded in (findings_of(transaction, grid_id, before.state).excluded, loaded.excluded)
-    )
-    idle = new_labels(old_idle, [*new_idle, *new_units])
+    idle = new_labels(_by_name_alone(excluded), [*_by_name_alone(loaded.excluded), *new_units])
     units = {label: now for label, now in idle.items() if not before.state.fleet.has(label)}
     branches = new_labels(branch_identities(before.network), branch_identities(loaded.network))
     return units | new_labels(old_units, new_units), branches

@@ -1,7 +1,7 @@
 """What is stored of the network model that a state names. It never changes, so it is cached.
 
-A model's files are `upload`, `sheet`, `options`, `findings`, `net`, and its DC models. There is one
-of those for each set of units that the model has had, since a unit that starts is part of it.
+A model's files are `upload`, `sheet`, `options`, `findings`, `net`, `new_ids`, and its DC models.
+There is one of those for each set of units that it has had, since a unit that starts is part of it.
 """
 
 import hashlib
