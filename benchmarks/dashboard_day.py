@@ -81,7 +81,8 @@ def run_day(screen: Screen) -> Day:
     devtools.on("Network.loadingFinished", count)
     page.add_init_script(_WITHOUT_POLL_TIMER)
     screen.open()
-    path, p_mw = f"/grids/{screen.grid}", {}
+    path = f"/grids/{screen.grid}"
+    p_mw: dict[str, float] = {}
     for first_s in range(0, HOURS * 3600, POLL_EVERY_S):
         if event := _event(first_s):
             screen.post(at=after(first_s), horizon_s=60, **event)
