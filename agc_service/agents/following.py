@@ -133,7 +133,8 @@ class Follower:
             control = await self._client.get_control(self._grid)
             self._next_sample_s = now_s + control.cycle_s - self._every_s / 2
             if not (why_not := await self._why_not_sample(control)):
-                signal_mw = 0.0 if control.mode == "signal" else None
+                # A loop that steers would follow a made-up signal, when it should hold.
+                signal_mw = 0.0 if (control.state, control.mode) == ("monitor", "signal") else None
                 await self._client.post_telemetry(
                     self._grid, measured_p_mw=measured, signal_mw=signal_mw
                 )

@@ -32,8 +32,6 @@ def observer_target_mw(
 
     It cannot wind up, because `delivered_mw` comes from the setpoints that were really sent.
     """
-    if abs(ace_mw) < settings.deadband_mw:
-        return target_mw
     return target_mw + smoothing(step_s, settings.filter_s) * (delivered_mw - ace_mw - target_mw)
 
 
@@ -45,22 +43,27 @@ def pi_target_mw(
     step_s: float,
     *,
     sent_mw: float,
+    delivered_mw: float,
     reach_mw: tuple[float, float],
 ) -> tuple[float, float]:
     """target = −kp·ACE − ki·∫ACE dt. Takes and returns the target with its proportional part.
 
     Against windup, the integral stays within the fleet's reach, and it does not grow while the
     setpoints, which sum to `sent_mw`, are still on their way to it. With no proportional part yet,
-    it takes over without a bump.
+    it takes over without a bump. At the end of the reach no gain can move a unit, so there the
+    target is at least the whole need, and shows the true shortfall.
     """
     if proportional_mw is None:
         proportional_mw = -settings.kp * ace_mw
-    if abs(ace_mw) < settings.deadband_mw:
-        return target_mw, proportional_mw
     integral_mw = target_mw - proportional_mw
     growth_mw = -settings.ki_per_s * ace_mw * step_s
     ahead_mw = integral_mw - sent_mw if growth_mw > 0 else sent_mw - integral_mw
     if ahead_mw <= abs(growth_mw) + TOLERANCE_MW:
         integral_mw += growth_mw
-    proportional_mw = -settings.kp * ace_mw
-    return min(max(integral_mw, reach_mw[0]), reach_mw[1]) + proportional_mw, proportional_mw
+    (low_mw, high_mw), proportional_mw = reach_mw, -settings.kp * ace_mw
+    integral_mw, needed_mw = min(max(integral_mw, low_mw), high_mw), delivered_mw - ace_mw
+    if ace_mw < 0 and integral_mw >= high_mw - TOLERANCE_MW:
+        proportional_mw = max(proportional_mw, needed_mw - high_mw)
+    elif ace_mw > 0 and integral_mw <= low_mw + TOLERANCE_MW:
+        proportional_mw = min(proportional_mw, needed_mw - low_mw)
+    return integral_mw + proportional_mw, proportional_mw

@@ -10,7 +10,7 @@ import numpy as np
 from agc_service.control import alarms, following
 from agc_service.control.ace import NEEDED_FIELDS, area_control_error_mw, frequency_error_hz
 from agc_service.control.memory import Memory, UnitMemory
-from agc_service.control.nameplates import Nameplates, nameplates_of
+from agc_service.control.nameplates import nameplates_of
 from agc_service.control.status import Status, stale_after_us, waiting_state
 from agc_service.control.telemetry import Reading, bad_measurement, read_sample
 from agc_service.dispatching.model.arrays import Floats
@@ -89,9 +89,12 @@ def _recalled(memory: Memory | None, state: GridState, p_mw: Floats, at_us: int)
     if memory.since_us == since_us:
         return replace(memory)
     zero = np.zeros(len(p_mw))
+    units = memory.units._replace(to_mw=p_mw, goal_mw=p_mw, astray_s=zero, beyond_s=zero)
+    if at_us - memory.at_us > stale_after_us(state.control):  # the wind has changed since
+        units = units._replace(available_mw=np.full(len(p_mw), nan))
     return replace(
         memory,
-        units=memory.units._replace(to_mw=p_mw, goal_mw=p_mw, astray_s=zero, beyond_s=zero),
+        units=units,
         since_us=since_us,
         target_mw=target_mw,
         trend_mw=target_mw,
@@ -128,21 +131,26 @@ def _input_mw(memory: Memory, state: GridState, reading: Reading, notices: list[
     else:
         error_mw = reading.interchange_mw - state.scheduled_interchange_at()
         value_mw = area_control_error_mw(settings, reading.frequency_hz, error_mw)
-    if doubt := _doubt(memory, nameplates_of(state.fleet), value_mw, settings.mode == "signal"):
+    if doubt := _doubt(memory, state, value_mw):
         notices += [bad_measurement(doubt), alarms.no_input("gives a value that cannot be trusted")]
         return nan
     return value_mw
 
 
-def _doubt(memory: Memory, plates: Nameplates, value_mw: float, is_signal: bool) -> str | None:
-    """Why a value is not believed. A jump beyond any one unit's loss needs a second sample."""
+def _doubt(memory: Memory, state: GridState, value_mw: float) -> str | None:
+    """Why a value is not believed, if it is not.
+
+    A jump beyond any one unit's loss needs a second sample, unless events have foretold it.
+    """
+    plates, is_signal = nameplates_of(state.fleet), state.control.mode == "signal"
     name, fleet_mw = "The signal" if is_signal else "ACE", plates.fleet_rating_mw
     doubted_mw, memory.doubted_mw = memory.doubted_mw, None
     if abs(value_mw) > max((10 if is_signal else 2) * fleet_mw, 1_000):
         return f"{name} is {value_mw:,.6g} MW, for a fleet of {fleet_mw:,.6g} MW."
     jump_mw = 2 * fleet_mw if is_signal else max(1.25 * plates.largest_mw, 0.05 * fleet_mw, 100)
-    is_borne_out = doubted_mw is not None and abs(value_mw - doubted_mw) <= jump_mw
-    if abs(value_mw - memory.input_mw) > jump_mw and not is_borne_out:
+    foretold_mw = None if is_signal else float(memory.units.lagged_mw.sum()) - state.target_at()
+    likely_mw = (mw for mw in (memory.input_mw, doubted_mw, foretold_mw) if mw is not None)
+    if all(abs(value_mw - mw) > jump_mw for mw in likely_mw):
         memory.doubted_mw = value_mw
         return (
             f"{name} jumped from {memory.input_mw:,.6g} to {value_mw:,.6g} MW, which the next "

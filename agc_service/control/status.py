@@ -35,10 +35,14 @@ def status_at(state: GridState, last: LastCycle | None, at_us: int) -> Status:
     if last is None or last.at_us < since_us + (last.state == "suspended"):
         last = LastCycle(since_us, settings.state, since_us + round(settings.cycle_s * 1e6))
     due_us = max(last.due_us, since_us)
-    stale_us = last.at_us + stale_after_us(settings)
+    # A sample that was due by a longer `cycle_s` is not made late by a shorter one.
+    counted_from_us = max(last.at_us, last.due_us - round(settings.cycle_s * 1e6))
+    stale_us = counted_from_us + stale_after_us(settings)
     stale_since_us = stale_us if at_us > stale_us else None
-    if settings.state == "monitor" or last.state == "suspended":
-        return Status(last.state if settings.state == "on" else "monitor", due_us, stale_since_us)
+    if settings.state == "monitor":
+        return Status("monitor", due_us, stale_since_us)
+    if state.is_suspended or last.state == "suspended":
+        return Status("suspended", due_us, stale_since_us)
     if stale_since_us is None and last.state != "paused":
         return Status("on", due_us, None)
     return Status(waiting_state(settings, due_us, at_us), due_us, stale_since_us)

@@ -13,7 +13,8 @@ from agc_service.control.nameplates import nameplates_of
 from agc_service.control.observing import Observation
 from agc_service.control.telemetry import Reading
 from agc_service.dispatching import cycle
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.events.trips import undelivered_mw
+from agc_service.dispatching.model.arrays import Bools, Floats
 from agc_service.dispatching.model.state import GridState, with_load
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.network.overloads import MARGIN_MW
@@ -63,7 +64,8 @@ def steer(
 
     step = cycle.Cycle(state, cycle_s, None if branches is None else branches.whole)
     goal_mw = cycle.step_goals(step, _goals_mw(memory, p_mw), memory.trend_mw, seen.at_us / 1e6)
-    move = cycle.move(step, p_mw, goal_mw, target_mw)
+    made_up_mw = undelivered_mw(state.fleet, p_mw, np.flatnonzero(_made_up_for(state)))
+    move = cycle.move(step, p_mw, goal_mw, target_mw, made_up_mw)
 
     memory.at_us, memory.advice_mw = seen.at_us, 0.0
     memory.units = units._replace(
@@ -87,7 +89,7 @@ def stand_by(seen: Observation, state: GridState, p_mw: Floats, next_mw: Floats)
     if seen.state == "monitor":
         if not isnan(seen.input_mw):
             advised = with_more_total(state, memory.advice_mw)
-            change_mw = _correction_mw(seen, advised, None, 0.0)
+            change_mw = _correction_mw(seen, advised, p_mw, 0.0)
             is_signal = state.control.mode == "signal"
             memory.advice_mw = change_mw if is_signal else memory.advice_mw + change_mw
         state = with_more_total(state, memory.advice_mw)
@@ -114,9 +116,9 @@ def by_unit_id(ids: list[str], values: Floats) -> dict[str, float]:
 def _with_telemetry(state: GridState, available_mw: Floats, reading: Reading) -> GridState:
     fleet = state.fleet
     if not np.isnan(available_mw).all():
-        # A meter may read a little below 0 in a calm, and a generator cannot be sent there.
-        available_mw = np.maximum(available_mw, nameplates_of(fleet).lowest_mw)
-        given = by_unit_id(fleet.ids, available_mw)
+        # A meter may read a little below 0. That must not make a unit draw power: it may be a
+        # generator, or off, or a full store.
+        given = by_unit_id(fleet.ids, np.maximum(available_mw, 0.0))
         state = replace(state, available_p_mw=state.available_p_mw | given)
     if reading.energy_mwh is not None and fleet.stores.ids:
         given_mwh = reading.energy_mwh[fleet.stores.units]
@@ -125,40 +127,50 @@ def _with_telemetry(state: GridState, available_mw: Floats, reading: Reading) ->
 
 
 def _held_move_mw(memory: Memory, state: GridState, p_mw: Floats) -> float:
-    """How far held units' setpoints have moved toward their outputs, which the target must follow.
-
-    Those outputs stay as they are, and ACE has already had the others make up for them.
-    """
-    is_held = nameplates_of(state.fleet).is_held
-    if state.control.mode == "signal" or not is_held.any():
-        return 0.0
-    return float((p_mw - memory.units.from_mw)[is_held].sum())
+    """How far held units' setpoints have moved toward their outputs. The target must follow."""
+    return float((p_mw - memory.units.from_mw)[_made_up_for(state)].sum())
 
 
-def _correction_mw(
-    seen: Observation, state: GridState, p_mw: Floats | None, known_mw: float
-) -> float:
-    """What this cycle adds to the total. `p_mw` is None if the loop moves no unit."""
+def _made_up_for(state: GridState) -> Bools:
+    """The held units, if the loop sees ACE and so has had the others make up for them."""
+    return nameplates_of(state.fleet).is_held & (state.control.mode != "signal")
+
+
+def _correction_mw(seen: Observation, state: GridState, p_mw: Floats, known_mw: float) -> float:
+    """What this cycle adds to the total."""
     memory, settings, before_mw = seen.memory, state.control, state.target_at()
     target_mw, ace_mw = before_mw + known_mw, seen.input_mw
     proportional_mw, memory.proportional_mw = memory.proportional_mw, None
     if settings.mode == "signal":
         return seen.input_mw - state.signal_mw
+    if abs(ace_mw) < settings.deadband_mw:
+        # The area is in balance, so any shortfall is over, as after load has been shed.
+        low_mw, high_mw = _reach_mw(state, p_mw)
+        if low_mw <= target_mw <= high_mw:
+            memory.proportional_mw = proportional_mw
+        return min(max(target_mw, low_mw), high_mw) - before_mw
+    delivered_mw = float(memory.units.lagged_mw.sum())
     if settings.controller == "observer":
-        delivered_mw = float(memory.units.lagged_mw.sum())
         target_mw = observer_target_mw(settings, target_mw, delivered_mw, ace_mw, seen.step_s)
         return target_mw - before_mw
-    low_mw, high_mw = state.band_at()
     target_mw, memory.proportional_mw = pi_target_mw(
         settings,
         target_mw,
         proportional_mw,
         ace_mw,
         seen.step_s,
-        sent_mw=target_mw if p_mw is None else float(p_mw.sum()),
-        reach_mw=(float(low_mw.sum()), float(high_mw.sum())),
+        sent_mw=float(p_mw.sum()) if seen.state == "on" else target_mw,
+        delivered_mw=delivered_mw,
+        reach_mw=_reach_mw(state, p_mw),
     )
     return target_mw - before_mw
+
+
+def _reach_mw(state: GridState, p_mw: Floats) -> tuple[float, float]:
+    """The lowest and the highest target that the reserves can meet."""
+    outputs_mw = np.where(_made_up_for(state), state.fleet.band.low_mw, p_mw)
+    (up_mw, down_mw), sum_mw = state.reserves_mw(outputs_mw), float(p_mw.sum())
+    return sum_mw - down_mw, sum_mw + up_mw
 
 
 def _goals_mw(memory: Memory, p_mw: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Mapping
-from math import isfinite, isnan, nan
+from math import isnan, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -126,9 +126,8 @@ def _as_floats(values: list[float | None]) -> Floats | None:
         numbers = np.array(values, float)
     except OverflowError:
         return None
-    if isfinite(numbers.sum()) or (~np.isfinite(numbers)).sum() == values.count(None):
-        return numbers
-    return None
+    unknown = np.count_nonzero(~np.isfinite(numbers))
+    return numbers if not unknown or unknown == values.count(None) else None
 
 
 def _impossible(

@@ -69,10 +69,13 @@ def step_goals(cycle: Cycle, goals_mw: Floats, trend_mw: float, at_s: float = 0.
     return np.asarray(p_mw[1])
 
 
-def move(cycle: Cycle, from_mw: Floats, goals_mw: Floats, target_mw: float) -> Move:
+def move(
+    cycle: Cycle, from_mw: Floats, goals_mw: Floats, target_mw: float, undelivered_mw: float = 0.0
+) -> Move:
     """clip(goal + α·participation) within the two-sided windows, with the α that meets the target.
 
     It is checked, and raises BrokenPromiseError rather than return a move that breaks a promise.
+    `undelivered_mw` is a part of the target that is no real need, and so cannot be a shortfall.
     """
     state = cycle.state
     state = replace(state, options=state.options.model_copy(update={"counter_activation": True}))
@@ -93,7 +96,9 @@ def move(cycle: Cycle, from_mw: Floats, goals_mw: Floats, target_mw: float) -> M
         end_mwh = stores.along(state.stored_mwh, problem.t_s, np.array([from_mw, p_mw]))[-1]
         band = state.fleet.within_energy(band, end_mwh)
     uncovered_mw = round(target_mw - float(p_mw.sum()), 9) + 0.0
-    return Move(p_mw, uncovered_mw, state.fleet.shortfall_mw(target_mw, p_mw, band))
+    return Move(
+        p_mw, uncovered_mw, state.fleet.shortfall_mw(target_mw - undelivered_mw, p_mw, band)
+    )
 
 
 def cycle_timeline(
@@ -171,9 +176,8 @@ def _share(problem: DispatchProblem, goals_mw: Floats, weights: Floats) -> Float
     market = new_market(curves)
     clear(curves, taking_part, problem.target_mw, 0.0, market)
     spread(market.responses.low_mw, *taking_part[:2], problem.target_mw, nearest_mw)
-    spread(
-        nearest_mw, low_mw, high_mw, problem.target_mw, p_mw
-    )  # the rest, if those do not suffice
+    # Units with no participation take the rest, if the others do not suffice.
+    spread(nearest_mw, low_mw, high_mw, problem.target_mw, p_mw)
     return p_mw
 
 

@@ -65,3 +65,20 @@ def test_it_measures_only_where_that_disturbs_nothing(control, signal_mw, state,
     assert sent == ("agc.fleet.total", {"total_mis_mw": 30 + (signal_mw or 0)})
     assert in_force.state == state
     assert any(cycle.sample.measured_p_mw == {"gen:0": 201} for cycle in cycles) == is_measured
+
+
+def test_it_makes_up_no_signal_for_a_loop_that_has_lost_its_own():
+    async def follow():
+        async with AsyncClient.embedded() as client:
+            await client.put_grid("g", sample="ten_units")
+            await client.post_event("g", control={"state": "on", "mode": "signal"})
+            await client.post_telemetry("g", signal_mw=7.0)
+            await client.post_telemetry("g", signal_mw=None)
+            follower = Follower(client, "g", "fleet", every_s=0.01)
+            await follower.start()
+            await follower.run(OneTurn())
+            return (await client.list_cycles("g"))[-1]
+
+    cycle = asyncio.run(follow())
+    assert cycle.sample.measured_p_mw == {"gen:0": 201.0}
+    assert (cycle.sample.signal_mw, cycle.total_mis_mw) == (None, 7.0)

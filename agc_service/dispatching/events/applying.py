@@ -6,7 +6,12 @@ from typing import NamedTuple
 from agc_service.config.limits import MAX_POWER_MW, MAX_RAMPS
 from agc_service.dispatching.events.added_load import limit_buses
 from agc_service.dispatching.events.measurements import apply_measurements
-from agc_service.dispatching.events.trips import apply_restores, apply_trips, find_units
+from agc_service.dispatching.events.trips import (
+    apply_restores,
+    apply_trips,
+    find_units,
+    undelivered_mw,
+)
 from agc_service.dispatching.events.unit_changes import apply_unit_changes
 from agc_service.dispatching.events.warnings import change_warnings, dropped_trips
 from agc_service.dispatching.model.arrays import Floats
@@ -44,9 +49,11 @@ def apply_event(
     state = _with_options(state, request, faults)
     # While the loop sets the target, new base points leave it alone: the load has not changed.
     keeps_target = regulates_ace(before.control) and regulates_ace(state.control)
-    base_rise_mw = sum(moved_mw.values())
+    rise_mw = base_rise_mw = sum(moved_mw.values())
     if keeps_target:
-        state, base_rise_mw = replace(state, total_mis_mw=state.total_mis_mw - base_rise_mw), 0.0
+        # A held unit that trips loses only its real output. The rest has been made up already.
+        rise_mw = -undelivered_mw(before.fleet, p_mw, tripped)
+        state = replace(state, total_mis_mw=state.total_mis_mw - base_rise_mw + rise_mw)
     further_mw, total_mw = _mismatch_mw(state, request, faults)
     if request.total_mis_mw is not None:
         warnings += dropped_trips(state, further_mw)
@@ -67,7 +74,7 @@ def apply_event(
     state = replace(
         state,
         total_mis_mw=total_mw,
-        added_load=with_load(state.added_load, [(None, base_rise_mw), (request.bus, further_mw)]),
+        added_load=with_load(state.added_load, [(None, rise_mw), (request.bus, further_mw)]),
         ramps=_ramps(state.ramps, change, faults, keeps_target=keeps_target),
     )
     state, spread = limit_buses(state)
@@ -78,14 +85,14 @@ def apply_event(
 def _with_options(state: GridState, request: EventRequest, faults: list[Fault]) -> GridState:
     asked = {name: getattr(request, name) for name in Options.model_fields}
     control = changed_settings(state.control, request.control, faults)
+    sets_state = request.control is not None and request.control.state is not None
     drops_signal = request.total_mis_mw is not None and not follows_signal(control)
     return replace(
         state,
         options=state.options.model_copy(update={k: v for k, v in asked.items() if v is not None}),
         control=control,
-        control_since_us=None
-        if request.control and request.control.state
-        else state.control_since_us,
+        control_since_us=None if sets_state else state.control_since_us,
+        is_suspended=state.is_suspended and not sets_state,
         signal_mw=0.0 if drops_signal else state.signal_mw,
         available_p_mw=state.available_p_mw if control.state == "on" else {},
     )

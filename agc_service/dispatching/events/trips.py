@@ -1,8 +1,9 @@
 """Trips, and `restore`, which undoes them. Neither moves the target."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState, Trip
 from agc_service.errors import Fault, pointer
@@ -30,6 +31,15 @@ def apply_trips(before: Fleet, state: GridState, tripped: list[int]) -> GridStat
         trips=trips | state.trips,  # a second trip must not forget what the first one took
         ramps=tuple(ramp.without_units(trips) for ramp in state.ramps),
     )
+
+
+def undelivered_mw(fleet: Fleet, p_mw: Floats, positions: Iterable[int]) -> float:
+    """How far the held units among these have setpoints above the outputs that they are held at.
+
+    A loop on ACE has had the others make that up, so its target is higher by as much.
+    """
+    held = (i for i in positions if fleet.units[i].mode == "held")
+    return float(sum(p_mw[i] - fleet.band.low_mw[i] for i in held))
 
 
 def apply_restores(

@@ -42,6 +42,7 @@ class GridState:
     control: ControlSettings = field(default_factory=ControlSettings)
     # When an event last set the loop's state. That event itself knows no time, and stores None.
     control_since_us: int | None = 0
+    is_suspended: bool = False  # the event found the loop suspended, and did not set its state
     signal_mw: float = 0.0  # the part of the total that is the latest regulation signal
     available_p_mw: dict[str, float] = field(default_factory=dict)  # from telemetry, by unit id
     model_id: int = 0  # of the network model in force; 0 is the one that the grid was made from

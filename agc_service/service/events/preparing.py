@@ -1,9 +1,12 @@
 """Gathers what an event is planned from."""
 
+from dataclasses import replace
+
 from agc_service.database.engine import Transaction
 from agc_service.schemas import EventRequest
 from agc_service.service.events.prepared import Prepared, Step
 from agc_service.service.in_force import InForce
+from agc_service.service.loop.alarms import loop_status
 from agc_service.service.models.starting import with_started_units
 from agc_service.service.models.stored import network_of
 from agc_service.service.store import Store
@@ -27,4 +30,6 @@ def as_in_force(
     store: Store, transaction: Transaction, start: InForce, request: EventRequest
 ) -> Prepared:
     network = network_of(store, transaction, start.event.grid_id, start.state)
-    return Prepared(start.at_us, start.state, start.p_mw, request, network)
+    # Silence stores no cycle, and under the event's settings it might not have been long enough.
+    state = replace(start.state, is_suspended=loop_status(start).state == "suspended")
+    return Prepared(start.at_us, state, start.p_mw, request, network)

@@ -87,10 +87,10 @@ def run_cycles(
                     return stored_answers(store, transaction, last.event.grid_id, repeated)
                 answers: list[dict[str, Any]] = []
                 for k, sample in enumerate(samples):
-                    if k and sample.at_us == samples[k - 1].at_us:
-                        answers.append(answers[-1])
-                        continue
                     last = last_change(transaction, name) if k else last
+                    if repeated := timing.repeated_ids(transaction, last, [sample.at_us]):
+                        answers += stored_answers(store, transaction, last.event.grid_id, repeated)
+                        continue
                     at_us = pace.start_us(last, sample.at_us, f"/{k}/at" if is_list else "/at")
                     if last.event.clock == "manual":
                         last = apply_due_within(store, transaction, last, at_us)

@@ -55,6 +55,8 @@ class Pace:
 
 
 def check_times(last: LastChange, times_us: Sequence[int | None], *, is_list: bool) -> None:
+    if not times_us:
+        raise InvalidInputError("The list is empty. Send at least one sample.")
     if last.event.clock == "wall":
         if is_list:
             raise InvalidInputError(
@@ -74,7 +76,7 @@ def repeated_ids(
 ) -> list[int] | None:
     """The cycles that these samples have made before, if they are the grid's latest."""
     cycle, grid_id = last.cycle, last.event.grid_id
-    if cycle is None or not times_us or times_us[-1] is None:
+    if cycle is None or times_us[-1] is None:
         return None
     if times_us[-1] not in (cycle.at_us, cycle.measured_at_us):
         return None

@@ -79,6 +79,7 @@ def disturbances(
             continue
         before = in_force_at(store, transaction, name, event.at_us - 1)
         p_mw = dict(zip(before.state.fleet.ids, before.p_mw.tolist(), strict=True))
+        p_mw |= {u.id: u.held_p_mw for u in before.state.fleet.units if u.held_p_mw is not None}
         lost_mw = round(sum(p_mw.get(unit, 0.0) for unit in units), 4) + 0.0
         for search_us in _SEARCHES_US:
             span_us = event.at_us - scores.PRE_EVENT_US, min(event.at_us + search_us, end_us)
