@@ -19,6 +19,7 @@ Units = Annotated[
     typer.Option(metavar="SHEET", help="A unit sheet, CSV or xlsx."),
 ]
 IslandOfBus = Annotated[int | None, typer.Option(help="Picks the island of this bus.")]
+Area = Annotated[str | None, typer.Option(help="Takes one control area of the network.")]
 PowerFlow = Annotated[
     Literal["ac", "dc"] | None,
     typer.Option(help="Finds the slack's base point.", show_default="ac"),
@@ -42,6 +43,13 @@ def dispatch(
     trip: Annotated[
         list[str] | None, typer.Option(metavar="UNIT", help="A unit that is lost. Repeatable.")
     ] = None,
+    outage: Annotated[
+        list[str] | None,
+        typer.Option(metavar="BRANCH", help="A branch that goes out of service. Repeatable."),
+    ] = None,
+    ramp_s: Annotated[
+        float | None, typer.Option(help="The mismatch arrives over this time.", show_default="0")
+    ] = None,
     bus: Annotated[
         int | None, typer.Option(help="Where the mismatch sits.", show_default="all loads")
     ] = None,
@@ -58,6 +66,9 @@ def dispatch(
     counter_activation: Annotated[
         bool, typer.Option("--counter-activation", help="Let units move against each other.")
     ] = False,
+    cross_base_points: Annotated[
+        bool, typer.Option(help="Let units cross their base points where the cover needs it.")
+    ] = True,
     line_limits: Annotated[
         Literal["report", "enforce", "ignore"] | None,
         typer.Option(help="What to do about overloads.", show_default="report"),
@@ -68,13 +79,16 @@ def dispatch(
     ] = None,
     units: Units = None,
     island_of_bus: IslandOfBus = None,
+    area: Area = None,
     power_flow: PowerFlow = None,
     base_point: BasePoint = None,
     default_ramp_pct_per_min: DefaultRamp = None,
 ) -> None:
     """Dispatch one mismatch on a network file, with no server."""
-    if p_mis_mw is None and not trip:
-        raise InvalidInputError("Say what to dispatch, as in --p-mis-mw 250 or --trip gen:3.")
+    if p_mis_mw is None and not trip and not outage:
+        raise InvalidInputError(
+            "Say what to dispatch, as in --p-mis-mw 250, --trip gen:3 or --outage line:2."
+        )
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InvalidInputError(f"Cannot draw {plot}. End its name in .png, .svg or .pdf.")
 
@@ -87,13 +101,17 @@ def dispatch(
         sheet=units,
         p_mis_mw=p_mis_mw,
         trip=trip,
+        outage=outage,
+        ramp_s=ramp_s,
         bus=bus,
         method=method,
         step_s=step_s,
         horizon_s=horizon_s,
         counter_activation=counter_activation or None,
+        cross_base_points=None if cross_base_points else False,
         line_limits=line_limits,
         island_of_bus=island_of_bus,
+        area=area,
         power_flow=power_flow,
         base_point=base_point,
         default_ramp_pct_per_min=default_ramp_pct_per_min,
@@ -119,6 +137,7 @@ def check(
     output_format: Format = "table",
     units: Units = None,
     island_of_bus: IslandOfBus = None,
+    area: Area = None,
     power_flow: PowerFlow = None,
     base_point: BasePoint = None,
     default_ramp_pct_per_min: DefaultRamp = None,
@@ -132,6 +151,7 @@ def check(
         file,
         sheet=units,
         island_of_bus=island_of_bus,
+        area=area,
         power_flow=power_flow,
         base_point=base_point,
         default_ramp_pct_per_min=default_ramp_pct_per_min,

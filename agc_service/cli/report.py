@@ -76,10 +76,11 @@ def print_fleet(grid: Grid) -> None:
         numbers = (unit.base_p_mw, unit.min_p_mw, unit.max_p_mw)
         reserves = (unit.reserve_up_mw, unit.reserve_down_mw)
         place = [str(unit.source_row or ""), str(unit.bus)]
-        cells = [*place, *map(_number, numbers + reserves), _ramp(unit), _cost(unit.cost)]
+        cells = [*place, *map(_number, numbers + reserves), _ramp(unit), _energy(unit)]
+        cells.append(_cost(unit.cost))
         rows.append([unit.id, unit.name or "", unit.mode, *cells])
     headings = ["Unit", "Name", "Mode", "Row", "Bus", "Base MW", "Min MW", "Max MW"]
-    headings += ["Up MW", "Down MW", "Ramp MW/min", "Cost per hour"]
+    headings += ["Up MW", "Down MW", "Ramp MW/min", "Energy MWh", "Cost per hour"]
     print_table(headings, rows, text_columns=3)
     _print_ramp_note(grid.units)
     _print_excluded(grid.excluded)
@@ -135,6 +136,12 @@ def _ramp(unit: Unit) -> str:
 
     up, down = text("up", unit.ramp_up_mw_per_min), text("down", unit.ramp_down_mw_per_min)
     return up if up == down else f"{up} up, {down} down"
+
+
+def _energy(unit: Unit) -> str:
+    if unit.max_energy_mwh is None:
+        return ""
+    return f"{_number(unit.energy_mwh)} of {_number(unit.max_energy_mwh)}"
 
 
 def _cost(cost: Cost) -> str:

@@ -173,3 +173,18 @@ def test_the_plot_draws_every_unit_and_its_ramp_against_its_limit():
     use_pct = np.asarray(panels["ramps"].images[0].get_array())
     assert use_pct[0, 0] == pytest.approx(-100)
     assert np.abs(use_pct).max() == pytest.approx(100)
+
+
+def test_ramps_outages_and_the_hard_cut_can_be_asked_for(run, case39):
+    options = ["--ramp-s", 600, "--outage", "line:2", "--no-cross-base-points", "--format", "json"]
+    event = json.loads(run("dispatch", case39, "--p-mis-mw", 100, *options)[1])
+    assert event["request"]["outage"] == ["line:2"]
+    assert event["ramps"][0]["ends_after_s"] == 600
+    assert event["options"]["cross_base_points"] is False
+
+
+def test_check_takes_an_area_and_shows_a_stores_energy(run, case39, tmp_path):
+    (sheet := tmp_path / "units.csv").write_text("unit,max_energy_mwh,energy_mwh\ngen:0,40,10\n")
+    assert "10.00 of 40.00" in run("check", case39, "--units", sheet)[1]
+    area = json.loads(run("check", case39, "--area", 1, "--format", "json")[1])
+    assert 0 < len(area["units"]) < 10
