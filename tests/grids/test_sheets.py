@@ -154,7 +154,7 @@ def test_a_workbooks_per_cent_format_and_saved_formulas_are_read_as_shown():
         ("unit,max_p_mw,cp1\nDam,95,5,\nMühle,90,3", "Row 2 of the unit sheet has more cells"),
         ('unit,cp1,note\nDam,3,"open\nMühle,4,', "Row 2 of the unit sheet opens a quotation"),
         ("unit,max_p_mw,PMax\nDam,1,2", "all give max_p_mw"),
-        ("unit,max_p_mw\nDam,900 kW", "'kW' does not fit the heading"),
+        ("unit,max_p_mw\nDam,900 kW", "'kW' does not fit the heading. Convert it"),
         ("unit,Price (ct/kWh)\nDam,5 €", "does not fit"),
         ("unit,max_p_mw\nDam,10-20", "not a number"),
         ("unit,max_p_mw\nDam,10²", "does not fit"),
@@ -266,3 +266,10 @@ def test_a_price_replaces_a_curve_with_a_warning_and_a_constant_only_lifts_it():
     assert dict(grid.units[0].cost) == {"cp0": 0, "cp1": 12, "cp2": 0}
     assert grid.units[1].cost.points == [(5, 310), (40, 730)]
     assert warned(grid)["cost_replaced"] == ["gen:0"]
+
+
+def test_a_unit_called_a_is_not_taken_for_the_heading_of_a_cost():
+    net = small_net()
+    net.gen.loc[0, "name"] = "A"
+    (warning,) = apply_sheet(b"unit,Status\nA,off\n", read_elements(net))
+    assert "not used: 'Status'" in warning.detail

@@ -77,7 +77,9 @@ def _factor(column: Column, suffix: str) -> float:
             return scale.factor
         if own and is_share:  # a fraction that a spreadsheet shows in per cent
             return own.factor
-    raise ValueError(f"whose {shown(suffix)} does not fit the heading. Write the number alone")
+    # Without its unit of measure, `900 kW` would pass for 900 MW.
+    remedy = "Convert it, or state that unit in the heading" if measure else "Write a plain number"
+    raise ValueError(f"whose {shown(suffix)} does not fit the heading. {remedy}")
 
 
 def _efficiency_pct(column: Column, value: float, *, in_per_cent: bool) -> float:

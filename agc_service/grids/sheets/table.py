@@ -34,7 +34,8 @@ class Sheet(NamedTuple):
 
 def _score(texts: list[str]) -> int:
     has_key = any(key_rank(text) is not None for text in texts)
-    fields = sum(read_heading(text) is not None for text in texts)
+    # A lone letter may head a cost coefficient, but more often it is the name of a unit.
+    fields = sum(read_heading(text) is not None for text in texts if has_key or len(text) > 1)
     return 2 * fields + has_key + (SURE if has_key and fields else 0)
 
 
