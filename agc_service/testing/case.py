@@ -128,7 +128,8 @@ def units_after(event: Event, grid: Grid) -> list[Unit]:
     changes, tripped = by_id(grid, event.request.get("units")), tripped_units(event, grid)
     units = []
     for unit in grid.units:
-        if unit.mode == "off" and {unit.id, unit.name} & {*(event.request.get("restore") or [])}:
+        is_restored = {unit.id, unit.name} & {*(event.request.get("restore") or [])}
+        if is_restored and unit.mode == "off" and unit.base_p_mw == 0:
             raise ValueError(
                 f"The event restores {unit.id}, whose base point this grid does not hold. "
                 "Pass the grid as it stood just after the event."

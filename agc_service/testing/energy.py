@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.config.limits import DEFAULT_HORIZON_S
+from agc_service.config.limits import DEFAULT_HORIZON_S, MAX_SCHEDULE_VALUES
 from agc_service.testing.case import TOLERANCE_MW, Case, Floats
 
 _TOLERANCE_MWH = 1e-6
@@ -36,7 +36,9 @@ def energy_left(case: Case) -> Left:
 
 
 def energy_breaches(case: Case, left: Left) -> Iterator[str]:
-    horizon_s = case.event.request.get("horizon_s") or DEFAULT_HORIZON_S
+    # The default horizon gives way to the limit on a schedule's size.
+    longest_s = (MAX_SCHEDULE_VALUES // len(case.units) - 1) * case.event.options.step_s
+    horizon_s = case.event.request.get("horizon_s") or min(DEFAULT_HORIZON_S, longest_s)
     hold_h = max(horizon_s - case.t_s[-1], 0.0) / 3600
     ways = (
         (left.to_give_mwh, case.p_mw, case.down_mw_per_s, "below its minimum"),

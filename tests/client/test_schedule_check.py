@@ -172,3 +172,20 @@ def test_any_planned_schedule_passes_until_one_setpoint_is_moved(net, grid, fiel
     p_mw[data.draw(st.integers(0, len(p_mw) - 1))] += 1e-5
     with pytest.raises(AssertionError):
         assert_schedule_valid(event, grid)
+
+
+def test_energy_is_checked_only_up_to_a_horizon_that_gave_way_to_the_size_limit(net, monkeypatch):
+    monkeypatch.setattr("agc_service.config.limits.MAX_SCHEDULE_VALUES", 300)
+    monkeypatch.setattr("agc_service.testing.energy.MAX_SCHEDULE_VALUES", 300)
+    store = {"gen:2": {"max_energy_mwh": 100, "energy_mwh": 100}}
+    event = dispatch(net, units=store)
+    assert "energy_runs_out" in {warning.code for warning in event.warnings}
+    assert_schedule_valid(event, load_grid(net))
+
+
+def test_a_unit_that_is_restored_to_mode_off_is_checked(agc, net):
+    agc.put_grid("g", net)
+    agc.post_event("g", units={"gen:2": {"mode": "off"}})
+    tripped = agc.post_event("g", trip=["gen:2"])
+    restored = agc.post_event("g", restore=["gen:2"])
+    assert_schedule_valid(restored, agc.get_grid("g"), previous=tripped)
