@@ -53,7 +53,7 @@ def describe(
         *_unfinished_warnings(
             fleet, one_way if state.has_hard_cut else both_ways, timeline, near_mw
         ),
-        *_lapse_warnings(timeline, near_mw + (gap_mw or 0.0)),
+        *_lapse_warnings(state, timeline, near_mw + (gap_mw or 0.0)),
         *gap_warnings(state, timeline, gap_mw or 0.0),
         *_band_warnings(fleet, final_mw),
         *([] if ending.has_settled else [_unsettled(timeline, ending, state.options)]),
@@ -129,41 +129,63 @@ def _unfinished_warnings(
         yield Notice(code="unfinished", detail=detail)
 
 
-def _lapse_warnings(timeline: Timeline, near_mw: float) -> Iterator[Notice]:
+def _lapse_warnings(state: GridState, timeline: Timeline, near_mw: float) -> Iterator[Notice]:
     """A cover that is reached can be lost again, to a ramp or to a store that runs out."""
     covered = np.abs(timeline.uncovered_mw) <= near_mw
     lapsed = np.flatnonzero(np.logical_or.accumulate(covered) & ~covered)
-    if len(lapsed):
-        worst_mw = timeline.uncovered_mw[lapsed[np.abs(timeline.uncovered_mw[lapsed]).argmax()]]
-        detail = (
-            f"The cover is lost after {timeline.t_s[lapsed[0] - 1]:g} s, by up to {worst_mw:,.6g} "
-            "MW: the units cannot keep up with the ramp, or replace a store that runs out. "
-            "Release more reserve, or raise ramp_s."
-        )
-        yield Notice(code="cover_lost", detail=detail)
+    if not len(lapsed):
+        return
+    lost_s = timeline.t_s[lapsed[0] - 1]
+    worst_mw = timeline.uncovered_mw[lapsed[np.abs(timeline.uncovered_mw[lapsed]).argmax()]]
+    is_ramping = lost_s < state.ramping_s
+    causes = {
+        "keep up with the moving target": is_ramping,
+        "replace a store that runs out": bool(state.fleet.stores.ids),
+    }
+    cause = " or ".join(text for text, applies in causes.items() if applies) or "hold it"
+    remedy = "Raise ramp_s, or release" if is_ramping else "Release"
+    detail = (
+        f"The cover is lost after {lost_s:g} s, by up to {worst_mw:,.6g} MW: the units cannot "
+        f"{cause}. {remedy} more reserve on fast units."
+    )
+    yield Notice(code="cover_lost", detail=detail)
 
 
 def _energy_warnings(fleet: Fleet, timeline: Timeline) -> Iterator[Notice]:
     stores, energy_mwh = fleet.stores, timeline.energy_mwh
     if energy_mwh is None:
         return
-    out_s = timeline.t_s[-1] + stores.lasts_s(energy_mwh[-1], timeline.p_mw[-1])
-    # A store that starts with less than its own ramp to zero needs runs out on the way.
     is_beyond = np.abs(energy_mwh - energy_mwh.clip(stores.min_mwh, stores.max_mwh)) > 1e-6
-    out_s = np.where(is_beyond.any(axis=0), timeline.t_s[is_beyond.argmax(axis=0)], out_s)
-    order = [k for k in np.argsort(out_s, kind="stable") if out_s[k] < np.inf]
-    if order:
+    if overdrawn := [stores.ids[k] for k in np.flatnonzero(is_beyond.any(axis=0))]:
+        detail = (
+            f"{listing(overdrawn)} is too near empty or full to ramp to 0 in time, and may not "
+            "follow its setpoints on the way. Post its measured output, and its energy_mwh if "
+            "that is out of date."
+        )
+        yield Notice(code="energy_runs_out", units=overdrawn, detail=detail)
+    out_s = timeline.t_s[-1] + stores.lasts_s(energy_mwh[-1], timeline.p_mw[-1])
+    out_s[is_beyond.any(axis=0)] = np.inf
+    if order := [k for k in np.argsort(out_s, kind="stable") if out_s[k] < np.inf]:
         times = (f"{stores.ids[k]} after {out_s[k]:,.0f} s" for k in order)
         detail = (
-            f"At these setpoints a store becomes empty or full: {listing(times)}. Post another "
-            "event well before then, so that it can hand over."
+            f"At these setpoints a store becomes empty or full: {listing(times)}. That is past the "
+            "horizon, so its setpoint still holds then. Post another event well before, or raise "
+            "horizon_s, so that it hands over."
         )
         yield Notice(code="energy_runs_out", units=[stores.ids[k] for k in order], detail=detail)
 
 
 def _band_warnings(fleet: Fleet, final_mw: Floats) -> Iterator[Notice]:
-    outside = fleet.ids_where(np.abs(final_mw - np.clip(final_mw, *fleet.band)) > TOLERANCE_MW)
-    if outside:
+    is_outside = np.abs(final_mw - np.clip(final_mw, *fleet.band)) > TOLERANCE_MW
+    is_stopped = np.zeros_like(is_outside)
+    is_stopped[fleet.stores.units] = np.abs(final_mw[fleet.stores.units]) <= TOLERANCE_MW
+    if stopped := fleet.ids_where(is_outside & is_stopped):
+        detail = (
+            f"The schedule ends with the store {listing(stopped)} at 0, which is outside its band. "
+            "If it is empty or full, give it a base point and limits that allow 0."
+        )
+        yield Notice(code="outside_band", units=stopped, detail=detail)
+    if outside := fleet.ids_where(is_outside & ~is_stopped):
         detail = (
             f"The schedule ends with {listing(outside)} outside the band: the other units cannot "
             "replace that output, or the ramps do not allow the return in time. If a unit cannot "

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +88,7 @@ class Planning:
         is_cut_short = solve.gave_up is not None or not solve.is_done
         if is_cut_short and t_s[-1] < self._t_s[-1]:
             rest = quick_cover(state, p_mw[-1], solve.energy_mwh, t_s[-1], self._t_s[-1])
-            t_s, p_mw = _joined(t_s, p_mw, rest.t_s, rest.p_mw)
+            t_s, p_mw = _joined(t_s, p_mw, *rest)
         is_local = method_named(state.options.method).is_local
         start_mw, horizon_s = self._applied.start_mw, float(self._t_s[-1])
         check_promises(state, start_mw, t_s, p_mw, hold_until_s=horizon_s, keeps_cover=not is_local)
@@ -104,7 +103,7 @@ class Planning:
         warnings = [*self._kept_warnings, *solve.warnings]
         if not solve.is_done:
             warnings.append(_provisional(state.options.method, self.solved_s))
-        gap_mw = cover_gap_mw(timeline, self._fastest) if is_local else None
+        gap_mw = cover_gap_mw(timeline, self._fastest()) if is_local else None
         ending = Ending(has_settled, is_cut_short, horizon_s, warnings, gap_mw)
         outcome = describe(self._before, state, timeline, ending, overloads)
         warnings = [*outcome.warnings, *self._applied.warnings]
@@ -126,11 +125,18 @@ class Planning:
         later_s = points_s(float(kept.t_s[-1]), float(self._t_s[-1]), float(self._t_s[1]))
         self._solve = self._solve_from(kept.p_mw[-1].copy(), _final_mwh(kept), later_s)
 
-    @cached_property
     def _fastest(self) -> Timeline:
-        state = self._applied.state
-        solve = plain_cover(state, self._applied.start_mw, state.stored_mwh, self._t_s)
-        return _timeline(state, solve.t_s, solve.p_mw)
+        """The cover to compare with. It is exact as far as the method has got, and then quick."""
+        state, t_s = self._applied.state, self._t_s
+        if not self._solve.is_done:
+            t_s = t_s[: int(t_s.searchsorted(self.solved_s)) + 1]
+        solve = plain_cover(state, self._applied.start_mw, state.stored_mwh, t_s)
+        t_s, p_mw = solve.t_s, solve.p_mw
+        if not self._solve.is_done:
+            energy_mwh = _final_mwh(_timeline(state, t_s, p_mw))
+            rest = quick_cover(state, p_mw[-1], energy_mwh, t_s[-1], self._t_s[-1])
+            t_s, p_mw = _joined(t_s, p_mw, *rest)
+        return _timeline(state, t_s, p_mw)
 
     def _solve_from(self, p_mw: Floats, energy_mwh: Floats, t_s: Floats) -> Solve:
         network = self._network if self._is_enforced else None
@@ -172,7 +178,7 @@ def _read_event(
         faults.extend(traffic_faults(after, links))
     t_s = _event_points_s(after, request.horizon_s, faults)
     faults.extend(_network_faults(after.options, request.bus, network))
-    faults[:] = [explained(fault, network) for fault in faults]
+    faults[:] = [explained(fault, state.fleet, network) for fault in faults]
     return applied, links, t_s
 
 

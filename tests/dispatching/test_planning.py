@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 from agc_service.dispatching import solving
 from agc_service.dispatching.model.fleet import Fleet
@@ -87,3 +87,34 @@ def test_past_its_budget_a_schedule_still_covers_and_says_what_is_left(method, m
     assert audit.outcome.status == "covered"
     assert 200 <= audit.outcome.covered_after_s <= 204
     assert codes(audit) == ["not_settled", "work_limit"]
+
+
+@settings(max_examples=12)
+@given(rng=rngs)
+@example(rng=np.random.default_rng(50))  # a store that holds from the start of a longer step
+def test_stores_and_long_ramps_do_not_hold_up_the_first_plan(rng):
+    fleet = Fleet(random_stores_and_units(rng))
+    request = EventRequest(
+        p_mis_mw=rng.uniform(-700, 700),
+        trip=["gen:0"],
+        ramp_s=float(rng.choice([0, 0, 50.5, 86_400])),
+        cross_base_points=bool(rng.integers(2)),
+    )
+    planning = Planning(GridState(fleet), fleet.base_p_mw, request)
+    planning.advance(1)
+    plan = planning.plan()
+    MovingAudit(plan, np.append(0.0, fleet.base_p_mw[1:])).assert_safe()
+    assert len(plan.timeline.t_s) < 170  # each of these points is solved on its own
+    assert plan.timeline.t_s[-1] >= request.ramp_s
+    t_s, moves = plan.timeline.t_s, np.diff(plan.timeline.p_mw, axis=0).any(axis=1)
+    assert np.diff(t_s)[moves & (t_s[1:] <= 100)].max(initial=0) <= 4
+
+
+def test_nor_does_the_cover_with_which_distributed_is_compared(monkeypatch):
+    steps, pose_step = [], solving.pose_step
+    monkeypatch.setattr(solving, "pose_step", lambda *args: steps.append(1) or pose_step(*args))
+    fleet = Fleet([unit(i, 100, 0, 200) for i in range(3)])
+    request = EventRequest(p_mis_mw=50, ramp_s=7_200, method="distributed")
+    planning = Planning(GridState(fleet), fleet.base_p_mw, request)
+    assert planning.plan().outcome.cover_gap_mw == pytest.approx(0, abs=1e-6)
+    assert len(steps) < 300

@@ -148,3 +148,31 @@ def test_the_cover_is_kept_if_the_stores_start_with_enough_for_a_handover(method
     grid.post(p_mis_mw=p_mis_mw, method=method, step_s=float(rng.choice([4, 20])))
     audit = grid.post(units={u.id: {"mode": "auto"} for u in units[4:]})
     assert np.abs(audit.uncovered_mw).max() <= 1e-6
+
+
+@every_method
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_store_is_not_spent_on_another_units_return_to_its_band(method, way):
+    battery = store(0, 0, 100, energy_mwh=2.0, max_energy_mwh=4.0)
+    grid = Grid([battery, unit(1, 200, 0, 400, 5), unit(2, 200, 0, 400, 20)])
+    moved = {"gen:2": {"mode": "manual", "base_p_mw": 200 - 100 * way}}
+    audit = grid.post(units=moved, p_mis_mw=100 * way, method=method)
+    assert np.abs(audit.uncovered_mw).max() <= 1e-6
+    assert np.abs(audit.p_mw[:, 0]).max() > 5
+    assert audit.p_mw[-1, 2] == pytest.approx(200 - 100 * way)
+    assert codes(audit) == []
+
+
+def test_warnings_about_a_store_give_its_own_cause():
+    def details(audit):
+        return {warning.code: warning.detail for warning in audit.outcome.warnings}
+
+    lost = details(battery_and_turbine(ramp_mw_per_min=5).post(p_mis_mw=100))["cover_lost"]
+    assert "store that runs out" in lost
+    assert "ramp_s" not in lost
+
+    battery = store(0, 50, 100, energy_mwh=5.0, max_energy_mwh=5.0, mode="manual")
+    units = [battery, unit(1, 200, 0, 400)]
+    assert "the store gen:0 at 0" in details(Grid(units).post(p_mis_mw=0))["outside_band"]
+    found_empty = Grid(units).post(units={"gen:0": {"energy_mwh": 0}})
+    assert "too near empty or full" in details(found_empty)["energy_runs_out"]

@@ -73,3 +73,9 @@ def test_central_is_not_refused_for_links_that_it_does_not_use():
         assert grid.post(p_mis_mw=1, method="central", communication=links).outcome.covered_after_s
         with pytest.raises(InvalidInputError, match="links"):
             grid.post(method="saturated")
+
+
+def test_a_refusal_gives_the_units_name_beside_its_id():
+    grid = Grid([unit(0, 100, 0, 400).model_copy(update={"name": "Alder"})])
+    with pytest.raises(InvalidInputError, match=r"gen:0 \('Alder'\) is measured at 4000 MW"):
+        grid.post(measured_p_mw={"Alder": 4_000})

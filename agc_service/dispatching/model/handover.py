@@ -10,6 +10,7 @@ import numpy as np
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.energy import Stores
 from agc_service.dispatching.model.fleet import Band, Fleet
+from agc_service.dispatching.model.problem import DispatchProblem
 
 _LEAST_MW = 1e-3  # a handover ends here, rather than trail off for ever
 
@@ -64,6 +65,37 @@ def safe_mw(stores: Stores, left_mws: Floats, notice_s: Floats) -> Floats:
     root_mw = ramp * notice_s / 2 + np.sqrt((ramp * notice_s / 2) ** 2 + 2 * ramp * left_mws)
     power_mw = 2 * ramp * left_mws / np.maximum(root_mw, 1e-300)
     return np.where(power_mw >= _LEAST_MW, power_mw, 0.0)
+
+
+def spare_stores(problem: DispatchProblem, stores: Stores, step_s: float) -> DispatchProblem:
+    """The problem, with the stores' energy for a handover kept for the cover alone.
+
+    A unit that is outside its band then waits there. If a store replaced it and ran out, the unit
+    could not go back, and the cover would be lost.
+    """
+    p_mw, band, caps = problem.start_mw, problem.band, problem.caps
+    is_outside = (p_mw < band.low_mw) | (p_mw > band.high_mw)
+    is_outside[stores.units] = False
+    if not is_outside.any():
+        return problem
+    # A row for each edge of the windows: the lowest, and the highest.
+    wide_mw = np.array(band)
+    wide_mw[:, caps.units] = caps.band
+    wide_mw = np.array([np.minimum(wide_mw[0], p_mw), np.maximum(wide_mw[1], p_mw)])
+    wide_mw[:, caps.units] = wide_mw[:, caps.units].clip(caps.floor_mw, caps.ceiling_mw)
+    wide_mw = wide_mw.clip(
+        p_mw - problem.ramp_down_mw_per_s * step_s, p_mw + problem.ramp_up_mw_per_s * step_s
+    )
+    spare_mw = np.zeros_like(wide_mw)
+    spare_mw[:, stores.units] = (wide_mw - np.clip(band, *wide_mw))[:, stores.units]
+
+    limits_mw = [caps.floor_mw, caps.ceiling_mw]
+    for edge, (edge_mw, beyond_mw) in enumerate(zip(wide_mw, spare_mw, strict=True)):
+        if abs(total_mw := beyond_mw.sum()) > 0:
+            unneeded = np.clip((edge_mw.sum() - problem.target_mw) / total_mw, 0.0, 1.0)
+            kept_mw = (unneeded * beyond_mw)[caps.units]
+            limits_mw[edge] = np.where(kept_mw, edge_mw[caps.units] - kept_mw, limits_mw[edge])
+    return problem._replace(caps=caps._replace(floor_mw=limits_mw[0], ceiling_mw=limits_mw[1]))
 
 
 def can_hold_s(stores: Stores, energy_mwh: Floats, p_mw: Floats, notice_s: Floats) -> float:

@@ -55,7 +55,8 @@ def pose_step(state: GridState, t_s: Floats, step: StepStart, target_mw: float) 
     if state.has_hard_cut:  # on the side on which the steered fleet is needed
         side_mw = target_mw + (base_mw.clip(*band) - base_mw.clip(*steered)).sum()
         band = cut_at_base_points(band, base_mw, side_mw)
-    return _capped(problem, band, floor_mw, ceiling_mw)
+    problem = _capped(problem, band, floor_mw, ceiling_mw)
+    return handover.spare_stores(problem, stores, step_s)
 
 
 def _weather_mw(state: GridState) -> tuple[Floats, Floats]:

@@ -22,9 +22,11 @@ def named(warnings: Iterable[Notice], fleet: Fleet, network: DcNetwork | None) -
     return [w.model_copy(update={"detail": with_names(w.detail, describe)}) for w in warnings]
 
 
-def explained(fault: Fault, network: DcNetwork | None) -> Fault:
-    """A fault about a label that is no unit, reworded if the network has an element so called."""
-    if not isinstance(fault, UnknownUnit) or network is None or network.topology is None:
+def explained(fault: Fault, fleet: Fleet, network: DcNetwork | None) -> Fault:
+    """The fault with its units' names, or with what a label stands for if that is no unit."""
+    if not isinstance(fault, UnknownUnit):
+        return Fault(with_names(fault.detail, fleet.describe), fault.pointer)
+    if network is None or network.topology is None:
         return fault
     topology, label = network.topology, fault.label
     called = np.flatnonzero((topology.other_ids == label) | (topology.other_names == label))
