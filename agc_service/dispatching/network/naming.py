@@ -24,8 +24,12 @@ def named(warnings: Iterable[Notice], fleet: Fleet, network: DcNetwork | None) -
 
 def explained(fault: Fault, fleet: Fleet, network: DcNetwork | None) -> Fault:
     """The fault with its units' names, or with what a label stands for if that is no unit."""
+
+    def unsaid(unit_id: str) -> str:
+        return "" if (name := fleet.describe(unit_id)) in fault.detail else name
+
     if not isinstance(fault, UnknownUnit):
-        return Fault(with_names(fault.detail, fleet.describe), fault.pointer)
+        return Fault(with_names(fault.detail, unsaid), fault.pointer)
     if network is None or network.topology is None:
         return fault
     topology, label = network.topology, fault.label
