@@ -134,7 +134,7 @@ def test_every_fault_of_an_event_is_reported_at_once(grid):
     assert "no unit 'gen:9'" in found["/trip/0"]
     assert "gen:1, gen:2" in found["/trip/1"]
     assert "min_p_mw 10 above max_p_mw 5" in found["/units/gen:0"]
-    assert "gen:0 twice" in found["/units/Cheap"]
+    assert "gen:0 ('Cheap') twice" in found["/units/Cheap"]
     assert "Did you mean 'Cheap'?" in found["/measured_p_mw/cheep"]
     assert {"/line_limits", "/bus"} <= found.keys()
 
