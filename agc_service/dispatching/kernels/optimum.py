@@ -17,18 +17,23 @@ class Optimum(NamedTuple):
     price_per_mwh: float | None  # None if no unit has any room
 
 
-def least_cost(curves: Curves, band: Band, target_mw: float, near_mw: Floats) -> Optimum:
+def cheapest_outputs(curves: Curves, band: Band, target_mw: float, near_mw: Floats) -> Floats:
     """The cheapest outputs as near the target as the bands allow. Ties stay near `near_mw`."""
-    windows, market = Windows(*band, *band), new_market(curves)
-    clear(curves, windows, target_mw, 0.0, market)
-    p_mw = np.empty_like(near_mw)
+    market, p_mw = new_market(curves), np.empty_like(near_mw)
+    clear(curves, Windows(*band, *band), target_mw, 0.0, market)
     spread(near_mw, *market.responses, target_mw, p_mw)
+    return p_mw
 
+
+def least_cost(curves: Curves, band: Band, target_mw: float, near_mw: Floats) -> Optimum:
+    """`cheapest_outputs`, with their cost and the marginal price."""
+    p_mw = cheapest_outputs(curves, band, target_mw, near_mw)
     price_per_mwh = None
     room_mw = float(np.sum(band.high_mw - band.low_mw))
     if room_mw > 0:
         # At a kink many prices clear. Report that of the last megawatt, or else of the first.
         margin_mw = min(TOLERANCE_MW / 10, room_mw / 2)
         wanted_mw = np.clip(target_mw - band.low_mw.sum(), 2 * margin_mw, room_mw) - margin_mw
+        windows, market = Windows(*band, *band), new_market(curves)
         price_per_mwh = clear(curves, windows, float(band.low_mw.sum() + wanted_mw), 0.0, market)
     return Optimum(p_mw, float(fleet_cost_per_h(curves, p_mw[None])[0]), price_per_mwh)

@@ -1,4 +1,4 @@
-"""What the ramps, bands and cover leave open to a step, and a way through such steps."""
+"""The outputs that ramps, bands and the cover allow in a step, and a path of such steps."""
 
 import numpy as np
 

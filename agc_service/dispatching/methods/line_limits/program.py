@@ -6,11 +6,12 @@ spoil it. Weights would do that only approximately, and would cost the solvers t
 
 import numpy as np
 
-from agc_service.dispatching.methods.line_limits.budget import Budget
+from agc_service.dispatching.methods.line_limits.sifting import solve_sifted
 from agc_service.dispatching.methods.line_limits.solvers import (
     TIE,
     Polytope,
-    solve_linear,
+    Solvers,
+    Vertex,
     solve_quadratic,
 )
 from agc_service.dispatching.model.arrays import Floats, Ints
@@ -20,13 +21,19 @@ class Program:
     """low ≤ x ≤ high, Σ x = total and limits @ x − excess ≤ room, with excess ≥ 0."""
 
     def __init__(
-        self, low: Floats, high: Floats, total: float, limits: Floats, room: Floats, budget: Budget
+        self,
+        low: Floats,
+        high: Floats,
+        total: float,
+        limits: Floats,
+        room: Floats,
+        solvers: Solvers,
     ) -> None:
-        self._budget = budget
+        self._solvers = solvers
         self._moves, excesses = len(low), len(room)
-        self._matrix = np.block(
-            [[np.ones(len(low)), np.zeros(excesses)], [limits, -np.eye(excesses)]]
-        )
+        self._matrix = np.zeros((1 + excesses, len(low) + excesses))
+        self._matrix[0, : len(low)], self._matrix[1:, : len(low)] = 1.0, limits
+        np.fill_diagonal(self._matrix[1:, len(low) :], -1.0)
         self._low = np.append(low, np.zeros(excesses))
         self._high = np.append(high, np.full(excesses, np.inf))
         self._row_low = np.append(total, np.full(excesses, -np.inf))
@@ -37,38 +44,55 @@ class Program:
     def solution(self) -> Floats:
         return self._x[: self._moves]
 
-    def minimise(self, per_x: Floats, per_excess: float = 0.0) -> None:
-        """Keep only the solutions with the least linear objective."""
-        free, within = self._remaining()
+    def minimise_excess(self, per_x: Floats, guess: Floats) -> Floats:
+        """Keep only the solutions with the least Σ excess + Σ per_x·x. It must come first.
+
+        Returns the duals of the limits. `guess` is of the reduced costs, and only saves time.
+        """
+        whole = self._polytope()
+        self._solvers.budget.spend_on_program(*whole.matrix.shape)
+        vertex = solve_sifted(self._padded(per_x, 1.0), whole, guess, self._solvers)
+        self._keep_ties_of(vertex, np.arange(len(self._x)))
+        return vertex.row_dual[1:]
+
+    def minimise(self, per_x: Floats) -> None:
+        """Keep only those with the least Σ per_x·x."""
+        free = np.flatnonzero(self._low < self._high)
         if not len(free):
             return
-        vertex = solve_linear(self._padded(per_x, per_excess)[free], within, self._budget)
+        self._solvers.budget.spend_on_program(len(self._matrix), len(free))
+        cost = self._padded(per_x)[free]
+        if cost.any():  # or else all that remain are equally good
+            self._keep_ties_of(self._solvers.linear(cost, self._remaining()), free)
+
+    def minimise_quadratic(self, per_x: Floats, curvature: Floats) -> None:
+        """Keep only those with the least Σ per_x·x + curvature·x²/2."""
+        free = np.flatnonzero(self._low < self._high)
+        cost, diagonal = self._padded(per_x)[free], self._padded(curvature)[free]
+        if diagonal.any():
+            x = solve_quadratic(cost, diagonal, self._remaining(), self._x[free], self._solvers)
+            self._accept(free, x)
+            self._fix(free[diagonal > 0])  # all optima agree on these
+        # PIQP's answer is one of many that may tie, and the simplex finds which those are.
+        self.minimise(per_x)
+
+    def _keep_ties_of(self, vertex: Vertex, free: Ints) -> None:
         self._accept(free, vertex.x)
         # Complementary slackness: every optimum is tight wherever this one's dual is not zero.
         self._fix(free[np.abs(vertex.dual) > TIE])
         tight = np.abs(vertex.row_dual) > TIE
         self._row_low[tight] = self._row_high[tight]
 
-    def minimise_quadratic(self, per_x: Floats, curvature: Floats) -> None:
-        """Keep only those with the least Σ per_x·x + curvature·x²/2. It cannot come first."""
-        free, within = self._remaining()
-        cost, diagonal = self._padded(per_x)[free], self._padded(curvature)[free]
-        if diagonal.any():
-            self._accept(free, solve_quadratic(cost, diagonal, within, self._x[free], self._budget))
-            self._fix(free[diagonal > 0])  # all optima agree on these
-        # An interior point lies amid the ties, and does not say which they are.
-        self.minimise(per_x)
-
     def _padded(self, per_x: Floats, per_excess: float = 0.0) -> Floats:
         return np.append(per_x, np.full(len(self._x) - self._moves, per_excess))
 
-    def _remaining(self) -> tuple[Ints, Polytope]:
-        """The variables that are not yet fixed, and where they may go."""
+    def _polytope(self) -> Polytope:
+        return Polytope(self._low, self._high, self._matrix, self._row_low, self._row_high)
+
+    def _remaining(self) -> Polytope:
+        """Where the variables that are not yet fixed may go."""
         is_free = self._low < self._high
-        taken = self._matrix @ np.where(is_free, 0.0, self._low)
-        free = np.flatnonzero(is_free)
-        rows = self._matrix[:, free], self._row_low - taken, self._row_high - taken
-        return free, Polytope(self._low[free], self._high[free], *rows)
+        return self._polytope().given(np.where(is_free, 0.0, self._low), is_free)
 
     def _accept(self, free: Ints, x: Floats) -> None:
         """Take a solution, and move the rows by its rounding so that it stays feasible."""

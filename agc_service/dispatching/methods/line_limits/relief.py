@@ -31,7 +31,7 @@ _WORK_PER_FLOW = 10
 
 
 class Relief:
-    """Takes the steps of `free` up to the first overload, and its own from there on.
+    """Follows `free`, which ignores line limits, up to the first overload, and then solves.
 
     It raises NoReliefError if a solver fails, or the budget runs out.
     """
@@ -40,7 +40,8 @@ class Relief:
         self.warnings: list[Notice] = []
         self._free: Stepper | None = free
         self._state, self._step_s = state, step_s
-        self._search, self._branches = Search(network, Budget(step_s)), len(network.limit_mw)
+        self._search = Search(network, Budget(step_s, len(state.fleet)))
+        self._branches = len(network.limit_mw)
         self._stride_steps = 1
 
     def run(self, problem: DispatchProblem, p_mw: Floats, first: int, work: float) -> Progress:
@@ -63,7 +64,7 @@ class Relief:
             self._stride_steps *= 2
             settled = first < horizon and self._stride(min(first + self._stride_steps, horizon))
         if self._now == horizon and not settled:
-            with suppress(NoReliefError):  # the schedule is whole, whatever this would say
+            with suppress(NoReliefError):  # the schedule is complete even if this test fails
                 settled = self._has_settled(self._best_within(self._step_s))
         spent = self._search.budget.spent - spent + 100 * p_mw[first : self._now].size
         return Progress(self._now, settled, settled, spent)
@@ -114,7 +115,7 @@ class Relief:
         self._now = last
 
     def _has_settled(self, next_mw: Floats) -> bool:
-        """Whether neither the next step nor an endless one changes anything that counts."""
+        """Whether outputs, overload and cost are all as good as unlimited time would make them."""
         if self._distance_mw(next_mw) > SETTLED_MW or not self._has_arrived():
             return False
         p_mw, final_mw = self._p_mw[self._now], self._best_within(FOREVER_S)

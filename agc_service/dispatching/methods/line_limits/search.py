@@ -1,19 +1,21 @@
 """The best outputs within reach, from programs that hold only the limits that bind.
 
-A limit is taken to stay kept, and left out, or to stay exceeded, and so to add a linear term to
-the overload. Neither overstates the overload, so an answer that bears both out is the true best.
-A limit that proves its guess wrong gets a row of its own, and the step is solved again.
+Most limits need no row. Each is guessed either to stay kept, and is left out, or to stay exceeded,
+and adds a linear term to the overload. Neither guess overstates the overload, so an answer for
+which all guesses hold is the true best. A limit that was guessed wrong gets a row, and the step is
+solved again.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from agc_service.dispatching.kernels.optimum import least_cost
+from agc_service.dispatching.kernels.optimum import cheapest_outputs
 from agc_service.dispatching.kernels.windows import spread
 from agc_service.dispatching.methods.line_limits.budget import Budget
 from agc_service.dispatching.methods.line_limits.path import open_box
-from agc_service.dispatching.methods.line_limits.step import NO_EFFECT, Limits, best_step
+from agc_service.dispatching.methods.line_limits.solvers import Solvers
+from agc_service.dispatching.methods.line_limits.step import NO_EFFECT, Limits, best_step, median
 from agc_service.dispatching.model.arrays import Bools, Floats, Ints
 from agc_service.dispatching.model.fleet import TOLERANCE_MW, Band
 from agc_service.dispatching.model.problem import DispatchProblem
@@ -35,6 +37,7 @@ class Search:
         self._network, self._limit_mw = network, network.limit_mw
         self._binding: Ints = np.empty(0, np.int64)
         self._rows: dict[int, Floats] = {}
+        self._solvers, self._gradient = Solvers(self.budget), np.zeros(len(network.model.unit_node))
 
     def pose(self, problem: DispatchProblem, added_load: Sequence[AddedLoad]) -> None:
         """Set the problem and the load of the steps to come."""
@@ -56,7 +59,7 @@ class Search:
         box = open_box(self._problem, p_mw, step_s)
         if np.array_equal(*box):
             return box.low_mw
-        cheapest_mw = least_cost(self._problem.curves, box, self._problem.target_mw, p_mw).p_mw
+        cheapest_mw = cheapest_outputs(self._problem.curves, box, self._problem.target_mw, p_mw)
         excess_mw = self._excess_mw(cheapest_mw)
         if (excess_mw <= TOLERANCE_MW).all():
             return cheapest_mw
@@ -67,8 +70,9 @@ class Search:
         exceeded, held = before_mw > MARGIN_MW, self._binding
         while True:
             exceeded[held] = False
-            limits = Limits(self._rows_of(held), -excess_mw[held], self._summed_row(exceeded))
-            best_mw = best_step(self._problem.curves, box, p_mw, cheapest_mw, limits, self.budget)
+            rows, lasting = self._rows_of(held), self._summed_row(exceeded)
+            limits = Limits(rows, -excess_mw[held], lasting, self._gradient)
+            best_mw = best_step(self._problem.curves, box, p_mw, cheapest_mw, limits, self._solvers)
             # Exact, whatever the solvers' tolerances.
             spread(best_mw, *box, self._problem.target_mw, next_mw)
             after_mw = self._excess_mw(next_mw)
@@ -104,6 +108,6 @@ class Search:
         along, against = chosen.reshape(2, -1).astype(float)
         row = self._network.sensitivity(along - against)
         # The outputs' sum is fixed, so a common shift changes nothing. This one leaves many zeros.
-        row -= np.median(row)
+        row -= median(row)
         row[np.abs(row) <= NO_EFFECT] = 0.0
         return row

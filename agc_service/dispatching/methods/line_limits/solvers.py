@@ -1,5 +1,6 @@
 """The calls to HiGHS and PIQP."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import highspy
@@ -8,17 +9,19 @@ import piqp
 from scipy import sparse
 
 from agc_service.dispatching.methods.line_limits.budget import Budget, NoReliefError
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.arrays import Bools, Floats
 
 TIE = 1e-7  # a smaller gain per MW is no reason to move
+DUAL_TOLERANCE = TIE / 10
 
 _HIGHS_OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
     "solver": "simplex",  # a vertex, with exact zeros in its duals
     "presolve": "off",
     "simplex_iteration_limit": 100_000,  # it must end, even if it cycles
-    "dual_feasibility_tolerance": TIE / 10,
+    "dual_feasibility_tolerance": DUAL_TOLERANCE,
 }
+_NO_ENTRIES = np.empty(0, np.int32)
 _PIQP_TOLERANCE = 1e-10
 _PIQP_ITERATIONS = 60
 _CHORD_ROUNDS = 30
@@ -34,6 +37,12 @@ class Polytope(NamedTuple):
     row_low: Floats
     row_high: Floats
 
+    def given(self, x: Floats, is_free: Bools) -> "Polytope":
+        """Where the free variables may go, with the others at `x`. The free ones are 0 in `x`."""
+        taken = self.matrix @ x
+        rows = self.matrix[:, is_free], self.row_low - taken, self.row_high - taken
+        return Polytope(self.low[is_free], self.high[is_free], *rows)
+
 
 class Vertex(NamedTuple):
     x: Floats
@@ -41,28 +50,45 @@ class Vertex(NamedTuple):
     row_dual: Floats
 
 
-def solve_linear(cost: Floats, within: Polytope, budget: Budget) -> Vertex:
-    budget.spend_on_program(*within.matrix.shape)
-    highs = highspy.Highs()
-    for name, value in _HIGHS_OPTIONS.items():
-        highs.setOptionValue(name, value)
-    highs.addVars(len(cost), within.low, within.high)
-    highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
-    rows, columns = np.nonzero(within.matrix)
-    starts, values = rows.searchsorted(np.arange(len(within.matrix))), within.matrix[rows, columns]
-    highs.addRows(len(starts), within.row_low, within.row_high, len(rows), starts, columns, values)
-    highs.run()
-    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-        raise NoReliefError(f"HiGHS could not solve a step ({highs.modelStatusToString(status)})")
-    found = highs.getSolution()
-    return Vertex(np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
+class Solvers:
+    """The solvers of one event, and its budget."""
+
+    def __init__(self, budget: Budget) -> None:
+        self.budget = budget
+
+    @cached_property
+    def _highs(self) -> highspy.Highs:
+        """One for all programs, because making it takes as long as solving a small one."""
+        highs = highspy.Highs()
+        for name, value in _HIGHS_OPTIONS.items():
+            highs.setOptionValue(name, value)
+        return highs
+
+    def linear(self, cost: Floats, within: Polytope) -> Vertex:
+        """A vertex with the least Σ cost·x, and its duals. The caller charges the budget."""
+        self._highs.clearModel()
+        rows = len(within.matrix), within.row_low, within.row_high
+        self._highs.addRows(*rows, 0, _NO_ENTRIES, _NO_ENTRIES, np.empty(0))
+        return self.widened(cost, within.low, within.high, within.matrix)
+
+    def widened(self, cost: Floats, low: Floats, high: Floats, matrix: Floats) -> Vertex:
+        """Add variables to the last linear program, and solve on from its vertex."""
+        highs, (columns, rows) = self._highs, np.nonzero(matrix.T)
+        starts = columns.searchsorted(np.arange(len(cost)))
+        highs.addCols(len(cost), cost, low, high, len(rows), starts, rows, matrix[rows, columns])
+        highs.run()
+        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+            reason = highs.modelStatusToString(status)
+            raise NoReliefError(f"HiGHS could not solve a step ({reason})")
+        found = highs.getSolution()
+        return Vertex(np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
 
 
 def solve_quadratic(
-    cost: Floats, curvature: Floats, within: Polytope, feasible: Floats, budget: Budget
+    cost: Floats, curvature: Floats, within: Polytope, feasible: Floats, solvers: Solvers
 ) -> Floats:
     """An x with the least Σ cost·x + curvature·x²/2, given one that is feasible."""
-    budget.spend_on_program(*within.matrix.shape)
+    solvers.budget.spend_on_program(*within.matrix.shape)
     equal = within.row_low == within.row_high
     solver = piqp.SparseSolver()
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = _PIQP_TOLERANCE
@@ -81,11 +107,11 @@ def solve_quadratic(
     if solver.solve() == piqp.PIQP_SOLVED:
         return np.array(solver.result.x)
     # An interior-point method can stall where the limits leave no interior. The simplex cannot.
-    return _solve_by_chords(cost, curvature, within, feasible, budget)
+    return _solve_by_chords(cost, curvature, within, feasible, solvers)
 
 
 def _solve_by_chords(
-    cost: Floats, curvature: Floats, within: Polytope, x: Floats, budget: Budget
+    cost: Floats, curvature: Floats, within: Polytope, x: Floats, solvers: Solvers
 ) -> Floats:
     """`solve_quadratic` by linear programs, over chords that are shortest near the last answer."""
     curved = curvature > 0
@@ -106,7 +132,8 @@ def _solve_by_chords(
             np.minimum(within.row_low - rows, 0.0),
             np.maximum(within.row_high - rows, 0.0),
         )
-        taken = solve_linear(cost[variable] + curvature[variable] * middle, chords, budget).x
+        solvers.budget.spend_on_program(*chords.matrix.shape)
+        taken = solvers.linear(cost[variable] + curvature[variable] * middle, chords).x
         move = np.bincount(variable, taken, len(x))
         x = np.clip(x + move, within.low, within.high)
         if np.abs(move[curved]).max() < _SHORTEST_CHORD:

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.methods.line_limits.budget import Budget
 from agc_service.dispatching.methods.line_limits.program import Program
-from agc_service.dispatching.methods.line_limits.solvers import TIE
+from agc_service.dispatching.methods.line_limits.solvers import TIE, Solvers
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.costs import Curves
 from agc_service.dispatching.model.fleet import Band
@@ -23,7 +22,9 @@ class Limits(NamedTuple):
 
     rows: Floats
     room_mw: Floats
-    lasting: Floats
+    lasting: Floats  # of the limits that stay exceeded
+    # How the least overload changed with each output in the last program. `best_step` updates it.
+    gradient: Floats
 
 
 class _Moves(NamedTuple):
@@ -37,7 +38,7 @@ class _Moves(NamedTuple):
 
 
 def best_step(
-    curves: Curves, box: Band, p_mw: Floats, cheapest_mw: Floats, limits: Limits, budget: Budget
+    curves: Curves, box: Band, p_mw: Floats, cheapest_mw: Floats, limits: Limits, solvers: Solvers
 ) -> Floats:
     """The best outputs in the box with the same sum as `cheapest_mw`, the best without limits."""
     movable = box.high_mw > box.low_mw
@@ -50,16 +51,25 @@ def best_step(
 
     moves = _moves(curves, box, from_mw)
     missing_mw = float(np.sum(cheapest_mw - from_mw))
-    program = Program(moves.low_mw, moves.high_mw, missing_mw, rows[:, moves.unit], room_mw, budget)
-    program.minimise(limits.lasting[moves.unit], per_excess=1.0)
+    program = Program(
+        moves.low_mw, moves.high_mw, missing_mw, rows[:, moves.unit], room_mw, solvers
+    )
+    duals = program.minimise_excess(limits.lasting[moves.unit], limits.gradient[moves.unit])
+    limits.gradient[:] = limits.lasting - duals @ rows
     program.minimise_quadratic(moves.price, moves.curvature)
     program.minimise(np.sign(moves.low_mw + moves.high_mw))
     return from_mw + np.bincount(moves.unit, program.solution, len(p_mw))
 
 
+def median(values: Floats) -> float:
+    """The same as `np.median`, whose checks take longer than sorting a fleet."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
 def _moves(curves: Curves, box: Band, from_mw: Floats) -> _Moves:
     unit = np.repeat(np.arange(len(from_mw)), np.diff(curves.first))
-    starts_mw = np.roll(curves.until_mw, 1)
+    starts_mw = np.append(-np.inf, curves.until_mw[:-1])
     starts_mw[curves.first[:-1]] = -np.inf
     start_mw, end_mw = (
         np.clip(edge_mw, box.low_mw[unit], box.high_mw[unit]) - from_mw[unit]
@@ -70,7 +80,7 @@ def _moves(curves: Curves, box: Band, from_mw: Floats) -> _Moves:
 
     usable = end_mw > start_mw
     price = curves.c1 + 2 * curves.c2 * from_mw[unit]
-    price -= np.median(price[usable])  # the sum is fixed, so only differences count
+    price -= median(price[usable])  # the sum is fixed, so only differences count
     rise = 2 * curves.c2 * (end_mw - start_mw)
     scale = max(1.0, (np.abs(price) + rise)[usable].max() / _LARGEST_PRICE)
     curved = rise / scale > TIE / 10
