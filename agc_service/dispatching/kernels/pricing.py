@@ -1,14 +1,18 @@
-"""What units offer within their windows, the price that clears it, and what it all costs."""
+"""Economic dispatch within one step: the units' offers, the clearing price, and the cost."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agc_service.dispatching.kernels.jit import inlined, kernel, lean_kernel
 from agc_service.dispatching.kernels.windows import Windows, clip, total
-from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.costs import Curves
 from agc_service.dispatching.model.fleet import TOLERANCE_MW
+
+# Unsigned, so that numba leaves out its test for a negative index, and small, to stay in the cache.
+Indices = NDArray[np.uint32]
 
 # Prices this close, relative to their size, are one price.
 TIE = 1e-13
@@ -20,12 +24,12 @@ class Offers(NamedTuple):
     Unit i has the slices start[i] to stop[i] - 1, in order. Together they fill its window.
     """
 
-    start: Ints
-    stop: Ints
+    start: Indices
+    stop: Indices
     size_mw: Floats
     from_price: Floats
     to_price: Floats
-    undecided: Ints  # scratch space for `clearing_price`
+    undecided: Indices  # scratch space for `clearing_price`
 
 
 class Responses(NamedTuple):
@@ -38,17 +42,17 @@ class Responses(NamedTuple):
 def new_offers(curves: Curves) -> Offers:
     units, pieces = len(curves.first) - 1, len(curves.c1)
     return Offers(
-        np.zeros(units, np.int64),
-        np.zeros(units, np.int64),
+        np.zeros(units, np.uint32),
+        np.zeros(units, np.uint32),
         np.empty(pieces),
         np.empty(pieces),
         np.empty(pieces),
-        np.empty(pieces, np.int64),
+        np.empty(pieces, np.uint32),
     )
 
 
 @lean_kernel
-def collect_offers(curves: Curves, windows: Windows, units: Ints, offers: Offers) -> int:
+def collect_offers(curves: Curves, windows: Windows, units: Indices, offers: Offers) -> int:
     """Cut these units' costs to their narrow windows. Returns the number of slices."""
     count = 0
     for i in units:
@@ -71,8 +75,8 @@ def collect_offers(curves: Curves, windows: Windows, units: Ints, offers: Offers
 def clearing_price(offers: Offers, count: int, wanted_mw: float, guess: float) -> float:
     """A price at which the first `count` slices supply `wanted_mw`.
 
-    Like quickselect, each trial price decides a share of the slices for good, so the work is
-    linear. A good guess often ends it at once.
+    As in quickselect, each trial price rules a share of the slices in or out, so the work is
+    linear. With a good guess, one trial is often enough.
     """
     undecided = offers.undecided
     for k in range(count):
@@ -153,14 +157,15 @@ def response_mw(offers: Offers, windows: Windows, i: int, price: float) -> float
 class Market(NamedTuple):
     """Space in which to clear the whole fleet, so that a step allocates nothing."""
 
-    units: Ints
+    units: Indices
     offers: Offers
     responses: Responses
 
 
 def new_market(curves: Curves) -> Market:
     units = len(curves.first) - 1
-    return Market(np.arange(units), new_offers(curves), Responses(np.empty(units), np.empty(units)))
+    responses = Responses(np.empty(units), np.empty(units))
+    return Market(np.arange(units, dtype=np.uint32), new_offers(curves), responses)
 
 
 @lean_kernel
@@ -172,7 +177,7 @@ def clear(
     count = collect_offers(curves, windows, market.units, offers)
     price = clearing_price(offers, count, target_mw - total(windows.low_mw), guess)
     tie = TIE * max(abs(price), 1.0)
-    for i in range(len(market.units)):
+    for i in market.units:
         market.responses.low_mw[i] = response_mw(offers, windows, i, price - tie)
         market.responses.high_mw[i] = response_mw(offers, windows, i, price + tie)
     return price

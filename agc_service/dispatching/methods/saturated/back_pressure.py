@@ -1,7 +1,7 @@
-"""Cuts the flows that prices call for to the moves that the units accept.
+"""Reduces the flows that the prices ask for, until every unit can follow them.
 
-Flows run downhill in price, so they have no cycles and one pass each way is enough. However rough
-the prices, the moves then cancel in the sum, stay in their windows, and cannot raise the cost.
+Flows run downhill in price, so they have no cycles and one pass each way is enough. Even with
+inexact prices, the moves then add up to zero, stay in their windows, and cannot raise the cost.
 """
 
 from typing import NamedTuple
@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.dispatching.kernels.jit import lean_kernel
+from agc_service.dispatching.kernels.pricing import Indices
 from agc_service.dispatching.kernels.windows import clip
 from agc_service.dispatching.methods.saturated.trade_graph import TradeGraph
-from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.arrays import Floats
 
 
 class LinkFlows(NamedTuple):
@@ -21,8 +22,8 @@ class LinkFlows(NamedTuple):
     intake_share: Floats
     outflow_share: Floats
     outflow_mw: Floats
-    waiting: Ints  # cheaper neighbours that have not yet said what they take
-    order: Ints  # each unit after its cheaper neighbours
+    waiting: Indices  # cheaper neighbours that have not yet said what they take
+    order: Indices  # each unit after its cheaper neighbours
 
 
 def new_flows(graph: TradeGraph) -> LinkFlows:
@@ -34,14 +35,14 @@ def new_flows(graph: TradeGraph) -> LinkFlows:
         np.ones(n),
         np.ones(n),
         np.empty(n),
-        np.zeros(n, np.int64),
-        np.empty(n + 1, np.int64),
+        np.zeros(n, np.uint32),
+        np.empty(n + 1, np.uint32),
     )
 
 
 @lean_kernel
 def push_back(
-    graph: TradeGraph, level: Floats, units: Ints, flows: LinkFlows, p_mw: Floats
+    graph: TradeGraph, level: Floats, units: Indices, flows: LinkFlows, p_mw: Floats
 ) -> None:
     """Move `p_mw` by as much of the flows as every unit on their way accepts."""
     ready = _offer(graph, level, units, flows)
@@ -50,15 +51,15 @@ def push_back(
 
 
 @lean_kernel
-def _offer(graph: TradeGraph, level: Floats, units: Ints, flows: LinkFlows) -> int:
+def _offer(graph: TradeGraph, level: Floats, units: Indices, flows: LinkFlows) -> int:
     """Set the flows, and begin the order with the units that have no cheaper neighbour."""
     ready = 0
     for i in units:
-        waiting = 0
+        waiting, own = 0, level[i]
         for e in range(graph.first[i], graph.first[i + 1]):
-            gap = clip(level[graph.neighbour[e]] - level[i], -1.0, 1.0)
-            flows.inflow_mw[e] = graph.capacity_mw[e] * gap
-            waiting += flows.inflow_mw[e] < 0
+            inflow_mw = graph.capacity_mw[e] * clip(level[graph.neighbour[e]] - own, -1.0, 1.0)
+            flows.inflow_mw[e] = inflow_mw
+            waiting += inflow_mw < 0
         flows.waiting[i], flows.order[ready] = waiting, i
         ready += waiting == 0
     return ready
@@ -77,9 +78,9 @@ def _cut_intakes(graph: TradeGraph, flows: LinkFlows, ready: int, p_mw: Floats) 
             intake_mw += max(inflow_mw, 0.0)
             outflow_mw += max(-inflow_mw, 0.0) * flows.intake_share[j]
             # Without a branch, which the processor could not predict in a large fleet.
-            flows.waiting[j] -= inflow_mw > 0
-            flows.order[ready] = j
-            ready += (inflow_mw > 0) & (flows.waiting[j] == 0)
+            waiting = flows.waiting[j] - (inflow_mw > 0)
+            flows.waiting[j], flows.order[ready] = waiting, j
+            ready += (inflow_mw > 0) & (waiting == 0)
         allowed_mw = flows.most_mw[i] - p_mw[i] + outflow_mw
         flows.intake_share[i] = allowed_mw / intake_mw if intake_mw > allowed_mw else 1.0
         flows.outflow_mw[i] = outflow_mw

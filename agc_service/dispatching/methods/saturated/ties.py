@@ -1,17 +1,17 @@
 """Keeps units at one price from swapping output, which would wear them for no saving."""
 
 from agc_service.dispatching.kernels.jit import inlined, lean_kernel
-from agc_service.dispatching.kernels.pricing import TIE, Offers, response_mw
+from agc_service.dispatching.kernels.pricing import TIE, Indices, Offers, response_mw
 from agc_service.dispatching.kernels.windows import ROUNDING_MW, Windows, clip
-from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.arrays import Floats
 
 
 @lean_kernel
-def hold_ties(offers: Offers, windows: Windows, units: Ints, p_mw: Floats, price: float) -> bool:
-    """Narrow the windows of the units whose cost is flat at the clearing price, if several are.
+def hold_ties(offers: Offers, windows: Windows, units: Indices, p_mw: Floats, price: float) -> bool:
+    """Narrow the windows of units whose cost is flat at the clearing price. False if none tie.
 
-    Left free, some would absorb trade and others supply it. Each may now go only the way that they
-    are needed together, and no further than that, so they relay the rest.
+    Left free, some of them would rise while others fell. Each may now move only in the direction
+    in which the group must move, and no further than the group. They pass on the rest of the trade.
     """
     tie, flat = TIE * max(abs(price), 1.0), 0
     for s in range(offers.stop[units[-1]]):
@@ -36,6 +36,6 @@ def hold_ties(offers: Offers, windows: Windows, units: Ints, p_mw: Floats, price
 def _indifferent_mw(
     offers: Offers, windows: Windows, i: int, price: float, tie: float
 ) -> tuple[float, float]:
-    return response_mw(offers, windows, i, price - tie), response_mw(
-        offers, windows, i, price + tie
-    )
+    """The range of outputs over which a unit's marginal cost equals the price."""
+    least_mw = response_mw(offers, windows, i, price - tie)
+    return least_mw, response_mw(offers, windows, i, price + tie)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.dispatching.kernels.jit import lean_kernel
+from agc_service.dispatching.kernels.pricing import Indices
 from agc_service.dispatching.methods.stepping import Setup
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.fleet import cut_at_base_points
@@ -16,15 +17,15 @@ _RAMPS_PER_LINK = 10.0
 class TradeGraph(NamedTuple):
     """Unit i has the link ends first[i] to first[i + 1] - 1."""
 
-    first: Ints
-    neighbour: Ints
+    first: Indices
+    neighbour: Indices
     graph: Ints
     full_mw: Floats  # what a link carries in a step for all of which it is up
     graphs: int
     switch_every_s: float
     # The rest describes the present step.
     capacity_mw: Floats
-    members: Ints  # the units, part after part; a part is what the links that are up connect
+    members: Indices  # the units, part after part; a part is what the links that are up connect
     part_first: Ints
     part_depth: Ints  # the hops from a part's first unit to its furthest
     hops: Ints
@@ -42,14 +43,14 @@ def build_trade_graph(setup: Setup) -> TradeGraph:
     owner, neighbour, link = owner[order], owner[order ^ 1], order // 2
     full_mw = _RAMPS_PER_LINK * links.weight[link] * (root_mw[owner] * root_mw[neighbour])
     return TradeGraph(
-        np.searchsorted(owner, np.arange(units + 1)),
-        neighbour,
+        np.searchsorted(owner, np.arange(units + 1)).astype(np.uint32),
+        neighbour.astype(np.uint32),
         links.graph[link],
         full_mw,
         links.graphs,
         float(links.switch_every_s),
         np.empty_like(full_mw),
-        np.empty(units, np.int64),
+        np.empty(units, np.uint32),
         np.empty(units + 1, np.int64),
         np.empty(units, np.int64),
         np.empty(units, np.int64),

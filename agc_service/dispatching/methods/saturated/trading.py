@@ -11,6 +11,7 @@ import numpy as np
 from agc_service.dispatching.kernels.jit import inlined, lean_kernel
 from agc_service.dispatching.kernels.pricing import (
     TIE,
+    Indices,
     Offers,
     clearing_price,
     collect_offers,
@@ -21,7 +22,7 @@ from agc_service.dispatching.kernels.windows import Windows, clip
 from agc_service.dispatching.methods.saturated.back_pressure import LinkFlows, new_flows, push_back
 from agc_service.dispatching.methods.saturated.ties import hold_ties
 from agc_service.dispatching.methods.saturated.trade_graph import TradeGraph
-from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.costs import Curves
 
 _LEAST_KAPPA = 1e-3
@@ -31,11 +32,11 @@ _LEVEL_TIE = 1e-12
 
 
 class Traders(NamedTuple):
-    """The units' side of the trade. Prices last from step to step, as the next first guess."""
+    """What the units know. Prices are kept from step to step, as the next first guess."""
 
     windows: Windows
     offers: Offers
-    through_links: Offers  # the same slices, as the neighbours' mean level calls them up
+    through_links: Offers  # the same slices, priced by the shift in level that would call them up
     price: Floats  # the last clearing price of each unit's part
     softness: Floats  # κ as a share of the gap in prices, for each part
     level: Floats
@@ -77,7 +78,7 @@ def trade(
     if hold_ties(traders.offers, traders.windows, units, p_mw, price):
         count = collect_offers(curves, traders.windows, units, traders.offers)
         spare_mw = _spare_mw(traders.windows, units, p_mw)
-    volume_mw, gap = _prospect(traders, units, p_mw, price)
+    volume_mw, gap = _possible_trade(traders, units, p_mw, price)
     if gap <= 0:
         return 0
     kappa = traders.softness[units[0]] * gap
@@ -90,7 +91,7 @@ def trade(
     rounds = 0
     for _ in range(_MOST_ROUNDS):
         rounds += 1
-        _shift_prices(graph, traders, units, p_mw, spare_mw)
+        _shift_prices(graph, traders, units, p_mw, spare_mw, count)
         if _set_prices(graph, traders, units, p_mw, relaxation) <= slack * volume_mw:
             traders.softness[units[0]] = max(traders.softness[units[0]] * 0.8, _LEAST_KAPPA)
             break
@@ -108,7 +109,7 @@ def trade(
 
 
 @lean_kernel
-def _spare_mw(windows: Windows, units: Ints, p_mw: Floats) -> float:
+def _spare_mw(windows: Windows, units: Indices, p_mw: Floats) -> float:
     spare_mw = 0.0
     for i in units:
         spare_mw += p_mw[i] - windows.low_mw[i]
@@ -116,8 +117,10 @@ def _spare_mw(windows: Windows, units: Ints, p_mw: Floats) -> float:
 
 
 @lean_kernel
-def _prospect(traders: Traders, units: Ints, p_mw: Floats, price: float) -> tuple[float, float]:
-    """How much output is on the wrong side of the clearing price, and by what mean gap.
+def _possible_trade(
+    traders: Traders, units: Indices, p_mw: Floats, price: float
+) -> tuple[float, float]:
+    """The MW that would move at the clearing price, and their mean distance from that price.
 
     The mean is geometric, so that one wide gap does not hide the near ties beside it.
     """
@@ -140,13 +143,13 @@ def _prospect(traders: Traders, units: Ints, p_mw: Floats, price: float) -> tupl
 
 @inlined
 def _listen(graph: TradeGraph, level: Floats, i: int) -> tuple[float, float]:
-    """The mean level of a unit's neighbours, and the MW that a level below it would bring in."""
+    """The weighted mean level of a unit's neighbours, and its links' MW per level of gap."""
     conductance_mw = pull_mw = 0.0
+    own = level[i]
     for e in range(graph.first[i], graph.first[i + 1]):
         other = level[graph.neighbour[e]]
-        link_mw, distance = graph.capacity_mw[e], abs(other - level[i])
-        if distance > 1:  # a saturated link acts as a weaker linear one
-            link_mw /= distance
+        # A saturated link acts as a weaker linear one.
+        link_mw = graph.capacity_mw[e] / max(abs(other - own), 1.0)
         conductance_mw += link_mw
         pull_mw += link_mw * other
     return pull_mw / conductance_mw, conductance_mw
@@ -154,7 +157,7 @@ def _listen(graph: TradeGraph, level: Floats, i: int) -> tuple[float, float]:
 
 @lean_kernel
 def _set_prices(
-    graph: TradeGraph, traders: Traders, units: Ints, p_mw: Floats, relaxation: float
+    graph: TradeGraph, traders: Traders, units: Indices, p_mw: Floats, relaxation: float
 ) -> float:
     """One round: each unit sets the price at which it wants just what its links bring it.
 
@@ -176,7 +179,7 @@ def _own_level(
 ) -> tuple[float, bool]:
     """The level at which a unit's response, less its output, equals its intake.
 
-    Also whether its own cost holds it there, as on a flat piece, more than its links do.
+    Also whether that level is stiff: set more by its own cost, as on a flat piece, than by links.
     """
     offers = traders.offers
     level = heard - (traders.windows.low_mw[i] - p_mw) / conductance_mw
@@ -193,7 +196,7 @@ def _own_level(
 
 @lean_kernel
 def _shift_prices(
-    graph: TradeGraph, traders: Traders, units: Ints, p_mw: Floats, spare_mw: float
+    graph: TradeGraph, traders: Traders, units: Indices, p_mw: Floats, spare_mw: float, count: int
 ) -> None:
     """Shift all prices together until the responses balance, which rounds alone do slowly."""
     offers, shifted = traders.offers, traders.through_links
@@ -206,7 +209,7 @@ def _shift_prices(
             shifted.from_price[s] = offers.from_price[s] + offset
             offset += offers.size_mw[s] / conductance_mw
             shifted.to_price[s] = offers.to_price[s] + offset
-    shift = clearing_price(shifted, offers.stop[units[-1]], spare_mw, 0.0)
+    shift = clearing_price(shifted, count, spare_mw, 0.0)
     for i in units:
         heard = traders.heard[i] + shift
         root, stiff = _own_level(traders, i, p_mw[i], heard, traders.conductance_mw[i])
