@@ -20,6 +20,7 @@ from agc_service.api.workers import (
     while_connected,
 )
 from agc_service.config.settings import Settings
+from agc_service.dispatching.compiling import collecting_seldom, start_second_process
 from agc_service.errors import AgcError, ForbiddenError, UnavailableError
 from agc_service.service.grids import preload_grids
 from agc_service.service.keys import adopt_first_key, has_keys
@@ -142,6 +143,8 @@ def is_loopback(host: str) -> bool:
 
 
 def _warm_up() -> None:
-    from agc_service.service import networks
+    start_second_process()  # first, so that it compiles while pandapower is imported
+    with collecting_seldom():
+        from agc_service.service import networks
 
-    networks.warm_up()
+        networks.warm_up()

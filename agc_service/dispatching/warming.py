@@ -1,27 +1,46 @@
 """Compiles or loads every kernel, so that no event waits for that."""
 
+import sys
+
 import numpy as np
 
+from agc_service.dispatching import compiling
 from agc_service.dispatching.cycle import Cycle, move
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.network.dc import DcModel, DcNetwork
-from agc_service.dispatching.planner import plan_event
+from agc_service.dispatching.planner import Planning, plan_event
 from agc_service.schemas import EventRequest, PolynomialCost, Unit
 from agc_service.schemas.methods import METHODS
 
 
 def warm_up() -> None:
+    compiling.start_second_process()
+    with compiling.collecting_seldom():
+        _relieve_one_line()
+        for method in METHODS:
+            if method not in compiling.SLOWEST_METHODS:
+                _solved(method).plan()
+        compiling.wait_for_second_process()
+        for method in compiling.SLOWEST_METHODS:
+            _solved(method).plan()
+        fleet = _two_units()
+        move(Cycle(GridState(fleet), 4.0), fleet.base_p_mw, fleet.base_p_mw, 11.0)
+
+
+def _two_units() -> Fleet:
     ramps = {"ramp_up_mw_per_min": 60, "ramp_down_mw_per_min": 60}
-    fleet = Fleet(
+    return Fleet(
         Unit(id=f"gen:{i}", bus=0, base_p_mw=5, max_p_mw=10, cost=PolynomialCost(cp1=i), **ramps)
         for i in range(2)
     )
-    state, base_mw = GridState(fleet), fleet.base_p_mw
-    for method in METHODS:
-        plan_event(state, base_mw, EventRequest(p_mis_mw=1, method=method))
-    move(Cycle(state, 4.0), base_mw, base_mw, 11.0)
-    _relieve_one_line()
+
+
+def _solved(method: str) -> Planning:
+    fleet = _two_units()
+    planning = Planning(GridState(fleet), fleet.base_p_mw, EventRequest(p_mis_mw=1, method=method))
+    planning.advance()
+    return planning
 
 
 def _relieve_one_line() -> None:
@@ -52,3 +71,9 @@ def _relieve_one_line() -> None:
     )
     request = EventRequest(method="central", line_limits="enforce", counter_activation=True)
     plan_event(GridState(fleet), fleet.base_p_mw, request, DcNetwork.of(model))
+
+
+if __name__ == "__main__":  # the second process of `compiling`
+    with compiling.collecting_seldom():
+        for name in sys.argv[1:]:
+            _solved(name)

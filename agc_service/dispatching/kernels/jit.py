@@ -24,9 +24,9 @@ def kernel(function: Function) -> Function:
 
 
 def lean_kernel(function: Function) -> Function:
-    """Compile a function that makes and returns no arrays, and so need not count references.
+    """Compile a function without reference counting. It must not create or return arrays.
 
-    Counting them, for each array of each named tuple passed on, would take most of a step's time.
+    Counting references to every array in every named tuple would take most of a step's time.
     """
     return _compiled(function, _nrt=False)
 
@@ -37,7 +37,7 @@ def inlined(function: Function) -> Function:
 
 
 def specialised(function: Function, **kernels: Callable[..., Any]) -> Function:
-    """A lean kernel from a function in which these global names stand for these kernels.
+    """Compile a copy of a function in which the given global names call the given kernels.
 
     numba cannot cache a function that takes another as an argument, or closes over one.
     """
@@ -45,6 +45,14 @@ def specialised(function: Function, **kernels: Callable[..., Any]) -> Function:
     names = "".join(f"{used.__module__}.{used.__qualname__}" for used in kernels.values())
     copy.__qualname__ += f"_{hashlib.sha256(names.encode()).hexdigest()[:8]}"
     return cast(Function, lean_kernel(copy))
+
+
+def is_missing_from_cache(compiled: Any) -> bool:
+    """Whether a kernel has a folder to be cached in, and is not yet in it."""
+    folder = compiled.stats.cache_path if is_jitted(compiled) else None
+    if folder is None:
+        return False
+    return not any(Path(folder).glob(f"*.{compiled.py_func.__qualname__}-*.nbi"))
 
 
 @cache
@@ -83,8 +91,8 @@ def _is_compiled(value: object) -> bool:
 
 
 def _compiled(function: Function, **options: bool) -> Function:
-    # numba notices a change only in a kernel's own file, not in the files of the kernels that it
-    # calls. It names its cache files after the function, so the name carries their hash.
+    # numba's cache notices a change in a kernel's own file, but not in the kernels that it calls.
+    # Cache files are named after the function, so a hash of all those sources goes into its name.
     function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
         compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
