@@ -24,6 +24,7 @@ from benchmarks import (
     scaling,
     service,
     slow_events,
+    slow_parts,
     targets,
 )
 from benchmarks.limits import measuring
@@ -38,6 +39,7 @@ MEASUREMENTS: dict[str, Callable[[], Iterable[targets.Figure]]] = {
     "service": service.measure,
     "cycles": loop.measure,
     "slow_events": slow_events.measure,
+    "slow_parts": slow_parts.measure,
     "closed_loop": closed_loop.measure,
     "limits": measuring.measure,
     "overloads": overload_report.measure,

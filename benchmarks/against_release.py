@@ -85,7 +85,7 @@ def _compare_on(case: fleets.Case, *services: httpx.Client) -> list[Comparison]:
             "dry_run": True,
         }
         posts = [
-            partial(api.post, f"{_GRID}/events", json=event | _as_released(api)) for api in services
+            partial(api.post, f"{_GRID}/events", json=event | as_released(api)) for api in services
         ]
         schedules = [post().raise_for_status().json()["schedule"] for post in posts]
         # The two take turns, so that a busy spell on the machine falls on both.
@@ -97,7 +97,7 @@ def _compare_on(case: fleets.Case, *services: httpx.Client) -> list[Comparison]:
 
 
 @cache
-def _as_released(api: httpx.Client) -> dict[str, bool]:
+def as_released(api: httpx.Client) -> dict[str, bool]:
     """Release 0.1.0 has no `cross_base_points`, and behaves as if it were false."""
     fields = api.get("/openapi.json").json()["components"]["schemas"]["EventRequest"]["properties"]
     return {"cross_base_points": False} if "cross_base_points" in fields else {}

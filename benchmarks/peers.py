@@ -15,7 +15,7 @@ from benchmarks.targets import Figure
 
 TRADING_METHODS = ("saturated", "central")
 # The least speed-up from 50 units up, and on FERC.
-SPEED_UPS = {"saturated": (10, 100), "central": (50, 500)}
+SPEED_UPS = {"saturated": (10, 400), "central": (50, 500)}
 _REPEATS = 5
 _REPEAT_FOR_S = 2.0
 
@@ -84,6 +84,8 @@ def figures(races: list[Race]) -> Iterator[Figure]:
     shares_pct = [100 * race.shares["saturated"] for race in scored]
     yield Figure("saturated: least share of the saving, %", min(shares_pct), at_least=99)
     yield Figure("saturated: median share, %", statistics.median(shares_pct), at_least=99.8)
+    on_ferc_pct = next(100 * race.shares["saturated"] for race in scored if race.fleet == "FERC")
+    yield Figure("saturated: share on FERC, %", on_ferc_pct, at_least=99.9)
     for method, (from_50_units, on_ferc) in SPEED_UPS.items():
         least = min(race.speed_up(method) for race in scored if race.units >= 50)
         yield Figure(f"{method}: least speed-up from 50 units", least, at_least=from_50_units)
