@@ -44,6 +44,18 @@ tests:
           - exp_labels: {grid: north, severity: warning}
             exp_annotations: {summary: north could not cover the loss of its largest unit.}
 
+  - name: A queued event that has failed fires at once
+    interval: 1m
+    input_series:
+      - {series: 'agc_alarms_active{grid="north", code="queue_failed"}', values: 0 1}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: AgcQueueFailed, exp_alerts: []}
+      - eval_time: 1m
+        alertname: AgcQueueFailed
+        exp_alerts:
+          - exp_labels: {grid: north, severity: warning}
+            exp_annotations: {summary: A queued event of north was not applied.}
+
   - name: A host that cannot be scraped fires, and so does a damaged grid
     interval: 1m
     input_series:

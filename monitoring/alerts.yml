@@ -32,6 +32,12 @@ groups:
         annotations:
           summary: "{{ $labels.grid }} could not cover the loss of its largest unit."
 
+      - alert: AgcQueueFailed
+        expr: max by (grid) (agc_alarms_active{code="queue_failed"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A queued event of {{ $labels.grid }} was not applied."
+
       - alert: AgcGridDamaged
         expr: max by (grid) (agc_grid_damaged) == 1
         labels: {severity: critical}

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from agc_service.schemas import Notice, PiecewiseCost, PolynomialCost, Unit
 
+_NO_COST = PolynomialCost()
 _RAMPS = {"up": "ramp_up_mw_per_min", "down": "ramp_down_mw_per_min"}
 _UNIT_COLUMNS = (
     "unit",
@@ -71,13 +72,13 @@ def units_csv(units: Iterable[Unit], warnings: Iterable[Notice] = ()) -> bytes:
 
 
 def _unit_row(unit: Unit, assumed: set[tuple[str, str]]) -> list[object]:
-    cells = dict(unit) | {"unit": unit.id} | _store_cells(unit, assumed)
+    cells = vars(unit) | {"unit": unit.id} | _store_cells(unit, assumed)
     if unit.mode == "held":  # the loop holds it for now, which a new grid cannot start with
         cells["mode"] = "auto"
     if isinstance(unit.cost, PiecewiseCost):
         cells["cost_points"] = " | ".join(f"{p_mw}: {per_h}" for p_mw, per_h in unit.cost.points)
-    elif unit.cost != PolynomialCost() or ("cost_missing", unit.id) not in assumed:
-        cells |= dict(unit.cost)
+    elif unit.cost != _NO_COST or ("cost_missing", unit.id) not in assumed:
+        cells |= vars(unit.cost)
     if unit.ramp_source == "assumed":
         cells |= {name: None for way, name in _RAMPS.items() if unit.assumed_ramp in (way, None)}
     # An empty reserve would bring back the network's, which an event may have cleared.

@@ -106,6 +106,14 @@ def test_one_that_can_no_longer_be_applied_raises_an_alarm_and_the_next_goes_on(
     assert "queue_failed" not in [alarm.code for alarm in agc.list_alarms(g, active=True)]
 
 
+def test_an_entry_for_the_same_instant_does_not_end_the_alarm_of_one_that_failed(agc, g):
+    agc.post_event(g, at=at(0), trip=["West"])
+    agc.queue_events(g, [{"at": at(100), "restore": ["West"]}, {"at": at(100), "p_mis_mw": 5}])
+    agc.post_event(g, at=at(50), restore=["West"])
+    assert agc.post_event(g, at=at(150), note="Past both").total_mis_mw == 5
+    assert "queue_failed" in [alarm.code for alarm in agc.list_alarms(g, active=True)]
+
+
 def test_a_tripped_units_scheduled_base_point_does_not_count_twice(agc, g):
     frame = pd.DataFrame({"East": [70, 80], "West": [50, 30]}, pd.to_datetime([at(300), at(600)]))
     agc.queue_sheet(g, frame, ramp_s=60)

@@ -7,7 +7,7 @@ first applies it, and a worker that dies on the way leaves it waiting.
 import logging
 from functools import partial
 
-from agc_service.database import queue
+from agc_service.database import alarms, queue
 from agc_service.database.engine import Transaction
 from agc_service.database.events import EventRow
 from agc_service.database.queue import QueueRow as QueueRow
@@ -106,7 +106,10 @@ def _step(seen: QueueRow, transaction: Transaction, prepared: Prepared) -> Prepa
     def write(transaction: Transaction, event: EventRow) -> None:
         if not queue.settle(transaction, entry, "applied", event_id=event.id):
             raise _SettledError
-        update_alarms(transaction, event.grid_id, event.at_us, {"queue_failed"}, [])
+        # An entry that was due along with the failed one would end its alarm before anyone saw it.
+        standing = alarms.read_uncleared(transaction, event.grid_id, event.at_us)
+        if any(a.code == "queue_failed" and a.raised_at_us < entry.at_us for a in standing):
+            update_alarms(transaction, event.grid_id, event.at_us, {"queue_failed"}, [])
 
     fields = {"request": entry.request, "queued": entry.id}
     return as_due(entry, prepared)._replace(fields=fields, writes=[write])
