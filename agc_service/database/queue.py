@@ -11,6 +11,7 @@ from agc_service.database.encoding import compress, decoding, decompress
 from agc_service.database.engine import Transaction
 from agc_service.database.events import LATEST_US, Idempotency
 from agc_service.database.tables import grids, queue
+from agc_service.errors import DamagedError
 
 _entry = queue.c
 
@@ -24,7 +25,7 @@ class QueueRow(NamedTuple):
     request: dict[str, Any]
     status: str = "waiting"
     event_id: int | None = None
-    detail: str | None = None
+    detail: str | None = None  # why it failed; or, while it waits, why it will
 
 
 _OF_GRID = _entry.grid_id == bindparam("grid")
@@ -136,9 +137,18 @@ def _encoded(request: dict[str, Any]) -> dict[str, Any]:
     return {"request": compress(content), "size_bytes": len(content)}
 
 
+def decode_request(stored: bytes) -> dict[str, Any]:
+    with decoding("queued event"):
+        return dict(orjson.loads(decompress(stored)))
+
+
 def _decoded(row: Sequence[Any]) -> QueueRow:
+    """A damaged request comes back empty, so that its entry can fail and hold up nothing."""
     stored = dict(zip(QueueRow._fields, row, strict=False))
     with decoding("queued event"):
-        stored["request"] = orjson.loads(decompress(stored["request"]))
         stored["detail"] = stored["detail"] and orjson.loads(stored["detail"])
+    try:
+        stored["request"] = decode_request(stored["request"])
+    except DamagedError as error:
+        stored |= {"request": {}, "detail": stored["detail"] or f"{error} Send it again."}
     return QueueRow(**stored)

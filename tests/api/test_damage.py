@@ -2,9 +2,9 @@ import pytest
 from sqlalchemy import delete, update
 
 from agc_service.database import pruning
-from agc_service.database.tables import events, schedule_chunks
+from agc_service.database.tables import events, queue, schedule_chunks
 from agc_service.service.opening import open_database
-from tests.calling import Grid, application, at, refused, table
+from tests.calling import Grid, application, at, ok, refused, table
 
 DAMAGE = {
     "garbled": update(schedule_chunks).filter_by(event_id=2).values(points=b"\x01garbage" * 9),
@@ -50,3 +50,17 @@ def test_a_damaged_schedule_is_contained_and_measurements_start_the_grid_again(
         assert grid.with_schedule(grid.events()[0]) == first
     with open_database(database) as opened:
         assert pruning.prune(opened, 2**61).schedules >= 1
+
+
+def test_a_damaged_queue_entry_fails_and_holds_up_neither_a_trip_nor_the_next(database, api):
+    grid = Grid(api).put()
+    entries = [{"at": at(10), "p_mis_mw": 100}, {"at": at(20), "p_mis_mw": 5}]
+    ok(api.post(f"{grid.path}/queue", json=entries), 201)
+    with open_database(database) as opened, opened.writing() as transaction:
+        transaction.execute(update(queue).filter_by(id=1).values(request=b"garbage"))
+
+    assert "cannot be read" in grid.get("queue")["items"][0]["detail"]
+    event = grid.post(at=at(30), trip=["gen:0"])
+    assert event["total_mis_mw"] == pytest.approx(5 + grid.units[0]["base_p_mw"])
+    assert [entry["id"] for entry in grid.get("queue", status="failed")["items"]] == [1]
+    assert "queue_failed" in [alarm["code"] for alarm in grid.get("alarms")["items"]]

@@ -50,8 +50,14 @@ def next_due(store: Store, name: str, until_us: int) -> QueueRow | None:
 
 def submission_of(name: str, entry: QueueRow) -> Submission:
     """The event that an entry is to become. If recording it raises, call `after_error`."""
-    request = EventRequest(**entry.request)
+    request = _request_of(entry)
     return Submission(name, request, entry.actor, step=partial(_step, entry), due_us=entry.at_us)
+
+
+def _request_of(entry: QueueRow) -> EventRequest:
+    if entry.detail is not None:  # it is damaged
+        raise InvalidInputError(entry.detail)
+    return EventRequest(**entry.request)
 
 
 def _is_final(error: Exception) -> bool:
@@ -87,7 +93,7 @@ def apply_due_within(
 def as_due(entry: QueueRow, prepared: Prepared) -> Prepared:
     """What an entry is planned from, given the grid at the instant when it takes effect."""
     late_s = (prepared.at_us - entry.at_us) / 1e6
-    request = shortened(EventRequest(**entry.request), late_s)
+    request = shortened(_request_of(entry), late_s)
     state, request, warnings = around_trips(prepared.state, request)
     if late_s > _LATE_S:
         detail = (

@@ -69,4 +69,5 @@ def _check_event(
 def check_queue(_: Store, transaction: Transaction, grid: GridRow, findings: Findings) -> None:
     for row in rows_of_grid(transaction, "queue", grid.id):
         with findings.reading(grid.name, f"queued event {row.id}"):
+            queue.decode_request(row.request)
             queue.read_entry(transaction, grid.id, row.id)
