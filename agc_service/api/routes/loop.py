@@ -30,7 +30,7 @@ from agc_service.schemas.common import Input
 from agc_service.service import limits
 from agc_service.service.loop import alarms, history
 from agc_service.service.loop.cycling import Sample, run_cycles
-from agc_service.service.loop.limiting import only_own_units, refuse_other_units
+from agc_service.service.loop.limiting import only_own_units
 from agc_service.service.times import to_us
 
 router = keyed_router("Closed loop")
@@ -84,8 +84,7 @@ async def post_telemetry(request: Request, grid: GridName) -> Response:
         data, own = _decode(body), request.user.units
         is_list = isinstance(data, list)
         samples = _samples(data) if is_list else [_sample(data)]
-        refuse_other_units(runtime.store, grid, (sample.values for sample in samples), own)
-        cycles = run_cycles(runtime.store, grid, samples, is_list=is_list)
+        cycles = run_cycles(runtime.store, grid, samples, is_list=is_list, own=own)
         shown = only_own_units(runtime.store, grid, cycles, own)
         return json_answer(orjson.dumps(shown if is_list else shown[0]), 201)
 

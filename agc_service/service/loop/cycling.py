@@ -34,7 +34,9 @@ from agc_service.service.in_force import (
 from agc_service.service.loop import timing
 from agc_service.service.loop.alarms import loop_status, record_silence, update_alarms
 from agc_service.service.loop.history import describe_cycle, stored_answers
+from agc_service.service.loop.limiting import refuse_other_units
 from agc_service.service.loop.lines import Line, keep_line, with_correction
+from agc_service.service.models.renumbering import OwnUnits
 from agc_service.service.models.stored import network_of
 from agc_service.service.queue.applying import apply_due_within
 from agc_service.service.report.periods import close_due_periods
@@ -69,7 +71,12 @@ class _Remembered(NamedTuple):
 
 
 def run_cycles(
-    store: Store, name: str, samples: Sequence[Sample], *, is_list: bool = False
+    store: Store,
+    name: str,
+    samples: Sequence[Sample],
+    *,
+    is_list: bool = False,
+    own: OwnUnits | None = None,
 ) -> list[dict[str, Any]]:
     """Each sample's `schemas.Cycle`, as plain data. They are on disk when this returns."""
     pace = timing.Pace(store, name)
@@ -78,6 +85,7 @@ def run_cycles(
             with store.database.writing() as transaction:
                 grid_named(transaction, name, lock=True)
                 last = last_change(transaction, name)
+                refuse_other_units(store, transaction, last.event, (s.values for s in samples), own)
                 previous = last.cycle
                 times_us = [sample.at_us for sample in samples]
                 timing.check_times(last, times_us, is_list=is_list)

@@ -5,23 +5,27 @@ from typing import Any
 
 from agc_service.control.telemetry import UNIT_FIELDS
 from agc_service.database import cycles, events
-from agc_service.service.in_force import latest_event
+from agc_service.database.engine import Transaction
+from agc_service.database.events import EventRow
 from agc_service.service.models.renumbering import OwnUnits, own_ids
 from agc_service.service.selection import UnitSelection
 from agc_service.service.store import Store, grid_named
 
 
 def refuse_other_units(
-    store: Store, name: str, samples: Iterable[Mapping[str, Any]], own: OwnUnits | None
+    store: Store,
+    transaction: Transaction,
+    latest: EventRow,
+    samples: Iterable[Mapping[str, Any]],
+    own: OwnUnits | None,
 ) -> None:
+    """Call this under the grid's lock, or a new model could change what the ids mean."""
     if own is None:
         return
     given = (sample.get(field) for sample in samples for field in UNIT_FIELDS)
     labels = {label for values in given if isinstance(values, Mapping) for label in values}
-    with store.database.reading() as transaction:
-        latest = latest_event(transaction, name)
-        units = UnitSelection(sorted(labels), own_ids(store, transaction, latest, own))
-        units.positions(store.fleet(transaction, latest))
+    units = UnitSelection(sorted(labels), own_ids(store, transaction, latest, own))
+    units.positions(store.fleet(transaction, latest))
 
 
 def only_own_units(
