@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.fleets import after
+from tests.dashboard.fleets import after, three_units
 from tests.servers import forked_server
 
 pytestmark = pytest.mark.browser
@@ -73,6 +73,14 @@ def test_another_s_event_replaces_the_preview_before_it_can_be_confirmed(opened)
     expect(opened.previewed).to_contain_text("Shortfall: 150.0 MW")
     expect(opened.previewed).not_to_contain_text("Covered in")
     opened.confirm("Event 3 is stored")
+
+
+def test_a_new_model_withdraws_a_preview_whose_ids_it_may_have_changed(opened):
+    opened.preview("Trip a unit", Unit="South")
+    model = three_units(names=("South", "North", "East"))
+    opened.client.put_network(opened.grid, model, at=after(0))
+    expect(opened.status).to_contain_text("may have other ids. Preview again.")
+    expect(opened.previewed).to_be_hidden()
 
 
 def test_an_operator_can_confirm_while_a_program_keeps_posting(opened):

@@ -42,16 +42,21 @@ function enter(next, message = "", fault = false) {
 
 const explain = (error) => current.names.explain(error, action?.proposal?.labels);
 
-/** Previews what `makeProposal` returns. `cause` says why an earlier preview of it no longer holds. */
-async function preview(makeProposal, cause = "") {
+/**
+ * Previews what `makeProposal` returns. `cause` says why an earlier preview of it no longer holds,
+ * and `origin` is the snapshot from which it takes its grid and ids.
+ */
+async function preview(makeProposal, cause = "", origin = current) {
   enter("previewing", `${cause} Planning…`.trim(), Boolean(cause));
-  const { grid, user } = current;
-  const mine = (action = { grid: grid.name, key: newKey() });
+  const { grid, user, overview } = origin;
+  const mine = (action = { grid: grid.name, origin, key: newKey() });
   try {
     mine.proposal = makeProposal();
     // The log is read before the plan is made, so no event can slip in between unnoticed.
     const query = { order: "desc", limit: LOG_LENGTH };
     const { items: known } = await get(gridPath(grid.name, "events"), query);
+    if (known.some(({ id, added }) => added && id > (overview.event ?? 0)))
+      throw new Error("In the new model, units and branches may have other ids. Preview again.");
     const look = await mine.proposal.look();
     if (action !== mine) return;
     mine.after = known[0]?.id ?? 0;
@@ -76,13 +81,17 @@ function askForSecondLook(mine, cause) {
 }
 
 function previewAgain(cause) {
-  const { proposal } = action;
-  return preview(() => proposal, `Nothing was stored: ${cause}.`);
+  const { proposal, origin } = action;
+  if (origin.identity === current.identity)
+    return preview(() => proposal, `Nothing was stored: ${cause}.`, origin);
+  // The address changed while it was being sent. One grid's preview must not stand under another.
+  resetForm(current);
+  return enter("editing", `Nothing was stored on ${origin.grid.name}: ${cause}.`, true);
 }
 
 function cameFirst(event) {
   const by = event.actor ? ` by ${event.actor}` : "";
-  return `event ${event.id}${by} (${describeChange(event, current.names)}) came first`;
+  return `event ${event.id}${by} (${describeChange(event, action.origin.names)}) came first`;
 }
 
 /** An event came first, or a cycle moved a manual clock on. */

@@ -6,6 +6,7 @@ const HABIT_EVENTS = 3;
 const HABIT_MS = 120_000;
 const NEVER_ROUTINE = ["trip", "outage", "restore", "control"];
 const SHORTFALL_SLACK = 1.05;
+const LOADING_SLACK_PCT = 5;
 
 const isEmpty = (value) => value === null || (typeof value === "object" && !hasAny(value));
 
@@ -31,8 +32,9 @@ export function isRoutine(event, known, user) {
   );
 }
 
-const isWithin = (items, shown, key) =>
-  items.every((item) => shown.some((s) => key(s) === key(item)));
+const isNoWorse = (overload, shown) =>
+  overload.id === shown.id &&
+  overload.peak_loading_pct <= shown.peak_loading_pct + LOADING_SLACK_PCT;
 
 /** Whether a fresh plan holds nothing that the operator was not shown. */
 export function isAsPreviewed(plan, shown) {
@@ -42,7 +44,7 @@ export function isAsPreviewed(plan, shown) {
     ["status", "options", "added", "removed", "changed"].every(sameAs) &&
     (plan.shortfall_mw === 0 || (shortfallShare > 0 && shortfallShare <= SHORTFALL_SLACK)) &&
     (plan.covered_after_s ?? 0) <= (shown.covered_after_s ?? Infinity) * 1.25 + 30 &&
-    isWithin(plan.overloads, shown.overloads, ({ id }) => id) &&
-    isWithin(plan.warnings, shown.warnings, ({ code }) => code)
+    plan.overloads.every((each) => shown.overloads.some((other) => isNoWorse(each, other))) &&
+    plan.warnings.every(({ code }) => shown.warnings.some((other) => other.code === code))
   );
 }
