@@ -79,6 +79,8 @@ def test_a_failover_to_a_synchronous_standby_loses_nothing(failure):
         acknowledged = sorted((a for s in events for a in s.answers), key=lambda event: event["id"])
         assert list(map(grid.with_schedule, grid.events())) == [turned_on, *acknowledged]
         stored = grid.get("cycles", limit=1000)["items"]
-        assert [{name: cycle[name] for name in samples.answers[0]} for cycle in stored] == samples.answers
+        assert [
+            {name: cycle[name] for name in samples.answers[0]} for cycle in stored
+        ] == samples.answers
         ok(grid.api.get("/readyz"))
         assert verify_database(standby.url("postgres")).faults == []
