@@ -78,7 +78,10 @@ class _CachedSchedule(NamedTuple):
         chunk, elapsed_s = self.chunk, self.event.elapsed_s(at_us)
         p_mw = interpolate(chunk.t_s, chunk.p_mw, elapsed_s)
         uncovered_mw = float(interpolate(chunk.t_s, chunk.uncovered_mw, elapsed_s))
-        state = self.state.along(chunk, elapsed_s)
+        state, shortfall_mw = self.state.along(chunk, elapsed_s), self.shortfall_mw
+        if chunk.energy_mwh is not None and elapsed_s > chunk.t_s[-1]:
+            # Past the horizon a store may run out, and nothing is planned to replace it.
+            shortfall_mw += state.fleet.stores.undeliverable_mw(state.stored_mwh, p_mw)
         return InForce(
             self.event,
             at_us,
@@ -88,7 +91,7 @@ class _CachedSchedule(NamedTuple):
             self.final_p_mw,
             cycle,
             None,
-            self.shortfall_mw,
+            shortfall_mw,
         )
 
 

@@ -95,6 +95,10 @@ class Stores(NamedTuple):
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(power_mw > 0, power_mw / self.brake_mw_per_s, 0.0)
 
+    def undeliverable_mw(self, energy_mwh: Floats, p_mw: Floats) -> float:
+        """The sum of the setpoints of the stores that are too empty or too full for them."""
+        return float(p_mw[self.units][self.lasts_s(energy_mwh, p_mw) == 0].sum())
+
     def lasts_s(self, energy_mwh: Floats, p_mw: Floats) -> Floats:
         """How long each store can hold its setpoint before it is empty or full."""
         power_mw = self.both_ways_mw(p_mw)
