@@ -32,6 +32,10 @@ def csv_answer(content: bytes, stem: str) -> Response:
     return Response(content, headers=_attachment(stem), media_type="text/csv")
 
 
+def streamed_csv(pieces: Iterator[bytes], stem: str) -> Response:
+    return streamed_answer(pieces, headers=_attachment(stem), media_type="text/csv")
+
+
 def page_answer(
     request: Request, items: Sequence[bytes | str], continue_after: int | str | None
 ) -> Response:
@@ -54,7 +58,7 @@ def list_answer(
 
 def timeline_answer(table: Table, form: Format, stem: str, **fields: Any) -> Response:
     if form == "csv":
-        return streamed_answer(as_csv(table), headers=_attachment(stem), media_type="text/csv")
+        return streamed_csv(as_csv(table), stem)
     return streamed_answer(as_columns(table, **fields))
 
 

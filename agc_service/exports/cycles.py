@@ -1,6 +1,7 @@
 """The loop's cycles as a CSV table."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from agc_service.exports.tables import rows_csv
@@ -10,13 +11,17 @@ _SAMPLED = ("frequency_hz", "interchange_mw", "signal_mw")
 _BY_UNIT = ("measured_p_mw", "available_p_mw", "energy_mwh")
 
 
-def cycles_csv(cycles: Sequence[Mapping[str, Any]]) -> bytes:
-    """A row per cycle. A unit's id heads its setpoints, and `measured_p_mw.ID` its outputs."""
-    commanded = list(dict.fromkeys(unit for cycle in cycles for unit in cycle["p_mw"]))
-    sampled = {
-        name: list(dict.fromkeys(u for cycle in cycles for u in cycle["sample"][name] or ()))
-        for name in _BY_UNIT
-    }
+def cycles_csv(pages: Callable[[], Iterable[Sequence[Mapping[str, Any]]]]) -> Iterator[bytes]:
+    """A row per cycle. A unit's id heads its setpoints, and `measured_p_mw.ID` its outputs.
+
+    The pages are gone through twice, first for the headings, so that only one is held at a time.
+    """
+    commanded: dict[str, object] = {}
+    sampled: dict[str, dict[str, object]] = {name: {} for name in _BY_UNIT}
+    for cycle in chain.from_iterable(pages()):
+        commanded |= cycle["p_mw"]
+        for name, units in sampled.items():
+            units |= cycle["sample"][name] or {}
 
     def cells(cycle: Mapping[str, Any]) -> Iterator[object]:
         sample = cycle["sample"]
@@ -28,4 +33,6 @@ def cycles_csv(cycles: Sequence[Mapping[str, Any]]) -> bytes:
             yield from map((sample[name] or {}).get, units)
 
     labels = [f"{name}.{unit}" for name, units in sampled.items() for unit in units]
-    return rows_csv([[*_OWN, *_SAMPLED, "alarms", *commanded, *labels], *map(cells, cycles)])
+    yield rows_csv([[*_OWN, *_SAMPLED, "alarms", *commanded, *labels]])
+    for cycle in chain.from_iterable(pages()):
+        yield rows_csv([cells(cycle)])

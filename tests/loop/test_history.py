@@ -157,3 +157,17 @@ def test_thinning_keeps_the_readings_and_a_line_within_the_ramps(loop, database)
     assert not is_same.all()
     assert is_same[-90 * 4 :].all()
     assert loop.sample(signal_mw=1)["id"] == 161
+
+
+@on_sqlite
+@pytest.mark.parametrize("order", ["asc", "desc"])
+def test_a_table_of_cycles_is_the_same_however_many_pages_it_is_read_in(loop, monkeypatch, order):
+    wander(loop.start(600, mode="signal"), 7)
+    loop.sample(signal_mw=1, measured_p_mw={"gen:3": 199.0})
+    whole = loop.ask("cycles", format="csv", order=order).text
+    monkeypatch.setattr("agc_service.service.limits.MAX_PAGE_CYCLE_VALUES", 60)
+    assert loop.ask("cycles", format="csv", order=order).text == whole
+    assert (len(whole.splitlines()), whole.count("measured_p_mw.")) == (9, 2)
+    assert len(loop.ask("cycles", format="csv", order=order, limit=5).text.splitlines()) == 6
+    monkeypatch.setattr("agc_service.service.limits.MAX_CYCLE_VALUES", 140)
+    assert "holds 8 cycles" in refused(loop.ask("cycles", format="csv"), 422)[""]

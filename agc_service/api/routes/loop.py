@@ -10,7 +10,7 @@ from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import csv_answer, json_answer, model_answer, page_answer
+from agc_service.api.answers import json_answer, model_answer, page_answer, streamed_csv
 from agc_service.api.bodies import decode_json, read_event_body
 from agc_service.api.permissions import admits
 from agc_service.api.queries import (
@@ -117,14 +117,16 @@ async def list_cycles(
         query.start, query.to, query.after, is_descending, query.unit, request.user.units
     )
 
+    def shown(cycles: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        return only_own_units(runtime.store, grid, cycles, request.user.units)
+
     def answer() -> Response:
-        is_table = query.format == "csv"
-        limit = query.limit if is_table else query.limit or 100
-        page = history.list_cycles(runtime.store, grid, wanted, limit)
-        shown = only_own_units(runtime.store, grid, page.cycles, request.user.units)
-        if is_table:
-            return csv_answer(cycles_csv(shown), f"{grid}-cycles")
-        return page_answer(request, list(map(orjson.dumps, shown)), page.continue_after)
+        if query.format == "csv":
+            table = history.CycleTable(runtime.store, grid, wanted, query.limit)
+            return streamed_csv(cycles_csv(lambda: map(shown, table.pages())), f"{grid}-cycles")
+        page = history.list_cycles(runtime.store, grid, wanted, query.limit or 100)
+        items = list(map(orjson.dumps, shown(page.cycles)))
+        return page_answer(request, items, page.continue_after)
 
     return await runtime.readers.run(answer)
 

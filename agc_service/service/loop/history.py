@@ -36,6 +36,8 @@ class CycleFilter(NamedTuple):
 class CyclePage(NamedTuple):
     cycles: list[dict[str, Any]]  # `schemas.RecordedCycle`, as plain data
     continue_after: int | None
+    wanted_ids: range  # of this page and all that follow
+    width: int  # the values in a cycle, roughly
 
 
 def get_control(store: Store, name: str, at: datetime | None) -> Control:
@@ -61,8 +63,8 @@ def describe_control(transaction: Transaction, now: InForce) -> Control:
     )
 
 
-def list_cycles(store: Store, name: str, wanted: CycleFilter, limit: int | None) -> CyclePage:
-    """A page of cycles with their samples. With no `limit`, all that are wanted or else none."""
+def list_cycles(store: Store, name: str, wanted: CycleFilter, limit: int) -> CyclePage:
+    """A page of cycles with their samples."""
     with store.database.reading() as transaction:
         last = last_change(transaction, name)
         grid_id, event = last.event.grid_id, last.event
@@ -78,20 +80,43 @@ def list_cycles(store: Store, name: str, wanted: CycleFilter, limit: int | None)
             return None if chosen is None else renumberings.follow(chosen, event.id, event_id)
 
         ids = _ids(transaction, grid_id, 0 if last.cycle is None else last.cycle.id, wanted)
-        values = limits.MAX_CYCLE_VALUES if limit is None else limits.MAX_PAGE_CYCLE_VALUES
-        most = max(1, values // (len(chosen or fleet.ids) + 10))
-        if limit is None and len(ids) > most:
-            raise InvalidInputError(
-                f"The span holds {len(ids):,} cycles, and a table of these units may have "
-                f"{most:,}. Shorten it with from and to, or choose units with unit."
-            )
-        page = ids[: min(limit or most, most)]
+        width = len(chosen or fleet.ids) + 10
+        page = ids[: min(limit, max(1, limits.MAX_PAGE_CYCLE_VALUES // width))]
         stored = _read(store, transaction, grid_id, min(page, default=1), max(page, default=0))
         described = [
             _with_sample(row, unit_ids, arrays, chosen_at(row.event_id))
             for row, unit_ids, arrays in stored
         ]
-    return CyclePage(described[:: page.step], page[-1] if len(page) < len(ids) else None)
+    continue_after = page[-1] if len(page) < len(ids) else None
+    return CyclePage(described[:: page.step], continue_after, ids, width)
+
+
+class CycleTable:
+    """The cycles of a span, read a page at a time whenever they are gone through.
+
+    Without a `limit`, a span that is too long is refused.
+    """
+
+    def __init__(self, store: Store, name: str, wanted: CycleFilter, limit: int | None) -> None:
+        self._store, self._name, self._wanted = store, name, wanted
+        first = list_cycles(store, name, wanted, 1)
+        most = max(1, limits.MAX_CYCLE_VALUES // first.width)
+        if limit is None and len(first.wanted_ids) > most:
+            raise InvalidInputError(
+                f"The span holds {len(first.wanted_ids):,} cycles, and a table of these units may "
+                f"have {most:,}. Shorten it with from and to, or choose units with unit."
+            )
+        self._ids = first.wanted_ids[: min(limit or most, most)]
+
+    def pages(self) -> Iterator[list[dict[str, Any]]]:
+        left = self._ids
+        while left:
+            wanted = self._wanted._replace(after=left[0] - left.step)
+            size = min(len(left), limits.MAX_PAGE_ITEMS)
+            if not (page := list_cycles(self._store, self._name, wanted, size).cycles):
+                return
+            yield page
+            left = left[len(page) :]
 
 
 def stored_answers(
