@@ -70,6 +70,7 @@ class Overview(Output):
         description="Whether the latest sample is at most 2.5 cycles old."
     )
     model_id: int = Field(description="Changes with the network model.")
+    renumbered_by: int = Field(description="The latest event that changed units' ids, or 0.")
     nameplates_version: str = Field(
         description="Changes with the model, or any field of a unit that `units` does not hold."
     )

@@ -83,6 +83,19 @@ def test_a_new_model_withdraws_a_preview_whose_ids_it_may_have_changed(opened):
     expect(opened.previewed).to_be_hidden()
 
 
+def test_an_event_from_before_a_renumbering_is_not_given_another_units_name(opened):
+    south = next(u.id for u in opened.client.get_grid(opened.grid).units if u.name == "South")
+    opened.post(at=after(0), units={south: {"reserve_up_mw": 5}})
+    opened.catch_up()
+    row = opened.page.locator("#event-rows tr", has=opened.page.get_by_label("Event 2"))
+    expect(row).to_contain_text("South")
+    model = three_units(names=("South", "North", "East"))
+    opened.client.put_network(opened.grid, model, at=after(1))
+    opened.catch_up()
+    expect(row).to_contain_text(south)
+    expect(row).not_to_contain_text("North")
+
+
 def test_an_operator_can_confirm_while_a_program_keeps_posting(opened):
     opened.tolerate_failed_requests("409")
     clock_s = iter(range(4, 400, 4))

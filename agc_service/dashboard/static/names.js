@@ -89,3 +89,9 @@ export class Names {
     return reworded.join("\n");
   }
 }
+
+const IDS_ALONE = new Names();
+
+/** Before a renumbering, an id may have been another unit's, so it gets none of today's names. */
+export const namesAt = ({ names, overview }, eventId) =>
+  eventId !== null && eventId < overview.renumbered_by ? IDS_ALONE : names;

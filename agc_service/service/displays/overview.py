@@ -28,6 +28,7 @@ from agc_service.service.in_force import (
     state_after,
 )
 from agc_service.service.loop.history import describe_control
+from agc_service.service.models.renumbering import Renumberings
 from agc_service.service.reserves import describe_reserves, longest_within_s
 from agc_service.service.store import Store, grid_named
 from agc_service.service.times import from_us, rfc_3339
@@ -68,6 +69,12 @@ def get_overview(
             "is_steered": now.line is not None,
             "is_sample_fresh": _has_fresh_sample(now),
             "model_id": state.model_id,
+            "renumbered_by": _latest(
+                store,
+                ("renumbered by", now.event.grid_id),
+                state.model_id,
+                lambda: Renumberings(transaction, now.event.grid_id).latest_by(now.event.id),
+            ),
             "nameplates_version": _nameplates_version(store, now),
             "options": state.options,
             "total_mis_mw": state.total_mis_at(),

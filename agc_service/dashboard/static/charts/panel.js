@@ -4,6 +4,7 @@ import { goTo, readAddress } from "../address.js";
 import { get, gridPath } from "../api.js";
 import { pickedUnit } from "../board/unit-table.js";
 import { showEventDetails, showFailure } from "../details.js";
+import { namesAt } from "../names.js";
 import { byId, option, setMessage, setText } from "../dom.js";
 import { downloadCsv } from "../files.js";
 import { duration } from "../format.js";
@@ -108,7 +109,8 @@ function figuresOf(rows) {
   const { control, scores } = current.overview;
   const followers = showsLoop() && control.state === "monitor";
   const power = powerChart(rows);
-  const deviation = deviationChart(rows, current, pickedUnit(), { followers });
+  const fleet = { units: current.units, names: namesAt(current, subject.eventId) };
+  const deviation = deviationChart(rows, fleet, pickedUnit(), { followers });
   if (!showsLoop()) return { power, deviation };
   const hasFrequency = rows.some((row) => row.frequency_hz !== null);
   const hasAce = control.mode !== "signal";
@@ -176,7 +178,7 @@ byId("span").addEventListener("change", ({ target }) => {
 byId("lower").addEventListener("change", draw);
 byId("event-csv").addEventListener("click", download);
 byId("event-details").addEventListener("click", () =>
-  showEventDetails(subject.event, current.names),
+  showEventDetails(subject.event, namesAt(current, subject.event.id)),
 );
 byId("back-to-live").addEventListener("click", () => goTo(current.grid.name));
 document.addEventListener("unit-picked", load);

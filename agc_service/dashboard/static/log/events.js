@@ -4,6 +4,7 @@ import { addressOf, goTo, readAddress } from "../address.js";
 import { cursorOf, get, gridPath } from "../api.js";
 import { byId, html, keyedList, setMessage } from "../dom.js";
 import { count, dateAndTime, readTime, signedMw, when } from "../format.js";
+import { namesAt } from "../names.js";
 import { describeChange, describeResult } from "../outcomes.js";
 import { LOG_LENGTH } from "../snapshot.js";
 import { findUnit } from "../act/fields.js";
@@ -33,7 +34,7 @@ function buildRow(event) {
     html(
       "td",
       { class: "change" },
-      html("bdi", {}, describeChange(event, current.names)),
+      html("bdi", {}, describeChange(event, namesAt(current, event.id))),
       " ",
       html("bdi", { class: "quiet cut", title: remark }, remark),
     ),
