@@ -67,7 +67,8 @@ def test_the_nuclear_unit_trips_mid_ramp_and_returns_without_a_jump(rts):
 
 
 @pytest.mark.soak
-def test_a_week_of_wind_keeps_every_promise(rts, public_data):
+@pytest.mark.parametrize("crosses", [True, False])
+def test_a_week_of_wind_keeps_every_promise(rts, public_data, crosses):
     with (public_data / "rts-gmlc" / "wind_shortfall_week.csv").open() as file:
         week = [(row["at"], float(row["total_mis_mw"])) for row in csv.DictReader(file)]
     base_mw, (low_mw, high_mw) = column(rts.units, "base_p_mw"), band(rts.units)
@@ -76,14 +77,15 @@ def test_a_week_of_wind_keeps_every_promise(rts, public_data):
 
     earlier, shortfalls = None, 0
     for instant, total_mw in week:
-        event = rts.post(at=instant, total_mis_mw=total_mw)
+        event = rts.post(at=instant, total_mis_mw=total_mw, cross_base_points=crosses)
         if earlier:
             assert_seam(earlier, event)
         earlier, target_mw = event, base_mw.sum() + total_mw
         # Without counter-activation, each band is cut to the side on which the fleet is needed.
         needed_mw = target_mw - rest_mw.sum()
         cut = (low_mw if needed_mw < -1e-7 else rest_mw, high_mw if needed_mw > 1e-7 else rest_mw)
-        assert_promises(rts.units, event["schedule"], target_mw, *cut)
+        limits = (low_mw, high_mw) if crosses else cut
+        assert_promises(rts.units, event["schedule"], target_mw, limits, cut)
 
         missing_mw = target_mw - np.clip(target_mw, low_mw.sum(), high_mw.sum())
         assert event["shortfall_mw"] == pytest.approx(missing_mw, abs=TOLERANCE_MW)
@@ -92,7 +94,8 @@ def test_a_week_of_wind_keeps_every_promise(rts, public_data):
     assert 0.1 < shortfalls / len(week) < 0.15
 
 
-def assert_promises(units, schedule, target_mw, low_mw, high_mw):
+def assert_promises(units, schedule, target_mw, limits, cut):
+    low_mw, high_mw = limits
     assert_ramps(units, schedule)
     before_mw, after_mw = table(schedule)[:-1], table(schedule)[1:]
     minutes = np.diff(schedule["t_s"])[:, None] / 60
@@ -106,5 +109,5 @@ def assert_promises(units, schedule, target_mw, low_mw, high_mw):
     np.testing.assert_allclose(after_mw.sum(axis=1), nearest_mw, rtol=0, atol=TOLERANCE_MW)
 
     is_covered = np.abs(before_mw.sum(axis=1) - target_mw) <= TOLERANCE_MW
-    is_inside = ((low_mw <= before_mw) & (before_mw <= high_mw)).all(axis=1)
+    is_inside = ((cut[0] <= before_mw) & (before_mw <= cut[1])).all(axis=1)
     assert (np.diff(schedule["cost_per_h"])[is_covered & is_inside] <= 1e-4).all()

@@ -51,7 +51,11 @@ async def _own_ids(request: Request, found: in_force.InForce) -> frozenset[str] 
     return await runtime.pollers.run(renumbering.look_up_own_ids, runtime.store, found.event, own)
 
 
-@router.get("/v1/grids/{grid}/trajectory", response_model=Trajectory, responses=CSV | problems(404))
+@router.get(
+    "/v1/grids/{grid}/trajectory",
+    response_model=Trajectory | list[dict[str, float | str | None]],  # the list is `format=rows`
+    responses=CSV | problems(404),
+)
 @admits(unit_keys=True)
 async def get_trajectory(
     request: Request, grid: GridName, query: Annotated[TrajectoryQuery, Query()]
