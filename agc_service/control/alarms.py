@@ -4,7 +4,7 @@ from math import isnan
 
 from agc_service.control.memory import Memory
 from agc_service.control.nameplates import nameplates_of
-from agc_service.control.scores import BAAL_ALLOWED_MINUTES, MINUTE_US, beyond_baal
+from agc_service.control.scores import BAAL_ALLOWED_MINUTES, DEFAULT_EPSILON1_HZ, MINUTE_US, beyond_baal
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.errors import listing
 from agc_service.schemas import ControlSettings, Notice
@@ -68,7 +68,10 @@ def watch_baal(
             and minute == memory.minute + 1
             and known_s >= 30 - 1e-9
             and beyond_baal(
-                memory.minute_ace_mws / known_s, memory.minute_error_hzs / known_s, bias
+                memory.minute_ace_mws / known_s,
+                memory.minute_error_hzs / known_s,
+                bias,
+                settings.epsilon1_hz or DEFAULT_EPSILON1_HZ,
             )
         )
         memory.minutes_beyond_baal = memory.minutes_beyond_baal + 1 if is_beyond else 0

@@ -70,7 +70,7 @@ def beyond_baal(
     ace_mw: ArrayLike,
     frequency_error_hz: ArrayLike,
     bias_mw_per_0_1hz: ArrayLike,
-    epsilon1_hz: float = DEFAULT_EPSILON1_HZ,
+    epsilon1_hz: float,
 ) -> Bools:
     """Whether a clock minute's mean ACE is beyond its limit, for one minute or for many."""
     limit_mw_hz = -10 * np.asarray(bias_mw_per_0_1hz) * (3 * epsilon1_hz) ** 2

@@ -27,6 +27,9 @@ class ControlChange(Input):
         None, description="Required where the mode uses frequency."
     )
     scheduled_interchange_mw: Power | None = Field(None, description="Export is positive.")
+    epsilon1_hz: Annotated[Number, Field(ge=1e-4, le=10)] | None = Field(
+        None, description="The interconnection's ε1, for BAAL and CPS1. Alarms assume 0.018."
+    )
     cycle_s: Annotated[Number, Field(ge=limits.MIN_STEP_S, le=limits.MAX_STEP_S)] | None = Field(
         None, description="How often telemetry comes. At first 4."
     )
@@ -61,6 +64,7 @@ class ControlSettings(Output):
     bias_mw_per_0_1hz: float | None = None
     scheduled_frequency_hz: float | None = None
     scheduled_interchange_mw: float = 0.0
+    epsilon1_hz: float | None = None
     cycle_s: float = 4.0
     controller: str = "observer"
     kp: float = 0.1

@@ -131,6 +131,21 @@ def test_baal_is_alarmed_from_the_end_of_a_minute_beyond_it(loop):
 
 
 @on_sqlite
+def test_the_alarm_the_overview_and_the_report_all_use_the_loops_epsilon1(loop):
+    """With ERCOT's 0.03 Hz, the same limit is −405 MW."""
+    loop.start(**TIE_LINE_BIAS, epsilon1_hz=0.03)
+    loop.samples(14, frequency_hz=59.98, interchange_mw=-384)
+    loop.samples(30, frequency_hz=59.98, interchange_mw=-386)
+    loop.samples(20, frequency_hz=59.98, interchange_mw=0)
+    assert loop.spans("baal_exceeded") == [("baal_exceeded", [], at(120), at(240))]
+    assert loop.get("report") == loop.get("report", interconnection="ercot")
+    assert loop.get("report")["baal_longest_minutes"] == 2
+    assert loop.get("report", interconnection="eastern")["baal_longest_minutes"] == 3
+    assert loop.get("overview")["scores"]["epsilon1_hz"] == 0.03
+    assert loop.get("overview", interconnection="quebec")["scores"]["epsilon1_hz"] == 0.021
+
+
+@on_sqlite
 def test_the_metrics_show_the_loop(loop):
     loop.start().sample(ace_mw=-12, frequency_hz=50.01, measured_p_mw={"gen:0": "?"})
     loop.change(3, note="Later")

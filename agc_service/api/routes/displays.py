@@ -24,7 +24,9 @@ router = keyed_router("In force")
 
 
 class OverviewQuery(AtQuery):
-    interconnection: Interconnection = Field("eastern", description="Its ε1 sets the scores.")
+    interconnection: Interconnection | None = Field(
+        None, description="Its ε1 sets the scores. Default: the loop's `epsilon1_hz`, or `eastern`."
+    )
 
 
 class TrendQuery(Input):
@@ -52,7 +54,7 @@ async def get_overview(
 ) -> Response:
     """The totals, the loop, overloads and every unit at one instant. A display polls this."""
     runtime = runtime_of(request)
-    epsilon1_hz = EPSILON1_HZ[query.interconnection]
+    epsilon1_hz = EPSILON1_HZ[query.interconnection] if query.interconnection else None
 
     def answer() -> Response:
         found = overview.get_overview(runtime.store, grid, query.at, epsilon1_hz)

@@ -111,7 +111,8 @@ async function load() {
     const report = await getSlowly(gridPath(snapshot.grid.name, "report"), {
       from: read("from"),
       to: read("to"),
-      interconnection: chosenInterconnection(),
+      interconnection:
+        chosenInterconnection() || (snapshot.overview.control.epsilon1_hz ? null : "eastern"),
     });
     const span = { from: report.start, to: report.end };
     const raised = await get(gridPath(report.grid, "alarms"), { ...span, limit: PAGE_SIZE });

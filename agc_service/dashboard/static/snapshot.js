@@ -7,8 +7,8 @@ import { Names } from "./names.js";
 export const LOG_LENGTH = 25;
 const INTERCONNECTION_ITEM = "agc-interconnection";
 
-/** The one whose ε1 sets CPS1 and the limits of ACE and frequency. */
-export const chosenInterconnection = () => localStorage.getItem(INTERCONNECTION_ITEM) ?? "eastern";
+/** The one whose ε1 sets CPS1 and the limits of ACE and frequency. Empty for the loop's own. */
+export const chosenInterconnection = () => localStorage.getItem(INTERCONNECTION_ITEM) ?? "";
 
 export const chooseInterconnection = (name) => localStorage.setItem(INTERCONNECTION_ITEM, name);
 
@@ -45,7 +45,7 @@ export async function readSnapshot(summary, user, last) {
   const { name } = summary;
   const readAt = Date.now();
   const overview = await get(gridPath(name, "overview"), {
-    interconnection: chosenInterconnection(),
+    interconnection: chosenInterconnection() || null,
   });
   // A grid may be deleted and another stored under its name.
   const identity = `${name} ${overview.created_at}`;

@@ -65,6 +65,7 @@ def read_schedule_sheet(
 
     times = _times(rows, {column.field: column for column in columns}, options, faults)
     numbers = [column for column in columns if column.is_number]
+    table.refuse_unless_in_mw([c.heading for c in numbers if c.field != "ramp_s" and not c.aside])
     texts = {cell for row in rows for c in numbers if isinstance(cell := _cell(row, c), str)}
     mark = decimal_mark(texts, comma_separated=table.delimiter == ",")
     events, given = [], dict[tuple[datetime, int], int]()

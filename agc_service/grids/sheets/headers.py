@@ -35,6 +35,7 @@ class Scale(NamedTuple):
     dimension: Dimension
     currency: str | None = None
     numerator: Fraction = Fraction(1)  # as in Measure
+    is_assumed: bool = False  # the heading states no measure
 
     @property
     def is_share(self) -> bool:
@@ -122,7 +123,7 @@ def _scale(name: Name, measure: Measure) -> Scale | None:
     if name.needs_measure:
         return None if measure == _NO_MEASURE else scale_for(name.field, measure)
     if usual and measure == _NO_MEASURE:
-        return Scale(1.0, usual)
+        return Scale(1.0, usual, is_assumed=True)
     if usual and usual.money and not dimension.money:  # no currency, as in `Price per kWh`
         if dimension == ENERGY:
             return scale_for(name.field, Measure(1 / measure.size, Dimension(1, -1, -1)))

@@ -15,7 +15,7 @@ from agc_service.grids.sheets.rows import Cell, Row, SheetKind, find_table
 _CLOCK_TIME = re.compile(r"(\d{1,3}):(\d\d)(?::(\d\d(?:\.\d+)?))?")
 _SECONDS_IN = {"min": 60.0, "minute": 60.0, "minutes": 60.0, "h": 3600.0, "hour": 3600.0}
 _SECONDS_IN |= {"hours": 3600.0, "ms": 0.001}
-_MW_IN = {"kw": 0.001, "gw": 1000.0}
+_MW_IN = {"kw": 0.001, "mw": 1.0, "gw": 1000.0}
 _TIME_WORDS = {"t", "at", "time", "timestamp", "date", "datetime", "s", "seconds", *_SECONDS_IN}
 _CHANGE_WORDS = {"change", "delta", "mis", "mismatch", "added"}
 
@@ -38,6 +38,7 @@ def read_load_profile(data: bytes) -> tuple[Floats, Floats]:
             f"The load sheet has {len(others)} columns after its times, and none is called load. "
             f"Name those to be added up, with headings {example}."
         )
+    table.refuse_unless_in_mw([table.headings[k] for k in columns if not words[k] & {*_MW_IN}])
     rows = list(table.rows)
     if not rows:
         raise InvalidInputError("The load sheet has no rows below its headings. Add some.")

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice, zip_longest
 from typing import Any, NamedTuple
@@ -23,6 +23,7 @@ _END = "\0end"
 TRIM = "Keep only the rows and columns that are needed."
 SURE = 10_000  # a score from which a row is surely the headings
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n|\Z)")
+_OTHER_POWER = re.compile(r"(?:\bin\W*|[(\[:=]\s*)([kg]w|(?:kilo|giga)watts?)\b(?! ?/| per)", re.I)
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\x1a")
 
 
@@ -42,6 +43,16 @@ class Table(NamedTuple):
     headings: list[str]
     rows: Iterator[Row]
     delimiter: str  # empty for a workbook
+    title_measure: str  # kW or GW, if a row above the headings says that powers are in it
+
+    def refuse_unless_in_mw(self, bare_headings: Sequence[str]) -> None:
+        """These columns state no measure and would be read as MW, which a title may deny."""
+        if self.title_measure and bare_headings:
+            raise InvalidInputError(
+                f"A row above the headings speaks of {self.title_measure}, and these columns state "
+                f"no unit of measure: {listing(map(shown, bare_headings))}. Add it to each, as in "
+                f"{shown(f'{bare_headings[0]} ({self.title_measure})')}, or delete that row."
+            )
 
 
 class SheetKind(NamedTuple):
@@ -83,8 +94,11 @@ def find_table(data: bytes, names: Collection[str], kind: SheetKind) -> Table:
             f"The {kind.what} has tables on several worksheets: {listing(rivals)}. "
             "Merge them, or hide all but one."
         )
-    rows = islice(best.rows(), best.header_at, None)
-    return _with_measures(Table(_texts(next(rows)), rows, "" if from_workbook else best.source))
+    rows = best.rows()
+    above = (" ".join(_texts(row)) for row in list(islice(rows, best.header_at)))
+    measure = next((said[1] for line in above if (said := _OTHER_POWER.search(line[:2000]))), "")
+    delimiter = "" if from_workbook else best.source
+    return _with_measures(Table(_texts(next(rows)), rows, delimiter, measure))
 
 
 def _text(upload: Upload, names: Collection[str], kind: SheetKind) -> str:

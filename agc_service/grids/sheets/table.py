@@ -12,6 +12,7 @@ from agc_service.grids.files import sizes
 from agc_service.grids.sheets.cells import is_empty, numbers_in
 from agc_service.grids.sheets.columns import Column, choose_key, column_warnings, label_in, lay_out
 from agc_service.grids.sheets.headers import key_rank, read_heading
+from agc_service.grids.sheets.measures import POWER
 from agc_service.grids.sheets.numbers import decimal_mark
 from agc_service.grids.sheets.rows import SURE, TRIM, Cell, Row, SheetKind, Table, find_table
 from agc_service.schemas import Notice
@@ -59,6 +60,9 @@ def read_sheet(
     if key is None:
         raise InvalidInputError(_UNIT_SHEET.no_headings)
     layout = lay_out(headings, key, faults)
+    table.refuse_unless_in_mw(
+        [c.heading for c in layout.used if c.scale.is_assumed and c.scale.dimension == POWER]
+    )
 
     entries, widths, overlong = [], set(), []
     for count, row in enumerate(chain(first_rows, table.rows), 1):

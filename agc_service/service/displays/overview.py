@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from agc_service.control.scores import MINUTE_US
+from agc_service.control.scores import DEFAULT_EPSILON1_HZ, MINUTE_US
 from agc_service.control.status import stale_after_us
 from agc_service.database import events, queue
 from agc_service.database.engine import Transaction
@@ -41,7 +41,7 @@ _IN_THE_COLUMNS = {"mode", "base_p_mw", "held_p_mw", "energy_mwh"}
 
 
 def get_overview(
-    store: Store, name: str, at: datetime | None, epsilon1_hz: float
+    store: Store, name: str, at: datetime | None, epsilon1_hz: float | None
 ) -> dict[str, Any]:
     """`schemas.Overview`. Its columns are plain lists, since models would take most time."""
     with store.database.reading() as transaction:
@@ -135,11 +135,12 @@ def _measured_mw(store: Store, transaction: Transaction, now: InForce) -> Floats
 
 
 def _of_the_loop(
-    store: Store, transaction: Transaction, last: LastChange, now: InForce, epsilon1_hz: float
+    store: Store, transaction: Transaction, last: LastChange, now: InForce, epsilon1_hz: float | None
 ) -> dict[str, Any]:
     """The scores and the reserves. They are dear, so every screen shares each cycle's."""
     if now.state.control.state == "off":
         return {"scores": None, "reserves": None}
+    epsilon1_hz = epsilon1_hz or now.state.control.epsilon1_hz or DEFAULT_EPSILON1_HZ
     grid_id, minute = now.event.grid_id, now.at_us // MINUTE_US
     as_of_us = max(last.at_us, now.at_us - now.at_us % _RESERVES_LIFE_US)
 

@@ -11,7 +11,7 @@ from agc_service.database.engine import Transaction
 from agc_service.errors import Fault, InvalidInputError
 from agc_service.schemas import Notice
 from agc_service.schemas.report import Report, UnitReport
-from agc_service.service.in_force import instant_us, latest_event
+from agc_service.service.in_force import event_at, instant_us, latest_event, state_after
 from agc_service.service.report.area import area_scores, disturbances
 from agc_service.service.report.periods import PERIOD_US, tally_span
 from agc_service.service.store import Store
@@ -24,6 +24,9 @@ def make_report(
     with store.database.reading() as transaction:
         start_us, end_us = span_us = _span_us(transaction, name, start, end)
         grid_id = latest_event(transaction, name).grid_id
+        if epsilon1_hz is None:
+            last = event_at(transaction, name, end_us)
+            epsilon1_hz = state_after(store, transaction, last).control.epsilon1_hz
         area = area_scores(transaction, grid_id, start_us, end_us, epsilon1_hz)
         warnings = _thinned_edges(transaction, grid_id, span_us)
         if epsilon1_hz is None and area["valid_minutes"]:
