@@ -5,7 +5,8 @@ import sys
 import threading
 import time
 
-FULL_COLLECTION_EVERY_S = 30
+_SHORTEST_WAIT_S, _LONGEST_WAIT_S = 30, 600  # between two full collections
+_BLOCKS_PER_S = 8_000  # of memory in use, for each second of that wait
 _NEVER = 2**30
 
 
@@ -22,7 +23,15 @@ def shorten_pauses() -> None:
 
 
 def _collect_when_due(threshold: int) -> None:
+    frozen_blocks, last_s = sys.getallocatedblocks(), time.monotonic()
     while True:
-        time.sleep(FULL_COLLECTION_EVERY_S)
-        if gc.get_count()[2] > threshold:
+        time.sleep(_SHORTEST_WAIT_S)
+        blocks, waited_s = sys.getallocatedblocks() - frozen_blocks, time.monotonic() - last_s
+        if gc.get_count()[2] > threshold and is_collection_due(blocks, waited_s):
             gc.collect()
+            last_s = time.monotonic()
+
+
+def is_collection_due(blocks: int, waited_s: float) -> bool:
+    """A collection's pause grows with what is in memory, so the wait for it grows likewise."""
+    return waited_s >= min(blocks / _BLOCKS_PER_S, _LONGEST_WAIT_S)

@@ -3,7 +3,6 @@
 import asyncio
 import time
 
-import orjson
 from starlette.requests import Request
 from starlette.responses import Response
 
@@ -28,8 +27,7 @@ async def submit_event(request: Request, submission: Submission) -> RecordedEven
     else:  # It goes on if its caller leaves: the grid has changed whether or not anyone listens.
         event = await _record(runtime, submission)
     if not event.is_repeat:
-        method = orjson.loads(event.document)["options"]["method"]
-        runtime.metrics.count_solve(method, time.perf_counter() - began_s)
+        runtime.metrics.count_solve(event.method, time.perf_counter() - began_s)
     return event
 
 

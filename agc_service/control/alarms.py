@@ -4,7 +4,12 @@ from math import isnan
 
 from agc_service.control.memory import Memory
 from agc_service.control.nameplates import nameplates_of
-from agc_service.control.scores import BAAL_ALLOWED_MINUTES, DEFAULT_EPSILON1_HZ, MINUTE_US, beyond_baal
+from agc_service.control.scores import (
+    BAAL_ALLOWED_MINUTES,
+    DEFAULT_EPSILON1_HZ,
+    MINUTE_US,
+    beyond_baal,
+)
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.errors import listing
 from agc_service.schemas import ControlSettings, Notice

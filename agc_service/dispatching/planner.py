@@ -57,9 +57,10 @@ class Planning:
         network: DcNetwork | None = None,
     ) -> None:
         faults: list[Fault] = []
-        self._applied, self._links, self._t_s = _read_event(state, p_mw, request, network, faults)
+        self._applied, self._links = _read_event(state, p_mw, request, network, faults)
         if faults:
             raise InvalidInputError(*faults)
+        self._t_s = _event_points_s(self._applied.state, request.horizon_s)
         self._before, after = state, self._applied.state
         self._is_enforced = after.options.line_limits == "enforce"
         self._network = None
@@ -157,7 +158,7 @@ def check_event(
 ) -> Applied:
     """The grid just after an event, without its schedule. It refuses what `Planning` does."""
     faults: list[Fault] = []
-    applied, _, _ = _read_event(state, p_mw, request, network, faults)
+    applied, _ = _read_event(state, p_mw, request, network, faults)
     if faults:
         raise InvalidInputError(*faults)
     return applied
@@ -169,33 +170,40 @@ def _read_event(
     request: EventRequest,
     network: DcNetwork | None,
     faults: list[Fault],
-) -> tuple[Applied, Links, Floats]:
+) -> tuple[Applied, Links]:
     applied = apply_on_network(state, p_mw, request, network, faults)
     after = applied.state
     uses_links = method_named(after.options.method).uses_links
     links = links_for(after, faults, is_used=uses_links, is_new=request.communication is not None)
     if method_named(after.options.method).is_local:
         faults.extend(traffic_faults(after, links))
-    t_s = _event_points_s(after, request.horizon_s, faults)
+    faults.extend(_horizon_faults(after, request.horizon_s))
     faults.extend(_network_faults(after.options, request.bus, network))
     faults[:] = [explained(fault, state.fleet, network) for fault in faults]
-    return applied, links, t_s
+    return applied, links
 
 
-def _event_points_s(state: GridState, horizon_s: float | None, faults: list[Fault]) -> Floats:
+def _longest_horizon_s(state: GridState) -> float:
+    return (limits.MAX_SCHEDULE_VALUES // len(state.fleet) - 1) * state.options.step_s
+
+
+def _horizon_faults(state: GridState, horizon_s: float | None) -> list[Fault]:
+    longest_s = _longest_horizon_s(state)
+    if horizon_s is None or horizon_s <= longest_s:
+        return []
+    detail = (
+        f"horizon_s is {horizon_s:g}: with {len(state.fleet):,} units and steps of "
+        f"{state.options.step_s:g} s that is more than {limits.MAX_SCHEDULE_VALUES:,} setpoints. "
+        f"Lower it to {longest_s:g}, or raise step_s."
+    )
+    return [Fault(detail, pointer("horizon_s"))]
+
+
+def _event_points_s(state: GridState, horizon_s: float | None) -> Floats:
     """The times of the points. The default horizon gives way to the size limit."""
-    units, step_s = len(state.fleet), state.options.step_s
-    most_steps = limits.MAX_SCHEDULE_VALUES // units - 1
-    longest_s = most_steps * step_s
+    step_s, longest_s = state.options.step_s, _longest_horizon_s(state)
     if horizon_s is None:
         horizon_s = min(limits.DEFAULT_HORIZON_S, longest_s)
-    elif horizon_s > longest_s:
-        detail = (
-            f"horizon_s is {horizon_s:g}: with {units:,} units and steps of {step_s:g} s that is "
-            f"more than {limits.MAX_SCHEDULE_VALUES:,} setpoints. Lower it to {longest_s:g}, or "
-            "raise step_s."
-        )
-        faults.append(Fault(detail, pointer("horizon_s")))
     # Setpoints that held while the target moved on would hide what is uncovered.
     horizon_s = max(horizon_s, state.ramping_s)
     return points_s(0.0, horizon_s, step_s * max(math.ceil(state.ramping_s / longest_s), 1))

@@ -44,7 +44,9 @@ class Report(Output):
     start: Instant
     end: Instant
     ace_rms_mw: float | None
-    epsilon1_hz: float | None = Field(description="As asked for, or the loop's. CPS1 and BAAL need it.")
+    epsilon1_hz: float | None = Field(
+        description="As asked for, or the loop's. CPS1 and BAAL need it."
+    )
     valid_minutes: int = Field(
         description="Clock minutes with ACE and frequency for at least half."
     )

@@ -129,7 +129,7 @@ _TOPOLOGIES = {"expander": _expander, "ring": _ring, "complete": _complete}
 
 def _listed(fleet: Fleet, communication: Communication, faults: list[Fault]) -> Links:
     graphs = communication.graphs or []
-    ends, weights, graph_of = [], [], []
+    ends, weights, graph_of = list[int](), list[float](), list[int]()
     for g, graph in enumerate(graphs):
         for k, link in enumerate(graph):
             place = f"/communication/graphs/{g}/{k}"
@@ -139,7 +139,7 @@ def _listed(fleet: Fleet, communication: Communication, faults: list[Fault]) -> 
                 continue
             if one == other:
                 faults.append(Fault(f"{fleet.ids[one]} is linked to itself. Drop the link.", place))
-            ends.append((one, other))
+            ends += one, other
             weights.append(link[2] if len(link) == 3 else 1.0)
             graph_of.append(g)
     return Links(

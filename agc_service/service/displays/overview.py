@@ -135,7 +135,11 @@ def _measured_mw(store: Store, transaction: Transaction, now: InForce) -> Floats
 
 
 def _of_the_loop(
-    store: Store, transaction: Transaction, last: LastChange, now: InForce, epsilon1_hz: float | None
+    store: Store,
+    transaction: Transaction,
+    last: LastChange,
+    now: InForce,
+    epsilon1_hz: float | None,
 ) -> dict[str, Any]:
     """The scores and the reserves. They are dear, so every screen shares each cycle's."""
     if now.state.control.state == "off":

@@ -47,8 +47,8 @@ def find_repeated(
 def stored_answer(store: Store, transaction: Transaction, row: EventRow) -> RecordedEvent:
     timeline = None if row.pruned else schedules.read_schedule(transaction, row.grid_id, row.id)
     document = events.read_document(transaction, row)
-    ids = store.unit_ids(transaction, row)
-    return RecordedEvent(row.id, document, ids, timeline, wait_s=time_until_in_force_s(row))
+    method, ids = orjson.loads(document)["options"]["method"], store.unit_ids(transaction, row)
+    return RecordedEvent(row.id, document, method, ids, timeline, wait_s=time_until_in_force_s(row))
 
 
 def find_start(

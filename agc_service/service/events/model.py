@@ -44,6 +44,7 @@ class RecordedEvent(NamedTuple):
 
     id: int | None  # None for a dry run
     document: bytes  # the event in JSON, without its schedule
+    method: str
     unit_ids: list[str]
     timeline: Timeline | None  # None for a repeat whose schedule has been pruned
     is_repeat: bool = False
@@ -58,6 +59,7 @@ class PlannedEvent(NamedTuple):
     prepared: Prepared
     row: EventRow
     plan: Plan
+    document: bytes
 
     @classmethod
     def following(
@@ -80,28 +82,19 @@ class PlannedEvent(NamedTuple):
             revision=0,
             solving_until_us=None,
         )
-        return cls(submission, start, prepared, row, plan)
+        document = _document(submission, prepared, row, plan)
+        return cls(submission, start, prepared, row, plan, document)
 
-    def document(self) -> bytes:
-        request = self.submission.request
-        event = describe_event(
-            self.plan,
-            request.model_dump(mode="json", exclude_unset=True),
-            grid=self.row.grid,
-            at_us=self.row.at_us,
-            received_at_us=self.row.received_at_us,
-            event_id=None if request.dry_run else self.row.id,
-            actor=self.submission.actor,
-        )
-        event.warnings = [*event.warnings, *self.prepared.warnings]
-        return orjson.dumps(event.model_dump(mode="json") | dict(self.prepared.fields))
+    def revised(self, row: EventRow, plan: Plan) -> "PlannedEvent":
+        document = _document(self.submission, self.prepared, row, plan)
+        return self._replace(row=row, plan=plan, document=document)
 
     def answer(self) -> RecordedEvent:
         ids, timeline = self.plan.state.fleet.ids, self.plan.timeline
+        answer = RecordedEvent(None, self.document, self.plan.outcome.options.method, ids, timeline)
         if self.submission.request.dry_run:
-            return RecordedEvent(None, self.document(), ids, timeline)
-        wait_s = time_until_in_force_s(self.row)
-        return RecordedEvent(self.row.id, self.document(), ids, timeline, wait_s=wait_s)
+            return answer
+        return answer._replace(id=self.row.id, wait_s=time_until_in_force_s(self.row))
 
     def insert(
         self, store: Store, transaction: Transaction, chunks: list[Chunk] | None = None
@@ -121,10 +114,26 @@ class PlannedEvent(NamedTuple):
             )
             store.keep_fleet(row.fleet_id, fleet)
         final_p_mw, idempotency = plan.timeline.p_mw[-1], self.submission.idempotency
-        events.insert_event(transaction, row, plan.state, final_p_mw, self.document(), idempotency)
+        events.insert_event(transaction, row, plan.state, final_p_mw, self.document, idempotency)
         chunks = chunks or schedules.encode_schedule(plan.timeline)
         schedules.insert_chunks(transaction, row.grid_id, row.id, chunks)
         record_event_alarms(transaction, self.start, self.submission.request, plan)
         for write in self.prepared.writes:
             write(transaction, row)
         return self._replace(row=row)
+
+
+def _document(submission: Submission, prepared: Prepared, row: EventRow, plan: Plan) -> bytes:
+    request = submission.request
+    event = describe_event(
+        plan,
+        {},  # the request can be megabytes long, so it joins after the rest has been dumped
+        grid=row.grid,
+        at_us=row.at_us,
+        received_at_us=row.received_at_us,
+        event_id=None if request.dry_run else row.id,
+        actor=submission.actor,
+    )
+    event.warnings = [*event.warnings, *prepared.warnings]
+    sent = request.model_dump(mode="json", exclude_unset=True)
+    return orjson.dumps({**event.model_dump(mode="json"), "request": sent, **prepared.fields})

@@ -109,15 +109,12 @@ class Refinement:
             revision=old.revision + 1,
             solving_until_us=None if is_done else now_us() + LEASE_US,
         )
-        event = self._event._replace(row=row, plan=plan)
-        chunks, document = (
-            schedules.encode_schedule(plan.timeline, self._agreed_s),
-            event.document(),
-        )
+        event, final_p_mw = self._event.revised(row, plan), plan.timeline.p_mw[-1]
+        chunks = schedules.encode_schedule(plan.timeline, self._agreed_s)
         with store.database.writing() as transaction:
             grid_named(transaction, row.grid, lock=True)
             if is_wanted := self._is_wanted(transaction):
-                events.revise_event(transaction, row, plan.state, plan.timeline.p_mw[-1], document)
+                events.revise_event(transaction, row, plan.state, final_p_mw, event.document)
                 schedules.replace_tail(transaction, row.grid_id, row.id, chunks)
                 revise_event_alarms(transaction, event.start, plan, now_us())
                 check_in_time(store, row.at_us + round((self._agreed_s - _MARGIN_S) * 1e6))
