@@ -18,7 +18,7 @@ from agc_service.errors import DamagedError, NotFoundError
 from agc_service.service.grids import list_grids
 from agc_service.service.in_force import look_up
 from agc_service.service.keys import Caller
-from agc_service.service.setpoints import describe_setpoints
+from agc_service.service.setpoints import describe_totals
 from agc_service.service.store import Store
 
 SHARED_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
@@ -106,7 +106,7 @@ class _Grids(Collector):
         )
         for grid in list_grids(self._store):
             try:
-                reading = describe_setpoints(look_up(self._store, grid.name, None))
+                reading = describe_totals(look_up(self._store, grid.name, None))
             except NotFoundError:  # deleted meanwhile
                 continue
             except DamagedError:

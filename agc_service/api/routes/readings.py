@@ -3,7 +3,6 @@
 import asyncio
 from typing import Annotated, Any
 
-import orjson
 from fastapi import Query
 from starlette.requests import Request
 from starlette.responses import Response
@@ -19,7 +18,7 @@ from agc_service.schemas import Flows, Setpoints, Trajectory
 from agc_service.service import in_force, trajectory
 from agc_service.service.models import renumbering
 from agc_service.service.selection import UnitSelection
-from agc_service.service.setpoints import describe_setpoints
+from agc_service.service.setpoints import setpoints_json
 from agc_service.service.times import now_us, rfc_3339
 
 router = keyed_router("In force")
@@ -39,7 +38,7 @@ async def get_setpoints(
     if query.at is None and found.event.clock == "wall" and 0 < found.at_us - now_us() < 1e6:
         await asyncio.sleep((found.at_us - now_us()) / 1e6)  # a new cycle is just about to start
     units = UnitSelection(query.unit, await _own_ids(request, found))
-    return json_answer(orjson.dumps(describe_setpoints(found, units)))
+    return json_answer(setpoints_json(found, units))
 
 
 async def _own_ids(request: Request, found: in_force.InForce) -> frozenset[str] | None:
