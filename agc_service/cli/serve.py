@@ -26,7 +26,12 @@ def serve(
     ] = None,
 ) -> None:
     """Migrate the database, then serve the API and the dashboard."""
-    from agc_service.api.server import run
     from agc_service.config.settings import load_settings
+    from agc_service.dispatching.compiling import start_second_process
 
-    run(load_settings(host=host, port=port, database=database, workers=workers))
+    settings = load_settings(host=host, port=port, database=database, workers=workers)
+    if settings.workers == 1:  # this process is the worker, and has much to import yet
+        start_second_process()
+    from agc_service.api.server import run
+
+    run(settings)

@@ -1,4 +1,4 @@
-"""Shortens the first start: a second process compiles the slowest methods into numba's cache.
+"""Shortens the first start: a second process compiles most of the methods into numba's cache.
 
 Threads would not help, because numba compiles under one lock. If the process cannot start or
 fails, nothing is lost: whatever is not in the cache is compiled on its first call.
@@ -20,8 +20,8 @@ from agc_service.dispatching.methods import method_named
 
 log = logging.getLogger(__name__)
 
-# These take about as long as everything else that a start does.
-SLOWEST_METHODS = ("saturated", "distributed")
+# These share most of their kernels, and take about as long as everything else that a start does.
+SECOND_PROCESS_METHODS = ("central", "participation", "saturated")
 _LONGEST_WAIT_S = 300
 _ONE_AT_A_TIME = threading.RLock()  # so that the program's own thresholds are the ones restored
 
@@ -41,12 +41,12 @@ def collecting_seldom() -> Iterator[None]:
 @cache
 def start_second_process() -> subprocess.Popen[bytes] | None:
     """Start it at most once, and only if it has work to do and a core to do it on."""
-    methods = [name for name in SLOWEST_METHODS if is_missing_from_cache(method_named(name).loop)]
-    if not methods or _cores() < 2 or not _runs_in_python():
+    has_work = any(is_missing_from_cache(method_named(m).loop) for m in SECOND_PROCESS_METHODS)
+    if not has_work or _cores() < 2 or not _runs_in_python():
         return None
     try:
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.warming", *methods],
+            [sys.executable, "-P", "-m", f"{__package__}.warming"],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,

@@ -1,6 +1,6 @@
 """Compiles or loads every kernel, so that no event waits for that."""
 
-import sys
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,15 +14,17 @@ from agc_service.schemas import EventRequest, PolynomialCost, Unit
 from agc_service.schemas.methods import METHODS
 
 
-def warm_up() -> None:
+def warm_up(meanwhile: Callable[[], None] = lambda: None) -> None:
+    """`meanwhile` is other work, to be done while the second process compiles."""
     compiling.start_second_process()
     with compiling.collecting_seldom():
-        _relieve_one_line()
         for method in METHODS:
-            if method not in compiling.SLOWEST_METHODS:
-                _solved(method).plan()
+            if method not in compiling.SECOND_PROCESS_METHODS:
+                _solved(method)
+        meanwhile()
+        _relieve_one_line()
         compiling.wait_for_second_process()
-        for method in compiling.SLOWEST_METHODS:
+        for method in METHODS:
             _solved(method).plan()
         fleet = _two_units()
         move(Cycle(GridState(fleet), 4.0), fleet.base_p_mw, fleet.base_p_mw, 11.0)
@@ -75,5 +77,5 @@ def _relieve_one_line() -> None:
 
 if __name__ == "__main__":  # the second process of `compiling`
     with compiling.collecting_seldom():
-        for name in sys.argv[1:]:
-            _solved(name)
+        for name in compiling.SECOND_PROCESS_METHODS:
+            _solved(name).plan()

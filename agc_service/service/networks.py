@@ -15,7 +15,6 @@ from agc_service.database.events import EARLIEST_US, EventRow
 from agc_service.database.grids import GridRow
 from agc_service.database.tables import new_id
 from agc_service.dispatching import warming
-from agc_service.dispatching.compiling import start_second_process
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline
@@ -35,9 +34,7 @@ from agc_service.service.times import now_us
 @cache
 def warm_up() -> None:
     """Do everything that is slow only the first time, once in each process."""
-    start_second_process()
-    loading.warm_up()
-    warming.warm_up()
+    warming.warm_up(meanwhile=loading.warm_up)
 
 
 def add_grid(store: Store, name: str, source: Source, options: GridOptions) -> bool:
