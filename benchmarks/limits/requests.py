@@ -17,7 +17,9 @@ from tests.calling import at
 # LARGE has the most units, and LONG the fewest with which a schedule reaches its limit.
 SMALL, LONG, LARGE = "/v1/grids/small", "/v1/grids/long", "/v1/grids/large"
 LOOPED = "/v1/grids/looped"
-LONG_UNITS = 30
+# WIDE has enough units to pass the limits on products, and FULL has no room for a ramp or a note.
+WIDE, FULL = "/v1/grids/wide", "/v1/grids/full"
+LONG_UNITS, WIDE_UNITS = 30, 10_001
 READING = "?clock=manual&power_flow=dc"
 NEW = f"/v1/grids/new{READING}"
 
@@ -50,17 +52,39 @@ def set_up() -> Iterator[Request]:
     yield Request("", "PUT", f"{LONG}{READING}", network(LONG_UNITS))
     yield event("", p_mis_mw=1)
     yield Request("", "PUT", f"{LOOPED}{READING}", network(10))
-    yield event("", LOOPED, control={"state": "on", "mode": "ace"})
+    yield Request("", "PUT", f"{WIDE}{READING}", network(WIDE_UNITS))
+    for grid in (LOOPED, WIDE):
+        yield event("", grid, control={"state": "on", "mode": "ace"})
+    yield Request("", "PUT", f"{FULL}{READING}", network(10))
+    for k in range(limits.MAX_RAMPS):
+        yield event("", FULL, p_mis_mw=1, ramp_s=10 + k, horizon_s=4)
+    for _ in range(limits.MAX_QUEUED_BYTES // len(_long_notes("").body)):
+        yield _long_notes("")
 
 
-def samples(what: str, count: int) -> Request:
+def samples(what: str, count: int, grid: str = LOOPED) -> Request:
     body = [{"at": at(4 + 4 * k), "ace_mw": k % 7 - 3} for k in range(count)]
-    return Request(what, "POST", f"{LOOPED}/telemetry", orjson.dumps(body))
+    return Request(what, "POST", f"{grid}/telemetry", orjson.dumps(body))
 
 
-def queued(what: str, count: int) -> Request:
-    body = [{"at": at(1e6 + k), "p_mis_mw": k % 3 - 1} for k in range(count)]
-    return Request(what, "POST", f"{LOOPED}/queue", orjson.dumps(body))
+def queued(what: str, count: int, grid: str = LOOPED, **fields: object) -> Request:
+    body = [{"at": at(1e6 + k), "p_mis_mw": k % 3 - 1, **fields} for k in range(count)]
+    return Request(what, "POST", f"{grid}/queue", orjson.dumps(body))
+
+
+def _long_notes(what: str) -> Request:
+    return queued(what, 250, FULL, note="€" * limits.MAX_NOTE_CHARS)
+
+
+def _queue_sheet(what: str, grid: str, units: int, rows: int) -> Request:
+    lines = [["at", *(f"gen:{k}" for k in range(units))]]
+    lines += [[at(1e6 + k), *[str(100 + k % 7)] * units] for k in range(rows)]
+    return Request(what, "POST", f"{grid}/queue", "\n".join(map(",".join, lines)).encode())
+
+
+def _agents(what: str, **communication: float) -> Request:
+    options = {"method": "distributed", "communication": communication, "horizon_s": 8}
+    return event(what, WIDE, p_mis_mw=1, **options)
 
 
 def past_the_limits() -> Iterator[Request]:
@@ -68,15 +92,23 @@ def past_the_limits() -> Iterator[Request]:
     yield from _events_past_the_limits()
     yield samples("Samples", answer_limits.MAX_SAMPLES + 1)
     yield queued("Queued events", limits.MAX_QUEUED_EVENTS + 1)
-    rows = (f"{at(1e6 + k)}{',100' * 10}\n" for k in range(limits.MAX_SHEET_CELLS // 10))
-    sheet = "at," + ",".join(f"gen:{k}" for k in range(10)) + "\n" + "".join(rows)
-    yield Request("A queue's sheet", "POST", f"{LOOPED}/queue", sheet.encode())
+    yield _long_notes("A queue's bytes")
+    yield _queue_sheet("A queue's sheet", WIDE, 999, limits.MAX_SHEET_CELLS // 1_000 + 1)
+    yield samples("Samples × units", answer_limits.MAX_SAMPLE_VALUES // WIDE_UNITS + 1, WIDE)
+    for what, route, values in (
+        ("A trajectory's values", "trajectory", answer_limits.MAX_TRAJECTORY_VALUES),
+        ("A trend's values", "trend", answer_limits.MAX_TREND_VALUES),
+    ):
+        span = f"from={at(0)}&to={at(values // WIDE_UNITS)}&step_s=1"
+        yield Request(what, "GET", f"{WIDE}/{route}?{span}")
     points = answer_limits.MAX_TRAJECTORY_POINTS
     for what, query in {
         "A page": f"events?limit={answer_limits.MAX_PAGE_ITEMS + 1}",
         "A filter": "setpoints?" + "&unit=gen:0" * (answer_limits.MAX_FILTER_VALUES + 1),
         "A trajectory's points": f"trajectory?from={at(0)}&to={at(points)}&step_s=1",
         "A trajectory's step": "trajectory?step_s=0.0009",
+        "A trend's points": f"trend?from={at(0)}&to={at(answer_limits.MAX_TREND_POINTS)}&step_s=1",
+        "The time for reserves": "reserves?within_s=14401",
         "A time": "setpoints?at=9001-01-01T00:00:00Z",
     }.items():
         yield Request(what, "GET", f"{SMALL}/{query}")
@@ -136,6 +168,9 @@ def _events_past_the_limits() -> Iterator[Request]:
     yield event("A step", step_s=limits.MAX_STEP_S + 1)
     yield event("A horizon", horizon_s=limits.MAX_HORIZON_S + 1)
     yield event("A schedule", LONG, step_s=0.1, horizon_s=_longest_horizon_s() + 1)
+    yield event("Ramps under way", FULL, p_mis_mw=1, ramp_s=1_000)
+    yield _agents("Messages in a step", round_s=0.001)
+    yield _agents("Messages under way", delay_s=2)
     key = ("Idempotency-Key", "k" * 256)
     yield event("An idempotency key", p_mis_mw=1)._replace(headers=(key,))
 
@@ -156,6 +191,10 @@ def at_the_limits() -> Iterator[Request]:
     yield event("The longest schedule", LONG, p_mis_mw=2e4, **longest, **options)
     yield samples("The most samples", answer_limits.MAX_SAMPLES)
     yield queued("The most queued events", limits.MAX_QUEUED_EVENTS)
+    yield _queue_sheet("The largest queue sheet", WIDE, 999, limits.MAX_SHEET_CELLS // 1_000)
+    yield samples("The most samples × units", answer_limits.MAX_SAMPLE_VALUES // WIDE_UNITS, WIDE)
+    yield _agents("The most messages", round_s=0.004)
+    trend_points = answer_limits.MAX_TREND_VALUES // limits.MAX_UNITS
     points = answer_limits.MAX_TRAJECTORY_VALUES // limits.MAX_UNITS
     wide = f"{LARGE}/trajectory?from={at(0)}&to={at(points - 1)}&step_s=1"
     long = f"{LONG}/trajectory?from={at(0)}&to={at(49_999.5)}&step_s=0.5"
@@ -171,6 +210,9 @@ def at_the_limits() -> Iterator[Request]:
         "The most units": LARGE,
         "The most units as CSV": f"{LARGE}/units?format=csv",
         "The most setpoints": f"{LARGE}/setpoints",
+        "The widest trend": f"{LARGE}/trend?from={at(0)}&to={at(trend_points - 1)}&step_s=1",
+        "The largest overview": f"{LARGE}/overview",
+        "The most reserves": f"{LARGE}/reserves?within_s=3996",
         "The largest network": f"{LARGE}/network",
         "Its power flow": f"{LARGE}/flows?power_flow=dc",
         "The most cycles as CSV": f"{LOOPED}/cycles?format=csv",

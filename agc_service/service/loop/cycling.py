@@ -4,6 +4,7 @@ Everything happens under the grid's lock, from what the database holds. So any w
 next sample, and its cache only saves it from decoding what it has itself just written.
 """
 
+import time
 from collections.abc import Mapping, Sequence
 from math import isnan
 from typing import Any, Literal, NamedTuple
@@ -93,9 +94,11 @@ def run_cycles(
                     _check_size(len(samples), len(store.fleet(transaction, last.event)))
                 if (repeated := timing.repeated_ids(transaction, last, times_us)) is not None:
                     return stored_answers(store, transaction, last.event.grid_id, repeated)
-                answers: list[dict[str, Any]] = []
+                answers, began_s = list[dict[str, Any]](), time.monotonic()
                 for k, sample in enumerate(samples):
-                    last = last_change(transaction, name) if k else last
+                    if k:
+                        _check_time(k, time.monotonic() - began_s)
+                        last = last_change(transaction, name)
                     if repeated := timing.repeated_ids(transaction, last, [sample.at_us]):
                         answers += stored_answers(store, transaction, last.event.grid_id, repeated)
                         continue
@@ -117,6 +120,14 @@ def _check_size(samples: int, units: int) -> None:
         raise TooLargeError(
             f"The list holds {samples:,} samples, and the limit for {units:,} units is {most:,}. "
             "Send it in parts."
+        )
+
+
+def _check_time(done: int, took_s: float) -> None:
+    if took_s > limits.MAX_SAMPLES_S:
+        raise TooLargeError(
+            f"A list may take {limits.MAX_SAMPLES_S} s, and this one had then got to sample "
+            f"{done:,}. Nothing was stored. Send it in shorter parts."
         )
 
 
