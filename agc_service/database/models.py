@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from sqlalchemy import func, select
 from sqlalchemy.dialects import postgresql, sqlite
 
-from agc_service.database.encoding import compress, decompress
+from agc_service.database.encoding import compress, decoding, decompress
 from agc_service.database.engine import Transaction
 from agc_service.database.tables import model_files
 
@@ -27,15 +27,20 @@ def insert_files(
 def read_file(transaction: Transaction, grid_id: int, model_id: int, kind: str) -> bytes | None:
     query = select(model_files.c.content).filter_by(grid_id=grid_id, model_id=model_id, kind=kind)
     stored = transaction.scalar(query)
-    return None if stored is None else decompress(stored)
+    return None if stored is None else _decoded(stored)
 
 
 def read_files(transaction: Transaction, grid_id: int, kind: str) -> list[bytes]:
     """The file of this kind from each model that has one, in no order."""
     query = select(model_files.c.content).filter_by(grid_id=grid_id, kind=kind)
-    return [decompress(stored) for stored in transaction.scalars(query)]
+    return [_decoded(stored) for stored in transaction.scalars(query)]
 
 
 def count_models(transaction: Transaction, grid_id: int) -> int:
     query = select(func.count()).select_from(model_files).filter_by(grid_id=grid_id, kind="net")
     return transaction.scalar(query) or 0
+
+
+def _decoded(stored: bytes) -> bytes:
+    with decoding("network model"):
+        return decompress(stored)

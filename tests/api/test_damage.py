@@ -2,7 +2,7 @@ import pytest
 from sqlalchemy import delete, update
 
 from agc_service.database import pruning
-from agc_service.database.tables import events, queue, schedule_chunks
+from agc_service.database.tables import events, model_files, queue, schedule_chunks
 from agc_service.service.opening import open_database
 from tests.calling import Grid, application, at, ok, refused, table
 
@@ -64,3 +64,14 @@ def test_a_damaged_queue_entry_fails_and_holds_up_neither_a_trip_nor_the_next(da
     assert event["total_mis_mw"] == pytest.approx(5 + grid.units[0]["base_p_mw"])
     assert [entry["id"] for entry in grid.get("queue", status="failed")["items"]] == [1]
     assert "queue_failed" in [alarm["code"] for alarm in grid.get("alarms")["items"]]
+
+
+def test_a_damaged_model_is_named_and_polls_go_on(database, api):
+    Grid(api).put().post(at=at(0), p_mis_mw=50)
+    with open_database(database) as opened, opened.writing() as transaction:
+        transaction.execute(update(model_files).values(content=b"garbage"))
+
+    with application(database) as restarted:
+        grid = Grid(restarted)
+        assert "stored network model cannot be read" in refused(grid.ask("flows"), 500)[""]
+        assert grid.get("setpoints")["total_mis_mw"] == 50
