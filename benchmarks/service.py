@@ -19,7 +19,7 @@ import pandapower as pp
 import pandapower.networks
 import rich
 
-from agc_service.database import schedules
+from agc_service.database.rows import schedules
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import plan_event
 from agc_service.schemas import EventRequest

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from agc_service.database.engine import Database
-from agc_service.database.pruning import prune
+from agc_service.database.upkeep.pruning import prune
 from agc_service.schemas import EventRequest, GridOptions
 from agc_service.service.events.model import Submission
 from agc_service.service.events.recording import record_event

@@ -11,11 +11,10 @@ from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 from starlette.middleware.cors import CORSMiddleware
 
-from agc_service.api.access import DOCS_FILES, Guard
-from agc_service.api.observing import Observer
-from agc_service.api.peers import Peers
-from agc_service.api.polls import PollShortcut
-from agc_service.api.problems import install_handlers
+from agc_service.api.http.problems import install_handlers
+from agc_service.api.middleware.access import DOCS_FILES, Guard
+from agc_service.api.middleware.observing import Observer
+from agc_service.api.middleware.polls import PollShortcut
 from agc_service.api.queue_timer import QueueTimer
 from agc_service.api.routes import (
     displays,
@@ -30,6 +29,7 @@ from agc_service.api.routes import (
     system,
 )
 from agc_service.api.runtime import Runtime
+from agc_service.api.worker.peers import Peers
 from agc_service.config.settings import Settings
 from agc_service.schemas import EventRequest, Problem, Telemetry
 from agc_service.version import __version__

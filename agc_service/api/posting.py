@@ -6,10 +6,10 @@ import time
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import json_answer, streamed_answer, with_schedule
-from agc_service.api.headers import prefers_minimal
+from agc_service.api.http.answers import json_answer, streamed_answer, with_schedule
+from agc_service.api.http.headers import prefers_minimal
 from agc_service.api.runtime import Runtime, runtime_of
-from agc_service.api.workers import while_connected
+from agc_service.api.worker.threads import while_connected
 from agc_service.service.events.model import RecordedEvent, Submission
 from agc_service.service.events.pending import Progress
 from agc_service.service.events.recording import begin_event

@@ -10,8 +10,8 @@ from typing import cast
 from starlette.requests import Request
 
 from agc_service.api.metrics import Metrics
-from agc_service.api.peers import Peers
-from agc_service.api.workers import (
+from agc_service.api.worker.peers import Peers
+from agc_service.api.worker.threads import (
     LOOKUP_THREADS,
     Arguments,
     Lane,

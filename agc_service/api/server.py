@@ -18,10 +18,10 @@ from uvicorn.supervisors import Multiprocess
 
 from agc_service.api.app import create_app
 from agc_service.api.metrics import SHARED_FOLDER_VARIABLE
-from agc_service.api.observing import JsonFormatter
-from agc_service.api.pauses import shorten_pauses
-from agc_service.api.peers import Peers
+from agc_service.api.middleware.observing import JsonFormatter
 from agc_service.api.runtime import prepare_database
+from agc_service.api.worker.pauses import shorten_pauses
+from agc_service.api.worker.peers import Peers
 from agc_service.config.settings import Settings
 from agc_service.errors import UnavailableError
 

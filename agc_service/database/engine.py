@@ -9,10 +9,10 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import PoolProxiedConnection
 
 from agc_service.config.settings import DATABASE_TIMEOUT_S
-from agc_service.database import direct
-from agc_service.database.address import database_url, label_of
-from agc_service.database.backend import LOCK_WAIT_S, Backend
-from agc_service.database.sqlite import SqliteFile
+from agc_service.database.backends import direct
+from agc_service.database.backends.address import database_url, label_of
+from agc_service.database.backends.backend import LOCK_WAIT_S, Backend
+from agc_service.database.backends.sqlite import SqliteFile
 from agc_service.errors import DatabaseUnavailableError
 
 Transaction = Connection
@@ -34,7 +34,7 @@ class Database:
         if url.get_backend_name() == "sqlite":
             self._backend = SqliteFile(url)
         else:
-            from agc_service.database.postgresql import PostgresqlServer
+            from agc_service.database.backends.postgresql import PostgresqlServer
 
             self._backend = PostgresqlServer(url, timeout_s)
         self.file = self._backend.path if isinstance(self._backend, SqliteFile) else None

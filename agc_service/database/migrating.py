@@ -10,7 +10,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import func, inspect, select
 
 from agc_service.config.resources import MIGRATIONS
-from agc_service.database.backend import LOCK_WAIT_S
+from agc_service.database.backends.backend import LOCK_WAIT_S
 from agc_service.database.engine import Database, Transaction
 from agc_service.database.tables import metadata
 from agc_service.errors import ConflictError, DatabaseUnavailableError, listing

@@ -4,7 +4,7 @@ from contextlib import suppress
 from datetime import datetime
 from math import inf
 
-from agc_service.database import grids
+from agc_service.database.rows import grids
 from agc_service.errors import AgcError, ConflictError
 from agc_service.schemas import Grid, GridSummary
 from agc_service.service.in_force import (

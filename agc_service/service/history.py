@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import orjson
 
-from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
-from agc_service.database.events import LATEST_US, EventRow
+from agc_service.database.rows import events, schedules
+from agc_service.database.rows.events import LATEST_US, EventRow
 from agc_service.errors import GoneError, NotFoundError
 from agc_service.schemas.event_kinds import EventKind, is_of_kind, units_named
 from agc_service.service.in_force import event_at, latest_event

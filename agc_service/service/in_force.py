@@ -3,9 +3,9 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
-from agc_service.database.events import LATEST_US, CycleMark, EventRow
+from agc_service.database.rows import events, schedules
+from agc_service.database.rows.events import LATEST_US, CycleMark, EventRow
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline, interpolate

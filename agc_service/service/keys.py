@@ -6,9 +6,9 @@ import secrets
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from agc_service.database import keys
 from agc_service.database.engine import Database
-from agc_service.database.keys import KeyRow
+from agc_service.database.rows import keys
+from agc_service.database.rows.keys import KeyRow
 from agc_service.errors import ConflictError, InvalidInputError, NotFoundError, suggestion
 from agc_service.schemas import is_grid_name
 from agc_service.service.models.renumbering import OwnUnits

@@ -4,8 +4,8 @@ import re
 from contextlib import closing
 from pathlib import Path
 
-from agc_service.database import backup, pruning
 from agc_service.database.engine import Database
+from agc_service.database.upkeep import backup, pruning
 from agc_service.errors import InvalidInputError
 from agc_service.schemas import Instant, parse
 from agc_service.schemas.common import Input

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from agc_service.database import events, fleets, grids, models, schedules
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EARLIEST_US, EventRow
-from agc_service.database.grids import GridRow
+from agc_service.database.rows import events, fleets, grids, models, schedules
+from agc_service.database.rows.events import EARLIEST_US, EventRow
+from agc_service.database.rows.grids import GridRow
 from agc_service.database.tables import new_id
 from agc_service.dispatching import warming
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h

@@ -10,10 +10,10 @@ from typing import Any, TypeVar, cast
 
 from cachetools import LRUCache
 
-from agc_service.database import fleets, grids
 from agc_service.database.engine import Database, Transaction
-from agc_service.database.events import EventRow
-from agc_service.database.grids import GridRow
+from agc_service.database.rows import fleets, grids
+from agc_service.database.rows.events import EventRow
+from agc_service.database.rows.grids import GridRow
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.errors import NotFoundError, suggestion
 from agc_service.schemas import is_grid_name

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
+from agc_service.database.rows import events, schedules
+from agc_service.database.rows.events import EventRow
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.timeline import Timeline

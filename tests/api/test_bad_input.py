@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agc_service.api.bodies import decode_json
+from agc_service.api.http.bodies import decode_json
 from agc_service.config import limits
 from agc_service.errors import InvalidInputError
 from tests.calling import Grid, application, ok, refused

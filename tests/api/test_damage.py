@@ -1,8 +1,8 @@
 import pytest
 from sqlalchemy import delete, update
 
-from agc_service.database import pruning
 from agc_service.database.tables import events, model_files, queue, schedule_chunks
+from agc_service.database.upkeep import pruning
 from agc_service.service.opening import open_database
 from tests.calling import Grid, application, at, ok, refused, table
 

@@ -10,9 +10,9 @@ import pytest
 from starlette.responses import StreamingResponse
 
 from agc_service import Client
-from agc_service.api import answers, timelines
-from agc_service.api.timelines import Table, as_columns, as_csv, as_rows
-from agc_service.database.schedules import ChunkedSchedule, encode_schedule
+from agc_service.api.http import answers, timelines
+from agc_service.api.http.timelines import Table, as_columns, as_csv, as_rows
+from agc_service.database.rows.schedules import ChunkedSchedule, encode_schedule
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.service import history
 from tests.calling import Grid, application, at, ok, refused

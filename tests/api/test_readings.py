@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agc_service.database import schedules
+from agc_service.database.rows import schedules
 from agc_service.schemas import Setpoints, Trajectory
 from tests.calling import Grid, at, refused, seconds_between, table, where
 from tests.databases import on_sqlite

@@ -6,9 +6,9 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.testclient import TestClient
 
-from agc_service.api.polls import PollShortcut, polled
-from agc_service.api.queries import AtQuery
-from agc_service.api.routing import keyed_router
+from agc_service.api.http.queries import AtQuery
+from agc_service.api.http.routing import keyed_router
+from agc_service.api.middleware.polls import PollShortcut, polled
 
 
 def deny():

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agc_service.api.bodies import decode_json
+from agc_service.api.http.bodies import decode_json
 from agc_service.config import limits
 from agc_service.errors import InvalidInputError, TooLargeError
 from agc_service.schemas import parse_event, parsing, sizes

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from agc_service.database import events
+from agc_service.database.rows import events
 from agc_service.errors import BrokenPromiseError
 from agc_service.schemas import EventRequest
 from agc_service.service.events import pending, refining

@@ -6,7 +6,7 @@ from uuid import UUID
 
 import pytest
 
-from agc_service.api.headers import prefers_minimal, read_idempotency_key
+from agc_service.api.http.headers import prefers_minimal, read_idempotency_key
 from agc_service.errors import InvalidInputError
 from tests.calling import START, Grid, application, at, ok, refused
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 import pytest
 from starlette.requests import ClientDisconnect, Request
 
-from agc_service.api.workers import Lane, while_connected
+from agc_service.api.worker.threads import Lane, while_connected
 from agc_service.errors import UnavailableError
 
 

@@ -10,10 +10,11 @@ from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import event, text
 from sqlalchemy.exc import IntegrityError
 
-from agc_service.database import fleets, grids, sqlite
-from agc_service.database.address import database_url, libpq_parameters
+from agc_service.database.backends import sqlite
+from agc_service.database.backends.address import database_url, libpq_parameters
 from agc_service.database.engine import Database
-from agc_service.database.grids import GridRow
+from agc_service.database.rows import fleets, grids
+from agc_service.database.rows.grids import GridRow
 from agc_service.errors import AgcError, InvalidInputError
 from agc_service.service.opening import open_database
 from tests.calling import Grid, application, at, ok, refused

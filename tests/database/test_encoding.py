@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from agc_service.database import schedules
 from agc_service.database.encoding import decode_matrix, encode_matrix
-from agc_service.database.schedules import STEPS_PER_CHUNK, encode_schedule, to_matrix
+from agc_service.database.rows import schedules
+from agc_service.database.rows.schedules import STEPS_PER_CHUNK, encode_schedule, to_matrix
 from agc_service.dispatching.model.timeline import Timeline
 
 

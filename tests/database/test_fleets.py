@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from sqlalchemy import func, select
 
-from agc_service.database import fleets, grids, tables
-from agc_service.database.grids import GridRow
+from agc_service.database import tables
+from agc_service.database.rows import fleets, grids
+from agc_service.database.rows.grids import GridRow
 from agc_service.schemas import PiecewiseCost, PolynomialCost, Unit
 from agc_service.service.opening import open_database
 

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import pytest
 from sqlalchemy import func, select
 
-from agc_service.database import pruning
 from agc_service.database.tables import metadata, schedule_chunks
+from agc_service.database.upkeep import pruning
 from agc_service.errors import InvalidInputError
 from agc_service.service.maintenance import prune_schedules
 from agc_service.service.opening import open_database

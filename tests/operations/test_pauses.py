@@ -2,7 +2,7 @@
 
 import pytest
 
-from agc_service.api.pauses import is_collection_due
+from agc_service.api.worker.pauses import is_collection_due
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from agc_service.api import runtime
-from agc_service.database.grids import find_grid
+from agc_service.database.rows.grids import find_grid
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.service.events import recording
 from agc_service.service.opening import open_database

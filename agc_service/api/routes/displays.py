@@ -8,9 +8,9 @@ from pydantic import BaseModel, Field
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import json_answer, list_answer
-from agc_service.api.queries import AtQuery, FixedListQuery, GridName, QueryInstant, UnitFilter
-from agc_service.api.routing import keyed_router, problems
+from agc_service.api.http.answers import json_answer, list_answer
+from agc_service.api.http.queries import AtQuery, FixedListQuery, GridName, QueryInstant, UnitFilter
+from agc_service.api.http.routing import keyed_router, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.control.scores import EPSILON1_HZ
 from agc_service.schemas import Page

@@ -7,19 +7,19 @@ from starlette.datastructures import Headers
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import (
+from agc_service.api.http.answers import (
     json_answer,
     page_answer,
     timeline_answer,
 )
-from agc_service.api.bodies import decode_json, read_event_body
-from agc_service.api.headers import read_idempotency_key
-from agc_service.api.permissions import admits
+from agc_service.api.http.bodies import decode_json, read_event_body
+from agc_service.api.http.headers import read_idempotency_key
+from agc_service.api.http.queries import EventId, EventsQuery, FormatQuery, GridName
+from agc_service.api.http.routing import CSV, keyed_router, problems
+from agc_service.api.http.timelines import Table
+from agc_service.api.middleware.permissions import admits
 from agc_service.api.posting import answer_event, submit_event
-from agc_service.api.queries import EventId, EventsQuery, FormatQuery, GridName
-from agc_service.api.routing import CSV, keyed_router, problems
 from agc_service.api.runtime import runtime_of
-from agc_service.api.timelines import Table
 from agc_service.errors import Fault, InvalidInputError
 from agc_service.schemas import Event, EventRequest, Page, Schedule, parse_event
 from agc_service.service import history

@@ -6,10 +6,9 @@ from fastapi import Query
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import csv_answer, list_answer, model_answer, page_answer
-from agc_service.api.bodies import Upload, read_upload
-from agc_service.api.permissions import admits
-from agc_service.api.queries import (
+from agc_service.api.http.answers import csv_answer, list_answer, model_answer, page_answer
+from agc_service.api.http.bodies import Upload, read_upload
+from agc_service.api.http.queries import (
     AtQuery,
     DeleteQuery,
     FixedListQuery,
@@ -18,7 +17,8 @@ from agc_service.api.queries import (
     NewGridQuery,
     UnitsQuery,
 )
-from agc_service.api.routing import CSV, keyed_router, problems
+from agc_service.api.http.routing import CSV, keyed_router, problems
+from agc_service.api.middleware.permissions import admits
 from agc_service.api.runtime import runtime_of
 from agc_service.errors import Fault, InvalidInputError, listing
 from agc_service.exports.tables import units_csv

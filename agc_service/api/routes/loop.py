@@ -10,10 +10,9 @@ from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import json_answer, model_answer, page_answer, streamed_csv
-from agc_service.api.bodies import decode_json, read_event_body
-from agc_service.api.permissions import admits
-from agc_service.api.queries import (
+from agc_service.api.http.answers import json_answer, model_answer, page_answer, streamed_csv
+from agc_service.api.http.bodies import decode_json, read_event_body
+from agc_service.api.http.queries import (
     AtQuery,
     FormatQuery,
     GridName,
@@ -21,7 +20,8 @@ from agc_service.api.queries import (
     QueryInstant,
     UnitFilter,
 )
-from agc_service.api.routing import CSV, keyed_router, problems
+from agc_service.api.http.routing import CSV, keyed_router, problems
+from agc_service.api.middleware.permissions import admits
 from agc_service.api.runtime import runtime_of
 from agc_service.errors import Fault, InvalidInputError, TooLargeError
 from agc_service.exports.cycles import cycles_csv

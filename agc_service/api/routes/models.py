@@ -7,12 +7,12 @@ from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.bodies import read_upload
-from agc_service.api.headers import read_idempotency_key
+from agc_service.api.http.bodies import read_upload
+from agc_service.api.http.headers import read_idempotency_key
+from agc_service.api.http.queries import GridName, NewGridQuery, QueryInstant
+from agc_service.api.http.routing import keyed_router, problems
 from agc_service.api.posting import answer_event, submit_event
-from agc_service.api.queries import GridName, NewGridQuery, QueryInstant
 from agc_service.api.routes.grids import UPLOAD, check_upload, source_of
-from agc_service.api.routing import keyed_router, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.schemas import EventRequest, GridOptions, ModelEvent
 from agc_service.service.events.model import Submission

@@ -8,11 +8,11 @@ from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import json_answer, page_answer
-from agc_service.api.bodies import decode_json, read_body_or_file
-from agc_service.api.headers import read_idempotency_key
-from agc_service.api.queries import GridName, PageQuery
-from agc_service.api.routing import keyed_router, problems
+from agc_service.api.http.answers import json_answer, page_answer
+from agc_service.api.http.bodies import decode_json, read_body_or_file
+from agc_service.api.http.headers import read_idempotency_key
+from agc_service.api.http.queries import GridName, PageQuery
+from agc_service.api.http.routing import keyed_router, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.schemas import Page, QueuedEvent, QueueStatus, SheetOptions

@@ -7,13 +7,19 @@ from fastapi import Query
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import json_answer, model_answer, streamed_answer, timeline_answer
-from agc_service.api.permissions import admits
-from agc_service.api.polls import polled
-from agc_service.api.queries import AtQuery, FlowsQuery, GridName, SetpointsQuery, TrajectoryQuery
-from agc_service.api.routing import CSV, keyed_router, problems
+from agc_service.api.http.answers import json_answer, model_answer, streamed_answer, timeline_answer
+from agc_service.api.http.queries import (
+    AtQuery,
+    FlowsQuery,
+    GridName,
+    SetpointsQuery,
+    TrajectoryQuery,
+)
+from agc_service.api.http.routing import CSV, keyed_router, problems
+from agc_service.api.http.timelines import Table, as_rows
+from agc_service.api.middleware.permissions import admits
+from agc_service.api.middleware.polls import polled
 from agc_service.api.runtime import runtime_of
-from agc_service.api.timelines import Table, as_rows
 from agc_service.schemas import Flows, Setpoints, Trajectory
 from agc_service.service import in_force, trajectory
 from agc_service.service.models import renumbering

@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import csv_answer, model_answer
-from agc_service.api.queries import FormatQuery, GridName, QueryInstant
-from agc_service.api.routing import CSV, keyed_router, problems
+from agc_service.api.http.answers import csv_answer, model_answer
+from agc_service.api.http.queries import FormatQuery, GridName, QueryInstant
+from agc_service.api.http.routing import CSV, keyed_router, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.control.scores import EPSILON1_HZ
 from agc_service.exports.report import report_csv

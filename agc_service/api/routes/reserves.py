@@ -7,9 +7,9 @@ from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.answers import model_answer
-from agc_service.api.queries import AtQuery, GridName
-from agc_service.api.routing import keyed_router, problems
+from agc_service.api.http.answers import model_answer
+from agc_service.api.http.queries import AtQuery, GridName
+from agc_service.api.http.routing import keyed_router, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.config.limits import DEFAULT_HORIZON_S
 from agc_service.dispatching.reserves import CONTINGENCY_S

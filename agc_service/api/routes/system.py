@@ -9,10 +9,10 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, PlainTextResponse, Response
 
 from agc_service import dashboard
-from agc_service.api.answers import model_answer
-from agc_service.api.permissions import admits
-from agc_service.api.problems import problem_for
-from agc_service.api.routing import keyed_router, operation_id, problems
+from agc_service.api.http.answers import model_answer
+from agc_service.api.http.problems import problem_for
+from agc_service.api.http.routing import keyed_router, operation_id, problems
+from agc_service.api.middleware.permissions import admits
 from agc_service.api.runtime import runtime_of
 from agc_service.schemas.common import Output
 from agc_service.service.keys import Role

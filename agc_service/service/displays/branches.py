@@ -5,9 +5,9 @@ from datetime import datetime
 import numpy as np
 import orjson
 
-from agc_service.database import events
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
+from agc_service.database.rows import events
+from agc_service.database.rows.events import EventRow
 from agc_service.dispatching.network.overloads import find_overloads
 from agc_service.schemas import Alarm
 from agc_service.schemas.displays import Branch, Loading

@@ -9,8 +9,8 @@ import numpy as np
 
 from agc_service.control.scores import DEFAULT_EPSILON1_HZ, MINUTE_US
 from agc_service.control.status import stale_after_us
-from agc_service.database import events, queue
 from agc_service.database.engine import Transaction
+from agc_service.database.rows import events, queue
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.reserves import CONTINGENCY_S

@@ -7,9 +7,9 @@ import numpy as np
 from agc_service.control import scores
 from agc_service.control.scores import MINUTE_US, Readings
 from agc_service.control.status import STALE_AFTER_CYCLES
-from agc_service.database import cycles
-from agc_service.database.cycles import CycleArrays
 from agc_service.database.engine import Transaction
+from agc_service.database.rows import cycles
+from agc_service.database.rows.cycles import CycleArrays
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.errors import Fault, InvalidInputError
 from agc_service.schemas.displays import RecentScores

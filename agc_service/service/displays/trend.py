@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agc_service.database import events
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
+from agc_service.database.rows import events
+from agc_service.database.rows.events import EventRow
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline

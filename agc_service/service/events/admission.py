@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import orjson
 
-from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
+from agc_service.database.rows import events, schedules
+from agc_service.database.rows.events import EventRow
 from agc_service.dispatching.planner import event_faults
 from agc_service.errors import ConflictError, DamagedError, Fault, InvalidInputError, listing
 from agc_service.schemas import EventRequest

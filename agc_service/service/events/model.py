@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import orjson
 
-from agc_service.database import events, fleets, schedules
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow, Idempotency
-from agc_service.database.schedules import Chunk
+from agc_service.database.rows import events, fleets, schedules
+from agc_service.database.rows.events import EventRow, Idempotency
+from agc_service.database.rows.schedules import Chunk
 from agc_service.database.tables import new_id
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.dispatching.planner import Plan

@@ -5,7 +5,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
+from agc_service.database.rows.events import EventRow
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.network.dc import DcNetwork

@@ -11,8 +11,8 @@ Neither holds a lock while it goes on solving.
 import time
 from contextlib import nullcontext
 
-from agc_service.database import schedules
 from agc_service.database.engine import Transaction
+from agc_service.database.rows import schedules
 from agc_service.dispatching.planner import Planning
 from agc_service.dispatching.solving import WORK_PER_S
 from agc_service.service.events.admission import find_repeated, find_start, stored_answer

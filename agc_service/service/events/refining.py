@@ -9,9 +9,9 @@ import time
 
 import orjson
 
-from agc_service.database import events, schedules
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
+from agc_service.database.rows import events, schedules
+from agc_service.database.rows.events import EventRow
 from agc_service.dispatching.planner import Plan, Planning
 from agc_service.schemas import Notice
 from agc_service.service.events.admission import stored_answer

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from agc_service.control import alarms as loop_alarms
 from agc_service.control.status import LastCycle, Status, status_at
-from agc_service.database import alarms
-from agc_service.database.alarms import NEVER_US, AlarmRow
 from agc_service.database.engine import Transaction
+from agc_service.database.rows import alarms
+from agc_service.database.rows.alarms import NEVER_US, AlarmRow
 from agc_service.dispatching.planner import Plan
 from agc_service.dispatching.reserves import reserve_low_along
 from agc_service.schemas import Alarm, EventRequest, Notice

@@ -14,9 +14,9 @@ from agc_service.control.ace import frequency_error_hz
 from agc_service.control.memory import Memory
 from agc_service.control.observing import Observation, available_of, observe
 from agc_service.control.steering import Branches, Decision, stand_by, steer
-from agc_service.database import cycles, events
-from agc_service.database.cycles import ANCHOR_EVERY, CycleArrays, CycleRow
 from agc_service.database.engine import Transaction
+from agc_service.database.rows import cycles, events
+from agc_service.database.rows.cycles import ANCHOR_EVERY, CycleArrays, CycleRow
 from agc_service.database.tables import new_id
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.errors import ConflictError, Fault, TooLargeError

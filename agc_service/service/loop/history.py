@@ -9,9 +9,9 @@ import numpy as np
 import orjson
 
 from agc_service.control.telemetry import UNIT_FIELDS
-from agc_service.database import cycles, events
-from agc_service.database.cycles import CycleArrays, CycleRow
 from agc_service.database.engine import Transaction
+from agc_service.database.rows import cycles, events
+from agc_service.database.rows.cycles import CycleArrays, CycleRow
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError
 from agc_service.schemas import Control

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from agc_service.control.telemetry import UNIT_FIELDS
-from agc_service.database import cycles, events
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
+from agc_service.database.rows import cycles, events
+from agc_service.database.rows.events import EventRow
 from agc_service.service.models.renumbering import OwnUnits, own_ids
 from agc_service.service.selection import UnitSelection
 from agc_service.service.store import Store, grid_named

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from agc_service.control.steering import by_unit_id, with_more_total
-from agc_service.database import cycles
-from agc_service.database.cycles import CycleArrays, CycleRow
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EARLIEST_US, CycleMark, EventRow
+from agc_service.database.rows import cycles
+from agc_service.database.rows.cycles import CycleArrays, CycleRow
+from agc_service.database.rows.events import EARLIEST_US, CycleMark, EventRow
 from agc_service.dispatching.cycle import cycle_timeline
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
 from agc_service.dispatching.model.arrays import Floats, Ints

@@ -10,11 +10,11 @@ from itertools import groupby
 from typing import NamedTuple
 
 from agc_service.control.scores import MINUTE_US
-from agc_service.database import cycles, grids
-from agc_service.database.cycles import ANCHOR_EVERY, CycleArrays, CycleRow
 from agc_service.database.engine import Transaction
-from agc_service.database.pruning import let_others_write
+from agc_service.database.rows import cycles, grids
+from agc_service.database.rows.cycles import ANCHOR_EVERY, CycleArrays, CycleRow
 from agc_service.database.tables import new_id
+from agc_service.database.upkeep.pruning import let_others_write
 from agc_service.errors import NotFoundError
 from agc_service.service.loop.lines import replay
 from agc_service.service.report.periods import close_before_thinning

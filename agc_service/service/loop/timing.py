@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from agc_service.database import cycles
 from agc_service.database.engine import Transaction
+from agc_service.database.rows import cycles
 from agc_service.errors import ConflictError, Fault, InvalidInputError
 from agc_service.service.events import continuity
 from agc_service.service.in_force import LastChange, next_start_us

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import orjson
 
-from agc_service.database import models
+from agc_service.database.rows import models
 from agc_service.grids import loading
 from agc_service.grids.net.snapshot import dump_net
 from agc_service.schemas import GridOptions

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import orjson
 
-from agc_service.database import models
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
+from agc_service.database.rows import models
+from agc_service.database.rows.events import EventRow
 from agc_service.service.store import Store
 from agc_service.service.times import now_us
 

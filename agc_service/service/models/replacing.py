@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from agc_service.config.limits import MAX_MODELS
-from agc_service.database import models, queue
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
+from agc_service.database.rows import models, queue
+from agc_service.database.rows.events import EventRow
 from agc_service.database.tables import new_id
 from agc_service.dispatching.changes.new_model import branch_identities, carry_over
 from agc_service.dispatching.changes.relabelling import Labels, relabelled_event

@@ -1,8 +1,8 @@
 """Lets an event's `units` name an element that the grid has excluded, which makes it a unit."""
 
-from agc_service.database import models
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
+from agc_service.database.rows import models
+from agc_service.database.rows.events import EventRow
 from agc_service.dispatching.changes.new_model import with_units_added
 from agc_service.service.events.prepared import Prepared
 from agc_service.service.models.stored import dc_kind, findings_of, net_of, options_of

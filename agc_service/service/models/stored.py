@@ -10,8 +10,8 @@ from typing import Any
 import orjson
 from pydantic import BaseModel
 
-from agc_service.database import models
 from agc_service.database.engine import Transaction
+from agc_service.database.rows import models
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.errors import InvalidInputError

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import orjson
 
 from agc_service.config import limits
-from agc_service.database import queue
 from agc_service.database.engine import Transaction
-from agc_service.database.events import Idempotency
-from agc_service.database.queue import QueueRow
+from agc_service.database.rows import queue
+from agc_service.database.rows.events import Idempotency
+from agc_service.database.rows.queue import QueueRow
 from agc_service.dispatching.changes.scheduled import around_trips
 from agc_service.dispatching.planner import check_event
 from agc_service.errors import ConflictError, Fault, InvalidInputError, TooLargeError, pointer

@@ -7,10 +7,10 @@ first applies it, and a worker that dies on the way leaves it waiting.
 import logging
 from functools import partial
 
-from agc_service.database import alarms, queue
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
-from agc_service.database.queue import QueueRow as QueueRow
+from agc_service.database.rows import alarms, queue
+from agc_service.database.rows.events import EventRow
+from agc_service.database.rows.queue import QueueRow as QueueRow
 from agc_service.dispatching.changes.scheduled import around_trips, shortened
 from agc_service.errors import (
     AgcError,

@@ -1,7 +1,7 @@
 """List and cancel what a grid has queued."""
 
-from agc_service.database import queue
-from agc_service.database.queue import QueueRow
+from agc_service.database.rows import queue
+from agc_service.database.rows.queue import QueueRow
 from agc_service.errors import ConflictError, NotFoundError
 from agc_service.schemas import QueuedEvent
 from agc_service.service.store import Store, grid_named

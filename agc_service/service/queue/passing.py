@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from agc_service.database import queue
 from agc_service.database.engine import Transaction
+from agc_service.database.rows import queue
 from agc_service.dispatching.model.timeline import interpolate
 from agc_service.dispatching.planner import Plan, check_event, plan_event
 from agc_service.errors import BrokenPromiseError, InvalidInputError

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from agc_service.database import queue
+from agc_service.database.rows import queue
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.grids.schedules.sheet import SheetEvent, read_schedule_sheet
 from agc_service.schemas import Excluded, SheetOptions, Unit

@@ -8,9 +8,9 @@ import orjson
 
 from agc_service.control import scores
 from agc_service.control.scores import MINUTE_US, Minutes, Readings
-from agc_service.database import cycles, events
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
+from agc_service.database.rows import cycles, events
+from agc_service.database.rows.events import EventRow
 from agc_service.schemas.report import Disturbance
 from agc_service.service.in_force import event_at, in_force_at, state_after
 from agc_service.service.store import Store

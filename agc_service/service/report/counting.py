@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.control.tally import Sums, Tally, tally
-from agc_service.database import cycles, events, schedules
-from agc_service.database.cycles import CycleArrays
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
+from agc_service.database.rows import cycles, events, schedules
+from agc_service.database.rows.cycles import CycleArrays
+from agc_service.database.rows.events import EventRow
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.matching import identities
 from agc_service.dispatching.model.state import GridState

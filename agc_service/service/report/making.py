@@ -6,8 +6,8 @@ from math import isnan, nan
 import numpy as np
 
 from agc_service.control.tally import Tally
-from agc_service.database import cycles, events
 from agc_service.database.engine import Transaction
+from agc_service.database.rows import cycles, events
 from agc_service.errors import Fault, InvalidInputError
 from agc_service.schemas import Notice
 from agc_service.schemas.report import Report, UnitReport

@@ -8,9 +8,9 @@ import logging
 from collections.abc import Iterator
 
 from agc_service.control.tally import Tally, join_all
-from agc_service.database import cycles, grids, tallies
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EARLIEST_US, LATEST_US
+from agc_service.database.rows import cycles, grids, tallies
+from agc_service.database.rows.events import EARLIEST_US, LATEST_US
 from agc_service.errors import AgcError
 from agc_service.service.in_force import latest_event
 from agc_service.service.report.counting import count

@@ -6,9 +6,11 @@ from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from agc_service.database import backup, grids, integrity, migrating
+from agc_service.database import migrating
 from agc_service.database.engine import Database, Transaction
-from agc_service.database.grids import GridRow
+from agc_service.database.rows import grids
+from agc_service.database.rows.grids import GridRow
+from agc_service.database.upkeep import backup, integrity
 from agc_service.errors import ConflictError
 from agc_service.service.store import Store
 from agc_service.service.verifying.events import check_events, check_queue

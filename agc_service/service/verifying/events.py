@@ -6,11 +6,11 @@ from math import inf
 
 import numpy as np
 
-from agc_service.database import events, queue, schedules
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EventRow
-from agc_service.database.grids import GridRow
-from agc_service.database.integrity import rows_of_grid
+from agc_service.database.rows import events, queue, schedules
+from agc_service.database.rows.events import EventRow
+from agc_service.database.rows.grids import GridRow
+from agc_service.database.upkeep.integrity import rows_of_grid
 from agc_service.schemas import Event
 from agc_service.service.store import Store
 from agc_service.service.verifying.findings import Findings, require

@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import orjson
 
-from agc_service.database import cycles, events
-from agc_service.database.cycles import CycleArrays
 from agc_service.database.engine import Transaction
-from agc_service.database.grids import GridRow
-from agc_service.database.integrity import rows_of_grid
+from agc_service.database.rows import cycles, events
+from agc_service.database.rows.cycles import CycleArrays
+from agc_service.database.rows.grids import GridRow
+from agc_service.database.upkeep.integrity import rows_of_grid
 from agc_service.service.store import Store
 from agc_service.service.verifying.findings import Findings, require
 

@@ -6,8 +6,8 @@ import orjson
 
 from agc_service.database.encoding import decompress
 from agc_service.database.engine import Transaction
-from agc_service.database.grids import GridRow
-from agc_service.database.integrity import rows_of_grid
+from agc_service.database.rows.grids import GridRow
+from agc_service.database.upkeep.integrity import rows_of_grid
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.service.store import Store
 from agc_service.service.verifying.findings import Findings, require

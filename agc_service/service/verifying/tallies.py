@@ -1,9 +1,9 @@
 """Checks the sums that the report keeps."""
 
-from agc_service.database import tallies
 from agc_service.database.engine import Transaction
-from agc_service.database.events import EARLIEST_US, LATEST_US
-from agc_service.database.grids import GridRow
+from agc_service.database.rows import tallies
+from agc_service.database.rows.events import EARLIEST_US, LATEST_US
+from agc_service.database.rows.grids import GridRow
 from agc_service.service.store import Store
 from agc_service.service.verifying.findings import Findings
 

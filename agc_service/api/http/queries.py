@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from fastapi import Path
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
-from agc_service.api.answers import Format
+from agc_service.api.http.answers import Format
 from agc_service.schemas import GRID_NAME_PATTERN, GridOptions, Instant, PowerFlow
 from agc_service.schemas.common import Input
 from agc_service.schemas.event_kinds import EventKind

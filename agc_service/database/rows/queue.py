@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import orjson
 from sqlalchemy import bindparam, func, insert, select, tuple_, update
 
-from agc_service.database import direct
+from agc_service.database.backends import direct
 from agc_service.database.encoding import compress, decoding, decompress
 from agc_service.database.engine import Transaction
-from agc_service.database.events import LATEST_US, Idempotency
+from agc_service.database.rows.events import LATEST_US, Idempotency
 from agc_service.database.tables import grids, queue
 from agc_service.errors import DamagedError
 

@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 from sqlalchemy import ScalarSelect, Select, bindparam, insert, select, update
 
-from agc_service.database import direct
+from agc_service.database.backends import direct
 from agc_service.database.encoding import (
     compress,
     decode_matrix,

@@ -14,7 +14,7 @@ import orjson
 from sqlalchemy import Select, bindparam, insert, select, update
 
 from agc_service.control.memory import Memory, UnitMemory
-from agc_service.database import direct
+from agc_service.database.backends import direct
 from agc_service.database.encoding import compress, decoding, decompress
 from agc_service.database.engine import Transaction
 from agc_service.database.tables import cycles, loops

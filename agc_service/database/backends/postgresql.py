@@ -18,8 +18,8 @@ from psycopg.abc import RV, PQGen
 from psycopg.conninfo import make_conninfo
 from sqlalchemy import URL, Connection, create_engine, select, text
 
-from agc_service.database.address import libpq_parameters
-from agc_service.database.backend import LOCK_WAIT_S, POOL
+from agc_service.database.backends.address import libpq_parameters
+from agc_service.database.backends.backend import LOCK_WAIT_S, POOL
 
 _DEFAULTS = {
     "application_name": "agc-service",

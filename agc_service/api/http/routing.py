@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.problems import MEDIA_TYPE
+from agc_service.api.http.problems import MEDIA_TYPE
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.schemas import parse
 

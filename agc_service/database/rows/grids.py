@@ -5,7 +5,7 @@ from typing import NamedTuple
 from sqlalchemy import bindparam, delete, select
 from sqlalchemy.dialects import postgresql, sqlite
 
-from agc_service.database import direct
+from agc_service.database.backends import direct
 from agc_service.database.engine import Transaction
 from agc_service.database.tables import grids
 from agc_service.schemas import Clock

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import orjson
 from sqlalchemy import bindparam, delete, func, insert, select, update
 
-from agc_service.database import direct
+from agc_service.database.backends import direct
 from agc_service.database.encoding import decoding
 from agc_service.database.engine import Transaction
 from agc_service.database.tables import alarms

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
-from agc_service.api.timelines import Table, as_columns, as_csv
+from agc_service.api.http.timelines import Table, as_columns, as_csv
 from agc_service.dispatching.model.timeline import Timeline
 
 Format = Literal["json", "csv"]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sqlalchemy import URL, Connection, create_engine, event, func, select
 
-from agc_service.database.backend import LOCK_WAIT_S, POOL
+from agc_service.database.backends.backend import LOCK_WAIT_S, POOL
 from agc_service.errors import ConflictError, UnavailableError
 
 OLDEST_VERSION = (3, 35)  # for RETURNING

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from sqlalchemy import func, select, update
 
 from agc_service.database.engine import Database, Transaction
-from agc_service.database.grids import GridRow, find_grid, list_grids
-from agc_service.database.schedules import Chunk, read_chunks, replace_tail, select_points
+from agc_service.database.rows.grids import GridRow, find_grid, list_grids
+from agc_service.database.rows.schedules import Chunk, read_chunks, replace_tail, select_points
 from agc_service.database.tables import events, grids, schedule_chunks
 from agc_service.errors import DamagedError
 

@@ -9,7 +9,7 @@ from starlette.responses import Response
 from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from agc_service.api.routing import query_model, read_query
+from agc_service.api.http.routing import query_model, read_query
 
 _Endpoint = TypeVar("_Endpoint", bound=Callable[..., Awaitable[Response]])
 _POLLED: set[Callable[..., Any]] = set()

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from agc_service.api.permissions import check_permission
-from agc_service.api.problems import problem_for
+from agc_service.api.http.problems import problem_for
+from agc_service.api.middleware.permissions import check_permission
 from agc_service.api.runtime import Runtime, is_loopback
 from agc_service.errors import AgcError, ForbiddenError, UnauthorizedError
 from agc_service.service.keys import Caller, has_keys, recognise

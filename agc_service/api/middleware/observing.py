@@ -10,8 +10,8 @@ from typing import Any
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from agc_service.api.http.problems import problem_for
 from agc_service.api.metrics import Metrics
-from agc_service.api.problems import problem_for
 
 _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")

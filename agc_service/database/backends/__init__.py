@@ -1,0 +1,1 @@
+"""How to reach SQLite and PostgreSQL, and what differs between them."""

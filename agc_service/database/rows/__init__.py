@@ -1,0 +1,1 @@
+"""The queries, with a module for each table."""

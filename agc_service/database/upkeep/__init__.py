@@ -1,0 +1,1 @@
+"""Work on a whole database: copying, checking and pruning it."""
