@@ -253,7 +253,7 @@ def _network_faults(options: Options, bus: int | None, network: DcNetwork | None
         faults.append(
             Fault(
                 f"line_limits is enforce, which the method {options.method} cannot do. Set method "
-                "to central, or line_limits to report. Both last from earlier events.",
+                "to central, or line_limits to report. Either may be an earlier event's.",
                 pointer("line_limits"),
             )
         )

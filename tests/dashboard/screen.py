@@ -127,7 +127,7 @@ class Screen:
                 field.check()
             elif isinstance(value, dict):
                 field.set_input_files(value)
-            elif label in ("Mode", "State", "Counter"):
+            elif label in ("Mode", "State", "Counter", "Line"):
                 field.select_option(label=value)
             else:
                 field.fill(str(value))

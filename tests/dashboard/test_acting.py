@@ -178,3 +178,37 @@ def test_a_grid_is_deleted_only_by_its_name(opened):
     opened.button("Delete for good").click()
     expect(opened.page.locator("#welcome")).to_contain_text(f"no grid named “{opened.grid}”")
     assert opened.api.get(f"/grids/{opened.grid}").status_code == 404
+
+
+def test_a_queued_action_finds_its_unit_as_the_queue_will_leave_it(opened):
+    opened.preview("Trip a unit", Unit="North", Queue=True, At="09:10")
+    expect(opened.previewed).to_contain_text("then at 100.0 MW")
+    opened.confirm("is queued")
+    expect(opened.page.locator("#queue-tab")).to_be_visible()
+    opened.ask("Trip a unit", Unit="North", Queue=True, At="09:15")
+    expect(opened.status).to_contain_text("North is already off")
+
+    opened.preview("Return a unit", Unit="North", Queue=True, At="22:00")
+    expect(opened.previewed).to_contain_text("then at 0.0 MW")
+    opened.confirm("is queued")
+    opened.preview("Trip a unit", Unit="North", Queue=True, At="23:00")
+    expect(opened.previewed).to_contain_text("then at 100.0 MW")
+
+    returned = opened.read("queue")["items"][1]
+    assert (returned["at"], returned["request"]["restore"]) == (after(13 * 3600), ["gen:0"])
+
+
+def test_a_queued_event_whose_time_has_passed_is_refused_for_that(opened):
+    opened.tolerate_failed_requests("409")
+    opened.preview(Mismatch=5, Queue=True, At="09:10")
+    passed = {"at": START, "p_mis_mw": 5}  # as if a wall clock had moved on meanwhile
+    opened.page.route("**/queue", lambda route: route.continue_(post_data=passed))
+    opened.confirm("Queue only what is still to come")
+
+
+def test_enforcing_line_limits_takes_the_method_that_can(opened):
+    opened.preview("Change the options", Line="enforce")
+    expect(opened.previewed).to_contain_text("The method becomes central")
+    opened.confirm()
+    options = opened.events()[-1]["options"]
+    assert (options["method"], options["line_limits"]) == ("central", "enforce")

@@ -47,6 +47,10 @@ def test_the_lines_half_way_through_a_cover_and_after_a_trip(screen):
     assert max(past) == pytest.approx(30, abs=0.5)
     expect(page.locator("#power-chart")).to_contain_text("#3 trip")
 
+    screen.post(at=after(33), note="in the same step of the chart")
+    screen.poll()
+    expect(page.locator("#power-chart")).to_contain_text("#3–4 trip")
+
 
 def test_with_a_caller_every_four_seconds_the_past_stays_and_is_not_fetched_again(screen):
     page = screen.page

@@ -94,7 +94,8 @@ def test_a_trip_and_a_stuck_unit_fit_the_screen_and_reach_the_report(screen):
         "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
     ) == [1280, 720]
     lines = page.locator("#tiles :is(h2, strong, p):visible")
-    assert lines.evaluate_all("all => all.every((line) => line.scrollWidth <= line.clientWidth)")
+    is_cut = "(line) => line.scrollWidth > line.clientWidth"
+    assert lines.evaluate_all(f"all => all.filter({is_cut}).map((line) => line.textContent)") == []
 
     screen.button("Report").click()
     page.get_by_label("From", exact=True).fill("09:01")
@@ -125,7 +126,7 @@ def test_ace_and_frequency_against_their_limits_and_the_baal_clock(screen):
     expect(screen.tile("frequency")).to_contain_text("59.940 −60 mHz from 60 Hz Limits ±54 mHz")
     # CPS1 is (2 − 22 / 200 × 0.06 / 0.018²) × 100.
     expect(screen.figure("cps1")).to_have_text("−1,837")
-    expect(screen.tile("cps1")).to_contain_text("Over 3 min, needs 100 BAAL clock 3 of 30 min")
+    expect(screen.tile("cps1")).to_contain_text("3 min, needs 100 BAAL clock 3 of 30 min")
     for tile in ("ace", "frequency", "cps1"):
         expect(screen.tile(tile)).to_have_class(re.compile("warning"))
     expect(screen.alerts).to_contain_text("ACE beyond BAAL, since 09:01:00")

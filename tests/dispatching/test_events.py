@@ -231,6 +231,12 @@ def test_a_base_point_past_an_auto_units_limit_is_named_and_the_others_make_it_u
     assert audit.p_mw[-1] == pytest.approx([100, 80])
 
 
+def test_a_return_that_leaves_the_loss_in_the_total_is_pointed_out(pair):
+    pair.post(trip=["gen:0"])
+    assert "trip_not_restored" in codes(pair.post(units={"gen:0": {"mode": "auto"}}))
+    assert "trip_not_restored" not in codes(pair.post(units={"gen:0": {"max_p_mw": 90}}))
+
+
 @pytest.mark.parametrize(("p_mis_mw", "expected"), [(0, ["target_raised"]), (-50, [])])
 def test_a_return_that_counts_the_loss_twice_is_pointed_out(pair, p_mis_mw, expected):
     pair.post(trip=["gen:0"])

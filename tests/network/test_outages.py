@@ -106,6 +106,9 @@ def test_an_outage_by_name_overloads_the_other_circuit_until_it_is_restored():
     assert overload.peak_loading_pct == pytest.approx(100 * 80 / 60)
     assert post(grid, out, note="Still out").outcome.overloads == [overload]
     assert post(grid, out, restore=["line:0"]).outcome.overloads == []
+    again = post(grid, out, outage=["line:0"])
+    assert "no_change" not in [warning.code for warning in out.outcome.warnings]
+    assert "no_change" in [warning.code for warning in again.outcome.warnings]
 
 
 @pytest.mark.parametrize(

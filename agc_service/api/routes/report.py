@@ -23,7 +23,9 @@ class ReportQuery(FormatQuery):
     start: QueryInstant | None = Field(
         None, alias="from", description="Inclusive. Default: the grid's first event."
     )
-    to: QueryInstant | None = Field(None, description="Exclusive. Default: now.")
+    to: QueryInstant | None = Field(
+        None, description="Exclusive. Default: now, or on a manual clock the end of its plans."
+    )
     epsilon1_hz: float | None = Field(
         None, ge=1e-4, le=10, allow_inf_nan=False, description="CPS1 and BAAL need it."
     )

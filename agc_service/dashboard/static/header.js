@@ -39,7 +39,8 @@ export function showOptions({ overview, grid }) {
     `counter-activation ${onOff(counter_activation)}`,
     `line limits: ${line_limits}`,
   ];
-  setText(byId("options"), parts.filter(Boolean).join(" · "));
+  byId("options").title = parts.filter(Boolean).join(" · ");
+  setText(byId("options"), byId("options").title);
 }
 
 export function showClock(reading) {

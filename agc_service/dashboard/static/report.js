@@ -133,6 +133,7 @@ async function load() {
 }
 
 export function updateReport(snapshot) {
+  byId("report-to").placeholder = snapshot.grid.clock === "wall" ? "Now" : "The end of the plans";
   if (snapshot.identity !== current?.identity) byId("report-dialog").close();
   current = snapshot;
 }

@@ -45,6 +45,15 @@ def _about_units(before: GridState, after: GridState) -> Iterator[Notice]:
     yield from non_convex_costs([new for old, new in changes if new.cost is not old.cost])
     yield from bases_outside_limits([new for _, new in changes if new.mode == "auto"])
 
+    lost = {unit for unit, trip in before.trips.items() if trip.base_p_mw}
+    ids = [u.id for _, u in changes if u.id in lost and u.mode != "off" and u.base_p_mw == 0]
+    if ids:
+        detail = (
+            f"{listing(ids)} returns from its trip with a base point of 0, and its loss stays in "
+            "the total. To undo the trip, restore the unit instead."
+        )
+        yield Notice(code="trip_not_restored", units=ids, detail=detail)
+
     # A trip moved the unit's base point into the total, and a new base point does not take it out.
     back = [new for old, new in changes if old.mode == "off" and old.base_p_mw == 0 < new.base_p_mw]
     back_mw = sum(unit.base_p_mw for unit in back)
@@ -54,7 +63,7 @@ def _about_units(before: GridState, after: GridState) -> Iterator[Notice]:
         detail = (
             f"The base point given to {listing(ids)} raises the target by {back_mw:,.6g} MW. If "
             f"the total still holds the loss from a trip, it now counts twice: post p_mis_mw "
-            f"{-back_mw:g}. restore undoes a trip without that."
+            f"{-back_mw:g}. Restoring a unit undoes its trip without that."
         )
         yield Notice(code="target_raised", units=ids, detail=detail)
 

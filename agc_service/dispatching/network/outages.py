@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,16 @@ from agc_service.dispatching.model.labels import misspelling
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.errors import Fault, listing, pointer
-from agc_service.schemas import EventRequest
+from agc_service.schemas import EventRequest, Notice
 
 _BRANCH_TABLES = ("line:", "trafo:", "trafo3w:", "impedance:", "switch:")
 _SPLITTING = ("outage", "restore", "units", "measured_p_mw")  # the fields that can cut a unit off
+
+
+class _Switched(NamedTuple):
+    outages: tuple[str, ...]  # after the event
+    branches_at: set[int]  # the positions in its `restore` that name branches
+    repeated: list[str]  # in its `outage`, and out before it
 
 
 def apply_on_network(
@@ -26,11 +33,14 @@ def apply_on_network(
     faults: list[Fault],
 ) -> Applied:
     """`apply_event`, and the event's outages and returns of branches. Adds to `faults`."""
-    outages, branches_at = _switch_branches(state, request, network, faults)
+    outages, branches_at, repeated = _switch_branches(state, request, network, faults)
     if branches_at:
         units = [label for k, label in enumerate(request.restore or []) if k not in branches_at]
         request = request.model_copy(update={"restore": units})
     after, start_mw, warnings = apply_event(state, p_mw, request, faults)
+    if repeated:
+        detail = f"{listing(repeated)} was already out. Check that the right branch was named."
+        warnings = [*warnings, Notice(code="no_change", detail=detail)]
     if outages != after.outages:
         after = replace(after, outages=outages)
     field = next((name for name in _SPLITTING if getattr(request, name)), "")
@@ -40,13 +50,12 @@ def apply_on_network(
 
 def _switch_branches(
     state: GridState, request: EventRequest, network: DcNetwork | None, faults: list[Fault]
-) -> tuple[tuple[str, ...], set[int]]:
-    """The outages after an event, and the positions in its `restore` that name branches."""
+) -> _Switched:
     if network is None:
         if request.outage:
             detail = "This grid has no DC model, so it cannot take an outage. Its warnings say why."
             faults.append(Fault(detail, pointer("outage")))
-        return state.outages, set()
+        return _Switched(state.outages, set(), [])
     out = {
         branch
         for k, label in enumerate(request.outage or [])
@@ -64,7 +73,8 @@ def _switch_branches(
             elif branch not in state.outages:
                 faults.append(Fault(f"{branch} is in service already. Leave it out.", place))
             back.add(branch)
-    return tuple(sorted({*state.outages, *out} - back)), positions
+    outages = tuple(sorted({*state.outages, *out} - back))
+    return _Switched(outages, positions, sorted(out.intersection(state.outages)))
 
 
 def _split_faults(

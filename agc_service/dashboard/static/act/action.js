@@ -95,8 +95,10 @@ function cameFirst(event) {
 }
 
 /** An event came first, or a cycle moved a manual clock on. */
-const isOvertaken = ({ status, faults }) =>
-  status === 409 && faults.some(({ pointer }) => ["/after_event", "/at"].includes(pointer));
+function isOvertaken({ status, faults }) {
+  const pointers = action.proposal.hasOwnTime ? ["/after_event"] : ["/after_event", "/at"];
+  return status === 409 && faults.some(({ pointer }) => pointers.includes(pointer));
+}
 
 /** Sends the request, which is the same each time. False if something else was stored first. */
 async function send({ isRetry }) {

@@ -8,6 +8,9 @@ import { findUnit } from "./fields.js";
 import { KINDS } from "./kinds.js";
 import { eventProposal } from "./proposals.js";
 
+// A queued time of day is in the next 23 hours. One in the last hour is more likely a slip.
+const QUEUE_LEAN_MS = 11 * 3_600_000;
+
 let current;
 let controls = new Map(); // the chosen kind's fields, each with its input
 
@@ -17,7 +20,8 @@ const controlNamed = (name) => [...controls].find(([field]) => field.name === na
 
 function readAt() {
   const text = byId("act-at").value.trim();
-  return text && !byId("act-at-label").hidden ? readTime(text, LABELS.at, current.now) : null;
+  if (!text || byId("act-at-label").hidden) return null;
+  return readTime(text, LABELS.at, current.now + (isQueued() ? QUEUE_LEAN_MS : 0));
 }
 
 /** The proposal that the form describes. Throws if a field cannot be read. */
@@ -26,8 +30,10 @@ export function readForm() {
   const given = [...controls].map(([field, input]) => [field.name, field.read(input, current)]);
   const values = Object.fromEntries(given.filter(([, value]) => value !== undefined));
   if (kind.proposal) return kind.proposal(current, values, readAt());
-  const request = { ...kind.request(values), note: byId("act-note").value.trim() || undefined };
-  return eventProposal(current, request, { at: readAt(), isQueued: isQueued() });
+  const note = byId("act-note").value.trim() || undefined;
+  const request = { ...kind.request(values, current), note };
+  const ifTripped = kind.ifTripped && { ...kind.ifTripped(values), note };
+  return eventProposal(current, request, { at: readAt(), isQueued: isQueued(), ifTripped });
 }
 
 function typedUnit() {

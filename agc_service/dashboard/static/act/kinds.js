@@ -17,6 +17,7 @@ const ON_OFF = [
   [true, "on"],
   [false, "off"],
 ];
+const ENFORCING_METHOD = "central";
 const RAMP = numberField("ramp_s", "s", { placeholder: "At once" });
 
 const asTheyAre = (...values) => values.map((value) => [value, value]);
@@ -51,6 +52,7 @@ export const KINDS = {
     // Only `restore` gives a tripped unit its base point back, and takes the loss out of the total.
     request: ({ unit }) =>
       unit.isTripped ? { restore: [unit.id] } : { units: { [unit.id]: { mode: "auto" } } },
+    ifTripped: ({ unit }) => ({ restore: [unit.id] }), // by an event that is still queued
   },
   unit: {
     title: "Change a unit",
@@ -108,8 +110,12 @@ export const KINDS = {
       choiceField("line_limits", asTheyAre("report", "enforce", "ignore")),
     ],
     inForce: ({ overview }) => overview.options,
-    // With no field filled in, the preview still offers the other methods.
-    request: (values) => (hasAny(values) ? values : { p_mis_mw: 0 }),
+    request(values, { overview }) {
+      if (values.line_limits === "enforce" && overview.options.method !== ENFORCING_METHOD)
+        return { ...values, method: ENFORCING_METHOD };
+      // With no field filled in, the preview still offers the other methods.
+      return hasAny(values) ? values : { p_mis_mw: 0 };
+    },
   },
   model: {
     title: "Upload a new model",

@@ -3,12 +3,13 @@
 //   describe(l)  words such a look: {title, notes}, where a note is [level, text]
 //   send(l, o)   stores what that look showed, if o.after is still the latest event: a message
 // `look` may take a method to try; `comparesMethods` says so. `labels` word its refusals.
+// With `hasOwnTime`, trying again cannot help once the clock has passed that time.
 
 import { get, gridPath, post, put, remove } from "../api.js";
 import { FILE_LABELS, formOf } from "../files.js";
 import { count, mw, number, signedMw, when } from "../format.js";
 import { LABELS, Names } from "../names.js";
-import { describeChange, describeResult, hasAny, onOff } from "../outcomes.js";
+import { describeChange, describeResult, onOff } from "../outcomes.js";
 
 const MOST_NAMES = 12;
 // The answer leaves out the schedule, which for a large fleet runs to many megabytes.
@@ -35,11 +36,25 @@ const stored = (event) => ({
   fault: event.status !== "covered",
 });
 
-/** The unit that an event is about as it stands at the event's time, or null. */
-async function unitBefore({ grid, nameplates }, request, at) {
+/** The setpoint, at the event's time, of the unit that it is about, or null. */
+async function outputBefore({ grid, nameplates, overview }, request, plan, at) {
   const [id] = request.trip ?? request.restore ?? Object.keys(request.units ?? {});
   if (!nameplates.has(id)) return null;
-  return (await get(gridPath(grid.name, "setpoints"), { at, unit: id })).units[0];
+  if (!at || overview.queue.waiting === 0)
+    return (await get(gridPath(grid.name, "setpoints"), { at: plan.at, unit: id })).units[0].p_mw;
+  // Only a dry run comes after the events that are queued before it.
+  const nothing = { at, p_mis_mw: 0, horizon_s: 1, line_limits: "ignore", dry_run: true };
+  return (await post(gridPath(grid.name, "events"), nothing)).schedule.p_mw[id]?.[0] ?? null;
+}
+
+const warningOf = (plan, code) => plan.warnings.find((warning) => warning.code === code);
+
+function refuseIdle(plan, request, method, names) {
+  if (!warningOf(plan, "no_change")) return;
+  if (request.trip)
+    throw new Error(`${names.list(request.trip)} is already off, so there is nothing to trip.`);
+  if (request.outage) throw new Error(`${names.list(request.outage)} is already out.`);
+  if (request.units && !method) throw new Error("That is what is in force already.");
 }
 
 function eventNotes({ overview }, request, isQueued) {
@@ -48,6 +63,7 @@ function eventNotes({ overview }, request, isQueued) {
   return [
     "counter_activation" in request &&
       lasting(`Counter-activation goes ${onOff(request.counter_activation)}`),
+    request.method && lasting(`The method becomes ${request.method}`),
     state && ["warning", LOOP_NOTES[state]],
     !state && overview.control.state === "on" && ["", "The loop takes over at its next cycle."],
     isQueued && [
@@ -57,29 +73,29 @@ function eventNotes({ overview }, request, isQueued) {
   ];
 }
 
-export function eventProposal(snapshot, request, { at, isQueued }) {
+/** `ifTripped` replaces the request, should its unit turn out to be tripped by then. */
+export function eventProposal(snapshot, asked, { at, isQueued, ifTripped }) {
   const { grid, names, now } = snapshot;
   if (isQueued && Date.parse(at) <= now)
     throw new Error(`${LABELS.at}: ${when(at, now)} is not in the future. Give a later time.`);
   return {
     labels: LABELS,
-    comparesMethods: !request.control && !isQueued,
+    comparesMethods: !asked.control && !asked.method && !isQueued,
+    hasOwnTime: Boolean(at),
 
-    async look(method, signal) {
-      const body = { ...request, method, at: await timeOf(grid, at) };
+    async look(method, signal, request = asked) {
+      const body = { ...request, method: method ?? request.method, at: await timeOf(grid, at) };
       const options = { headers: MINIMAL, signal };
       const plan = await post(gridPath(grid.name, "events"), { ...body, dry_run: true }, options);
-      const unit = await unitBefore(snapshot, request, plan.at);
-      if (hasAny(request.trip) && unit.mode === "off")
-        throw new Error(`${names.of(unit.id)} is already off, so there is nothing to trip.`);
-      const idle = plan.warnings.find(({ code }) => code === "no_change");
-      if (idle && request.units && !method) throw new Error("That is what is in force already.");
-      return { plan, body, unit };
+      if (ifTripped && warningOf(plan, "trip_not_restored"))
+        return this.look(method, signal, ifTripped);
+      refuseIdle(plan, request, method, names);
+      return { plan, body, request, pMw: await outputBefore(snapshot, request, plan, at) };
     },
 
-    describe({ plan, unit }) {
+    describe({ plan, request, pMw }) {
       const change = describeChange({ request }, names, { inFull: true });
-      const output = unit ? `, ${at ? "then" : "now"} at ${mw(unit.p_mw)} MW` : "";
+      const output = pMw === null ? "" : `, ${at ? "then" : "now"} at ${mw(pMw)} MW`;
       const timing = isQueued ? `Queue for ${when(at, now)}` : "Preview";
       return {
         title: `${timing}: ${change}${output}; ${describeTotal(plan)}`,
@@ -105,6 +121,7 @@ export function newModel({ grid, names }, inputs, at) {
   let files = null;
   return {
     labels: { ...FILE_LABELS, at: LABELS.at },
+    hasOwnTime: Boolean(at),
 
     async look() {
       files ??= await formOf(inputs);

@@ -99,6 +99,8 @@ function planAlerts({ event, overview, names, now }) {
     text,
     open: () => showEventDetails(event, names),
   });
+  // Assumed ramps have an alert of their own, which lasts beyond the event.
+  const warned = furtherWarnings(event).filter(({ code }) => code !== "ramp_assumed");
   return [
     event.status === "unfinished" && about("unfinished", "alarm", describeMissingCover(event)),
     coming.length > 0 &&
@@ -107,7 +109,7 @@ function planAlerts({ event, overview, names, now }) {
         "warning",
         `Overload ahead: ${describeOverload(event, coming[0], names)}${more}`,
       ),
-    ...[...Map.groupBy(furtherWarnings(event), ({ code }) => code)].map(([code, warnings]) => ({
+    ...[...Map.groupBy(warned, ({ code }) => code)].map(([code, warnings]) => ({
       ...about(
         code,
         "warning",

@@ -90,7 +90,7 @@ function showScores({ overview: { scores, is_sample_fresh } }) {
     });
   const isViolated = beyond > BAAL_ALLOWED_MINUTES;
   showTile("cps1", number(cps1, 0), "%", {
-    remark: `Over ${minutes} min, needs 100`,
+    remark: `${minutes} min, needs 100`,
     aside: is_sample_fresh
       ? `BAAL clock ${beyond} of ${BAAL_ALLOWED_MINUTES} min`
       : "BAAL clock: no data",
@@ -106,7 +106,7 @@ function showReserve({ overview: { reserves }, names }) {
     remark: largest === null ? "No unit to lose" : `${loss}, ${names.of(largest)}`,
     aside: isCovered
       ? `Covered. Downward ${mw(reserves.down_mw)}`
-      : `The others would lack ${mw(reserves.uncovered_after_loss_mw)}`,
+      : `Others would lack ${mw(reserves.uncovered_after_loss_mw)}`,
     level: isCovered ? "" : "warning",
   });
 }

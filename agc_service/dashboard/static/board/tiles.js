@@ -53,7 +53,7 @@ function showReserve(id, reserveMw, bothWaysMw, unitsWithRoom) {
 
 function mismatchRemark(totalMw) {
   if (Math.abs(totalMw) < ZERO_MW) return "None";
-  return `${totalMw > 0 ? "More" : "Less"} generation wanted`;
+  return `${totalMw > 0 ? "More" : "Less"} power wanted`;
 }
 
 function showPlanTiles({ overview, event, units }) {

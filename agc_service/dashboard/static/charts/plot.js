@@ -78,7 +78,11 @@ function eventMarks({ rows, from, to }) {
     .slice(1)
     .map((row, index) => ({ ...row, before: rows[index] }))
     .filter(({ event, before, time }) => event !== before.event && time >= from && time <= to)
-    .map(({ time, event, tripped, before }) => ({ time, event, isTrip: tripped > before.tripped }))
+    .map(({ time, event, tripped, before }) => {
+      const first = (before.event ?? 0) + 1; // several events may fall between two rows
+      const ids = first < event ? `${first}–${event}` : event;
+      return { time, ids, isTrip: tripped > before.tripped };
+    })
     .sort((a, b) => b.isTrip - a.isTrip || b.time - a.time);
 }
 
@@ -86,8 +90,8 @@ function eventMarks({ rows, from, to }) {
 function drawEvents(frame, view) {
   const { rem, top, x } = frame;
   const labelled = [];
-  return eventMarks(view).flatMap(({ time, event, isTrip }) => {
-    const text = `#${event}${isTrip ? " trip" : ""}`;
+  return eventMarks(view).flatMap(({ time, ids, isTrip }) => {
+    const text = `#${ids}${isTrip ? " trip" : ""}`;
     const [start, end] = [x(time) - (1.5 + 0.55 * text.length) * rem, x(time)];
     if (labelled.some(([left, right]) => start < right && end > left))
       return view.isTop && upright({ ...frame, bottom: top - 0.25 * rem }, time, "event");

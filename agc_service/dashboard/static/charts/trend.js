@@ -64,7 +64,8 @@ export class LiveTrend {
   async update({ grid, overview, now }, from, to, picked) {
     const { stepMs } = this;
     const { latest_event, event, revision, control } = overview;
-    const version = [latest_event, event, revision, control.cycle].join();
+    // A loop that pauses gets no further cycle, and its last sample may not be in a row yet.
+    const version = [latest_event, event, revision, control.cycle, control.state].join();
     const first = Math.floor(from / stepMs) * stepMs;
     const last = (Math.ceil(to / stepMs) + READ_AHEAD_POINTS) * stepMs;
     const drawn = Object.keys(this.rows[0]?.deviations ?? {});
