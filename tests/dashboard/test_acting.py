@@ -66,7 +66,7 @@ def test_a_shortfall_shows_before_and_after_confirming(opened):
     expect(opened.previewed).to_contain_text(words)
     opened.confirm()
     expect(opened.alerts).to_contain_text(f"{words}, since 09:00:00")
-    expect(opened.page.locator("#uncovered.alarm")).to_contain_text("+50.0 MW beyond reserves")
+    expect(opened.page.locator("#uncovered.alarm")).to_contain_text("Shortfall: +50.0 MW")
 
 
 def test_lasting_options_change_only_when_asked(opened):

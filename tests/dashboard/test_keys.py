@@ -23,7 +23,7 @@ def keyed(tmp_path):
             yield server, database
 
 
-def test_from_the_key_prompt_to_a_stopped_server(new_screen, keyed):
+def test_from_the_key_prompt_to_a_stopped_server(keyed, new_screen):
     server, database = keyed
     keys = {name: create_key(database, name, "operator") for name in ("day", "night")}
     keys["wall"] = create_key(database, "wall", "viewer")
@@ -69,7 +69,7 @@ def test_from_the_key_prompt_to_a_stopped_server(new_screen, keyed):
     expect(screen.figure("mismatch")).to_have_css("text-decoration-line", "line-through")
 
 
-def test_limited_keys_get_pages_that_ask_for_nothing_forbidden(new_screen, keyed):
+def test_limited_keys_get_pages_that_ask_for_nothing_forbidden(keyed, new_screen):
     server, database = keyed
     screen = new_screen(server.url, create_key(database, "desk", "operator"))
     page = screen.page

@@ -59,7 +59,9 @@ def test_a_sheet_that_was_corrected_on_disk_is_asked_for_again(opened, dialog, t
 
 def test_a_cancelled_upload_leaves_no_grid_and_keeps_the_form(opened, dialog):
     name, held = f"{opened.grid}-cancelled", []
-    opened.page.route(f"**/grids/{name}?*", lambda route: held.append(route), times=1)
+    opened.page.route(
+        f"**/grids/{name}?*", lambda route: route.continue_() if held else held.append(route)
+    )
     dialog.get_by_label("Network file").set_input_files(as_file(three_units(), f"{name}.json"))
     opened.button("Upload").click()
     while not held:

@@ -104,12 +104,12 @@ def test_long_names_are_shown_whole(screen):
         "#unit-rows bdi, #alerts .warning, #event-rows bdi, #preview-title", has_text="Calder"
     )
     expect(shown).to_have_count(6)
-    is_whole = """(all) => all.every((node) => {
+    cut_ones = """(all) => all.filter((node) => {
         const box = node.closest(".naming, button, td, h2");
         const [inner, outer] = [node, box].map((each) => each.getBoundingClientRect());
-        return inner.bottom <= outer.bottom + 1 && box.scrollWidth <= box.clientWidth;
-    })"""
-    assert shown.evaluate_all(is_whole)
+        return inner.bottom > outer.bottom + 1 || box.scrollWidth > box.clientWidth;
+    }).map((node) => node.parentNode.outerHTML)"""
+    assert shown.evaluate_all(cut_ones) == []
     field = screen.page.get_by_label("Unit", exact=True)
     assert field.evaluate("(field) => field.scrollWidth <= field.clientWidth")
 
@@ -169,11 +169,11 @@ def test_a_stalled_poll_shows_the_age_of_the_numbers_and_recovers(screen):
     screen.open()
     screen.preview(Mismatch=10)
     held = []
-    page.route("**/overview?*", lambda route: held.append(route), times=1)
+    page.route("**/overview?*", lambda route: held.append(route))
     expect(page.locator("#stale")).to_contain_text(re.compile(r"NOT LIVE.* are [4-9] s old"))
     screen.button("Confirm").click()
     expect(page.locator("#act-status")).to_contain_text("Nothing was sent")
-    held[0].continue_()
+    page.unroute("**/overview?*")  # which lets the held request go
     expect(page.locator("#stale")).to_be_hidden()
     assert screen.events() == []
 

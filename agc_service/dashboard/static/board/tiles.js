@@ -36,7 +36,7 @@ function planOutlook({ event, now, overview }) {
 function coverOutlook(snapshot) {
   const { shortfall_mw: shortfallMw, uncovered_mw: uncoveredMw, is_steered } = snapshot.overview;
   if (Math.abs(shortfallMw) >= ZERO_MW)
-    return { remark: `Shortfall: ${signedMw(shortfallMw)} MW beyond reserves`, level: "alarm" };
+    return { remark: `Shortfall: ${signedMw(shortfallMw)} MW`, level: "alarm" };
   if (!is_steered) return planOutlook(snapshot);
   if (Math.abs(uncoveredMw) < ZERO_MW) return { remark: "Setpoints are on target" };
   if (snapshot.overview.control.state !== "on") return { remark: "Setpoints hold" };

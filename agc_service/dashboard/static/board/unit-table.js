@@ -17,7 +17,7 @@ const scroller = byId("unit-scroll");
 let current = null;
 let columns = [];
 let listed = [];
-let longestName = 0;
+let longest = null; // in letters
 let chosenOrder = null;
 let picked = null;
 
@@ -64,17 +64,22 @@ const showRows = keyedList(
     ),
 );
 
-/** Every row is as high as the longest name needs. */
-function rowHeightPx() {
-  const rem = remPx();
-  const lettersInLine = (byId("unit-head").cells[0].clientWidth / rem - 0.8) / LETTER_REM;
-  const lines = Math.min(Math.ceil(longestName / Math.max(lettersInLine, 1)), MOST_LINES);
-  return Math.round((ROW_REM + (Math.max(lines, 1) - 1) * LINE_REM) * rem);
+/** The lines that the longest name needs, with its flags beside it or else on a line below. */
+function nameLayout() {
+  const widthRem = byId("unit-head").cells[0].clientWidth / remPx() - 0.8;
+  const linesFor = (letters) => Math.ceil(letters / Math.max(widthRem / LETTER_REM, 1));
+  const isStacked = linesFor(longest.name) > 1;
+  const lines = isStacked
+    ? linesFor(longest.name) + Number(longest.isFlagged)
+    : linesFor(longest.withFlags);
+  return { isStacked, lines: Math.min(Math.max(lines, 1), MOST_LINES) };
 }
 
 function drawRows() {
   if (!current) return;
-  const rowPx = rowHeightPx();
+  const { isStacked, lines } = nameLayout();
+  const rowPx = Math.round((ROW_REM + (lines - 1) * LINE_REM) * remPx());
+  byId("unit-rows").classList.toggle("stacked", isStacked);
   scroller.style.setProperty("--row", `${rowPx}px`);
   byId("unit-extent").style.height = `${listed.length * rowPx + byId("unit-head").clientHeight}px`;
   const first = Math.max(0, Math.floor(scroller.scrollTop / rowPx) - SPARE_ROWS);
@@ -139,7 +144,12 @@ export function showUnits(snapshot) {
   current = snapshot;
   columns = Object.values(COLUMNS).filter(({ isShown }) => isShown?.(snapshot) ?? true);
   const letters = (unit) => unit.label.length + flagsOf(unit).join(", ").length;
-  longestName = units.reduce((most, unit) => Math.max(most, letters(unit)), 0);
+  const most = (size) => units.reduce((found, unit) => Math.max(found, size(unit)), 0);
+  longest = {
+    name: most(({ label }) => label.length),
+    withFlags: most(letters),
+    isFlagged: units.some((unit) => flagsOf(unit).length > 0),
+  };
   draw();
 }
 
