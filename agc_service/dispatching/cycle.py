@@ -23,6 +23,7 @@ from agc_service.dispatching.model.problem import DispatchProblem
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.dispatching.network.dc import DcNetwork
+from agc_service.dispatching.shortfalls import spent_stores_mw
 from agc_service.dispatching.solving import new_stepper
 
 _FOR_EVER_S = 1e8
@@ -91,14 +92,14 @@ def move(
         np.array([from_mw, p_mw]),
         target_mw=target_mw,
     )
-    band = state.band_at(cycle.cycle_s)
+    band, spent_mw = state.band_at(cycle.cycle_s), 0.0
     if (stores := state.fleet.stores).ids:
         end_mwh = stores.along(state.stored_mwh, problem.t_s, np.array([from_mw, p_mw]))[-1]
         band = state.fleet.within_energy(band, end_mwh)
+        spent_mw = spent_stores_mw(state.after(cycle.cycle_s, end_mwh), p_mw)
     uncovered_mw = round(target_mw - float(p_mw.sum()), 9) + 0.0
-    return Move(
-        p_mw, uncovered_mw, state.fleet.shortfall_mw(target_mw - undelivered_mw, p_mw, band)
-    )
+    shortfall_mw = state.fleet.shortfall_mw(target_mw - undelivered_mw, p_mw, band)
+    return Move(p_mw, uncovered_mw, max(shortfall_mw, spent_mw, key=abs))
 
 
 def cycle_timeline(

@@ -14,6 +14,7 @@ from agc_service.dispatching.model.ramps import Ramp
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.dispatching.review import bases_outside_limits
+from agc_service.dispatching.shortfalls import passing_shortfall
 from agc_service.errors import listing
 from agc_service.schemas import Notice, Options, Outcome, Overload
 from agc_service.schemas.event import RampUnderWay
@@ -49,7 +50,7 @@ def describe(
     wanted = both_ways if state.options.counter_activation else one_way
     best = least_cost(fleet.curves, wanted, state.target_mw, final_mw)
     warnings = [
-        *([_short(state, timeline, shortfall_mw)] if shortfall_mw else []),
+        *([_short(state, timeline, shortfall_mw)] if shortfall_mw else _passing(state, timeline)),
         *_unfinished_warnings(
             fleet, one_way if state.has_hard_cut else both_ways, timeline, near_mw
         ),
@@ -110,6 +111,17 @@ def _short(state: GridState, timeline: Timeline, shortfall_mw: float) -> Notice:
     else:
         detail += f" Release more reserve, or {remedy}."
     return Notice(code="shortfall", detail=detail)
+
+
+def _passing(state: GridState, timeline: Timeline) -> list[Notice]:
+    if (short := passing_shortfall(state, timeline)) is None:
+        return []
+    way, remedy = ("upward", "shed load") if short.peak_mw > 0 else ("downward", "add load")
+    detail = (
+        f"From {short.from_s:,.0f} to {short.to_s:,.0f} s the ramping target is beyond the {way} "
+        f"reserves, by up to {abs(short.peak_mw):,.6g} MW. Release more reserve, or {remedy}."
+    )
+    return [Notice(code="passing_shortfall", detail=detail)]
 
 
 def _unfinished_warnings(

@@ -3,12 +3,14 @@
 from datetime import datetime
 from typing import NamedTuple
 
+from agc_service.control.status import STALE_AFTER_CYCLES
 from agc_service.database.engine import Transaction
 from agc_service.database.rows import events, schedules
 from agc_service.database.rows.events import LATEST_US, CycleMark, EventRow
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline, interpolate
+from agc_service.dispatching.shortfalls import holding_shortfall_mw, present_shortfall_mw
 from agc_service.errors import DamagedError
 from agc_service.schemas import is_grid_name
 from agc_service.service.loop import lines
@@ -78,10 +80,8 @@ class _CachedSchedule(NamedTuple):
         chunk, elapsed_s = self.chunk, self.event.elapsed_s(at_us)
         p_mw = interpolate(chunk.t_s, chunk.p_mw, elapsed_s)
         uncovered_mw = float(interpolate(chunk.t_s, chunk.uncovered_mw, elapsed_s))
-        state, shortfall_mw = self.state.along(chunk, elapsed_s), self.shortfall_mw
-        if chunk.energy_mwh is not None and elapsed_s > chunk.t_s[-1]:
-            # Past the horizon a store may run out, and nothing is planned to replace it.
-            shortfall_mw += state.fleet.stores.undeliverable_mw(state.stored_mwh, p_mw)
+        state = self.state.along(chunk, elapsed_s)
+        shortfall_mw = present_shortfall_mw(state, p_mw, self.shortfall_mw)
         return InForce(
             self.event,
             at_us,
@@ -140,7 +140,11 @@ def in_force_after(store: Store, transaction: Transaction, last: LastChange, at_
 def _on_line(last: LastChange, line: lines.Line, at_us: int) -> InForce:
     state, p_mw = line.at(at_us)
     uncovered_mw = round(state.target_at() - float(p_mw.sum()), 9) + 0.0
-    final_mw, shortfall_mw = line.final_p_mw, line.row.shortfall_mw
+    final_mw = line.final_p_mw
+    if (at_us - line.row.at_us) / 1e6 > STALE_AFTER_CYCLES * line.row.line_s:
+        shortfall_mw = holding_shortfall_mw(state, p_mw)
+    else:
+        shortfall_mw = present_shortfall_mw(state, p_mw, line.row.shortfall_mw)
     return InForce(
         last.event, at_us, state, p_mw, uncovered_mw, final_mw, last.cycle, line, shortfall_mw
     )

@@ -187,6 +187,10 @@ def test_a_plant_reads_its_own_setpoints_as_anyone_else_does(world):
     assert refused(theirs, 422)["/unit"] == refused(nobody_s, 422)["/unit"].replace("77", "2")
     assert ok(api.get("/v1/me", headers=plant))["units"] == [OWN_ID, "gen:99"]
 
+    unbuilt = bearer(make_key(database, "not built yet", "plant", units=["gen:99"]))
+    assert ok(api.get(path, headers=unbuilt))["units"] == []
+    assert "There is no unit" in refused(api.get(f"{path}&unit=New", headers=unbuilt), 422)["/unit"]
+
 
 def test_a_key_for_one_unit_neither_sends_nor_sees_another_s_telemetry(world):
     api, database = world

@@ -125,6 +125,31 @@ def test_a_tripped_units_scheduled_base_point_does_not_count_twice(agc, g):
     assert p_mw(agc, g, at(2000)) == pytest.approx({"gen:0": 100, "gen:1": 80, "gen:2": 30})
 
 
+def test_a_queued_mode_never_brings_a_tripped_unit_back(agc, g):
+    agc.post_event(g, at=at(0), units={"West": {"mode": "manual"}})
+    agc.queue_events(g, {"at": at(100), "units": {"West": {"mode": "auto"}}})
+    trip = agc.post_event(g, at=at(50), trip=["West"])
+    by_hand = {"at": at(200), "units": {"West": {"mode": "auto", "base_p_mw": 40}}, "p_mis_mw": -40}
+    with pytest.raises(InvalidInputError, match="only restore brings it back"):
+        agc.queue_events(g, by_hand)
+
+    assert agc.post_event(g, at=at(900), note="Later").total_mis_mw == trip.total_mis_mw
+    assert "scheduled_while_tripped" in codes(agc.get_event(g, 3))
+    assert p_mw(agc, g, at(900))["gen:2"] == 0
+    assert agc.post_event(g, at=at(900), restore=["West"]).total_mis_mw == 0
+    assert agc.setpoints(g, unit="West").units[0].mode == "auto"
+
+
+def test_a_manual_unit_is_not_restored_to_a_base_point_beyond_its_limits(agc, g):
+    agc.post_event(g, at=at(0), units={"West": {"mode": "manual"}})
+    agc.post_event(g, at=at(0), trip=["West"])
+    agc.post_event(g, at=at(0), units={"West": {"min_p_mw": 0, "max_p_mw": 10}})
+    with pytest.raises(InvalidInputError, match="outside its limits of 0 to 10"):
+        agc.post_event(g, at=at(0), restore=["West"])
+    back = agc.post_event(g, at=at(0), restore=["West"], units={"West": {"base_p_mw": 10}})
+    assert back.schedule.p_mw["gen:2"][-1] == pytest.approx(10)
+
+
 def test_a_sheet_never_starts_a_unit(agc, g):
     sheet = f"time,East,Spare\n{at(100)},61,0\n{at(300)},62,25\n".encode()
     with pytest.raises(InvalidInputError, match=r"Row 3 .* not a unit then"):

@@ -1,6 +1,6 @@
 """An event's `units`: lasting changes to modes, base points, limits, ramps, costs and stores."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from agc_service.dispatching.model.fleet import is_outside_limits, unit_faults
@@ -29,7 +29,11 @@ def apply_unit_changes(
         if new.mode != "off":
             trips.pop(new.id, None)
         changed[i] = new
-        conflicts = _trip_conflicts(old, new, request) if i in lost else _out_of_reach(old, new)
+        conflicts: Iterable[str] = ()
+        if i in lost:
+            conflicts = _trip_conflicts(old, new, request)
+        elif new.base_p_mw != old.base_p_mw:
+            conflicts = _out_of_reach(new)
         faults.extend(Fault(detail, place) for detail in [*unit_faults(new), *conflicts])
     if not changed:
         return state, []
@@ -73,14 +77,21 @@ def _half_full(ids: list[str]) -> Notice:
     return Notice(code="energy_assumed", units=ids, detail=detail)
 
 
-def _out_of_reach(old: Unit, new: Unit) -> Iterator[str]:
+def restored_manual_faults(before: GridState, after: GridState) -> Iterator[Fault]:
+    """A unit's limits, or its scheduled base point, may have changed while it was tripped."""
+    for unit in after.fleet.held_outside_limits:
+        if unit.id in before.trips:
+            yield from (Fault(detail, "/restore") for detail in _out_of_reach(unit))
+
+
+def _out_of_reach(unit: Unit) -> Iterator[str]:
     """Outside its limits, a unit can still be between them and 0, as when it starts or stops."""
-    if new.mode != "manual" or new.base_p_mw == old.base_p_mw or not is_outside_limits(new):
+    if unit.mode != "manual" or not is_outside_limits(unit):
         return
-    if not min(new.min_p_mw, 0.0) <= new.base_p_mw <= max(new.max_p_mw or 0.0, 0.0):
+    if not min(unit.min_p_mw, 0.0) <= unit.base_p_mw <= max(unit.max_p_mw or 0.0, 0.0):
         yield (
-            f"{new.id} is manual, so it would be sent to its base_p_mw of {new.base_p_mw:g}, "
-            f"outside its limits of {new.min_p_mw:g} to {new.max_p_mw:g}. Change the base "
+            f"{unit.id} is manual, so it would be sent to its base_p_mw of {unit.base_p_mw:g}, "
+            f"outside its limits of {unit.min_p_mw:g} to {unit.max_p_mw:g}. Change the base "
             "point or the limits, or use mode off."
         )
 

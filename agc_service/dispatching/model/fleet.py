@@ -37,7 +37,7 @@ class Fleet:
         self.base_p_mw = _floats(unit.base_p_mw for unit in self.units)
         self.ramp_up_mw_per_s = _floats(unit.ramp_up_mw_per_min / 60 for unit in self.units)
         self.ramp_down_mw_per_s = _floats(unit.ramp_down_mw_per_min / 60 for unit in self.units)
-        self._limits_mw = np.array([_limits_mw(unit) for unit in self.units]).T.copy()
+        self._limits_mw = np.array([*map(_limits_mw, self.units)]).reshape(-1, 4).T.copy()
         self.band = self._band_around(self.base_p_mw)
 
     def __len__(self) -> int:
@@ -51,6 +51,11 @@ class Fleet:
     def held_outside_limits(self) -> list[Unit]:
         """The manual units whose band, being the base point, is beyond their limits."""
         return [unit for unit in self.units if unit.mode == "manual" and is_outside_limits(unit)]
+
+    @cached_property
+    def rating_mw(self) -> Floats:
+        """Each auto unit's maximum. It is infinite if unknown, and in the other modes."""
+        return np.where([unit.mode == "auto" for unit in self.units], self._limits_mw[1], inf)
 
     @cached_property
     def stores(self) -> Stores:

@@ -12,6 +12,7 @@ from agc_service.database.rows import alarms
 from agc_service.database.rows.alarms import NEVER_US, AlarmRow
 from agc_service.dispatching.planner import Plan
 from agc_service.dispatching.reserves import reserve_low_along
+from agc_service.dispatching.shortfalls import passing_shortfall
 from agc_service.schemas import Alarm, EventRequest, Notice
 from agc_service.service.in_force import InForce, in_force_at, instant_us
 from agc_service.service.store import Store
@@ -107,13 +108,18 @@ def _update_for_plan(
             starts_us.append(max(at_us, start.at_us + round(overload.from_s * 1e6)))
             ends_us.append(end_us)
     low, from_s, to_s = reserve_low_along(plan.state, plan.timeline, (at_us - start.at_us) / 1e6)
+    foreseen_us = {"overload": (min(starts_us), max(ends_us))} if branches else {}
+    shortfall_mw = plan.outcome.shortfall_mw
+    if not shortfall_mw and (short := passing_shortfall(plan.state, plan.timeline)):
+        first_us, last_us = (start.at_us + round(t_s * 1e6) for t_s in (short.from_s, short.to_s))
+        if last_us > at_us:
+            shortfall_mw, foreseen_us["shortfall"] = short.peak_mw, (max(at_us, first_us), last_us)
     notices = [
         *low,
-        *loop_alarms.shortfall(plan.outcome.shortfall_mw),
+        *loop_alarms.shortfall(shortfall_mw),
         *loop_alarms.overload(list(dict.fromkeys(branches))),
         *loop_alarms.held_units(plan.state.fleet),
     ]
-    foreseen_us = {"overload": (min(starts_us), max(ends_us))} if branches else {}
     low_until_us = NEVER_US if to_s == inf else start.at_us + round(to_s * 1e6)
     foreseen_us["reserve_low"] = max(at_us, start.at_us + round(from_s * 1e6)), low_until_us
     update_alarms(transaction, start.event.grid_id, at_us, codes, notices, foreseen_us)

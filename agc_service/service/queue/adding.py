@@ -11,7 +11,7 @@ from agc_service.database.engine import Transaction
 from agc_service.database.rows import queue
 from agc_service.database.rows.events import Idempotency
 from agc_service.database.rows.queue import QueueRow
-from agc_service.dispatching.changes.scheduled import around_trips
+from agc_service.dispatching.changes.scheduled import around_trips, return_faults
 from agc_service.dispatching.planner import check_event
 from agc_service.errors import ConflictError, Fault, InvalidInputError, TooLargeError, pointer
 from agc_service.schemas import EventRequest, QueuedEvent, SheetOptions, parse_event
@@ -215,6 +215,8 @@ def _after(
     transaction: Transaction, grid_id: int, grid: Prepared, request: EventRequest
 ) -> Prepared:
     """The grid after an event, if its units have by then come within their bands."""
+    if faults := return_faults(grid.state, request):
+        raise InvalidInputError(*faults)
     state, request, _ = around_trips(grid.state, request)
     before = Prepared(grid.at_us, state, grid.p_mw.clip(*state.fleet.band), request, grid.network)
     before = with_started_units(transaction, grid_id, before)

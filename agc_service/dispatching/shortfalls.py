@@ -1,0 +1,78 @@
+"""The shortfall of one instant, which can be more than that at the end of a schedule or a cycle."""
+
+from bisect import bisect_left
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from agc_service.dispatching.events.trips import undelivered_mw
+from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.fleet import TOLERANCE_MW
+from agc_service.dispatching.model.loop_settings import regulates_ace
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.model.timeline import Timeline, interpolate
+
+
+class PassingShortfall(NamedTuple):
+    """While a ramp is under way. The times are in the schedule, to a second."""
+
+    peak_mw: float
+    from_s: float
+    to_s: float
+
+
+def present_shortfall_mw(state: GridState, p_mw: Floats, planned_mw: float) -> float:
+    """The planned shortfall, unless a ramp or a store that has run out makes it more just now."""
+    if not (state.ramps or state.fleet.stores.ids):
+        return planned_mw
+    return max(planned_mw, _beyond_reserves_mw(state, p_mw), spent_stores_mw(state, p_mw), key=abs)
+
+
+def holding_shortfall_mw(state: GridState, p_mw: Floats) -> float:
+    """For setpoints that only hold. Nothing replaces what a unit is asked for past its limit."""
+    fleet = state.fleet
+    most_mw = np.minimum(fleet.rating_mw, fleet.in_order(state.available_p_mw, np.inf))
+    over_mw = float(np.maximum(p_mw - most_mw, 0.0).sum()) + spent_stores_mw(state, p_mw)
+    return max(_beyond_reserves_mw(state, p_mw), _rounded(over_mw), key=abs)
+
+
+def spent_stores_mw(state: GridState, p_mw: Floats) -> float:
+    """What stores that are empty or full are still asked for."""
+    stores = state.fleet.stores
+    return _rounded(stores.undeliverable_mw(state.stored_mwh, p_mw)) if stores.ids else 0.0
+
+
+def passing_shortfall(state: GridState, timeline: Timeline) -> PassingShortfall | None:
+    """From the first to the last time that a ramping target is beyond the reserves."""
+    if not state.ramps:
+        return None
+
+    def short_mw(t_s: float) -> float:
+        p_mw = interpolate(timeline.t_s, timeline.p_mw, t_s)
+        return _beyond_reserves_mw(state.along(timeline, t_s), p_mw)
+
+    # The target is straight between the ends of ramps, so it is furthest out at one of them.
+    turns_s = sorted({0.0, *(ramp.left_s for ramp in state.ramps)})
+    short = {t_s: mw for t_s in turns_s if (mw := short_mw(t_s))}
+    if not short:
+        return None
+    first_s, last_s = min(short), max(short)
+    before, after = range(ceil(first_s)), range(ceil(last_s), ceil(state.ramping_s))
+    from_s = min(bisect_left(before, True, key=lambda t_s: bool(short_mw(t_s))), first_s)
+    to_s = after.start + bisect_left(after, True, key=lambda t_s: not short_mw(t_s))
+    return PassingShortfall(max(short.values(), key=abs), from_s, to_s)
+
+
+def _beyond_reserves_mw(state: GridState, p_mw: Floats) -> float:
+    fleet, target_mw = state.fleet, state.target_at()
+    band = fleet.within_energy(state.band_at(), state.stored_mwh)
+    short_mw = fleet.shortfall_mw(target_mw, p_mw, band)
+    if short_mw and regulates_ace(state.control):
+        made_up_mw = undelivered_mw(fleet, p_mw, range(len(fleet)))
+        return fleet.shortfall_mw(target_mw - made_up_mw, p_mw, band)
+    return short_mw
+
+
+def _rounded(p_mw: float) -> float:
+    return round(p_mw, 9) if abs(p_mw) > TOLERANCE_MW else 0.0

@@ -1,0 +1,77 @@
+"""A poll shows the shortfall of its own instant. The ten units have 1,500 MW of reserve up."""
+
+import pytest
+
+from tests.calling import at
+
+STORE = {"min_p_mw": -50, "max_energy_mwh": 100, "energy_mwh": 100, "ramp_mw_per_min": 60}
+
+
+def polled_mw(loop, t_s):
+    return loop.get("setpoints", at=at(t_s))["shortfall_mw"]
+
+
+def warned(event):
+    return {warning["code"]: warning["detail"] for warning in event["warnings"]}
+
+
+def test_a_target_that_ramps_back_within_the_reserves_is_short_until_it_has(loop):
+    loop.change(p_mis_mw=2_000, line_limits="ignore")
+    event = loop.change(100, total_mis_mw=0, ramp_s=2_000)
+
+    assert event["shortfall_mw"] == 0
+    assert "From 0 to 500 s" in warned(event)["passing_shortfall"]
+    assert "by up to 500 MW" in warned(event)["passing_shortfall"]
+    assert [polled_mw(loop, 100 + t_s) for t_s in (0, 200, 500, 900)] == pytest.approx(
+        [500, 300, 0, 0]
+    )
+    loop.change(1_000, note="The clock moves on")
+    assert loop.spans("shortfall") == [("shortfall", [], at(0), at(600))]
+
+
+def test_two_ramps_that_peak_beyond_the_reserves_foresee_their_alarm(loop):
+    loop.change(p_mis_mw=-2_000, ramp_s=2_000, line_limits="ignore")
+    event = loop.change(p_mis_mw=3_000, ramp_s=1_000)  # the total peaks at 2,000, and ends at 1,000
+
+    assert "From 751 to 1,500 s" in warned(event)["passing_shortfall"]
+    assert [polled_mw(loop, t_s) for t_s in (700, 1_000, 1_400)] == pytest.approx([0, 500, 100])
+    loop.change(3_000, note="The clock moves on")
+    assert loop.spans("shortfall")[-1] == ("shortfall", [], at(751), at(1_500))
+
+
+def test_a_ramp_within_the_reserves_is_not_short(loop):
+    assert "passing_shortfall" not in warned(loop.change(p_mis_mw=1_500, ramp_s=600))
+    assert loop.spans("shortfall") == []
+
+
+def test_a_target_that_runs_on_after_the_last_sample_is_followed(loop):
+    loop.start(mode="signal").change(p_mis_mw=2_000, ramp_s=400)
+    assert loop.sample(signal_mw=0)["shortfall_mw"] == 0
+    assert [polled_mw(loop, t_s) for t_s in (100, 350, 3_600)] == pytest.approx([0, 250, 500])
+
+
+@pytest.mark.parametrize("cause", ["derate", "wind"])
+def test_a_setpoint_that_holds_above_what_the_unit_has_is_short(loop, cause):
+    loop.start(mode="signal")
+    if cause == "derate":
+        loop.change(units={"gen:0": {"min_p_mw": 0, "max_p_mw": 120}})
+    wind = {"available_p_mw": {"gen:0": 120}} if cause == "wind" else {}
+    held_mw = loop.sample(signal_mw=0, **wind)["p_mw"]["gen:0"]
+    assert 199.8 < held_mw < 200  # it has set off at 1 MW/min
+    assert polled_mw(loop, 9) == 0  # the next sample may yet come
+    assert polled_mw(loop, 60) == pytest.approx(held_mw - 120)
+
+
+def test_a_store_that_is_found_empty_is_short_until_it_has_stopped(loop):
+    loop.start(mode="signal", ramp_mw_per_min=60).change(units={"gen:0": STORE})
+    cycle = loop.sample(signal_mw=0, energy_mwh={"gen:0": 0})
+    assert cycle["shortfall_mw"] == pytest.approx(cycle["p_mw"]["gen:0"])
+    assert cycle["shortfall_mw"] > 190
+    assert "shortfall" in [alarm["code"] for alarm in cycle["alarms"]]
+    assert polled_mw(loop, 6) == pytest.approx(loop.p_mw(at=at(6))[0])
+    assert loop.samples(50, signal_mw=0)[-1]["shortfall_mw"] == 0
+
+
+def test_so_is_one_that_an_event_finds_empty(loop):
+    loop.change(units={"gen:0": STORE | {"energy_mwh": 0}})
+    assert [polled_mw(loop, t_s) for t_s in (50, 250)] == pytest.approx([150, 0])
