@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import ssl
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.util import find_spec
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger("agc_service.agents")
 _RETRY_S = 1
 _PING_S = 2
+_STOP_S = _PING_S + 1  # time enough to close the connection
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,17 @@ async def stay_connected(server: Server, work: Callable[["Nats"], Awaitable[None
             with suppress(OSError):
                 await asyncio.wait_for(nats.close(), _PING_S)
         await asyncio.sleep(_RETRY_S)
+
+
+async def surely_stopped(work: Coroutine[Any, Any, object]) -> None:
+    """Run `work`. If this is cancelled, cancel it until it ends: nats-py can swallow one try."""
+    task = asyncio.create_task(work)
+    try:
+        await asyncio.wait([task])
+    finally:
+        while task.cancel():
+            await asyncio.wait([task], timeout=_STOP_S)
+    task.result()
 
 
 class _Log:

@@ -187,8 +187,10 @@ def _until_stopped(work: Coroutine[Any, Any, object]) -> None:
     import logging
     import signal
 
+    from agc_service.agents.connection import surely_stopped
+
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("agc_service.agents").setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     with suppress(KeyboardInterrupt):
-        asyncio.run(work)
+        asyncio.run(surely_stopped(work))

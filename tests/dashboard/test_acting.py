@@ -187,6 +187,8 @@ def test_a_queued_action_finds_its_unit_as_the_queue_will_leave_it(opened):
     expect(opened.page.locator("#queue-tab")).to_be_visible()
     opened.ask("Trip a unit", Unit="North", Queue=True, At="09:15")
     expect(opened.status).to_contain_text("North is already off")
+    opened.ask("Change a unit", Unit="North", Mode="manual", Queue=True, At="09:15")
+    expect(opened.status).to_contain_text("North is tripped by then")
 
     opened.preview("Return a unit", Unit="North", Queue=True, At="22:00")
     expect(opened.previewed).to_contain_text("then at 0.0 MW")

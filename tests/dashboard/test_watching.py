@@ -169,11 +169,11 @@ def test_a_stalled_poll_shows_the_age_of_the_numbers_and_recovers(screen):
     screen.open()
     screen.preview(Mismatch=10)
     held = []
-    page.route("**/overview?*", lambda route: held.append(route))
+    page.route("**/overview*", lambda route: held.append(route))
     expect(page.locator("#stale")).to_contain_text(re.compile(r"NOT LIVE.* are [4-9] s old"))
     screen.button("Confirm").click()
     expect(page.locator("#act-status")).to_contain_text("Nothing was sent")
-    page.unroute("**/overview?*")  # which lets the held request go
+    page.unroute("**/overview*")  # which lets the held request go
     expect(page.locator("#stale")).to_be_hidden()
     assert screen.events() == []
 

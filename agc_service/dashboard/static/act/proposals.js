@@ -87,8 +87,9 @@ export function eventProposal(snapshot, asked, { at, isQueued, ifTripped }) {
       const body = { ...request, method: method ?? request.method, at: await timeOf(grid, at) };
       const options = { headers: MINIMAL, signal };
       const plan = await post(gridPath(grid.name, "events"), { ...body, dry_run: true }, options);
-      if (ifTripped && warningOf(plan, "trip_not_restored"))
-        return this.look(method, signal, ifTripped);
+      const tripped = warningOf(plan, "trip_not_restored")?.units;
+      if (tripped && ifTripped) return this.look(method, signal, ifTripped);
+      if (tripped) throw new Error(`${names.list(tripped)} is tripped by then. Return it first.`);
       refuseIdle(plan, request, method, names);
       return { plan, body, request, pMw: await outputBefore(snapshot, request, plan, at) };
     },
