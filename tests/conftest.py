@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -14,6 +15,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# With the default, walking the libraries' objects for garbage takes a fifth of the run.
+gc.set_threshold(50_000)
+
 
 @pytest.fixture(scope="session")
 def public_data():
@@ -22,6 +26,10 @@ def public_data():
         # A folder that someone has named is meant to be there.
         (pytest.fail if NAMED else pytest.skip)(ABSENT)
     return PUBLIC_DATA
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -96,6 +96,7 @@ def folder(commands, tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if any(block.language in RUN for block in blocks_of(page))],

@@ -15,6 +15,7 @@ def busy_port():
         yield holder.getsockname()[1]
 
 
+@pytest.mark.soak
 def test_the_demo_serves_the_dashboard_with_a_live_loop_until_stopped(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     command = [sys.executable, "-m", "agc_service", "demo", "--port", "0"]

@@ -6,6 +6,7 @@ from contextlib import suppress
 from math import isfinite
 
 import orjson
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -60,6 +61,7 @@ def spliced(data, splices):
     return data
 
 
+@pytest.mark.soak
 @settings(max_examples=50)
 @given(
     st.sampled_from(["bus", "gen", "sgen", "load", "ext_grid", "line", "poly_cost"]),
@@ -89,6 +91,7 @@ def test_any_value_for_a_parameter_or_a_table(key, value):
     check(edited_json(lambda tables: tables.update({key: value})))
 
 
+@pytest.mark.soak
 @settings(max_examples=30)
 @given(PLACES, st.sampled_from(ODD_NUMBERS))
 def test_any_number_anywhere_in_a_case(place, value):

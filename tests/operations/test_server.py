@@ -25,6 +25,7 @@ def begin_request(server, line, *headers):
     return connection
 
 
+@pytest.mark.soak
 def test_the_final_setpoints_balance_a_dc_power_flow(tmp_path):
     net = pandapower.networks.case118()
     with running_server(cwd=tmp_path) as server, caller(server) as api:
@@ -41,6 +42,7 @@ def test_the_final_setpoints_balance_a_dc_power_flow(tmp_path):
     assert net.res_ext_grid.p_mw[0] == pytest.approx(final_mw["ext_grid:0"], abs=1e-6)
 
 
+@pytest.mark.soak
 def test_after_a_restart_every_schedule_reads_back_to_the_last_digit(database):
     with forked_server(database) as server, caller(server) as api:
         grid = Grid(api).put(sample="ieee118")
