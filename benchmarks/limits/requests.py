@@ -84,7 +84,7 @@ def _queue_sheet(what: str, grid: str, units: int, rows: int) -> Request:
 
 def _agents(what: str, **communication: float) -> Request:
     options = {"method": "distributed", "communication": communication, "horizon_s": 8}
-    return event(what, WIDE, p_mis_mw=1, **options)
+    return event(what, WIDE, 1_000, p_mis_mw=1, **options)
 
 
 def past_the_limits() -> Iterator[Request]:
