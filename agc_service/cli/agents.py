@@ -191,6 +191,12 @@ def _until_stopped(work: Coroutine[Any, Any, object]) -> None:
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("agc_service.agents").setLevel(logging.INFO)
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    with suppress(KeyboardInterrupt):
-        asyncio.run(surely_stopped(work))
+
+    async def run() -> None:
+        # Not by way of SIGINT, which a shell's background jobs ignore.
+        task, loop = asyncio.create_task(surely_stopped(work)), asyncio.get_running_loop()
+        signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(task.cancel))
+        await task
+
+    with suppress(KeyboardInterrupt, asyncio.CancelledError):
+        asyncio.run(run())
