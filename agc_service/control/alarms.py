@@ -11,6 +11,7 @@ from agc_service.control.scores import (
     beyond_baal,
 )
 from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.shortfalls import way_and_remedy
 from agc_service.errors import listing
 from agc_service.schemas import ControlSettings, Notice
 
@@ -47,7 +48,7 @@ def straying(unit_id: str, measured_mw: float, p_mw: float) -> Notice:
 def shortfall(shortfall_mw: float) -> list[Notice]:
     if not shortfall_mw:
         return []
-    way, remedy = ("upward", "shed load") if shortfall_mw > 0 else ("downward", "add load")
+    way, remedy = way_and_remedy(shortfall_mw)
     detail = (
         f"The {way} reserves fall {abs(shortfall_mw):,.6g} MW short of the target. "
         f"Release more reserve, or {remedy}."

@@ -14,7 +14,7 @@ from agc_service.dispatching.model.ramps import Ramp
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.dispatching.review import bases_outside_limits
-from agc_service.dispatching.shortfalls import passing_shortfall
+from agc_service.dispatching.shortfalls import passing_shortfall, way_and_remedy
 from agc_service.errors import listing
 from agc_service.schemas import Notice, Options, Outcome, Overload
 from agc_service.schemas.event import RampUnderWay
@@ -94,7 +94,7 @@ def _under_way(ramp: Ramp, fleet: Fleet) -> RampUnderWay:
 
 
 def _short(state: GridState, timeline: Timeline, shortfall_mw: float) -> Notice:
-    way, remedy = ("upward", "shed load") if shortfall_mw > 0 else ("downward", "add load")
+    way, remedy = way_and_remedy(shortfall_mw)
     detail = f"The {way} reserves fall {abs(shortfall_mw):,.6g} MW short of the mismatch."
     held_mw = (shortfall_mw - timeline.uncovered_mw[-1]) * np.sign(shortfall_mw)
     if held_mw > TOLERANCE_MW:
@@ -116,7 +116,7 @@ def _short(state: GridState, timeline: Timeline, shortfall_mw: float) -> Notice:
 def _passing(state: GridState, timeline: Timeline) -> list[Notice]:
     if (short := passing_shortfall(state, timeline)) is None:
         return []
-    way, remedy = ("upward", "shed load") if short.peak_mw > 0 else ("downward", "add load")
+    way, remedy = way_and_remedy(short.peak_mw)
     detail = (
         f"From {short.from_s:,.0f} to {short.to_s:,.0f} s the ramping target is beyond the {way} "
         f"reserves, by up to {abs(short.peak_mw):,.6g} MW. Release more reserve, or {remedy}."

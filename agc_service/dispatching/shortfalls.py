@@ -8,7 +8,7 @@ import numpy as np
 
 from agc_service.dispatching.events.trips import undelivered_mw
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.fleet import TOLERANCE_MW
+from agc_service.dispatching.model.fleet import without_noise_mw
 from agc_service.dispatching.model.loop_settings import regulates_ace
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline, interpolate
@@ -22,6 +22,11 @@ class PassingShortfall(NamedTuple):
     to_s: float
 
 
+def way_and_remedy(shortfall_mw: float) -> tuple[str, str]:
+    """The words for a shortfall's sign."""
+    return ("upward", "shed load") if shortfall_mw > 0 else ("downward", "add load")
+
+
 def present_shortfall_mw(state: GridState, p_mw: Floats, planned_mw: float) -> float:
     """The planned shortfall, unless a ramp or a store that has run out makes it more just now."""
     if not (state.ramps or state.fleet.stores.ids):
@@ -31,16 +36,17 @@ def present_shortfall_mw(state: GridState, p_mw: Floats, planned_mw: float) -> f
 
 def holding_shortfall_mw(state: GridState, p_mw: Floats) -> float:
     """For setpoints that only hold. Nothing replaces what a unit is asked for past its limit."""
-    fleet = state.fleet
-    most_mw = np.minimum(fleet.rating_mw, fleet.in_order(state.available_p_mw, np.inf))
+    most_mw = state.fleet.rating_mw
+    if state.available_p_mw:
+        most_mw = np.minimum(most_mw, state.fleet.in_order(state.available_p_mw, np.inf))
     over_mw = float(np.maximum(p_mw - most_mw, 0.0).sum()) + spent_stores_mw(state, p_mw)
-    return max(_beyond_reserves_mw(state, p_mw), _rounded(over_mw), key=abs)
+    return max(_beyond_reserves_mw(state, p_mw), without_noise_mw(over_mw), key=abs)
 
 
 def spent_stores_mw(state: GridState, p_mw: Floats) -> float:
     """What stores that are empty or full are still asked for."""
     stores = state.fleet.stores
-    return _rounded(stores.undeliverable_mw(state.stored_mwh, p_mw)) if stores.ids else 0.0
+    return without_noise_mw(stores.undeliverable_mw(state.stored_mwh, p_mw)) if stores.ids else 0.0
 
 
 def passing_shortfall(state: GridState, timeline: Timeline) -> PassingShortfall | None:
@@ -65,14 +71,9 @@ def passing_shortfall(state: GridState, timeline: Timeline) -> PassingShortfall 
 
 
 def _beyond_reserves_mw(state: GridState, p_mw: Floats) -> float:
-    fleet, target_mw = state.fleet, state.target_at()
-    band = fleet.within_energy(state.band_at(), state.stored_mwh)
+    fleet, target_mw, band = state.fleet, state.target_at(), state.present_band()
     short_mw = fleet.shortfall_mw(target_mw, p_mw, band)
     if short_mw and regulates_ace(state.control):
         made_up_mw = undelivered_mw(fleet, p_mw, range(len(fleet)))
         return fleet.shortfall_mw(target_mw - made_up_mw, p_mw, band)
     return short_mw
-
-
-def _rounded(p_mw: float) -> float:
-    return round(p_mw, 9) if abs(p_mw) > TOLERANCE_MW else 0.0

@@ -120,7 +120,7 @@ class Fleet:
             reach_mw = np.where(cannot_fall, p_mw, -inf), np.where(cannot_rise, p_mw, inf)
             low_mw, high_mw = low_mw.clip(*reach_mw), high_mw.clip(*reach_mw)
         missing_mw = target_mw - min(max(target_mw, float(low_mw.sum())), float(high_mw.sum()))
-        return round(missing_mw, 9) if abs(missing_mw) > TOLERANCE_MW else 0.0
+        return without_noise_mw(missing_mw)
 
     @property
     def has_stuck_units(self) -> bool:
@@ -230,6 +230,11 @@ def _power_faults(unit: Unit) -> list[str]:
             "Lower the minimum or raise the maximum."
         ]
     return []
+
+
+def without_noise_mw(p_mw: float) -> float:
+    """Rounded as it is reported, and 0 if it is within the precision of the promises."""
+    return round(p_mw, 9) if abs(p_mw) > TOLERANCE_MW else 0.0
 
 
 def is_outside_limits(unit: Unit) -> bool:

@@ -124,6 +124,11 @@ class GridState:
             return band
         return Band(*np.minimum(band, self.fleet.in_order(self.available_p_mw, np.inf)))
 
+    def present_band(self) -> Band:
+        """The two-sided bands now, with what the stores have left."""
+        fleet, band = self.fleet, self.band_at()
+        return fleet.within_energy(band, self.stored_mwh) if fleet.stores.ids else band
+
     def final_band(self) -> Band:
         """The two-sided bands at the schedule's end, with what the stores then have left."""
         band = self.band_at(self.ramping_s)
@@ -154,10 +159,7 @@ class GridState:
 
     def reserves_mw(self, p_mw: Floats) -> tuple[float, float]:
         """How much more, and less, the units can give now."""
-        fleet, band = self.fleet, self.band_at()
-        if fleet.stores.ids:
-            band = fleet.within_energy(band, self.stored_mwh)
-        return fleet.reserves_mw(p_mw, band)
+        return self.fleet.reserves_mw(p_mw, self.present_band())
 
     def shortfall_mw(self, final_mw: Floats) -> float:
         """What the reserves cannot give, for a schedule that ends at these setpoints."""
