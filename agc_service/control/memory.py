@@ -47,6 +47,11 @@ class Memory:
     measured_at_us: int | None = None  # of the latest sample that was not stale
     input_mw: float = 0.0  # the last ACE or signal that was believed
     doubted_mw: float | None = None  # one that is believed only if the next sample bears it out
+    need_mw: float | None = None  # as the last sample had it, if the next can be compared with it
+    taken_need_mw: float = 0.0  # the same, without a jump that was not borne out
+    frequency_hz: float = 0.0  # of that sample
+    usual_change_mw: float = 0.0  # the mean change of the need from one sample to the next
+    usual_change_hz: float = 0.0
     governors_up: float = 0.0  # how far governors may have moved units, as a share of the rating
     governors_down: float = 0.0
     minute: int = 0  # the clock minute under way, with its sums for BAAL

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agc_service.control import alarms, following
+from agc_service.control import alarms, following, swings
 from agc_service.control.ace import NEEDED_FIELDS, area_control_error_mw, frequency_error_hz
 from agc_service.control.memory import Memory, UnitMemory
 from agc_service.control.nameplates import nameplates_of
@@ -54,6 +54,8 @@ def observe(
         memory.measured_at_us = measured_at_us
         reading, notices = read_sample(sample, settings, fleet, healthy_mw)
         input_mw = _input_mw(memory, state, reading, notices)
+    if isnan(input_mw) or not swings.shows_swings(settings, reading):
+        memory.need_mw = None
     ace_mw = nan if settings.mode == "signal" else input_mw
     error_hz = frequency_error_hz(settings, reading.frequency_hz)
     notices += alarms.watch_baal(memory, settings, at_us, ace_mw, error_hz)
@@ -100,6 +102,7 @@ def _recalled(memory: Memory | None, state: GridState, p_mw: Floats, at_us: int)
         trend_mw=target_mw,
         advice_mw=0.0,
         proportional_mw=None,
+        need_mw=None,
     )
 
 

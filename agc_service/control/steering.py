@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agc_service.control import alarms
+from agc_service.control import alarms, swings
 from agc_service.control.controllers import observer_target_mw, pi_target_mw, smoothing
 from agc_service.control.memory import Memory
 from agc_service.control.nameplates import nameplates_of
@@ -143,13 +143,22 @@ def _correction_mw(seen: Observation, state: GridState, p_mw: Floats, known_mw: 
     proportional_mw, memory.proportional_mw = memory.proportional_mw, None
     if settings.mode == "signal":
         return seen.input_mw - state.signal_mw
+    delivered_mw = float(memory.units.lagged_mw.sum())
+    if swings.shows_swings(settings, seen.reading):
+        ace_mw = delivered_mw - swings.borne_out_mw(
+            memory,
+            delivered_mw - ace_mw,
+            seen.reading.frequency_hz,
+            seen.step_s,
+            target_mw=target_mw,
+            rating_mw=nameplates_of(state.fleet).fleet_rating_mw,
+        )
     if abs(ace_mw) < settings.deadband_mw:
         # The area is in balance, so any shortfall is over, as after load has been shed.
         low_mw, high_mw = _reach_mw(state, p_mw)
         if low_mw <= target_mw <= high_mw:
             memory.proportional_mw = proportional_mw
         return min(max(target_mw, low_mw), high_mw) - before_mw
-    delivered_mw = float(memory.units.lagged_mw.sum())
     if settings.controller == "observer":
         target_mw = observer_target_mw(settings, target_mw, delivered_mw, ace_mw, seen.step_s)
         return target_mw - before_mw

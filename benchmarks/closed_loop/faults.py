@@ -1,6 +1,6 @@
 """Noisy meters, bad samples, a stuck unit, and frequency events that are not ours."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import inf
 
 import numpy as np
@@ -61,32 +61,43 @@ def frequency_excursion(agc: Client, duration_s: float = 600) -> Iterator[Figure
         yield Figure(f"{what}: units flagged", len(_flagged(simulation)), at_most=0)
 
 
-def loss_next_door(agc: Client, loss_mw: float = 1500) -> Iterator[Figure]:
-    """The neighbour does not recover, and the bias is our true response to this very event."""
+def loss_next_door(
+    agc: Client,
+    losses_mw: Sequence[float] = (1500, -1500, 300, 6000),
+    leads_s: Sequence[float] = (0, 0.25, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 3.9),
+) -> Iterator[Figure]:
+    """The neighbour does not recover, and the bias is our true response to this very event.
 
-    def lose(load_mw: float, before_sample_s: float, control: dict) -> Simulation:
-        simulation = simulate(agc, control=control)
+    A lead is the time from the loss to the next sample, which at 0 catches the rotors' first swing
+    at its peak. A negative loss is one of load.
+    """
+
+    def lose(loss_mw: float, lead_s: float, control: dict, **noise: float) -> Simulation:
+        simulation = simulate(agc, control=control, dynamics=Dynamics(**noise))
         simulation.neighbour.machines.lag_s[:] = inf
-        simulation.run(CYCLE_S - before_sample_s)
-        simulation.neighbour.add_load(load_mw)
+        simulation.run((120 if noise else CYCLE_S) - lead_s)
+        simulation.neighbour.add_load(loss_mw)
         simulation.run(180)
         return simulation
 
-    for what, load_mw in [("generation", loss_mw), ("load", -loss_mw)]:
-        unaided = lose(load_mw, 0, {"state": "off"}).area
+    def moved_mw(run: Simulation) -> float:
+        return np.abs(run.trace.setpoint_mw[-1] - run.trace.base_p_mw[-1]).sum()
+
+    for loss_mw in losses_mw:
+        unaided = lose(loss_mw, 0, {"state": "off"}).area
         response_mw = unaided.interchange_mw
         control = {"bias_mw_per_0_1hz": response_mw / (10 * (unaided.frequency_hz - 60))}
-        between, on_sample = lose(load_mw, CYCLE_S / 2, control), lose(load_mw, 0, control)
-        between_pct, on_sample_pct = (
-            100 * np.abs(trace.setpoint_mw[-1] - trace.base_p_mw[-1]).sum() / abs(response_mw)
-            for trace in (between.trace, on_sample.trace)
-        )
-        kept_pct = min(100 * run.area.interchange_mw / response_mw for run in (between, on_sample))
-        yield Figure(f"{loss_mw:,g} MW of {what} lost next door: our response, MW", response_mw)
-        yield Figure("  setpoints moved after 3 minutes, % of it", between_pct, at_most=5)
-        # That sample catches the rotors' first swing at its peak, and counts it for a whole cycle.
-        yield Figure("  the same, if the loss falls exactly on a sample, %", on_sample_pct)
-        yield Figure("  the response that is still given, in either case, %", kept_pct, at_least=95)
+        runs = [lose(loss_mw, lead_s, control) for lead_s in leads_s]
+        moved_pct = 100 * max(map(moved_mw, runs)) / abs(response_mw)
+        kept_pct = min(100 * run.area.interchange_mw / response_mw for run in runs)
+        what = f"{abs(loss_mw):,g} MW of {'generation' if loss_mw > 0 else 'load'} lost next door"
+        yield Figure(f"{what}: our response, MW", response_mw)
+        yield Figure("  setpoints moved after 3 minutes, at worst, % of it", moved_pct, at_most=5)
+        yield Figure("  the response that is still given, at worst, %", kept_pct, at_least=95)
+        if abs(loss_mw) >= 1500:  # a smaller response is lost in what the noise itself moves
+            noisy = lose(loss_mw, 0, control, frequency_noise_hz=0.001, interchange_noise_mw=1)
+            moved_pct = 100 * moved_mw(noisy) / abs(response_mw)
+            yield Figure("  setpoints moved with noisy meters, % of it", moved_pct, at_most=5)
 
 
 def bad_samples(agc: Client) -> Iterator[Figure]:

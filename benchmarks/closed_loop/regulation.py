@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from agc_service import Client
-from agc_service.simulation import Dynamics
+from agc_service.simulation import Dynamics, Simulation
 from benchmarks.closed_loop import textbook_pi
 from benchmarks.closed_loop.setting import (
     CYCLE_S,
@@ -18,6 +18,7 @@ from benchmarks.closed_loop.setting import (
 from benchmarks.targets import Figure
 
 STEP_MW = 250.0
+QUIET_CYCLES = 5
 Gains = Sequence[tuple[float, float]]
 
 
@@ -26,9 +27,7 @@ def step(
 ) -> Iterator[Figure]:
     simulation = simulate(agc)
     units = agc.get_grid(simulation.link.grid).units
-    simulation.area.add_load(STEP_MW)
-    simulation.run(duration_s)
-    ace_mw = simulation.trace.ace_mw
+    ace_mw = _ace_after_the_step_mw(simulation, duration_s)
     ours_s = settled_after_s(ace_mw, 0.05 * STEP_MW)
     ramps_s = _ramps_alone_s(Limits.of(units), 0.95 * STEP_MW)
     rivals_mw = {g: textbook_pi.run(units, g, duration_s, Dynamics(), STEP_MW)[0] for g in gains}
@@ -41,6 +40,14 @@ def step(
     rival = f"  the fastest of {len(gains)} PI controllers (kp {kp:g}, ki {ki_per_s:g})"
     yield Figure(f"{rival}, s", rivals_s[best], at_least=ours_s + CYCLE_S)
     yield Figure(f"{rival}: overshoot, %", 100 * max(rivals_mw[best].max(), 0) / STEP_MW)
+
+
+def _ace_after_the_step_mw(simulation: Simulation, duration_s: float) -> np.ndarray:
+    """The step falls on a sample of a quiet loop, which waits a cycle to tell it from a swing."""
+    simulation.run(QUIET_CYCLES * CYCLE_S)
+    simulation.area.add_load(STEP_MW)
+    simulation.run(duration_s)
+    return simulation.trace.ace_mw[QUIET_CYCLES:]
 
 
 def _ramps_alone_s(limits: Limits, p_mw: float) -> float:
@@ -85,9 +92,7 @@ def lags(
 ) -> Iterator[Figure]:
     for low_s, high_s in lags_s:
         simulation = simulate(agc, dynamics=Dynamics(unit_lag_s=(low_s, high_s)))
-        simulation.area.add_load(STEP_MW)
-        simulation.run(duration_s)
-        ace_mw = simulation.trace.ace_mw
+        ace_mw = _ace_after_the_step_mw(simulation, duration_s)
         case = f"Lags of {low_s} to {high_s} s" if low_s < high_s else f"Lags of {low_s} s"
         yield Figure(f"{case}: within 5 % after, s", settled_after_s(ace_mw, 0.05 * STEP_MW))
         yield Figure("  overshoot, %", 100 * max(ace_mw.max(), 0) / STEP_MW)

@@ -13,7 +13,11 @@ NEAR_THE_BEST = [(0.1, 0.005), (0.5, 0.01), (1.0, 0.01)]
     [
         (regulation.step, {"gains": NEAR_THE_BEST, "duration_s": 600}),
         (signals.signal_alone, {"duration_s": 900}),
-        pytest.param(faults.loss_next_door, {}, marks=soak),
+        pytest.param(
+            faults.loss_next_door,
+            {"losses_mw": [1500, -1500], "leads_s": [0, 1, 2, 3.5]},
+            marks=soak,
+        ),
         pytest.param(faults.noisy_meters, {"duration_s": 120}, marks=soak),
         pytest.param(regulation.load_noise, {"duration_s": 1800}, marks=soak),
         pytest.param(regulation.lags, {"lags_s": [(2, 2), (120, 120)]}, marks=soak),
