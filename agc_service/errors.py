@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import NamedTuple
 
+MAX_FAULTS = 1_000  # in one error; a last one says that there are more
+_MORE_FAULTS = "more faults. Mend these first."
+
 
 class Fault(NamedTuple):
     """One thing that is wrong: what, with which value, and the remedy."""
@@ -19,6 +22,9 @@ class AgcError(Exception):
     title = "Internal error"
 
     def __init__(self, *faults: Fault | str) -> None:
+        if len(faults) > MAX_FAULTS:
+            is_said = _MORE_FAULTS in str(last := faults[MAX_FAULTS])
+            faults = (*faults[:MAX_FAULTS], last if is_said else f"There are {_MORE_FAULTS}")
         super().__init__(*faults)
         self.faults = [Fault(f) if isinstance(f, str) else f for f in faults]
 

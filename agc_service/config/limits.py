@@ -1,5 +1,7 @@
 """The sizes past which input is refused."""
 
+from agc_service import errors
+
 MAX_UPLOAD_BYTES = 128 * 2**20
 MAX_UNPACKED_BYTES = 256 * 2**20
 MAX_EVENT_BYTES = 8 * 2**20
@@ -8,7 +10,7 @@ MAX_UNITS = 25_000
 MAX_ENTRIES = MAX_UNITS  # of one list or object in a request
 MAX_COST_POINTS = 1_000
 MAX_NOTE_CHARS = 10_000
-MAX_FAULTS = 1_000  # worded in one answer; the rest are counted
+MAX_FAULTS = errors.MAX_FAULTS
 MAX_GRAPHS = 1_000
 MAX_RAMPS = 100  # under way at once
 MAX_LINKS = 200_000

@@ -4,7 +4,7 @@ import codecs
 import gzip
 import re
 import zipfile
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import AbstractContextManager
 from functools import cached_property
 from io import BytesIO
@@ -18,6 +18,7 @@ from agc_service.grids.files import sizes
 SHRINK = "Leave out results, geodata and time series."
 CHUNK_BYTES = 2**20
 _PIECE_BYTES = 2**17  # small, as no other thread runs while a regular expression scans a piece
+_LARGE_BYTES = 4 * 2**20
 _MOST_SPACES = " " * 100
 _PADDING = re.compile(_MOST_SPACES + " +")
 _MAX_ARCHIVE_MEMBERS = 10_000
@@ -43,12 +44,17 @@ class Upload:
         self._sent = data
         self._is_gzipped = data.startswith(b"\x1f\x8b")
         self._size = 0
-        for chunk in self._chunks():  # measured first, so that a bomb is never held
+        for chunk in self.chunks():  # measured first, so that a bomb is never held
             self._size += len(chunk)
             self._check_unpacked(self._size)
-        self.start = next(self._chunks(), b"")
+        self.start = next(self.chunks(), b"")
         if not self.head:
             raise InvalidInputError(f"The {what} is empty. Check its path, and send it again.")
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it is worth a first pass that measures it and keeps nothing."""
+        return self._size > _LARGE_BYTES
 
     @cached_property
     def data(self) -> bytes:
@@ -77,14 +83,22 @@ class Upload:
         yield next(pieces, "").lstrip("\ufeff")
         yield from pieces
 
-    def joined(self, pieces: Iterable[str]) -> str:
+    def joined(self, pieces: Callable[[], Iterable[str]]) -> str:
         """What a reader keeps of the pieces, as one text within the limit."""
-        kept, size = [], 0
+        if self.is_large:
+            for _ in self._within_limit(pieces()):
+                pass
+        text = ""
+        for piece in self._within_limit(pieces()):
+            text += piece  # grows in place, where a join would hold the text twice
+        return text
+
+    def _within_limit(self, pieces: Iterable[str]) -> Iterator[str]:
+        size = 0
         for piece in pieces:
             size += len(piece)
             check_size(size, sizes.MAX_TEXT_CHARS, f"characters in the {self.what}", SHRINK)
-            kept.append(piece)
-        return "".join(kept)
+            yield piece
 
     @cached_property
     def members(self) -> list[str]:
@@ -98,23 +112,24 @@ class Upload:
             self._check_unpacked(sum(member.file_size for member in archive.infolist()))
             return archive.namelist()
 
-    def _chunks(self) -> Iterator[bytes]:
+    def chunks(self) -> Iterator[bytes]:
+        """The bytes, unpacked, a few at a time."""
         sent = BytesIO(self._sent)
         with self._unpacking(), gzip.GzipFile(fileobj=sent) if self._is_gzipped else sent as stream:
             while chunk := stream.read(_PIECE_BYTES):
                 yield chunk
 
     def _decoded(self, encoding: str) -> Iterator[str]:
-        for piece in codecs.iterdecode(self._chunks(), encoding, "replace"):
+        for piece in codecs.iterdecode(self.chunks(), encoding, "replace"):
             yield _PADDING.sub(_MOST_SPACES, piece)
 
     def _byte_encoding(self, names: Collection[str]) -> str:
         try:
-            for _ in codecs.iterdecode(self._chunks(), "utf-8"):
+            for _ in codecs.iterdecode(self.chunks(), "utf-8"):
                 pass
         except UnicodeDecodeError:
             telling = [name for name in names if not name.isascii()][:100]
-            sample = b"".join(islice(self._chunks(), CHUNK_BYTES // _PIECE_BYTES))
+            sample = b"".join(islice(self.chunks(), CHUNK_BYTES // _PIECE_BYTES))
             return max(_CODE_PAGES, key=lambda page: _count(telling, sample.decode(page, "ignore")))
         return "utf-8"
 

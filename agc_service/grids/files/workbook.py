@@ -1,21 +1,28 @@
-"""The cells of an Excel workbook, within the limits. Formulas are never calculated."""
+"""The cells of an Excel workbook, within the limits. Formulas are never calculated.
+
+openpyxl's load_workbook is not used: before the first cell it reads every text of the workbook,
+and the whole of each worksheet that does not state its size.
+"""
 
 import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from io import BytesIO
-from typing import IO, Any
+from typing import Any
 
-import openpyxl
+from openpyxl.cell.text import Text
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.stylesheet import apply_stylesheet
+from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
+from openpyxl.xml.functions import iterparse
 
-from agc_service.errors import InvalidInputError, TooLargeError
 from agc_service.grids.faults import check_size, refusing
 from agc_service.grids.files import sizes
-from agc_service.grids.files.upload import CHUNK_BYTES, SHRINK, Upload
+from agc_service.grids.files.upload import SHRINK, Upload
+from agc_service.grids.files.workbook_sizes import SAVE_AGAIN, PartSize, measure_parts
 
 _EXCEL_ROWS = 2**20
-_MAX_DEPTH = 10_000
-_SAVE_AGAIN = "Open it in a spreadsheet program and save it again as xlsx."
 
 # openpyxl warns of features that it would lose on saving, but nothing is saved here.
 warnings.filterwarnings("ignore", "(?s).*(will be removed|no default style)", module="openpyxl")
@@ -26,57 +33,88 @@ def is_workbook(upload: Upload) -> bool:
 
 
 class Workbook:
-    """A workbook's worksheets. With `formulas`, cells hold formulas and not their results."""
+    """A workbook's worksheets. Their titles and sizes are known before any cell is read."""
 
-    def __init__(self, upload: Upload, *, formulas: bool = False) -> None:
+    def __init__(self, upload: Upload) -> None:
         self._problem = f"The {upload.what} is a damaged workbook"
-        self._cells = 0
-        with refusing(self._problem, _SAVE_AGAIN):
-            self._measure(upload.data)
-            book = openpyxl.load_workbook(
-                BytesIO(upload.data), read_only=True, data_only=not formulas, keep_links=False
-            )
-            self._sheets: dict[str, Any] = {sheet.title: sheet for sheet in book.worksheets}
-        self.titles = list(self._sheets)
-        self.visible = [t for t, sheet in self._sheets.items() if sheet.sheet_state == "visible"]
+        self._data = upload.data
+        self._cells = {False: 0, True: 0}  # that were read, by whether as formulas
+        with refusing(self._problem, SAVE_AGAIN):
+            parts = measure_parts(self._data, self._problem)
+            self._results = _opened(self._data, formulas=False)
+            sheets = [
+                (sheet, link.target)
+                for sheet, link in self._results.parser.find_sheets()
+                if link.target in parts and "chartsheet" not in link.Type
+            ]
+        self._texts = _Texts(self._results)
+        self._parts: dict[str, str] = {sheet.name: part for sheet, part in sheets}
+        self.sizes: dict[str, PartSize] = {sheet.name: parts[part] for sheet, part in sheets}
+        self.titles = list(self._parts)
+        self.visible: list[str] = [sheet.name for sheet, _ in sheets if sheet.state == "visible"]
 
-    def rows(self, title: str) -> Iterator[tuple[int, tuple[Any, ...]]]:
-        """Each row that has a value, with its number, as openpyxl's cells."""
-        sheet = self._sheets[title]
-        sheet.reset_dimensions()  # some programs state the size wrongly
-        with refusing(self._problem, _SAVE_AGAIN):
+    def check_cells(self, titles: Iterable[str]) -> None:
+        """Refuse these worksheets if they have too many cells, with the gaps in their rows."""
+        _check_cells(sum(self.sizes[title].cells for title in titles))
+
+    def rows(self, title: str, *, formulas: bool = False) -> Iterator[tuple[int, tuple[Any, ...]]]:
+        """Each row that has a value, with its number, as openpyxl's cells.
+
+        With `formulas`, cells hold formulas and not their results.
+        """
+        with refusing(self._problem, SAVE_AGAIN):
+            book = (self._formulas if formulas else self._results).wb
+            texts: Any = self._texts
+            sheet: Any = _Worksheet(book, title, self._parts[title], texts)
             for number, cells in enumerate(sheet.iter_rows(), 1):
-                self._cells += len(cells)
+                self._cells[formulas] += len(cells)
                 check_size(number, _EXCEL_ROWS, "rows in a worksheet", SHRINK)
-                check_size(self._cells, sizes.MAX_FILE_VALUES, "cells in the workbook", SHRINK)
+                _check_cells(self._cells[formulas])
                 if any(cell.value is not None for cell in cells):
                     yield number, cells
 
-    def _measure(self, data: bytes) -> None:
-        tags = 0
-        with zipfile.ZipFile(BytesIO(data)) as archive:
-            for member in archive.infolist():
-                with archive.open(member) as part:
-                    tags += self._count_tags(part)
-                check_size(tags, sizes.MAX_FILE_VALUES, "values in the workbook", SHRINK)
+    @cached_property
+    def _formulas(self) -> Any:
+        return _opened(self._data, formulas=True)
 
-    def _count_tags(self, part: IO[bytes]) -> int:
-        """The number of XML tags in a part. Refuses XML that would fill the memory if parsed."""
-        chunk = part.read(CHUNK_BYTES)
-        is_xml = chunk.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")  # and not a picture
-        tags = depth = 0
-        while chunk:
-            closed = chunk.count(b"</")
-            opened = chunk.count(b"<") - closed
-            tags += opened
-            depth += opened - closed - chunk.count(b"/>")
-            if is_xml and depth > _MAX_DEPTH:
-                raise TooLargeError(f"{self._problem} (it is nested too deeply). {_SAVE_AGAIN}")
-            if is_xml and len(chunk) == CHUNK_BYTES and b"<" not in chunk:
-                raise TooLargeError(f"{self._problem} (a text is of absurd length). {_SAVE_AGAIN}")
-            if b"<!ENTITY" in chunk:
-                raise InvalidInputError(
-                    f"{self._problem} (it declares XML entities). {_SAVE_AGAIN}"
-                )
-            chunk = part.read(CHUNK_BYTES)
-        return tags
+
+class _Worksheet(ReadOnlyWorksheet):
+    def _get_size(self) -> None:
+        """It is not looked for, since some programs state it wrongly."""
+
+
+class _Texts:
+    """The texts that cells refer to by number, read only as far as they are asked for."""
+
+    def __init__(self, reader: Any) -> None:
+        self._read: list[str] = []
+        self._rest = _shared_texts(reader)
+
+    def __getitem__(self, number: int) -> str:
+        while number >= len(self._read) and (text := next(self._rest, None)) is not None:
+            self._read.append(text)
+        return self._read[number]
+
+
+def _shared_texts(reader: Any) -> Iterator[str]:
+    if (part := reader.package.find(SHARED_STRINGS)) is None:
+        return
+    with reader.archive.open(part.PartName[1:]) as source:
+        for _, node in iterparse(source):
+            if node.tag == f"{{{SHEET_MAIN_NS}}}si":
+                text: Any = Text.from_tree(node)
+                node.clear()
+                yield text.content.replace("x005F_", "")  # Excel's escape for an underscore
+
+
+def _opened(data: bytes, *, formulas: bool) -> Any:
+    """A reader that has the list of worksheets, and the styles that tell dates from numbers."""
+    reader = ExcelReader(BytesIO(data), read_only=True, data_only=not formulas, keep_links=False)
+    reader.read_manifest()
+    reader.read_workbook()
+    apply_stylesheet(reader.archive, reader.wb)
+    return reader
+
+
+def _check_cells(cells: int) -> None:
+    check_size(cells, sizes.MAX_FILE_VALUES, "cells in the workbook", SHRINK)

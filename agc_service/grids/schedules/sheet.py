@@ -58,7 +58,7 @@ def read_schedule_sheet(
     check_size(len(rows), most_rows, f"rows of {len(table.headings):,} columns", _SPLIT)
     faults: list[Fault] = []
     columns = read_columns(table.headings, units, faults)
-    refuse_if(faults[: limits.MAX_FAULTS])
+    refuse_if(faults)
     if rows and all(factor("", str(cell)) or not cell for cell in rows[0].cells[1:]):
         rows, columns = _with_measures(rows, columns)
     rows = [row for row in rows if not str(row.cells[0]).startswith("#")]
@@ -70,14 +70,14 @@ def read_schedule_sheet(
     mark = decimal_mark(texts, comma_separated=table.delimiter == ",")
     events, given = [], dict[tuple[datetime, int], int]()
     for row, at in zip(rows, times, strict=True):
-        if len(faults) >= limits.MAX_FAULTS:
+        if len(faults) > limits.MAX_FAULTS:
             break
         faults.extend(_stray_cells(row, table.headings))
         values = _values(row, columns, mark, faults)
         if at is not None and (fields := _fields(values, options.ramp_s)):
             faults.extend(_repeats(row, at, values, given))
             events.append(SheetEvent(row.number, {"at": at.isoformat()} | fields))
-    refuse_if(faults[: limits.MAX_FAULTS])
+    refuse_if(faults)
     if not events:
         raise InvalidInputError("The schedule has headings and no values. Add a row for each time.")
     return events

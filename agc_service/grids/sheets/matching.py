@@ -29,7 +29,7 @@ def apply_sheet(
     first_rows: dict[str, Entry] = {}
     idle, as_consumption, minima = [], [], []
     for entry in sheet.entries:
-        if len(faults) >= MAX_FAULTS:
+        if len(faults) > MAX_FAULTS:
             break
         found = directory.find(entry.label)
         if not found or (len(found) > 1 and found[0].in_service):

@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice, zip_longest
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from agc_service.grids.sheets.measures import parse_measure
 _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_HEADER = 50
 _MAX_WORKSHEETS = 50
+_MAX_LINES = 2**21
 _END = "\0end"
 TRIM = "Keep only the rows and columns that are needed."
 SURE = 10_000  # a score from which a row is surely the headings
@@ -61,6 +63,7 @@ class SheetKind(NamedTuple):
     what: str  # its name in messages
     score: Callable[[list[str]], int]  # how much a row looks like its headings; 0 if not at all
     no_headings: str  # the message if no row does
+    most_rows: int | None = None  # filled ones after the first, if they are to be counted first
 
 
 class _Candidate(NamedTuple):
@@ -78,15 +81,17 @@ def find_table(data: bytes, names: Collection[str], kind: SheetKind) -> Table:
     upload = Upload(data, kind.what)
     from_workbook = is_workbook(upload)
     if from_workbook:
-        results, formulas = Workbook(upload), Workbook(upload, formulas=True)
-        titles = results.visible[:_MAX_WORKSHEETS]
-        sources = {title: partial(_worksheet_rows, results, formulas, title) for title in titles}
+        book = Workbook(upload)
+        titles = book.visible[:_MAX_WORKSHEETS]
+        sources = {title: partial(_worksheet_rows, book, title) for title in titles}
     else:
         text = _text(upload, names, kind)
         sources = {mark: partial(_csv_rows, text, mark, kind.what) for mark in _DELIMITERS}
     found = [c for source, rows in sources.items() if (c := _candidate(source, rows, kind))]
     if not found:
-        raise InvalidInputError(_other_format(upload) or kind.no_headings)
+        sheets = f" of the first {_MAX_WORKSHEETS} visible worksheets" if from_workbook else ""
+        searched = f"The headings must be in the first {_ROWS_ABOVE_HEADER} filled rows{sheets}."
+        raise InvalidInputError(_other_format(upload) or f"{kind.no_headings} {searched}")
     best = max(found, key=lambda candidate: candidate.score)
     rivals = [shown(c.source) for c in found if c.score >= min(best.score, SURE)]
     if from_workbook and len(rivals) > 1 and best.score > 1:
@@ -94,11 +99,25 @@ def find_table(data: bytes, names: Collection[str], kind: SheetKind) -> Table:
             f"The {kind.what} has tables on several worksheets: {listing(rivals)}. "
             "Merge them, or hide all but one."
         )
+    if from_workbook:
+        _check_rows(book.sizes[best.source].filled_rows, kind)
+        book.check_cells([best.source])
+    elif kind.most_rows and _lines(text) > kind.most_rows:
+        _check_rows(sum(1 for _ in islice(best.rows(), kind.most_rows + 2)), kind)
     rows = best.rows()
     above = (" ".join(_texts(row)) for row in list(islice(rows, best.header_at)))
     measure = next((said[1] for line in above if (said := _OTHER_POWER.search(line[:2000]))), "")
     delimiter = "" if from_workbook else best.source
     return _with_measures(Table(_texts(next(rows)), rows, delimiter, measure))
+
+
+def _check_rows(filled: int, kind: SheetKind) -> None:
+    if kind.most_rows:
+        check_size(filled - 1, kind.most_rows, f"rows in the {kind.what}", TRIM)
+
+
+def _lines(text: str) -> int:
+    return max(text.count("\n"), text.count("\r"))
 
 
 def _text(upload: Upload, names: Collection[str], kind: SheetKind) -> str:
@@ -110,12 +129,22 @@ def _text(upload: Upload, names: Collection[str], kind: SheetKind) -> str:
             or f"Line {line} of the {kind.what} has a NUL character, so the file is damaged or is "
             "not text. Remove the character, or save the sheet again as CSV or xlsx."
         )
-    text = upload.joined(piece.translate(_INVISIBLE) for piece in upload.pieces(names))
-    lines = max(text.count("\n"), text.count("\r"))
-    check_size(lines, 2**21, f"lines in the {kind.what}", TRIM)
-    cells = max(map(text.count, _DELIMITERS))
-    check_size(cells, sizes.MAX_FILE_VALUES, f"cells in the {kind.what}", TRIM)
-    return text
+    return upload.joined(lambda: _counted(map(_visible, upload.pieces(names)), kind))
+
+
+def _visible(text: str) -> str:
+    # `translate` is slow on text beyond ASCII, so it runs only where it has work.
+    return text.translate(_INVISIBLE) if any(chr(code) in text for code in _INVISIBLE) else text
+
+
+def _counted(pieces: Iterable[str], kind: SheetKind) -> Iterator[str]:
+    marks = Counter[str]()
+    for piece in pieces:
+        marks.update({mark: piece.count(mark) for mark in "\r\n" + _DELIMITERS})
+        check_size(max(marks["\n"], marks["\r"]), _MAX_LINES, f"lines in the {kind.what}", TRIM)
+        cells = max(marks[mark] for mark in _DELIMITERS)
+        check_size(cells, sizes.MAX_FILE_VALUES, f"cells in the {kind.what}", TRIM)
+        yield piece
 
 
 def _other_format(upload: Upload) -> str | None:
@@ -193,10 +222,10 @@ def _unguarded(cell: str) -> str:
     return cell[2:-1].strip() if cell.startswith('="') and cell.endswith('"') else cell
 
 
-def _worksheet_rows(results: Workbook, formulas: Workbook, title: str) -> Iterator[Row]:
-    saved = results.rows(title)
+def _worksheet_rows(book: Workbook, title: str) -> Iterator[Row]:
+    saved = book.rows(title)
     number_saved, cells_saved = 0, ()
-    for number, cells in formulas.rows(title):
+    for number, cells in book.rows(title, formulas=True):
         if any(cell.data_type == "f" for cell in cells):
             while number_saved < number:
                 number_saved, cells_saved = next(saved, (2**31, ()))

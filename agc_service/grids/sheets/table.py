@@ -45,6 +45,7 @@ _UNIT_SHEET = SheetKind(
     _score,
     "The unit sheet has no column called unit. Send CSV or xlsx with a row of headings, such as "
     "unit,ramp_mw_per_min, and below it each unit's id or name.",
+    sizes.MAX_TABLE_ROWS,
 )
 
 

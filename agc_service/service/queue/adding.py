@@ -152,10 +152,10 @@ def _parsed(sent: list[_Sent]) -> list[EventRequest]:
             requests.append(_queueable(event.fields))
         except InvalidInputError as error:
             faults += event.located(error.faults)
-            if len(faults) >= limits.MAX_FAULTS:
+            if len(faults) > limits.MAX_FAULTS:
                 break
     if faults:
-        raise InvalidInputError(*faults[: limits.MAX_FAULTS])
+        raise InvalidInputError(*faults)
     return requests
 
 
@@ -188,7 +188,7 @@ def _check(
         for fault in sent.located([_not_ahead(_due_us(request), at_us)])
     ]
     if past:
-        raise ConflictError(*past[: limits.MAX_FAULTS])
+        raise ConflictError(*past)
 
     waiting = queue.read_waiting(transaction, grid_id, max(_due_us(r) for _, r in new))
     walk: list[tuple[_Sent | None, EventRequest]] = [
@@ -204,10 +204,10 @@ def _check(
             grid = _after(transaction, grid_id, grid, request)
         except InvalidInputError as error:
             faults += sent.located(error.faults) if sent else []
-            if len(faults) >= limits.MAX_FAULTS:
+            if len(faults) > limits.MAX_FAULTS:
                 break
     if faults:
-        raise InvalidInputError(*faults[: limits.MAX_FAULTS])
+        raise InvalidInputError(*faults)
     return now.state.model_id
 
 

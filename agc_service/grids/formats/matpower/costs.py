@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agc_service.config.limits import MAX_FAULTS, MAX_POWER_MW
+from agc_service.config.limits import MAX_POWER_MW
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.grids.faults import notices, refuse_if
@@ -42,7 +42,7 @@ def cost_tables(
         rows[table].append({"element": unit["element"], "et": unit["et"], **cells})
         if table == "pwl_cost" and row[0] == _POLYNOMIAL and unit["on"]:
             approximated.append(unit["id"])
-    refuse_if(faults[:MAX_FAULTS])
+    refuse_if(faults)
     warnings += notices(
         "cost_approximated",
         approximated,

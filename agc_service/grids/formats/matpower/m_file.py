@@ -6,12 +6,14 @@ at line ends alone, and passes over the statements with which some cases rescale
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.grids.faults import check_size, refuse_if, shown
+from agc_service.grids.files.sizes import MAX_TABLE_ROWS
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.formats.matpower.case import convert
 from agc_service.grids.formats.matpower.frames import (
@@ -20,6 +22,7 @@ from agc_service.grids.formats.matpower.frames import (
     NAMES,
     Case,
     check_matrix,
+    check_values,
     widest_row,
 )
 from agc_service.grids.formats.matpower.m_text import STRING, plain_code
@@ -38,6 +41,8 @@ _STATEMENT = re.compile(
 )
 _ROW = re.compile(rf"""(?:[^;\n'"]++|{STRING})++""")
 
+Statement = re.Match[str]  # it points into the code, so that a table's text is never copied
+
 
 def recognises(upload: Upload) -> bool:
     start = r"(?m)(^|[;\r])[ \t]*+(function[ \t]++mpc\b|(\w++\.)?(baseMVA|bus)[ \t]*+=)"
@@ -49,12 +54,13 @@ def read(upload: Upload) -> PlainNet:
     # Version 1 of the format has plain variables where version 2 has the fields of mpc.
     owners = [name.removesuffix("bus") for name in values if name.endswith(".bus")]
     owner = "mpc." if "mpc." in owners else next(iter(owners), "")
+    fields = {name.removeprefix(owner): v for name, v in values.items() if name.startswith(owner)}
+    if upload.is_large:
+        _measure(fields)
     case, faults = Case({}, {}, []), []
-    for name, value in values.items():
-        field = name.removeprefix(owner)
+    for field, value in fields.items():
         try:
-            if name.startswith(owner):
-                _read_field(case, field, value)
+            _read_field(case, field, value)
         except InvalidInputError as error:
             if field in EXTENSIONS:
                 case.others.append(field)
@@ -64,7 +70,24 @@ def read(upload: Upload) -> PlainNet:
     return convert(case)
 
 
-def _read_field(case: Case, field: str, value: str) -> None:
+def _measure(fields: dict[str, Statement]) -> None:
+    """Refuse a table that is too large before any is turned into numbers."""
+    values = 0
+    for field, value in fields.items():
+        if field in NAMES:
+            check_matrix("names", sum(1 for _ in islice(_rows(value), MAX_TABLE_ROWS + 1)), 1)
+        elif field in MATRICES or field in EXTENSIONS:
+            rows = width = 0
+            for row in islice(_rows(value), MAX_TABLE_ROWS + 1):
+                if not rows or field == "gencost":  # the rows of other tables must be alike
+                    width = max(width, len(_cells(field, row)))
+                rows += 1
+            check_matrix(field, rows, width)
+            values += rows * width
+            check_values(values)
+
+
+def _read_field(case: Case, field: str, value: Statement) -> None:
     if field in NAMES:
         case.names[field] = _names(value)
     elif field in MATRICES:
@@ -75,7 +98,7 @@ def _read_field(case: Case, field: str, value: str) -> None:
         case.others.append(field)
 
 
-def _assignments(code: str) -> Iterator[tuple[str, str]]:
+def _assignments(code: str) -> Iterator[tuple[str, Statement]]:
     position = 0
     for count in range(_MAX_STATEMENTS + 2):
         check_size(count, _MAX_STATEMENTS, "statements in the case", "Save it with savecase.")
@@ -86,7 +109,7 @@ def _assignments(code: str) -> Iterator[tuple[str, str]]:
         if not (statement := _STATEMENT.match(code, position)):
             raise InvalidInputError(_unreadable(code, position))
         if statement["name"]:
-            yield statement["name"], statement["value"]
+            yield statement["name"], statement
         position = statement.end()
 
 
@@ -107,16 +130,25 @@ def _unreadable(code: str, position: int) -> str:
     )
 
 
-def _rows(value: str) -> Iterator[str]:
-    body = value[1:-1] if value[0] in "[{" else value
-    return (row for found in _ROW.finditer(body.replace("...\n", " ")) if (row := found[0].strip()))
+def _rows(value: Statement) -> Iterator[str]:
+    code, (start, end) = value.string, value.span("value")
+    if code[start] in "[{":
+        start, end = start + 1, end - 1
+    if code.find("...\n", start, end) >= 0:
+        code = code[start:end].replace("...\n", " ")
+        start, end = 0, len(code)
+    return (row for found in _ROW.finditer(code, start, end) if (row := found[0].strip()))
 
 
-def _matrix(field: str, value: str) -> Floats:
+def _cells(field: str, row: str) -> list[str]:
+    return row.replace(",", " ").split(maxsplit=widest_row(field))
+
+
+def _matrix(field: str, value: Statement) -> Floats:
     rows: list[Floats] = []
     width = 0
     for number, row in enumerate(_rows(value), 1):
-        cells = row.replace(",", " ").split(maxsplit=widest_row(field))
+        cells = _cells(field, row)
         # Costs of different lengths are often left unpadded by hand.
         if rows and len(cells) != width and field != "gencost":
             raise InvalidInputError(
@@ -138,7 +170,7 @@ def _matrix(field: str, value: str) -> Floats:
     return matrix
 
 
-def _names(value: str) -> list[str]:
+def _names(value: Statement) -> list[str]:
     """The first string of each row, or every string if there is one row."""
     rows = []
     for row in _rows(value):

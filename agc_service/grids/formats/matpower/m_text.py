@@ -9,6 +9,7 @@ from agc_service.grids.files.upload import SHRINK, Upload
 
 STRING = r"""'(?:[^'\n]++|'')*+'|"[^"\n]*+\""""
 _NOT_CODE = re.compile(rf"({STRING})|[%#][^\n]*+|(\.\.\.)[^\n]*+|([ \t])[ \t]++")
+_NOT_CODE_MARKS = ("%", "#", "...", "  ", " \t", "\t ", "\t\t")  # far quicker to look for
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 # A line up to its comment, its continuation mark, or a string or dots that may be unfinished.
 _CODE = re.compile(rf"""(?:{STRING}|[^'"%#.]++|\.(?!\.\.|\.?\Z))*+""")
@@ -17,8 +18,13 @@ _LONG_LINE_CHARS = 2**16
 
 def plain_code(upload: Upload) -> str:
     """The code alone, with every line in its place."""
-    pieces = _without_blocks(_cut_at_lines(_counted(upload.pieces())))
-    return upload.joined(_NOT_CODE.sub(r"\1\2\3", piece) for piece in pieces)
+
+    def pieces() -> Iterator[str]:
+        for piece in _without_blocks(_cut_at_lines(_counted(upload.pieces()))):
+            is_plain = not any(mark in piece for mark in _NOT_CODE_MARKS)
+            yield piece if is_plain else _NOT_CODE.sub(r"\1\2\3", piece)
+
+    return upload.joined(pieces)
 
 
 def _counted(pieces: Iterable[str]) -> Iterator[str]:

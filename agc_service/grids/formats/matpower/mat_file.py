@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agc_service.config import limits
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.grids.faults import check_size, refusing
-from agc_service.grids.files.upload import SHRINK, Upload
+from agc_service.grids.faults import refusing
+from agc_service.grids.files.upload import Upload
 from agc_service.grids.formats.matpower.case import convert
 from agc_service.grids.formats.matpower.frames import (
     EXTENSIONS,
@@ -25,17 +24,24 @@ from agc_service.grids.formats.matpower.frames import (
     Case,
     check_matrix,
 )
+from agc_service.grids.formats.matpower.mat_sizes import (
+    CELL,
+    CHAR,
+    COMPRESSED,
+    HEADER_BYTES,
+    MAX_VARIABLES,
+    NUMERIC,
+    STRUCT,
+    measure,
+)
 from agc_service.grids.net.tables import PlainNet
 
-_HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # the header's version and order mark
-_MAX_VARIABLES = 10_000
 
-# The types of data elements, and the classes of arrays.
-_COMPRESSED, _UTF8 = 15, 16
+# The types of data elements.
+_UTF8 = 16
 _DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
 _DTYPES |= {13: "u8", 17: "u2", 18: "u4"}
-_CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
 
 
 class _Element(NamedTuple):
@@ -55,13 +61,14 @@ class _Array(NamedTuple):
 
 
 def recognises(upload: Upload) -> bool:
-    return upload.start[124:_HEADER_BYTES] in _BYTE_ORDERS
+    return upload.start[124:HEADER_BYTES] in _BYTE_ORDERS
 
 
 def read(upload: Upload) -> PlainNet:
     with refusing("The .mat file is cut off or damaged", "Save it again, with save -v7."):
+        measure(upload, _BYTE_ORDERS[upload.start[124:HEADER_BYTES]])
         variables = {array.name: array for array in _variables(upload.data)}
-        structs = {name: _fields(v) for name, v in variables.items() if v.kind == _STRUCT}
+        structs = {name: _fields(v) for name, v in variables.items() if v.kind == STRUCT}
         cases = [fields for fields in structs.values() if "bus" in fields]
         # Version 1 of the format has plain variables where version 2 has the fields of mpc.
         fields = structs.get("mpc") or (cases[0] if len(cases) == 1 else variables)
@@ -78,24 +85,20 @@ def _read_field(case: Case, name: str, array: _Array) -> None:
         case.matrices[name] = _matrix(name, array)
     elif not prod(array.shape):
         return
-    elif name == "reserves" and array.kind == _STRUCT:
+    elif name == "reserves" and array.kind == STRUCT:
         for inner, part in _fields(array).items():
             _read_field(case, f"{name}.{inner}", part)
-    elif name in EXTENSIONS and array.kind in _NUMERIC and len(array.shape) == 2:
+    elif name in EXTENSIONS and array.kind in NUMERIC and len(array.shape) == 2:
         case.add_extension(name, _matrix(name, array))
     else:
         case.others.append(name)
 
 
 def _variables(data: bytes) -> Iterator[_Array]:
-    order = _BYTE_ORDERS[data[124:_HEADER_BYTES]]
-    unpacked = 0
-    for count, element in enumerate(_elements(memoryview(data)[_HEADER_BYTES:], order), 1):
-        check_size(count, _MAX_VARIABLES, "variables in the file", "Save the case alone.")
-        if element.kind == _COMPRESSED:
+    order = _BYTE_ORDERS[data[124:HEADER_BYTES]]
+    for element in _elements(memoryview(data)[HEADER_BYTES:], order):
+        if element.kind == COMPRESSED:
             _, size = struct.unpack(order + "II", zlib.decompressobj().decompress(element.data, 8))
-            unpacked += size
-            check_size(unpacked, limits.MAX_UNPACKED_BYTES, "bytes in the unpacked file", SHRINK)
             inflater = zlib.decompressobj()
             content = inflater.decompress(element.data, size + 16)
             if not inflater.eof:  # the checksum is at the end
@@ -111,7 +114,7 @@ def _elements(data: memoryview, order: str) -> Iterator[_Element]:
         if kind >> 16:  # up to four bytes share the tag's eight
             kind, size, start, at = kind & 0xFFFF, kind >> 16, at + 4, at + 8
         else:
-            start, at = at + 8, at + 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+            start, at = at + 8, at + 8 + size + (0 if kind == COMPRESSED else -size % 8)
         if start + size > len(data):
             raise ValueError("it ends within a variable")
         yield _Element(kind, data[start : start + size], order)
@@ -123,12 +126,12 @@ def _array(element: _Element) -> _Array:
         case [flags, shape, name]:
             kind, size = int(flags.numbers()[0]) & 0xFF, tuple(shape.numbers()[:8].tolist())
             return _Array(kind, size, str(name.data[:64], "latin-1"), content)
-    return _Array(_NUMERIC[0], (0, 0), "", content)  # an empty field has no header
+    return _Array(NUMERIC[0], (0, 0), "", content)  # an empty field has no header
 
 
 def _fields(array: _Array) -> dict[str, _Array]:
     length, names = int(next(array.content).numbers()[0]), next(array.content).data
-    starts = range(0, len(names), length)[:_MAX_VARIABLES] if len(names) else ()
+    starts = range(0, len(names), length)[:MAX_VARIABLES] if len(names) else ()
     return {
         str(names[start : start + length], "latin-1").partition("\0")[0]: _array(element)
         for start, element in zip(starts, array.content, strict=False)
@@ -136,7 +139,7 @@ def _fields(array: _Array) -> dict[str, _Array]:
 
 
 def _matrix(name: str, array: _Array) -> Floats:
-    if array.kind not in _NUMERIC or len(array.shape) != 2:
+    if array.kind not in NUMERIC or len(array.shape) != 2:
         raise ValueError(f"{name} is not a full matrix of numbers")
     if not prod(array.shape):
         return np.empty((0, 0))
@@ -149,7 +152,7 @@ def _names(array: _Array) -> list[str]:
     """The first column of a cell array, its only row, or the rows of a character matrix."""
     rows, columns = array.shape[0], prod(array.shape[1:])
     check_matrix("names", max(rows, columns), 1)
-    if array.kind == _CELL:
+    if array.kind == CELL:
         cells = map(_array, islice(array.content, columns if rows == 1 else rows))
         return [_characters(cell) for cell in cells]
     characters = _characters(array)
@@ -157,7 +160,7 @@ def _names(array: _Array) -> list[str]:
 
 
 def _characters(array: _Array) -> str:
-    if array.kind != _CHAR or not prod(array.shape):
+    if array.kind != CHAR or not prod(array.shape):
         return ""
     element = next(array.content)
     if element.kind == _UTF8:

@@ -23,10 +23,14 @@ def read(upload: Upload) -> PlainNet:
             f"parameters. It has {listing(map(shown, book.titles))}. Send what pandapower's "
             "to_excel writes. A unit sheet goes beside a network file, as units."
         )
+    names = [name for name in readable_tables() if name in book.titles]
+    for name in names:
+        check_shape(name, book.sizes[name].filled_rows - 1, 0)
+    book.check_cells(names)
     parameters = _parameters(_table(book, "parameters"))
     if "user_pf_options" in book.titles:
         parameters["user_pf_options"] = dict.fromkeys(_table(book, "user_pf_options").columns)
-    tables = {name: _table(book, name) for name in readable_tables() if name in book.titles}
+    tables = {name: _table(book, name) for name in names}
     others = [title for title in book.titles if title not in tables and has_effect(title)]
     with_rows = [title for title in others if len(list(islice(book.rows(title), 2))) > 1]
     return PlainNet(parameters, tables, unread_tables=with_rows)
