@@ -56,17 +56,17 @@ class LoadedGrid:
 
 def read_grid(network: bytes, options: GridOptions, sheet: bytes | None = None) -> LoadedGrid:
     """Read a network file in any known format, with a unit sheet if there is one."""
-    return _load(read_network(network), options, sheet)
+    return read_plain(read_network(network), options, sheet)
 
 
 def read_case(case: str, options: GridOptions, sheet: bytes | None = None) -> LoadedGrid:
     """Read one of pandapower's power-system test cases, such as `case118`."""
-    return _load(from_case(case), options, sheet)
+    return read_plain(from_case(case), options, sheet)
 
 
 def read_net(net: Net, options: GridOptions, sheet: bytes | None = None) -> LoadedGrid:
     """Read a pandapower network, and leave it unchanged."""
-    return _load(from_net(net), options, sheet)
+    return read_plain(from_net(net), options, sheet)
 
 
 def warm_up() -> None:
@@ -74,7 +74,8 @@ def warm_up() -> None:
     read_grid((SAMPLE_GRIDS / "ten_units.json").read_bytes(), GridOptions())
 
 
-def _load(plain: PlainNet, options: GridOptions, sheet: bytes | None) -> LoadedGrid:
+def read_plain(plain: PlainNet, options: GridOptions, sheet: bytes | None) -> LoadedGrid:
+    """Go on from the tables that a format's reader has found."""
     net, warnings = build_net(plain)
     labels = Labels(net, plain.terms)
     warnings += unused_parts(net, plain.unread_tables)

@@ -3,12 +3,14 @@
 pandapower takes seconds to import, so the server imports this module late and answers meanwhile.
 """
 
+from collections.abc import Callable
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from agc_service.config import helpers
 from agc_service.database.engine import Transaction
 from agc_service.database.rows import events, fleets, grids, models, schedules
 from agc_service.database.rows.events import EARLIEST_US, EventRow
@@ -21,8 +23,9 @@ from agc_service.dispatching.model.timeline import Timeline
 from agc_service.errors import ConflictError
 from agc_service.grids import loading
 from agc_service.grids.flows.study import network_json, run_flows
-from agc_service.grids.net.snapshot import restore_net
+from agc_service.grids.net.snapshot import is_large, restore_net
 from agc_service.schemas import Flows, GridOptions, PowerFlow
+from agc_service.service.apart import Result, run_apart
 from agc_service.service.grids import preload_grid
 from agc_service.service.in_force import in_force_at, instant_us
 from agc_service.service.models.reading import read_model, request_digest
@@ -59,23 +62,37 @@ def add_grid(store: Store, name: str, source: Source, options: GridOptions) -> b
 
 
 def get_network(store: Store, name: str, at: datetime | None) -> str:
-    net, state, p_mw = _study(store, name, at)
-    units = state.present_units()
-    return network_json(net, p_mw, state.added_load_at(), units=units, grid=name, **_layout(state))
+    snapshot, state, p_mw = _stored(store, name, at)
+    options = {"units": state.present_units(), "grid": name, **_layout(state)}
+    return _study(snapshot, partial(network_json, **options), p_mw, state.added_load_at())
 
 
 def get_flows(store: Store, name: str, at: datetime | None, power_flow: PowerFlow) -> Flows:
-    net, state, p_mw = _study(store, name, at)
-    return run_flows(net, p_mw, state.added_load_at(), power_flow, **_layout(state))
+    snapshot, state, p_mw = _stored(store, name, at)
+    study = partial(run_flows, **_layout(state))
+    return _study(snapshot, study, p_mw, state.added_load_at(), power_flow)
 
 
-def _study(store: Store, name: str, at: datetime | None) -> tuple[Any, GridState, dict[str, float]]:
-    """The pandapower network of an instant, with the state and the setpoints by unit."""
+def _study(snapshot: bytes, study: Callable[..., Result], *args: Any) -> Result:
+    """`study(net, *args)` on the network that the snapshot holds."""
+    if helpers.allowed.is_set() and is_large(snapshot):
+        return run_apart(partial(_on_net, study), snapshot, *args)
+    return _on_net(study, snapshot, *args)
+
+
+def _on_net(study: Callable[..., Result], snapshot: bytes, *args: Any) -> Result:
+    return study(restore_net(snapshot), *args)
+
+
+def _stored(
+    store: Store, name: str, at: datetime | None
+) -> tuple[bytes, GridState, dict[str, float]]:
+    """The snapshot of an instant's network, with the state and the setpoints by unit."""
     with store.database.reading() as transaction:
         then = in_force_at(store, transaction, name, instant_us(transaction, name, at))
         snapshot = models.read_file(transaction, then.event.grid_id, then.state.model_id, "net")
     p_mw = dict(zip(then.state.fleet.ids, then.p_mw.tolist(), strict=True))
-    return restore_net(snapshot or b""), then.state, p_mw
+    return snapshot or b"", then.state, p_mw
 
 
 def _layout(state: GridState) -> dict[str, Any]:

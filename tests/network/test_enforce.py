@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from agc_service.dispatching.methods.line_limits import solvers as line_limits_solvers
+from agc_service.dispatching.methods.line_limits import interior_point
 from agc_service.grids.flows.writing import written_copy
 from agc_service.grids.loading import read_grid
 from agc_service.schemas import GridOptions
@@ -95,7 +95,7 @@ def test_enforce_ends_at_the_cost_of_rundcopp_where_report_lists_overloads(name)
 def test_the_simplex_alone_finds_the_same_schedule_as_piqp(monkeypatch):
     grid = load(case("case30", 1.2))
     usual = post(grid, **ENFORCE).timeline
-    monkeypatch.setattr(line_limits_solvers, "_PIQP_ITERATIONS", 1)
+    monkeypatch.setattr(interior_point, "_ITERATIONS", 1)
     np.testing.assert_allclose(post(grid, **ENFORCE).timeline.p_mw, usual.p_mw, atol=1e-4)
 
 

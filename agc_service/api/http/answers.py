@@ -43,8 +43,15 @@ def page_answer(
     following = None
     if continue_after is not None:
         following = str(request.url.include_query_params(after=continue_after))
-    page = {"items": [orjson.Fragment(item) for item in items], "next": following}
-    return json_answer(orjson.dumps(page))
+
+    # In one piece, a page of many megabytes would hold up polls while it is joined and sent.
+    def pieces() -> Iterator[bytes]:
+        yield b'{"items":['
+        for k, item in enumerate(items):
+            yield (b"," if k else b"") + (item.encode() if isinstance(item, str) else item)
+        yield b'],"next":' + orjson.dumps(following) + b"}"
+
+    return streamed_answer(pieces())
 
 
 def list_answer(

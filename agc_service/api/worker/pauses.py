@@ -5,6 +5,8 @@ import sys
 import threading
 import time
 
+from agc_service.config import helpers
+
 _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 30, 600  # between two full collections
 _BLOCKS_PER_S = 8_000  # of memory in use, for each second of that wait
 _NEVER = 2**30
@@ -12,6 +14,7 @@ _NEVER = 2**30
 
 def shorten_pauses() -> None:
     """Call this once the libraries are loaded and the solvers are warm."""
+    helpers.allowed.set()
     # A poll that needs the interpreter's lock would else wait 5 ms for each solver thread.
     sys.setswitchinterval(0.0002)
     # A full garbage collection stops every thread while it walks all objects but the frozen ones.

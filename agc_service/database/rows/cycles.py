@@ -24,6 +24,7 @@ from agc_service.errors import DamagedError
 ANCHOR_EVERY = 16
 
 _ROWS_PER_QUERY = 256
+_ROWS_PER_BLOCK = 2_000
 _cycle = cycles.c
 
 
@@ -151,6 +152,18 @@ def read_columns(
     query: Select[Any] = _SPAN.with_only_columns(*(_cycle[name] for name in names))
     rows = transaction.execute(query, {"grid": grid_id, "first": first, "last": last})
     return [tuple(row) for row in rows]
+
+
+def read_numbers(
+    transaction: Transaction, grid_id: int, first: int, last: int, *names: str, dtype: type = float
+) -> "np.ndarray[Any, Any]":
+    """`read_columns` as a matrix. It is made in blocks, as no other thread runs meanwhile."""
+    blocks: list[Any] = [np.empty((0, len(names)), dtype)]
+    for begin in range(first, last + 1, _ROWS_PER_BLOCK):
+        end = min(begin + _ROWS_PER_BLOCK - 1, last)
+        rows = read_columns(transaction, grid_id, begin, end, *names)
+        blocks.append(np.array(rows, dtype).reshape(-1, len(names)))
+    return np.concatenate(blocks)
 
 
 def last_id_at(transaction: Transaction, grid_id: int, at_us: int) -> int:

@@ -11,6 +11,7 @@ from agc_service.errors import AgcError
 from agc_service.grids.net.tables import Net, empty_net, network_tables
 
 _FORMAT = 1
+_LARGE_BYTES = 8 * 2**20
 _PARAMETERS = ("name", "version", "format_version", "sn_mva", "f_hz")
 
 
@@ -25,6 +26,11 @@ def dump_net(net: Net) -> bytes:
     # It keeps the interpreter's lock, except in a hook, so each column goes through one.
     text = json.dumps(document, separators=(",", ":"), default=_dump_column)
     return zstandard.compress(text.encode())
+
+
+def is_large(snapshot: bytes) -> bool:
+    """Whether the network has about 100,000 rows or more."""
+    return zstandard.frame_content_size(snapshot) > _LARGE_BYTES
 
 
 def restore_net(snapshot: bytes) -> Net:

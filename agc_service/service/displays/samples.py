@@ -41,11 +41,11 @@ def samples_at(
             "Shorten it."
         )
         raise InvalidInputError(Fault(detail, "/from"))
-    rows = cycles.read_columns(
+    rows = cycles.read_numbers(
         transaction, grid_id, first, last, "at_us", "id", "cycle_s", *_VALUES
     )
     # A row of NaN in front stands for the time before any sample.
-    table = np.array([(-np.inf, 0, 0, *[np.nan] * len(_VALUES)), *rows], float)
+    table = np.vstack([(-np.inf, 0, 0, *[np.nan] * len(_VALUES)), rows])
     sampled_us, ids, cycle_s, *values = table.T
     latest = sampled_us.searchsorted(at_us, side="right") - 1
     stands = (at_us - sampled_us[latest] <= STALE_AFTER_CYCLES * 1e6 * cycle_s[latest]) & (

@@ -95,8 +95,8 @@ def line_ids_at(transaction: Transaction, event: EventRow, at_us: Ints) -> Ints:
     spans = [(first, last)]
     if last - first > 50 * len(at_us):  # a few instants in a long span
         spans = [(k, k) for k in (cycles.last_id_at(transaction, grid_id, int(t)) for t in at_us)]
-    rows = [r for span in spans for r in cycles.read_columns(transaction, grid_id, *span, *fields)]
-    starts_us, event_ids, line_ids = np.array([(EARLIEST_US, -1, 0), *rows]).T
+    rows = [cycles.read_numbers(transaction, grid_id, *span, *fields, dtype=int) for span in spans]
+    starts_us, event_ids, line_ids = np.vstack([(EARLIEST_US, -1, 0), *rows]).T
     latest = starts_us.searchsorted(at_us, side="right") - 1
     return np.where(event_ids[latest] == event.id, line_ids[latest], 0)
 

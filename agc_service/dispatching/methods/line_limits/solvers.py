@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import highspy
 import numpy as np
-import piqp
 from scipy import sparse
 
+from agc_service.dispatching.methods.line_limits import helper_processes
 from agc_service.dispatching.methods.line_limits.budget import Budget, NoReliefError
 from agc_service.dispatching.model.arrays import Bools, Floats
 
@@ -22,8 +22,6 @@ _HIGHS_OPTIONS: dict[str, bool | int | float | str] = {
     "dual_feasibility_tolerance": DUAL_TOLERANCE,
 }
 _NO_ENTRIES = np.empty(0, np.int32)
-_PIQP_TOLERANCE = 1e-10
-_PIQP_ITERATIONS = 60
 _CHORD_ROUNDS = 30
 _SHORTEST_CHORD = 1e-6
 
@@ -90,22 +88,18 @@ def solve_quadratic(
     """An x with the least Σ cost·x + curvature·x²/2, given one that is feasible."""
     solvers.budget.spend_on_program(*within.matrix.shape)
     equal = within.row_low == within.row_high
-    solver = piqp.SparseSolver()
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = _PIQP_TOLERANCE
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = _PIQP_TOLERANCE / 100
-    solver.settings.max_iter = _PIQP_ITERATIONS
-    solver.setup(
-        P=sparse.csc_matrix((curvature, np.arange(len(cost)), np.arange(len(cost) + 1))),
-        c=cost,
-        A=sparse.csc_matrix(within.matrix[equal]),
-        b=within.row_high[equal],
-        G=sparse.csc_matrix(within.matrix[~equal]),
-        h_u=within.row_high[~equal],
-        x_l=within.low,
-        x_u=within.high,
-    )
-    if solver.solve() == piqp.PIQP_SOLVED:
-        return np.array(solver.result.x)
+    program = {
+        "P": sparse.csc_matrix((curvature, np.arange(len(cost)), np.arange(len(cost) + 1))),
+        "c": cost,
+        "A": sparse.csc_matrix(within.matrix[equal]),
+        "b": within.row_high[equal],
+        "G": sparse.csc_matrix(within.matrix[~equal]),
+        "h_u": within.row_high[~equal],
+        "x_l": within.low,
+        "x_u": within.high,
+    }
+    if (x := helper_processes.solve(program)) is not None:
+        return x
     # An interior-point method can stall where the limits leave no interior. The simplex cannot.
     return _solve_by_chords(cost, curvature, within, feasible, solvers)
 
