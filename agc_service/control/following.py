@@ -94,21 +94,22 @@ def watch(
     slack_mw = np.maximum(_METER_SHARE * plates.rating_mw, _METER_MW) + 2 * noise_mw
     at_least_mw = measured_mw - slack_mw - up * plates.rating_mw
     at_most_mw = measured_mw + slack_mw + down * plates.rating_mw
-    is_watched, is_known = plates.is_auto | plates.is_held, ~np.isnan(measured_mw)
+    is_known = ~np.isnan(measured_mw)
 
     def timed(so_far_s: Floats, low_mw: Floats, high_mw: Floats) -> Floats:
         if plates.is_held.any():
             low_mw = np.where(plates.is_held, fleet.band.low_mw, low_mw)
             high_mw = np.where(plates.is_held, fleet.band.high_mw, high_mw)
         is_outside = (at_least_mw > high_mw) | (at_most_mw < np.fmin(low_mw, available_mw))
-        return np.where(is_known, (so_far_s + step_s) * is_outside, so_far_s) * is_watched
+        return np.where(is_known, (so_far_s + step_s) * is_outside, so_far_s)
 
     expected_mw = np.minimum(p_mw, units.lagged_mw), np.maximum(p_mw, units.lagged_mw)
     return units._replace(
         residual_mw=residual_mw,
         noise_mw=noise_mw,
-        astray_s=timed(units.astray_s, *expected_mw),
-        beyond_s=timed(units.beyond_s, *healthy_mw),
+        astray_s=timed(units.astray_s, *expected_mw) * ~plates.is_off,
+        # A unit in `manual` is never held.
+        beyond_s=timed(units.beyond_s, *healthy_mw) * (plates.is_auto | plates.is_held),
     )
 
 

@@ -48,7 +48,7 @@ class Memory:
     input_mw: float = 0.0  # the last ACE or signal that was believed
     doubted_mw: float | None = None  # one that is believed only if the next sample bears it out
     need_mw: float | None = None  # as the last sample had it, if the next can be compared with it
-    taken_need_mw: float = 0.0  # the same, without a jump that was not borne out
+    taken_need_mw: float = 0.0  # the same, without its spike
     frequency_hz: float = 0.0  # of that sample
     usual_change_mw: float = 0.0  # the mean change of the need from one sample to the next
     usual_change_hz: float = 0.0
@@ -73,7 +73,11 @@ class Memory:
         was = [nameplates_of(old).positions[unit_id] for unit_id in new_ids]
         now = [nameplates_of(new).positions[unit_id] for unit_id in new_ids.values()]
         table[:, now] = np.array(self.units)[:, was]
-        return replace(self, units=UnitMemory(*table))
+        units = UnitMemory(*table)
+        # A unit that comes back from `manual` gets the whole time to start following.
+        is_back = nameplates_of(old).is_manual[was] & ~nameplates_of(new).is_manual[now]
+        units.astray_s[now] *= ~is_back
+        return replace(self, units=units)
 
 
 _NUMBERS = [field.name for field in fields(Memory) if field.name != "units"]

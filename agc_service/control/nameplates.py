@@ -19,6 +19,7 @@ class Nameplates(NamedTuple):
     highest_mw: Floats
     max_energy_mwh: Floats  # NaN without a store
     is_auto: Bools
+    is_manual: Bools
     is_held: Bools
     is_off: Bools
 
@@ -49,6 +50,7 @@ def _read(fleet: Fleet) -> Nameplates:
         highest_mw=highest_mw,
         max_energy_mwh=np.array([unit.max_energy_mwh for unit in units], float),
         is_auto=modes == "auto",
+        is_manual=modes == "manual",
         is_held=modes == "held",
         is_off=modes == "off",
     )

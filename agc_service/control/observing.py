@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agc_service.control import alarms, following, swings
+from agc_service.control import alarms, following
 from agc_service.control.ace import NEEDED_FIELDS, area_control_error_mw, frequency_error_hz
 from agc_service.control.memory import Memory, UnitMemory
 from agc_service.control.nameplates import nameplates_of
@@ -54,8 +54,6 @@ def observe(
         memory.measured_at_us = measured_at_us
         reading, notices = read_sample(sample, settings, fleet, healthy_mw)
         input_mw = _input_mw(memory, state, reading, notices)
-    if isnan(input_mw) or not swings.shows_swings(settings, reading):
-        memory.need_mw = None
     ace_mw = nan if settings.mode == "signal" else input_mw
     error_hz = frequency_error_hz(settings, reading.frequency_hz)
     notices += alarms.watch_baal(memory, settings, at_us, ace_mw, error_hz)
@@ -155,6 +153,7 @@ def _doubt(memory: Memory, state: GridState, value_mw: float) -> str | None:
     likely_mw = (mw for mw in (memory.input_mw, doubted_mw, foretold_mw) if mw is not None)
     if all(abs(value_mw - mw) > jump_mw for mw in likely_mw):
         memory.doubted_mw = value_mw
+        memory.need_mw = None  # or the next sample would wait once more, as a spike
         return (
             f"{name} jumped from {memory.input_mw:,.6g} to {value_mw:,.6g} MW, which the next "
             "sample must bear out."

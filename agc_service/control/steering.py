@@ -145,7 +145,7 @@ def _correction_mw(seen: Observation, state: GridState, p_mw: Floats, known_mw: 
         return seen.input_mw - state.signal_mw
     delivered_mw = float(memory.units.lagged_mw.sum())
     if swings.shows_swings(settings, seen.reading):
-        ace_mw = delivered_mw - swings.borne_out_mw(
+        ace_mw = delivered_mw - swings.without_spike_mw(
             memory,
             delivered_mw - ace_mw,
             seen.reading.frequency_hz,

@@ -69,6 +69,11 @@ def test_a_jump_that_was_doubted_as_a_bad_value_does_not_wait_twice(quiet):
     assert believed["total_mis_mw"] == pytest.approx(SHARE * 600)
 
 
+def test_neither_a_null_nor_a_flicker_of_the_frequency_lets_a_swing_through(quiet):
+    assert quiet.sample(frequency_hz=60)["state"] == "paused"
+    assert quiet.sample(**tie(80, 60.002))["total_mis_mw"] > -0.1
+
+
 def test_the_meters_noise_neither_hides_a_swing_nor_is_taken_for_one(quiet):
     flickering = [tie(2 * sign, 60 - 0.001 * sign) for sign in [1, -1] * 20]
     steps_mw = np.diff(totals([quiet.sample(**sample) for sample in flickering]))

@@ -11,14 +11,12 @@ from typing import Any, Literal, NamedTuple
 
 from agc_service.control import alarms
 from agc_service.control.ace import frequency_error_hz
-from agc_service.control.memory import Memory
 from agc_service.control.observing import Observation, available_of, observe
 from agc_service.control.steering import Branches, Decision, stand_by, steer
 from agc_service.database.engine import Transaction
-from agc_service.database.rows import cycles, events
+from agc_service.database.rows import cycles
 from agc_service.database.rows.cycles import ANCHOR_EVERY, CycleArrays, CycleRow
 from agc_service.database.tables import new_id
-from agc_service.dispatching.model.fleet import Fleet
 from agc_service.errors import ConflictError, Fault, TooLargeError
 from agc_service.schemas import EventRequest, Notice, UnitChange
 from agc_service.service import limits
@@ -32,7 +30,7 @@ from agc_service.service.in_force import (
     last_change,
     state_after,
 )
-from agc_service.service.loop import timing
+from agc_service.service.loop import remembering, timing
 from agc_service.service.loop.alarms import loop_status, record_silence, update_alarms
 from agc_service.service.loop.history import describe_cycle, stored_answers
 from agc_service.service.loop.limiting import refuse_other_units
@@ -63,12 +61,6 @@ class _Hold(UnitChange):
 
 class _HoldRequest(EventRequest):
     units: dict[str, _Hold]  # type: ignore[assignment]
-
-
-class _Remembered(NamedTuple):
-    token: int  # of the cycle that left it
-    fleet: Fleet
-    memory: Memory
 
 
 def run_cycles(
@@ -141,7 +133,7 @@ def _run_cycle(
             '{"control": {"state": "on", "mode": "ace"}}.'
         )
         raise ConflictError(Fault(detail))
-    status, memory = loop_status(now), _recall(store, transaction, now)
+    status, memory = loop_status(now), remembering.recall(store, transaction, now)
     record_silence(transaction, now, status)
     seen = observe(memory, now.state, now.p_mw, status, at_us, sample.values, sample.at_us)
     if seen.to_hold:
@@ -161,17 +153,6 @@ def _run_cycle(
     standing = update_alarms(transaction, now.event.grid_id, at_us, codes, notices)
     row = _store(store, transaction, now, sample, seen, decision, standing)
     return describe_cycle(row, now.state.fleet.ids, decision.p_mw)
-
-
-def _recall(store: Store, transaction: Transaction, now: InForce) -> Memory | None:
-    if now.cycle is None:
-        return None
-    grid_id = now.event.grid_id
-    kept: _Remembered | None = store.get(("loop", grid_id))
-    if kept is None or kept.token != now.cycle.token:
-        fleet = store.fleet(transaction, events.read_row(transaction, grid_id, now.cycle.event_id))
-        kept = _Remembered(now.cycle.token, fleet, cycles.read_memory(transaction, grid_id))
-    return kept.memory.for_fleet(kept.fleet, now.state.fleet, now.p_mw)
 
 
 def _holding(now: InForce, measured_mw: dict[str, float]) -> Submission:
@@ -262,8 +243,7 @@ def _store(
         line = Line(row, state, now.p_mw, decision.p_mw)
     if line is not None:
         keep_line(store, event.grid_id, row, line)
-    kept = _Remembered(row.token, state.fleet, decision.memory)
-    store.put(("loop", event.grid_id), kept, 1_000 + 100 * len(state.fleet))
+    remembering.keep(store, event.grid_id, row.token, state.fleet, decision.memory)
     return row
 
 

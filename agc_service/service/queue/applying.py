@@ -101,7 +101,7 @@ def as_due(entry: QueueRow, prepared: Prepared) -> Prepared:
             "late, because the service was down or busy. A ramp still ends when it was to end."
         )
         warnings.append(Notice(code="applied_late", detail=detail))
-    return prepared._replace(state=state, request=request, warnings=warnings)
+    return prepared._replace(state=state, request=request, warnings=[*prepared.warnings, *warnings])
 
 
 def _step(seen: QueueRow, transaction: Transaction, prepared: Prepared) -> Prepared:

@@ -1,0 +1,122 @@
+"""A trip or a measurement that is posted after the loop has begun to make up the loss."""
+
+from math import exp
+
+import pytest
+
+from tests.calling import at, column, ok
+from tests.databases import on_sqlite
+from tests.loop.driving import ClosedLoop, Loop
+
+pytestmark = on_sqlite
+FAST = 6_000  # MW/min, which no test here reaches
+
+
+def warned(event):
+    return [w["units"] for w in event["warnings"] if w["code"] == "already_made_up"]
+
+
+def lose(loop, count, outputs_mw, *, shows_in_ace=True):
+    """The units give these outputs, the others follow at once, and the load stays at 2,000 MW."""
+    for _ in range(count):
+        ids = [unit["id"] for unit in loop.units]
+        given_mw = dict(zip(ids, loop.p_mw(at=at(loop.t_s + 4)), strict=True))
+        ace_mw = sum((given_mw | outputs_mw).values()) - 2_000 if shows_in_ace else 0
+        cycle = loop.sample(ace_mw=ace_mw, measured_p_mw=given_mw | outputs_mw)
+    return cycle
+
+
+@pytest.fixture
+def steering(loop):
+    """The first two units take no part in regulation, so each stays at 200 MW."""
+    loop.start(FAST, unit_lag_s=0)
+    still = {"reserve_up_mw": 0, "reserve_down_mw": 0}
+    loop.change(units={"gen:0": still, "gen:1": still})
+    lose(loop, 1, {})
+    return loop
+
+
+def post(loop, **event):
+    return loop.post(at=at(loop.t_s + 1), horizon_s=8, **event)
+
+
+@pytest.mark.parametrize("mode", ["auto", "manual"])
+@pytest.mark.parametrize("control", [{}, {"controller": "pi"}])
+def test_a_late_trip_is_counted_once(steering, control, mode):
+    steering.change(control=control, units={"gen:0": {"mode": mode}})
+    assert lose(steering, 8, {"gen:0": 0})["total_mis_mw"] > 20
+    preview = ok(steering.send(at=at(steering.t_s), trip=["G1"], horizon_s=8, dry_run=True))
+    trip = post(steering, trip=["gen:0"])
+    assert (preview["total_mis_mw"], trip["total_mis_mw"]) == pytest.approx((200, 200))
+    assert warned(trip) == [["gen:0"]]
+    assert post(steering, trip=["gen:0"])["total_mis_mw"] == pytest.approx(200)
+
+
+def test_two_losses_may_be_posted_one_by_one(steering):
+    lose(steering, 8, {"gen:0": 0, "gen:1": 0})
+    first, second = post(steering, trip=["gen:0"]), post(steering, trip=["gen:1"])
+    assert first["total_mis_mw"] == pytest.approx(200 + 200 * (1 - exp(-32 / 30)))
+    assert second["total_mis_mw"] == pytest.approx(400)
+
+
+@pytest.mark.parametrize(
+    ("event", "total_mw"), [({"trip": ["gen:0"]}, 200), ({"measured_p_mw": {"gen:0": 120}}, 0)]
+)
+def test_so_is_a_unit_that_has_run_back(steering, event, total_mw):
+    lose(steering, 8, {"gen:0": 120})
+    assert post(steering, **event)["total_mis_mw"] == pytest.approx(total_mw, abs=1e-6)
+
+
+def test_a_meter_that_is_ahead_of_ace_costs_one_cycles_share_at_most(steering):
+    lose(steering, 1, {"gen:0": 0}, shows_in_ace=False)
+    assert post(steering, trip=["gen:0"])["total_mis_mw"] == pytest.approx(200 * exp(-4 / 30))
+
+
+@pytest.mark.parametrize(
+    ("output_mw", "then", "event"),
+    [
+        (170, None, {}),  # within a tenth of the rating
+        (None, None, {}),
+        (0, {"state": "on"}, {}),
+        (0, {"mode": "signal"}, {}),
+        (0, None, {"trip": ["gen:1"]}),
+    ],
+)
+def test_a_loss_that_the_loop_cannot_have_made_up_is_fed_forward_whole(
+    steering, output_mw, then, event
+):
+    cycle = steering.samples(5, ace_mw=-30, measured_p_mw={"gen:0": output_mw})[-1]
+    if then:
+        steering.change(control=then)
+    trip = post(steering, **{"trip": ["gen:0"]} | event)
+    assert (trip["total_mis_mw"], warned(trip)) == (pytest.approx(cycle["total_mis_mw"] + 200), [])
+
+
+def test_on_a_wall_clock_a_preview_in_the_past_ignores_what_came_later(api):
+    loop = Loop(api).put(clock="wall")
+    loop.post(control={"state": "on", "mode": "ace"})
+    first = ok(loop.offer({"ace_mw": 0}), 201)
+    ok(loop.offer({"ace_mw": -200, "measured_p_mw": {"gen:0": 0}}), 201)
+    preview = {"trip": ["gen:0"], "horizon_s": 8, "dry_run": True}
+    assert warned(ok(loop.send(**preview))) == [["gen:0"]]
+    assert warned(ok(loop.send(**preview, at=first["at"]))) == []
+
+
+def test_a_unit_that_strayed_in_manual_gets_the_whole_time_to_follow(steering):
+    steering.change(units={"gen:0": {"mode": "manual"}})
+    lose(steering, 20, {"gen:0": 0})
+    steering.change(units={"gen:0": {"mode": "auto"}})
+    lose(steering, 15, {"gen:0": 0})
+    assert steering.modes()["gen:0"] == "auto"
+    lose(steering, 1, {"gen:0": 0})
+    assert steering.modes()["gen:0"] == "held"
+
+
+def test_a_late_trip_within_the_reserves_shows_no_shortfall(loop):
+    loop.change(units={unit["id"]: {"reserve_up_mw": 25} for unit in loop.units})
+    closed = ClosedLoop(loop.start(20), unit_noise_pct=0.3)
+    closed.run(8)
+    closed.area.trip("gen:0")
+    closed.run(32)
+    assert loop.change(trip=["gen:0"])["shortfall_mw"] == 0
+    assert not column(closed.run(60), "shortfall_mw").any()
