@@ -24,7 +24,7 @@ from agc_service.errors import ConflictError
 from agc_service.grids import loading
 from agc_service.grids.flows.study import network_json, run_flows
 from agc_service.grids.net.snapshot import is_large, restore_net
-from agc_service.schemas import Flows, GridOptions, PowerFlow
+from agc_service.schemas import GridOptions, PowerFlow
 from agc_service.service.apart import Result, run_apart
 from agc_service.service.grids import preload_grid
 from agc_service.service.in_force import in_force_at, instant_us
@@ -67,10 +67,15 @@ def get_network(store: Store, name: str, at: datetime | None) -> str:
     return _study(snapshot, partial(network_json, **options), p_mw, state.added_load_at())
 
 
-def get_flows(store: Store, name: str, at: datetime | None, power_flow: PowerFlow) -> Flows:
+def get_flows(store: Store, name: str, at: datetime | None, power_flow: PowerFlow) -> str:
+    """`schemas.Flows` as JSON, which for a large network is also written in the helper."""
     snapshot, state, p_mw = _stored(store, name, at)
-    study = partial(run_flows, **_layout(state))
+    study = partial(_flows_json, **_layout(state))
     return _study(snapshot, study, p_mw, state.added_load_at(), power_flow)
+
+
+def _flows_json(*args: Any, **layout: Any) -> str:
+    return run_flows(*args, **layout).model_dump_json()
 
 
 def _study(snapshot: bytes, study: Callable[..., Result], *args: Any) -> Result:

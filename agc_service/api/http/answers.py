@@ -28,6 +28,12 @@ def model_answer(model: BaseModel, status: int = 200) -> Response:
     return json_answer(model.model_dump_json(), status)
 
 
+def long_answer(text: str) -> Response:
+    """JSON that may run to hundreds of megabytes, which is then encoded and sent in pieces."""
+    starts = range(0, len(text), _BLOCK_BYTES)
+    return streamed_answer(text[start : start + _BLOCK_BYTES].encode() for start in starts)
+
+
 def csv_answer(content: bytes, stem: str) -> Response:
     return Response(content, headers=_attachment(stem), media_type="text/csv")
 
@@ -55,11 +61,11 @@ def page_answer(
 
 
 def list_answer(
-    request: Request, items: Sequence[BaseModel], after: int, limit: int | None
+    request: Request, items: Sequence[BaseModel | str], after: int, limit: int | None
 ) -> Response:
-    """A page of a list that is at hand whole."""
+    """A page of a list that is at hand whole. A string is JSON already."""
     end = after + (limit or len(items))
-    page = [item.model_dump_json() for item in items[after:end]]
+    page = [item if isinstance(item, str) else item.model_dump_json() for item in items[after:end]]
     return page_answer(request, page, end if end < len(items) else None)
 
 

@@ -7,7 +7,12 @@ from fastapi import Query
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.http.answers import json_answer, model_answer, streamed_answer, timeline_answer
+from agc_service.api.http.answers import (
+    json_answer,
+    long_answer,
+    streamed_answer,
+    timeline_answer,
+)
 from agc_service.api.http.queries import (
     AtQuery,
     FlowsQuery,
@@ -91,7 +96,7 @@ async def get_network(
     def answer() -> Response:
         from agc_service.service import networks
 
-        return json_answer(networks.get_network(runtime.store, grid, query.at))
+        return long_answer(networks.get_network(runtime.store, grid, query.at))
 
     return await runtime.study(request, grid, answer)
 
@@ -106,6 +111,6 @@ async def get_flows(
     def answer() -> Response:
         from agc_service.service import networks
 
-        return model_answer(networks.get_flows(runtime.store, grid, query.at, query.power_flow))
+        return long_answer(networks.get_flows(runtime.store, grid, query.at, query.power_flow))
 
     return await runtime.study(request, grid, answer)

@@ -24,11 +24,12 @@ from agc_service.service.models.stored import network_of
 from agc_service.service.store import Store
 from agc_service.service.times import to_us
 
+_ROWS_PER_BLOCK = 2_000
 _MOST_EVENTS_BACK = 200  # beyond them, the alarm says when an overload began
 
 
-def list_branches(store: Store, name: str, at: datetime | None) -> list[Branch]:
-    """Those of the DC model, whether or not an event has taken them out."""
+def list_branches(store: Store, name: str, at: datetime | None) -> list[str]:
+    """Each `Branch` of the DC model as JSON, whether or not an event has taken it out."""
     with store.database.reading() as transaction:
         event = event_at(transaction, name, instant_us(transaction, name, at))
         state = state_after(store, transaction, event)
@@ -37,13 +38,14 @@ def list_branches(store: Store, name: str, at: datetime | None) -> list[Branch]:
         return []
     ids, names, buses = topology.branch_ids, topology.branch_names, topology.branch_buses
     # A three-winding transformer is three rows with one id.
-    branches = {
-        branch: Branch(id=branch, name=name or None, from_bus=from_bus, to_bus=to_bus)
-        for branch, name, (from_bus, to_bus) in zip(
-            ids.tolist(), names.tolist(), buses.tolist(), strict=True
-        )
-        if branch
-    }
+    branches: dict[str, str] = {}
+    # Converting or freeing all of a large network's rows at once would hold up polls.
+    for start in range(0, len(ids), _ROWS_PER_BLOCK):
+        block = (column[start : start + _ROWS_PER_BLOCK].tolist() for column in (ids, names, buses))
+        for branch, label, (from_bus, to_bus) in zip(*block, strict=True):
+            if branch:
+                found = Branch(id=branch, name=label or None, from_bus=from_bus, to_bus=to_bus)
+                branches[branch] = found.model_dump_json()
     return list(branches.values())
 
 

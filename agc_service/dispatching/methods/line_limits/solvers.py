@@ -1,7 +1,7 @@
 """The calls to HiGHS and PIQP."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -22,6 +22,7 @@ _HIGHS_OPTIONS: dict[str, bool | int | float | str] = {
     "dual_feasibility_tolerance": DUAL_TOLERANCE,
 }
 _NO_ENTRIES = np.empty(0, np.int32)
+_LARGE_ENTRIES = 100_000
 _CHORD_ROUNDS = 30
 _SHORTEST_CHORD = 1e-6
 
@@ -64,6 +65,8 @@ class Solvers:
 
     def linear(self, cost: Floats, within: Polytope) -> Vertex:
         """A vertex with the least Σ cost·x, and its duals. The caller charges the budget."""
+        if self._highs.getNumNz() > _LARGE_ENTRIES:
+            del self._highs  # a cleared one would keep its memory
         self._highs.clearModel()
         rows = len(within.matrix), within.row_low, within.row_high
         self._highs.addRows(*rows, 0, _NO_ENTRIES, _NO_ENTRIES, np.empty(0))
@@ -71,15 +74,22 @@ class Solvers:
 
     def widened(self, cost: Floats, low: Floats, high: Floats, matrix: Floats) -> Vertex:
         """Add variables to the last linear program, and solve on from its vertex."""
-        highs, (columns, rows) = self._highs, np.nonzero(matrix.T)
-        starts = columns.searchsorted(np.arange(len(cost)))
-        highs.addCols(len(cost), cost, low, high, len(rows), starts, rows, matrix[rows, columns])
+        highs = self._highs
+        highs.addCols(len(cost), cost, low, high, *_by_columns(matrix))
         highs.run()
         if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
             reason = highs.modelStatusToString(status)
             raise NoReliefError(f"HiGHS could not solve a step ({reason})")
         found = highs.getSolution()
         return Vertex(np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
+
+
+def _by_columns(matrix: Floats) -> tuple[int, Any, Any, Floats]:
+    """The count, column starts, rows and values of its entries, in the types that HiGHS keeps."""
+    is_entry = matrix.T != 0
+    counts = is_entry.sum(axis=1, dtype=np.int32)
+    rows = np.broadcast_to(np.arange(len(matrix), dtype=np.int32), is_entry.shape)[is_entry]
+    return len(rows), counts.cumsum(dtype=np.int32) - counts, rows, matrix.T[is_entry]
 
 
 def solve_quadratic(
