@@ -1,6 +1,6 @@
 """Events: what is asked for, and the schedule that answers it."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
@@ -8,6 +8,7 @@ from pydantic import (
     StrictInt,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 
 from agc_service.config import limits
@@ -46,6 +47,11 @@ class UnitChange(Input):
     max_energy_mwh: Magnitude | None = Field(None, description="Null: the unit is not a store.")
     energy_mwh: Magnitude | None = Field(None, description="What the store holds now.")
     efficiency_pct: Annotated[Number, Field(ge=1, le=100)] | None = None
+
+    @model_validator(mode="after")
+    def _let_polls_in(self) -> Self:
+        """pydantic keeps the interpreter's lock, except in a validator written in Python."""
+        return self
 
 
 class EventRequest(Input):

@@ -87,7 +87,7 @@ def _queue(
     sent = read()
     _check_room(len(sent), 0)
     requests = _parsed(sent)
-    fields = [request.model_dump(mode="json", exclude_unset=True) for request in requests]
+    fields = list(map(_as_sent, requests))
     size_bytes = len(orjson.dumps(fields))
     with store.database.reading() as transaction:
         last = last_change(transaction, sender.grid)
@@ -110,6 +110,16 @@ def _queue(
         ]
         queue.insert_entries(transaction, entries, idempotency, on_wall_clock=grid.clock == "wall")
     return Queued([describe(grid.name, entry) for entry in entries])
+
+
+def _as_sent(request: EventRequest) -> dict[str, Any]:
+    """Its units are written one by one, since pydantic keeps the interpreter's lock throughout."""
+    if not request.units:
+        return request.model_dump(mode="json", exclude_unset=True)
+    fields = request.model_copy(update={"units": {}}).model_dump(mode="json", exclude_unset=True)
+    for label, change in request.units.items():
+        fields["units"][label] = change.model_dump(mode="json", exclude_unset=True)
+    return fields
 
 
 def _digest(meaning: object) -> str:
