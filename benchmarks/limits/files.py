@@ -1,6 +1,7 @@
 """Networks and sheets of any size, in each format. The libraries' own writers are too slow."""
 
 import gzip
+import json
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from io import BytesIO
@@ -14,6 +15,7 @@ from scipy.io import savemat
 Rows = Iterable[Sequence[Any]]
 Matrices = Mapping[str, Any]
 
+_PARAMETERS = ("version", "format_version", "sn_mva", "f_hz")
 _OFFICE = "http://schemas.openxmlformats.org"
 _MAIN = f'xmlns="{_OFFICE}/spreadsheetml/2006/main"'
 _RELATION = f"{_OFFICE}/officeDocument/2006/relationships"
@@ -40,14 +42,25 @@ def as_json(made: Any) -> bytes:
     return pp.to_json(made).encode()
 
 
+def as_old_json(made: Any) -> bytes:
+    """With each table as columns of cells by index, as up to pandapower 1.6."""
+    frame = {"_module": "pandas.core.frame", "_class": "DataFrame"}
+    tables = {
+        name: frame | {"_object": table.to_json(orient="columns"), "orient": "columns"}
+        for name, table in made.items()
+        if isinstance(table, pd.DataFrame) and len(table)
+    }
+    return json.dumps(tables | {name: made[name] for name in _PARAMETERS}).encode()
+
+
 def network(units: int, buses: int = 1, **columns: object) -> bytes:
     return as_json(net(units, buses, **columns))
 
 
 def as_xlsx(made: Any) -> bytes:
     """Laid out as by pandapower's to_excel."""
-    names = ("version", "format_version", "sn_mva", "f_hz")
-    sheets: dict[str, Rows] = {"parameters": [[None, *names], [0, *map(made.get, names)]]}
+    values = map(made.get, _PARAMETERS)
+    sheets: dict[str, Rows] = {"parameters": [[None, *_PARAMETERS], [0, *values]]}
     for name, table in made.items():
         if isinstance(table, pd.DataFrame) and len(table):
             sheets[name] = [[None, *table.columns], *table.itertuples(name=None)]

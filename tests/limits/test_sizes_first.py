@@ -1,8 +1,10 @@
 """Each reader measures a file before it reads it. The limits are lowered, to keep this quick."""
 
+import json
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from agc_service.config import limits
@@ -48,7 +50,9 @@ def with_buses(write, buses):
     return write(files.case(buses=buses) if is_matpower else files.net(1, buses))
 
 
-@pytest.mark.parametrize("write", [files.as_json, files.as_xlsx, files.as_m, files.as_mat])
+@pytest.mark.parametrize(
+    "write", [files.as_json, files.as_old_json, files.as_xlsx, files.as_m, files.as_mat]
+)
 def test_the_most_rows_are_read_and_one_more_is_refused_unread(write, forbid_contents):
     assert len(read_network(with_buses(write, ROWS)).tables["bus"]) == ROWS
     forbid_contents()
@@ -71,11 +75,12 @@ def test_a_mat_files_variables_are_added_up_before_any_is_held(forbid_contents, 
         read_network(files.as_mat(files.case(), a=np.zeros(700), b=np.zeros(700)))
 
 
+@pytest.mark.parametrize("orient", ["split", "columns"])
 @pytest.mark.parametrize("piece_chars", [1, 7, 1_000])
-def test_json_measures_the_same_wherever_its_pieces_end(piece_chars):
+def test_json_measures_the_same_wherever_its_pieces_end(piece_chars, orient):
     def measure(name, rows):
-        index = ",".join(map(str, range(rows)))
-        text = rf'{{"{name}": {{"_object": "{{\"columns\":[\"a,b\"],\"index\":[{index}]}}"}}}}'
+        frame = pd.DataFrame({"name": "a, b", "c,d": range(rows)})
+        text = json.dumps({name: {"_object": frame.to_json(orient=orient)}})
         json_sizes.measure(text[k : k + piece_chars] for k in range(0, len(text), piece_chars))
 
     measure("bus", ROWS)

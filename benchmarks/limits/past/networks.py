@@ -12,7 +12,12 @@ from benchmarks.limits.cases import Case, Request, Row
 from benchmarks.limits.files import as_json, as_m, as_mat, as_xlsx, case, net, packed, with_table
 from benchmarks.limits.requests import NEW, form, upload
 
-PANDAPOWER = {"JSON": as_json, "xlsx": as_xlsx}
+PANDAPOWER = {
+    "JSON": as_json,
+    "JSON of pandapower 1.6": files.as_old_json,
+    "xlsx": as_xlsx,
+    "gzipped xlsx": lambda made: packed(as_xlsx(made)),
+}
 MATPOWER = {".m": as_m, ".mat": as_mat}
 
 _ROWS, _COLUMNS = sizes.MAX_TABLE_ROWS + 1, sizes.MAX_TABLE_COLUMNS + 1

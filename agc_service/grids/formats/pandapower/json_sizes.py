@@ -8,11 +8,15 @@ from agc_service.grids.files import sizes
 from agc_service.grids.files.upload import SHRINK
 from agc_service.grids.net.tables import check_shape, readable_tables
 
-# The start of a table, or of its list of columns or indices. Quotes in a table are escaped.
-_START = re.compile(r'"(\w{1,64}+)\\*+"\s*+:\s*+(?:(\[)|\{\s*+\\*+"_)')
+# The start of a table; of its list of columns or indices; or, up to pandapower 1.6, of one column
+# with its cells by index. Quotes in a table are escaped.
+_START = re.compile(
+    r'"(?P<name>\w{1,64}+)\\*+"\s*+:\s*+'
+    r'(?:(?P<list>\[)|\{\s*+\\*+"(?:_|(?P<cells>\d{1,20}+\\*+":)))'
+)
 _LONGEST_START_CHARS = 200
-# A column's name may hold a comma.
-_SEPARATORS = {"index": ",", "columns": '",'}
+# What parts the entries, and what ends them. A column's name may hold a comma.
+_MARKS = {"index": (",", "]"), "columns": ('",', "]"), "cells": ('":', "}")}
 
 
 def check_counts(lists: int, commas: int) -> None:
@@ -22,23 +26,29 @@ def check_counts(lists: int, commas: int) -> None:
 
 def measure(pieces: Iterable[str]) -> None:
     """Refuses too many values, or a table that is plainly too large. The reader checks the rest."""
-    table, axis, separators, text = "", "", 0, ""
+    table, axis, entries, columns, text = "", "", 0, 0, ""
     for piece in _counted(pieces):
         text, at = text + piece, 0
         while at < len(text):
             if axis:
-                end = text.find("]", at)
-                until = len(text) if end < 0 else end
-                separators += text.count(_SEPARATORS[axis], at, until)
-                rows, width = (separators + 1, 0) if axis == "index" else (0, separators + 1)
-                check_shape(table, rows, width)
-                at, axis = until, axis if end < 0 else ""
+                separator, closing = _MARKS[axis]
+                end = text.find(closing, at)
+                # A piece may end within a separator, so its last character waits for the next.
+                until = len(text) - (text[-1] == '"') if end < 0 else end
+                entries += text.count(separator, at, until)
+                check_shape(table, *((0, entries) if axis == "columns" else (entries, columns)))
+                at = until
+                if end < 0:
+                    break
+                axis = ""
             elif found := _START.search(text, at):
-                at = found.end()
-                if not found[2]:
-                    table = found[1]
-                elif found[1] in _SEPARATORS and table in readable_tables():
-                    axis, separators = found[1], 0
+                at, name = found.end(), found["name"]
+                if not found["list"] and not found["cells"]:
+                    table, columns = name, 0
+                elif table in readable_tables() and found["cells"]:
+                    axis, entries, columns = "cells", 1, columns + 1
+                elif table in readable_tables() and name in ("index", "columns"):
+                    axis, entries = name, 1
             else:
                 break
         text = text[max(at, len(text) - _LONGEST_START_CHARS) :]
