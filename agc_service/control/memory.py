@@ -1,6 +1,6 @@
 """What the loop carries from one cycle to the next."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from math import nan
 from typing import NamedTuple
 
@@ -52,6 +52,7 @@ class Memory:
     frequency_hz: float = 0.0  # of that sample
     usual_change_mw: float = 0.0  # the mean change of the need from one sample to the next
     usual_change_hz: float = 0.0
+    made_up_mw: dict[str, float] = field(default_factory=dict)  # see `late_events`
     governors_up: float = 0.0  # how far governors may have moved units, as a share of the rating
     governors_down: float = 0.0
     minute: int = 0  # the clock minute under way, with its sums for BAAL
@@ -60,7 +61,7 @@ class Memory:
     minute_error_hzs: float = 0.0
     minutes_beyond_baal: int = 0
 
-    def numbers(self) -> dict[str, float | None]:
+    def numbers(self) -> dict[str, object]:
         """Every field but `units`."""
         return {name: getattr(self, name) for name in _NUMBERS}
 
@@ -77,7 +78,8 @@ class Memory:
         # A unit that comes back from `manual` gets the whole time to start following.
         is_back = nameplates_of(old).is_manual[was] & ~nameplates_of(new).is_manual[now]
         units.astray_s[now] *= ~is_back
-        return replace(self, units=units)
+        made_up_mw = {new_ids[u]: mw for u, mw in self.made_up_mw.items() if u in new_ids}
+        return replace(self, units=units, made_up_mw=made_up_mw)
 
 
-_NUMBERS = [field.name for field in fields(Memory) if field.name != "units"]
+_NUMBERS = [each.name for each in fields(Memory) if each.name != "units"]

@@ -8,6 +8,7 @@ import numpy as np
 
 from agc_service.control import alarms, swings
 from agc_service.control.controllers import observer_target_mw, pi_target_mw, smoothing
+from agc_service.control.late_events import count_made_up
 from agc_service.control.memory import Memory
 from agc_service.control.nameplates import nameplates_of
 from agc_service.control.observing import Observation
@@ -56,9 +57,14 @@ def steer(
 
     # What events have done is known, so the trend takes it at once, with no smoothing.
     known_mw = _held_move_mw(memory, state, p_mw)
-    memory.trend_mw += state.target_at(cycle_s) + known_mw - memory.target_mw
-    signal_mw = seen.input_mw if settings.mode == "signal" else 0.0
-    state = with_more_total(state, _correction_mw(seen, state, p_mw, known_mw), signal_mw=signal_mw)
+    events_mw = state.target_at(cycle_s) - memory.target_mw
+    memory.trend_mw += events_mw + known_mw
+    is_signal, more_mw = settings.mode == "signal", _correction_mw(seen, state, p_mw, known_mw)
+    measured_mw = None if is_signal else seen.reading.measured_p_mw
+    memory.made_up_mw = count_made_up(
+        memory, state.fleet, measured_mw, events_mw, more_mw - known_mw
+    )
+    state = with_more_total(state, more_mw, signal_mw=seen.input_mw if is_signal else 0.0)
     memory.target_mw = target_mw = state.target_at(cycle_s)
     memory.trend_mw += smoothing(seen.step_s, settings.trend_s) * (target_mw - memory.trend_mw)
 

@@ -54,42 +54,82 @@ def test_a_late_trip_is_counted_once(steering, control, mode):
 
 def test_two_losses_may_be_posted_one_by_one(steering):
     lose(steering, 8, {"gen:0": 0, "gen:1": 0})
-    first, second = post(steering, trip=["gen:0"]), post(steering, trip=["gen:1"])
+    first = steering.change(trip=["gen:0"])
     assert first["total_mis_mw"] == pytest.approx(200 + 200 * (1 - exp(-32 / 30)))
-    assert second["total_mis_mw"] == pytest.approx(400)
+    lose(steering, 2, {"gen:1": 0})
+    assert post(steering, trip=["gen:1"])["total_mis_mw"] == pytest.approx(400)
 
 
 @pytest.mark.parametrize(
-    ("event", "total_mw"), [({"trip": ["gen:0"]}, 200), ({"measured_p_mw": {"gen:0": 120}}, 0)]
+    ("output_mw", "event", "total_mw"),
+    [
+        (120, {"trip": ["gen:0"]}, 200),
+        (300, {"trip": ["gen:0"]}, 200),
+        (120, {"measured_p_mw": {"gen:0": 120}}, 0),
+    ],
 )
-def test_so_is_a_unit_that_has_run_back(steering, event, total_mw):
-    lose(steering, 8, {"gen:0": 120})
+def test_so_is_a_unit_that_has_left_its_setpoint(steering, output_mw, event, total_mw):
+    lose(steering, 8, {"gen:0": output_mw})
     assert post(steering, **event)["total_mis_mw"] == pytest.approx(total_mw, abs=1e-6)
 
 
-def test_a_meter_that_is_ahead_of_ace_costs_one_cycles_share_at_most(steering):
-    lose(steering, 1, {"gen:0": 0}, shows_in_ace=False)
-    assert post(steering, trip=["gen:0"])["total_mis_mw"] == pytest.approx(200 * exp(-4 / 30))
+def dead_meter(loop):
+    lose(loop, 10, {"gen:0": 0}, shows_in_ace=False)
+
+
+def dead_meter_and_more_load_much_later(loop):
+    loop.change(units={"gen:0": {"mode": "manual"}})
+    lose(loop, 30, {"gen:0": 0}, shows_in_ace=False)
+    loop.samples(5, ace_mw=-100, measured_p_mw={"gen:0": 0})
+
+
+def within_a_tenth_of_the_rating(loop):
+    lose(loop, 5, {"gen:0": 170})
+
+
+def another_unit(loop):
+    lose(loop, 5, {"gen:1": 0})
+
+
+def meters_that_have_stopped(loop):
+    lose(loop, 5, {"gen:0": 0})
+    loop.samples(5, ace_mw=0)
+
+
+def an_event_since_the_cycle(loop):
+    lose(loop, 5, {"gen:0": 100})
+    loop.change(measured_p_mw={"gen:0": 100})
+
+
+def a_total_that_undid_it(loop):
+    lose(loop, 5, {"gen:0": 0})
+    loop.change(total_mis_mw=0)
+    lose(loop, 1, {"gen:0": 0}, shows_in_ace=False)
+
+
+def a_signal(loop):
+    loop.change(control={"mode": "signal"})
+    loop.samples(5, signal_mw=50, measured_p_mw={"gen:0": 0})
 
 
 @pytest.mark.parametrize(
-    ("output_mw", "then", "event"),
+    "before",
     [
-        (170, None, {}),  # within a tenth of the rating
-        (None, None, {}),
-        (0, {"state": "on"}, {}),
-        (0, {"mode": "signal"}, {}),
-        (0, None, {"trip": ["gen:1"]}),
+        dead_meter,
+        dead_meter_and_more_load_much_later,
+        within_a_tenth_of_the_rating,
+        another_unit,
+        meters_that_have_stopped,
+        an_event_since_the_cycle,
+        a_total_that_undid_it,
+        a_signal,
     ],
 )
-def test_a_loss_that_the_loop_cannot_have_made_up_is_fed_forward_whole(
-    steering, output_mw, then, event
-):
-    cycle = steering.samples(5, ace_mw=-30, measured_p_mw={"gen:0": output_mw})[-1]
-    if then:
-        steering.change(control=then)
-    trip = post(steering, **{"trip": ["gen:0"]} | event)
-    assert (trip["total_mis_mw"], warned(trip)) == (pytest.approx(cycle["total_mis_mw"] + 200), [])
+def test_a_loss_that_the_loop_may_not_have_made_up_is_fed_forward_whole(steering, before):
+    before(steering)
+    total_mw = steering.get("setpoints")["total_mis_mw"]
+    trip = post(steering, trip=["gen:0"])
+    assert (trip["total_mis_mw"], warned(trip)) == (pytest.approx(total_mw + 200), [])
 
 
 def test_on_a_wall_clock_a_preview_in_the_past_ignores_what_came_later(api):

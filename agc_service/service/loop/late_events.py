@@ -1,17 +1,17 @@
 """Takes what the loop has made up off the total, before a late trip or measurement is planned."""
 
-from agc_service.control.late_events import made_up_mw
-from agc_service.control.nameplates import nameplates_of
+from agc_service.control.late_events import up_to
 from agc_service.control.steering import with_more_total
 from agc_service.database.engine import Transaction
-from agc_service.database.rows import cycles
-from agc_service.dispatching.model.loop_settings import regulates_ace
+from agc_service.dispatching.events.trips import find_units
 from agc_service.errors import DamagedError, listing
 from agc_service.schemas import EventRequest, Notice
 from agc_service.service.events.prepared import Prepared
 from agc_service.service.in_force import InForce, last_change
 from agc_service.service.loop.remembering import recall
 from agc_service.service.store import Store
+
+_LEAST_MW = 0.05  # less would read as 0.0 in the warning
 
 
 def without_made_up(
@@ -33,22 +33,22 @@ def without_made_up(
 def _made_up_mw(
     store: Store, transaction: Transaction, start: InForce, request: EventRequest
 ) -> dict[str, float]:
-    told_mw = (request.measured_p_mw or {}) | dict.fromkeys(request.trip or (), 0.0)
-    state, cycle = start.state, start.cycle
-    if not told_mw or request.total_mis_mw is not None or not regulates_ace(state.control):
+    """By unit id, for the units that the event trips or measures."""
+    if not (request.trip or request.measured_p_mw) or request.total_mis_mw is not None:
         return {}
-    # A dry run in the past has no memory to go by: only the latest is kept.
-    if cycle is None or cycle != last_change(transaction, start.event.grid).cycle:
+    # Only the latest cycle's count is kept, and an event since then may have used or undone it.
+    cycle = last_change(transaction, start.event.grid).steering
+    if cycle is None or cycle != start.cycle or cycle.state != "on":
         return {}
     try:
         memory = recall(store, transaction, start)
-        ace_mw = cycles.read_cycle(transaction, start.event.grid_id, cycle.id).ace_mw
     except DamagedError:  # a trip must get through, even if the loop cannot run
         return {}
-    if memory is None or ace_mw is None or cycle.state != "on":
-        return {}
-    if memory.since_us != (state.control_since_us or 0):  # the loop has been started anew since
-        return {}
-    positions = nameplates_of(state.fleet).positions
-    known_mw = {positions[label]: mw for label, mw in told_mw.items() if label in positions}
-    return made_up_mw(memory, ace_mw, state, start.p_mw, known_mw)
+    counted_mw, fleet = memory.made_up_mw if memory else {}, start.state.fleet
+    found = {}
+    for i, (_, output_mw) in fleet.by_position("", request.measured_p_mw or {}, []).items():
+        told_mw = float(start.p_mw[i]) - output_mw
+        found[fleet.ids[i]] = up_to(counted_mw.get(fleet.ids[i], 0.0), told_mw)
+    for i in find_units(fleet, "", request.trip, []):
+        found[fleet.ids[i]] = counted_mw.get(fleet.ids[i], 0.0)
+    return {unit: mw for unit, mw in found.items() if abs(mw) >= _LEAST_MW}
