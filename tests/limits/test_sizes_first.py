@@ -68,6 +68,18 @@ def test_a_cases_values_are_counted_over_all_its_tables(write, forbid_contents, 
         read_network(write(files.case(gencost=np.ones((5, 100)), dcline=np.ones((5, 100)))))
 
 
+@pytest.mark.parametrize("name", ["profiles", "z"])
+def test_time_series_beside_a_network_may_be_longer_than_a_table(name):
+    series, net = np.ones((ROWS + 1, 2)), files.net(1)
+    net[name] = {"load": pd.DataFrame(series), "bus": pd.DataFrame(series)}
+    for content in (
+        files.as_json(net),
+        files.as_mat(files.case(1), **{name: {"gen": series}}),
+        files.as_mat(files.case(1), gen=series),
+    ):
+        assert len(read_network(content).tables["bus"]) <= 2
+
+
 def test_a_mat_files_variables_are_added_up_before_any_is_held(forbid_contents, monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10_000)
     forbid_contents()
@@ -80,13 +92,14 @@ def test_a_mat_files_variables_are_added_up_before_any_is_held(forbid_contents, 
 def test_json_measures_the_same_wherever_its_pieces_end(piece_chars, orient):
     def measure(name, rows):
         frame = pd.DataFrame({"name": "a, b", "c,d": range(rows)})
-        text = json.dumps({name: {"_object": frame.to_json(orient=orient)}})
+        table = {"_object": frame.to_json(orient=orient)}
+        text = json.dumps({"bus": {"_object": ""}, "series": {"load": table}, name: table})
         json_sizes.measure(text[k : k + piece_chars] for k in range(0, len(text), piece_chars))
 
-    measure("bus", ROWS)
+    measure("load", ROWS)
     measure("res_bus", ROWS + 1)  # it is never read
-    with pytest.raises(TooLargeError, match="rows in the table bus"):
-        measure("bus", ROWS + 1)
+    with pytest.raises(TooLargeError, match="rows in the table load"):
+        measure("load", ROWS + 1)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,9 @@ openpyxl's load_workbook is not used: before the first cell it reads every text 
 and the whole of each worksheet that does not state its size.
 """
 
+import shutil
 import warnings
+import zipfile
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from io import BytesIO
@@ -14,15 +16,17 @@ from openpyxl.cell.text import Text
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.styles.stylesheet import apply_stylesheet
 from openpyxl.worksheet._read_only import ReadOnlyWorksheet
-from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
+from openpyxl.xml.constants import REL_NS, SHARED_STRINGS, SHEET_MAIN_NS
 from openpyxl.xml.functions import iterparse
 
 from agc_service.grids.faults import check_size, refusing
 from agc_service.grids.files import sizes
-from agc_service.grids.files.upload import SHRINK, Upload
+from agc_service.grids.files.upload import CHUNK_BYTES, SHRINK, Upload
 from agc_service.grids.files.workbook_sizes import SAVE_AGAIN, PartSize, measure_parts
 
 _EXCEL_ROWS = 2**20
+_STRICT = b"http://purl.oclc.org/ooxml/"
+_NAMESPACES = {b"spreadsheetml/main": SHEET_MAIN_NS, b"officeDocument/relationships": REL_NS}
 
 # openpyxl warns of features that it would lose on saving, but nothing is saved here.
 warnings.filterwarnings("ignore", "(?s).*(will be removed|no default style)", module="openpyxl")
@@ -41,6 +45,7 @@ class Workbook:
         self._cells = {False: 0, True: 0}  # that were read, by whether as formulas
         with refusing(self._problem, SAVE_AGAIN):
             parts = measure_parts(self._data, self._problem)
+            self._data = _as_transitional(self._data)
             self._results = _opened(self._data, formulas=False)
             sheets = [
                 (sheet, link.target)
@@ -93,6 +98,8 @@ class _Texts:
     def __getitem__(self, number: int) -> str:
         while number >= len(self._read) and (text := next(self._rest, None)) is not None:
             self._read.append(text)
+        if number >= len(self._read):
+            raise ValueError("a cell's text is missing")
         return self._read[number]
 
 
@@ -105,6 +112,25 @@ def _shared_texts(reader: Any) -> Iterator[str]:
                 text: Any = Text.from_tree(node)
                 node.clear()
                 yield text.content.replace("x005F_", "")  # Excel's escape for an underscore
+
+
+def _as_transitional(data: bytes) -> bytes:
+    """Excel's "Strict Open XML" has other namespaces, in which openpyxl would find no cell."""
+    with zipfile.ZipFile(BytesIO(data)) as strict:
+        with strict.open("xl/workbook.xml") as part:
+            if _STRICT not in part.read(CHUNK_BYTES):
+                return data
+        with zipfile.ZipFile(
+            copy := BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
+        ) as usual:
+            for name in set(strict.namelist()):
+                with strict.open(name) as source, usual.open(name, "w") as target:
+                    start = source.read(CHUNK_BYTES)  # where the namespaces are declared
+                    for theirs, ours in _NAMESPACES.items():
+                        start = start.replace(_STRICT + theirs, ours.encode())
+                    target.write(start)
+                    shutil.copyfileobj(source, target)
+    return copy.getvalue()
 
 
 def _opened(data: bytes, *, formulas: bool) -> Any:

@@ -33,6 +33,7 @@ from agc_service.grids.formats.matpower.mat_sizes import (
     NUMERIC,
     STRUCT,
     measure,
+    the_case,
 )
 from agc_service.grids.net.tables import PlainNet
 
@@ -69,11 +70,9 @@ def read(upload: Upload) -> PlainNet:
         measure(upload, _BYTE_ORDERS[upload.start[124:HEADER_BYTES]])
         variables = {array.name: array for array in _variables(upload.data)}
         structs = {name: _fields(v) for name, v in variables.items() if v.kind == STRUCT}
-        cases = [fields for fields in structs.values() if "bus" in fields]
-        # Version 1 of the format has plain variables where version 2 has the fields of mpc.
-        fields = structs.get("mpc") or (cases[0] if len(cases) == 1 else variables)
+        cases = {name: each for name, each in structs.items() if "bus" in each or name == "mpc"}
         case = Case({}, {}, [])
-        for name, array in fields.items():
+        for name, array in the_case(cases, variables).items():
             _read_field(case, name, array)
     return convert(case)
 

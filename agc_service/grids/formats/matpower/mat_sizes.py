@@ -2,9 +2,10 @@
 
 import struct
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import count
 from math import prod
+from typing import NamedTuple, TypeVar
 
 from agc_service.config import limits
 from agc_service.grids.faults import check_size
@@ -23,6 +24,15 @@ COMPRESSED = 15  # a type of data element
 CELL, STRUCT, CHAR, NUMERIC = 1, 2, 4, range(6, 16)  # the classes of arrays
 
 _LONGEST_NAME_BYTES = 64
+
+Fields = TypeVar("Fields")
+_Matrix = tuple[str, int, int]  # its name, rows and columns
+
+
+class _Header(NamedTuple):
+    kind: int
+    shape: tuple[int, ...]
+    name: str
 
 
 class _Stream:
@@ -70,9 +80,33 @@ class _Stream:
 
 
 def measure(upload: Upload, order: str) -> None:
-    file = _Stream(upload.chunks(), order)
+    """Refuses a case that is too large. Other variables, like time series, may have any shape."""
+    cases: dict[str, list[_Matrix]] = {}
+    loose: list[_Matrix] = []
+    for stream, end in _variables(upload, order):
+        array = _header(stream, end)
+        if array.kind != STRUCT or array.name == "reserves":
+            loose += _matrices(stream, end, array)
+        elif "bus" in (names := _field_names(stream)) or array.name == "mpc":
+            cases[array.name] = list(_matrices_of_fields(stream, end, names))
+    values = 0
+    for name, rows, columns in the_case(cases, loose):
+        check_matrix(name, rows, columns)
+        values += 0 if name == "names" else rows * columns
+        check_values(values)
+
+
+def the_case(structs: Mapping[str, Fields], loose: Fields) -> Fields:
+    """mpc, or else the only struct with buses. Version 1 of the format has loose variables."""
+    if "mpc" in structs:
+        return structs["mpc"]
+    return next(iter(structs.values())) if len(structs) == 1 else loose
+
+
+def _variables(upload: Upload, order: str) -> Iterator[tuple[_Stream, int]]:
+    """Each variable's stream, and where in that it ends."""
+    file, unpacked = _Stream(upload.chunks(), order), 0
     file.skip_to(HEADER_BYTES)
-    unpacked = loose_values = 0
     for number in count(1):
         if not file.has_more():
             return
@@ -83,46 +117,45 @@ def measure(upload: Upload, order: str) -> None:
             _, size, _ = variable.tag()
             unpacked += size
             check_size(unpacked, limits.MAX_UNPACKED_BYTES, "bytes in the unpacked file", SHRINK)
-        loose_values += _values(variable, variable.at + size, None)
-        check_values(loose_values)
+        yield variable, variable.at + size
         file.skip_to(end)
 
 
-def _values(stream: _Stream, end: int, field: str | None) -> int:
-    """Checks a variable, or a `field` of one, and counts the values that a case would take."""
-    if stream.at >= end:  # an empty field has no header
-        return 0
-    kind = stream.integers()[0] & 0xFF
-    if kind > NUMERIC[-1]:  # an object, whose header is another
-        return 0
+def _header(stream: _Stream, end: int) -> _Header:
+    # An empty field has no header, and an object has another.
+    if stream.at >= end or (kind := stream.integers()[0] & 0xFF) > NUMERIC[-1]:
+        return _Header(0, (), "")
     shape = stream.integers()
-    own_name = stream.start_of_element(_LONGEST_NAME_BYTES).decode("latin-1")
-    name = own_name if field is None else field
+    return _Header(kind, shape, stream.start_of_element(_LONGEST_NAME_BYTES).decode("latin-1"))
+
+
+def _matrices(stream: _Stream, end: int, array: _Header) -> Iterator[_Matrix]:
+    """What a case would take from this array."""
+    kind, shape, name = array
     if kind == STRUCT and name == "reserves":
-        return _values_of_fields(stream, end, "reserves.")
-    if kind == STRUCT and field is None:
-        _values_of_fields(stream, end, "")  # a case of its own
-    elif name in NAMES:
-        check_matrix("names", max(shape[0], prod(shape[1:])), 1)
+        names = [f"{name}.{field}" for field in _field_names(stream)]
+        yield from _matrices_of_fields(stream, end, names)
+    elif name in NAMES and shape:
+        yield "names", max(shape[0], prod(shape[1:])), 1
     elif name in (*MATRICES, *EXTENSIONS) and kind in NUMERIC and len(shape) == 2 and all(shape):
-        check_matrix(name, *shape)
-        return shape[0] * shape[1]
-    return 0
+        yield name, *shape
 
 
-def _values_of_fields(stream: _Stream, end: int, prefix: str) -> int:
+def _field_names(stream: _Stream) -> list[str]:
     length = stream.integers()[0]
     names = stream.start_of_element(MAX_VARIABLES * _LONGEST_NAME_BYTES).decode("latin-1")
-    values = 0
-    for start in range(0, len(names), length)[:MAX_VARIABLES] if names else ():
+    starts = range(0, len(names), length)[:MAX_VARIABLES] if names else ()
+    return [names[start : start + length].partition("\0")[0] for start in starts]
+
+
+def _matrices_of_fields(stream: _Stream, end: int, names: list[str]) -> Iterator[_Matrix]:
+    for name in names:
         if stream.at >= end:
             break
         _, size, following = stream.tag()
-        name = prefix + names[start : start + length].partition("\0")[0]
-        values += _values(stream, stream.at + size, name)
-        check_values(values)
+        field_end = stream.at + size
+        yield from _matrices(stream, field_end, _header(stream, field_end)._replace(name=name))
         stream.skip_to(min(following, end))
-    return values
 
 
 def _inflated(pieces: Iterable[memoryview]) -> Iterator[bytes]:

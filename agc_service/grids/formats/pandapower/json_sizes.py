@@ -27,8 +27,10 @@ def check_counts(lists: int, commas: int) -> None:
 def measure(pieces: Iterable[str]) -> None:
     """Refuses too many values, or a table that is plainly too large. The reader checks the rest."""
     table, axis, entries, columns, text = "", "", 0, 0, ""
+    # Only tables as deep in braces as that of the buses are read. Others may be time series.
+    depth, tables_depth = 0, None
     for piece in _counted(pieces):
-        text, at = text + piece, 0
+        text, at, counted = text + piece, 0, 0
         while at < len(text):
             if axis:
                 separator, closing = _MARKS[axis]
@@ -44,14 +46,22 @@ def measure(pieces: Iterable[str]) -> None:
             elif found := _START.search(text, at):
                 at, name = found.end(), found["name"]
                 if not found["list"] and not found["cells"]:
-                    table, columns = name, 0
+                    depth, counted = depth + _deeper(text, counted, found.start()), found.start()
+                    if name == "bus" and tables_depth is None:
+                        tables_depth = depth
+                    table, columns = name if depth == tables_depth else "", 0
                 elif table in readable_tables() and found["cells"]:
                     axis, entries, columns = "cells", 1, columns + 1
                 elif table in readable_tables() and name in ("index", "columns"):
                     axis, entries = name, 1
             else:
                 break
-        text = text[max(at, len(text) - _LONGEST_START_CHARS) :]
+        kept = max(at, len(text) - _LONGEST_START_CHARS)
+        depth, text = depth + _deeper(text, counted, kept), text[kept:]
+
+
+def _deeper(text: str, start: int, end: int) -> int:
+    return text.count("{", start, end) - text.count("}", start, end)
 
 
 def _counted(pieces: Iterable[str]) -> Iterator[str]:
