@@ -19,6 +19,7 @@ from agc_service.api.worker.threads import (
     Threads,
     while_connected,
 )
+from agc_service.config import helpers
 from agc_service.config.settings import Settings
 from agc_service.dispatching.compiling import collecting_seldom, start_second_process
 from agc_service.errors import AgcError, ForbiddenError, UnavailableError
@@ -91,6 +92,7 @@ class Runtime:
             yield
         finally:
             await warming
+            helpers.end_all()
             for threads in (
                 self.solvers,
                 self.long_solves,

@@ -13,7 +13,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from agc_service.config import helpers
-from agc_service.errors import AgcError
+from agc_service.errors import AgcError, UnavailableError
 
 Result = TypeVar("Result")
 
@@ -28,8 +28,9 @@ def run_apart(function: Callable[..., Result], *args: Any) -> Result:
         helper.stdin.flush()
         result, error = pickle.load(helper.stdout)
     except (OSError, EOFError, pickle.UnpicklingError) as cause:
-        raise RuntimeError(
-            "A helper process ended early. It may have run out of memory."
+        raise UnavailableError(
+            "The process that works on this large network was ended, perhaps for lack of memory. "
+            "Nothing was stored. Try again, or give the service more memory."
         ) from cause
     finally:
         with suppress(OSError), helper:  # closes its pipes, and waits for it

@@ -2,6 +2,8 @@
 
 import os
 import pickle
+import signal
+import sys
 from queue import SimpleQueue
 from threading import Event
 
@@ -15,7 +17,7 @@ from agc_service.api.http.answers import page_answer
 from agc_service.config import helpers
 from agc_service.database.rows import cycles
 from agc_service.dispatching.methods.line_limits import helper_processes, interior_point
-from agc_service.errors import InvalidInputError
+from agc_service.errors import InvalidInputError, UnavailableError
 from agc_service.grids.faults import refuse_if
 from agc_service.schemas import GridOptions
 from agc_service.service.apart import run_apart
@@ -69,6 +71,23 @@ def test_a_call_apart_has_its_own_process_and_passes_on_a_refusal():
     assert run_apart(os.getpid) != os.getpid()
     with pytest.raises(InvalidInputError, match="Wrong"):
         run_apart(refuse_if, ["Wrong."])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It has no such signals.")
+def test_a_helper_outlives_the_signals_that_stop_a_worker_but_not_the_worker():
+    with helpers.start("-c", "print(input(), flush=True); input()") as helper:
+        helper.send_signal(signal.SIGINT)
+        helper.send_signal(signal.SIGTERM)
+        helper.stdin.write(b"Still here\n")
+        helper.stdin.flush()
+        assert helper.stdout.readline() == b"Still here\n"
+        helpers.end_all()
+        assert helper.wait(30) == -signal.SIGKILL
+
+
+def test_a_call_apart_that_is_killed_says_to_try_again():
+    with pytest.raises(UnavailableError, match="Try again"):
+        run_apart(os._exit, 1)
 
 
 def test_a_large_network_is_read_apart_to_the_same_model(monkeypatch):
