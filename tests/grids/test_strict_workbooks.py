@@ -11,7 +11,7 @@ from agc_service.grids.files.workbook import Workbook
 from benchmarks.limits.files import archive
 
 USUAL, STRICT = b"http://schemas.openxmlformats.org/", b"http://purl.oclc.org/ooxml/"
-ROWS = [["unit", "max_p_mw", "at"], ["Süd", 120.5, datetime(2026, 1, 5, 9)]]
+ROWS = [["unit", "max_p_mw", "at"], ["Süd", 120.5, datetime.fromisoformat("2026-01-05T09:00")]]
 
 
 def as_strict(part):
