@@ -56,6 +56,10 @@ class Runtime:
             return UnavailableError("Another worker is warming up.")
         return self._not_ready
 
+    def is_idle(self) -> bool:
+        """Whether no event, cycle, upload or study is under way. Any thread may ask."""
+        return all(lane.is_empty for lane in (self.solvers, self.long_solves, self.studies))
+
     async def run_query(
         self, job: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:

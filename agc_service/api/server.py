@@ -61,7 +61,8 @@ def run(settings: Settings) -> None:
 
 
 def worker_app(settings: Settings, peers: Peers | None = None) -> FastAPI:
-    return create_app(settings, when_warm=shorten_pauses, peers=peers)
+    app = create_app(settings, lambda: shorten_pauses(app.state.runtime.is_idle), peers)
+    return app
 
 
 def _serve_alone(config: uvicorn.Config) -> None:

@@ -38,7 +38,8 @@ def get_grid(
     if allowed is not None:  # the warnings speak of other units too
         units = [unit for unit in units if unit.id in allowed]
         return Grid(**dict(_summary(grid)), units=units, excluded=[], warnings=[])
-    return Grid(**dict(_summary(grid)), units=units, outages=outages, **dict(findings))
+    described = Grid(**dict(_summary(grid)), units=[], outages=outages, **dict(findings))
+    return described.model_copy(update={"units": units})  # checking them again would hold up polls
 
 
 def list_grids(

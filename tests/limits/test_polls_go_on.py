@@ -13,13 +13,14 @@ import pytest
 from scipy import sparse
 from starlette.responses import StreamingResponse
 
+from agc_service.api.http import answers
 from agc_service.api.http.answers import page_answer
 from agc_service.config import helpers
 from agc_service.database.rows import cycles
 from agc_service.dispatching.methods.line_limits import helper_processes, interior_point
 from agc_service.errors import InvalidInputError, UnavailableError
 from agc_service.grids.faults import refuse_if
-from agc_service.schemas import GridOptions
+from agc_service.schemas import GridOptions, Notice
 from agc_service.service.apart import run_apart
 from agc_service.service.models import reading
 from agc_service.service.sources import Source
@@ -55,6 +56,13 @@ def test_a_long_page_is_streamed_and_a_short_one_is_not():
     assert isinstance(page_answer(None, [b'"' + b"x" * 2**19 + b'"'] * 3, None), StreamingResponse)
     page = orjson.loads(page_answer(None, [b"1", '"€"'], None).body)
     assert page == {"items": [1, "€"], "next": None}
+
+
+def test_a_grid_written_in_blocks_is_the_same_json(agc, monkeypatch):
+    grid = agc.put_grid("g", sample="ieee39")
+    grid.warnings.append(Notice(code="any", detail='"units":[]'))
+    monkeypatch.setattr(answers, "_BLOCK_UNITS", 3)
+    assert answers.grid_answer(grid).body.decode() == grid.model_dump_json()
 
 
 def test_many_cycles_are_read_in_blocks(monkeypatch):

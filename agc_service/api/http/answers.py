@@ -6,16 +6,19 @@ from itertools import chain
 from typing import Any, Literal
 
 import orjson
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
 from agc_service.api.http.timelines import Table, as_columns, as_csv
 from agc_service.dispatching.model.timeline import Timeline
+from agc_service.schemas import Grid, Unit
 
 Format = Literal["json", "csv"]
 
 _BLOCK_BYTES = 2**20
+_BLOCK_UNITS = 1_000
+_UNITS = TypeAdapter(list[Unit])
 
 
 def json_answer(
@@ -26,6 +29,14 @@ def json_answer(
 
 def model_answer(model: BaseModel, status: int = 200) -> Response:
     return json_answer(model.model_dump_json(), status)
+
+
+def grid_answer(grid: Grid, status: int = 200) -> Response:
+    """Its units are written in blocks, since pydantic keeps the interpreter's lock throughout."""
+    rest = grid.model_copy(update={"units": []}).model_dump_json()
+    starts = range(0, len(grid.units), _BLOCK_UNITS)
+    blocks = (_UNITS.dump_json(grid.units[k : k + _BLOCK_UNITS])[1:-1].decode() for k in starts)
+    return json_answer(rest.replace('"units":[]', f'"units":[{",".join(blocks)}]', 1), status)
 
 
 def long_answer(text: str) -> Response:

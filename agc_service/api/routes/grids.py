@@ -6,7 +6,7 @@ from fastapi import Query
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.http.answers import csv_answer, list_answer, model_answer, page_answer
+from agc_service.api.http.answers import csv_answer, grid_answer, list_answer, page_answer
 from agc_service.api.http.bodies import Upload, read_upload
 from agc_service.api.http.queries import (
     AtQuery,
@@ -81,7 +81,7 @@ async def get_grid(
     runtime = runtime_of(request)
 
     def answer() -> Response:
-        return model_answer(grids.get_grid(runtime.store, grid, query.at, request.user.units))
+        return grid_answer(grids.get_grid(runtime.store, grid, query.at, request.user.units))
 
     return await runtime.readers.run(answer)
 
@@ -157,4 +157,4 @@ def _add(store: Store, name: str, query: NewGridQuery, upload: Upload) -> Respon
 
     options = GridOptions(**query.model_dump(include={*GridOptions.model_fields}))
     is_new = add_grid(store, name, source_of(query, upload), options)
-    return model_answer(grids.get_grid(store, name), 201 if is_new else 200)
+    return grid_answer(grids.get_grid(store, name), 201 if is_new else 200)

@@ -52,6 +52,10 @@ class Lane(Threads):
         self._taken = Counter[str]()
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._taken
+
     @contextmanager
     def place(self, grid: str = "") -> Iterator[None]:
         """Hold a place, in the queue and then at work, or be refused at once.

@@ -91,7 +91,12 @@ def read_units(transaction: Transaction, grid_id: int, fleet_id: int) -> list[Un
             for field, (positions, values) in delta.items():
                 for i, value in zip(positions or range(len(records)), values, strict=True):
                     records[i][field] = value
-        return _UNITS.validate_python(records)
+        units = _UNITS.validate_python(records)
+    # pydantic gives each unit its own set of the fields that were given. These are all alike, and
+    # would take half of a fleet's memory and of the time that a garbage collection stops polls.
+    for unit in units:
+        object.__setattr__(unit, "__pydantic_fields_set__", units[0].model_fields_set)
+    return units
 
 
 def last_whole_id(transaction: Transaction, grid_id: int, fleet_id: int) -> int:

@@ -88,7 +88,7 @@ def _queue(
     _check_room(len(sent), 0)
     requests = _parsed(sent)
     fields = list(map(_as_sent, requests))
-    size_bytes = len(orjson.dumps(fields))
+    size_bytes = sum(len(orjson.dumps(each)) for each in fields)
     with store.database.reading() as transaction:
         last = last_change(transaction, sender.grid)
         _check_room_left(transaction, last, len(sent), size_bytes)
@@ -109,6 +109,8 @@ def _queue(
             for k, request in enumerate(requests)
         ]
         queue.insert_entries(transaction, entries, idempotency, on_wall_clock=grid.clock == "wall")
+    while requests:  # freeing them all at once would hold up polls
+        requests.pop()
     return Queued([describe(grid.name, entry) for entry in entries])
 
 
