@@ -36,3 +36,15 @@ def test_any_guess_gives_the_optimum_and_duals_that_prove_it(guessed, filled):
     assert dual == pytest.approx(cost - row_dual @ matrix, abs=1e-7)
     assert x[dual > 1e-7] == pytest.approx(low[dual > 1e-7])
     assert x[dual < -1e-7] == pytest.approx(high[dual < -1e-7])
+
+
+def test_programs_so_large_that_the_solver_is_made_anew_have_their_optima():
+    rng, solvers = np.random.default_rng(3), Solvers(Budget())
+    for limits in (170, 180):  # over 100,000 entries each
+        rows, room = rng.normal(size=(limits, MOVES)), rng.uniform(20, 30, limits)
+        cost, ones = rng.normal(size=MOVES), np.ones(MOVES)
+        within = Polytope(-ones, ones, rows, np.full(limits, -np.inf), room)
+
+        x = solvers.linear(cost, within).x
+
+        assert cost @ x == pytest.approx(linprog(cost, rows, room, bounds=(-1, 1)).fun, abs=1e-7)

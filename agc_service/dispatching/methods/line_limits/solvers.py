@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from agc_service.dispatching.methods.line_limits import helper_processes
+from agc_service.dispatching.methods.line_limits import heap, helper_processes
 from agc_service.dispatching.methods.line_limits.budget import Budget, NoReliefError
 from agc_service.dispatching.model.arrays import Bools, Floats
 
@@ -67,6 +67,7 @@ class Solvers:
         """A vertex with the least Σ cost·x, and its duals. The caller charges the budget."""
         if self._highs.getNumNz() > _LARGE_ENTRIES:
             del self._highs  # a cleared one would keep its memory
+            heap.release_free_pages()
         self._highs.clearModel()
         rows = len(within.matrix), within.row_low, within.row_high
         self._highs.addRows(*rows, 0, _NO_ENTRIES, _NO_ENTRIES, np.empty(0))
