@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from agc_service.database.rows import schedules
 from agc_service.schemas import Setpoints, Trajectory
-from tests.calling import Grid, at, refused, seconds_between, table, where
+from tests.calling import Grid, at, ok, refused, seconds_between, table, where
 from tests.databases import on_sqlite
 
 
@@ -96,6 +96,23 @@ def test_an_impossible_trajectory_is_refused(grid):
     assert "Swap" in refused(grid.ask("trajectory", from_=at(9), to=at(0)), 422)["/to"]
     too_fine = grid.ask("trajectory", from_=at(0), to=at(1e9), step_s=0.001)
     assert "at least 10001 s" in refused(too_fine, 422)["/step_s"]
+
+
+@on_sqlite
+@pytest.mark.parametrize("kind", ["ac", "dc"])
+def test_a_network_of_one_bus_has_flows(api, kind):
+    net = pp.create_empty_network()
+    bus = pp.create_bus(net, 110)
+    pp.create_ext_grid(net, bus, vm_pu=1.02)
+    pp.create_gen(net, bus, 50, vm_pu=1.02, min_p_mw=0, max_p_mw=100)
+    pp.create_load(net, bus, 80)
+    grid = Grid(api)
+    ok(api.put(grid.path, content=pp.to_json(net)), 201)
+
+    flows = grid.get("flows", power_flow=kind)
+
+    assert (flows["converged"], flows["branches"], flows["losses_mw"]) == (True, [], 0)
+    assert flows["buses"] == [{"id": 0, "vm_pu": 1.02 if kind == "ac" else None, "va_degree": 0}]
 
 
 @on_sqlite

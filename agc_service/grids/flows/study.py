@@ -102,7 +102,8 @@ def _converges(net: pp.pandapowerNet, ac_start: str | None) -> bool:
     except Exception:  # pandapower raises every kind, UserWarning included
         return False
     # A singular DC flow does not raise, but leaves only the references with an angle.
-    return bool(np.isfinite(net._ppc["internal"]["V"]).all())
+    # An AC flow of references alone is not solved at all, and has no such entry.
+    return bool(np.isfinite(net._ppc["internal"].get("V", ())).all())
 
 
 def _branches(net: pp.pandapowerNet) -> Iterator[BranchFlow]:
