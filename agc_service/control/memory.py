@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields, replace
 from math import nan
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -33,6 +33,15 @@ class UnitMemory(NamedTuple):
         return cls(p_mw, p_mw, p_mw, p_mw, p_mw, p_mw, unknown, zero, zero, zero, unknown)
 
 
+class Loss(TypedDict):
+    """A unit that is not giving what its setpoint says. See `late_events`."""
+
+    kind: Literal["unproven", "real", "held"]  # real once ACE has borne out its meter
+    missing_mw: float
+    open_mw: float  # what the loop has yet to make up
+    age_s: float  # since its meter first showed it
+
+
 @dataclass
 class Memory:
     """A cycle works on its own copy, and replaces arrays rather than write into them."""
@@ -52,7 +61,7 @@ class Memory:
     frequency_hz: float = 0.0  # of that sample
     usual_change_mw: float = 0.0  # the mean change of the need from one sample to the next
     usual_change_hz: float = 0.0
-    made_up_mw: dict[str, float] = field(default_factory=dict)  # see `late_events`
+    losses: dict[str, Loss] = field(default_factory=dict)  # by unit id
     governors_up: float = 0.0  # how far governors may have moved units, as a share of the rating
     governors_down: float = 0.0
     minute: int = 0  # the clock minute under way, with its sums for BAAL
@@ -78,8 +87,8 @@ class Memory:
         # A unit that comes back from `manual` gets the whole time to start following.
         is_back = nameplates_of(old).is_manual[was] & ~nameplates_of(new).is_manual[now]
         units.astray_s[now] *= ~is_back
-        made_up_mw = {new_ids[u]: mw for u, mw in self.made_up_mw.items() if u in new_ids}
-        return replace(self, units=units, made_up_mw=made_up_mw)
+        losses = {new_ids[u]: loss for u, loss in self.losses.items() if u in new_ids}
+        return replace(self, units=units, losses=losses)
 
 
 _NUMBERS = [each.name for each in fields(Memory) if each.name != "units"]

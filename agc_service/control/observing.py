@@ -101,7 +101,7 @@ def _recalled(memory: Memory | None, state: GridState, p_mw: Floats, at_us: int)
         advice_mw=0.0,
         proportional_mw=None,
         need_mw=None,
-        made_up_mw={},
+        losses={},
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from agc_service.control import alarms, swings
 from agc_service.control.controllers import observer_target_mw, pi_target_mw, smoothing
-from agc_service.control.late_events import count_made_up
+from agc_service.control.late_events import count_losses
 from agc_service.control.memory import Memory
 from agc_service.control.nameplates import nameplates_of
 from agc_service.control.observing import Observation
@@ -60,10 +60,19 @@ def steer(
     events_mw = state.target_at(cycle_s) - memory.target_mw
     memory.trend_mw += events_mw + known_mw
     is_signal, more_mw = settings.mode == "signal", _correction_mw(seen, state, p_mw, known_mw)
-    measured_mw = None if is_signal else seen.reading.measured_p_mw
-    memory.made_up_mw = count_made_up(
-        memory, state.fleet, measured_mw, events_mw, more_mw - known_mw
-    )
+    if is_signal:
+        memory.losses = {}
+    else:
+        memory.losses = count_losses(
+            memory,
+            state.fleet,
+            p_mw,
+            seen.reading.measured_p_mw,
+            seen.step_s,
+            unmet_mw=float(units.lagged_mw.sum()) - seen.input_mw - state.target_at() - known_mw,
+            events_mw=events_mw,
+            loop_mw=more_mw - known_mw,
+        )
     state = with_more_total(state, more_mw, signal_mw=seen.input_mw if is_signal else 0.0)
     memory.target_mw = target_mw = state.target_at(cycle_s)
     memory.trend_mw += smoothing(seen.step_s, settings.trend_s) * (target_mw - memory.trend_mw)

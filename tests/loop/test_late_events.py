@@ -16,12 +16,12 @@ def warned(event):
     return [w["units"] for w in event["warnings"] if w["code"] == "already_made_up"]
 
 
-def lose(loop, count, outputs_mw, *, shows_in_ace=True):
-    """The units give these outputs, the others follow at once, and the load stays at 2,000 MW."""
+def lose(loop, count, outputs_mw, *, shows_in_ace=True, load_mw=2_000):
+    """The units give these outputs, and the others follow at once."""
     for _ in range(count):
         ids = [unit["id"] for unit in loop.units]
         given_mw = dict(zip(ids, loop.p_mw(at=at(loop.t_s + 4)), strict=True))
-        ace_mw = sum((given_mw | outputs_mw).values()) - 2_000 if shows_in_ace else 0
+        ace_mw = sum((given_mw | outputs_mw).values()) - load_mw if shows_in_ace else 0
         cycle = loop.sample(ace_mw=ace_mw, measured_p_mw=given_mw | outputs_mw)
     return cycle
 
@@ -83,6 +83,24 @@ def dead_meter_and_more_load_much_later(loop):
     loop.samples(5, ace_mw=-100, measured_p_mw={"gen:0": 0})
 
 
+def dead_meter_and_load_that_came_and_went(loop):
+    loop.change(units={"gen:0": {"mode": "manual"}})
+    lose(loop, 5, {"gen:0": 0}, shows_in_ace=False)
+    loop.samples(25, ace_mw=-20, measured_p_mw={"gen:0": 0})
+    loop.samples(25, ace_mw=20, measured_p_mw={"gen:0": 0})
+
+
+def a_meter_that_died_as_load_rose(loop):
+    for _ in range(8):
+        ace_mw = sum(loop.p_mw(at=at(loop.t_s + 4))) - 2_120
+        loop.sample(ace_mw=ace_mw, measured_p_mw={"gen:0": 0})
+
+
+def a_meter_that_died_while_another_loss_was_open(loop):
+    lose(loop, 1, {"gen:1": 0, "gen:2": 0, "gen:3": 0, "gen:4": 0})
+    loop.samples(3, ace_mw=-800, measured_p_mw={f"gen:{k}": 0 for k in range(5)})
+
+
 def within_a_tenth_of_the_rating(loop):
     lose(loop, 5, {"gen:0": 170})
 
@@ -117,6 +135,9 @@ def a_signal(loop):
     [
         dead_meter,
         dead_meter_and_more_load_much_later,
+        dead_meter_and_load_that_came_and_went,
+        a_meter_that_died_as_load_rose,
+        a_meter_that_died_while_another_loss_was_open,
         within_a_tenth_of_the_rating,
         another_unit,
         meters_that_have_stopped,
@@ -160,3 +181,51 @@ def test_a_late_trip_within_the_reserves_shows_no_shortfall(loop):
     closed.run(32)
     assert loop.change(trip=["gen:0"])["shortfall_mw"] == 0
     assert not column(closed.run(60), "shortfall_mw").any()
+
+
+@pytest.mark.parametrize("controller", ["observer", "pi"])
+@pytest.mark.parametrize("other_events", [0, 1])
+def test_a_held_units_trip_feeds_forward_what_is_not_yet_made_up(loop, controller, other_events):
+    loop.change(units={unit["id"]: {"reserve_up_mw": 20} for unit in loop.units})
+    closed = ClosedLoop(loop.start(20, controller=controller))
+    closed.run(8)
+    closed.area.trip("gen:0")
+    closed.run(68)
+    assert loop.modes()["gen:0"] == "held"
+    for _ in range(other_events):
+        loop.change(note="The unit's breaker is open.")
+    trip = loop.change(trip=["gen:0"])
+    assert (trip["total_mis_mw"], trip["shortfall_mw"]) == pytest.approx((200, 20), abs=2)
+
+
+def test_a_held_units_trip_leaves_the_count_of_a_later_loss(steering):
+    lose(steering, 10, {"gen:0": 0})
+    lose(steering, 8, {"gen:0": 0, "gen:1": 0})
+    assert steering.modes()["gen:0"] == "held"
+    steering.change(trip=["gen:0"])
+    lose(steering, 2, {"gen:1": 0})
+    assert post(steering, trip=["gen:1"])["total_mis_mw"] == pytest.approx(400)
+
+
+def test_a_meter_that_has_long_read_low_does_not_spoil_the_count(steering):
+    steering.change(units={"gen:0": {"mode": "manual"}})
+    lose(steering, 35, {"gen:0": 194}, shows_in_ace=False)
+    lose(steering, 8, {"gen:0": 0})
+    assert post(steering, trip=["gen:0"])["total_mis_mw"] == pytest.approx(200)
+
+
+def test_load_that_is_shed_before_the_trip_is_posted_comes_off_the_total(steering):
+    lose(steering, 8, {"gen:0": 0})
+    steering.change(p_mis_mw=-100)
+    lose(steering, 2, {"gen:0": 0}, load_mw=1_900)
+    assert post(steering, trip=["gen:0"])["total_mis_mw"] == pytest.approx(100)
+
+
+def test_a_total_that_undid_the_loops_work_for_a_held_unit_is_made_good(loop):
+    closed = ClosedLoop(loop.start(20))
+    closed.run(8)
+    closed.area.trip("gen:0")
+    closed.run(68)
+    loop.change(total_mis_mw=0)
+    closed.run(8)
+    assert loop.change(trip=["gen:0"])["total_mis_mw"] == pytest.approx(200, abs=10)

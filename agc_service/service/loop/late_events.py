@@ -1,9 +1,11 @@
-"""Takes what the loop has made up off the total, before a late trip or measurement is planned."""
+"""Corrects the total for what the loop has made up, before a late event is planned."""
 
-from agc_service.control.late_events import up_to
+from agc_service.control.late_events import made_up_mw, up_to
+from agc_service.control.memory import Loss
 from agc_service.control.steering import with_more_total
 from agc_service.database.engine import Transaction
 from agc_service.dispatching.events.trips import find_units
+from agc_service.dispatching.model.loop_settings import regulates_ace
 from agc_service.errors import DamagedError, listing
 from agc_service.schemas import EventRequest, Notice
 from agc_service.service.events.prepared import Prepared
@@ -17,35 +19,50 @@ _LEAST_MW = 0.05  # less would read as 0.0 in the warning
 def without_made_up(
     store: Store, transaction: Transaction, start: InForce, prepared: Prepared
 ) -> Prepared:
-    by_unit_mw = _made_up_mw(store, transaction, start, prepared.request)
-    if not by_unit_mw:
-        return prepared
-    sum_mw = sum(by_unit_mw.values())
-    detail = (
-        f"Telemetry had already shown this for {listing(by_unit_mw)}, and the loop had moved the "
-        f"total by {sum_mw:+,.1f} MW for it. Only the rest is fed forward."
-    )
-    notice = Notice(code="already_made_up", units=list(by_unit_mw), detail=detail)
-    state = with_more_total(prepared.state, -sum_mw)
-    return prepared._replace(state=state, warnings=[*prepared.warnings, notice])
-
-
-def _made_up_mw(
-    store: Store, transaction: Transaction, start: InForce, request: EventRequest
-) -> dict[str, float]:
-    """By unit id, for the units that the event trips or measures."""
+    request, fleet = prepared.request, start.state.fleet
     if not (request.trip or request.measured_p_mw) or request.total_mis_mw is not None:
-        return {}
-    # Only the latest cycle's count is kept, and an event since then may have used or undone it.
-    cycle = last_change(transaction, start.event.grid).steering
-    if cycle is None or cycle != start.cycle or cycle.state != "on":
+        return prepared
+    losses = _losses(store, transaction, start)
+    # A held unit's trip takes its whole loss as made up, so the part that is not must be added.
+    tripped = (losses.get(fleet.ids[i]) for i in find_units(fleet, "", request.trip, []))
+    more_mw = sum(loss["open_mw"] for loss in tripped if loss and loss["kind"] == "held")
+    if by_unit_mw := _made_up_mw(losses, start, request):
+        sum_mw = sum(by_unit_mw.values())
+        detail = (
+            f"Telemetry had already shown this for {listing(by_unit_mw)}, and the loop had moved "
+            f"the total by {sum_mw:+,.1f} MW for it. Only the rest is fed forward."
+        )
+        notice = Notice(code="already_made_up", units=list(by_unit_mw), detail=detail)
+        prepared, more_mw = (
+            prepared._replace(warnings=[*prepared.warnings, notice]),
+            more_mw - sum_mw,
+        )
+    return (
+        prepared._replace(state=with_more_total(prepared.state, more_mw)) if more_mw else prepared
+    )
+
+
+def _losses(store: Store, transaction: Transaction, start: InForce) -> dict[str, Loss]:
+    """Those of the latest cycle's that still hold."""
+    last = last_change(transaction, start.event.grid)
+    if last.cycle is None or last.cycle != start.cycle or not regulates_ace(start.state.control):
         return {}
     try:
         memory = recall(store, transaction, start)
     except DamagedError:  # a trip must get through, even if the loop cannot run
         return {}
-    counted_mw, fleet = memory.made_up_mw if memory else {}, start.state.fleet
-    found = {}
+    losses, fleet = memory.losses if memory else {}, start.state.fleet
+    if last.steering == last.cycle and last.cycle.state == "on":
+        return losses
+    # An event since that cycle may have used or undone what was made up, but what was not is owed.
+    held = {unit.id for unit in fleet.units if unit.mode == "held"}
+    return {unit: loss for unit, loss in losses.items() if unit in held and loss["kind"] == "held"}
+
+
+def _made_up_mw(losses: dict[str, Loss], start: InForce, request: EventRequest) -> dict[str, float]:
+    """By unit id, for the units that the event trips or measures, and that are not held."""
+    counted_mw = {unit: made_up_mw(x) for unit, x in losses.items() if x["kind"] != "held"}
+    fleet, found = start.state.fleet, {}
     for i, (_, output_mw) in fleet.by_position("", request.measured_p_mw or {}, []).items():
         told_mw = float(start.p_mw[i]) - output_mw
         found[fleet.ids[i]] = up_to(counted_mw.get(fleet.ids[i], 0.0), told_mw)
