@@ -116,6 +116,7 @@ def test_the_examples_run(page, folder):
         ("bash", "curl -s http://127.0.0.1:8000/v1/grids/absent | cat"),
     ],
 )
+@pytest.mark.soak
 def test_a_broken_example_fails(language, code, folder):
     page = folder / "page.md"
     page.write_text(f"Text.\n\n```{language}\n{code}\n```\n")

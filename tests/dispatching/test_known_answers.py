@@ -83,6 +83,7 @@ def test_the_papers_fleet_reaches_its_optimum_within_one_mw_a_minute(method):
 
 
 @pytest.mark.parametrize("name", ["case24_ieee_rts", "case39", "case118", "case300", "GBnetwork"])
+@pytest.mark.soak
 def test_saturated_captures_the_optimums_saving_and_settles_about_as_soon_as_central(name):
     case = fleets.built_in(name)
     saturated, central = (

@@ -21,7 +21,6 @@ from agc_service.schemas import GridOptions
 from tests.grids.helpers import dispatched, load, small_net, warned
 
 WITHOUT_LIMITS = {"case11_iwamoto"}
-LARGE = {case for case in CASES if case.endswith(("rte", "sp")) or case[4:8] in ("2869", "9241")}
 
 
 def test_the_list_holds_every_case_of_pandapowers():
@@ -30,14 +29,8 @@ def test_the_list_holds_every_case_of_pandapowers():
     assert set(CASES) == cases
 
 
-@pytest.mark.parametrize(
-    "case",
-    [
-        pytest.param(case, marks=[pytest.mark.soak] if case in LARGE else [])
-        for case in CASES
-        if case not in WITHOUT_LIMITS
-    ],
-)
+@pytest.mark.parametrize("case", [case for case in CASES if case not in WITHOUT_LIMITS])
+@pytest.mark.soak
 def test_every_case_with_limits_loads_and_dispatches(case):
     grid = read_case(case, GridOptions())
     base_mw = sum(unit.base_p_mw for unit in grid.units)

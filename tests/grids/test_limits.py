@@ -95,6 +95,7 @@ def test_a_file_of_64_mib_is_read():
     [b" ", b"\t", b" " * 99 + b"\n", b"%" * 9 + b"." * 999 + b"\n", b"%" + b"." * 999],
     ids=["spaces", "tabs", "lines", "comments", "one comment"],
 )
+@pytest.mark.soak
 def test_padding_in_a_case_is_never_held(padding):
     start, table, rest = CASE.encode().partition(b"mpc.gen = [")
     packed = gzip.compress(padding * (MIB // len(padding)))

@@ -118,6 +118,7 @@ def plain_slack_mw():
 
 
 @pytest.mark.parametrize("table", sorted(set(TABLES) - COSTS - WITHOUT_EFFECT))
+@pytest.mark.soak
 def test_every_table_of_the_installed_pandapower_is_used_or_named(table, plain_slack_mw):
     assert table in ADD | NAMED, f"pandapower has a new table, {table}: use it, or name it"
     net = with_slack_unit()

@@ -88,6 +88,7 @@ def assert_agrees_with_rundcpp(grid, net, off):
 
 
 @pytest.mark.parametrize("make", NETS)
+@pytest.mark.soak
 def test_loadings_are_those_of_rundcpp_whichever_units_are_off(make):
     net = make()
     grid = load(net)

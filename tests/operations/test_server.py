@@ -61,6 +61,7 @@ def test_after_a_restart_every_schedule_reads_back_to_the_last_digit(database):
 
 
 @on_sqlite
+@pytest.mark.soak
 def test_sigterm_finishes_what_is_in_flight(database, grid):
     body = json.dumps({"at": at(0), "p_mis_mw": 5}).encode()
     head = (f"POST {grid.path}/events", f"Content-Length: {len(body)}", "Expect: 100-continue")
