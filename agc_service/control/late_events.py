@@ -11,6 +11,7 @@ import numpy as np
 
 from agc_service.control.memory import Loss, Memory
 from agc_service.control.nameplates import nameplates_of
+from agc_service.dispatching.events.trips import undelivered_mw
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import Fleet
 
@@ -37,12 +38,12 @@ def count_losses(
     losses = _held(memory, fleet, p_mw) | _metered(memory, fleet, measured_mw, step_s)
     counted = [x for x in losses.values() if x["kind"] != "unproven" or x["age_s"] <= _PROOF_S]
     all_open_mw = sum(abs(loss["open_mw"]) for loss in counted)
-    is_borne_out = _bears_out(unmet_mw, counted)
+    unexplained_mw = unmet_mw - sum(loss["open_mw"] for loss in counted)
+    is_borne_out = _bears_out(unexplained_mw, counted)
     # What an event took off for a unit that it tripped was that unit's own. Any other move may have
     # undone the loop's work, unless ACE agrees with it, as after load shedding.
     events_mw += sum(made_up_mw(loss) for unit, loss in memory.losses.items() if unit not in losses)
-    doubt_mw = abs(unmet_mw - sum(loss["open_mw"] for loss in counted))
-    undone_mw = copysign(min(doubt_mw, abs(events_mw)), -events_mw)
+    undone_mw = copysign(min(abs(unexplained_mw), abs(events_mw)), -events_mw)
 
     for loss in counted:
         open_mw, is_held = loss["open_mw"], loss["kind"] == "held"
@@ -69,10 +70,10 @@ def up_to(p_mw: float, end_mw: float) -> float:
     return min(max(p_mw, min(end_mw, 0.0)), max(end_mw, 0.0))
 
 
-def _bears_out(unmet_mw: float, losses: list[Loss]) -> bool:
+def _bears_out(unexplained_mw: float, losses: list[Loss]) -> bool:
     """Whether ACE shows the unproven losses, on top of the others."""
     new_mw = [loss["open_mw"] for loss in losses if loss["kind"] == "unproven"]
-    shown_mw = unmet_mw - sum(loss["open_mw"] for loss in losses if loss["kind"] != "unproven")
+    shown_mw = unexplained_mw + sum(new_mw)
     return shown_mw * copysign(1.0, sum(new_mw)) >= _PROOF_SHARE * sum(map(abs, new_mw))
 
 
@@ -80,7 +81,7 @@ def _held(memory: Memory, fleet: Fleet, p_mw: Floats) -> dict[str, Loss]:
     """A unit that was held without a proven loss has strayed slowly, and so is made up for."""
     losses = {}
     for i in np.flatnonzero(nameplates_of(fleet).is_held):
-        before, missing_mw = memory.losses.get(fleet.ids[i]), float(p_mw[i] - fleet.band.low_mw[i])
+        before, missing_mw = memory.losses.get(fleet.ids[i]), undelivered_mw(fleet, p_mw, [int(i)])
         if before and before["kind"] == "held":
             open_mw = before["open_mw"]
         elif before and before["kind"] == "real":

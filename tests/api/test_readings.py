@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from agc_service.database.rows import schedules
 from agc_service.schemas import Setpoints, Trajectory
-from tests.calling import Grid, at, ok, refused, seconds_between, table, where
+from tests.calling import Grid, at, refused, seconds_between, table, where
 from tests.databases import on_sqlite
 
 
@@ -106,8 +106,7 @@ def test_a_network_of_one_bus_has_flows(api, kind):
     pp.create_ext_grid(net, bus, vm_pu=1.02)
     pp.create_gen(net, bus, 50, vm_pu=1.02, min_p_mw=0, max_p_mw=100)
     pp.create_load(net, bus, 80)
-    grid = Grid(api)
-    ok(api.put(grid.path, content=pp.to_json(net)), 201)
+    grid = Grid(api).put(pp.to_json(net), power_flow="ac")
 
     flows = grid.get("flows", power_flow=kind)
 

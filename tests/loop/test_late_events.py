@@ -16,13 +16,14 @@ def warned(event):
     return [w["units"] for w in event["warnings"] if w["code"] == "already_made_up"]
 
 
-def lose(loop, count, outputs_mw, *, shows_in_ace=True, load_mw=2_000):
+def lose(loop, count, outputs_mw, *, shows_in_ace=True, load_mw=2_000, dead_meters=()):
     """The units give these outputs, and the others follow at once."""
     for _ in range(count):
         ids = [unit["id"] for unit in loop.units]
         given_mw = dict(zip(ids, loop.p_mw(at=at(loop.t_s + 4)), strict=True))
         ace_mw = sum((given_mw | outputs_mw).values()) - load_mw if shows_in_ace else 0
-        cycle = loop.sample(ace_mw=ace_mw, measured_p_mw=given_mw | outputs_mw)
+        measured_mw = given_mw | outputs_mw | dict.fromkeys(dead_meters, 0)
+        cycle = loop.sample(ace_mw=ace_mw, measured_p_mw=measured_mw)
     return cycle
 
 
@@ -91,9 +92,7 @@ def dead_meter_and_load_that_came_and_went(loop):
 
 
 def a_meter_that_died_as_load_rose(loop):
-    for _ in range(8):
-        ace_mw = sum(loop.p_mw(at=at(loop.t_s + 4))) - 2_120
-        loop.sample(ace_mw=ace_mw, measured_p_mw={"gen:0": 0})
+    lose(loop, 8, {}, load_mw=2_120, dead_meters=["gen:0"])
 
 
 def a_meter_that_died_while_another_loss_was_open(loop):

@@ -2,6 +2,7 @@
 
 from agc_service.control.late_events import made_up_mw, up_to
 from agc_service.control.memory import Loss
+from agc_service.control.nameplates import nameplates_of
 from agc_service.control.steering import with_more_total
 from agc_service.database.engine import Transaction
 from agc_service.dispatching.events.trips import find_units
@@ -23,23 +24,17 @@ def without_made_up(
     if not (request.trip or request.measured_p_mw) or request.total_mis_mw is not None:
         return prepared
     losses = _losses(store, transaction, start)
+    tripped = [fleet.ids[i] for i in find_units(fleet, "", request.trip, [])]
     # A held unit's trip takes its whole loss as made up, so the part that is not must be added.
-    tripped = (losses.get(fleet.ids[i]) for i in find_units(fleet, "", request.trip, []))
-    more_mw = sum(loss["open_mw"] for loss in tripped if loss and loss["kind"] == "held")
-    if by_unit_mw := _made_up_mw(losses, start, request):
-        sum_mw = sum(by_unit_mw.values())
-        detail = (
-            f"Telemetry had already shown this for {listing(by_unit_mw)}, and the loop had moved "
-            f"the total by {sum_mw:+,.1f} MW for it. Only the rest is fed forward."
-        )
-        notice = Notice(code="already_made_up", units=list(by_unit_mw), detail=detail)
-        prepared, more_mw = (
-            prepared._replace(warnings=[*prepared.warnings, notice]),
-            more_mw - sum_mw,
-        )
-    return (
-        prepared._replace(state=with_more_total(prepared.state, more_mw)) if more_mw else prepared
+    owed_mw = sum(
+        losses[u]["open_mw"] for u in tripped if u in losses and losses[u]["kind"] == "held"
     )
+    by_unit_mw = _made_up_mw(losses, start, request, tripped)
+    if more_mw := owed_mw - sum(by_unit_mw.values()):
+        prepared = prepared._replace(state=with_more_total(prepared.state, more_mw))
+    if by_unit_mw:
+        prepared = prepared._replace(warnings=[*prepared.warnings, _already_made_up(by_unit_mw)])
+    return prepared
 
 
 def _losses(store: Store, transaction: Transaction, start: InForce) -> dict[str, Loss]:
@@ -51,21 +46,35 @@ def _losses(store: Store, transaction: Transaction, start: InForce) -> dict[str,
         memory = recall(store, transaction, start)
     except DamagedError:  # a trip must get through, even if the loop cannot run
         return {}
-    losses, fleet = memory.losses if memory else {}, start.state.fleet
+    losses = memory.losses if memory else {}
     if last.steering == last.cycle and last.cycle.state == "on":
         return losses
     # An event since that cycle may have used or undone what was made up, but what was not is owed.
-    held = {unit.id for unit in fleet.units if unit.mode == "held"}
-    return {unit: loss for unit, loss in losses.items() if unit in held and loss["kind"] == "held"}
+    plates = nameplates_of(start.state.fleet)
+    return {
+        unit: loss
+        for unit, loss in losses.items()
+        if loss["kind"] == "held" and plates.is_held[plates.positions[unit]]
+    }
 
 
-def _made_up_mw(losses: dict[str, Loss], start: InForce, request: EventRequest) -> dict[str, float]:
+def _made_up_mw(
+    losses: dict[str, Loss], start: InForce, request: EventRequest, tripped: list[str]
+) -> dict[str, float]:
     """By unit id, for the units that the event trips or measures, and that are not held."""
     counted_mw = {unit: made_up_mw(x) for unit, x in losses.items() if x["kind"] != "held"}
     fleet, found = start.state.fleet, {}
     for i, (_, output_mw) in fleet.by_position("", request.measured_p_mw or {}, []).items():
         told_mw = float(start.p_mw[i]) - output_mw
         found[fleet.ids[i]] = up_to(counted_mw.get(fleet.ids[i], 0.0), told_mw)
-    for i in find_units(fleet, "", request.trip, []):
-        found[fleet.ids[i]] = counted_mw.get(fleet.ids[i], 0.0)
+    for unit in tripped:
+        found[unit] = counted_mw.get(unit, 0.0)
     return {unit: mw for unit, mw in found.items() if abs(mw) >= _LEAST_MW}
+
+
+def _already_made_up(by_unit_mw: dict[str, float]) -> Notice:
+    detail = (
+        f"Telemetry had already shown this for {listing(by_unit_mw)}, and the loop had moved the "
+        f"total by {sum(by_unit_mw.values()):+,.1f} MW for it. Only the rest is fed forward."
+    )
+    return Notice(code="already_made_up", units=list(by_unit_mw), detail=detail)
