@@ -33,7 +33,7 @@ _EXAMPLES = {
     "More generation is needed": {"p_mis_mw": 250},
     "A preview of a full redispatch": {"p_mis_mw": 0, "counter_activation": True, "dry_run": True},
     "A unit trips": {"trip": ["gen:0"], "note": "Boiler fault"},
-    "The unit returns": {"units": {"gen:0": {"mode": "auto"}}},
+    "The unit returns": {"restore": ["gen:0"]},
 }
 _BODY = {
     "required": True,
@@ -71,7 +71,7 @@ async def post_event(
     if len(body) <= _QUICK_TO_PARSE_BYTES:
         event, key = _parse(body, request.headers)
     else:
-        # One of a grid's large bodies at a time, and apart from the turn that its events take.
+        # Parse one large body per grid at a time, in a queue separate from the grid's events.
         with runtime.solvers.place(grid):
             event, key = await runtime.solvers.run_in_turn(
                 f"{grid}/bodies", _parse, body, request.headers
