@@ -40,7 +40,7 @@ class LoopGauges(Collector):
         ace = gauge("agc_ace_mw", "The area control error of the latest cycle.")
         frequency = gauge("agc_frequency_hz", "The frequency in the latest sample.")
         age = gauge("agc_telemetry_age_seconds", "The time since the latest sample.")
-        alarms = gauge("agc_alarms_active", "The number of alarms that stand.", "code")
+        alarms = gauge("agc_alarms_active", "The number of active alarms.", "code")
         for grid in list_grids(self._store):
             with suppress(NotFoundError, DamagedError):  # deleted meanwhile, or shown as damaged
                 control = get_control(self._store, grid.name, None)

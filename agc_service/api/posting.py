@@ -1,4 +1,4 @@
-"""Runs each slice of an event's work on the threads that are meant for it."""
+"""Runs an event's work on the worker's threads, a slice at a time."""
 
 import asyncio
 import time
@@ -23,7 +23,7 @@ async def submit_event(request: Request, submission: Submission) -> RecordedEven
     if submission.request.dry_run:
         with runtime.studies.place(submission.grid):
             event = await while_connected(request, _preview(runtime, submission))
-    else:  # It goes on if its caller leaves: the grid has changed whether or not anyone listens.
+    else:  # Not cancelled if the caller hangs up: the change to the grid has still happened.
         event = await _record(runtime, submission)
     if not event.is_repeat:
         runtime.metrics.count_solve(event.method, time.perf_counter() - began_s)
@@ -59,12 +59,12 @@ async def _record(runtime: Runtime, submission: Submission) -> RecordedEvent:
 
 
 async def run_steps(runtime: Runtime, grid: str, steps: Steps[Result]) -> Result:
-    """Do work that changes a grid, in its turn. Other grids get the threads between the slices."""
+    """Run `steps` after the grid's earlier work. Other grids get the threads between slices."""
 
     def advance() -> str | tuple[Result]:
         try:
             return next(steps)
-        except StopIteration as end:  # which a future cannot carry
+        except StopIteration as end:  # an asyncio future cannot carry StopIteration
             return (end.value,)
 
     with runtime.solvers.place(grid):
@@ -76,7 +76,7 @@ async def run_steps(runtime: Runtime, grid: str, steps: Steps[Result]) -> Result
 
 
 async def finish_event(runtime: Runtime, progress: Progress) -> RecordedEvent:
-    """A stored event once it is final and in force. The grid's later events need not wait."""
+    """Wait until a stored event is final and in force, without holding up later events."""
     while not isinstance(progress, RecordedEvent):
         await asyncio.sleep(progress.wait_s)
         progress = await runtime.long_solves.run(progress.advance)

@@ -40,7 +40,7 @@ class Runtime:
         self.database = configured_database(settings)
         self.store = Store(self.database)
         self.metrics = Metrics(self.store, settings.database_limit_gb)
-        # Work that moves units has threads of its own, and holds them only briefly.
+        # Events and cycles have threads of their own, and hold them only briefly.
         self.solvers = Lane("events", settings.solver_threads, settings.queue_size)
         # Slow work gets fewer, since each busy thread competes with polls for the interpreter.
         fewer = (settings.solver_threads + 1) // 2
@@ -77,7 +77,7 @@ class Runtime:
         *args: Arguments.args,
         **kwargs: Arguments.kwargs,
     ) -> Result:
-        """Run slow work that no unit waits for. It is dropped if its caller leaves the queue."""
+        """Run slow work, such as an upload. It is dropped if its caller hangs up while it waits."""
         with self.studies.place(grid):
             work = self.studies.run_in_turn(grid, job, *args, **kwargs)
             return await while_connected(request, work)
@@ -92,7 +92,7 @@ class Runtime:
         is_replacement = peers is not None and peers.have_all_warmed_up()
         warmed = asyncio.ensure_future(self._warm_up())
         try:
-            if is_replacement:  # traffic is flowing, and is better left to the warm workers
+            if is_replacement:  # the warm workers take the traffic meanwhile
                 await warmed
             yield
         finally:
@@ -152,5 +152,5 @@ def is_loopback(host: str) -> bool:
 
 @cache
 def _warm_up() -> None:
-    """pandapower is left until a network is read: it would double a restart's time."""
+    """Load the solvers. pandapower is imported later, since it would double a restart's time."""
     warming.warm_up()

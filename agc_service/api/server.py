@@ -46,7 +46,7 @@ def run(settings: Settings) -> None:
         log_config=logs,
         access_log=False,
         server_header=False,
-        timeout_keep_alive=75,  # longer than a proxy's, which would else reuse a closing one
+        timeout_keep_alive=75,  # longer than a proxy's, so that the proxy closes first
         timeout_graceful_shutdown=SHUTDOWN_S,
         timeout_worker_healthcheck=60,
     )
@@ -66,7 +66,7 @@ def worker_app(settings: Settings, peers: Peers | None = None) -> FastAPI:
 
 
 def _tune_interpreter() -> None:
-    """Shorten the waits of polls. This is for a warm process that is the service's alone."""
+    """Tune the GIL and the garbage collector for quick polls. Only in a server process."""
     sys.setswitchinterval(0.0002)  # or a poll waits 5 ms for each busy thread
     # A garbage collection stops every thread. Keep the young ones short, and the full ones rare.
     gc.freeze()

@@ -13,7 +13,7 @@ _BY_UNIT = ("measured_p_mw", "available_p_mw", "energy_mwh")
 
 
 def cycles_csv(pages: Callable[[], Iterable[Sequence[Mapping[str, Any]]]]) -> Iterator[bytes]:
-    """A row per cycle. A unit's id heads its setpoints, and `measured_p_mw.ID` its outputs.
+    """A row per cycle. The column `ID` has a unit's setpoint, and `measured_p_mw.ID` its output.
 
     The pages are gone through twice, first for the headings, so that only one is held at a time.
     """

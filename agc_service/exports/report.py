@@ -15,7 +15,7 @@ def report_csv(units: Iterable[UnitReport]) -> bytes:
 
 
 def readable(value: float) -> str:
-    """Three digits, or all before the point and one after it, so that any size of fleet reads."""
+    """A number for people: three significant digits below 10, and one decimal from there on."""
     if value == round(value):
         return f"{round(value):,}"
     return (

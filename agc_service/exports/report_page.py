@@ -122,7 +122,7 @@ def _scores(report: Report) -> Iterator[Sequence[_Cell]]:
 
 
 _TRIPS = ["At", "Units", "Lost, MW", "ACE before, MW", "Recovered after, s", "Within 900 s"]
-_ALARMS = ["Raised", "Cleared", "Alarm", "Of", "Latest", "Acknowledged", "By"]
+_ALARMS = ["Raised", "Cleared", "Alarm", "Concerns", "Latest", "Acknowledged", "By"]
 
 
 def _trips(report: Report) -> Iterator[list[_Cell]]:
@@ -138,7 +138,7 @@ def _trips(report: Report) -> Iterator[list[_Cell]]:
 
 def _alarm(alarm: Alarm) -> list[_Cell]:
     subjects = ", ".join([*map(_label, alarm.units, alarm.names), *alarm.branches])
-    span = [alarm.raised_at, alarm.cleared_at or "stands"]
+    span = [alarm.raised_at, alarm.cleared_at or "active"]
     return [*span, alarm.code, subjects, alarm.latest, alarm.acknowledged_at, alarm.acknowledged_by]
 
 
@@ -223,7 +223,7 @@ def _table(title: str, headings: Sequence[str], rows: Iterable[Sequence[_Cell]])
 
 
 def _cell(value: _Cell) -> str:
-    """All text from users passes through here."""
+    """One table cell. All text from users passes through here, and is escaped."""
     if isinstance(value, _Verdict):
         word = {True: "passes", False: "fails", None: "not known"}[value.passes]
         return f'<td class="{word}">{word}</td>' if value.passes is False else f"<td>{word}</td>"

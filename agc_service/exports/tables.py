@@ -58,7 +58,7 @@ def units_csv(units: Iterable[Unit], warnings: Iterable[Notice] = ()) -> bytes:
 
 def _unit_row(unit: Unit, assumed: set[tuple[str, str]]) -> list[object]:
     cells = vars(unit) | {"unit": unit.id} | _store_cells(unit, assumed)
-    if unit.mode == "held":  # the loop holds it for now, which a new grid cannot start with
+    if unit.mode == "held":  # only the loop sets this mode, so a sheet cannot
         cells["mode"] = "auto"
     if isinstance(unit.cost, PiecewiseCost):
         cells["cost_points"] = " | ".join(f"{p_mw}: {per_h}" for p_mw, per_h in unit.cost.points)

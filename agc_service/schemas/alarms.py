@@ -6,10 +6,10 @@ from agc_service.schemas.common import Instant, Notice
 
 
 class Alarm(Notice):
-    """One unbroken span of an alarm. `detail` is from its start."""
+    """One alarm, from when it was raised until it cleared. `detail` is as at its start."""
 
     id: int = Field(description="Counts from 1 in each grid.")
-    names: list[str | None] = Field(description="Of `units`, as they were when it was raised.")
+    names: list[str | None] = Field(description="The units' names when it was raised.")
     branches: list[str]
     latest: str = Field(description="Its detail now, or at its end, with its worst value so far.")
     value: float | None = Field(description="In MW, but in % for `overload` and minutes for BAAL.")

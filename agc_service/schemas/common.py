@@ -36,13 +36,13 @@ Money = Annotated[Number, Field(ge=-MAX_COST_SIZE, le=MAX_COST_SIZE)]
 
 
 class Input(BaseModel):
-    """What a user sends: a misspelt field must not pass unseen."""
+    """Base of what users send. Unknown fields are refused, so that a misspelling is noticed."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class Output(BaseModel):
-    """What the service answers: clients keep the fields that a newer service adds."""
+    """Base of what the service answers. Clients keep any fields that a newer service adds."""
 
     model_config = ConfigDict(extra="allow")
 

@@ -63,7 +63,7 @@ def _optional(description: str | None = None, **rules: Any) -> Any:
 
 
 class Protocol(Input):
-    """One of the paper's nonlinearities g, with its parameters. Price gaps are in price scales."""
+    """One of the paper's nonlinearities g. It acts on price gaps ÷ `price_scale_per_mwh`."""
 
     name: ProtocolName
     kappa: _Positive | None = _optional("Where `saturation` clips. Default 1.")
@@ -123,7 +123,7 @@ class Communication(Input):
     )
     protocol: ProtocolOrName | None = _optional("Shapes the trade. Default `saturation`.")
     price_scale_per_mwh: PriceScale | None = _optional(
-        "The one price that all agents are set up with. Default: from the fleet's prices."
+        "The price gap that a protocol sees as 1. Default: from the fleet's prices."
     )
 
     @field_validator("graphs", mode="before")

@@ -1,4 +1,4 @@
-"""What a display reads: a grid at one instant, and its course over a span.
+"""What a display reads: a grid at one instant, and its trend over a span.
 
 Powers are rounded to 0.0001 MW, or finer for a small fleet. The other routes have every digit.
 """
@@ -26,7 +26,9 @@ class UnitColumns(Output):
     p_mw: list[float]
     base_p_mw: list[float]
     final_p_mw: list[float]
-    low_mw: list[float] = Field(description="The edge of its band, with what is available.")
+    low_mw: list[float] = Field(
+        description="The lower edge of its band, allowing for availability."
+    )
     high_mw: list[float]
     rate_mw_per_min: list[float] = Field(description="How fast its setpoint is moving.")
     measured_p_mw: list[float | None] | None = Field(description="Null without a fresh sample.")
@@ -62,9 +64,9 @@ class Overview(Output):
     created_at: Instant
     at: Instant
     event: int | None = Field(description="The event in force, or null before the first.")
-    latest_event: int = Field(description="What `after_event` must be.")
+    latest_event: int = Field(description="The latest event's id, for `after_event`.")
     revision: int = Field(description="Rises when the latest event's schedule is refined.")
-    is_solving: bool = Field(description="Whether that may still happen.")
+    is_solving: bool = Field(description="Whether that schedule is still being refined.")
     is_steered: bool = Field(description="Whether a cycle has replaced the event's schedule.")
     is_sample_fresh: bool = Field(
         description="Whether the latest sample is at most 2.5 cycles old."
@@ -133,6 +135,6 @@ class Trend(Output):
     lowest_frequency_hz: list[float | None]
     highest_frequency_hz: list[float | None]
     scheduled_frequency_hz: list[float | None]
-    epsilon1_hz: list[float] = Field(description="The loop's at that time, or else the Eastern.")
+    epsilon1_hz: list[float] = Field(description="The loop's, or else that of `eastern`.")
     frequency_error_hz: list[float | None]
     bias_mw_per_0_1hz: list[float | None]

@@ -36,7 +36,7 @@ class EventRequest(Input):
     at: Instant | None = Field(
         None, description="Required on a manual clock. On a wall clock, only with `dry_run`."
     )
-    method: Method | None = Field(None, description="Lasts. At first `saturated`.")
+    method: Method | None = Field(None, description="Lasts until changed. At first `saturated`.")
     step_s: StepSeconds | None = Field(None, description="Time between points. Lasts. At first 4.")
     horizon_s: Annotated[Number, Field(ge=limits.MIN_STEP_S, le=limits.MAX_HORIZON_S)] | None = (
         Field(None, description="The schedule ends here unless it settles first. Default 14,400.")
@@ -45,7 +45,7 @@ class EventRequest(Input):
         None, description="True lets units move against each other to save. Lasts. At first false."
     )
     cross_base_points: StrictBool | None = Field(
-        None, description="Only true: units may always cross their base points for the cover."
+        None, description="Accepts only true, and has no effect. Leave it out."
     )
     ramp_s: Annotated[Number, Field(ge=0, le=limits.MAX_HORIZON_S)] | None = Field(
         None, description="Base points, mismatch and interchange arrive linearly over this time."
@@ -66,8 +66,10 @@ class EventRequest(Input):
     bus: Annotated[StrictInt, Field(ge=0, lt=2**63)] | None = Field(
         None, description="Where this change of mismatch sits. Default: all loads, pro rata."
     )
-    line_limits: LineLimits | None = Field(None, description="Lasts. At first `report`.")
-    control: ControlChange | None = Field(None, description="The closed loop. Its entries last.")
+    line_limits: LineLimits | None = Field(
+        None, description="Lasts until changed. At first `report`."
+    )
+    control: ControlChange | None = Field(None, description="The closed loop's lasting settings.")
 
     @field_validator("total_mis_mw")
     @classmethod
@@ -119,7 +121,7 @@ class Schedule(Output):
 
 
 class RampUnderWay(Output):
-    """What an event with `ramp_s` has still to bring. It arrives in a straight line."""
+    """The part of an event with `ramp_s` that is still to come. It arrives in a straight line."""
 
     ends_after_s: float
     mis_to_come_mw: float
@@ -166,7 +168,7 @@ class Outcome(Output):
         "the region that it ends in, or is heading for. Null where there is none.",
     )
     sharing: str | None = Field(
-        None, exclude_if=_is_none, description="`merit_order` while the loop shares so."
+        None, exclude_if=_is_none, description="`merit_order` if the loop activates bids."
     )
 
 

@@ -28,7 +28,7 @@ _short.maxstring, _short.maxlevel = 80, 2
 
 def parse(model: type[Model], data: object) -> Model:
     """Validate `data`, or raise InvalidInputError with every fault."""
-    # pydantic keeps the interpreter's lock, and gathers all faults however many there are.
+    # Large input goes to a helper process: pydantic holds the GIL, and collects every fault.
     is_large = _count_values(data) > _LARGE_VALUES
     job = partial(_validated, model, data)
     return helpers.run(job, "Validating the input", when=is_large, most_mib=MAX_VALIDATION_MIB)

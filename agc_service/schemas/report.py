@@ -25,9 +25,9 @@ class Disturbance(Output):
 
 
 class Outage(Output):
-    """A time for which a branch was out or a unit was tripped, as far as it lies in the span."""
+    """A time for which a branch was out or a unit was tripped, cut to the report's span."""
 
-    id: str = Field(description="As it was then.")
+    id: str = Field(description="Its last id in the span.")
     name: str | None
     start: Instant
     end: Instant
@@ -40,7 +40,7 @@ class TimeWithoutControl(Output):
 
 
 class UnitReport(Output):
-    """All of it is of the setpoint, or of the measured output, less the base point."""
+    """One unit's regulation. Every figure is of its deviation from the base point."""
 
     id: str
     name: str | None = None
@@ -94,7 +94,7 @@ class Report(Output):
         description="As asked for, or the loop's. CPS1 and BAAL need it."
     )
     valid_minutes: int = Field(
-        description="Clock minutes with ACE and frequency for at least half."
+        description="Clock minutes in which at least half the samples gave ACE and frequency."
     )
     cps1_pct: float | None = Field(description="It passes at 100.")
     baal_longest_minutes: int | None = Field(description="The longest run of minutes beyond BAAL.")

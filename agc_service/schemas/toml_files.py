@@ -13,7 +13,7 @@ _Model = TypeVar("_Model", bound=Input)
 
 
 def read_toml(model: type[_Model], path: Path, remedy: str) -> _Model:
-    """`remedy` says where a right file comes from."""
+    """Read and validate a file. `remedy` tells the user how to get a valid one."""
     with path.open("rb") as file:
         content = file.read(_MAX_BYTES + 1)
     if len(content) > _MAX_BYTES:
@@ -26,7 +26,7 @@ def read_toml(model: type[_Model], path: Path, remedy: str) -> _Model:
 
 
 def parse_table(model: type[_Model], table: object, where: str) -> _Model:
-    """Each fault begins with `where`."""
+    """Validate a table, and prefix each fault with `where`."""
     try:
         return parse(model, table)
     except InvalidInputError as error:

@@ -103,7 +103,7 @@ class Unit(Output):
     )
     base_p_mw: Annotated[float, Setting(Power, "power_or_share")]
     base_source: Literal["file", "event"] = Field(
-        "file", description="Until an event gives one, the loop takes an availability for it."
+        "file", description="While `file`, the loop uses any `available_p_mw` as the base point."
     )
     min_p_mw: Annotated[float, _LIMIT] = 0.0
     max_p_mw: Annotated[float | None, Setting(Power, "power", in_network=True)] = Field(
@@ -119,7 +119,7 @@ class Unit(Output):
     ramp_down_mw_per_min: Annotated[float, _RAMP]
     ramp_source: Literal["given", "assumed"] = "given"
     assumed_ramp: Literal["up", "down"] | None = Field(
-        None, description="If only one way's ramp is assumed, which."
+        None, description="The direction, if only one of its ramp rates is assumed."
     )
     cost: Annotated[Cost, Setting(Cost)] = PolynomialCost()
     source_row: int | None = Field(None, description="The row of `mpc.gen`, counted from 1.")
@@ -135,14 +135,14 @@ class Unit(Output):
     ] = Field(None, description="Null: the unit is not a store.")
     energy_mwh: Annotated[float | None, _ENERGY] = Field(None, description="What its store holds.")
     efficiency_pct: Annotated[float | None, Setting(_PER_CENT, "efficiency", of_store=True)] = (
-        Field(None, description="Of its store, over a round trip.")
+        Field(None, description="Its store's round-trip efficiency.")
     )
     prohibited_zones_mw: Annotated[
         list[tuple[float, float]] | None, Setting(_ZONES, "ranges", null_clears=True)
     ] = Field(None, description="Ranges [low, high] that it may cross, but must not stay in.")
     target_energy_mwh: Annotated[
         float | None, Setting(Magnitude, "energy_or_share", null_clears=True, of_store=True)
-    ] = Field(None, description="To which the loop brings its store back. Null: halfway.")
+    ] = Field(None, description="The charge that the loop returns it to. Null: halfway.")
     bids: Annotated[Bids | None, Setting(Bids, null_clears=True)] = Field(
         None, description="For the loop's `merit_order`. Null: none."
     )

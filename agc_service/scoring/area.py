@@ -19,7 +19,7 @@ RECOVERY_PERIOD_S = 900
 PRE_EVENT_US = 16_000_000
 MINUTE_US = 60_000_000
 
-_BACK_WITHIN = 0.00025  # of the loss: without noise, ACE creeps toward its goal and never arrives
+_BACK_WITHIN = 0.00025  # of the loss. Without noise, ACE only approaches its goal
 
 
 class Readings(NamedTuple):
@@ -42,7 +42,7 @@ class Minutes(NamedTuple):
     bias_mw_per_0_1hz: Floats
 
     def for_baal(self) -> "Minutes":
-        """Cycles longer than a minute leave minutes without data, and so hide every run."""
+        """The minutes for BAAL. Cycles over 60 s leave minutes without data, which hide any run."""
         return Minutes(*(column[self.cycle_s <= 60] for column in self))  # type: ignore[arg-type]
 
 
@@ -71,7 +71,7 @@ def cps1_pct(minutes: Minutes, epsilon1_hz: float) -> float | None:
 
 
 def beyond_baal(minutes: Minutes, epsilon1_hz: float) -> Bools:
-    """Whether each minute's mean ACE is beyond −10·B·(3·ε1)² / Δf, on the side that hurts."""
+    """Whether each minute's mean ACE is beyond BAAL, −10·B·(3·ε1)² / Δf, with the sign of Δf."""
     limit_mw_hz = -10 * minutes.bias_mw_per_0_1hz * (3 * epsilon1_hz) ** 2
     return np.asarray(minutes.ace_mw * minutes.frequency_error_hz > limit_mw_hz)
 

@@ -15,13 +15,13 @@ LONGEST_DELAY_S = 300
 
 _FEWEST_POINTS = 6
 _LONGEST_GAP_S = 60
-_LEAST_ASKED = 0.01  # of the rating
+_LEAST_ASKED = 0.01  # the setpoint must span this share of the rating to be scored
 # A meter's noise correlates with any signal at some delay. So a response must also have some size.
 _LEAST_GAIN = 0.2
 
 
 class Scores(NamedTuple):
-    """A value per unit. Each score is multiplied by the points, so that windows add up."""
+    """A value per unit. Each score is weighted by `scored`, its points, so that windows add up."""
 
     scored: Floats
     accuracy: Floats
@@ -30,7 +30,7 @@ class Scores(NamedTuple):
 
 
 def score(signal_mw: Floats, response_mw: Floats, rating_mw: Floats) -> Scores:
-    """The response starts with the signal, and goes on for `LONGEST_DELAY_S` more.
+    """Score one window. `response_mw` starts with `signal_mw`, and runs `LONGEST_DELAY_S` longer.
 
     Accuracy is the correlation at the delay for which accuracy plus the score of that delay is
     highest. A unit that was hardly asked to move is not scored.
@@ -57,7 +57,7 @@ def score(signal_mw: Floats, response_mw: Floats, rating_mw: Floats) -> Scores:
 
 
 def _correlation(signal_mw: Floats, response_mw: Floats) -> Floats:
-    """0 for too few points, or a response that is too small to be one."""
+    """Each unit's correlation, or 0 if there are too few points or the response is too small."""
     known = np.isfinite(signal_mw + response_mw)
     points = known.sum(axis=0)
     x, y = (

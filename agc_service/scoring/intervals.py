@@ -18,7 +18,7 @@ _PERCENTILES = (1, 5, 10, 90, 95, 99)
 
 
 class Intervals(NamedTuple):
-    """Those that have an ACE, in order of time."""
+    """The clock intervals that have an ACE, in order of time."""
 
     start_us: Ints
     samples: Floats
@@ -47,7 +47,7 @@ class Intervals(NamedTuple):
 def frce_quality(
     means_mw: Floats, level1_mw: float | None, level2_mw: float | None
 ) -> FrceQuality | None:
-    """Of the means of the quarter hours. None if there are none."""
+    """Europe's quality measures, from each quarter hour's mean ACE. None if there are none."""
     if not len(means_mw):
         return None
 

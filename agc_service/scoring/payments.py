@@ -17,8 +17,8 @@ def payments(
 ) -> tuple[Floats, Floats]:
     """Each unit's pay as bid and as cleared, for deviations that are straight between `t_s`.
 
-    There is a marginal price for each piece, or NaN. It clears only the direction in which the
-    bidders together are activated, and no bid at terms worse than its own.
+    `marginal_per_mwh` has a price, or NaN, for each step. It applies only in the direction of the
+    bidders' net activation, and never pays a bid less than its own price.
     """
     as_bid, as_cleared = np.zeros((2, len(units)))
     if not (bidders := {i: unit.bids for i, unit in enumerate(units) if unit.bids}):
@@ -42,7 +42,7 @@ def payments(
 def _energy_by_bid(
     ladders: list[list[tuple[float, float]]], t_s: Floats, p_mw: Floats
 ) -> Iterator[tuple[Floats, Floats]]:
-    """The price of each unit's first bid, with its energy in each piece; then the second's.
+    """For each rank of bid in turn: every unit's price, and its energy in each step.
 
     A unit's last bid takes any excess.
     """

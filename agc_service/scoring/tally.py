@@ -26,14 +26,14 @@ class Sums(NamedTuple):
     mileage_mw: Floats
     reversals: Floats
     delivered_mileage_mw: Floats
-    measurements: Floats  # how many there were
+    measurements: Floats  # the number of samples that measured the unit
     scored: Floats  # how many points `following` has scored
     accuracy: Floats  # its scores, summed over those points
     delay: Floats
     precision: Floats
     paid_as_bid: Floats
     paid_as_cleared: Floats
-    # The rest is for the seams between spans, and NaN where there was none.
+    # The rest are a span's first and last values, which `join` needs. NaN where there was none.
     first_mw: Floats
     last_mw: Floats
     first_way: Floats  # 1 for up, −1 for down
@@ -102,7 +102,7 @@ def _walk(values: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def join_all(tallies: Iterable[Tally]) -> Tally:
-    """Runs with the same units are joined first, since matching units is the slow part."""
+    """Join consecutive tallies: first those with the same units, since matching units is slow."""
     return reduce(join, (reduce(join, run) for _, run in groupby(tallies, attrgetter("units"))))
 
 
@@ -154,12 +154,12 @@ def places_in(earlier: Sequence[Identity], later: Sequence[Identity]) -> list[in
 
 
 def _with_distinct_ids(units: Sequence[Identity]) -> list[Identity]:
-    """A unit that has left may have handed its id to one that is listed before it."""
+    """Make ids unique, since a new model may have given a removed unit's id to another."""
     first = {unit.id: i for i, unit in reversed(list(enumerate(units)))}
     return [u if first[u.id] == i else u._replace(id=f"{u.id} {u}") for i, u in enumerate(units)]
 
 
 def _columns(sums: Sums, positions: list[int]) -> Sums:
-    """These units' sums, with those of a unit that was not there at position −1."""
+    """The sums of the units at `positions`. Position −1 gives those of an absent unit."""
     absent = np.where(np.arange(len(sums)) < _ADDED, 0.0, np.nan)
     return Sums(*np.column_stack([np.array(sums), absent])[:, positions])

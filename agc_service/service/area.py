@@ -1,4 +1,4 @@
-"""The area as its stored cycles measured it. Reports, displays and alarms all score from these."""
+"""Reads ACE, frequency and interchange from stored cycles, for reports, displays and BAAL."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -24,10 +24,10 @@ _NOMINAL_HZ = np.array([16.7, 25, 50, 60, 400])
 
 
 class Measured(NamedTuple):
-    """A value for each cycle of a span, and for the one before, which has no ACE here."""
+    """A value for each cycle of a span, and for the last cycle before it, whose ACE is NaN."""
 
     readings: Readings
-    held_s: Floats  # for how much of the span the sample stands
+    held_s: Floats  # how long within the span this sample is the current one
     interchange_error_mw: Floats  # the export less its schedule
     time_error_per_s: Floats  # what a synchronous clock gains
 
@@ -52,7 +52,7 @@ def state_without_units(session: GridSession, event: EventRow) -> GridState:
 def events_in_force(
     session: GridSession, start_us: int, end_us: int
 ) -> Iterator[tuple[EventRow, int, int]]:
-    """Each event with its part of a span. The first is the one from just before the start."""
+    """Each event in force during a span, with the start and the end of its part of that span."""
     event, last = (session.event_at(at_us - 1) for at_us in (start_us, end_us))
     for first in range(event.id + 1, last.id + 1, _EVENTS_AT_ONCE):
         ids = range(first, min(first + _EVENTS_AT_ONCE, last.id + 1))
@@ -63,7 +63,7 @@ def events_in_force(
 
 
 def read_minutes(session: GridSession, first: int, end: int) -> Minutes:
-    """The valid ones of the clock minutes from `first` to just before `end`."""
+    """The valid clock minutes from `first` up to, but not including, `end`."""
     return clock_minutes(read_measured(session, first * MINUTE_US, end * MINUTE_US).readings)
 
 
@@ -73,7 +73,7 @@ def read_measured(session: GridSession, start_us: int, end_us: int) -> Measured:
     stored = _Stored(*cycles.read_numbers(session, first, last, *_Stored._fields).T)
     count = len(stored.cycle_s)
     at_us, event_ids = times[:count].T
-    # A sample stands until the next. Before a gap, it stands for one cycle.
+    # A sample counts until the next one, or for one cycle if a gap follows.
     cycle_us, gap_us = stored.cycle_s * 1e6, np.diff(np.r_[times[:, 0], np.inf])[:count]
     until_us = at_us + np.where(gap_us <= STALE_AFTER_CYCLES * cycle_us, gap_us, cycle_us)
     held_s = np.diff(np.clip([at_us, until_us], start_us, end_us), axis=0)[0] / 1e6
@@ -89,7 +89,7 @@ def read_measured(session: GridSession, start_us: int, end_us: int) -> Measured:
         ace_mw[start:end] = _reporting_ace_mw(state, own, tie_mw[start:end])
     ace_mw[at_us < start_us] = nan
 
-    # A correction of time error moves the schedule, and clocks go by the nominal frequency.
+    # Time error is against the nominal frequency, not the schedule, which a correction offsets.
     nominal_hz = _NOMINAL_HZ[np.abs(stored.frequency_hz[:, None] - _NOMINAL_HZ).argmin(axis=1)]
     error_hz, bias = stored.frequency_error_hz, stored.bias_mw_per_0_1hz
     readings = Readings(at_us, stored.cycle_s, ace_mw, error_hz, bias)
@@ -97,7 +97,7 @@ def read_measured(session: GridSession, start_us: int, end_us: int) -> Measured:
 
 
 def _reporting_ace_mw(state: GridState, cycle: _Stored, tie_mw: Floats) -> Floats:
-    """ACE with both its terms, whichever the loop acts on.
+    """ACE with both its interchange and its frequency term, whichever of them the loop acts on.
 
     Without a frequency it is the tie's term alone, and no minute is scored.
     """

@@ -19,7 +19,7 @@ class TooLateError(Exception):
 
 
 class Clock(ABC):
-    is_live: bool  # whether its time passes while the service works
+    is_live: bool  # true of a wall clock, whose time passes while the service works
     commit_us = _QUICKEST_COMMIT_US  # how long the next commit is expected to take
 
     @abstractmethod
@@ -56,19 +56,19 @@ class Clock(ABC):
 
     @abstractmethod
     def stamped(self, request: EventRequest, at_us: int) -> EventRequest:
-        """An event of the service's own, with the `at` that a caller would have had to give."""
+        """Give an event that the loop makes the `at` that this clock requires, if any."""
 
     def wait_s(self, event: EventRow) -> float:
         """The time until an event that was stored ahead of its start comes into force."""
         return max(event.at_us - self.now_us(LastChange(event), now_us()), 0) / 1e6
 
     def note_commit(self, took_us: int) -> None:
-        """A slow commit raises the expectation at once, and quick ones lower it gradually."""
+        """Update `commit_us`: a slow commit raises it at once, and quick ones lower it slowly."""
         expected_us = max(took_us, self.commit_us * 3 // 4, _QUICKEST_COMMIT_US)
         self.commit_us = min(expected_us, _SLOWEST_COMMIT_US)
 
     def longer_lead_us(self, lead_us: int, took_us: int) -> int:
-        """The lead for another try at an event or a cycle that was stored too late.
+        """How far ahead to date the next try at an event or a cycle that was stored too late.
 
         It grows at most fourfold, because a stall says nothing of how long the next try will take,
         and everything on the grid waits for what has been dated ahead.
@@ -78,7 +78,7 @@ class Clock(ABC):
 
 
 class WallClock(Clock):
-    """Real time. A change starts a *lead* ahead of now, by when it is on disk.
+    """Real time. A change is dated slightly ahead (its *lead*), so that it is stored by then.
 
     Otherwise pollers would follow the old setpoints while it was being stored, and then see a jump.
     """
@@ -102,7 +102,8 @@ class WallClock(Clock):
             return None
         detail = (
             f"at is {rfc_3339(to_us(request.at))}, but on a wall clock events take effect on "
-            "receipt. Leave it out, add dry_run, or load the grid with ?clock=manual."
+            "receipt. Leave it out, add dry_run, post it to the queue, or load the grid with "
+            "?clock=manual."
         )
         return Fault(detail, "/at")
 
@@ -110,7 +111,7 @@ class WallClock(Clock):
         return max(now_us() + lead_us, last.at_us) if at is None else to_us(at)
 
     def due_start_us(self, last: LastChange, due_us: int, lead_us: int) -> int:
-        return max(due_us, now_us() + lead_us, last.at_us)  # what was polled must stay true
+        return max(due_us, now_us() + lead_us, last.at_us)  # never in the polled past
 
     def check_samples(
         self, last: LastChange, times_us: Sequence[int | None], *, is_list: bool

@@ -47,7 +47,7 @@ def list_grids(
 
 
 def preload_grids(store: Store) -> None:
-    """Ready the stored grids after a start. One that fails must not keep the others from use."""
+    """Load the stored grids after a start. One that fails does not stop the others."""
     with suppress(AgcError):
         for grid in list_grids(store, limit=MAX_PRELOADED_GRIDS):
             with suppress(Exception):  # its first request meets the same fault, and reports it

@@ -36,7 +36,7 @@ class EventPage(NamedTuple):
 
 
 def list_events(store: Store, name: str, wanted: EventFilter, limit: int) -> EventPage:
-    """A page ends early, even with no events, once it is large or its search has been long."""
+    """A page of events. It ends early, even if empty, at the limits on size and on search."""
     with GridSession.reading(store, name) as session:
         ids = _ids(session, wanted)
         labels_at = _labels(session, wanted) if wanted.units else None
@@ -58,7 +58,7 @@ def _documents(session: GridSession, ids: range) -> Iterator[tuple[int, bytes]]:
 
 
 def _labels(session: GridSession, wanted: EventFilter) -> Callable[[int], frozenset[str]]:
-    """The wanted units' names, and their ids under an event, which keeps whichever it was sent."""
+    """A function from an event's id to the names and ids by which it may refer to these units."""
     last = session.event_at(LATEST_US if wanted.end is None else to_us(wanted.end) - 1)
     fleet, renumberings = session.fleet(last), Renumberings(session)
     units = [fleet.units[k] for k in UnitSelection(wanted.units).positions(fleet) or ()]
@@ -88,7 +88,7 @@ def get_schedule(
         event = event_with_schedule(session, event_id)
         chunks = schedules.read_chunks(session, event.id, 0.0, inf)
         ids, allowed = session.unit_ids(event), own_ids(session, event, own)
-    for chunk in chunks:  # once an answer has begun, it is too late to say that one is damaged
+    for chunk in chunks:  # find any damage before the answer starts to stream
         chunk.decode()
     return ids, schedules.ChunkedSchedule(chunks), allowed
 
@@ -114,7 +114,7 @@ def _event(session: GridSession, event_id: int) -> EventRow:
 
 
 def _ids(session: GridSession, wanted: EventFilter) -> range:
-    """Ids have no gaps and rise with time, so any span of time is a range of them."""
+    """The ids of the wanted events. Ids have no gaps and rise with time, so this is a range."""
     kept_us = session.grid.kept_from_us
     if wanted.start is None:
         first = max(session.event_at(kept_us).id, 1)

@@ -1,4 +1,4 @@
-"""What is in force on a grid at an instant, as a poll asks it."""
+"""Looks up a grid's setpoints and state at one instant, as for a poll."""
 
 from datetime import datetime
 
@@ -17,7 +17,7 @@ def look_up(store: Store, name: str, at: datetime | None) -> InForce:
 
 
 def peek(store: Store, name: str, at: datetime | None) -> InForce | None:
-    """`look_up` from the cache, after one small query for the end of the record. None on a miss."""
+    """`look_up` from the cache, after one query for the latest event and cycle. None on a miss."""
     host_us, until_us = now_us(), events.LATEST_US if at is None else to_us(at)
     last = events.peek_with_cycle(store.database, name, until_us) if is_grid_name(name) else None
     if last is None:

@@ -71,7 +71,7 @@ def _check_limits(role: Role, grids: Sequence[str], units: Sequence[str]) -> Non
     if role == "plant" and not units:
         faults.append("A plant's key needs its units. Add them, as in --grid NAME --unit gen:3.")
     if units and not grids:
-        faults.append("Units' ids repeat from grid to grid. Say whose they are, with --grid NAME.")
+        faults.append("Units' ids repeat from grid to grid. Name their grid with --grid NAME.")
     if faults:
         raise InvalidInputError(*faults)
 
@@ -125,7 +125,10 @@ def recognise(database: Database, key: str) -> Caller | None:
 
 
 def remember_machines(session: GridSession) -> None:
-    """Before a grid is deleted, since another of its name may give its ids to other owners."""
+    """Record which machines each key's ids refer to, before their grid is deleted.
+
+    A new grid of the same name may give those ids to other owners' units.
+    """
     name = session.grid.name
     keys.lock_keys(session.transaction)
     for key in keys.read_keys(session.transaction):

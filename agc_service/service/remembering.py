@@ -11,7 +11,7 @@ _MEMORY = Kind[tuple[int, Memory]](lambda kept: 4_000 + 1_000 * len(kept[1].goal
 
 
 def recall(session: GridSession, now: InForce) -> Memory | None:
-    """For the fleet in force. `now` must not be before the grid's latest cycle."""
+    """Load the loop's memory for the present fleet. `now` must not precede the latest cycle."""
     if (stored := memories.read_stored(session)) is None:
         if now.cycle is not None:
             raise DamagedError("The stored state of the loop is missing.")

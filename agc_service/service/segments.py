@@ -32,7 +32,7 @@ class Segment:
 
     @classmethod
     def of_move(cls, event: EventRow, event_state: GridState, move: Move) -> "Segment":
-        """Every worker derives a cycle's state from what is stored, so that all agree on it."""
+        """A cycle's segment. It is built from stored values alone, so all workers agree on it."""
         row, state = move.row, event_state.after(event.elapsed_s(move.row.at_us), move.stored_mwh)
         available_mw = state.available_p_mw
         if move.available_mw is not None:
@@ -73,7 +73,7 @@ class Segment:
         return state.after(elapsed_s, stores.along(self.state.stored_mwh, *path)[-1]), p_mw
 
     def sample(self, at_us: Ints) -> Timeline:
-        """The values at rising instants, whose times are given from the event's."""
+        """The values at rising instants. The times returned are seconds after the event."""
         points, t_s = self.points, (at_us - self.origin_us) / 1e6
         before = points.t_s.searchsorted(t_s, side="right") - 1
         after = np.minimum(before + 1, len(points.t_s) - 1)

@@ -21,7 +21,7 @@ class UnitSelection(NamedTuple):
         chosen = set(visible.intersection(self.wanted))
         names = [label for label in self.wanted if label not in visible]
         if names and self.allowed is not None:
-            # Another's unit is refused as one that does not exist, and is never suggested.
+            # Treat other owners' units as unknown, and never suggest their names.
             fleet = Fleet(unit for unit in fleet.units if unit.id in visible)
         faults: list[Fault] = []
         for name in names:

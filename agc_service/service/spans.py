@@ -82,6 +82,6 @@ def _last_passed(starts: Ints | Floats, times: Ints | Floats) -> Ints:
 
 
 def _split(at_us: Ints, owners: Ints) -> Iterator[tuple[int, Ints]]:
-    """The instants of each owner. Both rise."""
+    """Group rising instants by their owner, such as an event or a chunk. Owners rise too."""
     distinct, firsts = np.unique(owners, return_index=True)
     return zip(distinct.tolist(), np.split(at_us, firsts[1:]), strict=True)

@@ -9,7 +9,7 @@ from agc_service.service.clock import Clock, ManualClock, WallClock
 
 
 class NoSuchGridError(NotFoundError):
-    """It suggests the nearest of `others`, which not every caller may know of."""
+    """Suggests the nearest name in `others`. For a limited key, the API drops that hint."""
 
     def __init__(self, name: str, others: Iterable[str] = ()) -> None:
         hint = suggestion(name, others) or " GET /v1/grids lists them."
@@ -18,7 +18,7 @@ class NoSuchGridError(NotFoundError):
 
 
 class Store:
-    """Threads may share it."""
+    """One for each worker. It is thread-safe."""
 
     def __init__(self, database: Database) -> None:
         self.database = database

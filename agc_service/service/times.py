@@ -1,4 +1,4 @@
-"""Times as the store keeps them: whole microseconds since 1970."""
+"""Times as the database keeps them: whole microseconds since 1970."""
 
 import time
 from datetime import UTC, datetime, timedelta

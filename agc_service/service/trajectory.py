@@ -34,7 +34,7 @@ def get_trajectory(
     step_s: float | None,
     own: OwnUnits | None = None,
 ) -> Sampled:
-    """By default, from the start of the event in force until now or its end, if that is later."""
+    """Setpoints over a span: by default from the latest event's start to now, or its later end."""
     with GridSession.reading(store, name) as session:
         end_us = session.instant_us(end)
         latest = session.last_at(end_us) if end else session.last
@@ -92,7 +92,7 @@ def _all_ids(labels: list[list[str]]) -> list[str]:
 
 
 def _widened(part: Timeline, own_ids: list[str], ids: list[str]) -> Timeline:
-    """With a column for each of `ids`. A unit is at 0 while it is not in the fleet."""
+    """The part with a column for each of `ids`. A unit is at 0 while it is not in the fleet."""
     if own_ids == ids:
         return part
     column = {unit_id: k for k, unit_id in enumerate(ids)}

@@ -1,1 +1,1 @@
-"""The two experiments of the paper, with their tables and figures."""
+"""The paper's two experiments and the study of poor links, with their tables and figures."""

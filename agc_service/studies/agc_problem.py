@@ -47,7 +47,7 @@ def paper_units() -> list[Unit]:
 
 
 def pose(units: Sequence[Unit], p_mis_mw: float | None, seed: int) -> AgcProblem:
-    """The default mismatch is 5 % of the output, or half the upward reserve if that is less."""
+    """Set up the study. The default mismatch is 5 % of the output, at most half the reserve up."""
     fleet = _movable(Fleet(units))
     low_mw, high_mw = (edge_mw - fleet.base_p_mw for edge_mw in fleet.band)
     least_mw, most_mw = float(low_mw.sum()), float(high_mw.sum())

@@ -1,4 +1,4 @@
-"""What poor links cost `distributed`: saving and cover against loss, delay, graph and protocol."""
+"""How loss, delay, graph and protocol affect the saving and the cover of `distributed`."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -103,6 +103,6 @@ def _cases() -> Iterator[tuple[float, float, str]]:
 
 
 def _cost_per_h(run: Plan, t_s: Floats, price_per_mwh: float) -> Floats:
-    """With what is uncovered bought at the margin, or falling short would count as a saving."""
+    """The cost, with uncovered power priced at the margin so that falling short saves nothing."""
     timeline = run.timeline
     return np.interp(t_s, timeline.t_s, timeline.cost_per_h + price_per_mwh * timeline.uncovered_mw)

@@ -9,10 +9,10 @@ __all__ = ["assert_schedule_valid"]
 
 
 def assert_schedule_valid(event: "Event", grid: "Grid", *, previous: "Event | None" = None) -> None:
-    """Fail, with every broken promise, unless the event's schedule is one to follow.
+    """Raise an AssertionError that lists every promise which the event's schedule breaks.
 
     `grid` holds the units just before or just after the event. With `previous`, the event before
-    it, the seam between the two schedules is checked as well.
+    it, this also checks that no setpoint jumps between the two schedules.
     """
     __tracebackhide__ = True
     # Every pytest run imports this package for its plugin, and should not wait for numpy.

@@ -25,7 +25,7 @@ class Case:
     p_mw: Floats
     target_mw: Floats
     rest_mw: Floats  # the base point, or the nearest output that the unit's mode and limits allow
-    room_up_mw: Floats  # from there
+    room_up_mw: Floats  # above `rest_mw`
     room_down_mw: Floats
     up_mw_per_s: Floats
     down_mw_per_s: Floats
@@ -45,7 +45,7 @@ class Case:
         return np.asarray(np.abs(p_mw - p_mw.clip(*self.band_mw)))
 
     def one_sided(self) -> "Case":
-        """The case with reserves only the way that the fleet as a whole is asked to go."""
+        """The case with reserves only in the direction of the fleet's total mismatch."""
         asked_mw = np.round(self.target_mw - self.rest_mw.sum(axis=1), 7)[:, None]
         return replace(
             self,
@@ -63,7 +63,7 @@ class Case:
         return np.maximum(slowest_mw, np.minimum(p_mw, low_mw)), highest_mw
 
     def worst(self, promise: str, excess_mw: Floats, what: str) -> Iterator[str]:
-        """Name the largest excess, if any is beyond the tolerance. A row is a step."""
+        """Describe the largest excess beyond the tolerance. `excess_mw` has a row per step."""
         if (excess_mw > TOLERANCE_MW).any():
             step, *unit = np.unravel_index(excess_mw.argmax(), excess_mw.shape)
             who = self.units[unit[0]].id if unit else "the fleet"
@@ -177,7 +177,7 @@ def _with_base_outside_zones(unit: Unit) -> Unit:
 
 
 def units_after(event: Event, grid: Grid) -> list[Unit]:
-    """The units with the event's changes, which leave alone a grid that already has them."""
+    """The units after the event. `grid` may be from before it or after it."""
     changes, tripped = by_id(grid, event.request.get("units")), tripped_units(event, grid)
     still_tripped = {
         i for w in event.warnings if w.code == "scheduled_while_tripped" for i in w.units

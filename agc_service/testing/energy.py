@@ -44,7 +44,7 @@ def energy_breaches(case: Case, left: Left) -> Iterator[str]:
     for left_mwh, p_mw, brake_mw_per_s, where in ways:
         held_mwh = np.where(p_mw[-1] > TOLERANCE_MW, p_mw[-1] * hold_h, 0.0)
         least_mwh = np.minimum(left_mwh.min(axis=0), left_mwh[-1] - held_mwh)
-        # What a store needs to ramp to zero from its start cannot be saved.
+        # The energy to ramp to zero from its starting output is unavoidable, and so allowed.
         start_mw = p_mw[0].clip(min=0)
         stop_mwh = start_mw * (start_mw / np.maximum(brake_mw_per_s, 1e-200) + 1e-5) / 7200
         beyond_mwh = np.minimum(left_mwh[0] - stop_mwh, 0.0) - least_mwh
@@ -56,7 +56,7 @@ def may_be_short(case: Case, left_mwh: Floats, to_mw: Floats, ramp_mw_per_s: Flo
     """For each step and unit: whether it lacks the energy to reach `to_mw` and stop again."""
     power_mw = np.maximum(np.abs(case.p_mw[:-1]), to_mw)
     stop_s = power_mw / np.maximum(ramp_mw_per_s, 1e-200)
-    # The longest step so far, or soon: a ramp's end or a store's stop may split a long one.
+    # Take the longest step up to a few ahead, as a ramp's end or a store's stop may split one.
     soon = 2 * case.is_store.sum() + len(case.event.ramps) + 1
     steps_s = np.concatenate([np.diff(case.t_s), np.zeros(soon)])
     step_s = np.maximum.accumulate(steps_s.clip(min=case.event.options.step_s))[soon:, None]

@@ -23,7 +23,7 @@ def broken_promises(event: Event, grid: Grid, previous: Event | None) -> list[st
     options, left = event.options, energy_left(case)
     if event.sharing == "merit_order":  # price ranks above speed
         of_the_fleet = []
-    elif options.method == "distributed":  # it only approaches the rest, and says how nearly
+    elif options.method == "distributed":  # it only approaches these, and reports its gap
         of_the_fleet = [*_cover_gap(case)]
     else:
         of_the_fleet = [
@@ -66,6 +66,7 @@ def _malformed(schedule: Schedule, grid: Grid) -> str | None:
 
 
 def _seam(case: Case, grid: Grid, previous: Event | None) -> Iterator[str]:
+    """Check that the schedule starts where the previous one, or a measurement, left the units."""
     event = case.event
     start_mw: dict[str, float] = {}
     if previous is not None:
@@ -109,15 +110,15 @@ def _quickest_return(case: Case) -> Iterator[str]:
 
 def _least_crossing(case: Case) -> Iterator[str]:
     if not case.event.options.counter_activation:
-        # Each MW on the wrong side is matched by one too many on the other.
+        # Halved, as each MW below a base point is matched by a MW too many above another.
         needless_mw = _needless_mw(case, case.rest_mw[1:], case.rest_mw[1:]) / 2
         yield from case.worst("Band", needless_mw, "has {} needlessly across the base points")
 
 
 def _needless_mw(case: Case, low_mw: Floats, high_mw: Floats) -> Floats:
-    """How much nearer these ranges each step could have ended, with the same sum."""
+    """By how many MW each step could have ended nearer these ranges, with the same sum."""
     after_mw = case.p_mw[1:]
-    is_chosen = case.is_store | case.has_zones  # when it hands over, or changes its region
+    is_chosen = case.is_store | case.has_zones  # these may leave the range to hand over or cross
     window_mw = [np.where(is_chosen, after_mw, edge_mw) for edge_mw in case.window_mw()]
     could_rise_mw = np.minimum(low_mw, window_mw[1]) - after_mw
     could_fall_mw = after_mw - np.maximum(high_mw, window_mw[0])
@@ -148,7 +149,7 @@ def _cover_gap(case: Case) -> Iterator[str]:
         yield "Honesty: cover_gap_mw is missing."
     elif not (
         case.event.ramps or (case.is_store | case.has_zones).any()
-    ):  # else only a solver knows the fastest
+    ):  # otherwise finding the fastest cover needs a solver
         start_mw, t_s, (low_mw, high_mw) = case.p_mw[0], case.t_s[:, None], case.band_mw
         lowest_mw = np.maximum(start_mw - case.down_mw_per_s * t_s, np.minimum(low_mw, start_mw))
         highest_mw = np.minimum(start_mw + case.up_mw_per_s * t_s, np.maximum(high_mw, start_mw))

@@ -32,7 +32,7 @@ def model_answer(model: BaseModel, status: int = 200) -> Response:
 
 
 def grid_answer(grid: Grid, status: int = 200) -> Response:
-    """Its units are written in blocks, since pydantic keeps the interpreter's lock throughout."""
+    """A grid as JSON. Its units are dumped in blocks, since pydantic holds the GIL throughout."""
     rest = grid.model_copy(update={"units": []}).model_dump_json()
     starts = range(0, len(grid.units), _BLOCK_UNITS)
     blocks = (_UNITS.dump_json(grid.units[k : k + _BLOCK_UNITS])[1:-1].decode() for k in starts)
@@ -74,7 +74,7 @@ def page_answer(
 def list_answer(
     request: Request, items: Sequence[BaseModel | str], after: int, limit: int | None
 ) -> Response:
-    """A page of a list that is at hand whole. A string is JSON already."""
+    """One page of a list that is already in memory. A string item is JSON already."""
     end = after + (limit or len(items))
     page = [item if isinstance(item, str) else item.model_dump_json() for item in items[after:end]]
     return page_answer(request, page, end if end < len(items) else None)
@@ -99,7 +99,7 @@ def streamed_answer(
     headers: Mapping[str, str] | None = None,
     media_type: str = "application/json",
 ) -> Response:
-    """A short answer whole, and a long one as fast as it is read. Call this from a thread."""
+    """Send a short answer whole, and stream a long one. Call this from a thread."""
     first = _next_block(pieces)
     if len(first) < _BLOCK_BYTES:
         return Response(first, status, headers, media_type)

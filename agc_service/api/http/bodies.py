@@ -66,7 +66,7 @@ def decode_json(body: bytes) -> Any:
 
 
 def _refuse_too_many_values(text: str) -> None:
-    """Every value follows a comma or an opening bracket, and those can be counted in place."""
+    """Count values without parsing: each follows a comma or an opening bracket."""
     if sum(map(text.count, ",[{")) > limits.MAX_BODY_VALUES:
         raise TooLargeError(
             f"The body holds more than {limits.MAX_BODY_VALUES:,} values. Split it into several."

@@ -88,7 +88,7 @@ def install_handlers(app: FastAPI) -> None:
 
 
 def _allowed(request: Request) -> str:
-    """Every method of the path, where the router knows only those of its first route."""
+    """Every method that the path allows. The router reports only those of its first route."""
     template = getattr(request.scope.get("route"), "path", None)
     return ", ".join(request.app.openapi()["paths"].get(template, {})).upper()
 

@@ -80,7 +80,7 @@ def as_rows(table: Table, start_us: int) -> Iterator[bytes]:
 
 
 def _by_unit(table: Table, points: int) -> Iterator[tuple[int, Floats]]:
-    """Each unit's setpoints. Parts hold points, so they are read once for each group of units."""
+    """Each unit's setpoints. Parts are split by time, so each group of units reads them all."""
     chosen = table.chosen
     group_size = max(1, min(HELD_VALUES // points, len(chosen)))
     held_mw = np.empty((group_size, points))

@@ -35,9 +35,9 @@ class TrendQuery(Input):
     )
     to: QueryInstant | None = Field(None, description="No point is later. Default: now.")
     step_s: float = Field(4.0, ge=0.001, le=1e6, allow_inf_nan=False)
-    unit: UnitFilter = Field([], description="These units get a line. Repeatable.")
+    unit: UnitFilter = Field([], description="Include these units' deviations. Repeatable.")
     largest: int = Field(
-        0, ge=0, le=limits.MAX_FILTER_VALUES, description="So do this many that deviate most."
+        0, ge=0, le=limits.MAX_FILTER_VALUES, description="Add this many that deviate most."
     )
     event: int | None = Field(
         None, ge=1, lt=2**63, description="That event's own schedule, whatever came after it."

@@ -38,7 +38,7 @@ class ReportQuery(Input):
     epsilon1_hz: float | None = Field(
         None, ge=1e-4, le=10, allow_inf_nan=False, description="CPS1 and BAAL need it."
     )
-    interconnection: Interconnection | None = Field(None, description="Stands for its ε1.")
+    interconnection: Interconnection | None = Field(None, description="Sets ε1 by name.")
     every_s: int | None = Field(None, ge=1, le=86_400, description="Adds `intervals` this long.")
     level1_mw: _Level | None = Field(None, description="Europe's level 1 range. Adds `frce`.")
     level2_mw: _Level | None = Field(None, description="Europe's level 2 range. Adds `frce`.")

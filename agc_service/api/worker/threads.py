@@ -25,7 +25,7 @@ class Threads:
     async def run(
         self, job: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
-        """If the caller is cancelled, a job that has not begun is dropped."""
+        """Run a job on a thread. It is dropped if the caller is cancelled before it begins."""
         future = self._executor.submit(job, *args, **kwargs)
         try:
             return await asyncio.wrap_future(future)

@@ -26,7 +26,7 @@ class AlarmFilter(NamedTuple):
 
 
 def active_alarms(session: GridSession, now: InForce) -> list[Alarm]:
-    """The alarms that stand at an instant, with their units' ids of that instant."""
+    """The alarms that are active at an instant, with the ids that their units had then."""
     rows = alarms.read_uncleared(session, now.at_us)
     rows = [row for row in rows if row.raised_at_us <= now.at_us]
     if now.event.id < session.last.event.id and any(row.units for row in rows):
@@ -48,7 +48,7 @@ def list_alarms(
 def read_alarms(
     session: GridSession, wanted: AlarmFilter, limit: int
 ) -> tuple[list[Alarm], int | None]:
-    """The spans that touch a span of time, oldest first, and the id after which more follow."""
+    """A page of the alarms that overlap a time span, oldest first, and the id to continue after."""
     now_us = session.now_us
     end_us = NEVER_US if wanted.end is None else to_us(wanted.end)
     first_us = -NEVER_US if wanted.start is None else to_us(wanted.start)
@@ -68,15 +68,15 @@ def read_alarms(
 
 
 def acknowledge(store: Store, name: str, alarm_id: int, actor: str | None) -> Alarm:
-    """The first acknowledgement counts, so a retry changes nothing."""
+    """Record who has seen an alarm. Only the first call counts, so a retry changes nothing."""
     with GridSession.writing(store, name) as session:
         now_us = session.now_us
         record_silence(session, now_us)
         row = alarms.find_alarm(session, alarm_id)
         if row is None or row.cleared_at_us == AVERTED_US:
             raise NotFoundError(
-                f"The grid {name!r} has no alarm {alarm_id}. One that was foreseen goes if it is "
-                "averted. List the alarms for their ids."
+                f"The grid {name!r} has no alarm {alarm_id}. An alarm that a schedule predicts is "
+                "removed if it is averted. List the alarms for their ids."
             )
         if row.acknowledged_at_us is None:
             row = row._replace(acknowledged_at_us=now_us, acknowledged_by=actor)

@@ -22,9 +22,10 @@ from agc_service.service.models.stored import network_of
 from agc_service.service.segments import InForce
 from agc_service.service.session import GridSession
 
-# Judged by whatever last set the setpoints: an event, or a cycle that steers.
+# These are re-evaluated by whatever sets the setpoints: an event, or a cycle in state `on`.
 _OF_SETPOINTS = {"shortfall", "overload", "reserve_low"}
-# These outlast the loop's cycles, and its being turned off. Each cycle judges all others afresh.
+# `_LASTING` alarms are not cleared wholesale when the loop is turned off. A cycle re-evaluates
+# every alarm except `_NOT_OF_CYCLES`.
 _LASTING = {"queue_failed", "unit_tripped", "not_following"}
 _NOT_OF_CYCLES = {"queue_failed", "unit_tripped", "loop_suspended", "baal_exceeded"}
 
@@ -32,7 +33,7 @@ _NOT_OF_CYCLES = {"queue_failed", "unit_tripped", "loop_suspended", "baal_exceed
 def record_cycle_alarms(
     session: GridSession, now: InForce, notices: Iterable[Notice], *, steers: bool
 ) -> list[Notice]:
-    """Call this before the cycle is stored. Returns the alarms that stand after it."""
+    """Raise and clear a cycle's alarms, before it is stored. Returns the active ones."""
     wanted = [Wanted(notice) for notice in notices if notice.code not in _NOT_OF_CYCLES]
     kept = _NOT_OF_CYCLES | (set() if steers else _OF_SETPOINTS)
     if (beyond := _beyond_baal(session, now)) is not None:
@@ -42,7 +43,11 @@ def record_cycle_alarms(
 
 
 def _beyond_baal(session: GridSession, now: InForce) -> list[Notice] | None:
-    """The verdict on a clock minute that has just ended. None if there is none to give."""
+    """Check BAAL when a clock minute has just ended.
+
+    Returns the alarm, or an empty list to clear it. None leaves it as it is: no minute has ended,
+    or that minute had too little data.
+    """
     if now.cycle is None or (minute := now.cycle.at_us // MINUTE_US) == now.at_us // MINUTE_US:
         return None
     if (epsilon1_hz := now.state.control.epsilon1_hz) is None:
@@ -76,7 +81,7 @@ def record_event_alarms(
     def is_judged(row: AlarmRow) -> bool:
         if row.code == "unit_tripped":
             return row.units[0] not in state.trips
-        if row.code == "not_following":  # a cycle judges those that are not held
+        if row.code == "not_following":  # cycles check units that are not held
             return state.control.state == "off" or row.units in was_held
         if sets_state and row.code in ("telemetry_stale", "loop_suspended"):
             return True  # the wait for a sample starts afresh
@@ -90,14 +95,14 @@ def record_event_alarms(
 
 
 def revise_event_alarms(session: GridSession, start: InForce, plan: Plan, at_us: int) -> None:
-    """After a solver has replaced the part of an event's schedule that lies beyond `at_us`."""
+    """Update the alarms after a slow solve has replaced the schedule beyond `at_us`."""
     at_us = max(at_us, start.at_us)
     wanted = _of_schedule(plan, start.at_us, at_us)
     update_spans(session, at_us, plan.state, wanted, lambda row: row.code in _OF_SETPOINTS)
 
 
 def record_queue_failure(session: GridSession, at_us: int, detail: str) -> None:
-    """Each failure is a span of its own, which ends that of the one before."""
+    """Raise `queue_failed`. Each failure gets its own alarm, and clears the previous one."""
     end_queue_failures(session, at_us, NEVER_US)
     notice = Notice(code="queue_failed", detail=detail)
     alarms.insert_alarm(session, AlarmRow.of_grid(alarms.last_id(session) + 1, notice, at_us))
@@ -139,7 +144,7 @@ def _of_schedule(plan: Plan, start_us: int, at_us: int) -> Iterator[Wanted]:
         if (own_us := span_us(each.from_s, each.to_s))[1] > at_us:
             peaks_pct[each.id] = max(each.peak_loading_pct, peaks_pct.get(each.id, 0))
             spans_us.setdefault(each.id, []).extend(own_us)
-    for cause in overloads(peaks_pct):  # a branch's own come first, so the last gets the rest
+    for cause in overloads(peaks_pct):  # the last may stand for many branches
         edges_us = [t for branch in cause.branches or list(spans_us) for t in spans_us.pop(branch)]
         # Under the loop, the next cycle takes over long before the schedule's peak.
         yield Wanted(cause, min(edges_us), max(edges_us), plan.state.control.state != "on")
@@ -152,7 +157,7 @@ def _new_unit_ids(before: GridState, state: GridState) -> dict[str, str]:
 
 
 def _relabel(session: GridSession, at_us: int, before: GridState, state: GridState) -> None:
-    """Alarms follow their units and branches into a new model, or end with them."""
+    """Give alarms a new model's ids, and clear those whose unit or branch is gone."""
     branches = (branch_identities(network_of(session, each)) for each in (before, state))
     new_ids = _new_unit_ids(before, state) | match(*branches)
     for row in record_silence(session, at_us):

@@ -31,7 +31,7 @@ def loop_status(now: InForce) -> Status:
 
 
 def not_yet_stored(session: GridSession, uncleared: list[AlarmRow], at_us: int) -> list[AlarmRow]:
-    """The spans that have begun since the grid's last write, up to an instant."""
+    """The alarms for missing samples that have begun since the grid's last write, up to `at_us`."""
     last = session.last
     if at_us < last.at_us:
         return []
@@ -49,7 +49,7 @@ def not_yet_stored(session: GridSession, uncleared: list[AlarmRow], at_us: int) 
 
 
 def record_silence(session: GridSession, at_us: int) -> list[AlarmRow]:
-    """Store those spans. Returns all that are not cleared by that instant."""
+    """Store the alarms for missing samples. Returns every alarm not cleared by `at_us`."""
     uncleared = alarms.read_uncleared(session, at_us)
     for row in (new := not_yet_stored(session, uncleared, at_us)):
         alarms.insert_alarm(session, row)

@@ -1,4 +1,4 @@
-"""Turns the causes that hold at an instant into spans: one for each code, units and branches."""
+"""Keeps one alarm row, from raised to cleared, for each cause: a code, units and branches."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -16,12 +16,12 @@ from agc_service.service.session import GridSession
 
 
 class Wanted(NamedTuple):
-    """A cause, with the times that a schedule foresees for it."""
+    """An alarm that should be active, and when a schedule predicts it to start and end."""
 
     notice: Notice
     from_us: int = -NEVER_US
     to_us: int = NEVER_US
-    is_reached: bool = True  # whether its value counts toward the worst
+    is_reached: bool = True  # False for a predicted value, which is left out of `worst_value`
 
 
 def update_spans(
@@ -31,9 +31,9 @@ def update_spans(
     wanted: Iterable[Wanted],
     is_judged: Callable[[AlarmRow], bool],
 ) -> list[AlarmRow]:
-    """From `at_us`, raise or keep the wanted alarms, and clear the other judged ones.
+    """Raise or keep the `wanted` alarms from `at_us`, and clear others for which `is_judged`.
 
-    Returns all that then stand. The caller holds the grid's lock.
+    Returns the alarms that are then active. The caller holds the grid's lock.
     """
     new_rows = (_row(session, state, each, at_us) for each in wanted if each.to_us > at_us)
     to_raise, rows = {_key(row): row for row in new_rows}, []

@@ -18,7 +18,7 @@ from agc_service.service.store import Store
 from agc_service.service.times import to_us
 
 _ROWS_PER_BLOCK = 2_000
-_MOST_EVENTS_BACK = 200  # beyond them, the alarm says when an overload began
+_MOST_EVENTS_BACK = 200  # further back, the alarm's start is used
 
 
 def list_branches(store: Store, name: str, at: datetime | None) -> list[str]:
@@ -59,10 +59,10 @@ def present_overloads(session: GridSession, now: InForce) -> list[Loading]:
 def overloaded_since(
     session: GridSession, now: InForce, branches: set[str], alarms: list[Alarm]
 ) -> int | None:
-    """When the oldest overload of these branches began. None if it was there from the start.
+    """When the oldest present overload of these branches began. None if the grid began with it.
 
-    Each event lists its own overloads, so one is followed back through them. Cycles keep no such
-    list, and there the alarm's start stands for all branches.
+    Each event lists its overloads, so this walks back through the events. Cycles keep no such list,
+    so under the loop the start of the oldest overload alarm is used.
     """
     if not branches:
         return None
@@ -94,7 +94,7 @@ def _was_steered(session: GridSession, event: EventRow, until_us: int) -> bool:
 def _starts_s(
     session: GridSession, event: EventRow, at_us: int, branches: set[str]
 ) -> dict[str, float]:
-    """For those of the branches that an event's schedule overloads at an instant, since when."""
+    """Seconds after the event at which each overload began that is still there at `at_us`."""
     t_s = event.elapsed_s(at_us)
     return {
         overload["id"]: overload["from_s"]

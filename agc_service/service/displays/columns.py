@@ -1,4 +1,4 @@
-"""Arrays as a display gets them."""
+"""Prepares arrays for displays: rounding, and columns in the latest fleet's order."""
 
 from math import floor, log10
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ class Course(NamedTuple):
 
 
 def course_of(timeline: Timeline, own: GridState, last: GridState) -> Course:
-    """The timeline's times are from `own`. The columns are the units of `last`."""
+    """The chart's values for a timeline that starts at state `own`, in the columns of `last`."""
     base_mw = np.array([own.base_points_at(t_s) for t_s in timeline.t_s.tolist()])
     setpoints_mw = timeline.p_mw.sum(axis=1)
     deviation_mw = in_order_of(last, own, timeline.p_mw - base_mw, 0.0)
@@ -31,18 +31,18 @@ def course_of(timeline: Timeline, own: GridState, last: GridState) -> Course:
 
 
 def decimals_for(fleet: Fleet) -> int:
-    """Enough for a millionth of the fleet's size."""
+    """Enough decimals to show a millionth of the fleet's size."""
     size_mw = float(np.maximum(np.abs(fleet.band.low_mw), np.abs(fleet.band.high_mw)).sum())
     return max(_LEAST_DECIMALS, 6 - floor(log10(size_mw or 1.0)))
 
 
 def listed(values: Floats, decimals: int) -> Any:
-    """Rounded, which halves their text. orjson writes NaN as null."""
+    """A rounded list, which halves the size of the JSON. orjson writes NaN as null."""
     return (np.round(values, decimals) + 0.0).tolist()
 
 
 def in_order_of(last: GridState, own: GridState, values: Floats, absent: float) -> Floats:
-    """Values by the units of `own`, by those of `last`. A new model may have renumbered them."""
+    """Reorder columns from the units of `own` to those of `last`, which may be a later model."""
     old, new = own.fleet, last.fleet
     if own.model_id == last.model_id and old.ids == new.ids:
         return values

@@ -138,7 +138,7 @@ def _of_the_loop(
     now: InForce,
     epsilon1_hz: float | None,
 ) -> dict[str, Any]:
-    """The scores and the reserves. They are dear, so every screen shares each cycle's."""
+    """CPS1, BAAL and reserves. They are slow to compute, so they are cached for each cycle."""
     if now.state.control.state == "off":
         return {"scores": None, "reserves": None}
     epsilon1_hz = epsilon1_hz or now.state.control.epsilon1_hz or DEFAULT_EPSILON1_HZ

@@ -19,7 +19,7 @@ _CYCLES_PER_EVENT = 10  # an event takes about this many times as long to read
 
 
 class Range(NamedTuple):
-    """Of each figure, over the step that ends at each instant."""
+    """Each figure's lowest and highest value over the step that ends at each instant."""
 
     lowest: Course
     highest: Course
@@ -28,7 +28,7 @@ class Range(NamedTuple):
 def peaks_in_force(
     session: GridSession, at_us: Ints, step_us: int, points: Course, last: GridState
 ) -> Range | None:
-    """None if the span holds too many cycles and events. `points` are the values at `at_us`."""
+    """The peaks around `points`, the values at `at_us`. None if the span has too many cycles."""
     from_us, to_us = int(at_us[0]) - step_us + 1, int(at_us[-1])
     ids = range(session.event_at(from_us).id, session.event_at(to_us).id + 1)
     moves = cycles.last_id_at(session, to_us) - cycles.last_id_at(session, from_us)
@@ -50,7 +50,7 @@ def peaks_in_force(
 def peaks_planned(
     session: GridSession, event: EventRow, at_us: Ints, step_us: int, points: Course
 ) -> Range:
-    """Of an event's own schedule, whatever came after that event."""
+    """The peaks of an event's own schedule, even where a later event or cycle replaced it."""
     span_us = max(int(at_us[0]) - step_us + 1, event.at_us), int(at_us[-1])
     state = session.state_after(event)
     chunks = schedules.read_chunks(session, event.id, *map(event.elapsed_s, span_us))
@@ -65,7 +65,7 @@ def _times_us(segment: Segment) -> Ints:
 def _corners(
     segments: Iterable[Segment], from_us: int, to_us: int
 ) -> Iterator[tuple[Segment, Ints]]:
-    """Setpoints run straight between these instants, so every peak is at one of them."""
+    """Each segment with the instants at which its setpoints bend, where any peak must lie."""
     for segment, following in pairwise(chain(segments, [None])):
         assert segment is not None
         times_us = _times_us(segment)

@@ -1,4 +1,4 @@
-"""What the loop's samples said at some instants. A sample stands until it is stale."""
+"""The telemetry at a trend's instants: at each, the latest sample, unless that is stale."""
 
 from typing import NamedTuple
 
@@ -23,12 +23,12 @@ _VALUES = (*_RANGED, "frequency_error_hz", "bias_mw_per_0_1hz")
 class Samples(NamedTuple):
     """One entry for each instant."""
 
-    cycle_ids: Ints  # 0 where no sample stands
+    cycle_ids: Ints  # 0 where there is no fresh sample
     columns: dict[str, Floats]  # by their names in `Trend`, with NaN for not known
 
 
 def samples_at(session: GridSession, at_us: Ints, step_us: int, now_us: int) -> Samples:
-    """The instants rise by `step_us`. Nothing is known of those after `now_us`."""
+    """The samples at `at_us`, which rise by `step_us`. Instants after `now_us` get NaN."""
     first, last = (
         cycles.last_id_at(session, min(int(t), now_us)) for t in (at_us[0] - step_us, at_us[-1])
     )

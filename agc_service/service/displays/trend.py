@@ -1,4 +1,4 @@
-"""A grid's course over a span, reduced to what a chart can show of any number of units."""
+"""A grid's history and plan over a span, reduced to what a chart can show for any fleet."""
 
 from collections.abc import Callable, Sequence
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""Whether a submission may become an event, and from which instant."""
+"""Checks a submitted event for a repeat and against `after_event`, and finds its start time."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ _EVENTS_NAMED = 5  # in the refusal of an `after_event`
 
 
 def find_repeated(session: GridSession, submission: Submission) -> EventRow | None:
-    """The event that the same request has made before under this idempotency key."""
+    """The event already stored under this idempotency key, if any. Another body is refused."""
     sent = submission.idempotency
     found = sent and events.find_by_key(session, sent.idempotency_key)
     if not sent or not found:
@@ -42,7 +42,7 @@ def stored_answer(session: GridSession, row: EventRow) -> RecordedEvent:
 
 
 def find_start(session: GridSession, submission: Submission, lead_us: int = 0) -> InForce:
-    """The grid at the instant when the event is to take effect. Raises if it may not."""
+    """The grid when the event is to take effect. Raises if its `at` or `after_event` is wrong."""
     clock, last, request = session.clock, session.last, submission.request
     if submission.due_us is None and (fault := clock.event_fault(last, request)):
         now = session.in_force(session.earliest_us)
@@ -65,7 +65,10 @@ def find_start(session: GridSession, submission: Submission, lead_us: int = 0) -
 def _measured(
     session: GridSession, last: LastChange, request: EventRequest, at_us: int
 ) -> InForce | None:
-    """A start that needs no stored schedule, if the event measures every running unit and store."""
+    """Restart from measurements when the stored schedule is damaged.
+
+    None unless the event gives the output of every running unit and the charge of every store.
+    """
     state = session.state_after(last.event)
     measured = {state.fleet.find(label, "", []) for label in request.measured_p_mw or {}}
     if any(unit.mode != "off" and i not in measured for i, unit in enumerate(state.fleet.units)):

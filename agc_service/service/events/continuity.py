@@ -21,7 +21,7 @@ _PLANNED_SHARE = 0.5  # the rest is left for a commit that is slower than expect
 
 def deadline_us(session: GridSession, event: PlannedEvent) -> int:
     """The time by which an event that is about to be stored must be visible to pollers."""
-    for commits in (5, 2):  # room for a large event's inserts, or else for a small one's
+    for commits in (5, 2):  # allow for a large event's inserts if possible
         soon_us = now_us() + commits * session.clock.commit_us
         if soon_us <= event.row.at_us or not _would_jump(session, event, soon_us):
             return max(soon_us, event.row.at_us)
@@ -29,7 +29,7 @@ def deadline_us(session: GridSession, event: PlannedEvent) -> int:
 
 
 def _would_jump(session: GridSession, event: PlannedEvent, at_us: int) -> bool:
-    if event.submission.step is not None:  # its units may not be those that pollers have seen
+    if event.submission.step is not None:  # a new model or the queue may change the units
         return True
     try:
         seen_mw = session.in_force(at_us).p_mw

@@ -1,4 +1,4 @@
-"""An event as it is answered, whether the service or the library has planned it."""
+"""Builds the `Event` that callers get, for the service and for `dispatch` alike."""
 
 from typing import Any
 

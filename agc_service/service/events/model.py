@@ -30,13 +30,13 @@ class Submission(NamedTuple):
     idempotency_key: str | None = None
     step: Step | None = None
     due_us: int | None = None  # a queued event's time, which replaces `request.at`
-    passed: int = 0  # the queued events that its time made due; `after_event` does not count them
+    passed: int = 0  # queued events applied just before it; `after_event` ignores these
 
     @property
     def idempotency(self) -> Idempotency | None:
         if self.idempotency_key is None or self.request.dry_run:
             return None
-        # The meaning is hashed, so that spacing, order and 250 for 250.0 make no difference.
+        # Hash the parsed request, so that spacing, order and 250 for 250.0 make no difference.
         meaning = self.request.model_dump(mode="json", exclude_unset=True, exclude={"dry_run"})
         return Idempotency.of(self.idempotency_key, meaning)
 
@@ -73,7 +73,7 @@ class PlannedEvent(NamedTuple):
         received_at_us: int,
     ) -> "PlannedEvent":
         if submission.request.at is None:
-            # In order even if this host's clock is behind another's.
+            # Keep the times of receipt in order, even if this host's clock is behind another's.
             received_at_us = max(min(received_at_us, start.at_us), start.event.received_at_us)
         row = start.event._replace(
             id=start.event.id + 1,
@@ -99,7 +99,7 @@ class PlannedEvent(NamedTuple):
         return answer._replace(id=self.row.id, wait_s=clock.wait_s(self.row))
 
     def insert(self, session: GridSession, chunks: list[Chunk] | None = None) -> "PlannedEvent":
-        """Store it, under the grid's lock. Chunks encoded beforehand keep that lock short."""
+        """Store the event, under the grid's lock. Encode `chunks` first to hold it briefly."""
         row, plan = self.row, self.plan
         fleet, before = plan.state.fleet, session.fleet(self.start.event)
         if fleet is not before and fleet.units != before.units:

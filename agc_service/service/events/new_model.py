@@ -26,7 +26,7 @@ from agc_service.service.session import GridSession
 from agc_service.service.sources import Source
 from agc_service.service.store import Store
 
-# The grid keeps its own base points, so what reading says of the file's is beside the point.
+# The grid keeps its own base points, so these warnings about the file's are dropped.
 _ABOUT_BASE_POINTS = ("base_not_economic", "base_outside_limits", "off_with_output")
 
 
@@ -47,7 +47,7 @@ def model_submission(
     options = GridOptions(**before.model_dump(exclude={"base_point"}) | given)
     model, digest = read_model(source, options), request_digest(source, options)
 
-    # The digest in the note also tells a retry from another model under the same idempotency key.
+    # With the digest in the note, another model under the same idempotency key is refused.
     sent = submission.request.model_dump(mode="json", exclude_unset=True, exclude={"note"})
     request = EventRequest(**sent, note=f"New network model {digest[:12]}")
     recorded = request.model_dump(mode="json", exclude_unset=True)
@@ -114,7 +114,7 @@ def _on_model(session: GridSession, before: Prepared, model: ReadModel) -> Prepa
 def _new_ids(
     before: Prepared, excluded: list[Excluded], loaded: LoadedGrid
 ) -> dict[str, str | None]:
-    """The ids that change, or are gone. A unit that is idle in some models stays the same one."""
+    """Old id to new id, or to None if gone, for units and excluded generators whose id changes."""
     units = before.state.fleet.units
     found = match(identities(units), identities(loaded.units))
     taken = set(found.values())
@@ -131,14 +131,14 @@ def _new_branch_ids(before: Prepared, loaded: LoadedGrid) -> dict[str, str | Non
 
 
 def _idle_identities(elements: Iterable[Unit | Excluded]) -> list[Identity]:
-    """No output shows what an idle element is, so any other name makes it another."""
+    """Excluded generators have no limits to match by, so their bus and name must both agree."""
     return [Identity(e.id, e.name, (e.bus, e.name)) for e in elements]
 
 
 def _new_labels(
     before: Prepared, excluded: list[Excluded], loaded: LoadedGrid, of_units: Labels
 ) -> tuple[Labels, Labels]:
-    """For units, with the elements that a queued event may start, and for branches."""
+    """The new labels of units, including excluded generators, and of branches."""
     idle = new_labels(
         _idle_identities(excluded), _idle_identities([*loaded.excluded, *loaded.units])
     )
@@ -150,7 +150,7 @@ def _new_labels(
 def _relabelled_queue(
     session: GridSession, units: Labels, branches: Labels, awaited: set[str]
 ) -> list[tuple[queue.QueueRow, dict[str, Any]]]:
-    """The waiting events that must change to go on meaning the same machines."""
+    """The queued events whose ids the new model changes, each with its rewritten request."""
     entries = queue.read_waiting(session) if units or branches else []
     pairs = (
         (entry, relabelled_event(entry.request, units, branches, awaited)) for entry in entries
@@ -161,6 +161,6 @@ def _relabelled_queue(
 def _queue_warning(changed: list[tuple[queue.QueueRow, dict[str, Any]]]) -> list[Notice]:
     detail = (
         f"Queued events ({listing(entry.id for entry, _ in changed)}) name units or branches that "
-        "are renumbered or gone. They now have the new ids, and pass over what is gone."
+        "are renumbered or gone. They now have the new ids, and skip what is gone."
     )
     return [Notice(code="queue_changed", detail=detail)] if changed else []

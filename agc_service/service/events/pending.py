@@ -14,7 +14,7 @@ _WORK_PER_TIME_CHECK = 0.002 * WORK_PER_S
 class Pending(Protocol):
     @property
     def is_stored(self) -> bool:
-        """Until it is, the grid's later events must wait."""
+        """Whether the event is stored. Until it is, the grid's later events must wait."""
 
     @property
     def wait_s(self) -> float:
@@ -28,7 +28,7 @@ Progress = RecordedEvent | Pending
 
 
 def solve_a_slice(planning: Planning) -> bool:
-    """True when the solve is done. Where the slices fall does not change its numbers."""
+    """Solve for about `SLICE_S`, and return True if done. Slicing does not change the result."""
     until_s = time.perf_counter() + SLICE_S
     while not planning.advance(_WORK_PER_TIME_CHECK):
         if time.perf_counter() >= until_s:

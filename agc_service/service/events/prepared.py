@@ -1,4 +1,4 @@
-"""What an event is planned from. For most events that is simply what is in force."""
+"""The planner's inputs for an event. For most events these are simply what is in force."""
 
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType

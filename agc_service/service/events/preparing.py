@@ -1,4 +1,4 @@
-"""Gathers what an event is planned from."""
+"""Gathers the planner's inputs for an event."""
 
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ def prepare(
     request: EventRequest,
     step: Step | None = None,
 ) -> Prepared:
-    """What is in force, after the submission's own step and with the units that it starts."""
+    """What is in force, changed by `step` (a new model or a queued entry) and any started units."""
     prepared = as_in_force(session, start, request)
     if step is not None:
         prepared = step(session, prepared)

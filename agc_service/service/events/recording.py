@@ -47,7 +47,7 @@ def record_event(store: Store, submission: Submission) -> RecordedEvent:
 
 
 def store_event(store: Store, submission: Submission) -> Steps[Progress]:
-    """`record_event` up to where the event is stored, and the grid's later events may follow."""
+    """Like `record_event`, but returns once the event is stored, even if its solve goes on."""
     progress = begin_event(store, submission)
     while not isinstance(progress, RecordedEvent) and not progress.is_stored:
         yield "long"
@@ -68,7 +68,7 @@ def begin_event(store: Store, submission: Submission) -> Progress:
 
 
 def record_own_event(session: GridSession, now: InForce, request: EventRequest) -> InForce:
-    """Store an event of the loop's own at a cycle's instant. Returns the grid after it.
+    """Store an event that the loop makes, such as a detected trip. Returns the grid after it.
 
     The session holds the lock, so the solve gets a fixed amount of work, and the event a warning
     if that was too little.
@@ -112,7 +112,7 @@ class _Attempt:
         return self._solve(None)
 
     def lengthen_lead(self) -> None:
-        """So that the next run plans for an instant that is still ahead when it is stored."""
+        """Date the next run further ahead, so that its start is still to come when it is stored."""
         self._lead_us = self._clock.longer_lead_us(self._lead_us, now_us() - self._began_us)
 
     def advance(self) -> Progress:

@@ -23,7 +23,8 @@ from agc_service.service.session import GridSession
 from agc_service.service.store import NoSuchGridError, Store
 from agc_service.service.times import now_us
 
-# A solver that has not reported for this long counts as dead, and a repeat may close its event.
+# A solver that has not renewed its lease for this long counts as dead, and a repeated request may
+# then mark its event as final.
 LEASE_US = 10_000_000
 _MARGIN_S = 0.25  # a revision is on disk at least this long before the first point that it changes
 _HEAD_START_S = 1.0  # given to a solve that the clock has overtaken; it doubles each time
@@ -86,15 +87,16 @@ class Refinement:
             self._revision_s = time.perf_counter() - began_s
 
     def _time_left_s(self) -> float:
-        """Until it is too late to store what has been solved."""
+        """The time left in which the newly solved steps can still be stored."""
         return self._stored_to_s - _MARGIN_S - self._event.row.elapsed_s(now_us())
 
     def _is_due(self, slice_s: float) -> bool:
-        """A revision rewrites the whole rest of the schedule, so it is put off until needed."""
+        """Whether to store a revision now. Each rewrites the rest of the schedule, so they wait."""
         is_urgent = self._time_left_s() < _HEAD_START_S + 4 * (self._revision_s + slice_s)
         return is_urgent and self._planning.solved_s > self._stored_to_s
 
     def _fall_back(self) -> None:
+        """The clock has overtaken the solve: restart it from a later point of the schedule."""
         at_s = (
             self._event.row.elapsed_s(now_us()) + _MARGIN_S + self._revision_s + self._head_start_s
         )

@@ -1,4 +1,4 @@
-"""An event that only sets the loop's entries must not move units on the loop's behalf."""
+"""Keeps units still when an event only changes the loop's state or settings."""
 
 from agc_service.dispatching.model.loop_settings import added_export_mw, changed_settings
 from agc_service.schemas import Notice
@@ -15,6 +15,7 @@ _NO_TELEMETRY = Notice(
 
 
 def for_the_loop(start: InForce, prepared: Prepared) -> Prepared:
+    """Set `holds` for such an event, and warn if it turns the loop on without telemetry."""
     request, status, before = prepared.request, loop_status(start), start.state.control
     asked = request.control and request.control.state
     is_fresh = start.cycle is None or start.cycle.due_us > start.cycle.at_us
@@ -26,7 +27,7 @@ def for_the_loop(start: InForce, prepared: Prepared) -> Prepared:
     export_mw = added_export_mw(before, changed_settings(before, request.control, []))
     if export_mw or not fields <= _ASKING_NOTHING or prepared.state.fleet is not start.state.fleet:
         return prepared
-    # An event's own schedule goes on, unless this is the order to stop.
+    # A schedule that is under way goes on, unless this event stops the loop.
     is_stopping = before.state == "on" and asked in ("monitor", "off")
     is_at_rest = start.move is not None or bool((start.final_p_mw == start.p_mw).all())
     is_waiting = bool(asked) or status.state not in ("on", "off")

@@ -72,7 +72,7 @@ def describe_control(session: GridSession, now: InForce) -> Control:
 
 
 def _picture(session: GridSession, now: InForce) -> dict[str, Any]:
-    """What the loop knows of the units and the meters. Only its latest memory is kept."""
+    """The status of units and meters. Empty for past cycles, as only the latest memory is kept."""
     with suppress(DamagedError):  # the next sample reports that
         if now.cycle and now.cycle == session.last.cycle and (memory := recall(session, now)):
             units = zip(now.state.fleet.units, memory.outputs.status.tolist(), strict=True)
@@ -139,7 +139,7 @@ class CycleTable:
 
 
 def stored_answer(session: GridSession, cycle_id: int) -> dict[str, Any]:
-    """What this cycle was answered with."""
+    """The answer that was given for this cycle."""
     ((row, names, arrays),) = _read(session, cycle_id, cycle_id)
     return describe_cycle(row, names, arrays.p_mw)
 
@@ -197,7 +197,7 @@ def _read(
         return session.fleet(session.event(event_id)).names
 
     for row in cycles.read_cycles(session, first, last):
-        # The arrays that thinning has left are those of a longer line, and not the cycle's own.
+        # A thinned row's arrays describe a whole minute's move, not this cycle.
         arrays = CycleArrays.decode(row.arrays if row.thinned_s is None else None)
         yield row, names(row.event_id), arrays
 
@@ -229,7 +229,7 @@ def _with_sample(
 
 
 def _known_values(unit_ids: list[str], values: Floats) -> dict[str, float]:
-    # Through its shortest text, a stored 671.2 comes back as that, and not as 671.2000122.
+    # Go through float32's shortest text, so that 671.2 does not come back as 671.2000122.
     text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
     pairs = zip(unit_ids, orjson.loads(text), strict=True)
     return {unit_id: value for unit_id, value in pairs if value is not None}

@@ -17,7 +17,10 @@ def refuse_other_units(
     samples: Iterable[Mapping[str, Any]],
     own: OwnUnits | None,
 ) -> None:
-    """Call this under the grid's lock, or a new model could change what the ids mean."""
+    """Refuse samples with the area's inputs, or with units that are not the key's own.
+
+    Call this under the grid's lock, or a new model could change what the ids mean.
+    """
     if own is None:
         return
     samples = list(samples)
@@ -51,7 +54,7 @@ def only_own_units(
 
 
 def only_units(cycle: dict[str, Any], allowed: frozenset[str] | None) -> dict[str, Any]:
-    """Alarms about other units go. The rest lose their `detail`, which may name others too."""
+    """A cycle with only the `allowed` units. Its alarms lose `detail`, which may name others."""
     if allowed is None:
         return cycle
     alarms = [

@@ -29,9 +29,9 @@ from agc_service.service.steps import Steps
 from agc_service.service.store import Store
 from agc_service.service.times import now_us
 
-PART_S = 0.1  # for which a list holds the lock at a time
+PART_S = 0.1  # the longest that a list of samples holds the grid's lock at a time
 _LONGEST_USUAL_WORK_US = 250_000
-_WORK_US = Kind[int]()  # that a grid's last cycle took
+_WORK_US = Kind[int]()  # how long each grid's last cycle took
 
 
 def run_cycles(
@@ -105,13 +105,13 @@ def _run_part(
 
 
 def _next_due_us(session: GridSession, until_us: int) -> int:
-    """Of the first queued event that samples up to then pass. A live clock's timer applies them."""
+    """When the first queued event up to `until_us` is due. On a wall clock a timer applies them."""
     entry = None if session.clock.is_live else queue.read_next(session, until_us)
     return LATEST_US if entry is None else entry.at_us
 
 
 def _repeated_id(session: GridSession, samples: Sequence[Sample], k: int) -> int | None:
-    """The cycle that sample `k` has made before, if it or a later one made the grid's latest."""
+    """The id of the cycle that sample `k` has already made, if it is being sent again."""
     cycle, at_us = session.last.cycle, samples[k].at_us
     if cycle is None or at_us is None:
         return None
@@ -148,7 +148,7 @@ def _admit(
 
 
 def _check_loop_stays_on(session: GridSession, samples: Sequence[Sample]) -> None:
-    """Refuse samples that would find the loop off, before they move the clock past the queue."""
+    """Refuse the samples if queued events would have turned the loop off for any of them."""
     last = session.last
     times_us = [each.at_us for each in samples if each.at_us and each.at_us >= last.at_us]
     starts_us, states = [last.at_us], [session.state_after(last.event).control.state]

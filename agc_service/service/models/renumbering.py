@@ -1,6 +1,6 @@
-"""Follows a unit from one network model to another, in which its id may be another's.
+"""Tracks units across network models, which may give their ids to other units.
 
-A model that changes any id has the file `new_ids`, which says so.
+A model that changes any id stores the mapping in its file `new_ids`.
 """
 
 from bisect import bisect_right
@@ -57,7 +57,7 @@ class Renumberings:
         return self._events[: self._count(event_id)]
 
     def follow(self, ids: Iterable[str], known_at: int, wanted_at: int) -> frozenset[str]:
-        """The ids, under one event, of the units that have these ids under another."""
+        """Translate unit ids from the time of event `known_at` to that of event `wanted_at`."""
         first, last = self._count(known_at), self._count(wanted_at)
         steps = [change.forwards for change in self._changes[first:last]]
         steps += [change.backwards for change in reversed(self._changes[last:first])]
@@ -67,7 +67,7 @@ class Renumberings:
         return found
 
     def own_ids(self, own: OwnUnits, event_id: int) -> frozenset[str]:
-        """On a grid that was deleted and added again, only the ids that are the same machines."""
+        """A key's unit ids at an event. On a grid added again, only those of the same machines."""
         ids, before = own.ids, orjson.loads(own.machines or "{}").get(self._session.grid.name)
         if before is not None:
             now = self.machines(own)
@@ -75,12 +75,12 @@ class Renumberings:
         return self.follow(ids, self._known_at(own), event_id)
 
     def machines(self, own: OwnUnits) -> dict[str, list[object]]:
-        """What tells each of a key's units from another: its bus, and its name or else its size."""
+        """What identifies each of a key's units: its bus, and its name or else its maximum."""
         fleet = self._session.fleet(self._session.event(self._known_at(own)))
         return {u.id: [u.bus, u.name or u.max_p_mw] for u in fleet.units if u.id in own.ids}
 
     def _known_at(self, own: OwnUnits) -> int:
-        """The event under which the key's ids are meant."""
+        """The event whose model was in force when the key was made."""
         return max((c.event for c in self._changes if c.stored_at_us <= own.made_at_us), default=0)
 
     def columns(self, fleets: Sequence[tuple[int, list[str]]], last: int) -> list[list[str]]:

@@ -1,7 +1,7 @@
-"""What is stored of the network model that a state names. It never changes, so it is cached.
+"""Reads a grid's stored network models. They never change, so they are cached.
 
-A model's files are `upload`, `sheet`, `options`, `findings`, `net`, `new_ids`, and its DC models.
-There is one of those for each set of units that it has had, since a unit that starts is part of it.
+A model's files are `upload`, `sheet`, `options`, `findings`, `net`, `new_ids`, and its DC models. A
+DC model includes the units' buses, so starting an excluded generator adds another.
 """
 
 import hashlib
@@ -62,7 +62,7 @@ def net_of(session: GridSession, state: GridState) -> Any:
 
 
 def units_as_read(session: GridSession, state: GridState) -> dict[str, Unit]:
-    """The units as the model's file has them, before any event. They are a fleet of its id."""
+    """The units as read from the model's file, before any event changed them."""
     fleet_id = state.model_id or session.event(0).fleet_id
     units = fleets.read_units(session.transaction, session.grid_id, fleet_id)
     if state.started:
@@ -70,7 +70,7 @@ def units_as_read(session: GridSession, state: GridState) -> dict[str, Unit]:
 
         net, options = net_of(session, state), options_of(session, state)
         excluded = findings_of(session, replace(state, started=())).excluded
-        with suppress(InvalidInputError):  # only the events that started them made them usable
+        with suppress(InvalidInputError):  # the file alone may lack their limits
             unchanged = dict.fromkeys(state.started, UnitChange())
             units += start_elements(net, options, units, excluded, unchanged)[0]
     return {unit.id: unit for unit in units}

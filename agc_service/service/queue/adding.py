@@ -25,11 +25,12 @@ from agc_service.service.store import Store
 from agc_service.service.times import now_us, rfc_3339, to_us
 
 _NOT_AHEAD = {
-    "dry_run": "A queued event is no dry run. To preview it, post it to events.",
-    "after_event": "The latest event will be another by then. Leave after_event out.",
+    "dry_run": "A dry run cannot be queued. To preview it, post it to events.",
+    "after_event": "Other events may come before a queued one. Leave after_event out.",
     "measured_p_mw": "An output cannot be measured ahead of its time. Leave measured_p_mw out.",
 }
-# An event with only these fields, and only base points in `units`, cannot make a later one wrong.
+# An event with only these fields, and only base points in `units`, cannot make a later event
+# invalid, so the check skips it.
 _ROUTINE = {"at", "note", "ramp_s", "p_mis_mw", "total_mis_mw", "horizon_s", "units"}
 
 
@@ -46,7 +47,7 @@ class Queued(NamedTuple):
 
 
 class _Sent(NamedTuple):
-    """One event of a request, and how to say where it is."""
+    """One event of a request, with the prefixes that locate its faults in that request."""
 
     fields: object
     prefix: str = ""  # of a fault's detail
@@ -121,7 +122,7 @@ def _queue(
 
 
 def _as_sent(request: EventRequest) -> dict[str, Any]:
-    """Its units are written one by one, since pydantic keeps the interpreter's lock throughout."""
+    """The request as JSON data. Units are dumped one by one, as pydantic holds the GIL."""
     if not request.units:
         return request.model_dump(mode="json", exclude_unset=True)
     fields = request.model_copy(update={"units": {}}).model_dump(mode="json", exclude_unset=True)
@@ -194,7 +195,7 @@ def _due_us(request: EventRequest) -> int:
 
 
 def _check(session: GridSession, new: list[tuple[_Sent, EventRequest]]) -> int:
-    """Walk through the waiting and the new events without solving. Returns the model's id."""
+    """Check the new events in order among the waiting ones, unsolved. Returns the model's id."""
     at_us = session.earliest_us
     past = [
         fault
@@ -231,7 +232,7 @@ def _check(session: GridSession, new: list[tuple[_Sent, EventRequest]]) -> int:
 
 
 def _after(session: GridSession, grid: Prepared, request: EventRequest) -> Prepared:
-    """The grid after an event, if its units have by then come within their bands."""
+    """The grid after an event, assuming that its units are within their bands by then."""
     if faults := return_faults(grid.state, request):
         raise InvalidInputError(*faults)
     state, request, _ = around_trips(grid.state, request)

@@ -50,7 +50,7 @@ def next_due(store: Store, name: str, until_us: int) -> QueueRow | None:
 
 
 def apply_due(store: Store, name: str, until_us: int) -> Steps[int]:
-    """Apply the entries that a manual clock passes on its way to an instant, and count them."""
+    """Apply the entries that are due by `until_us` on a manual clock, and count them."""
     applied = 0
     while entry := next_due(store, name, until_us):
         applied += (yield from apply_entry(store, name, entry)) is not None
@@ -66,7 +66,7 @@ def apply_entry(store: Store, name: str, entry: QueueRow) -> Steps[Progress | No
         return (yield from store_event(store, submission))
     except _NotWaitingError:
         return None
-    except (UnavailableError, NotFoundError, DamagedError):  # no fault of the entry, which waits on
+    except (UnavailableError, NotFoundError, DamagedError):  # the entry keeps waiting
         raise
     except Exception as error:  # it must not hold up those behind it
         with GridSession.writing(store, name) as session:
@@ -81,7 +81,7 @@ def _request_of(entry: QueueRow) -> EventRequest:
 
 
 def as_due(entry: QueueRow, prepared: Prepared) -> Prepared:
-    """What an entry is planned from, given the grid at the instant when it takes effect."""
+    """The planner's inputs for an entry, allowing for lateness and for tripped units."""
     late_s = (prepared.at_us - entry.at_us) / 1e6
     request = shortened(_request_of(entry), late_s)
     state, request, warnings = around_trips(prepared.state, request)

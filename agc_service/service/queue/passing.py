@@ -21,7 +21,7 @@ from agc_service.service.times import to_us
 
 
 def store_after_queue(store: Store, submission: Submission) -> Steps[Progress]:
-    """Store a posted event, after any queued events that its time passes."""
+    """Store a posted event, after any queued events that are due by its time."""
     if (at := submission.request.at) is not None and _passes_queue(store, submission, to_us(at)):
         passed = yield from apply_due(store, submission.grid, to_us(at))
         submission = submission._replace(passed=passed)
@@ -29,7 +29,11 @@ def store_after_queue(store: Store, submission: Submission) -> Steps[Progress]:
 
 
 def _passes_queue(store: Store, submission: Submission, at_us: int) -> bool:
-    """Raises if the event would be refused after them: a refused event must not move the clock."""
+    """Whether queued events must be applied first.
+
+    Raises if the posted event would be refused after them, since a refused event must not move the
+    clock.
+    """
     with GridSession.reading(store, submission.grid) as session:
         is_due = queue.read_next(session, at_us) is not None
         if not is_due or session.clock.is_live or find_repeated(session, submission):

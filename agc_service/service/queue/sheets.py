@@ -17,7 +17,7 @@ from agc_service.service.times import to_us
 
 
 def read_for_grid(store: Store, name: str, sheet: bytes, options: SheetOptions) -> QueueSheet:
-    """A sheet never starts a unit: a market's schedule lists the idle ones too, at 0."""
+    """Read a schedule or bids. A 0 for an excluded generator is skipped, and does not start it."""
     with GridSession.reading(store, name) as session:
         state = session.state_after(session.last.event)
         units = _labels(state.fleet.units)

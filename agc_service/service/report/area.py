@@ -19,10 +19,10 @@ _CYCLES_AT_ONCE = 50_000
 class AreaSums(NamedTuple):
     minutes: Minutes
     intervals: dict[int, Intervals]  # by their length
-    totals: Floats  # of ACE², tie error × s and time error; under each, how many samples gave it
+    totals: Floats  # row 0: sums of ACE², tie error × s and time error; row 1: their counts
 
     def fields(self, epsilon1_hz: float | None) -> dict[str, Any]:
-        """Those of `Report` from `ace_rms_mw` to `time_error_s`."""
+        """The fields of `Report` from `ace_rms_mw` to `time_error_s`."""
         (squares, inadvertent_mws, time_error_s), (aces, ties, frequencies) = self.totals.tolist()
         cps1_pct = runs = None
         if epsilon1_hz is not None:
@@ -45,7 +45,7 @@ class AreaSums(NamedTuple):
 def area_sums(
     session: GridSession, start_us: int, end_us: int, lengths_us: Iterable[int]
 ) -> AreaSums:
-    """With the ACE of the clock's intervals of each of these lengths."""
+    """The area's sums over a span, with ACE by clock interval for each of `lengths_us`."""
     minutes, totals = [], np.zeros((2, 3))
     intervals: dict[int, list[Intervals]] = {length_us: [] for length_us in lengths_us}
     for readings, held_s, *rates in _in_batches(session, start_us, end_us):
@@ -63,7 +63,7 @@ def area_sums(
 
 
 def _in_batches(session: GridSession, start_us: int, end_us: int) -> Iterator[Measured]:
-    """Cut between clock minutes, so that a year's cycles need not be in memory together."""
+    """The span's cycles in batches of whole minutes, so that a year need not fit in memory."""
     while True:
         far = cycles.last_id_at(session, start_us - 1) + _CYCLES_AT_ONCE
         rows = cycles.read_columns(session, far, far, "at_us")

@@ -20,11 +20,11 @@ from agc_service.service.report.trips import Absence, falls, returns
 from agc_service.service.session import GridSession
 from agc_service.service.spans import segments_between
 
-PERIOD_US = 300_000_000  # of the clock; following is scored, and tallies are stored, for each
-LOOK_AHEAD_US = following.LONGEST_DELAY_S * 10**6  # a span's figures need the cycles of this time
+PERIOD_US = 300_000_000  # five clock minutes: following is scored, and tallies stored, for each
+LOOK_AHEAD_US = following.LONGEST_DELAY_S * 10**6  # scores need cycles this far past a span
 
 _POINTS_AT_ONCE = 256  # bounds the memory that a long span takes
-_STEP_S = 1e-7  # the time that a step is given, which is less than the clock can tell
+_STEP_S = 1e-7  # a jump in a setpoint is drawn as a ramp this short
 _ROUNDING_MW = 1e-9
 
 
@@ -50,10 +50,10 @@ class _Piece(NamedTuple):
     is_out: Bools
     from_us: int
     to_us: int
-    has_end: bool  # whether a sample at `to_us` is its own, as it came before the next event
+    has_end: bool  # a sample at exactly `to_us` belongs to it, having come before the next event
 
     def less_base_points(self, t_s: Floats, p_mw: Floats) -> Floats:
-        """For times from the piece's start. NaN for the units that are out."""
+        """Deviations from the base points at `t_s` after its start. NaN for units that are out."""
         state, since_event_s = self.state, self.event.elapsed_s(self.from_us) + t_s
         base_mw = state.fleet.base_p_mw
         for ramp in state.ramps:
@@ -64,7 +64,7 @@ class _Piece(NamedTuple):
 
 
 class Counter:
-    """Counts any parts of one span, without the scores of following unless `is_scored`."""
+    """Tallies any part of one span. Following is scored only if `is_scored`."""
 
     def __init__(self, session: GridSession, start_us: int, end_us: int, *, is_scored: bool = True):
         self._session, self._is_scored = session, is_scored
@@ -174,7 +174,7 @@ class Counter:
         return Tally(piece.units, sums._replace(paid_as_bid=as_bid, paid_as_cleared=as_cleared))
 
     def _marginal_prices(self, piece: _Piece, t_s: Floats) -> Floats:
-        """That of the latest cycle at each time from the piece's start, or NaN."""
+        """The latest cycle's marginal price at `t_s` after the piece's start, or NaN."""
         control, session = piece.state.control, self._session
         if (control.state, control.sharing) != ("on", "merit_order"):
             return np.full(len(t_s), np.nan)
@@ -189,7 +189,7 @@ def _rating_mw(*sizes_mw: float | None) -> float:
 
 
 def _are_absent(absences: list[Absence], units: list[Identity], at_us: np.ndarray) -> Bools:
-    """With a row per instant, and a column per unit."""
+    """Whether each unit (column) is absent at each instant (row)."""
     is_absent = np.zeros((len(at_us), len(units)), bool)
     for unit, from_us, to_us in absences:
         if (during := (from_us <= at_us) & (at_us < to_us)).any() and unit in units:
@@ -198,7 +198,7 @@ def _are_absent(absences: list[Absence], units: list[Identity], at_us: np.ndarra
 
 
 def _spliced(paths: list[_Path]) -> _Path:
-    """Each path up to the start of the next. A step there, as when availability falls, is kept."""
+    """Join paths, each up to the next one's start. A jump, as when availability falls, is kept."""
     kept = []
     for path, later in pairwise(paths):
         seam_s = later.t_s[:1]

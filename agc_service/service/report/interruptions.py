@@ -36,7 +36,7 @@ def time_without_control(
 def _states(
     session: GridSession, state: GridState, start_us: int, end_us: int
 ) -> Iterator[tuple[int, str]]:
-    """The loop's state from each instant at which it may have changed, under one event."""
+    """Under one event: each instant at which the loop's state may change, with that state."""
     settings = state.control
     if settings.state != "on":
         yield start_us, settings.state
@@ -55,7 +55,7 @@ def _states(
 
 
 def _cycles(session: GridSession, start_us: int, end_us: int) -> Iterator[LastCycle | None]:
-    """The latest at the start, or None, and then the others of the span."""
+    """The last cycle before the span, or None, and then the cycles in the span."""
     first, last = (cycles.last_id_at(session, at_us) for at_us in (start_us, end_us - 1))
     if not first:
         yield None
@@ -72,7 +72,7 @@ def outages(
     end_us: int,
     ids_in_report: Callable[[list[Identity]], list[str]],
 ) -> list[Outage]:
-    """Each is under its last id in the span. A lost unit that a model leaves out is still out."""
+    """The outages, under their last ids. A tripped unit that a new model drops is still out."""
     renumberings, last = Renumberings(session), session.event_at(end_us - 1).id
 
     def what_is_out(part: tuple[EventRow, int, int]) -> object:

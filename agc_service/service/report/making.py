@@ -105,7 +105,7 @@ def _report(
 
 
 def _span(session: GridSession, options: ReportOptions) -> _Span:
-    """Only a manual clock whose loop is not on has a future: its plans are what will happen."""
+    """The span to report. It passes now only on a manual clock whose loop is not on."""
     event, cycle = session.last
     if options.start and options.end and options.end < options.start:
         start, end = (rfc_3339(to_us(at)) for at in (options.start, options.end))
@@ -148,7 +148,7 @@ def _edges_us(session: GridSession, span: _Span, every_us: int) -> list[int]:
 
 
 def _thinned_warning(session: GridSession, spans_us: Iterable[tuple[int, int]]) -> list[Notice]:
-    """Between the five-minute marks, a report has only the cycles themselves to go by."""
+    """Warn if a span is cut between five-minute marks where the cycles have been thinned."""
     if not (thinned_id := cycles.read_thinned_through(session)):
         return []
     for start_us, end_us in spans_us:

@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 def tally_span(
     session: GridSession, start_us: int, end_us: int, counter: Counter | None = None
 ) -> Tally:
-    """`counter` is for what is not stored. One of a longer span serves all its parts."""
+    """Join the stored tallies of a span, and count the rest, with `counter` if one is given."""
 
     def count(*span_us: int) -> Tally:
         return (counter or Counter(session, *span_us)).count(*span_us)
@@ -40,7 +40,7 @@ def tally_span(
 
 
 def close_due_periods(store: Store, name: str, grid_id: int, before_us: int, now_us: int) -> None:
-    """After cycles up to `now_us` have followed one at `before_us`. Most calls do nothing."""
+    """Store the tallies that became due between cycles at `before_us` and `now_us`, if any."""
     # Each grid has its own delay, so that hundreds of them do not all do this in the same second.
     delay_us = LOOK_AHEAD_US + grid_id % (PERIOD_US // 2)
     if (before_us - delay_us) // PERIOD_US < (now_us - delay_us) // PERIOD_US:
@@ -69,7 +69,7 @@ def close_periods(store: Store, name: str, from_us: int, before_us: int) -> None
 
 
 def _next_open_period(session: GridSession, start_us: int, before_us: int) -> int | None:
-    """The next that has a cycle and no tally. It is final once a later cycle has been stored."""
+    """The start of the next period that has cycles, no tally, and a later cycle after it."""
     found_us = None
     while True:
         following = cycles.last_id_at(session, start_us - 1) + 1
@@ -91,7 +91,7 @@ def close_before_thinning(store: Store, name: str, before_us: int) -> int:
     with GridSession.reading(store, name) as session:
         thinned_us = _cycle_us(session, cycles.read_thinned_through(session))
         latest_us = _cycle_us(session, cycles.last_id_at(session, LATEST_US))
-        # The latest period is still open, and it starts on the line of the last cycle before it.
+        # The latest period has no tally yet, and will need the last cycle before it.
         last_closed = cycles.last_id_at(session, latest_us - latest_us % PERIOD_US - 1)
         before_us = min(before_us, _cycle_us(session, last_closed))
     close_periods(store, name, thinned_us, before_us + 2 * PERIOD_US)

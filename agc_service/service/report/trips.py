@@ -17,7 +17,7 @@ from agc_service.service.session import GridSession
 from agc_service.service.times import from_us, to_us
 
 _EVENTS_AT_ONCE = 200
-# A recovery is looked for in ever longer spans. The standard allows the first.
+# The search for a recovery widens through these spans. BAL-002 allows the first.
 _SEARCHES_US = [minutes * MINUTE_US for minutes in (15, 120, 1440)]
 _LONGEST_RETURN_US = 360 * MINUTE_US
 _STALLED_AFTER_US = 5 * MINUTE_US
@@ -107,7 +107,7 @@ def returns(session: GridSession, start_us: int, end_us: int) -> Iterator[Absenc
 
 
 def _return(session: GridSession, unit: Identity, from_us: int, end_us: int) -> Iterator[Absence]:
-    """Up to the minute in which it reaches its base point, or has stopped getting nearer."""
+    """A returning unit's absence: until it reaches its base point, or stops getting nearer."""
     units, way, least_mw, nearer_us = {unit}, 0.0, float("inf"), from_us
     at_us, end_us = from_us, min(end_us, from_us + _LONGEST_RETURN_US)
     while at_us < end_us:

@@ -20,7 +20,7 @@ _DECIMALS = 9
 
 
 class UnitFigures:
-    """Each machine has one id throughout: its last in the span."""
+    """The units' figures for a span. Each machine appears under its last id in that span."""
 
     def __init__(self, session: GridSession, start_us: int, end_us: int) -> None:
         self._session = session
@@ -28,11 +28,11 @@ class UnitFigures:
         self._ids = _distinct_ids(session, self._units, end_us)
 
     def ids_of(self, units: list[Identity]) -> list[str]:
-        """For the fleet of any instant in the span."""
+        """The report's ids for the units of any instant in the span."""
         if units == self._units:
             return self._ids
         places = places_in(self._units, units)
-        own = dict(zip(self._units, self._ids, strict=True))  # one that has left is as it last was
+        own = dict(zip(self._units, self._ids, strict=True))  # for units that have left the model
         pairs = zip(units, places, strict=True)
         return [own.get(unit, unit.id) if i < 0 else self._ids[i] for unit, i in pairs]
 

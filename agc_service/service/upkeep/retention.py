@@ -19,15 +19,15 @@ from agc_service.service.store import Store
 
 log = logging.getLogger(__name__)
 
-_STRIDE_US = 300_000_000  # the report's periods, so that it starts on a whole one
+_STRIDE_US = 300_000_000  # the report's period, so that what is kept starts on a whole one
 _KEYS_AT_ONCE = 50_000
 
 
 def apply_retention(store: Store, retention_s: int) -> Steps[None]:
-    """Any number of workers may do this at once. Most calls find nothing to do."""
+    """Delete every grid's expired rows. Several workers may do this at once."""
     for grid in list_grids(store):
         try:
-            with suppress(NotFoundError, GoneError):  # deleted meanwhile, or another is further
+            with suppress(NotFoundError, GoneError):  # deleted, or another worker is ahead
                 for _ in _expire(store, grid.name, retention_s):
                     yield "long"
         except DamagedError as error:  # the other grids must not fill the disk for that
@@ -35,7 +35,7 @@ def apply_retention(store: Store, retention_s: int) -> Steps[None]:
 
 
 def _expire(store: Store, name: str, retention_s: int) -> Iterator[None]:
-    """One short transaction for each step."""
+    """Delete one grid's expired rows, with one short transaction for each step."""
     with GridSession.reading(store, name) as session:
         from_us = session.last.at_us - retention_s * 1_000_000 - LOOK_BACK_US
         from_us -= from_us % _STRIDE_US
@@ -67,7 +67,7 @@ def _expire(store: Store, name: str, retention_s: int) -> Iterator[None]:
 
 
 def _read_keys(store: Store, name: str, grid_id: int, expired: expiring.Expired) -> list[int]:
-    """The search may be long, so it holds no lock. A row that has expired stays so."""
+    """The keys of expired rows. The search may be long, so it holds no lock."""
     with GridSession.reading(store, name) as session:
         is_same = session.grid_id == grid_id
         return expiring.read_keys(session, expired, _KEYS_AT_ONCE) if is_same else []

@@ -51,7 +51,7 @@ def _thin_grid(store: Store, name: str, before_us: int) -> Iterator[Thinned]:
 
 
 def _next_batch(session: GridSession, before_us: int) -> list[CycleRow]:
-    """The cycles to thin, and after them one that stays and does not depend on them."""
+    """The next cycles to thin, followed by one that stays whole and can be read without them."""
     expired = cycles.last_id_at(session, session.grid.kept_from_us)
     first = max(cycles.read_thinned_through(session), expired) + 1
     last_old = cycles.last_id_at(session, before_us - 1)

@@ -31,7 +31,7 @@ def check_events(session: GridSession, findings: Findings) -> None:
 
 
 def _first_kept_id(session: GridSession) -> int:
-    """Retention has deleted the events before it, or is about to."""
+    """The first event that retention keeps. Earlier ones are deleted, or about to be."""
     found = events.find_with_cycle(
         session.transaction, session.grid.name, session.grid.kept_from_us
     )

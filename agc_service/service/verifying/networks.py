@@ -29,7 +29,7 @@ def check_files(session: GridSession, findings: Findings) -> None:
 
 
 def _read(kind: str, content: bytes) -> None:
-    """For the other kinds, the checksum that `decompress` has tested says all that there is."""
+    """Parse the kinds of file that can be parsed cheaply. The checksum covers the others."""
     if kind.startswith("dc:"):
         DcNetwork.from_bytes(content)
     elif kind in ("findings", "options"):
