@@ -58,7 +58,7 @@ def prune(
 ) -> None:
     """Drop the parts of schedules that were superseded, and so never came into force.
 
-    Every event stays. Without --thin-cycles, so does whatever was in force at any instant.
+    Every event stays. Past setpoints do not change, unless you add --thin-cycles.
     """
     from agc_service.service import maintenance
 

@@ -63,7 +63,7 @@ def queue_sheet(
 def list_queue(
     api: Session, grid: str, *, status: QueueStatus | None = None, limit: int | None = None
 ) -> Call[list[QueuedEvent]]:
-    """What is waiting, in order of time. Or else what has another `status`."""
+    """The waiting entries in order of time, or those with another `status`."""
     return api.get_all(Page[QueuedEvent], grid_path(grid, "queue"), limit, status=status)
 
 

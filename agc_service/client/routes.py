@@ -209,12 +209,12 @@ def me(api: Session) -> Call[Caller]:
 
 
 def is_live(api: Session) -> Call[bool]:
-    """Whether the service answers at all. It is asked once."""
+    """Whether the service answers at all. The request is not retried."""
     return _probe(api, "/healthz")
 
 
 def is_ready(api: Session) -> Call[bool]:
-    """Whether the service can take an event now. It is asked once."""
+    """Whether the service can take an event now. The request is not retried."""
     return _probe(api, "/readyz")
 
 

@@ -37,7 +37,7 @@ if sys.platform != "win32":
 
 
 class HelperDiedError(TooLargeError):
-    """Compiled code that runs out of memory ends its process. So may a damaged file."""
+    """A helper process died, as when compiled code runs out of memory or reads a damaged file."""
 
 
 def run(
@@ -48,7 +48,7 @@ def run(
     most_mib: int = limits.MAX_HELPER_MIB,
     most_s: float = limits.MAX_HELPER_S,
 ) -> Result:
-    """`job()` in a helper, or in this thread unless `when`. `what` begins a refusal's sentence."""
+    """Run `job` in a helper if `when`, or else in this thread. `what` names it in errors."""
     # A daemonic process, as in multiprocessing.Pool, may have no children.
     if not when or multiprocessing.current_process().daemon:
         return job()
@@ -77,7 +77,7 @@ def run(
 
 
 def end_busy() -> None:
-    """For a worker that is stopping. The threads that wait for a helper then go on."""
+    """End the helpers that are at work, so that a stopping worker's threads can finish."""
     for helper in list(_busy):
         helper.shutdown(wait=False, kill_workers=True)
 
@@ -102,7 +102,7 @@ def _submit(job: Callable[[], object]) -> tuple[Any, Any]:
 
 @cache
 def _end_idle_at_exit(pid: int) -> None:
-    """A child of multiprocessing, such as a worker, joins its children before loky ends them."""
+    """End idle helpers at exit. Otherwise multiprocessing would wait for them before loky acts."""
 
     def end_idle() -> None:
         while _idle:
@@ -131,7 +131,7 @@ def _end_with(parent_pid: int) -> None:
 
 
 def _capped(job: Callable[[], Result], what: str, most_mib: int) -> Result:
-    """`job()`, which may add this much to the process's memory. Only Linux can enforce that."""
+    """Run `job` with a cap on the memory that it may add. Only Linux can enforce that."""
     if sys.platform != "linux":
         return job()
     import resource

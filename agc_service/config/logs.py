@@ -7,7 +7,7 @@ from typing import Any
 
 
 class JsonFormatter(logging.Formatter):
-    """One object a line, in ASCII, so that no text of a caller's can forge or colour an entry."""
+    """One JSON object a line, in ASCII, so that a caller's text cannot forge a log entry."""
 
     def format(self, record: logging.LogRecord) -> str:
         entry: dict[str, Any] = {

@@ -59,7 +59,7 @@ def _url_parameters(rest: str) -> dict[str, str]:
         parameters = {"user": unquote(credentials[1]), "password": unquote(credentials[2] or "")}
         rest = rest[credentials.end() :]
     place, _, query = rest.partition("?")
-    pairs = parse_qsl(query.replace("+", "%2B"))  # to libpq it is no space
+    pairs = parse_qsl(query.replace("+", "%2B"))  # libpq reads + as a plus
     if "@" in place or any("@" in name for name, _ in pairs):
         raise InvalidInputError("The database URL has two @ signs. In a password, write it as %40.")
     parameters |= _read_by_libpq("postgresql://" + quote(place, safe="%/:,[]"), dict(pairs))

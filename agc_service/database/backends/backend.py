@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from sqlalchemy import Connection, Engine, Select
 
 LOCK_WAIT_S = 60
-POOL = {"pool_size": 16, "max_overflow": -1, "pool_use_lifo": True}  # threads bound the number
+POOL = {"pool_size": 16, "max_overflow": -1, "pool_use_lifo": True}  # limited by the threads
 
 
 class Backend(Protocol):

@@ -49,7 +49,7 @@ class PostgresqlServer:
             f"SET LOCAL tcp_user_timeout = '{SILENT_HOLDER_S}s'"  # if it stops reading an answer
         )
         self.timeout_s = timeout_s
-        self.generation = 0  # connections of an earlier one are given up
+        self.generation = 0  # rises with each outage; older connections are then dropped
         self._conninfo = make_conninfo(**_with_defaults(libpq_parameters(url), timeout_s))
         self._silent = threading.Lock()  # held while the server is known not to answer
         self._is_closed = False
@@ -78,7 +78,7 @@ class PostgresqlServer:
         self._is_closed = True
 
     def answers(self, **place: str) -> bool:
-        """Whether an attempt to connect is settled in time. A refusal is an answer too."""
+        """Whether the server accepts or refuses a new connection within the time-out."""
         began_s = time.monotonic()
         with suppress(psycopg.Error):
             psycopg.connect(make_conninfo(self._conninfo, **place)).close()
@@ -106,7 +106,7 @@ class PostgresqlServer:
             raise self.silence()
         began_s = time.monotonic()
         try:
-            # Prepared statements would outlive a pooler's lease.
+            # No prepared statements: a pooler such as PgBouncer may change the server connection.
             connection = _WatchedConnection.connect(self._conninfo, prepare_threshold=None)
         except psycopg.OperationalError:
             if time.monotonic() - began_s >= self.timeout_s:
@@ -148,7 +148,7 @@ class _WatchedConnection(psycopg.Connection[Any]):
         raise server.silence()
 
     def _is_only_busy(self) -> bool:
-        """Tells a wait for a lock or a disk from a frozen server, by calling that same server."""
+        """Whether the same server still takes new connections, and so is busy and not frozen."""
         info = self.info
         return self.server.answers(host=info.host, hostaddr=info.hostaddr, port=str(info.port))
 

@@ -18,7 +18,7 @@ from agc_service.database.tables import fleets
 from agc_service.schemas import Unit
 
 FIELDS = tuple(Unit.model_fields)  # a row that lacks one gives the field's default
-MAX_DELTAS = 100  # in a row, which bounds the work of reading a fleet
+MAX_DELTAS = 100  # consecutive deltas, which bounds the work of reading a fleet
 
 _FORMAT = 2
 _HEADER = struct.Struct("<BHqq")
@@ -109,7 +109,7 @@ def _insert(
 
 
 def _plain(value: Any) -> Any:
-    """What JSON lacks: a field's own model, such as a cost curve, or one of numpy's numbers."""
+    """Convert what orjson cannot write: a nested model, such as a cost, or a numpy number."""
     return vars(value) if isinstance(value, BaseModel) else value.item()
 
 

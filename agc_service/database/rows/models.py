@@ -15,7 +15,7 @@ def encode_files(files: Mapping[str, bytes | None]) -> dict[str, bytes]:
 
 
 def insert_files(scope: GridScope, model_id: int, encoded: Mapping[str, bytes]) -> None:
-    """A file that is there already stays: its kind and its model fix what it holds."""
+    """Store a model's files. One that exists already is kept, as it has the same content."""
     dialect = sqlite if scope.transaction.dialect.name == "sqlite" else postgresql
     for kind, content in encoded.items():
         row = {"grid_id": scope.grid_id, "model_id": model_id, "kind": kind, "content": content}

@@ -25,12 +25,12 @@ class Move(NamedTuple):
     available_mw: Floats | None  # the availability in force, with NaN where none is
 
     def at(self, at_us: int) -> Floats:
-        """Stored cycles rest on this formula, to the last digit. Do not rearrange it."""
+        """The setpoints at an instant. Stored cycles depend on this rounding: do not reorder."""
         share = (at_us - self.row.at_us) / 1e6 / self.row.line_s
         return self.end_mw if share >= 1 else self.start_mw + share * (self.end_mw - self.start_mw)
 
     def leads_to(self, cycle_id: int, at_us: int, start_mw: Floats) -> bool:
-        """Whether a cycle that starts there need not be an anchor."""
+        """Whether the next cycle's start follows from this move, and so need not be stored."""
         is_near = cycle_id - self.row.anchor_id < ANCHOR_EVERY
         return is_near and np.array_equal(self.at(at_us), start_mw)
 
@@ -73,7 +73,7 @@ def move_ids_at(scope: GridScope, event: EventRow, at_us: Ints) -> Ints:
 
 
 def move_ids_between(scope: GridScope, event: EventRow, from_us: int, to_us: int) -> list[int]:
-    """The same for every instant from just before `from_us` to just before `to_us`, each once."""
+    """The ids of the moves in force from just before `from_us` to just before `to_us`."""
     first, last = (cycles.last_id_at(scope, t - 1) for t in (from_us, to_us))
     rows = cycles.read_columns(scope, first, last, "id", "event_id", "line_id")
     ids = {cycle_id: move_id for cycle_id, event_id, move_id in rows if event_id == event.id}

@@ -113,7 +113,7 @@ def replace_tail(scope: GridScope, event_id: int, chunks: list[Chunk]) -> None:
 
 
 def read_chunks(scope: GridScope, event_id: int, from_s: float, to_s: float) -> list[Chunk]:
-    """The chunks that answer for the instants from `from_s` to `to_s`."""
+    """The chunks that cover the times from `from_s` to `to_s`."""
     values = {"grid": scope.grid_id, "event": event_id, "from_s": from_s, "to_s": to_s}
     chunks = [Chunk(*row) for row in scope.transaction.execute(_SPAN, values)]
     if not chunks:

@@ -30,7 +30,7 @@ def has_tally(scope: GridScope, start_us: int) -> bool:
 
 
 def read_tallies(scope: GridScope, first_us: int, last_us: int) -> Iterator[tuple[int, Tally]]:
-    """Those that start from `first_us` to `last_us`, each with its start, a few at a time."""
+    """The tallies that start from `first_us` to `last_us`, each with its start."""
     while rows := scope.transaction.execute(
         select(_tally.start_us, _tally.units, _tally.sums)
         .where(_tally.grid_id == scope.grid_id, _tally.start_us.between(first_us, last_us))

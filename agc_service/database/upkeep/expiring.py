@@ -35,10 +35,10 @@ def keep_from(scope: GridScope, at_us: int, first_event_id: int) -> None:
 def find_expired(
     scope: GridScope, at_us: int, then: LastChange, needed_events: Iterable[int]
 ) -> list[Expired]:
-    """In the order in which they are to go. `then` is the end of the record up to `at_us`."""
+    """The rows to delete, in order. `then` is the latest event and cycle at `at_us`."""
     kept_ids, old_cycles = {then.event.id, *needed_events}, cycles_table.c.id < 0
     if then.cycle is not None:
-        # However old, the latest cycle holds the loop's state, and a move rests on its anchor.
+        # Keep the cycle in force at that time, and those from which its move is rebuilt.
         row, cycle_id = cycles.read_cycle(scope, then.cycle.id), cycles_table.c.id
         old_cycles = (cycle_id < row.id) & ~cycle_id.between(row.anchor_id, row.line_id)
         kept_ids.add(row.event_id)
@@ -72,6 +72,6 @@ def delete_rows(scope: GridScope, expired: Expired, keys: list[int]) -> None:
 
 
 def _not_newest(scope: GridScope, table: Table) -> ColumnElement[bool]:
-    """The next id follows the newest row's, and no id may be used twice."""
+    """Keep the newest row, since the next id follows from it and no id may be used twice."""
     newest = select(func.max(table.c.id)).filter_by(grid_id=scope.grid_id)
     return table.c.id < (scope.transaction.scalar(newest) or 0)

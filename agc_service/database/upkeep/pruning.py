@@ -61,7 +61,7 @@ def _next_replaced(
 
 
 def _cut(scope: GridScope, event_id: int, lasted_s: float) -> int | None:
-    """The bytes freed, or None if every point is needed."""
+    """Cut a schedule after `lasted_s`. Returns the bytes freed, or None if all is needed."""
     try:
         (chunk,) = read_chunks(scope, event_id, lasted_s, lasted_s)
         points = chunk.decode()

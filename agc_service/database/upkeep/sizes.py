@@ -28,7 +28,7 @@ def read_size(transaction: Transaction) -> Size:
 
 
 def note_size(transaction: Transaction, at_us: int) -> None:
-    """Of the workers that do this in one hour, the first counts."""
+    """Record the size for this hour, unless another worker already has."""
     hour, used_bytes = at_us // HOUR_US, read_size(transaction).used_bytes
     dialect = sqlite if transaction.dialect.name == "sqlite" else postgresql
     row = {"hour": hour, "at_us": at_us, "used_bytes": used_bytes}
