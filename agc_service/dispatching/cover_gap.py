@@ -13,7 +13,7 @@ _LARGE_GAP = 0.005  # as a share of the mismatch
 
 
 def cover_gap_mw(timeline: Timeline, fastest: Timeline) -> float:
-    """The most by which a point, or the hold after the last, is behind `fastest` or past zero."""
+    """The most by which `timeline`, or its final hold, lags `fastest` or overshoots the target."""
     t_s = np.append(timeline.t_s, fastest.t_s[fastest.t_s > timeline.t_s[-1]])
     left_mw = np.interp(t_s, timeline.t_s, timeline.uncovered_mw)
     least_mw = np.interp(t_s, fastest.t_s, fastest.uncovered_mw)

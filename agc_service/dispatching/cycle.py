@@ -32,7 +32,7 @@ _LEAST_WEIGHT = 1e-6  # as a share of the largest
 
 
 class Cycle(NamedTuple):
-    """What both halves of a cycle are given."""
+    """The inputs of a cycle's economic dispatch (`step_goals`) and regulation (`move`)."""
 
     state: GridState
     cycle_s: float
@@ -86,7 +86,9 @@ def with_regions(
 
 
 def step_goals(cycle: Cycle, goals_mw: Floats, trend_mw: float, at_s: float = 0.0) -> Floats:
-    """The goals after one step of the grid's method. `at_s` says which graphs of links are up.
+    """Economic dispatch: each unit's goal after one step of the grid's method toward `trend_mw`.
+
+    `at_s` says which of the switching graphs are up.
 
     In merit order, a unit's goal is where it would be with no bid activated.
     """
@@ -124,7 +126,7 @@ def step_goals(cycle: Cycle, goals_mw: Floats, trend_mw: float, at_s: float = 0.
 def move(
     cycle: Cycle, from_mw: Floats, goals_mw: Floats, target_mw: float, undelivered_mw: float = 0.0
 ) -> Move:
-    """clip(goal + α·participation) within the two-sided windows, with the α that meets the target.
+    """Regulation: clip(goal + α·participation) to the windows, with α chosen to meet the target.
 
     In merit order, each unit ramps to its goal plus its part of the bids instead.
 

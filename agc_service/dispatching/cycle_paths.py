@@ -16,7 +16,7 @@ Path = tuple[list[float], list[float]]  # the times and setpoints at which one u
 def cycle_timeline(
     state: GridState, from_mw: Floats, to_mw: Floats, cycle_s: float, target_mw: float
 ) -> Timeline:
-    """A straight line, and then a hold.
+    """A cycle's setpoints over time: a straight line to `to_mw`, and then a hold.
 
     A unit inside a zone goes on to its edge, and a store that would run out ramps to 0 in time.
     """

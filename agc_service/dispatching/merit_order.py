@@ -23,7 +23,7 @@ class Activation(NamedTuple):
 
 
 def parts(fleet: Fleet, problem: DispatchProblem, idle_mw: Floats) -> Activation:
-    """Where the units are to go, whatever their ramps. Without bids they would be at `idle_mw`."""
+    """Each unit's output by merit order, ignoring ramps. Without bids they are at `idle_mw`."""
     least_mw, forced_mw = _least_moves_mw(fleet, problem)
     wanted_mw = problem.target_mw - float((idle_mw + forced_mw).sum())
     # A unit beyond a zone may give more than is asked. No bid is activated against it.
@@ -65,7 +65,10 @@ def _beyond_zones_mw(fleet: Fleet, problem: DispatchProblem, forced_mw: Floats) 
 
 
 def _least_moves_mw(fleet: Fleet, problem: DispatchProblem) -> tuple[Floats, Floats]:
-    """Each band's output nearest the base point, and how far off a zone, wind or energy puts it."""
+    """Each band's output nearest the base point, and its distance from the base point.
+
+    That distance is forced by a zone, availability or a store's energy.
+    """
     rest_mw = fleet.within_limits(problem.base_mw)
     least_mw = rest_mw.clip(*problem.band)
     return least_mw, least_mw - rest_mw

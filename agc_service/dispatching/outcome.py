@@ -1,4 +1,4 @@
-"""What a schedule achieves, and all that it does not."""
+"""Describes a finished schedule: its status, times, costs and warnings."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -139,7 +139,7 @@ def _unfinished_warnings(
 
 
 def _lapse_warnings(state: GridState, timeline: Timeline, near_mw: float) -> Iterator[Notice]:
-    """A cover that is reached can be lost again, to a ramp or to a store that runs out."""
+    """Warn if the cover is reached and then lost, to a ramp or to a store that runs out."""
     covered = np.abs(timeline.uncovered_mw) <= near_mw
     lapsed = np.flatnonzero(np.logical_or.accumulate(covered) & ~covered)
     if not len(lapsed):

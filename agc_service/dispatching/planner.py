@@ -138,7 +138,7 @@ class Planning:
         self._solve = self._solve_from(state, kept.p_mw[-1], _final_mwh(kept), later_s)
 
     def _fastest(self) -> Timeline:
-        """The cover to compare with. It is exact as far as the method has got, and then quick."""
+        """The fastest cover, for `cover_gap_mw`. Past the solved part, its steps are longer."""
         state, t_s = self._applied.state, self._t_s
         if not self._solve.is_done:
             t_s = t_s[: int(t_s.searchsorted(self.solved_s)) + 1]
@@ -212,11 +212,11 @@ def _horizon_faults(state: GridState, horizon_s: float | None) -> list[Fault]:
 
 
 def _event_points_s(state: GridState, horizon_s: float | None) -> Floats:
-    """The times of the points. The default horizon gives way to the size limit."""
+    """The times of the points. The default horizon is shortened to fit the size limit."""
     step_s, longest_s = state.options.step_s, _longest_horizon_s(state)
     if horizon_s is None:
         horizon_s = min(limits.DEFAULT_HORIZON_S, longest_s)
-    # Setpoints that held while the target moved on would hide what is uncovered.
+    # Run to the end of every ramp, or the schedule would hide what is uncovered later.
     horizon_s = max(horizon_s, state.ramping_s)
     return points_s(0.0, horizon_s, step_s * max(math.ceil(state.ramping_s / longest_s), 1))
 
@@ -261,7 +261,7 @@ def _network_faults(options: Options, bus: int | None, network: DcNetwork | None
         faults.append(
             Fault(
                 f"line_limits is enforce, which the method {options.method} cannot do. Set method "
-                "to central, or line_limits to report. Either may be an earlier event's.",
+                "to central, or line_limits to report. Either may be from an earlier event.",
                 pointer("line_limits"),
             )
         )

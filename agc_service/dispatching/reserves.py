@@ -30,7 +30,7 @@ class Deliverable(NamedTuple):
 
 
 def deliverable(state: GridState, p_mw: Floats, within_s: float) -> Deliverable:
-    """The planner's own steps, run for an endless mismatch each way and for the largest trip."""
+    """Run the planner for a mismatch beyond the reserves each way, and for the largest trip."""
     fleet = state.fleet
     sizes_mw = (*fleet.band, *state.band_at(), p_mw, [r.target_mw for r in state.ramps])
     endless_mw = 1 + abs(state.target_mw) + sum(float(np.abs(mw).sum()) for mw in sizes_mw)
@@ -73,7 +73,7 @@ def reserve_low(state: GridState, p_mw: Floats) -> list[Notice]:
         f"If {fleet.ids[largest]} tripped from {p_mw[largest]:,.6g} MW, {missing_mw:,.6g} MW would "
         "still be uncovered after ten minutes. Release more reserve, or start a unit."
     )
-    # No unit is listed, or two of one size would start a new span each time that they swap places.
+    # No unit is listed, or each time that two equal units swapped places would raise a new alarm.
     return [Cause(code="reserve_low", detail=detail, value=float(missing_mw))]
 
 
@@ -107,7 +107,7 @@ def _largest(p_mw: Floats) -> int | None:
 def _setpoints_mw(
     state: GridState, p_mw: Floats, at_s: float, *, own_method: bool = False
 ) -> Floats:
-    """Every method covers equally fast. They differ only in how they spend the stores' energy."""
+    """The setpoints after `at_s`. Methods differ here only in how they use stores' energy."""
     method, links = method_named(state.options.method), NO_LINKS
     if own_method and not method.is_local:
         links = links_for(state, [], is_used=method.uses_links, is_new=False)

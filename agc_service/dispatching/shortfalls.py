@@ -15,7 +15,7 @@ from agc_service.dispatching.model.timeline import Timeline, interpolate
 
 
 class PassingShortfall(NamedTuple):
-    """While a ramp is under way. The times are in the schedule, to a second."""
+    """A shortfall while the target ramps. Its times are in the schedule, to a second."""
 
     peak_mw: float
     from_s: float
@@ -35,7 +35,7 @@ def present_shortfall_mw(state: GridState, p_mw: Floats, planned_mw: float) -> f
 
 
 def holding_shortfall_mw(state: GridState, p_mw: Floats) -> float:
-    """For setpoints that only hold. Nothing replaces what a unit is asked for past its limit."""
+    """The shortfall while setpoints hold, including what units are asked for past their limits."""
     most_mw = state.fleet.rating_mw
     if state.available_p_mw:
         most_mw = np.minimum(most_mw, state.fleet.in_order(state.available_p_mw, np.inf))
@@ -44,7 +44,7 @@ def holding_shortfall_mw(state: GridState, p_mw: Floats) -> float:
 
 
 def spent_stores_mw(state: GridState, p_mw: Floats) -> float:
-    """What stores that are empty or full are still asked for."""
+    """The sum of the setpoints of stores that are too empty or full to follow them."""
     stores = state.fleet.stores
     return without_noise_mw(stores.undeliverable_mw(state.stored_mwh, p_mw)) if stores.ids else 0.0
 

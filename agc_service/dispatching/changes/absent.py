@@ -30,14 +30,15 @@ def leaving(state: GridState, removed: Sequence[Unit], as_read: Mapping[str, Uni
 def returning(
     absent: Sequence[Absent], new: Sequence[Unit], idle: Collection[Row] = ()
 ) -> tuple[list[Unit], dict[str, Absent], list[Absent]]:
-    """The `new` units with the absent ones among them off, those by new id, and the still absent.
+    """Find the absent units among a new model's `new` units, and turn them off.
 
-    `idle` has the model's excluded elements.
+    Returns all the units, the returned ones by their new ids, and those still absent. `idle` has
+    the model's excluded elements.
     """
     units, back, still_absent = {unit.id: unit for unit in new}, dict[str, Absent](), []
     for was in absent:
         is_idle = not was.unit.name and row_of(was.unit) in idle
-        # Its id proves little, as that has been free for another to take.
+        # The id counts least, since another unit may have taken it meanwhile.
         likeness = {
             u.id: (
                 u.bus == was.unit.bus,

@@ -86,7 +86,7 @@ def _rows(network: DcNetwork) -> Mapping[str, dict[str, Any]]:
 
 
 def _is_same(one: Any, other: Any) -> bool:
-    """A file that is saved again may differ in its last digits."""
+    """Equality to 7 digits, since a file that is saved again may differ in its last ones."""
     if isinstance(one, list) and isinstance(other, list):
         return len(one) == len(other) and all(map(_is_same, one, other))
     if isinstance(one, float) and isinstance(other, float):

@@ -1,4 +1,4 @@
-"""Refuses a model in which rows and buses suggest one machine, and the file's limits another."""
+"""Refuses a new model whose unnamed units cannot be matched to the old ones for certain."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -27,14 +27,17 @@ def doubts(
     idle: Collection[Row],
     has_same_branches: bool,
 ) -> Iterator[Fault]:
-    """Both lists are as their files have them. `idle` has the new model's excluded elements."""
+    """A fault for each unit whose row and bus suggest one match, and whose limits another.
+
+    Both lists are as read from their files. `idle` has the new model's excluded elements.
+    """
     named = unique_names(identities(old)).keys() & unique_names(identities(new)).keys()
     by_id = {unit.id: unit for unit in new if unit.name not in named}
     before = {new_ids[unit.id]: unit for unit in old if unit.id in new_ids}
     at_bus = defaultdict(list)
     for unit in by_id.values():
         at_bus[unit.bus].append(unit)
-    # Units that have other limits than the unit they are taken for, or that are taken for new.
+    # Units whose limits differ from those of their match, or that have no match.
     unlike = {
         unit.id: unit
         for unit in by_id.values()

@@ -5,7 +5,7 @@ from typing import Any
 from agc_service.schemas import Unit
 from agc_service.schemas.unit import RAMPS, SETTINGS, STORE_FIELDS
 
-# The control room sets these all day, so no file does.
+# Operators set these through events, so a new file does not overwrite them.
 _OPERATED = ("mode", "base_p_mw", "held_p_mw")
 _WAYS = dict(zip(RAMPS, ("up", "down"), strict=True))
 # The state holds a store's present energy.
@@ -13,7 +13,7 @@ FROM_FILES = [name for name in SETTINGS if name not in (*_OPERATED, "energy_mwh"
 
 
 def merged(present: Unit, last_read: Unit, read: Unit) -> Unit:
-    """`last_read` and `read` are the unit in the last file and in the new one."""
+    """The unit after a new model. `last_read` and `read` are from the last and the new file."""
     kept = {name: getattr(present, name) for name in _OPERATED}
     kept |= {name: getattr(present, name) for name in _set_by_events(present, last_read, read)}
     if read.participation is None:
@@ -34,7 +34,7 @@ def _set_by_events(present: Unit, last_read: Unit, read: Unit) -> list[str]:
 
 
 def _given(unit: Unit, name: str) -> Any:
-    """An assumed ramp follows the rating, so it may differ though the file has no ramp at all."""
+    """The field's value, or None for an assumed ramp, which changes with the rating."""
     return None if name in _WAYS and _is_assumed(unit, name) else getattr(unit, name)
 
 

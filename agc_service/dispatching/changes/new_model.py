@@ -91,7 +91,7 @@ def carry_over(
     after = replace(
         state,
         fleet=fleet,
-        # As in a trip, the others go on giving what a unit that is gone was to give.
+        # As in a trip, a removed unit's base point joins the total, for the others to cover.
         total_mis_mw=state.total_mis_mw + sum(unit.base_p_mw for unit in removed),
         trips=_renamed(state.trips, new_ids) | {unit: was.trip for unit, was in back.items()},
         absent=(*absent, *leaving(state, removed, last_read)),
@@ -181,7 +181,7 @@ def _refuse_if_running(old: Fleet, p_mw: Floats, new_ids: Mapping[str, str]) -> 
 
 
 def _settings_kept(pairs: Sequence[tuple[Unit, Unit]]) -> list[Notice]:
-    """Each pair is a unit as it now is, and as the file has it."""
+    """Warn of values kept from events. Each pair is a unit as merged, and as in the file."""
     kept = [d for unit, read in pairs for d in unit_differences(read, unit) if d.field != "bids"]
     ids, fields = list(dict.fromkeys(d.id for d in kept)), (f"{d.field} of {d.id}" for d in kept)
     detail = (

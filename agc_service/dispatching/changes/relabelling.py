@@ -39,7 +39,7 @@ def relabelled_event(
 
 
 def without_gone(fields: Mapping[str, Any], awaited: Collection[str] = ()) -> dict[str, Any]:
-    """An event that would be left with nothing to do stays as it is, so that it fails."""
+    """The event without what is gone. If nothing would be left it is unchanged, and so fails."""
     new = dict(fields)
     for name in _NAMING:
         if old := fields.get(name):
@@ -71,7 +71,7 @@ def with_links_kept(
 
 
 def _relabelled_graph(graph: Sequence[Sequence[Any]], labels: Labels) -> list[list[Any]]:
-    """A unit that is gone relayed between its neighbours, so those are linked in its place."""
+    """The graph with new labels. A removed unit's neighbours are linked to each other."""
     links = []
     leader: dict[str, str] = {}  # joins the gone units that were linked to each other
 

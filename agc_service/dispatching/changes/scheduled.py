@@ -9,7 +9,7 @@ from agc_service.schemas import EventRequest, Notice
 def around_trips(
     state: GridState, request: EventRequest
 ) -> tuple[GridState, EventRequest, list[Notice]]:
-    """A queued base point or mode never brings a tripped unit back."""
+    """Keep a tripped unit's queued base point and mode for its restore, and leave it off."""
     return keep_for_restore(state, request, is_queued=True)
 
 
@@ -29,7 +29,7 @@ def return_faults(state: GridState, request: EventRequest) -> list[Fault]:
 
 
 def shortened(request: EventRequest, late_s: float) -> EventRequest:
-    """The event of a ramp that begins late, and so must be shorter to end on time."""
+    """The event with its ramp shortened by `late_s`, so that it still ends on time."""
     if not request.ramp_s or late_s <= 0:
         return request
     return request.model_copy(update={"ramp_s": max(round(request.ramp_s - late_s, 6), 0.0)})

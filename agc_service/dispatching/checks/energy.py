@@ -27,7 +27,7 @@ class StoreAudit(NamedTuple):
     down_mw_per_s: Floats
 
     def breaches(self, until_s: float) -> Iterator[str]:
-        """A store that starts too late to stop in time must at least stop as fast as it can."""
+        """Find stores sent past a limit. One that starts too near it must stop at full ramp."""
         t_s = np.append(self.t_s, max(until_s, self.t_s[-1]))
         step_s = np.diff(t_s)[:, None]
         for way, left_mwh, ramp, state in (
@@ -47,7 +47,7 @@ class StoreAudit(NamedTuple):
             for k, i in np.argwhere(
                 is_deeper & has_dawdled & (np.maximum(p_mw[:-1], p_mw[1:]) > 0)
             ):
-                yield f"{self.ids[i]} is {state} before {t_s[k + 1]:g} s, and is still sent on"
+                yield f"{self.ids[i]} is {state} before {t_s[k + 1]:g} s, and still has a setpoint"
 
     def is_short(self, rows: slice, lowest_mw: Floats, highest_mw: Floats) -> tuple[Bools, Bools]:
         """For each step: whether energy may keep a store from its lowest and highest output."""

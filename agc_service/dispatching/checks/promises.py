@@ -196,5 +196,5 @@ class _Check:
 
 
 def _outside(p_mw: Floats, low_mw: Floats, high_mw: Floats) -> Bools:
-    """NaN is beyond all limits."""
+    """Whether each value is outside its limits. NaN counts as outside."""
     return ~((p_mw >= low_mw - TOLERANCE_MW) & (p_mw <= high_mw + TOLERANCE_MW))

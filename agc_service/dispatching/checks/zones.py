@@ -60,7 +60,7 @@ class UnitZones(NamedTuple):
         reach_mw: tuple[Floats, Floats],
         band_mw: tuple[Floats, Floats],
     ) -> Iterator[tuple[str, Bools]]:
-        """`ways` is how each unit moved in the step before each, or 0 if it may turn."""
+        """Find lingering and turning in zones. `ways` is each step's previous direction, or 0."""
         before_mw, after_mw = p_mw[:-1], p_mw[1:]
         below_mw, above_mw = self.around(p_mw, TOLERANCE_MW)
         if not (is_inside := above_mw > below_mw).any():

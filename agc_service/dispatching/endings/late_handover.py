@@ -37,7 +37,7 @@ def late_handover(
     horizon_s: float,
     chooser: RegionChooser,
 ) -> LateHandover | None:
-    """None if the last setpoints, `p_mw` at `from_s`, can hold for ever."""
+    """The schedule's extension, or None if `p_mw`, its end at `from_s`, can hold for ever."""
     stores = state.fleet.stores
     out_s = from_s + stores.lasts_s(energy_mwh, p_mw)
     if not (out_s < LAST_HANDOVER_S).any():

@@ -162,8 +162,8 @@ def _ramps(
 ) -> tuple[Ramp, ...]:
     """The ramps under way, and the event's own change if that takes time.
 
-    A unit that gets a new base point in mid-ramp heads there from where its base point now is. Two
-    lines added together could pass through outputs that no one asked for.
+    A unit that gets a new base point in mid-ramp heads there from where its base point now is.
+    Adding the two ramps instead could pass through outputs that no one asked for.
     """
     ramps, moves_mw = [], dict(change.base_mw)
     for ramp in running:

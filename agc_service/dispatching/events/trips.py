@@ -23,7 +23,7 @@ def apply_trips(before: Fleet, state: GridState, tripped: list[int]) -> GridStat
         return state
     lost = {i: state.fleet.units[i] for i in tripped}
     off = {"mode": "off", "base_p_mw": 0.0, "held_p_mw": None}
-    # The total holds these already.
+    # These parts of their base points are in the total already.
     offsets_mw, unrestored_mw = dict(state.zone_offsets_mw), dict(state.unrestored_mw)
     trips = {
         unit.id: Trip(
@@ -65,7 +65,7 @@ def apply_restores(
         if trip is None or i in tripped:
             faults.append(Fault(_why_not(unit.id, unit.mode, i in tripped), place))
         else:
-            # The output at which a unit was held is long gone.
+            # A held unit returns to `auto`: the output at which it was held no longer applies.
             mode = "auto" if trip.mode == "held" else trip.mode
             back[i] = unit.model_copy(update={"mode": mode, "base_p_mw": trip.base_p_mw})
     if not back:

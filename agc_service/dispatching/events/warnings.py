@@ -61,7 +61,7 @@ def _about_units(before: GridState, after: GridState) -> Iterator[Notice]:
 
 
 def _already_off(fleet: Fleet, p_mw: Floats, request: EventRequest) -> Iterator[Notice]:
-    """A unit in mode `off` that is still ramping down has power to lose."""
+    """Warn of tripping a unit that is off and at 0. One still ramping down has power to lose."""
     tripped = find_units(fleet, "trip", request.trip, [])
     stopped = (fleet.units[i] for i in tripped if abs(p_mw[i]) <= TOLERANCE_MW)
     if off := [unit.id for unit in stopped if unit.mode == "off"]:

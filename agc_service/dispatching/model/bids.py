@@ -20,7 +20,7 @@ class MeritOrder(NamedTuple):
 
     @classmethod
     def of(cls, units: Sequence[Unit], way: int) -> "MeritOrder":
-        """Up (+1), the lowest price goes first. Down (-1) the provider pays, so the highest."""
+        """Sort the bids: up (+1) from the lowest price, down (-1) from the highest."""
         bids = [
             (way * price, i, size_mw)
             for i, unit in enumerate(units)

@@ -89,7 +89,7 @@ def topology_links(communication: Communication | None, units: Ints) -> Links:
 
 
 def traffic_faults(state: GridState, links: Links) -> Iterator[Fault]:
-    """Whether agents would send more messages than can be simulated."""
+    """Faults if the agents would send more messages than can be simulated."""
     timing, place = Timing.of(state.options.communication), pointer("communication")
     # Any unit may have to join a topology, and even one with no links takes its rounds.
     ends = 2 * len(links.ends) + 6 * len(state.fleet)

@@ -264,7 +264,7 @@ def without_noise_mw(p_mw: float) -> float:
 
 
 def is_outside_limits(unit: Unit) -> bool:
-    """Whether the base point is. A unit with no maximum has no known limits."""
+    """Whether the base point is outside the limits. A unit with no maximum has none."""
     if unit.max_p_mw is None:
         return False
     return not unit.min_p_mw - TOLERANCE_MW <= unit.base_p_mw <= unit.max_p_mw + TOLERANCE_MW

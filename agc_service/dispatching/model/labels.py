@@ -29,7 +29,7 @@ _KINDS = {
 
 
 class UnknownUnit(Fault):
-    """The fault of a label that names no unit. Whoever knows the network can say what it names."""
+    """The fault of a label that names no unit. `network.naming` adds what else it may name."""
 
     label: str
 
@@ -67,7 +67,8 @@ def kind_of(label: str) -> str | None:
 def misspelling(label: str, known: Iterable[str]) -> str:
     """A sentence that offers the label that was probably meant, or nothing.
 
-    A label with other numbers is another machine, and so is any label offered for a proper id.
+    A label with other numbers is another machine, so it is never offered. Nor is anything offered
+    for a well-formed id.
     """
     if kind_of(label):
         return ""

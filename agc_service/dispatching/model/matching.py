@@ -1,4 +1,4 @@
-"""Which units or branches of one network model are which in the next."""
+"""Matches the units and branches of one network model to those of the next."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -20,7 +20,7 @@ def identities(units: Iterable[Unit]) -> list[Identity]:
 def match(old: Sequence[Identity], new: Sequence[Identity]) -> dict[str, str]:
     """The new id of each old element that is still there.
 
-    A unique name decides. The rest keep their ids, unless rows have moved: then they go by place.
+    Elements are matched by unique name. The rest are matched by id, or by bus if rows have moved.
     """
     new_by_name = unique_names(new)
     new_ids = {
@@ -58,7 +58,7 @@ def _by_id(old: Sequence[Identity], new: Sequence[Identity]) -> list[tuple[Ident
 
 
 def _by_place(old: Sequence[Identity], new: Sequence[Identity]) -> list[tuple[Identity, Identity]]:
-    """Those of one table at one place go in the order of their rows, or by id if some are new."""
+    """Pair elements of one table at one bus: in row order, or by id if their number changed."""
     groups = defaultdict[Hashable, tuple[list[Identity], list[Identity]]](lambda: ([], []))
     for side, elements in enumerate((old, new)):
         for element in sorted(elements, key=lambda e: (len(e.id), e.id)):

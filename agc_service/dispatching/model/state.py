@@ -1,4 +1,4 @@
-"""What lasts from one event to the next."""
+"""A grid's state: everything that lasts from one event to the next."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -49,7 +49,8 @@ class GridState:
     options: Options = field(default_factory=Options)
     added_load: tuple[AddedLoad, ...] = ()
     control: ControlSettings = field(default_factory=ControlSettings)
-    # When an event last set the loop's state. That event itself knows no time, and stores None.
+    # When an event last set the loop's state. That event stores None, which is read back as its
+    # time.
     control_since_us: int | None = 0
     is_suspended: bool = False  # the event found the loop suspended, and did not set its state
     signal_mw: float = 0.0  # the part of the total that is the latest regulation signal

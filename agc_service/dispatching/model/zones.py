@@ -49,7 +49,7 @@ class Zones(NamedTuple):
         return self._moved(p_mw, self.high_mw)
 
     def nearest(self, p_mw: Floats, limits: Band | None = None) -> Floats:
-        """Each output, or its zone's nearer edge. An edge within the limits goes before one not."""
+        """Each output, or its zone's nearer edge, preferring an edge that is within `limits`."""
         below_mw, above_mw = self.below(p_mw), self.above(p_mw)
         goes_up = above_mw - p_mw < p_mw - below_mw
         if limits is not None:

@@ -1,4 +1,4 @@
-"""Tells an event's caller about units, branches and other elements as their file knows them."""
+"""Adds the file's own names for units and branches to warnings and faults."""
 
 from collections.abc import Iterable
 

@@ -80,7 +80,7 @@ def _switch_branches(
 def _split_faults(
     state: GridState, start_mw: Floats, network: DcNetwork | None, place: str
 ) -> Iterator[Fault]:
-    """Why this state's outages cannot be: they cut off load, or a unit that is not stopped."""
+    """Faults if the outages cut off load, or a unit that is not stopped."""
     if network is None or not state.outages:
         return
     try:

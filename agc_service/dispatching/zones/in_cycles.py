@@ -1,4 +1,4 @@
-"""The choice of regions in the loop, which spares the machines needless crossings."""
+"""Chooses regions in the loop, with delays that avoid needless crossings of zones."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -40,7 +40,7 @@ class Crossings(NamedTuple):
     def barring_lost(
         self, regions: Regions, problem: DispatchProblem, at_s: float
     ) -> tuple[Regions, "Crossings"]:
-        """Keeps a unit from trying again and again for a region that comes and goes."""
+        """Bar regions that a unit's band has lately left, so that it does not cross to and fro."""
         zones, p_mw = regions.fleet.zones, problem.start_mw
         band = zones.narrowed(problem.band)
 

@@ -28,7 +28,7 @@ class RegionChooser:
         regions = Regions.around(state, p_mw)
         if method_named(state.options.method).is_local:  # no agent sees the whole fleet
             return cls(state, regions, may_change=False)
-        # The loop reviews the regions itself, at a pace that spares the machines.
+        # While the loop is on, it reviews the regions itself; see `in_cycles`.
         return cls(state, regions, review_at_s=inf if state.control.state == "on" else 0.0)
 
     @property

@@ -28,7 +28,7 @@ class Regions:
 
     @classmethod
     def around(cls, state: GridState, p_mw: Floats, anchor_mw: Floats | None = None) -> "Regions":
-        """Those of the anchors, or else of the outputs, but a crossing under way is completed."""
+        """The regions of the anchors, or else of the outputs. A crossing under way is completed."""
         zones, going = state.fleet.zones, state.fleet.in_order(state.crossing)
         anchor_mw = p_mw if anchor_mw is None else anchor_mw
         anchor_mw = np.where(going > 0, np.maximum(anchor_mw, zones.above(p_mw)), anchor_mw)
@@ -40,7 +40,7 @@ class Regions:
         return self.fleet.zones.regions(self.anchor_mw)
 
     def kept(self, problem: DispatchProblem) -> "Regions":
-        """The same regions, but for units whose bands have left them."""
+        """The same regions, except for units whose bands have left them."""
         return self._at(problem, self._present_mw(problem))
 
     def covering(self, problem: DispatchProblem) -> "Regions":
@@ -82,7 +82,7 @@ class Regions:
         return self._at(problem, found.p_mw)
 
     def nearest_to(self, problem: DispatchProblem, wanted_mw: Floats) -> "Regions":
-        """The regions of these outputs. One that is in a zone counts as short of it."""
+        """The regions of these outputs. One inside a zone takes the side of its base point."""
         zones, present_mw = self.fleet.zones, self._present_mw(problem)
         is_up = wanted_mw > problem.base_mw
         wanted_mw = np.where(is_up, zones.below(wanted_mw), zones.above(wanted_mw))

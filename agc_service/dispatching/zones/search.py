@@ -15,7 +15,8 @@ from agc_service.dispatching.model.arrays import TOLERANCE_MW, Band, Floats
 from agc_service.dispatching.model.costs import Curves
 from agc_service.dispatching.model.zones import Zones
 
-# Nodes times units. Only many like units come near it, and the best so far is then nearly the best.
+# The budget, in nodes × units. Only many identical units use it up, and then the best choice so far
+# is nearly optimal.
 _MOST_WORK, _LEAST_NODES = 20_000, 20
 
 
@@ -25,7 +26,7 @@ class Choice(NamedTuple):
     cost_per_h: float
 
     def beats(self, other: "Choice", least_saving: float) -> bool:
-        """The cover ranks above the cost. `least_saving` is a share of that."""
+        """Whether this covers better, or else costs less by the share `least_saving`."""
         if abs(nearer_mw := abs(other.missing_mw) - abs(self.missing_mw)) > TOLERANCE_MW / 2:
             return nearer_mw > 0
         return self.cost_per_h < other.cost_per_h - least_saving * abs(other.cost_per_h) - 1e-9
@@ -39,7 +40,10 @@ def best_choice(
     present_mw: Floats,
     least_saving: float = 1e-7,
 ) -> Choice:
-    """The regions of `present_mw` are kept unless others are better. No edge may be in a zone."""
+    """The best outputs outside the zones. The regions of `present_mw` win ties.
+
+    No edge of `band` may be inside a zone.
+    """
     market = new_market(curves)
 
     def solve(band: Band) -> Choice:
@@ -76,7 +80,7 @@ def _split(zones: Zones, band: Band, p_mw: Floats) -> list[Band]:
 def _cheapest_mw(
     zones: Zones, curves: Curves, band: Band, target_mw: float, near_mw: Floats, market: Market
 ) -> Floats:
-    """Of units that tie, as few as can be leave the regions of `near_mw`."""
+    """The least-cost outputs in `band`. Of tied units, as few as possible change region."""
     if not band.low_mw.sum() < target_mw < band.high_mw.sum():
         return band.low_mw if target_mw <= band.low_mw.sum() else band.high_mw
     clear(curves, Windows(*band, *band), target_mw, 0.0, market)
