@@ -14,7 +14,7 @@ from starlette.middleware.cors import CORSMiddleware
 from agc_service.api.http.problems import install_handlers
 from agc_service.api.middleware.access import DOCS_FILES, Guard
 from agc_service.api.middleware.observing import Observer
-from agc_service.api.middleware.polls import PollShortcut
+from agc_service.api.middleware.shortcut import Shortcut
 from agc_service.api.queue_timer import QueueTimer
 from agc_service.api.routes import (
     displays,
@@ -79,13 +79,14 @@ def create_app(
         redirect_slashes=False,
     )
     app.state.runtime, app.state.queue_timer = runtime, queue_timer
-    # Polls are most of the traffic. Routes are tried in order, and an included router's twice.
+    # Not `include_router`, as the middleware must see each route.
     app.router.routes[:0] = [route for router in _ROUTERS for route in router.routes]
     app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]
     install_handlers(app)
 
     # From the inside out.
-    app.add_middleware(PollShortcut, routes=app.routes)
+    frequent = readings.get_setpoints, loop.post_telemetry
+    app.add_middleware(Shortcut, routes=app.routes, endpoints=frequent)
     app.add_middleware(Guard, runtime=runtime, open_paths=_OPEN_PATHS, routes=app.routes)
     if settings.cors_origins:
         app.add_middleware(

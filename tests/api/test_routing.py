@@ -8,7 +8,7 @@ from starlette.testclient import TestClient
 
 from agc_service.api.http.queries import AtQuery
 from agc_service.api.http.routing import keyed_router
-from agc_service.api.middleware.polls import PollShortcut, polled
+from agc_service.api.middleware.shortcut import Shortcut
 
 
 def deny():
@@ -23,13 +23,11 @@ def test_no_route_skips_a_dependency(is_polled, guarded):
 
     guards = {guarded: [Depends(deny)]}
     router, app = keyed_router("Test"), FastAPI()
-    router.get("/{grid}", dependencies=guards.get("route"))(
-        polled(endpoint) if is_polled else endpoint
-    )
+    router.get("/{grid}", dependencies=guards.get("route"))(endpoint)
     if guarded == "router":
         app.include_router(router, dependencies=guards["router"])
     else:
         app.router.routes += router.routes
-    app.add_middleware(PollShortcut, routes=app.routes)
+    app.add_middleware(Shortcut, routes=app.routes, endpoints=[endpoint] * is_polled)
 
     assert TestClient(app).get("/g").status_code == (200 if guarded == "nothing" else 403)

@@ -23,7 +23,6 @@ from agc_service.api.http.queries import (
 from agc_service.api.http.routing import CSV, keyed_router, problems
 from agc_service.api.http.timelines import Table, as_rows
 from agc_service.api.middleware.permissions import admits
-from agc_service.api.middleware.polls import polled
 from agc_service.api.runtime import runtime_of
 from agc_service.schemas import Flows, Setpoints, Trajectory
 from agc_service.service import in_force, trajectory
@@ -36,7 +35,6 @@ router = keyed_router("In force")
 
 
 @router.get("/v1/grids/{grid}/setpoints", response_model=Setpoints, responses=problems(404))
-@polled
 @admits("plant", unit_keys=True)
 async def get_setpoints(
     request: Request, grid: GridName, query: Annotated[SetpointsQuery, Query()]

@@ -9,6 +9,7 @@ import struct
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 from sqlalchemy import bindparam, insert, select, update
 
 from agc_service.control.area import AreaMeters, Balance
@@ -33,8 +34,7 @@ def write_memory(scope: GridScope, event_id: int, memory: Memory) -> bytes:
     numbers = {name: block._asdict() for name, block in blocks.items()}
     numbers["rows"] = {name: block._fields for name, block in by_unit.items()}
     table = np.array([row for block in by_unit.values() for row in block], "<f8")
-    # Unlike orjson, this keeps NaN and infinity.
-    text = json.dumps(numbers, default=np.ndarray.tolist, separators=(",", ":")).encode()
+    text = to_json(numbers, fallback=np.ndarray.tolist)  # unlike orjson, it keeps NaN and infinity
     packed = compress(text + b"\n" + table.tobytes(), _QUICKEST_LEVEL)
     stored = _HEADER.pack(_FORMAT, event_id) + packed
     if not scope.transaction.execute(_WRITE, {"grid": scope.grid_id, "stored": stored}).rowcount:
