@@ -8,9 +8,9 @@ from typing import Any
 
 from sqlalchemy import Connection, Select
 from sqlalchemy.exc import DBAPIError
-from sqlalchemy.pool import PoolProxiedConnection
 
 from agc_service.config.settings import DATABASE_TIMEOUT_S
+from agc_service.database import direct
 from agc_service.database.backends.address import database_url, label_of
 from agc_service.database.backends.backend import LOCK_WAIT_S, Backend
 from agc_service.database.backends.sqlite import SqliteFile
@@ -54,8 +54,7 @@ class Database:
             self.file, self.room = self._backend.path, self._backend.room
         self.label = label_of(url)
         self.engine = self._backend.engine
-        self._kept: list[PoolProxiedConnection] = []
-        self._sql: dict[Select[Any], tuple[str, dict[str, Any]]] = {}
+        self._kept: list[Connection] = []
         self._full_until_s = 0.0
 
     def close(self) -> None:
@@ -113,33 +112,20 @@ class Database:
             yield
 
     def fetch_row(self, query: Select[Any], **values: Any) -> tuple[Any, ...] | None:
-        """One row straight from the driver, for a poll's two queries.
-
-        Through SQLAlchemy, polls take about twice as long; `benchmarks/service.py` measures it.
-        """
-        if query not in self._sql:
-            compiled = query.compile(self.engine)
-            self._sql[query] = str(compiled), dict(compiled.params)
-        sql, constants = self._sql[query]
+        """The first row of a query, outside any transaction. For a poll's two queries."""
         # A trip to the pool costs more than such a query, so their connections are kept apart.
         # One that has died meanwhile gets a second try from the pool.
         with suppress(IndexError, self.engine.dialect.loaded_dbapi.Error):
-            return self._fetch(self._kept.pop(), sql, constants | values)
+            return self._fetch(self._kept.pop(), query, values)
         with self._reporting_outages():
-            return self._fetch(self.engine.raw_connection(), sql, constants | values)
+            return self._fetch(self.engine.connect(), query, values)
 
     def _fetch(
-        self, connection: PoolProxiedConnection, sql: str, values: dict[str, Any]
+        self, connection: Connection, query: Select[Any], values: dict[str, Any]
     ) -> tuple[Any, ...] | None:
-        try:
-            cursor = connection.cursor()
-            cursor.execute(sql, values)
-            rows = cursor.fetchall()
-        except BaseException:
-            connection.invalidate()
-            raise
+        rows = direct.run(connection, query, **values)
         self._kept.append(connection)
-        return tuple(rows[0]) if rows else None
+        return rows[0] if rows else None
 
     def _drop_connections(self) -> None:
         """Close the idle connections. New ones look for the primary afresh."""

@@ -117,6 +117,9 @@ def test_cors_is_off_but_for_the_configured_origins(database, api):
     assert not preflight(api, "https://ems.example")
     with application(database, cors_origins="https://ems.example/, http://b:1") as trusting:
         ok(trusting.get("/v1/grids", headers={"Origin": "https://ems.example"}))
+        lost = trusting.get("/v1/grids/none/setpoints", headers={"Origin": "https://ems.example"})
+        assert lost.status_code == 404
+        assert lost.headers["access-control-allow-origin"] == "https://ems.example"
         make_key(database, "ems", "viewer")
         assert preflight(trusting, "https://ems.example")
         assert not preflight(trusting, "https://evil.example")

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import orjson
 from sqlalchemy import bindparam, func, insert, select, update
 
+from agc_service.database import direct
 from agc_service.database.encoding import decoding
 from agc_service.database.engine import GridScope
 from agc_service.database.tables import alarms
@@ -51,7 +52,7 @@ _UPDATE = update(alarms).where(_OF_GRID, _alarm.id == bindparam("alarm"))
 
 def read_uncleared(scope: GridScope, at_us: int) -> list[AlarmRow]:
     """The spans that end after an instant, oldest first."""
-    rows = scope.transaction.execute(_UNCLEARED, {"grid": scope.grid_id, "at": at_us})
+    rows = direct.run(scope.transaction, _UNCLEARED, grid=scope.grid_id, at=at_us)
     return sorted(map(_decoded, rows))  # sorted here, so that the query uses the index on the end
 
 

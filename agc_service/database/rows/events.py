@@ -9,6 +9,7 @@ import numpy as np
 import orjson
 from sqlalchemy import ScalarSelect, Select, bindparam, insert, select, update
 
+from agc_service.database import direct
 from agc_service.database.encoding import (
     compress,
     decode_matrix,
@@ -154,7 +155,7 @@ def peek_with_cycle(database: Database, name: str, at_us: int) -> LastChange | N
 
 def find_with_cycle(transaction: Transaction, name: str, at_us: int) -> LastChange | None:
     """The latest event and the latest cycle at an instant, in one query. None if deleted."""
-    rows = transaction.execute(_WITH_CYCLE, {"name": name, "at": at_us}).all()
+    rows = direct.run(transaction, _WITH_CYCLE, name=name, at=at_us)
     return _split(rows[0]) if rows else None
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from sqlalchemy import bindparam, delete, select
 from sqlalchemy.dialects import postgresql, sqlite
 
+from agc_service.database import direct
 from agc_service.database.engine import Transaction
 from agc_service.database.rows.events import EARLIEST_US
 from agc_service.database.tables import grids
@@ -26,7 +27,7 @@ class GridRow(NamedTuple):
 
 def find_grid(transaction: Transaction, name: str, *, lock: bool = False) -> GridRow | None:
     """With `lock`, other writers of this grid wait until the transaction ends."""
-    rows = transaction.execute(_LOCKED if lock else _BY_NAME, {"name": name}).all()
+    rows = direct.run(transaction, _LOCKED if lock else _BY_NAME, name=name)
     return GridRow(*rows[0]) if rows else None
 
 

@@ -15,6 +15,7 @@ from sqlalchemy import bindparam, insert, select, update
 from agc_service.control.area import AreaMeters, Balance
 from agc_service.control.memory import UNIT_BLOCKS, Memory
 from agc_service.control.meters import Meters
+from agc_service.database import direct
 from agc_service.database.encoding import compress, decoding, decompress
 from agc_service.database.engine import GridScope
 from agc_service.database.tables import loops
@@ -24,7 +25,7 @@ _QUICKEST_LEVEL = -5  # every cycle rewrites it, so its size never adds up
 _HEADER = struct.Struct("<Bq")  # the format, and the event whose fleet the columns belong to
 _OF_GRID = loops.c.grid_id == bindparam("grid")
 _READ = select(loops.c.memory).where(_OF_GRID)
-_WRITE = update(loops).where(_OF_GRID).values(memory=bindparam("stored"))
+_WRITE = update(loops).where(_OF_GRID).values(memory=bindparam("stored")).returning(loops.c.grid_id)
 
 
 def write_memory(scope: GridScope, event_id: int, memory: Memory) -> bytes:
@@ -37,7 +38,7 @@ def write_memory(scope: GridScope, event_id: int, memory: Memory) -> bytes:
     text = to_json(numbers, fallback=np.ndarray.tolist)  # unlike orjson, it keeps NaN and infinity
     packed = compress(text + b"\n" + table.tobytes(), _QUICKEST_LEVEL)
     stored = _HEADER.pack(_FORMAT, event_id) + packed
-    if not scope.transaction.execute(_WRITE, {"grid": scope.grid_id, "stored": stored}).rowcount:
+    if not direct.run(scope.transaction, _WRITE, grid=scope.grid_id, stored=stored):
         row = {"grid_id": scope.grid_id, "memory": stored, "thinned_through": 0}
         scope.transaction.execute(insert(loops), row)
     return stored
@@ -45,8 +46,8 @@ def write_memory(scope: GridScope, event_id: int, memory: Memory) -> bytes:
 
 def read_stored(scope: GridScope) -> bytes | None:
     """None if the loop has no memory yet."""
-    stored: bytes | None = scope.transaction.scalar(_READ, {"grid": scope.grid_id})
-    return stored
+    rows = direct.run(scope.transaction, _READ, grid=scope.grid_id)
+    return rows[0][0] if rows else None
 
 
 def decode_memory(stored: bytes) -> tuple[int, Memory]:

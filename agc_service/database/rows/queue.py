@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import orjson
 from sqlalchemy import bindparam, func, insert, select, tuple_, update
 
+from agc_service.database import direct
 from agc_service.database.encoding import compress, decoding, decompress
 from agc_service.database.engine import GridScope, Transaction
 from agc_service.database.rows.events import LATEST_US, Idempotency
@@ -46,9 +47,9 @@ def read_waiting(scope: GridScope, until_us: int = LATEST_US) -> list[QueueRow]:
 
 
 def read_next(scope: GridScope, until_us: int) -> QueueRow | None:
-    rows = scope.transaction.execute(
-        _NEXT, {"grid": scope.grid_id, "status": "waiting", "until": until_us}
-    ).all()
+    rows = direct.run(
+        scope.transaction, _NEXT, grid=scope.grid_id, status="waiting", until=until_us
+    )
     return _decoded(rows[0]) if rows else None
 
 
