@@ -80,7 +80,7 @@ async def _read_once(
     async with AsyncClient(field.settings.url, api_key=api_key, retries=0) as agc:
         try:
             await Gateway(field, agc).match()
-        except (ConflictError, UnavailableError) as error:
+        except UnavailableError as error:
             print_warning(f"The units and ties were not checked against the grid. {error}")
     readings = await field.read(asyncio.get_running_loop().time() + _CHECK_S)
     faults = [f"The link {name} is down: {x.fault}." for name, x in field.links.items() if x.fault]

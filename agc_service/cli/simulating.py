@@ -17,7 +17,6 @@ from agc_service.cli.scores import print_report
 from agc_service.cli.serving_field import Serving as Serving
 from agc_service.cli.terminal import print_warning, printable
 from agc_service.client import Client
-from agc_service.config.limits import MAX_HORIZON_S
 from agc_service.errors import ConflictError, InvalidInputError, listing
 from agc_service.exports.report import report_csv
 from agc_service.grids.series.load import LoadProfile, read_load_profile
@@ -122,11 +121,7 @@ def run(agc: Client, grid: Grid, scenario: Scenario) -> Simulation:
     """Run the scenario to its end, or until Ctrl+C."""
     print_warnings(grid.warnings)
     _check_against(agc, grid, scenario)
-    # The user may take a while to start the gateway.
-    control = {"suspend_after_s": MAX_HORIZON_S} if scenario.serving else {}
-    simulation = Simulation(
-        agc, grid.name, dynamics=scenario.dynamics, control=control, seed=scenario.seed
-    )
+    simulation = Simulation(agc, grid.name, dynamics=scenario.dynamics, seed=scenario.seed)
     _prepare_units(simulation.area, scenario)
     if scenario.profile:
         load = scenario.profile.for_fleet(sum(unit.max_p_mw or 0.0 for unit in grid.units))

@@ -9,7 +9,7 @@ from pydantic import RootModel
 from agc_service.client.routes import Units, grid_path
 from agc_service.client.session import Call, Session, read
 from agc_service.library.arguments import When, plain
-from agc_service.schemas import Alarm, Control, Cycle, Page, RecordedCycle, Telemetry
+from agc_service.schemas import Alarm, Control, Cycle, Handover, Page, RecordedCycle, Telemetry
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +32,7 @@ class SampleFields(TypedDict, total=False):
     available_p_mw: _ByUnit
     energy_mwh: _ByUnit
     running: Mapping[str, bool | None] | None
+    resume: bool | None
 
 
 def post_telemetry(
@@ -71,6 +72,11 @@ def _given(sample: Telemetry | Mapping[str, Any], **fields: Any) -> dict[str, An
 def get_control(api: Session, grid: str, *, at: When | None = None) -> Call[Control]:
     """The loop's entries, its real state, and its latest ACE and alarms (default: now)."""
     return api.get(Control, grid_path(grid, "control"), at=at)
+
+
+def get_handover(api: Session, grid: str, *, cycle: int | None = None) -> Call[Handover]:
+    """The ties, and each unit's ramps and its last setpoint from a cycle, up to `cycle`."""
+    return api.get(Handover, grid_path(grid, "handover"), cycle=cycle)
 
 
 def list_cycles(

@@ -2,13 +2,13 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from agc_service.errors import InvalidInputError, listing, suggestion
 from agc_service.gateway import require
 from agc_service.gateway.link import Link
-from agc_service.gateway.points import OF_UNITS, Point, Reading
+from agc_service.gateway.points import Point, Reading, Spellings
 from agc_service.gateway.settings import LinkSettings, ModbusSettings, read_settings
 from agc_service.gateway.sheet import read_points, row_fault
 from agc_service.grids.faults import shown
@@ -46,42 +46,35 @@ class Field:
         for link in self.links.values():
             link.close()
 
-    def match(self, names: Mapping[str, str | None], ties: Sequence[str] | None) -> dict[str, str]:
-        """The lasting label of each unit in the sheet. `names` has the grid's units, by id.
+    def match(self, names: Mapping[str, str | None], ties: Sequence[str]) -> dict[Point, str]:
+        """Each point's tie, or its unit's lasting label. `names` has the grid's units, by id.
 
         That is its name if no other has it, since a new model may give its id to another unit.
         """
-        if ties is None:  # not known
-            ties = [point.of for point in self.points if point.quantity == "tie_mw"]
         lasting = lasting_labels(names)
-        labels = {label: label for label in lasting.values()} | lasting
-        if faults := list(self._unknown(labels, names, ties)):
-            raise InvalidInputError(*faults)
-        return {point.of: labels[point.of] for point in self.points if point.quantity in OF_UNITS}
-
-    def _unknown(
-        self, labels: Mapping[str, str], names: Mapping[str, str | None], ties: Sequence[str]
-    ) -> Iterator[str]:
-        unknown = 0
-        for point in self.points:
-            of = shown(point.of)
-            if point.quantity == "tie_mw" and point.of not in ties:
-                remedy = suggestion(point.of, ties) or " Add it with an event."
-                yield row_fault(
-                    point.row, f"the tie {of} is not in the grid's control.ties.{remedy}"
-                )
-            elif point.quantity not in OF_UNITS:
+        units = {label: label for label in lasting.values()} | lasting
+        unit_spellings, tie_spellings = Spellings(units), Spellings(ties)
+        labels, faults = {}, list[str]()
+        for point in (point for point in self.points if point.of):
+            of, is_tie = shown(point.of), point.quantity == "tie_mw"
+            if found := (tie_spellings if is_tie else unit_spellings).find(point.of):
+                labels[point] = found if is_tie else units[found]
                 continue
-            elif point.of not in labels and point.of in names.values():
-                ids = listing(unit for unit, name in names.items() if name == point.of)
-                yield row_fault(point.row, f"{of} names several units. Use one of: {ids}.")
-            elif point.of not in labels:
-                unknown += 1
-                hint = suggestion(point.of, labels) if unknown <= _MOST_HINTS else ""
-                yield row_fault(point.row, f"the grid has no unit {of}.{hint}")
-        metered = {point.of for point in self.points if point.quantity == "tie_mw"}
-        if metered and (missing := [tie for tie in ties if tie not in metered]):
-            yield f"The points sheet has no tie_mw for {listing(missing)}. ACE needs every tie."
+            if is_tie:
+                remedy = suggestion(point.of, ties) or " Add it with an event."
+                detail = f"the tie {of} is not in the grid's control.ties.{remedy}"
+            elif ids := [unit for unit, name in names.items() if name == point.of]:
+                detail = f"{of} names several units. Use one of: {listing(ids)}."
+            else:
+                hint = suggestion(point.of, units) if len(faults) < _MOST_HINTS else ""
+                detail = f"the grid has no unit {of}.{hint}"
+            faults.append(row_fault(point.row, detail))
+        metered = {labels.get(point) for point in self.points if point.quantity == "tie_mw"}
+        if metered and (missing := listing(tie for tie in ties if tie not in metered)):
+            faults.append(f"The points sheet has no tie_mw for {missing}. ACE needs every tie.")
+        if faults:
+            raise InvalidInputError(*faults)
+        return labels
 
 
 def lasting_labels(names: Mapping[str, str | None]) -> dict[str, str]:

@@ -44,7 +44,7 @@ class Iec104Link(Link):
         if not (self._connection and self._connection.is_open):
             await self._connect()
         if time.monotonic() < self._interrogate_at_s:
-            await self._test()
+            await self._ping()
         if time.monotonic() >= self._interrogate_at_s:  # also if the station has just restarted
             await self._interrogate()
         return dict(self._readings)
@@ -61,20 +61,18 @@ class Iec104Link(Link):
                 raise ConnectionError(f"the interrogation was {reason}. Check common_address")
         self._interrogate_at_s = began_s + self._settings.interrogate_every_s
 
-    async def _test(self) -> None:
-        """Any answer, even a refusal, comes after all that the station had sent before."""
-        now = iec104.time_from_datetime(datetime.now(UTC))
+    async def _ping(self) -> None:
+        """Its answer comes after all that the station had sent before."""
         cause = iec104.ActivationReqCause.ACTIVATION
-        await self._connection.send([iec104.TestMsg(*self._header, 0, now, cause)])
+        await self._connection.send([iec104.TestMsg(*self._header, 0, _now(), cause)])
         await self._answer(iec104.TestMsg)
 
     async def _write(self, raws: Mapping[Point, float], deadline_s: float) -> dict[Point, str]:
         check_in_time(deadline_s)
         cause = iec104.CommandReqCause.ACTIVATION
+        tag = _now() if self._settings.time_tagged else None
         commands = [
-            iec104.CommandMsg(
-                *self._header, point.address, _command(point, raw), False, None, cause
-            )
+            iec104.CommandMsg(*self._header, point.address, _command(point, raw), False, tag, cause)
             for point, raw in raws.items()
         ]
         self._connection.async_group.spawn(self._connection.send, commands)
@@ -142,6 +140,10 @@ class Iec104Link(Link):
         if self._connection:
             self._connection.close()
         self._connection, self._interrogate_at_s = None, -inf
+
+
+def _now() -> Any:
+    return iec104.time_from_datetime(datetime.now(UTC))
 
 
 def _reading(point: Point, data: Any) -> Reading:

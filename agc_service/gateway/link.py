@@ -4,7 +4,8 @@ import asyncio
 import socket
 import struct
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager
 from typing import Any
 
 from agc_service.gateway.points import Point, RawType, Reading
@@ -13,8 +14,8 @@ from agc_service.gateway.points import Point, RawType, Reading
 class Link(ABC):
     """One connection, opened when needed. Deadlines are on the event loop's clock.
 
-    A read is a round trip, and only a link that has just made one is written to. Nothing is
-    queued or sent twice. Whatever misses its deadline ends the connection.
+    Only a link that has just answered is written to. Nothing is queued or sent twice. Whatever
+    misses its deadline ends the connection.
     """
 
     types: Mapping[str, RawType]
@@ -26,33 +27,43 @@ class Link(ABC):
         self.fault: str | None = "not connected"
 
     async def read(self, deadline_s: float) -> dict[Point, Reading]:
-        try:
-            async with asyncio.timeout_at(deadline_s):
-                readings = await self._read()
-        except OSError as error:
-            self._fail(error)
-            return dict.fromkeys(self.inputs, Reading(None, "link lost"))
-        self.fault = None
-        return readings
+        async with self._until(deadline_s):
+            readings = await self._read()
+            self.fault = None
+            return readings
+        return dict.fromkeys(self.inputs, Reading(None, "link lost"))
+
+    async def ping(self, deadline_s: float) -> None:
+        """A round trip that changes nothing, so that no command enters a link that has stalled."""
+        if self.fault is None and (self.setpoints or self.watchdogs):
+            async with self._until(deadline_s):
+                await self._ping()
 
     async def write(self, raws: Mapping[Point, float], deadline_s: float) -> dict[Point, str]:
         """Returns the points that were refused, with the reason. Sets `fault` if the link fails."""
         if self.fault is None and raws:
-            try:
-                async with asyncio.timeout_at(deadline_s):
-                    return await self._write(raws, deadline_s)
-            except OSError as error:
-                self._fail(error)
+            async with self._until(deadline_s):
+                return await self._write(raws, deadline_s)
         return {}
 
     def close(self) -> None:
         self.fault = "not connected"
         self._disconnect()
 
-    def _fail(self, error: OSError) -> None:
-        self.close()
-        is_late = isinstance(error, TimeoutError)
-        self.fault = "no answer in time" if is_late else str(error) or "the connection was lost"
+    @asynccontextmanager
+    async def _until(self, deadline_s: float) -> AsyncIterator[None]:
+        """A failure ends the block and the connection, and is kept as `fault`."""
+        try:
+            async with asyncio.timeout_at(deadline_s):
+                yield
+        except OSError as error:
+            self.close()
+            is_late = isinstance(error, TimeoutError)
+            self.fault = "no answer in time" if is_late else str(error) or "the connection was lost"
+
+    @abstractmethod
+    async def _ping(self) -> None:
+        """Any answer will do, even a refusal. Raises OSError."""
 
     @abstractmethod
     async def _read(self) -> dict[Point, Reading]:

@@ -37,8 +37,8 @@ class ModbusLink(Link):
     async def _read(self) -> dict[Point, Reading]:
         if not (self._client and self._client.connected):
             await self._connect()
-        if not self._blocks:  # any answer, even a refusal, shows that the link is alive
-            await self._ask(_READS["holding"], [*self.setpoints, *self.watchdogs][0].address)
+        if not self._blocks:
+            await self._ping()
         readings = {}
         for block in self._blocks:
             start, count = block[0].address, _end(block[-1]) - block[0].address
@@ -52,6 +52,10 @@ class ModbusLink(Link):
                     raw = decode(own, point.type, self._settings.word_order)
                     readings[point] = Reading.of(point, raw)
         return readings
+
+    async def _ping(self) -> None:
+        first = self._blocks[0][0] if self._blocks else [*self.setpoints, *self.watchdogs][0]
+        await self._ask(_READS[first.table], first.address, count=TYPES[first.type].registers)
 
     async def _write(self, raws: Mapping[Point, float], deadline_s: float) -> dict[Point, str]:
         refused: dict[Point, str] = {}

@@ -1,7 +1,8 @@
 """A point in the field, the raw types that it can have, and a sample made of points' readings."""
 
+import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -71,12 +72,28 @@ class Reading(NamedTuple):
         return cls(value) if isfinite(value) else cls(None, "not a number")
 
 
-def sample_of(readings: Mapping[Point, Reading], labels: Mapping[str, str]) -> dict[str, Any]:
-    """Rows for one quantity are redundant meters, the best first. `labels` renames the units."""
+class Spellings:
+    """Finds a name as a sheet may spell it: in any case, width, spacing or form of accents."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._names = defaultdict(list)
+        for name in names:
+            self._names[_folded(name)].append(name)
+
+    def find(self, text: str) -> str | None:
+        found = self._names.get(_folded(text), [])
+        return text if text in found else found[0] if len(found) == 1 else None
+
+
+def _folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
+
+
+def sample_of(readings: Mapping[Point, Reading], labels: Mapping[Point, str]) -> dict[str, Any]:
+    """Rows for one quantity are redundant meters, the best first. `labels` renames `of`."""
     meters = defaultdict(list)
     for point in sorted(readings, key=lambda point: point.row):
-        of = labels[point.of] if point.quantity in OF_UNITS else point.of
-        meters[point.quantity, of].append(readings[point].value)
+        meters[point.quantity, labels.get(point, point.of)].append(readings[point].value)
     sample: dict[str, Any] = {}
     for (quantity, of), values in meters.items():
         value: Any = next((value for value in values if value is not None), None)

@@ -1,22 +1,24 @@
 """A round: read the field, post the sample, write the answer's setpoints.
 
 A key that only posts telemetry is enough. An empty sample is answered with the cycle in force,
-which tells the units, the cycle's length, and whether another gateway is at work.
+which tells the cycle's length and whether another gateway is at work.
 """
 
 import asyncio
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from math import inf
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 from agc_service.client import AsyncClient
-from agc_service.errors import AgcError, ConflictError, ForbiddenError, UnavailableError
+from agc_service.errors import AgcError, ConflictError, UnavailableError
 from agc_service.gateway.field import Field, lasting_labels
 from agc_service.gateway.points import AREA_INPUTS, Point, Reading, sample_of
 from agc_service.gateway.watching import Watch
 from agc_service.gateway.writing import Orders, Writer
 from agc_service.schemas import Cycle
+
+Value = TypeVar("Value")
 
 # Deadlines, in cycles from the start of the read. The writes have the rest of the cycle.
 _READ_BY, _ANSWER_BY = 0.4, 0.7
@@ -27,7 +29,7 @@ _DETAILS = {
     "on": "Writing the setpoints.",
     "monitor": "The loop is in monitor, so nothing is written.",
     "paused": "The loop is paused, so nothing is written.",
-    "suspended": "The loop is suspended. Nothing is written until an event turns it on.",
+    "suspended": "The loop is suspended. Nothing is written until it is resumed.",
     "standby": "Another sender is running this grid's loop. Standing by until it stops.",
     "no_new_cycle": "The sample ran no cycle, and there is no fresh one. Nothing is written.",
 }
@@ -37,13 +39,13 @@ class Gateway:
     def __init__(self, field: Field, agc: AsyncClient) -> None:
         self.field, self.watch, self._agc = field, Watch(), agc
         self._grid, self._cycle_s = field.settings.grid, _FIRST_CYCLE_S
-        self._labels: dict[str, str] | None = None
+        self._labels: dict[Point, str] | None = None
         self._area_points = [p for p in field.points if p.quantity in (*AREA_INPUTS, "tie_mw")]
         self._runs_cycles = bool(self._area_points)
         self._must_ask = True  # cycles may have run that we know nothing of
         self._own_id = self._seen_id = 0  # the answer to our latest sample, and to any request
         self._seen_at_s = -inf
-        self._seen: Cycle | None = None
+        self._written_id: int | None = None  # the last cycle that any gateway may have written
         self._watchdog: int | None = None
         self._writers = [Writer(link) for link in field.links.values()]
 
@@ -69,28 +71,26 @@ class Gateway:
                 raise
             outcome = "off" if isinstance(error, ConflictError) else "no_service"
             detail, self._must_ask = str(error) or "The service did not answer in time.", True
+        if outcome in ("standby", "monitor", "off"):
+            self._written_id = self._watchdog = None
+            for writer in self._writers:
+                writer.forget()
         self.watch.round(outcome, detail, _now_s() - began_s)
         return outcome
 
-    async def match(self) -> dict[str, str]:
-        """Check the sheet's units against the grid, and its ties if the key may read them."""
-        try:
-            ties = (await self._agc.get_control(self._grid)).ties
-        except ForbiddenError:
-            cycle = await self._agc.post_telemetry(self._grid)
-            return self.field.match(_names(cycle), None)
-        units = (await self._agc.setpoints(self._grid)).units
-        return self.field.match({unit.id: unit.name for unit in units}, ties)
+    async def match(self) -> dict[Point, str]:
+        """Check the sheet's units and ties against the grid."""
+        grid = await self._agc.get_handover(self._grid, cycle=0)
+        return self.field.match({unit.id: unit.name for unit in grid.units}, grid.ties)
 
     async def _round(self) -> str:
         if self._labels is None:
             self._labels = await self.match()
         if self._must_ask and await self._is_run_by_another():
             self.field.close()  # many stations take only one connection
-            self._watchdog = None
-            for writer in self._writers:
-                writer.forget()
             return "standby"
+        if self._written_id is None:
+            self._written_id = self._seen_id
 
         at, began_s, cycle_s = datetime.now(UTC), _now_s(), self._cycle_s
         readings = await self.field.read(began_s + _READ_BY * cycle_s)
@@ -101,15 +101,14 @@ class Gateway:
         try:
             sample = sample_of(readings, self._labels)
             async with asyncio.timeout_at(began_s + _ANSWER_BY * cycle_s):
-                cycle = await self._agc.post_telemetry(self._grid, sample, at=at)
-            before = self._seen or cycle
+                cycle = await self._agc.post_telemetry(self._grid, sample, at=at, resume=True)
             new_cycles, self._own_id = self._note(cycle), cycle.id
             self._must_ask = self._runs_cycles and new_cycles != 1
             if cycle.state != "on":
                 return cycle.state
             if not new_cycles:
                 return "no_new_cycle"
-            faults |= await self._write(cycle, before, self._labels, began_s + cycle_s)
+            faults |= await self._write(cycle, self._labels, began_s + cycle_s)
             return "on"
         finally:
             for name, link in self.field.links.items():
@@ -127,17 +126,27 @@ class Gateway:
 
     def _note(self, cycle: Cycle) -> int:
         """How many cycles there have been since the last answer."""
-        self._seen, self._cycle_s = cycle, cycle.cycle_s
+        self._cycle_s = cycle.cycle_s
         if new_cycles := cycle.id - self._seen_id:
             self._seen_id, self._seen_at_s = cycle.id, _now_s()
         return new_cycles
 
     async def _write(
-        self, cycle: Cycle, before: Cycle, labels: Mapping[str, str], deadline_s: float
+        self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float
     ) -> dict[Point, str]:
+        units = []
+        if not all(each.link.fault or each.is_in_step(cycle) for each in self._writers):
+            async with asyncio.timeout_at(deadline_s):
+                units = (await self._agc.get_handover(self._grid, cycle=self._written_id)).units
+        self._written_id = cycle.id
         # From the cycle's id, so that it goes on upward when another gateway takes over.
-        self._watchdog = count = cycle.id if self._watchdog is None else self._watchdog + 1
-        orders = Orders(_p_mw(cycle, labels), _p_mw(before, labels), cycle.cycle_s, count)
+        self._watchdog = cycle.id if self._watchdog is None else self._watchdog + 1
+        orders = Orders(
+            cycle,
+            _by_point(cycle.p_mw, cycle.names, labels),
+            self._watchdog,
+            _by_point({u.id: u for u in units}, {u.id: u.name for u in units}, labels),
+        )
         parts = await asyncio.gather(*(each.write(orders, deadline_s) for each in self._writers))
         return {point: fault for part in parts for point, fault in part.items()}
 
@@ -146,12 +155,8 @@ def _now_s() -> float:
     return asyncio.get_running_loop().time()
 
 
-def _names(cycle: Cycle) -> dict[str, str | None]:
-    return {unit: cycle.names.get(unit) for unit in cycle.p_mw}
-
-
-def _p_mw(cycle: Cycle, labels: Mapping[str, str]) -> dict[str, float]:
-    """The cycle's setpoints, by the sheet's labels."""
-    lasting = lasting_labels(_names(cycle))
-    by_label = {lasting[unit]: p_mw for unit, p_mw in cycle.p_mw.items()}
-    return {of: by_label[label] for of, label in labels.items() if label in by_label}
+def _by_point(
+    by_id: Mapping[str, Value], names: Mapping[str, str | None], labels: Mapping[Point, str]
+) -> dict[Point, Value]:
+    by_label = {label: by_id[unit] for unit, label in lasting_labels(names).items()}
+    return {point: by_label[label] for point, label in labels.items() if label in by_label}

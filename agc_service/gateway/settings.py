@@ -33,6 +33,7 @@ class Iec104Settings(_LinkSettings):
     port: _Port = 2404
     common_address: Annotated[StrictInt, Field(ge=1, le=65_534)] = 1
     interrogate_every_s: Annotated[Number, Field(ge=0, le=3_600)] = 0.0  # 0: in every round
+    time_tagged: StrictBool = False  # commands carry their time, so a station can refuse late ones
 
 
 LinkSettings = ModbusSettings | Iec104Settings

@@ -5,12 +5,20 @@ from math import isfinite
 from pathlib import Path
 
 from agc_service.errors import InvalidInputError, listing, suggestion
-from agc_service.gateway.points import IEC104_TYPES, OF_UNITS, QUANTITIES, TYPES, Point
+from agc_service.gateway.points import IEC104_TYPES, OF_UNITS, QUANTITIES, TYPES, Point, Spellings
 from agc_service.gateway.settings import LinkSettings
 from agc_service.grids.faults import shown
 from agc_service.grids.files import sizes
 from agc_service.grids.sheets.numbers import decimal_mark, read_number
-from agc_service.grids.sheets.rows import SURE, Cell, Percent, Row, SheetKind, find_table
+from agc_service.grids.sheets.rows import (
+    SURE,
+    Cell,
+    Percent,
+    Row,
+    SheetKind,
+    find_table,
+    is_summary,
+)
 from agc_service.library.arguments import file_bytes
 
 COLUMNS = ("link", "address", "quantity", "of", "type", "scale", "table")
@@ -35,7 +43,7 @@ def read_points(path: Path, links: Mapping[str, LinkSettings]) -> list[Point]:
     table = find_table(file_bytes(path), _POINTS_SHEET)
     headings = [heading.casefold() for heading in table.headings]
     _refuse(list(_heading_faults(headings)))
-    rows = [row for row in table.rows if [str(c).casefold() for c in row.cells] != headings]
+    rows = [row for row in table.rows if not _is_layout(row, headings)]
     numbers = [headings.index(name) for name in ("address", "scale") if name in headings]
     texts = (str(row.cells[at]) for row in rows for at in numbers if at < len(row.cells))
     mark = decimal_mark(texts, comma_separated=table.delimiter == ",")
@@ -58,6 +66,14 @@ def row_fault(row: int, detail: str) -> str:
 def _refuse(faults: list[str]) -> None:
     if faults:
         raise InvalidInputError(*faults)
+
+
+def _is_layout(row: Row, headings: list[str]) -> bool:
+    """Whether a row is the headings again, dashes under them, or a spreadsheet's total."""
+    texts = [str(cell).casefold() for cell in row.cells]
+    quantity = dict(zip(headings, texts, strict=False)).get("quantity")
+    is_total = not quantity and any(map(is_summary, row.cells))
+    return texts == headings or is_total or not any(map(str.isalnum, "".join(texts)))
 
 
 def _heading_faults(headings: list[str]) -> Iterator[str]:
@@ -122,9 +138,8 @@ def _text(cell: Cell) -> str:
 
 
 def _one_of(column: str, cell: Cell, choices: Collection[str]) -> str:
-    for choice in sorted(choices, key=lambda choice: choice != cell):
-        if choice.casefold() == str(cell).casefold():
-            return choice
+    if choice := cell if cell in choices else Spellings(choices).find(str(cell)):
+        return str(choice)
     problem = "empty" if cell == "" else shown(cell)
     hint = suggestion(str(cell), choices)
     raise ValueError(f"{column} is {problem}.{hint} Use one of: {listing(choices, 20)}.")

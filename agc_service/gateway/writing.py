@@ -1,76 +1,80 @@
-"""Writes a cycle's setpoints to one link, with no step for a plant that has missed some."""
+"""Writes a cycle's setpoints to one link, with no bump for a plant that has missed some."""
 
 import time
 from collections.abc import Mapping
+from math import copysign, inf
 from typing import NamedTuple
 
 from agc_service.gateway.link import Link
 from agc_service.gateway.points import Point
+from agc_service.schemas import Cycle, UnitHandover
 
-_LONGEST_CATCH_UP_S = 300.0
+_MISSED_AFTER_CYCLES = 1.5
+_ROUNDING = 1 + 1e-6
 
 
 class Orders(NamedTuple):
-    """A cycle's setpoints and those of the answer before it, by the sheet's labels."""
-
-    p_mw: Mapping[str, float]
-    before_mw: Mapping[str, float]
-    cycle_s: float
+    cycle: Cycle
+    p_mw: Mapping[Point, float]
     watchdog: int
-
-
-class _Accepted(NamedTuple):
-    p_mw: float
-    at_s: float
-    pace_mw: float  # by how much in a cycle it is catching up, or 0
+    units: Mapping[Point, UnitHandover]  # empty while every plant is in step
 
 
 class Writer:
-    """A setpoint may have moved while its plant refused it or was out of reach.
+    """A setpoint may move while its plant refuses it, is out of reach, or has no gateway.
 
-    That plant is then led to it in as many cycles as it has missed, which its ramp allowed the
-    setpoint too. A plant that has missed nothing gets each setpoint as it is.
+    That plant is then led at its ramp from the last setpoint that it took. A plant that is in step
+    gets each setpoint as it is.
     """
 
     def __init__(self, link: Link) -> None:
-        self._link = link
-        self._accepted: dict[Point, _Accepted] = {}
+        self.link = link
+        self._held_mw: dict[Point, float] = {}
+        self._in_step_id, self._in_step_at_s = 0, -inf  # the last cycle that it took whole
+
+    def is_in_step(self, cycle: Cycle) -> bool:
+        is_recent = time.monotonic() - self._in_step_at_s < _MISSED_AFTER_CYCLES * cycle.cycle_s
+        return not self.link.setpoints or (is_recent and cycle.id == self._in_step_id + 1)
 
     def forget(self) -> None:
-        """Another gateway is writing."""
-        self._accepted = {}
+        """Something else has the plant."""
+        self._held_mw, self._in_step_at_s = {}, -inf
 
     async def write(self, orders: Orders, deadline_s: float) -> dict[Point, str]:
         """Returns the points that were not written or not taken, with the reason."""
-        link, now_s, offers, raws, unsent = self._link, time.monotonic(), {}, {}, {}
+        link, offers_mw, raws, unsent = self.link, {}, {}, {}
+        leads = not self.is_in_step(orders.cycle)
         for point in link.setpoints:
             try:
-                point.raw(orders.p_mw[point.of], link.types[point.type])
-                offers[point] = self._offer(point, orders, now_s)
-                raws[point] = point.raw(offers[point].p_mw, link.types[point.type])
+                point.raw(p_mw := orders.p_mw[point], link.types[point.type])
+                offers_mw[point] = self._led_mw(point, orders) if leads else p_mw
+                raws[point] = point.raw(offers_mw[point], link.types[point.type])
             except KeyError:
                 unsent[point] = "the grid no longer has this unit. Correct the sheet, and restart."
             except ValueError as error:
                 unsent[point] = str(error)
+        await link.ping(deadline_s)
         refused = await link.write(raws, deadline_s)
-        taken = {} if link.fault else {p: offers[p] for p in raws if p not in refused}
-        self._accepted |= taken
+        taken_mw = {} if link.fault else {p: offers_mw[p] for p in raws if p not in refused}
+        self._held_mw |= taken_mw
+        if all(p in taken_mw and taken_mw[p] == orders.p_mw[p] for p in link.setpoints):
+            self._in_step_id, self._in_step_at_s = orders.cycle.id, time.monotonic()
         # One unit in local control may refuse its setpoint, and the plant knows that it did.
-        if not unsent and (taken or not link.setpoints):
+        if not unsent and (taken_mw or not link.setpoints):
             # float32 is exact up to 2**24, and a bit toggles.
             ends = {p: int(min(link.types[p.type].high + 1, 2**24)) for p in link.watchdogs}
             refused |= await link.write({p: orders.watchdog % ends[p] for p in ends}, deadline_s)
         return unsent | refused
 
-    def _offer(self, point: Point, orders: Orders, now_s: float) -> _Accepted:
-        p_mw, last = orders.p_mw[point.of], self._accepted.get(point)
-        if last is None:
-            return _Accepted(p_mw, now_s, 0.0)
-        cycles = min(now_s - last.at_s, _LONGEST_CATCH_UP_S) / orders.cycle_s
-        behind_mw, pace_mw = p_mw - last.p_mw, last.pace_mw
-        if round(cycles) > 1 or not pace_mw:  # it has missed a cycle, or was up to date
-            pace_mw = max(pace_mw, abs(behind_mw) / max(cycles, 1))
-        most_mw = max(pace_mw, abs(p_mw - orders.before_mw.get(point.of, p_mw)))
-        if abs(behind_mw) <= most_mw:
-            return _Accepted(p_mw, now_s, 0.0)
-        return _Accepted(last.p_mw + (most_mw if behind_mw > 0 else -most_mw), now_s, pace_mw)
+    def _led_mw(self, point: Point, orders: Orders) -> float:
+        p_mw, unit = orders.p_mw[point], orders.units.get(point)
+        if unit is None or unit.sent_mw is None:
+            self._held_mw.pop(point, None)
+            return p_mw
+        held_mw = self._held_mw.setdefault(point, unit.sent_mw)
+        ramp = unit.ramp_up_mw_per_min if p_mw > held_mw else unit.ramp_down_mw_per_min
+        most_mw = ramp * orders.cycle.cycle_s / 60
+        # A unit with no ramp would never arrive.
+        if not most_mw or abs(p_mw - held_mw) <= most_mw * _ROUNDING:
+            return p_mw
+        return held_mw + copysign(most_mw, p_mw - held_mw)

@@ -19,8 +19,10 @@ from agc_service.schemas.control import (
     ControlMode,
     ControlSettings,
     Cycle,
+    Handover,
     RecordedCycle,
     Telemetry,
+    UnitHandover,
 )
 from agc_service.schemas.differences import Difference
 from agc_service.schemas.event import (
@@ -91,6 +93,7 @@ __all__ = [
     "Grid",
     "GridOptions",
     "GridSummary",
+    "Handover",
     "Instant",
     "Interconnection",
     "LineLimits",
@@ -123,6 +126,7 @@ __all__ = [
     "Trajectory",
     "Unit",
     "UnitChange",
+    "UnitHandover",
     "UnitReport",
     "UnitReserve",
     "UnitSetpoint",

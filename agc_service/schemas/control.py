@@ -63,6 +63,11 @@ class ControlChange(Input):
     suspend_after_s: _Patience | None = Field(
         None, description="A pause this long suspends the loop. At first 60."
     )
+    sender_may_resume: bool | None = Field(
+        None,
+        description="Whether a sample's `resume` ends a suspension. At first true. "
+        "An event that gives `suspend_after_s` without it makes it false.",
+    )
     not_following_after_s: _Patience | None = Field(
         None, description="Held after this long with no answer, plus 1.5 `unit_lag_s`. At first 60."
     )
@@ -89,6 +94,7 @@ class ControlSettings(Output):
     trend_s: float = 600.0
     deadband_mw: float = 0.0
     suspend_after_s: float = 60.0
+    sender_may_resume: bool = True
     not_following_after_s: float = 60.0
 
 
@@ -111,6 +117,9 @@ class Telemetry(Input):
     )
     energy_mwh: dict[str, float | None] | None = Field(None, description="Stores' charge, by unit.")
     running: dict[str, bool | None] | None = Field(None, description="Breakers, by unit.")
+    resume: bool | None = Field(
+        None, description="If the sample is usable, end a suspension. A gateway sends this."
+    )
 
 
 class Cycle(Output):
@@ -137,6 +146,24 @@ class RecordedCycle(Cycle):
 
     thinned: bool = Field(description="True once `prune` has dropped its values by unit.")
     sample: Telemetry = Field(description="The usable values that it was given, by unit id.")
+
+
+class UnitHandover(Output):
+    id: str
+    name: str | None
+    sent_mw: float | None = Field(
+        description="Its setpoint in the last cycle that steered. Null if it is off, or an event "
+        "has since given its `measured_p_mw` or turned the loop to `monitor` or `off`."
+    )
+    ramp_up_mw_per_min: float
+    ramp_down_mw_per_min: float
+
+
+class Handover(Output):
+    """What a sender needs to take up control with no bump."""
+
+    ties: list[str]
+    units: list[UnitHandover]
 
 
 class Control(ControlSettings):

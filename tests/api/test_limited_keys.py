@@ -32,12 +32,13 @@ KEYS = [
 
 # What docs/keys.md promises. A route that is not named here must be closed to these keys.
 FOR_PLANTS = {"get_me", "get_setpoints"}
-FOR_TELEMETRY = {"get_me", "post_telemetry"}
+FOR_TELEMETRY = {"get_me", "post_telemetry", "get_handover"}
 FOR_SOME_GRIDS = {"get_me", "get_metrics", "list_grids", "list_samples"}
 FOR_SOME_UNITS = {
     *FOR_SOME_GRIDS,
     *FOR_PLANTS,
-    *("get_grid", "get_units", "get_schedule", "get_trajectory", "list_cycles", "post_telemetry"),
+    *FOR_TELEMETRY,
+    *("get_grid", "get_units", "get_schedule", "get_trajectory", "list_cycles"),
 }
 # Bodies that reach past the checks of syntax. The walk sends `{}` to other routes.
 BODIES = {

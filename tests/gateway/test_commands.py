@@ -36,9 +36,10 @@ def test_a_load_step_is_brought_back_through_a_gateway_that_is_killed(
     service, start, stack, tmp_path, protocol
 ):
     network = SAMPLE_GRIDS / "ieee39.json"
-    service.put_grid(protocol, network)
+    units = service.put_grid(protocol, network).units
     stack.callback(service.delete_grid, protocol, force=True)
-    service.post_event(protocol, control={"cycle_s": 1})
+    ramps = {unit.id: {"ramp_mw_per_min": 30} for unit in units}
+    service.post_event(protocol, units=ramps, control={"cycle_s": 1, "filter_s": 2})
     (tmp_path / "load.csv").write_text("t_s,load_change_mw\n0,0\n1,20\n600,20\n")
     options = ["--serve", protocol, "--port", 0, "--url", service.url, "--grid", protocol]
     plant = start("simulate", network, *options, "--load", "load.csv", "--load-noise-pct", 0)

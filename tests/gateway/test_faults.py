@@ -63,11 +63,13 @@ class Rig:
         self.p_mw = p_mw
 
     def catches_up(self):
-        """Rounds, none of which moves the plant by more than its ramp."""
-        for _ in range(12):
-            self.gateway.round()
+        """Rounds, none of which moves the plant by more than its ramp, to a setpoint at rest."""
+        top_mw = self.agc.setpoints("g").units[0].p_mw + 2 * RAMP_MW
+        self.agc.post_event("g", units={"G1": {"max_p_mw": top_mw}}, with_schedule=False)
+        for _ in range(40):
+            wait_until(lambda: self.gateway.round() == "on")
             p_mw = self.station.take_setpoints()["G1"]
-            assert abs(p_mw - self.p_mw) <= 1.2 * RAMP_MW
+            assert abs(p_mw - self.p_mw) <= RAMP_MW * 1.001
             if p_mw == pytest.approx(latest(self.agc).p_mw["gen:0"]):
                 return
             self.p_mw = p_mw
@@ -106,7 +108,7 @@ def test_a_link_that_is_slow(rig):
     rig.controls()
 
 
-def test_a_link_that_stalls_under_a_write_gets_that_once_and_no_watchdog(rig, monkeypatch):
+def test_a_link_that_stalls_after_its_read_is_not_written_to(rig, monkeypatch):
     async def post_then_stall(*arguments, **fields):
         cycle = await post(*arguments, **fields)
         rig.field.flowing.clear()
@@ -119,8 +121,27 @@ def test_a_link_that_stalls_under_a_write_gets_that_once_and_no_watchdog(rig, mo
     rig.gateway.round()
     rig.field.mend()
     time.sleep(0.2)
+    assert (rig.station.take_setpoints(), rig.station.watchdog) == ({}, counted)
+    rig.catches_up()
+
+
+def test_a_write_that_a_relay_holds_is_the_setpoint_in_force_with_no_watchdog(rig, monkeypatch):
+    async def ping_then_stall(deadline_s):
+        await ping(deadline_s)
+        rig.field.flowing.clear()
+
+    link = rig.gateway.gateway.field.links["a"]
+    ping, counted = link.ping, rig.station.watchdog
+    with monkeypatch.context() as patch:
+        patch.setattr(link, "ping", ping_then_stall)
+        rig.gateway.round()
+    assert rig.gateway.round() == "paused"
+    rig.field.mend()
+    time.sleep(0.2)
+    (late_mw,) = rig.station.take_setpoints().values()
+    assert late_mw == pytest.approx(latest(rig.agc).p_mw["gen:0"])
+    assert abs(late_mw - rig.p_mw) <= RAMP_MW * 1.001
     assert rig.station.watchdog == counted
-    rig.station.take_setpoints()  # a relay may still deliver the request that was under way
     rig.catches_up()
 
 
@@ -160,6 +181,29 @@ def test_an_outstation_that_restarts(rig):
 def test_the_service_down(rig):
     rig.nothing_arrives_through(rig.service.cut)
     rig.controls()
+
+
+def test_control_resumes_after_an_outage_that_suspends_the_loop(rig):
+    rig.agc.post_event("g", control={"suspend_after_s": 0.1, "sender_may_resume": True})
+    rig.field.cut()
+    wait_until(lambda: rig.gateway.round() == "suspended")
+    rig.nothing_arrives_through(lambda: None)
+    rig.catches_up()
+
+
+def test_a_restarted_gateway_leads_the_plant_to_where_an_event_has_gone_meanwhile(rig):
+    rig.agc.post_event("g", p_mis_mw=300, with_schedule=False)
+    wait_until(lambda: rig.agc.setpoints("g").units[0].p_mw > rig.p_mw + 2 * RAMP_MW)
+    rig.gateway = rig.start_gateway()
+    rig.catches_up()
+
+
+def test_a_plant_is_not_led_from_before_another_agc_had_it(rig):
+    rig.agc.post_event("g", control={"state": "monitor"})
+    assert rig.gateway.round() == "monitor"
+    rig.agc.post_event("g", control={"state": "on"}, measured_p_mw={"G1": 250})
+    wait_until(lambda: rig.gateway.round() == "on")
+    assert rig.station.take_setpoints()["G1"] == pytest.approx(250, abs=3 * RAMP_MW)
 
 
 def test_a_gateway_that_is_held_up_after_the_answer(rig, monkeypatch):

@@ -82,11 +82,20 @@ def test_a_sheet_is_the_same_however_it_was_saved(write_files):
     book.active.append(["m", 1000, "setpoint_mw", 101, "INT16", 0.001])
     book.save(workbook)
     text = "Points\r\n\r\nof;link;address;quantity;type;scale;Note\r\n"
-    text += "101;M;1.000;setpoint_mw;int16;0,001;é"
+    text += ";;-;;;-\r\n101;\uff2d.;1.000;setpoint_mw;int16;0,001;é\r\nTotal;;1.000;;;0,001"
     for data in (workbook.getvalue(), text.encode("utf-16")):
         path.with_name("points.csv").write_bytes(data)
         (point,) = Field(path).points
         assert point._replace(row=2) == clean
+
+
+def test_names_are_found_however_they_were_typed_unless_two_could_be_meant(write_files):
+    rows = ["m,0,setpoint_mw,E\u0301ole\xa02,int16", "m,1,tie_mw,NORTH,int16"]
+    field = Field(write_files([*rows, "m,2,setpoint_mw,ab,int16"], **LINKS))
+    names = {"gen:0": "Éole 2", "gen:1": "AB", "gen:2": "ab"}
+    assert list(field.match(names, ["North"]).values()) == ["Éole 2", "North", "ab"]
+    with pytest.raises(InvalidInputError, match=r"Row 4 .* no unit 'ab'"):
+        field.match(names | {"gen:2": "Ab"}, ["North"])
 
 
 def test_a_template_must_be_filled_in_and_is_never_overwritten(agc, run, tmp_path):
@@ -115,7 +124,8 @@ def test_rows_for_one_quantity_are_redundant_meters():
     rows = [("frequency_hz", "", None), ("frequency_hz", "", 60.0), ("tie_mw", "North", 5.0)]
     rows += [("measured_p_mw", "G1", None), ("measured_p_mw", "gen:0", 7.0), ("running", "G1", 0.0)]
     readings = {Point("a", k, q, of, "", row=k): Reading(v) for k, (q, of, v) in enumerate(rows)}
-    assert sample_of(dict(reversed(readings.items())), {"G1": "G1", "gen:0": "G1"}) == {
+    labels = {point: "G1" for point in readings if point.of == "gen:0"}
+    assert sample_of(dict(reversed(readings.items())), labels) == {
         "frequency_hz": [None, 60.0],
         "ties_mw": {"North": 5.0},
         "measured_p_mw": {"G1": 7.0},

@@ -1,5 +1,7 @@
 """Against c104, as the controlled station and as another controlling one."""
 
+import time
+
 import pytest
 
 from agc_service.gateway.outstations.iec104 import Iec104Outstation
@@ -127,6 +129,14 @@ def test_a_refused_command_is_reported_and_the_others_go_on(gateway, peer, caplo
     peer.refuses.clear()
     running.round()
     assert (running.metric("link_up", "a"), running.metric("bad_points", "a")) == (1, 1)
+
+
+def test_commands_can_carry_their_time(gateway, peer):
+    peer.add(1, Type.M_ME_NC_1, 0.0)
+    setpoint = peer.add(10, Type.C_SE_TC_1)
+    gateway(["a,1,ace_mw", "a,10,setpoint_mw,G1"], a=peer.link | {"time_tagged": True}).round()
+    assert peer.commands == [(10, 200)]
+    assert abs(setpoint.recorded_at.timestamp() - time.time()) < 30
 
 
 def test_a_wrong_common_address_is_named(agc, write_files, peer, run):

@@ -78,6 +78,51 @@ def test_a_long_pause_suspends_the_loop_until_it_is_set_on(loop):
     ]
 
 
+def test_a_sender_that_asks_ends_a_suspension_with_a_usable_sample(loop):
+    before = loop.start(600).sample(ace_mw=-10, resume=True)
+    cycles = [loop.sample(400, ace_mw=ace_mw, resume=True) for ace_mw in (None, None)]
+    cycles.append(loop.sample(ace_mw=-10, resume=True))
+    assert {cycle["state"] for cycle in cycles} == {"suspended"}
+    assert (setpoints(cycles) == setpoints([before])).all()
+    assert loop.sample(ace_mw=-10, resume=True)["state"] == "on"
+    event = loop.get("events")["items"][-1]
+    assert (event["actor"], event["request"]["control"]) == ("(loop)", {"state": "on"})
+    assert "telemetry_stale" not in str(event["warnings"])
+    assert loop.spans()[-1] == ("loop_suspended", [], at(68), at(808))
+
+
+@pytest.mark.parametrize(
+    ("control", "state"),
+    [
+        ({"suspend_after_s": 60}, "suspended"),
+        ({"sender_may_resume": False}, "suspended"),
+        ({"state": "monitor"}, "monitor"),
+    ],
+)
+def test_no_sender_overrides_an_operator(loop, control, state):
+    loop.start().change(control=control)
+    cycles = [loop.sample(after_s, ace_mw=-10, resume=True) for after_s in (400, 4, 4)]
+    assert {cycle["state"] for cycle in cycles} == {state}
+
+
+def test_a_handover_has_the_setpoints_that_were_last_sent_until_something_overtakes_them(loop):
+    def sent_mw(**query):
+        return [unit["sent_mw"] for unit in loop.get("handover", **query)["units"]]
+
+    assert set(sent_mw()) == {None}
+    loop.start(600)
+    first, second = (list(cycle["p_mw"].values()) for cycle in loop.samples(2, ace_mw=-50))
+    loop.change(p_mis_mw=100)
+    loop.sample(20, ace_mw=None)
+    assert sent_mw(cycle=1) == first != second == sent_mw()
+    loop.change(trip=["G1"])
+    loop.change(measured_p_mw={"G2": 210})
+    assert sent_mw() == [None, None, *second[2:]]
+    loop.change(control={"state": "off"})
+    loop.change(control={"state": "on"})
+    assert set(sent_mw()) == {None}
+
+
 def test_reads_show_that_samples_have_stopped(loop):
     loop.start().sample(ace_mw=0)
     assert [loop.state(t_s) for t_s in (8, 11, 63, 64)] == ["on", "paused", "paused", "suspended"]

@@ -27,11 +27,20 @@ from agc_service.api.runtime import runtime_of
 from agc_service.control.step import Sample
 from agc_service.errors import Fault, InvalidInputError, TooLargeError
 from agc_service.exports.cycles import cycles_csv
-from agc_service.schemas import Alarm, Control, Cycle, Page, RecordedCycle, Telemetry, parse
+from agc_service.schemas import (
+    Alarm,
+    Control,
+    Cycle,
+    Handover,
+    Page,
+    RecordedCycle,
+    Telemetry,
+    parse,
+)
 from agc_service.schemas.common import Input
 from agc_service.service import limits
 from agc_service.service.alarms import listing
-from agc_service.service.loop import history
+from agc_service.service.loop import handover, history
 from agc_service.service.loop.limiting import only_own_units
 from agc_service.service.loop.sampling import run_cycles
 from agc_service.service.steps import Steps
@@ -65,6 +74,10 @@ class CyclesQuery(_SpanQuery, FormatQuery):
     )
     order: Literal["asc", "desc"] = "asc"
     unit: UnitFilter = Field([])
+
+
+class HandoverQuery(Input):
+    cycle: int | None = Field(None, ge=0, lt=2**63, description="Leave out the cycles after this.")
 
 
 class AlarmsQuery(_SpanQuery, PageQuery):
@@ -111,6 +124,18 @@ async def get_control(
     runtime = runtime_of(request)
     return model_answer(
         await runtime.readers.run(history.get_control, runtime.store, grid, query.at)
+    )
+
+
+@router.get("/v1/grids/{grid}/handover", response_model=Handover, responses=problems(404))
+@admits("telemetry", unit_keys=True)
+async def get_handover(
+    request: Request, grid: GridName, query: Annotated[HandoverQuery, Query()]
+) -> Response:
+    """The ties, and each unit's ramps and the setpoint that a cycle last gave it."""
+    runtime, own = runtime_of(request), request.user.units
+    return model_answer(
+        await runtime.readers.run(handover.get_handover, runtime.store, grid, query.cycle, own)
     )
 
 

@@ -170,6 +170,14 @@ def last_id_at(scope: GridScope, at_us: int) -> int:
     )
 
 
+def last_steering_id(scope: GridScope, through_id: int | None) -> int:
+    """The latest cycle that steered, up to this one or of all, or 0."""
+    query = select(_cycle.id).where(_cycle.grid_id == scope.grid_id, _cycle.state == "on")
+    if through_id is not None:
+        query = query.where(_cycle.id <= through_id)
+    return scope.transaction.scalar(query.order_by(_cycle.id.desc()).limit(1)) or 0
+
+
 def read_thinned_through(scope: GridScope) -> int:
     return (
         scope.transaction.scalar(

@@ -18,7 +18,10 @@ def changed_settings(
     """The settings after an event. Adds to `faults`."""
     if change is None:
         return settings
-    settings = settings.model_copy(update=change.model_dump(exclude_none=True))
+    entries = change.model_dump(exclude_none=True)
+    if "suspend_after_s" in entries:  # an operator who asks for a suspension is the one to end it
+        entries.setdefault("sender_may_resume", False)
+    settings = settings.model_copy(update=entries)
     if settings.mode is None and settings.state != "off":
         detail = (
             "control.mode is missing, and the loop needs one to start. Use tie_line_bias, "

@@ -18,7 +18,7 @@ from agc_service.database.rows.moves import Move
 from agc_service.database.tables import new_id
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import ConflictError
-from agc_service.schemas import Notice
+from agc_service.schemas import ControlChange, EventRequest, Notice
 from agc_service.service.alarms.raising import record_cycle_alarms
 from agc_service.service.alarms.silence import loop_status
 from agc_service.service.cache import Kind
@@ -30,6 +30,7 @@ from agc_service.service.segments import InForce
 from agc_service.service.session import GridSession
 
 _BRANCHES = Kind[Branches | None]()
+_RESUME = EventRequest(control=ControlChange(state="on"), note="Resumed, as its sender is back.")
 
 
 def loop_is_off(name: str) -> ConflictError:
@@ -55,6 +56,9 @@ def run_cycle(session: GridSession, at_us: int, sample: Sample) -> dict[str, Any
     standing = record_cycle_alarms(session, now, notices, steers=steers)
     row = _store(session, now, sample, done, shared, standing)
     remember(session, now, shared.memory)
+    may_resume = sample.values.get("resume") is True and now.state.control.sender_may_resume
+    if done.state == "suspended" and may_resume and not isnan(done.input_mw):
+        record_own_event(session, session.in_force(at_us), _RESUME)
     return describe_cycle(row, now.state.fleet.names, shared.move.p_mw)
 
 
