@@ -11,6 +11,7 @@ import numpy as np
 import orjson
 from sqlalchemy import Select, bindparam, insert, select, update
 
+from agc_service.database import direct
 from agc_service.database.encoding import compress, decoding, decompress
 from agc_service.database.engine import GridScope
 from agc_service.database.tables import cycles, loops
@@ -122,7 +123,7 @@ _SET_LOOP = update(loops).where(_LOOP)
 
 
 def insert_cycle(scope: GridScope, row: CycleRow) -> None:
-    scope.transaction.execute(_INSERT, {"grid_id": scope.grid_id, **row._asdict()})
+    direct.run(scope.transaction, _INSERT, grid_id=scope.grid_id, **row._asdict())
 
 
 def read_cycle(scope: GridScope, cycle_id: int) -> CycleRow:
