@@ -273,3 +273,14 @@ def test_a_unit_called_a_is_not_taken_for_the_heading_of_a_cost():
     net.gen.loc[0, "name"] = "A"
     (warning,) = apply_sheet(b"unit,Status\nA,off\n", read_elements(net))
     assert "not used: 'Status'" in warning.detail
+
+
+@pytest.mark.parametrize("grouped", ["1,000", "1.000", "1.250"])
+def test_a_thousand_is_told_by_the_size_of_the_other_cells(grouped):
+    sheet = f"unit;max_p_mw\nDam;{grouped}\ngen:0;600"
+    assert by_id(load(shared_net(), sheet))["gen:1"].max_p_mw == int(grouped[0] + grouped[2:])
+
+
+@pytest.mark.parametrize(("grouped", "other"), [("1.125", 600), ("1,250", 2), ("1,250", 30)])
+def test_a_number_that_the_other_cells_do_not_settle_is_refused(grouped, other):
+    assert "could be" in refusal(shared_net(), f"unit;max_p_mw\nDam;{grouped}\ngen:0;{other}")

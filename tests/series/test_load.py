@@ -444,3 +444,106 @@ def test_rows_that_are_no_load_are_left_out(headings, labels):
 def test_a_value_of_bad_quality_is_a_gap():
     sheet = f"time,load,Quality¶{T0},150,Good¶{T1},0,Bad (comm)¶{T2},160,Good"
     assert "gap at 2025-01-14 06:15" in check(sheet, [0, 1800], [0, 10])
+
+
+def places(**mw):
+    """A day by the hour, with a row for each place."""
+    rows = [f"2025-01-14 {h:02}:00,{name},{mw[name][h]:.1f}" for h in range(24) for name in mw]
+    return "¶".join(["time,area,load", *rows])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_place_that_others_add_up_to_is_not_counted_twice(seed):
+    rng = np.random.default_rng(seed)
+    day = 1 + 0.2 * np.sin(np.arange(24) / 4 + rng.uniform(0, 0.5, (12, 1)))
+    loads = rng.uniform(100, 5000, (12, 1)) * day * rng.normal(1, 0.01, (12, 24))
+    zones = {f"Z{chr(65 + k)}": mw for k, mw in enumerate(loads)}
+    total = loads.sum(axis=0)
+    assert read(places(**zones)).change_mw == pytest.approx(total - total[0], abs=1.2)
+    for more in (
+        {"Pool": loads[np.argsort(loads[:, 0])[-5:]].sum(axis=0)},
+        {"Hills": loads[:7].sum(axis=0), "Plains": loads[7:].sum(axis=0), "Pool": total},
+    ):
+        with pytest.raises(InvalidInputError, match=r"'Pool' equals that of .* twice"):
+            read(places(**zones, **more))
+    whole = read(places(**zones, **more), load_columns=["Pool"])
+    assert whole.change_mw == pytest.approx(total - total[0], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "rows", ["{0},aa,0¶{0},bb,0¶{1},aa,0¶{1},bb,0", "{0},aa,1¶{0},bb,¶{1},aa,¶{1},bb,1"]
+)
+def test_places_with_nothing_to_compare_are_added_up(rows):
+    check("time,zone,load¶" + rows.format(T0, T1), [0, 900], [0, 0])
+
+
+def test_one_load_under_several_names_is_not_added_up():
+    mw = 150.0 + np.arange(24)
+    with pytest.raises(InvalidInputError, match="'BZN' equals that of"):
+        read(places(BZN=mw, CTA=mw, CTY=mw))
+
+
+def test_a_place_that_could_hold_the_others_is_added_with_a_warning():
+    mw = 150.0 + np.arange(24)
+    profile = read(places(Isle=mw / 5, Realm=mw))
+    assert profile.change_mw[1] == pytest.approx(1.2)
+    assert "'Realm' is added to the other places" in profile.gaps[0]
+    assert not read(places(North=mw / 5, South=mw)).gaps
+
+
+@pytest.mark.parametrize(
+    ("values", "t_s", "change_mw"),
+    [
+        ((150, 0, 160, 170), [0, 1800, 2700], [0, 10, 20]),
+        ((150, 160, 0, 0), [0, 900], [0, 10]),
+        ((0, 150, 160, 170), [0, 900, 1800], [0, 10, 20]),
+        ((20, 10, 0, 10), [0, 900, 1800, 2700], [0, -10, -20, -10]),
+        ((0, 50, 50, 0), [0, 900, 1800, 2700], [0, 50, 50, 0]),
+    ],
+)
+def test_a_0_far_from_every_other_load_is_a_gap(values, t_s, change_mw):
+    rows = [f"06:{15 * k:02},{mw}" for k, mw in enumerate(values)]
+    said = check("¶".join(["time,load", *rows]), t_s, change_mw)
+    assert ("0 is taken as missing" in said) == (len(t_s) < 4)
+
+
+def test_a_0_is_a_value_in_a_scenario_and_in_a_column_of_changes():
+    check("t_s,load¶0,0¶60,100¶120,101", [0, 60, 120], [0, 100, 101])
+    check("time,load change¶06:00,0¶06:01,100¶06:02,101", [0, 60, 120], [0, 100, 101])
+
+
+def test_an_energy_that_never_falls_is_refused_over_a_day_and_named_over_less():
+    rows = [f"2025-01-14 {hour:02}:00,{9000 + 150 * hour}" for hour in range(24)]
+    with pytest.raises(InvalidInputError, match="never falls"):
+        read("¶".join(["time,MWh", *rows]))
+    assert "taken as each interval's own" in check(
+        "¶".join(["time,MWh", *rows[:2]]), [0, 3600], [0, 150]
+    )
+
+
+@pytest.mark.parametrize(
+    ("top", "cell"),
+    [
+        ("Half-hourly data¶Date,Period,Load", ""),
+        ("Date,Period,Half-hourly load", ""),
+        ("Resolution: 30 minutes¶Date,Period,Load", ""),
+        ("Date,Period,Load,Resolution", ",PT30M"),
+    ],
+)
+def test_24_periods_are_not_taken_for_hours_if_the_file_says_otherwise(top, cell):
+    rows = [f"2025-01-14,{k + 1},{150 + k}{cell}" for k in range(24)]
+    with pytest.raises(InvalidInputError, match=r"taken as 60 min.*Period \(30 min\)"):
+        read("¶".join([top, *rows]))
+    named = {"time_columns": ["Date", "Period (30 min)"]}
+    check("¶".join([top, *rows]), range(0, 43200, 1800), range(24), **named)
+
+
+def test_periods_whose_length_nothing_states_are_said_to_fill_a_day():
+    rows = [f"2025-01-14,{k + 1},{150 + k}" for k in range(24)]
+    said = check("¶".join(["Date,Period,Load", *rows]), range(0, 86400, 3600), range(24))
+    assert "periods of 60 min, counted from 1, as they then fill a day" in said
+
+
+def test_a_second_table_is_left_out_and_named():
+    sheet = f"time,load,forecast¶{T0},150,1¶¶{T1},160,2¶¶Peak,When¶90,17:00"
+    assert "Another table begins at row 6" in check(sheet, [0, 900], [0, 10])

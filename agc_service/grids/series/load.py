@@ -13,6 +13,7 @@ from agc_service.grids.faults import refuse_if
 from agc_service.grids.series.load_columns import CHANGE, LOAD
 from agc_service.grids.series.load_layouts import (
     Label,
+    drop_later_tables,
     number_repeated_headings,
     stack_times_of_day,
     take_labels,
@@ -30,6 +31,10 @@ _NO_HEADINGS = (
     "The load sheet needs a row of headings, such as t_s,load_mw, and a column of times. If it has "
     "them, name that column with --time-column."
 )
+_NEVER_FALLS = "The load's energy never falls, as on a meter that counts on."
+_NO_COUNT = "In place of a count, give what each interval adds, or the load in MW."
+_OF_THE_CLOCK = ("instant", "date", "day", "clock")  # as in a record, and not in a made-up scenario
+_STEPS_FROM_ZERO = 5
 _UNSTATED = "states no unit of measure, so it is taken as MW"
 
 
@@ -38,7 +43,7 @@ class LoadProfile:
     t_s: Floats  # from the first row
     change_mw: Floats  # from the grid's own load
     said: list[str]  # what was taken, a sentence each
-    gaps: list[str]  # a warning each
+    gaps: list[str]  # and whatever else was taken without proof, a warning each
     unstated_peak: float = 0.0  # the largest value, if the table states no unit of measure
 
     def for_fleet(self, capacity_mw: float) -> Self:
@@ -76,6 +81,7 @@ def read_load_profile(
     table = read_table(data, "load sheet", _NO_HEADINGS)
     if not table.numbers:
         raise InvalidInputError("The load sheet has no rows below its headings. Add some.")
+    drop_later_tables(table)
     number_repeated_headings(table)
     found = {name: heading_named(table, name) for name in (*time_columns, *load_columns)}
     for name in time_columns:
@@ -119,11 +125,14 @@ def _profile(table: TimeTable, series: list[Series], timeline: Timeline) -> Load
     span = f"{len(t_s):,} times from {timeline.written(t_s[0])} to {timeline.written(t_s[-1])}"
     said = [*table.said, f"It has {span}, and {' or '.join(measures)}."]
     peak = float(p_mw.max()) if measures == [_UNSTATED] else 0.0
-    return LoadProfile(t_s - t_s[0], p_mw - own_mw, said, _gaps(curves, timeline, step_s), peak)
+    warnings = [*_gaps(curves, timeline, step_s), *dict.fromkeys(table.warnings)]
+    return LoadProfile(t_s - t_s[0], p_mw - own_mw, said, warnings, peak)
 
 
 def _curve(table: TimeTable, one: Series, timeline: Timeline, step_s: float | None) -> _Curve:
-    rows = _in_order(table, one, timeline)
+    rows, is_change = _in_order(table, one, timeline), bool(CHANGE.search(words(one.heading)))
+    if not is_change and any(time.kind in _OF_THE_CLOCK for time in table.times):
+        rows = _without_dropouts(table, one, rows)
     t_s = np.array([timeline.start_s[row] for row in rows])
     p_mw = np.array([one.by_row[row] for row in rows])
     said = _UNSTATED
@@ -132,14 +141,29 @@ def _curve(table: TimeTable, one: Series, timeline: Timeline, step_s: float | No
     if one.measure and one.measure.dimension == ENERGY:
         if step_s is None:
             raise InvalidInputError("The load sheet has an energy for one time only. Add rows.")
-        if t_s[-1] - t_s[0] > DAY_S and p_mw[-1] > p_mw[0] and (np.diff(p_mw) >= 0).all():
-            raise InvalidInputError(
-                "The load's energy never falls, as on a meter that counts on. Give what each "
-                "interval adds, or the load in MW."
-            )
+        if p_mw[-1] > p_mw[0] and (np.diff(p_mw) >= 0).all():
+            if t_s[-1] + step_s - t_s[0] >= DAY_S:  # no load rises all day
+                raise InvalidInputError(f"{_NEVER_FALLS} {_NO_COUNT}")
+            table.warnings.append(f"{_NEVER_FALLS} It is taken as each interval's own. {_NO_COUNT}")
         ends_s = [timeline.end_s.get(row, timeline.start_s[row] + step_s) for row in rows]
         p_mw, said = p_mw * HOUR_S / (ends_s - t_s), f"{said}h for each {step_s / 60:g} min"
-    return _Curve(t_s, p_mw, bool(CHANGE.search(words(one.heading))), said)
+    return _Curve(t_s, p_mw, is_change, said)
+
+
+def _without_dropouts(table: TimeTable, one: Series, rows: list[int]) -> list[int]:
+    """A 0 is a missing value if the load is otherwise many of its usual steps away from 0."""
+    kept = [row for row in rows if one.by_row[row]]
+    values = np.array([one.by_row[row] for row in kept])
+    steps = abs(np.diff(values))
+    if len(kept) == len(rows) or not steps.any():
+        return rows
+    if values.min() <= _STEPS_FROM_ZERO * np.median(steps[steps > 0]):
+        return rows
+    table.warnings.append(
+        f"A load of 0 is taken as missing, as the others are {values.min():g} or more. If all the "
+        "load was lost, write 0.001."
+    )
+    return kept
 
 
 def _in_order(table: TimeTable, one: Series, timeline: Timeline) -> list[int]:

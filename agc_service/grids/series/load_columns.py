@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from itertools import permutations
 
 import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
 
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import shown
 from agc_service.grids.sheets.headings import measure_in, words
@@ -23,14 +24,14 @@ _NO_POWER = re.compile(
     r"price|cost|temp\b|temperature|factor|normali[sz]ed|reactive|frequen|voltage"
     r"|\b(id|ptid|index|count|flag|type|code|pu|p u|per unit|amps|hz|kv|[km]var)\b"
 )
-_RUNNING = re.compile(r"cumulat|reading|register|counter|zahlerstand")
+_RUNNING = re.compile(r"cumulat|accumul|totali[sz]er|reading|register|counter|zahlerstand")
 # Beside the load itself, these are passed over: what was expected, and what is made from it.
 _EXPECTED = re.compile(
     r"forecast|fcst|ahead|predict|progno|previs|expected|schedul|program|plan(ned)?\b|\bda\b|予測|预测"
     r"|yesterday|previous|prior|last (day|week|month|year)"
 )
 _DERIVED = re.compile(
-    r"residu|respon|shed|curtail|imputed|adjusted|loss|pump|\b(net|min|max|peak)(imum)?\b"
+    r"residu|respon|shed|curtail|imputed|adjust|loss|pump|\b(net|min|max|peak)(imum)?\b"
 )
 _GENERATION = re.compile(r"generat|produc|\b(wind|solar|pv|hydro|nuclear|interchange|reserves?)\b")
 _CASE = re.compile(r"scenario|^(low|base|high|p \d0)( case)?$")
@@ -46,6 +47,7 @@ _PREFERENCES = (
 _TOTAL = re.compile(r"total|gesamt|\b(sum|system|all)\b")
 PLACE = re.compile(
     r"zon[ea]|area|region|gebiet|feeder|station|subs[iy]st|country|province|district|location"
+    r"|authority"
     r"|\b(bus|node|state|city|site|meter|utility|tso|ba)\b"
 )
 # All that the name of a part says besides the load. Numbers such as 2024 may be years.
@@ -53,6 +55,8 @@ _PART = re.compile(
     rf"({PLACE.pattern}) \w+( \d+)?|((north|south|east|west|central)(ern)? ?)+|(?!(19|20)\d\d$)\d+"
 )
 _SUM_WITHIN = 0.005  # a published total differs from the sum of its parts by rounding or losses
+_SUBSET_WITHIN = 0.001  # tighter, as one of the many subsets may come near by chance
+_MOST_TIMES, _MOST_PLACES, _MOST_NODES = 24, 100, 200  # keep the search for a subset quick
 
 
 def is_power(name: str) -> bool:
@@ -80,31 +84,66 @@ def likeliest(names: Sequence[str]) -> list[str]:
 
 
 def whole_or_parts(
-    names: list[str], values: Callable[[str], Floats], *, are_places: bool = False
+    names: list[str], values: Callable[[str], Floats], warnings: list[str], *, are_places: bool
 ) -> list[str]:
-    """The total, or else all of them if they are surely parts."""
+    """The total, or else all of them if they are separate parts. Adds to `warnings`."""
     if len(names := _total(names)) == 1:
         return names
     table = np.array([values(name) for name in names])
     table = table[:, ~np.isnan(table).any(axis=0)]
     largest = abs(table).sum(axis=1).argmax()
-    is_sum = abs(2 * table[largest] - table.sum(axis=0)) <= _SUM_WITHIN * abs(table[largest])
-    if len(names) > 2 and is_sum.size and is_sum.mean() > 0.9:
+    whole, others = table[largest], np.delete(table, largest, axis=0)
+    if len(names) > 2 and _is_sum(whole, others):
         return [names[largest]]
+    if all(map(_names_part, names)) or (are_places and all(len(name) == 1 for name in names)):
+        return names
     # A place whose name is within another's may hold it: `DE` and `DE north`.
     are_nested = any(a < b for a, b in permutations([{*_stem(n).split()} for n in names[:50]], 2))
-    if all(map(_names_part, names)) or (are_places and not are_nested):
-        return names
-    raise in_doubt(names, are_loads=are_places)
+    if are_nested or not are_places:
+        raise in_doubt(names, are_loads=are_places)
+    if held := np.delete(np.array(names, object), largest)[_subset(whole, others)].tolist():
+        raise InvalidInputError(
+            f"The load of {shown(names[largest])} equals that of {listing(map(shown, held))}, so "
+            "a sum of all the rows would count it twice. Name the whole with --load-column, or "
+            "give that once for each part to be added up."
+        )
+    if (whole >= others.sum(axis=0)).all():
+        warnings.append(
+            f"{shown(names[largest])} is added to the other places, though it is large enough to "
+            "hold them. If it does, name it with --load-column."
+        )
+    return names
 
 
-def in_doubt(names: Sequence[str], *, are_loads: bool = False) -> InvalidInputError:
+def in_doubt(names: Sequence[str], *, are_loads: bool) -> InvalidInputError:
     are_loads = are_loads or all(LOAD.search(words(name)) for name in names)
     cause = "these may be parts or measures of the whole" if are_loads else "none is called load"
     return InvalidInputError(
         f"The load could be {listing(map(shown, names))}, and {cause}. Name it with --load-column, "
         "or give that once for each part to be added up."
     )
+
+
+def _is_sum(whole: Floats, parts: Floats) -> bool:
+    is_close = abs(whole - parts.sum(axis=0)) <= _SUM_WITHIN * abs(whole)
+    return bool(whole.size and is_close.mean() > 0.9)
+
+
+def _subset(whole: Floats, others: Floats) -> Ints:
+    """The positions of some of the others that add up to the whole. Empty if none are found."""
+    places = np.sort(np.argsort(-abs(others).sum(axis=1))[:_MOST_PLACES])
+    times = np.flatnonzero(whole)
+    times = times[:: len(times) // _MOST_TIMES + 1]
+    shares = (others[places][:, times] / whole[times]).T
+    found = milp(
+        np.zeros(len(places)),
+        integrality=1,
+        bounds=Bounds(0, 1),
+        constraints=LinearConstraint(shares, 1 - _SUBSET_WITHIN, 1 + _SUBSET_WITHIN),
+        options={"node_limit": _MOST_NODES},
+    )
+    held = places[:0] if found.x is None else places[found.x > 0.5]
+    return held if _is_sum(whole, others[held]) else held[:0]
 
 
 def _total(names: list[str]) -> list[str]:

@@ -10,6 +10,7 @@ from agc_service.grids.faults import shown
 from agc_service.grids.series.load_columns import LOAD, PLACE, tells_kind
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.columns import kind_of
+from agc_service.grids.sheets.cells import is_empty
 from agc_service.grids.sheets.headings import measure_in, words
 from agc_service.grids.sheets.numbers import is_number
 
@@ -95,6 +96,18 @@ def take_labels(table: TimeTable, taken: set[str]) -> list[Label] | None:
         labels = [joined[pair] for pair in pairs]
         table.columns, told_apart = [c for c in table.columns if c is not best], rows
     return labels if any(map(any, labels)) else None
+
+
+def drop_later_tables(table: TimeTable) -> None:
+    """Empty lines and then a row of several words begin another table."""
+    for row in range(1, len(table.numbers)):
+        if table.numbers[row] > table.numbers[row - 1] + 1:
+            cells = [str(c.cells[row]) for c in table.columns if not is_empty(c.cells[row])]
+            if len(cells) > 1 and not any(re.match(r"\W*\d", c) or kind_of(c) for c in cells):
+                number, table.numbers = table.numbers[row], table.numbers[:row]
+                table.columns = [Column(c.heading, c.cells[:row]) for c in table.columns]
+                table.warnings.append(f"Another table begins at row {number}, and is not used.")
+                return
 
 
 def number_repeated_headings(table: TimeTable) -> None:

@@ -72,7 +72,10 @@ def take_series(
         table.mark = "."  # where commas part the cells, a load of "1,250" has grouped thousands
     on_trial = replace(table, faults=[])  # only the columns that are used can be at fault
     headings = headings or whole_or_parts(
-        likeliest([*columns]), lambda heading: _values(on_trial, columns[heading])
+        likeliest([*columns]),
+        lambda heading: _values(on_trial, columns[heading]),
+        table.warnings,
+        are_places=False,
     )
     values = {heading: _values(table, columns[heading]) for heading in headings}
 
@@ -143,8 +146,8 @@ def _zones(
     kinds = likeliest([*filter(is_power, dict.fromkeys(kind_of.values()))])
     zones = [zone for zone, kind in kind_of.items() if kind in kinds]
     if len(kinds) != 1:
-        raise in_doubt(zones or [*rows_of])
-    return whole_or_parts(zones, of_zone, are_places=True)
+        raise in_doubt(zones or [*rows_of], are_loads=True)
+    return whole_or_parts(zones, of_zone, table.warnings, are_places=True)
 
 
 def _values(table: TimeTable, column: Column) -> Floats:

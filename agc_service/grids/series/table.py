@@ -12,6 +12,7 @@ from agc_service.grids.files import sizes
 from agc_service.grids.series.times.columns import (
     COUNTED,
     TimeColumn,
+    interval_in,
     kind_of,
     names_time,
     only_names_time,
@@ -57,6 +58,7 @@ class TimeTable:
     columns: list[Column]  # those that hold no times
     times: list[TimeColumn] = field(default_factory=list)
     said: list[str] = field(default_factory=list)  # what was taken, a sentence each
+    warnings: list[str] = field(default_factory=list)  # what was taken without proof
     faults: list[Fault] = field(default_factory=list)
     mark: str | None = None
 
@@ -70,6 +72,7 @@ class TimeTable:
         reading = replace(reading, title=self.found.title)
         if (timeline := read_timeline(self.times, keys, reading)) is None:
             raise InvalidInputError(self.no_headings)
+        self._check_length(timeline.inferred_s)
         remedies = set()
         for row in filled:
             if problem := timeline.problems.get(row):
@@ -81,9 +84,20 @@ class TimeTable:
         self.said.insert(0, timeline.said)
         return timeline
 
+    def _check_length(self, inferred_s: float) -> None:
+        """24 periods may be a day's hours or half a day's half hours, so look for other signs."""
+        firsts = (str(cell) for column in self.columns for cell in column.cells[:1])
+        for text in (*self.found.title.splitlines(), *self.found.headings, *firsts):
+            if inferred_s and (stated_s := interval_in(text)) not in (None, inferred_s):
+                raise InvalidInputError(
+                    f"The {self.what} says {shown(text.strip())}, but its periods would be taken "
+                    f"as {inferred_s / 60:g} min, as they then fill a day. Add their length to "
+                    f"their heading, as in 'Period ({(stated_s or 0) / 60:g} min)'."
+                )
+
     def find_mark(self, columns: Iterable[Column]) -> None:
-        texts = {cell for column in columns for cell in column.cells if isinstance(cell, str)}
-        self.mark = decimal_mark(texts, comma_separated=self.found.delimiter == ",")
+        cells = (column.cells for column in columns)
+        self.mark = decimal_mark(*cells, comma_separated=self.found.delimiter == ",")
 
     def number(
         self, column: Column, row: int, factor: Callable[[str], float | None]

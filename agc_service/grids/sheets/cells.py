@@ -43,13 +43,13 @@ def is_empty(cell: Cell) -> bool:
     return str(cell).casefold() in _EMPTY
 
 
-def numbers_in(column: Column, cell: Cell) -> Iterator[str]:
-    """The numbers that a cell holds as text. They show the sheet's decimal mark."""
+def numbers_in(column: Column, cell: Cell) -> Iterator[Cell]:
+    """The numbers that a cell holds, as they are written. They show the sheet's decimal mark."""
     if isinstance(cell, str) and column.field == "cost_points":
         yield from (number for point in _points(cell) for number in point)
     elif isinstance(cell, str) and column.field in _RANGES:
         yield from (number for ends in _ends(cell) for number in ends)
-    elif isinstance(cell, str):
+    else:
         yield cell
 
 

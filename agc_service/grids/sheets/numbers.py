@@ -21,17 +21,34 @@ _WITH_MARK = {
 }
 
 
-def decimal_mark(cells: Iterable[str], *, comma_separated: bool) -> str | None:
+def decimal_mark(*columns: Iterable[str | float], comma_separated: bool) -> str | None:
     """The decimal mark that the cells use, or None if that cannot be told or they use both."""
-    proven: set[str] = set()
-    has_comma = False
-    for parts in filter(None, map(_parts, cells)):
-        has_comma |= "," in parts["digits"]
-        if len(readings := _readings(parts["digits"])) == 1:
-            proven.update(readings)
-    if not proven and comma_separated and not has_comma:
-        return "."
-    return proven.pop() if len(proven) == 1 else None
+    proven, likely, has_comma = set[str](), set[str](), False
+    for cells in map(set, columns):
+        sizes, in_doubt = [abs(cell) for cell in cells if not isinstance(cell, str)], []
+        for parts in filter(None, (_parts(cell) for cell in cells if isinstance(cell, str))):
+            has_comma |= "," in parts["digits"]
+            readings = _readings(parts["digits"])
+            if len(readings) == 1:
+                proven.update(readings)
+            if len(values := set(readings.values())) == 1:
+                sizes.append(float(values.pop()))
+            elif values:
+                in_doubt.append(parts["digits"])
+        likely |= _marks_by_size(in_doubt, [size for size in sizes if size])
+    marks = proven or ({"."} if comma_separated and not has_comma else likely)
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _marks_by_size(in_doubt: list[str], sizes: list[float]) -> set[str]:
+    """`1,000` beside 600 and 500 is a thousand: 1 is far from them, and would need no last 0."""
+    least, most = min(sizes, default=inf) / 10, max(sizes, default=0) * 10
+    return {
+        "," if "." in digits else "."
+        for digits in in_doubt
+        if digits.endswith("0") and (whole := int(re.sub(r"\D", "", digits))) <= most
+        if whole / 1000 < least <= whole
+    }
 
 
 def read_number(cell: str, mark: str | None) -> tuple[float, str]:

@@ -144,8 +144,11 @@ def _read(table: Table, is_known: Callable[[str], bool] | None, faults: list[Fau
     faults += _shifted_rows(table, overlong, uneven=len(widths) > 1)
     if not entries:
         faults.append(Fault("The unit sheet has headings and no rows. Add them.", pointer("units")))
-    texts = (text for e in entries for pair in e.cells.items() for text in numbers_in(*pair))
-    mark = decimal_mark(texts, comma_separated=table.delimiter == ",")
+    numbers = (
+        [n for e in entries if column in e.cells for n in numbers_in(column, e.cells[column])]
+        for column in layout.used
+    )
+    mark = decimal_mark(*numbers, comma_separated=table.delimiter == ",")
     warnings = column_warnings(layout)
     if totals:
         detail = f"Row {listing(totals)} of the unit sheet is a summary, and is not used."

@@ -28,7 +28,8 @@ class Clocks(NamedTuple):
     read: Callable[[int], Stamp]  # raises ValueError, with the end of a sentence about the cells
     taken_as: str = ""
     counts_s: float = 0  # the length of periods that are numbered from 1
-    fills_s: float = 0  # how long a day they make, if only their count tells their length
+    inferred_s: float = 0  # the periods' length, if only their count tells it
+    fills_s: float = 0  # how long a day those periods make
     end: "Clocks | None" = None
     zones: TimeColumn | None = None
 
@@ -143,8 +144,8 @@ def _in_day(column: TimeColumn, side: Side, days: Clocks, must_be_exact: bool) -
         column, finer = finer, None
     seconds, taken_as, counts_s = _count(column, must_be_exact and "minute" not in side)
     finer_s = finer and (finer.length_s or _length_s(finer, HOUR_S, must_be_exact))
-    is_inferred = must_be_exact and not column.length_s
-    fills_s = len(_numbers(column)) * (seconds(1) - seconds(0)) if is_inferred else 0
+    inferred_s = 0 if column.length_s or column.kind != "period" else seconds(2) - seconds(1)
+    fills_s = len(_numbers(column)) * inferred_s
 
     def read(row: int) -> Stamp:
         clock_s = seconds(number(column.cells[row]))
@@ -153,7 +154,8 @@ def _in_day(column: TimeColumn, side: Side, days: Clocks, must_be_exact: bool) -
         return Stamp(days.read(row).day, clock_s)
 
     columns = [*days.columns, column, *filter(None, [finer])]
-    return Clocks(columns, read, taken_as, counts_s, fills_s)
+    taken_as += ", as they then fill a day" if inferred_s else ""
+    return Clocks(columns, read, taken_as, counts_s, inferred_s, fills_s)
 
 
 def _count(column: TimeColumn, must_be_exact: bool) -> tuple[Callable[[float], float], str, float]:

@@ -82,6 +82,14 @@ class TimeColumn(NamedTuple):
         return next((size_s for word, size_s in _LENGTHS_S.items() if re.search(word, text)), None)
 
 
+def interval_in(text: str) -> float | None:
+    """The seconds that free text gives its intervals, as `Half-hourly` and `PT15M` do."""
+    found = re.search(r"\b(?:(half|quarter) ?hour|(?:pt (\d+) m\b|(\d+) min))", words(text))
+    return found and {"half": 1800, "quarter": 900}.get(
+        found[1], 60 * int(found[2] or found[3] or 0)
+    )
+
+
 def names_time(heading: str) -> bool:
     text = words(heading)
     return _ANY.search(text) is not None

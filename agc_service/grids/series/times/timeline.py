@@ -32,6 +32,7 @@ class Timeline(NamedTuple):
     problems: dict[int, str]  # each the end of a sentence about the row
     zone: tzinfo | None  # None if the times have no dates
     said: str
+    inferred_s: float  # the length of its periods, if only their count tells it
 
     def written(self, at_s: float) -> str:
         if self.zone is None:
@@ -122,7 +123,8 @@ class _Reader:
         said = "; ".join([listing(map(shown, columns)), *map(str, filter(None, self.said))])
         start_s = {row: at_s for row, at_s in start_s.items() if row not in self.problems}
         zone = (self.zone or UTC) if self.is_dated else None
-        return Timeline(start_s, end_s, self.problems, zone, f"Times are from {said}.")
+        said = f"Times are from {said}."
+        return Timeline(start_s, end_s, self.problems, zone, said, clocks.inferred_s)
 
     def _each(
         self, rows: Iterable[int], read: Callable[[int], _T], clocks: Clocks | None = None
@@ -198,7 +200,7 @@ class _Reader:
     def _counted(self, clock_s: float, after_s: float, hours: set[float]) -> tuple[float] | None:
         """Periods count on from midnight. Hours follow the clock, unless they fill the day."""
         begins_s, ends_s = (self._choices(clock_s - after_s + s)[0] for s in (0, DAY_S))
-        if 0 < self.clocks.fills_s < min(DAY_S, ends_s - begins_s):
+        if self.reading.must_be_exact and 0 < self.clocks.fills_s < min(DAY_S, ends_s - begins_s):
             raise ValueError("but the periods fill no whole day. Head them like Period (30 min)")
         fill_the_day = max(hours) + 1 == len(hours) == (ends_s - begins_s) / HOUR_S
         if self.clocks.counts_s == HOUR_S and not fill_the_day and max(hours) < 24:
