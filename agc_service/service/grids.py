@@ -10,7 +10,7 @@ from agc_service.schemas import Grid, GridSummary
 from agc_service.service.keys import remember_machines
 from agc_service.service.limits import MAX_PRELOADED_GRIDS
 from agc_service.service.models.renumbering import OwnUnits, own_ids
-from agc_service.service.models.stored import findings_of, network_of, store_upgrade
+from agc_service.service.models.stored import findings_of, network_of
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
 from agc_service.service.times import from_us
@@ -58,8 +58,6 @@ def preload_grid(store: Store, name: str) -> None:
     """Read and factorise what a grid's next event needs, so that the event need not."""
     with GridSession.reading(store, name) as session:
         now = session.in_force(session.now_us)
-    store_upgrade(store, name, now.state)
-    with GridSession.reading(store, name) as session:
         network_of(session, now.state)
 
 

@@ -19,9 +19,7 @@ from agc_service.errors import InvalidInputError
 from agc_service.schemas import Excluded, GridOptions, Notice, Tie, Unit, UnitChange
 from agc_service.service.cache import Kind
 from agc_service.service.session import GridSession
-from agc_service.service.store import Store
 
-_FIRST_RELEASE_DC = "dc_model"  # it knows neither unrated branches nor names
 # With its stored size. Its factors take about 20 times that.
 _NETWORK = Kind[tuple[DcNetwork | None, int]](lambda each: 1_000 + 20 * each[1])
 
@@ -81,34 +79,19 @@ def network_of(session: GridSession, state: GridState) -> DcNetwork | None:
 
     def read() -> tuple[DcNetwork | None, int]:
         stored = models.read_file(session, state.model_id, dc_kind(state.started))
-        stored = stored or upgraded_dc_model(session, state)
+        stored = stored or _built_dc_model(session, state)
         return (None, 0) if stored is None else (DcNetwork.from_bytes(stored), len(stored))
 
     return session.cache.load(_NETWORK, (session.grid_id, state.model_id, state.started), read)[0]
 
 
-def upgraded_dc_model(session: GridSession, state: GridState) -> bytes | None:
-    """The DC model of a grid that the first release stored, built again with all its branches.
-
-    That needs pandapower and the reader, so no migration can do it.
-    """
-    if models.read_file(session, state.model_id, _FIRST_RELEASE_DC) is None:
+def _built_dc_model(session: GridSession, state: GridState) -> bytes | None:
+    """A DC model follows from the stored network, so one that is not stored is built from that."""
+    if any(warning.code == "no_dc_model" for warning in findings_of(session, state).warnings):
         return None
     from agc_service.grids.flows.dc_model import build_dc_network
 
     try:
-        return build_dc_network(net_of(session, state), state.fleet.units).to_bytes()
+        return build_dc_network(net_of(session, state), state.fleet.units, state.area).to_bytes()
     except InvalidInputError:  # as for a new grid, whose flows are then not watched
         return None
-
-
-def store_upgrade(store: Store, name: str, state: GridState) -> None:
-    """Keep an upgraded DC model, so that the next start need not build it."""
-    kind = dc_kind(state.started)
-    with GridSession.reading(store, name) as session:
-        if models.read_file(session, state.model_id, kind) is not None:
-            return
-        files = models.encode_files({kind: upgraded_dc_model(session, state)})
-    if files:
-        with GridSession.writing(store, name) as session:
-            models.insert_files(session, state.model_id, files)
