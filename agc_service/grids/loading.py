@@ -4,7 +4,6 @@ These functions share no state, so any number of threads may call them. They rai
 InvalidInputError with every fault that they can find, or TooLargeError.
 """
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -29,7 +28,7 @@ from agc_service.grids.formats.pandapower.in_memory import from_case, from_net
 from agc_service.grids.net.areas import area_buses
 from agc_service.grids.net.islands import Island, choose_island, within_area
 from agc_service.grids.net.labels import Labels
-from agc_service.grids.net.tables import Net, PlainNet, build_net
+from agc_service.grids.net.tables import Net, PlainNet, build_net, copy_net
 from agc_service.grids.net.terms import Terms
 from agc_service.grids.net.unused import unused_parts
 from agc_service.grids.sheets.matching import apply_sheet
@@ -109,7 +108,7 @@ def read_plain(plain: PlainNet, options: GridOptions, sheet: bytes | None) -> Lo
     if sheet is not None:
         warnings += apply_sheet(sheet, elements, labels.what_is)
         write_base_points(net, elements)
-    whole = copy.deepcopy(net)  # as it is before other islands are taken out
+    whole = copy_net(net)  # as it is before other islands are taken out
 
     with labels.in_refusals():
         island = choose_island(net, elements, options, plain.terms)

@@ -98,6 +98,19 @@ def test_loadings_are_those_of_rundcpp_whichever_units_are_off(make):
         assert_agrees_with_rundcpp(grid, net, off)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_loadings_are_those_of_rundcpp_whatever_is_switched_out(seed):
+    net, rng = medley(), np.random.default_rng(seed)
+    for table, et in (("line", "l"), ("trafo", "t"), ("trafo3w", "t3")):
+        for row, buses in net[table].filter(regex="_bus$").iterrows():
+            for bus in buses[rng.random(len(buses)) < 0.15]:
+                pp.create_switch(net, bus, row, et, closed=False)
+    net.switch["closed"] ^= (net.switch.et == "b") & (rng.random(len(net.switch)) < 0.3)
+    # Not a bus of the three-winding transformer, for which pandapower then gives no loading.
+    net.bus.loc[rng.choice([5, 62, 70]), "in_service"] = False
+    assert_agrees_with_rundcpp(load(net), net, [])
+
+
 def test_every_live_branch_of_the_island_is_watched_and_no_other():
     net = with_another_island()
     found, shown = assert_agrees_with_rundcpp(load(net), net, [])

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from agc_service.dispatching.methods.line_limits import budget as line_limits_budget
 from agc_service.dispatching.methods.line_limits import solvers as line_limits_solvers
 from agc_service.dispatching.methods.line_limits.search import Search
-from agc_service.grids.flows.writing import row_of, written_copy
+from agc_service.grids.flows.writing import written_copy
 from agc_service.grids.loading import read_grid
+from agc_service.grids.net.tables import row_of
 from agc_service.schemas import GridOptions
 from tests.dispatching.oracle import Audit, cost_per_h
 from tests.dispatching.strategies import rngs

@@ -6,7 +6,8 @@ import pytest
 
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.errors import InvalidInputError
-from agc_service.grids.flows.writing import row_of, write_setpoints, written_copy
+from agc_service.grids.flows.writing import write_setpoints, written_copy
+from agc_service.grids.net.tables import row_of
 from tests.network.grids import (
     add_line,
     case,

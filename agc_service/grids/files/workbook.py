@@ -70,7 +70,7 @@ class Workbook:
         return load_workbook(file, read_only=True, data_only=not formulas, keep_links=False)
 
     def _checked(self, upload: Upload, most_rows: int) -> bytes:
-        """The archive for openpyxl, which would take minutes to reach a limit by parsing."""
+        """The archive for openpyxl. Its values are counted first, as parsing takes minutes."""
         values = 0
         with (
             zipfile.ZipFile(BytesIO(upload.data)) as sent,

@@ -1,6 +1,6 @@
 """The rows of a network that are units, or that a sheet could make units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isnan
 from typing import Any
 
@@ -24,15 +24,15 @@ class Element:
     table: str
     index: int
     name: str | None
-    bus: int
-    in_service: bool
-    is_slack: bool
-    controllable: bool
-    source_row: int | None
-    p_mw: float  # in pandapower's sign, and not scaled
-    scaling: float
     given: dict[str, Any]  # the network's filled cells, under the names of a unit's fields
-    placeholders: list[str]  # columns whose huge number stands for "no limit"
+    bus: int = 0
+    in_service: bool = True
+    is_slack: bool = False
+    controllable: bool = True
+    source_row: int | None = None
+    p_mw: float = 0.0  # in pandapower's sign, and not scaled
+    scaling: float = 1.0
+    placeholders: list[str] = field(default_factory=list)  # whose huge number means "no limit"
     sheet: dict[str, Any] | None = None  # the filled cells of its row, if any
 
     @property
@@ -87,7 +87,7 @@ def write_base_points(net: Net, elements: list[Element]) -> None:
 
 def _element(table: str, index: int, row: dict[str, Any]) -> Element:
     given = {c: row[c] for c in UNIT_COLUMNS if c in row and not isnan(row[c])}
-    given |= {field: row[c] for c, field in _STORE_FIELDS.items() if c in row and not isnan(row[c])}
+    given |= {name: row[c] for c, name in _STORE_FIELDS.items() if c in row and not isnan(row[c])}
     placeholders = remove_placeholders(given)
     if table == "ext_grid":  # its column `controllable` is about voltage, and not power
         controllable = "min_p_mw" in given and "max_p_mw" in given

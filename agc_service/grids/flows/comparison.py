@@ -7,26 +7,20 @@ on the way shows here as a difference.
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandapower
 import pandas as pd
 
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.errors import listing
 from agc_service.grids.flows.slack import solved_slacks
-from agc_service.grids.net.demand import balance_phases
+from agc_service.grids.net.branches import BRANCHES
+from agc_service.grids.net.demand import output_mw
 from agc_service.grids.net.islands import Island
-from agc_service.grids.net.tables import SIGNS, Net
+from agc_service.grids.net.solving import solved
+from agc_service.grids.net.tables import Net
 from agc_service.schemas import Notice, PowerFlow, Unit
 
 _SAME_BALANCE_MW = 0.01
 _SAME_FLOW = 0.005  # as a share of the branch's rating
-_ENDS = {
-    "line": ["p_from_mw"],
-    "trafo": ["p_hv_mw"],
-    "trafo3w": ["p_hv_mw", "p_mv_mw", "p_lv_mw"],
-    "impedance": ["p_from_mw"],
-    "switch": ["p_from_mw"],
-}
 
 
 def compare_balance(
@@ -47,17 +41,14 @@ def compare_balance(
 
 
 def compare_flows(whole: Net, units: Sequence[Unit], network: DcNetwork) -> list[Notice]:
-    """The warning for rated branches whose flow in the DC model is not that of `rundcpp`.
-
-    `whole` is solved in place.
-    """
-    if not len(network.model.ids) or (solved := _solved(whole)) is None:
+    """The warning for rated branches whose flow in the DC model is not that of `rundcpp`."""
+    if not len(network.model.ids) or (flow := solved(whole, "dc")) is None:
         return []
-    p_mw = np.array([[_output_mw(solved, unit.id) for unit in units]])
+    p_mw = np.array([[output_mw(flow, unit.id) for unit in units]])
     flows_mw = np.abs(network.flows_mw(network.load_mw([]), p_mw)[:, 0])
     model = pd.DataFrame({"flow": flows_mw, "rating": network.model.rating_mw}, network.model.ids)
     model = model.groupby(level=0, sort=False).max()  # a three-winding transformer has three rows
-    model["expected"] = _flows_mw(solved)
+    model["expected"] = _flows_mw(flow)
     wrong = model[(model.flow - model.expected).abs() > _SAME_FLOW * model.rating]
     if wrong.empty:
         return []
@@ -69,27 +60,13 @@ def compare_flows(whole: Net, units: Sequence[Unit], network: DcNetwork) -> list
     return [Notice(code="flows_differ", detail=detail)]
 
 
-def _solved(net: Net) -> Net | None:
-    balance_phases(net)
-    try:
-        with np.errstate(all="ignore"):
-            pandapower.rundcpp(net, numba=False)
-    except MemoryError:
-        raise
-    except Exception:  # pandapower raises every kind, UserWarning included
-        return None
-    return net
-
-
-def _output_mw(solved: Net, unit_id: str) -> float:
-    table, _, index = unit_id.partition(":")
-    return float(SIGNS[table] * solved[f"res_{table}"].p_mw.at[int(index)])
-
-
-def _flows_mw(solved: Net) -> "pd.Series[float]":
+def _flows_mw(flow: Net) -> "pd.Series[float]":
     """The size of each branch's largest flow, by its id."""
-    parts = (
-        solved[f"res_{table}"].reindex(columns=ends).abs().max(axis=1).add_prefix(f"{table}:")
-        for table, ends in _ENDS.items()
-    )
-    return pd.Series({name: p_mw for part in parts for name, p_mw in part.items()}, dtype=float)
+    results = {table: flow[f"res_{table}"].filter(kind.flows) for table, kind in BRANCHES.items()}
+    sizes_mw = {
+        f"{table}:{index}": p_mw
+        for table, ends in results.items()
+        if len(ends)
+        for index, p_mw in ends.abs().max(axis=1).items()
+    }
+    return pd.Series(sizes_mw, dtype=float)

@@ -1,34 +1,22 @@
 """Finds the slacks' base points: what they give when everything else is at its own."""
 
-import copy
-import warnings
-from collections.abc import Callable
-from functools import partial
 from math import inf, nan
 
 import numpy as np
-import pandapower
-from scipy.sparse.linalg import MatrixRankWarning
 
 from agc_service.config.limits import MAX_POWER_MW
 from agc_service.errors import Fault, InvalidInputError, listing, pointer
 from agc_service.grids.faults import notices
 from agc_service.grids.net.converters import CONVERTERS
-from agc_service.grids.net.demand import POWER_COLUMNS, balance_phases, drawn_mw, running
+from agc_service.grids.net.demand import POWER_COLUMNS, drawn_mw, running
 from agc_service.grids.net.islands import Island
-from agc_service.grids.net.tables import Net
+from agc_service.grids.net.solving import solved
+from agc_service.grids.net.tables import Net, copy_net
 from agc_service.grids.net.terms import PANDAPOWER, Terms
 from agc_service.schemas import Notice
 from agc_service.schemas.grid import PowerFlow
 
-# Below this size, pandapower's compiled power flow saves less time than compiling it takes.
-_COMPILE_FROM_BUSES = 20_000
-_MAX_ITERATIONS = 20
 _DECIMALS = 8  # the rest is the solver's residue
-
-# A flow that fails is reported as such. catch_warnings would not be safe in threads.
-warnings.filterwarnings("ignore", category=MatrixRankWarning, module="pandapower")
-
 _LINKS = ("dcline", *CONVERTERS)  # what they carry is only known from a power flow
 _SHARED_WITHIN_MW = 1e-7
 _MAX_SHARING_ROUNDS = 12
@@ -83,24 +71,16 @@ def shares_slack(island: Island) -> bool:
 
 def solved_slacks(net: Net, island: Island, kind: PowerFlow) -> dict[str, float] | None:
     """Each slack's output in a power flow of this kind, or None if there is no solution."""
-    # The usual start is a DC power flow, which a branch without reactance breaks.
-    for start in ("auto", "flat") if kind == "ac" else ("",):
-        trial = copy.deepcopy(net)
-        if kind == "dc":
-            balance_phases(trial)
-        solve = partial(_solve, trial, island, kind, start)
-        if outputs := _shared(trial, island, solve) if shares_slack(island) else solve():
-            return outputs
-    return None
+    solve = _shared_outputs if shares_slack(island) else _outputs
+    return solve(net, island, kind)
 
 
-def _shared(
-    net: Net, island: Island, solve: Callable[[], dict[str, float] | None]
-) -> dict[str, float] | None:
+def _shared_outputs(net: Net, island: Island, kind: PowerFlow) -> dict[str, float] | None:
     """A distributed slack: the ext_grids or the first gen stay the reference, and the rest follow.
 
     Sharing changes the losses, so it is repeated until the reference has only its own share.
     """
+    net = copy_net(net)
     references = [s for s in island.slacks if s.table == "ext_grid"] or island.slacks[:1]
     followers = [slack.index for slack in island.slacks if slack not in references]
     net.gen.loc[followers, "slack"] = False
@@ -113,7 +93,7 @@ def _shared(
     outputs, missing_mw = None, 0.0
     for _ in range(_MAX_SHARING_ROUNDS):
         net.gen.loc[followers, "p_mw"] = set_mw[followers] + shares * missing_mw
-        if not (outputs := solve()):
+        if not (outputs := _outputs(net, island, kind)):
             return None
         before_mw, missing_mw = missing_mw, sum(outputs.values()) - set_mw.sum()
         if abs(missing_mw - before_mw) < _SHARED_WITHIN_MW:
@@ -121,25 +101,13 @@ def _shared(
     return outputs
 
 
-def _solve(net: Net, island: Island, kind: PowerFlow, start: str) -> dict[str, float] | None:
-    options = {"numba": len(net.bus) >= _COMPILE_FROM_BUSES, "lightsim2grid": False}
-    try:
-        with np.errstate(all="ignore"):
-            if kind == "ac":
-                pandapower.runpp(net, init=start, max_iteration=_MAX_ITERATIONS, **options)
-            else:
-                pandapower.rundcpp(net, **options)
-    except MemoryError:
-        raise
-    except Exception:  # pandapower raises every kind, UserWarning included
+def _outputs(net: Net, island: Island, kind: PowerFlow) -> dict[str, float] | None:
+    if (flow := solved(net, kind)) is None:
         return None
-    outputs = {
-        slack.id: round(float(net[f"res_{slack.table}"].p_mw.get(slack.index, nan)), _DECIMALS)
-        + 0.0
-        for slack in island.slacks
-    }
-    solved = net.res_bus.va_degree.loc[list(island.buses)].notna().all()
-    return outputs if solved and all(abs(p) <= MAX_POWER_MW for p in outputs.values()) else None
+    outputs = {s.id: float(flow[f"res_{s.table}"].p_mw.get(s.index, nan)) for s in island.slacks}
+    if not all(abs(p_mw) <= MAX_POWER_MW for p_mw in outputs.values()):
+        return None
+    return {slack: round(p_mw, _DECIMALS) + 0.0 for slack, p_mw in outputs.items()}
 
 
 def _balance_mw(net: Net, island: Island) -> float:

@@ -1,7 +1,6 @@
 """The limits, ramps and costs that events have given the units, written into a network."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from math import isnan, nan
 
 import pandas as pd
@@ -9,8 +8,8 @@ import pandas as pd
 from agc_service.errors import InvalidInputError
 from agc_service.grids.fleet.elements import read_elements
 from agc_service.grids.fleet.units import build_units
-from agc_service.grids.flows.writing import row_of
-from agc_service.grids.net.tables import SIGNS, Net
+from agc_service.grids.net.columns import pwl_cells
+from agc_service.grids.net.tables import SIGNS, Net, row_of
 from agc_service.schemas import PiecewiseCost, PolynomialCost, Unit
 from agc_service.schemas.unit import RAMPS, SETTINGS
 
@@ -121,13 +120,4 @@ def _polynomial(unit: str, cost: PolynomialCost) -> dict[str, object]:
 def _curve(unit: str, cost: PiecewiseCost) -> dict[str, object]:
     table, row = row_of(unit)
     points = sorted((SIGNS[table] * p_mw + 0.0, per_h) for p_mw, per_h in cost.points)
-    pieces = [[a[0], b[0], (b[1] - a[1]) / (b[0] - a[0])] for a, b in pairwise(points)]
-    # pandapower's curves have slopes only, so the cost at 0 MW goes in a column of its own.
-    at_zero_per_h = points[0][1] - points[0][0] * pieces[0][2]
-    return {
-        "power_type": "p",
-        "element": row,
-        "et": table,
-        "points": pieces,
-        "cp0_eur": at_zero_per_h,
-    }
+    return {"element": row, "et": table, **pwl_cells(points)}

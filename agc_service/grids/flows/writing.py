@@ -1,31 +1,36 @@
 """Setpoints written into a pandapower network."""
 
 from collections.abc import Collection, Mapping, Sequence
-from copy import deepcopy
+from typing import TypedDict, Unpack
 
 import networkx as nx
 import pandapower as pp
 import pandas as pd
-from pandapower.topology import create_nxgraph
 
 from agc_service.dispatching.model.fleet import TOLERANCE_MW
 from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.net.areas import area_buses
+from agc_service.grids.net.branches import BRANCHES, ac_graph
+from agc_service.grids.net.tables import SIGNS, Net, copy_net, row_of
 from agc_service.schemas import AddedLoad
 
-_SIGNS = {"gen": 1, "sgen": 1, "storage": -1, "load": -1}
 # Columns that let a later write undo an earlier one.
 _WRITTEN_FOR = "agc_grid"  # on added rows: the grid whose setpoints added them
 _WAS_SLACK = "agc_was_slack"
 _OUT_FOR = "agc_outage"  # on branches: the grid whose outage took them out of service
-# The column that says whether each kind of branch conducts.
-_CONDUCTS = dict.fromkeys(("line", "trafo", "trafo3w", "impedance"), "in_service") | {
-    "switch": "closed"
-}
+
+
+class Conditions(TypedDict, total=False):
+    """The keywords of `write_setpoints`."""
+
+    off: Collection[str]
+    outages: Collection[str]
+    area: str | None
+    grid: str
 
 
 def write_setpoints(
-    net: pp.pandapowerNet,
+    net: Net,
     p_mw: Mapping[str, float],
     added_load: Sequence[AddedLoad],
     *,
@@ -40,17 +45,17 @@ def write_setpoints(
     """
     _check_rows(net, [*p_mw, *outages], added_load)
     _undo(net, grid)
-    order, shares, outside_slack = _balancing(net, p_mw, area)
+    order, shares, outside_slack = balancing(net, p_mw, area)
     loads = _added_loads(net, shares, added_load)
     running = {unit: unit not in off or abs(mw) > TOLERANCE_MW for unit, mw in p_mw.items()}
     slack = next((unit for unit in order if unit not in off), order[0] if order else None)
     if slack is not None:
         running[slack] = True  # even if all that could be the slack are off
-    for table, sign in _SIGNS.items():
-        _write_outputs(net[table], _of(table, p_mw) * sign, _of(table, running))
+    for table in {table for table, _ in map(row_of, p_mw)} - {"ext_grid"}:
+        _write_outputs(net[table], _of(table, p_mw) * SIGNS[table], _of(table, running))
     _write_slack(net, p_mw, running, slack or outside_slack, grid)
     for table, row in map(row_of, outages):
-        net[table].at[row, _CONDUCTS[table]] = False
+        net[table].at[row, BRANCHES[table].conducts] = False
         net[table].loc[[row], _OUT_FOR] = grid
     if len(loads):
         columns = {name: loads[name].to_numpy() for name in loads.columns}
@@ -59,49 +64,41 @@ def write_setpoints(
 
 
 def written_copy(
-    net: pp.pandapowerNet,
+    net: Net,
     p_mw: Mapping[str, float],
     added_load: Sequence[AddedLoad],
-    *,
-    off: Collection[str] = (),
-    outages: Collection[str] = (),
-    area: str | None = None,
-    grid: str = "",
-) -> pp.pandapowerNet:
+    **conditions: Unpack[Conditions],
+) -> Net:
     """A copy of a grid's own network, with the setpoints and without results."""
     net = _without_results(net)
     # A network that was written to before it was loaded keeps all that it came with.
-    for table in ("load", "gen", *_CONDUCTS):
-        net[table].drop(columns=[_WRITTEN_FOR, _WAS_SLACK, _OUT_FOR], errors="ignore", inplace=True)
-    write_setpoints(net, p_mw, added_load, off=off, outages=outages, area=area, grid=grid)
+    for table in ("load", "gen", *BRANCHES):
+        for column in (_WRITTEN_FOR, _WAS_SLACK, _OUT_FOR):
+            if column in net[table]:
+                del net[table][column]
+    write_setpoints(net, p_mw, added_load, **conditions)
     return net
 
 
-def holds_added_load(net: pp.pandapowerNet, grid: str) -> bool:
+def holds_added_load(net: Net, grid: str) -> bool:
     """Whether this grid's added load has been written into the network."""
     return _WRITTEN_FOR in net.load and bool((net.load[_WRITTEN_FOR] == grid).any())
 
 
-def upload_json(net: pp.pandapowerNet) -> str:
+def upload_json(net: Net) -> str:
     """The network as a file that is the same before and after a power flow."""
     return str(pp.to_json(_without_results(net)))
 
 
 def balancing(
-    net: pp.pandapowerNet, units: Collection[str], area: str | None = None
-) -> tuple[list[str], "pd.Series[float]"]:
-    """The units that are the slack in turn, and each bus's share of load added pro rata."""
-    return _balancing(net, units, area)[:2]
-
-
-def _balancing(
-    net: pp.pandapowerNet, units: Collection[str], area: str | None
+    net: Net, units: Collection[str], area: str | None
 ) -> tuple[list[str], "pd.Series[float]", str | None]:
-    """`balancing`, and the gen outside a control area that must become the slack, if one must.
+    """The units that are the slack in turn, each bus's share of load that is added pro rata, and
+    the gen outside a control area that must become the slack, if one must.
 
     What an area leaves uncovered flows in over its ties, so the slack cannot be one of its units.
     """
-    island = _island(net, units)
+    island = set(nx.node_connected_component(ac_graph(net), _bus_of(net, next(iter(units)))))
     order = _slack_order(net, units, island)
     if area is None:
         return order, _load_shares(net, units, island, order), None
@@ -114,13 +111,8 @@ def _balancing(
     return [], shares, f"gen:{sizes.idxmax()}"
 
 
-def row_of(unit: str) -> tuple[str, int]:
-    table, _, index = unit.partition(":")
-    return table, int(index)
-
-
-def _without_results(net: pp.pandapowerNet) -> pp.pandapowerNet:
-    net = deepcopy(net)
+def _without_results(net: Net) -> Net:
+    net = copy_net(net)
     pp.reset_results(net)
     net.converged = net.OPF_converged = False
     net.pop("res_cost", None)
@@ -136,14 +128,12 @@ def _of(table: str, by_unit: Mapping[str, float]) -> "pd.Series[float]":
     return pd.Series([by_unit[f"{table}:{row}"] for row in rows], rows, dtype=float)
 
 
-def _bus_of(net: pp.pandapowerNet, unit: str) -> int:
+def _bus_of(net: Net, unit: str) -> int:
     table, index = row_of(unit)
     return int(net[table].bus.at[index])
 
 
-def _check_rows(
-    net: pp.pandapowerNet, units: Collection[str], added_load: Sequence[AddedLoad]
-) -> None:
+def _check_rows(net: Net, units: Collection[str], added_load: Sequence[AddedLoad]) -> None:
     needed = [*map(row_of, units), *(("bus", x.bus) for x in added_load if x.bus is not None)]
     if missing := [f"{table}:{index}" for table, index in needed if index not in net[table].index]:
         raise InvalidInputError(
@@ -151,31 +141,22 @@ def _check_rows(
         )
 
 
-def _undo(net: pp.pandapowerNet, grid: str) -> None:
+def _undo(net: Net, grid: str) -> None:
     for table in (net.load, net.gen):
         if _WRITTEN_FOR in table:
             table.drop(table.index[table[_WRITTEN_FOR] == grid], inplace=True)
             if table[_WRITTEN_FOR].isna().all():
                 del table[_WRITTEN_FOR]
-    for name, conducts in _CONDUCTS.items():
+    for name, kind in BRANCHES.items():
         if _OUT_FOR in (table := net[name]):
-            table.loc[table[_OUT_FOR] == grid, [conducts, _OUT_FOR]] = [True, None]
+            table.loc[table[_OUT_FOR] == grid, [kind.conducts, _OUT_FOR]] = [True, None]
             if table[_OUT_FOR].isna().all():
                 del table[_OUT_FOR]
     if _WAS_SLACK in net.gen:
         net.gen["slack"] = net.gen.pop(_WAS_SLACK).eq(True)
 
 
-def _island(net: pp.pandapowerNet, units: Collection[str]) -> set[int]:
-    graph = create_nxgraph(
-        net, include_dclines=False, include_vsc=False, include_line_dc=False, multi=False
-    )
-    return set(nx.node_connected_component(graph, _bus_of(net, next(iter(units)))))
-
-
-def _interconnections(
-    net: pp.pandapowerNet, units: Collection[str], island: set[int]
-) -> "pd.Series[int]":
+def _interconnections(net: Net, units: Collection[str], island: set[int]) -> "pd.Series[int]":
     """The buses of the island's references that are not units."""
     buses: list[pd.Series[int]] = [
         frame.bus[
@@ -186,8 +167,8 @@ def _interconnections(
     return pd.concat(buses)
 
 
-def _slack_order(net: pp.pandapowerNet, units: Collection[str], island: set[int]) -> list[str]:
-    """The network's own slacks, then its gens from the largest. None if an interconnection is."""
+def _slack_order(net: Net, units: Collection[str], island: set[int]) -> list[str]:
+    """The network's own slacks, then its gens from the largest. Empty if a tie is the slack."""
     if len(_interconnections(net, units, island)):
         return []
     gens = net.gen.loc[sorted(_rows("gen", units))].reindex(columns=["slack", "max_p_mw"])
@@ -197,7 +178,7 @@ def _slack_order(net: pp.pandapowerNet, units: Collection[str], island: set[int]
 
 
 def _load_shares(
-    net: pp.pandapowerNet, units: Collection[str], island: set[int], slack_order: list[str]
+    net: Net, units: Collection[str], island: set[int], slack_order: list[str]
 ) -> "pd.Series[float]":
     loads = net.load.drop(_rows("load", units))
     load_mw = loads.p_mw * loads.scaling
@@ -211,7 +192,7 @@ def _load_shares(
 
 
 def _added_loads(
-    net: pp.pandapowerNet, shares: "pd.Series[float]", added_load: Sequence[AddedLoad]
+    net: Net, shares: "pd.Series[float]", added_load: Sequence[AddedLoad]
 ) -> pd.DataFrame:
     """The new rows of `net.load`, by bus."""
     p_mw = pd.Series(dtype=float)
@@ -238,7 +219,7 @@ def _write_outputs(
 
 
 def _write_slack(
-    net: pp.pandapowerNet,
+    net: Net,
     p_mw: Mapping[str, float],
     running: Mapping[str, bool],
     slack: str | None,

@@ -94,20 +94,8 @@ def _name(entry: Entry) -> str:
 
 
 def _element(index: int, label: str) -> Element:
-    return Element(
-        table="gen",
-        index=index,
-        name=None if _ID.fullmatch(label) else label,  # it would pass for another unit's id
-        bus=0,
-        in_service=True,
-        is_slack=False,
-        controllable=True,
-        source_row=None,
-        p_mw=0.0,
-        scaling=1.0,
-        given={"min_p_mw": 0.0, "max_p_mw": None},
-        placeholders=[],
-    )
+    name = None if _ID.fullmatch(label) else label  # it would pass for another unit's id
+    return Element("gen", index, name, given={"min_p_mw": 0.0, "max_p_mw": None})
 
 
 def _start(unit: Element) -> None:

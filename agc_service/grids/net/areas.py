@@ -7,20 +7,12 @@ import networkx as nx
 import pandas as pd
 
 from agc_service.errors import Fault, InvalidInputError, listing, pointer
+from agc_service.grids.net.branches import BRANCHES, conducting
 from agc_service.grids.net.converters import DC_LINK
 from agc_service.grids.net.tables import Net
 from agc_service.schemas.grid import area_text
 
 _OPTION = pointer("area")
-# The table, the end at which it is metered, and its other end.
-_METERED = (
-    ("line", "from", "to"),
-    ("trafo", "hv", "lv"),
-    ("trafo3w", "mv", "hv"),
-    ("trafo3w", "lv", "hv"),
-    ("impedance", "from", "to"),
-    ("switch", "from", "to"),
-)
 
 
 class Meter(NamedTuple):
@@ -62,20 +54,22 @@ def area_buses(net: Net, area: str) -> set[int]:
 def tie_meters(net: Net, own: set[int]) -> Iterator[Meter]:
     """A meter for each branch in service that leaves these buses."""
     live = net.bus.index[net.bus.in_service]
-    for table, metered, other in _METERED:
-        rows = _couplers(net) if table == "switch" else net[table][net[table].in_service]
-        ends = rows[[f"{metered}_bus", f"{other}_bus"]]
-        inside = ends.isin(own).to_numpy()
-        crossing = ends[(inside[:, 0] != inside[:, 1]) & ends.isin(live).all(axis=1)]
-        for row, near, far in crossing.itertuples():
-            if table == "switch" and not rows.z_ohm[row] > 0:
-                detail = (
-                    f"switch:{row} joins two areas and has no impedance, so its flow is unknown. "
-                    f"Give it z_ohm, or put buses {near} and {far} in one area."
-                )
-                raise InvalidInputError(Fault(detail, _OPTION))
-            sign, bus, far_bus = (1.0, near, far) if near in own else (-1.0, far, near)
-            yield Meter(f"{table}:{row}", table, row, f"p_{metered}_mw", sign, bus, far_bus)
+    for table, kind in BRANCHES.items():
+        # A branch is metered at its first end, and a three-winding transformer at its other two.
+        for metered, other in ((1, 0), (2, 0)) if table == "trafo3w" else ((0, 1),):
+            rows = conducting(net, table)
+            ends = rows[[kind.buses[metered], kind.buses[other]]]
+            inside = ends.isin(own).to_numpy()
+            crossing = ends[(inside[:, 0] != inside[:, 1]) & ends.isin(live).all(axis=1)]
+            for row, near, far in crossing.itertuples():
+                if table == "switch" and not rows.z_ohm[row] > 0:
+                    detail = (
+                        f"switch:{row} joins two areas and has no impedance, so its flow is "
+                        f"unknown. Give it z_ohm, or put buses {near} and {far} in one area."
+                    )
+                    raise InvalidInputError(Fault(detail, _OPTION))
+                sign, bus, far_bus = (1.0, near, far) if near in own else (-1.0, far, near)
+                yield Meter(f"{table}:{row}", table, row, kind.flows[metered], sign, bus, far_bus)
     yield from _dc_lines(net, own & set(live))
     yield from _converters(net, own & set(live))
 
@@ -113,8 +107,3 @@ def _converters(net: Net, own: set[int]) -> Iterator[Meter]:
         for table, row, bus in converters:
             if far and bus in own:
                 yield Meter(f"{table}:{row}", table, row, "p_mw", 1.0, bus, far[0])
-
-
-def _couplers(net: Net) -> pd.DataFrame:
-    closed: pd.DataFrame = net.switch[(net.switch.et == "b") & net.switch.closed]
-    return closed.rename(columns={"bus": "from_bus", "element": "to_bus"})

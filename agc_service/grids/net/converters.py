@@ -1,13 +1,12 @@
 """Keeps the power of the HVDC converters that link the grid's island to another."""
 
-import copy
 from collections.abc import Collection
 
-import numpy as np
 import pandapower
 
 from agc_service.errors import listing
 from agc_service.grids.net.demand import running
+from agc_service.grids.net.solving import solved
 from agc_service.grids.net.tables import Net
 from agc_service.schemas import Notice, PowerFlow
 
@@ -27,10 +26,10 @@ def hold_converters(
     ids = [f"{table}:{index}" for table, rows in here.items() for index in rows.index]
     if not ids or not any(len(running(net, table, others)) for table in CONVERTERS):
         return []
-    solved = _solved(net, power_flow)
+    whole = solved(net, power_flow) or solved(net, "dc" if power_flow == "ac" else "ac")
     for table in _DC_GRID:
         net[table]["in_service"] = False
-    if solved is None:
+    if whole is None:
         detail = (
             f"{listing(ids)}: the whole network has no power flow, so what these converters "
             "exchange with other islands is unknown, and is taken as 0. Replace each by an sgen."
@@ -39,7 +38,7 @@ def hold_converters(
     import_mw = 0.0
     for table, rows in here.items():
         for index, bus in rows.bus.items():
-            p_mw, q_mvar = solved[f"res_{table}"].loc[index, ["p_mw", "q_mvar"]].fillna(0.0)
+            p_mw, q_mvar = whole[f"res_{table}"].loc[index, ["p_mw", "q_mvar"]].fillna(0.0)
             link = {"name": f"{table} {index}", DC_LINK: f"{table}:{index}"}
             pandapower.create_ward(net, bus, p_mw, q_mvar, 0.0, 0.0, **link)
             import_mw -= p_mw
@@ -48,28 +47,3 @@ def hold_converters(
         f"import of {import_mw:,.6g} MW. It is not dispatched."
     )
     return [Notice(code="dc_lines_held", detail=detail)]
-
-
-def _solved(net: Net, power_flow: PowerFlow) -> Net | None:
-    runs = [pandapower.runpp, pandapower.rundcpp]
-    for run in runs if power_flow == "ac" else reversed(runs):
-        solved = copy.deepcopy(net)
-        try:
-            with np.errstate(all="ignore"):
-                run(solved, numba=False, lightsim2grid=False)
-        except MemoryError:
-            raise
-        except Exception:  # pandapower raises every kind, UserWarning included
-            continue
-        if run is pandapower.rundcpp:
-            correct_dc_results(solved)
-        return solved
-    return None
-
-
-def correct_dc_results(solved: Net) -> None:
-    """`rundcpp` reports a converter's set power in per unit, and not in MW."""
-    if len(vsc := solved.vsc):
-        is_set = vsc.in_service & (vsc.control_mode_dc == "p_mw") & (vsc.control_mode_ac != "slack")
-        solved.res_vsc.loc[is_set, "p_mw"] = -vsc.control_value_dc[is_set]
-        solved.res_vsc["q_mvar"] = 0.0

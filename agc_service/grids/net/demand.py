@@ -5,7 +5,7 @@ from collections.abc import Collection
 import pandapower
 import pandas as pd
 
-from agc_service.grids.net.tables import Net
+from agc_service.grids.net.tables import SIGNS, Net, row_of
 
 _PHASES = ("p_a_mw", "p_b_mw", "p_c_mw")
 # The columns of each table that hold active power, and the sign that makes it a draw.
@@ -37,6 +37,12 @@ def drawn_mw(net: Net, table: str, buses: Collection[int]) -> "pd.Series[float]"
     if table == "motor":
         factor = factor * rows.loading_percent / rows.efficiency_percent
     return pd.Series(sign * rows[list(columns)].sum(axis=1) * factor, dtype=float)
+
+
+def output_mw(solved: Net, element_id: str) -> float:
+    """What an element generates in a solved power flow."""
+    table, index = row_of(element_id)
+    return float(SIGNS[table] * solved[f"res_{table}"].p_mw.at[index])
 
 
 def balance_phases(net: Net) -> None:

@@ -4,12 +4,12 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import networkx as nx
-from pandapower.topology import create_nxgraph
 
 from agc_service.errors import Fault, InvalidInputError, listing, pointer
 from agc_service.grids.faults import notices, refusing
 from agc_service.grids.fleet.elements import Element
 from agc_service.grids.net.areas import check_area
+from agc_service.grids.net.branches import ac_graph
 from agc_service.grids.net.converters import CONVERTERS, hold_converters
 from agc_service.grids.net.demand import POWER_COLUMNS, drawn_mw
 from agc_service.grids.net.tables import Net
@@ -112,9 +112,7 @@ def _unsupplied_power(
 def _island_by_bus(net: Net) -> dict[int, int]:
     """For each bus in service, the lowest bus that AC branches connect it to."""
     with refusing("The network's topology cannot be traced", "Check its branches and switches."):
-        graph = create_nxgraph(
-            net, include_dclines=False, include_vsc=False, include_line_dc=False, multi=False
-        )
+        graph = ac_graph(net)
     island_of: dict[int, int] = {}
     for buses in nx.connected_components(graph):
         island_of.update(dict.fromkeys(map(int, buses), int(min(buses))))

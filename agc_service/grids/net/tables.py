@@ -55,7 +55,18 @@ class PlainNet:
 
 
 def empty_net() -> Net:
-    return copy.deepcopy(_template())
+    return copy_net(_template())
+
+
+def copy_net(net: Net) -> Net:
+    """A network with tables of its own. `deepcopy`, which also copies each cell, is far slower."""
+    return pandapower.pandapowerNet({key: copy.copy(value) for key, value in net.items()})
+
+
+def row_of(element_id: str) -> tuple[str, int]:
+    """The table and the index in an id such as `gen:3`."""
+    table, _, index = element_id.partition(":")
+    return table, int(index)
 
 
 @cache

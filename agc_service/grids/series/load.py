@@ -47,7 +47,7 @@ class LoadProfile:
     unstated_peak: float = 0.0  # the largest value, if the table states no unit of measure
 
     def for_fleet(self, capacity_mw: float) -> Self:
-        """A load of no stated unit is in kW if only then can this fleet be the one to serve it."""
+        """Take a load with no unit of measure as kW, if in MW it is too large for this fleet."""
         fits_in_kw = capacity_mw / 4 < self.unstated_peak / 1000 < 2 * capacity_mw
         if not fits_in_kw or np.ptp(self.change_mw) <= capacity_mw:
             return self
@@ -187,7 +187,7 @@ def _in_order(table: TimeTable, one: Series, timeline: Timeline) -> list[int]:
 
 
 def _gaps(curves: list[_Curve], timeline: Timeline, step_s: float | None) -> list[str]:
-    """The times that have no value, and those that an even series leaves out."""
+    """Warnings for the times that have no value, and for rows missing from an even series."""
     listed = set(timeline.start_s.values())
     gaps = []
     if missing := {at_s for curve in curves for at_s in listed.difference(curve.t_s.tolist())}:

@@ -69,12 +69,12 @@ def is_power(name: str) -> bool:
 
 
 def tells_kind(label: str) -> bool:
-    """Whether it says what was measured, or how, and so is more than the name of a place."""
+    """Whether a label names a kind of value, such as `Forecast` or `Solar`, and not a place."""
     return any(p.search(words(label)) for p in (_GENERATION, _EXPECTED, _DERIVED, _MEASURED, _CASE))
 
 
 def likeliest(names: Sequence[str]) -> list[str]:
-    """The names that speak most clearly of the whole load, as measured."""
+    """The names that most likely stand for the whole load, as measured."""
     for pattern, is_wanted in _PREFERENCES:
         names = [n for n in names if bool(pattern.search(words(n))) == is_wanted] or names
     if not all(LOAD.search(words(name)) for name in names):
@@ -137,7 +137,7 @@ def _subset(whole: Floats, others: Floats) -> Ints:
     shares = (others[places][:, times] / whole[times]).T
     found = milp(
         np.zeros(len(places)),
-        integrality=1,
+        integrality=np.ones(len(places), int),
         bounds=Bounds(0, 1),
         constraints=LinearConstraint(shares, 1 - _SUBSET_WITHIN, 1 + _SUBSET_WITHIN),
         options={"node_limit": _MOST_NODES},

@@ -20,7 +20,7 @@ _SHORTEST_DAY_H = 23
 
 
 class Label(NamedTuple):
-    """What tells a row from the others of its time. Only places can be added up."""
+    """The text that tells a row from others with the same time. Only places are added up."""
 
     place: str = ""
     kind: str = ""
@@ -30,7 +30,7 @@ class Label(NamedTuple):
 
 
 def holds_numbers(column: Column) -> bool:
-    """Whatever has no digit and is short, such as `n/e`, may stand for a missing number."""
+    """Whether most cells are numbers. Short text such as `n/e` counts as a missing one."""
     telling = (t for t in map(str, column.cells) if re.search(r"\d|^[^#].{4}", t))
     sample = list(islice(telling, 50))
     return 2 * sum(re.match(r"\W*\d", text) is not None for text in sample) > len(sample)
@@ -62,7 +62,7 @@ def stack_times_of_day(table: TimeTable) -> None:
 
 
 def take_labels(table: TimeTable, taken: set[str]) -> list[Label] | None:
-    """What tells apart the rows of one time, if most times have several. It leaves `columns`."""
+    """Each row's label, if most times have several rows. Removes those columns from the table."""
     times = table.written_times
     counts = Counter(times)
     if not times or 3 * len(counts) > 2 * len(times):

@@ -35,7 +35,7 @@ class Series(NamedTuple):
 
 
 def heading_named(table: TimeTable, name: str) -> str | None:
-    """The heading that an option names. It gains any unit of measure that the name adds."""
+    """The heading that an option names. A unit of measure in the option is added to it."""
     places = {squashed(column.heading): at for at, column in enumerate(table.columns)}
     for stem, rest in cuts(name).items():
         if stem in places and not rest[:1].isalnum() and parse_measure(rest):
@@ -106,7 +106,7 @@ def take_series(
 
 
 def _are_usable(table: TimeTable, loads: list[str]) -> list[bool]:
-    """Not the rows that a column marks as bad, or as in a unit of measure that is no power."""
+    """For each row, False if it is marked as bad or its unit of measure is no power."""
     unusable: set[int] = set()
     for column in (column for column in table.columns if column.heading not in loads):
         marks, left_out = set(column.texts), set()
@@ -136,7 +136,7 @@ def _named_zones(rows_of: dict[str, list[int]], asked: list[str], known: list[st
 def _zones(
     table: TimeTable, labels: list[Label], rows_of: dict[str, list[int]], values: Floats
 ) -> list[str]:
-    """The rows of one kind, such as `Actual`, and of those the total or every place."""
+    """The labels of the rows to add up: one kind, such as `Actual`, and its total or places."""
 
     def of_zone(zone: str) -> Floats:
         by_time = {times[row]: values[row] for row in rows_of[zone]}
@@ -175,7 +175,7 @@ def _of_power(text: str) -> Measure | None:
 
 
 def _measure(table: TimeTable, heading: str, zone: str, rows: list[int]) -> Measure | None:
-    """From the heading or the rows' label, or else from a column that holds a unit of measure."""
+    """A series' unit of measure: from its heading or label, or else from a column of them."""
     if _MULTIPLE.search(heading):
         raise InvalidInputError(f"{shown(heading)} is in a multiple of a unit. Convert it to MW.")
     for measure in (measure_in(heading), measure_in(zone)):

@@ -24,7 +24,6 @@ from agc_service.grids.sheets.numbers import decimal_mark, is_number, read_numbe
 from agc_service.grids.sheets.rows import (
     SURE,
     Cell,
-    Percent,
     SheetKind,
     Table,
     find_table,
@@ -105,12 +104,7 @@ class TimeTable:
         """A cell's number, times the `factor` for what is written beside it. Adds to `faults`."""
         cell = column.cells[row]
         try:
-            if not isinstance(cell, str):
-                value, suffix = cell, "%" if isinstance(cell, Percent) else ""
-            elif cell.startswith("="):
-                raise ValueError("a formula with no saved result. Save the sheet from Excel again")
-            else:
-                value, suffix = read_number(cell.removeprefix("'"), self.mark)
+            value, suffix = read_number(cell, self.mark)
             if (scale := factor(suffix)) is None:
                 raise ValueError(f"whose {shown(suffix)} does not fit. Write the number alone")
             if abs(value) > _LARGEST:
@@ -125,7 +119,7 @@ class TimeTable:
         return list(zip(*(column.cells for column in self.times), strict=True))
 
     def return_strays(self) -> None:
-        """Put back the numbers whose heading says more than a time, as `Block 2` does."""
+        """Move back to `columns` the numbers that only seemed to be times, such as `Block 2`."""
         strays = [t for t in self.times if t.kind in COUNTED and not only_names_time(t.heading)]
         self.columns += [Column(time.heading, [*time.cells]) for time in strays]
 
@@ -154,7 +148,7 @@ class TimeTable:
 
 
 def _tells_time(column: TimeColumn) -> bool:
-    """Not if only its heading speaks of time, as with `Day type`."""
+    """False for a column of words whose heading mentions time, such as `Day type`."""
     is_text = any(column.cells) and not any(map(re.compile(r"\d").search, column.cells))
     return column.kind != "unreadable" or column.is_end or not is_text
 
@@ -187,7 +181,7 @@ def read_table(
 
 
 def _score(headings: list[str], below: Sequence[list[str]]) -> int:
-    """Headings hold no date, and rows of times and numbers follow them."""
+    """How likely a row is the headings: it holds no date, and times and numbers follow it."""
     kinds = {kind_of(text) for text in headings[:_CELLS_SCORED]}
     numbers = sum(map(is_number, headings))
     has_date = kinds & {"instant", "date"} or any(map(_LIKE_A_DATE.match, headings))

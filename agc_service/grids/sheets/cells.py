@@ -16,7 +16,7 @@ from agc_service.grids.sheets.headers import scale_for
 from agc_service.grids.sheets.headings import squashed
 from agc_service.grids.sheets.measures import MONEY, SHARE, parse_measure
 from agc_service.grids.sheets.numbers import read_number
-from agc_service.grids.sheets.rows import Cell, Percent
+from agc_service.grids.sheets.rows import Cell
 from agc_service.schemas.common import Magnitude
 from agc_service.schemas.unit import SETTINGS, Mode
 
@@ -60,16 +60,12 @@ def read_cell(column: Column, cell: Cell, mark: str | None) -> Any:
             kind = "a mode" if column.field == "mode" else "a direction"
             raise ValueError(f"which is not {kind}. Write one of {listing(words)}")
         return word
-    if isinstance(cell, str) and cell.startswith("="):
-        raise ValueError("a formula with no saved result. Save the sheet from Excel again")
-    if column.field == "cost_points":
+    is_formula = str(cell).startswith("=")  # which `read_number` refuses
+    if column.field == "cost_points" and not is_formula:
         return _curve(str(cell), mark)
-    if column.field in _RANGES:
+    if column.field in _RANGES and not is_formula:
         return _ranges(column, str(cell), mark)
-    if isinstance(cell, str):
-        value, suffix = read_number(cell.removeprefix("'"), mark)
-    else:
-        value, suffix = float(cell), "%" if isinstance(cell, Percent) else ""
+    value, suffix = read_number(cell, mark)
     if column.field.endswith("efficiency_pct") and suffix in ("", "%"):
         return _efficiency_pct(column, value, in_per_cent=bool(suffix))
     return _within_limits(column, value * _factor(column, suffix))

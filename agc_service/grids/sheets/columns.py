@@ -67,7 +67,7 @@ def choose_bus_and_id(
 
 
 def choose_name(headings: Sequence[str], rows: Sequence[Row]) -> int | None:
-    """Without a network: the likeliest column that tells the rows apart in words."""
+    """The column that best tells the rows apart by name, when there is no network to match."""
 
     def doubt(at: int) -> tuple[bool, int, int | None]:
         labels = {label_in(row, at) for row in rows if not is_summary(row.cells[0])} - {""}
@@ -122,7 +122,7 @@ def _mixed_currencies(columns: list[Column]) -> list[Fault]:
 
 
 def _build_limits(headings: Sequence[str]) -> dict[int, str]:
-    """Beside an existing capacity, a least and a most capacity are those of an expansion plan."""
+    """The columns that limit what may be built: a least or most capacity beside an existing one."""
     is_plan = any(re.match(EXISTING, squashed(heading)) for heading in headings)
     return {
         at: f"{shown(heading)} (a limit on what may be built)"

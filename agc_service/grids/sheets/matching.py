@@ -119,7 +119,7 @@ def row_values(entry: Entry, sheet: Sheet, faults: list[Fault]) -> Values:
 
 
 def minima_like_fractions(sheet: Sheet, minima: list[tuple[Element, float]]) -> list[Fault]:
-    """Minima from 0 to 1, in no stated power and far below the ratings, may be fractions."""
+    """The fault for minima that may be fractions: all from 0 to 1, and far below the ratings."""
     columns = (c for entry in sheet.entries for c in entry.cells if c.field == "min_p_mw")
     column = next(columns, None)
     if column is None or not all(0 <= minimum <= 1 for _, minimum in minima):

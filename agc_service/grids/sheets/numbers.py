@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from math import inf
 
+from agc_service.grids.sheets.rows import Cell, Percent
+
 _MAX_CHARS = 100
 _PLAIN = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
 _PLAIN |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # full-width forms
@@ -21,7 +23,7 @@ _WITH_MARK = {
 }
 
 
-def decimal_mark(*columns: Iterable[str | float], comma_separated: bool) -> str | None:
+def decimal_mark(*columns: Iterable[Cell], comma_separated: bool) -> str | None:
     """The decimal mark that the cells use, or None if that cannot be told or they use both."""
     proven, likely, has_comma = set[str](), set[str](), False
     for cells in map(set, columns):
@@ -51,11 +53,16 @@ def _marks_by_size(in_doubt: list[str], sizes: list[float]) -> set[str]:
     }
 
 
-def read_number(cell: str, mark: str | None) -> tuple[float, str]:
+def read_number(cell: Cell, mark: str | None) -> tuple[float, str]:
     """The number in a cell, and the currency and unit of measure written with it.
 
     Raises ValueError, with the end of a sentence about the cell.
     """
+    if not isinstance(cell, str):
+        return float(cell), "%" if isinstance(cell, Percent) else ""
+    if cell.startswith("="):
+        raise ValueError("a formula with no saved result. Save the sheet from Excel again")
+    cell = cell.removeprefix("'")
     if (word := cell.casefold().translate(_PLAIN)).lstrip("+-") in ("inf", "infinity", "∞"):
         return -inf if word.startswith("-") else inf, ""
     parts = _parts(cell)
@@ -72,7 +79,7 @@ def read_number(cell: str, mark: str | None) -> tuple[float, str]:
     return 0.0 - value if negative else value, parts["currency"] + (parts["suffix"] or "")
 
 
-def is_number(cell: str | float) -> bool:
+def is_number(cell: Cell) -> bool:
     """Whether a cell is a number with nothing beside it."""
     if not isinstance(cell, str):
         return True

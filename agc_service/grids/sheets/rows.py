@@ -51,7 +51,7 @@ class Table(NamedTuple):
     epoch: datetime  # from which its spreadsheet counts days
 
     def refuse_unless_in_mw(self, bare_headings: Sequence[str], *, or_energy: bool = False) -> None:
-        """These columns state no measure and would be read as MW, which a title may deny."""
+        """Refuse columns with no unit of measure if a title says that values are not in MW."""
         measures = "[kg]w|(?:kilo|giga)watts?" + "|[kmg]wh" * or_energy
         if bare_headings and (said := re.search(_SAYS_IN.format(measures), self.title)):
             raise InvalidInputError(
@@ -173,7 +173,7 @@ def _with_measures(table: Table) -> Table:
 
 
 def _is_measure(heading: str, below: str) -> bool:
-    """A lone time or currency may be the name of a unit, as `H` is, unless the heading has it."""
+    """Whether the cell below a heading is its unit of measure, and not a unit's name like `H`."""
     measure = parse_measure("".join(asides(below)) or below)
     if measure is None:
         return False

@@ -44,7 +44,7 @@ class Clocks(NamedTuple):
 
 
 def read_clocks(columns: Sequence[TimeColumn], *, must_be_exact: bool) -> Clocks | None:
-    """The rows' starts with any ends, or their ends if only those have a time of day."""
+    """How to read the rows' starts and any ends, or their ends if only those have a time."""
     starts, ends = (choose([c for c in columns if c.is_end == end]) for end in (False, True))
     if "hour" in starts and "hour" in ends and _are_clock_hours(starts, ends):
         for side in (starts, ends):
@@ -60,7 +60,7 @@ def read_clocks(columns: Sequence[TimeColumn], *, must_be_exact: bool) -> Clocks
 
 
 def _are_clock_hours(starts: Side, ends: Side) -> bool:
-    """As from 0 to 4 and from 4 to 8. Not if the last hour may be included: 1 to 4, 5 to 8."""
+    """True for spans such as 0 to 4 and 4 to 8. False for 1 to 4 and 5 to 8, which count hours."""
     first, last = _numbers(starts["hour"]), _numbers(ends["hour"])
     may_include = not first & last and any(hour % 24 + 1 in first for hour in last)
     are_whole = all(hour.is_integer() and hour <= 24 for hour in first | last)
@@ -159,7 +159,7 @@ def _in_day(column: TimeColumn, side: Side, days: Clocks, must_be_exact: bool) -
 
 
 def _count(column: TimeColumn, must_be_exact: bool) -> tuple[Callable[[float], float], str, float]:
-    """From a number to seconds since midnight, how that is said, and `Clocks.counts_s`."""
+    """How a count becomes seconds since midnight, a phrase for that, and `Clocks.counts_s`."""
     values = _numbers(column)
     most, is_period = max(values), column.kind == "period"
     hundredths = {round(value % 1 * 100, 6) for value in values} - {0}
@@ -195,7 +195,7 @@ def _numbers(column: TimeColumn) -> set[float]:
 
 
 def _length_s(column: TimeColumn, whole_s: float, must_be_exact: bool) -> float:
-    """The length at which its counts fill a day or an hour, give or take summer time."""
+    """The length of a period, such that all the counts fill a day or an hour."""
     values = _numbers(column)
     first, count = int(0 not in values), max(values) + (0 in values)
     turn = {f"{max(values):g}", str(first)}  # a load may show the last count by starting again

@@ -13,7 +13,7 @@ Choices = Mapping[int, tuple[float, ...]]  # by row, the instants that its clock
 def days_passed_s(
     clocks_s: Mapping[int, float], series: Callable[[int], Hashable]
 ) -> dict[int, float]:
-    """00:05 after 23:55 is on the next day, though the date be the same or missing."""
+    """The seconds to add to each row for the midnights passed, as when 00:05 follows 23:55."""
     steps_s = [later - earlier for earlier, later in pairwise(clocks_s.values())]
     rises = sum((step_s > 0) - (step_s < 0) for step_s in steps_s if abs(step_s) < DAY_S / 2)
     day_s = -DAY_S if rises < 0 else DAY_S
@@ -48,7 +48,7 @@ def pick_instants(
 
 
 def _runs(choices: Choices, keys: Keys, end: Callable[[int], str]) -> Iterator[list[int]]:
-    """Rows in a row share an instant while their times are alike and they give different things."""
+    """Group the neighbouring rows that share an instant: the same time, and different keys."""
     for _, group in groupby(choices, lambda row: (choices[row], end(row))):
         run: list[int] = []
         given: set[Hashable] = set()
@@ -62,7 +62,7 @@ def _runs(choices: Choices, keys: Keys, end: Callable[[int], str]) -> Iterator[l
 
 
 def _ways(choices: Sequence[tuple[float, ...]]) -> set[tuple[float, ...]]:
-    """The earliest and the latest way for time to rise from each to the next, and to fall."""
+    """The earliest and the latest choice of instants with which time only rises, or only falls."""
     found = ((_greedy(choices[::step], sign), step) for step in (1, -1) for sign in (1, -1))
     return {picked[::step] for picked, step in found if picked}
 

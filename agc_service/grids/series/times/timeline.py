@@ -81,7 +81,7 @@ class _Reader:
                 )
 
     def _denial(self, line: str, is_zone_asked: bool) -> str | None:
-        """How a title row differs from the way in which the times would be read."""
+        """How a title row contradicts the way in which the times would be read, if it does."""
         column = self.clocks.columns[-1]
         is_stated = column.is_start or column.is_end or self.clocks.end or self.clocks.counts_s
         if self.reading.must_be_exact and not is_stated and _SAYS_ENDS.search(words(line)):
@@ -91,7 +91,7 @@ class _Reader:
         return None
 
     def date_orders(self) -> Sequence[str | None]:
-        """Those in which the most dates exist. None stands for doubt."""
+        """The orders of day and month in which most dates exist. [None] if that is in doubt."""
         days = sorted({stamp.day for stamp in self.stamps.values() if stamps.has_order(stamp.day)})
         if not days or self.reading.date_order:
             return [self.reading.date_order if days else None]
@@ -178,7 +178,7 @@ class _Reader:
         return zones.instants(clock_s, self.zone, written or self.season)
 
     def _instants(self, earlier_s: float) -> dict[int, float]:
-        """Of the times that are so much before each row's on the clock."""
+        """Each row's instant, after taking `earlier_s` off its clock time."""
         hours = defaultdict(set)
         for stamp in self.stamps.values() if self.clocks.counts_s else ():
             hours[stamp.day].add((stamp.clock_s or 0) // HOUR_S)
@@ -198,7 +198,7 @@ class _Reader:
         return picked
 
     def _counted(self, clock_s: float, after_s: float, hours: set[float]) -> tuple[float] | None:
-        """Periods count on from midnight. Hours follow the clock, unless they fill the day."""
+        """A numbered period's instant, counted from midnight. None if hours follow the clock."""
         begins_s, ends_s = (self._choices(clock_s - after_s + s)[0] for s in (0, DAY_S))
         if self.reading.must_be_exact and 0 < self.clocks.fills_s < min(DAY_S, ends_s - begins_s):
             raise ValueError("but the periods fill no whole day. Head them like Period (30 min)")
