@@ -46,7 +46,9 @@ class Gateway:
         self._own_id = self._seen_id = 0  # the answer to our latest sample, and to any request
         self._seen_at_s = -inf
         self._written_id: int | None = None  # the last cycle that any gateway may have written
+        self._posted_at: datetime | None = None  # the `at` of our latest sample
         self._watchdog: int | None = None
+        self._steered_id = 0  # the last cycle that we set out to write
         self._writers = [Writer(link) for link in field.links.values()]
 
     async def run(self) -> NoReturn:
@@ -72,9 +74,7 @@ class Gateway:
             outcome = "off" if isinstance(error, ConflictError) else "no_service"
             detail, self._must_ask = str(error) or "The service did not answer in time.", True
         if outcome in ("standby", "monitor", "off"):
-            self._written_id = self._watchdog = None
-            for writer in self._writers:
-                writer.forget()
+            self._forget()
         self.watch.round(outcome, detail, _now_s() - began_s)
         return outcome
 
@@ -93,6 +93,7 @@ class Gateway:
             self._written_id = self._seen_id
 
         at, began_s, cycle_s = datetime.now(UTC), _now_s(), self._cycle_s
+        self._posted_at = at
         readings = await self.field.read(began_s + _READ_BY * cycle_s)
         faults = {point: read.quality for point, read in readings.items() if read.value is None}
         if not self.field.reaches_the_plants:
@@ -104,6 +105,8 @@ class Gateway:
                 cycle = await self._agc.post_telemetry(self._grid, sample, at=at, resume=True)
             new_cycles, self._own_id = self._note(cycle), cycle.id
             self._must_ask = self._runs_cycles and new_cycles != 1
+            if self._runs_cycles and new_cycles > 1:
+                self._written_id = cycle.id - 1
             if cycle.state != "on":
                 return cycle.state
             if not new_cycles:
@@ -121,8 +124,16 @@ class Gateway:
             cycle = await self._agc.post_telemetry(self._grid)
         self._note(cycle)
         is_recent = _now_s() - self._seen_at_s < _SILENT_AFTER_CYCLES * self._cycle_s
+        if self._posted_at and cycle.measured_at == self._posted_at:  # its answer was lost
+            self._own_id = cycle.id
         is_another = cycle.id != self._own_id and cycle.state in ("on", "monitor")
         return self._runs_cycles and is_another and is_recent
+
+    def _forget(self) -> None:
+        """Something else has had the plants."""
+        self._written_id = self._watchdog = None
+        for writer in self._writers:
+            writer.forget()
 
     def _note(self, cycle: Cycle) -> int:
         """How many cycles there have been since the last answer."""
@@ -137,8 +148,11 @@ class Gateway:
         units = []
         if not all(each.link.fault or each.is_in_step(cycle) for each in self._writers):
             async with asyncio.timeout_at(deadline_s):
-                units = (await self._agc.get_handover(self._grid, cycle=self._written_id)).units
-        self._written_id = cycle.id
+                handover = await self._agc.get_handover(self._grid, cycle=self._written_id)
+            if handover.cycle > self._steered_id:
+                self._forget()
+            units = handover.units
+        self._written_id = self._steered_id = cycle.id
         # From the cycle's id, so that it goes on upward when another gateway takes over.
         self._watchdog = cycle.id if self._watchdog is None else self._watchdog + 1
         orders = Orders(

@@ -127,6 +127,7 @@ class Cycle(Output):
 
     id: int = Field(description="Counts from 1 in each grid. 0 stands for none yet.")
     at: Instant = Field(description="When the setpoints start to move.")
+    measured_at: Instant | None = Field(None, description="The `at` of its sample.")
     cycle_s: float = 4.0
     state: str = Field(description="`on`, `monitor`, `paused` or `suspended`.")
     ace_mw: float | None = Field(description="Null without a usable input, and in mode `signal`.")
@@ -162,6 +163,7 @@ class UnitHandover(Output):
 class Handover(Output):
     """What a sender needs to take up control with no bump."""
 
+    cycle: int = Field(description="The last cycle that steered, or 0.")
     ties: list[str]
     units: list[UnitHandover]
 

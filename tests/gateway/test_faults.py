@@ -146,10 +146,10 @@ def test_a_write_that_a_relay_holds_is_the_setpoint_in_force_with_no_watchdog(ri
 
 
 def test_a_plant_that_refuses_for_a_while_is_led_to_its_setpoint(rig, monkeypatch):
-    counted, take = rig.station.watchdog, rig.station._command
+    counted, take = rig.station.watchdog, rig.station.command
     with monkeypatch.context() as patch:
         patch.setattr(
-            rig.station, "_command", lambda point, p_mw: not point.of and take(point, p_mw)
+            rig.station, "command", lambda point, p_mw: not point.of and take(point, p_mw)
         )
         for _ in range(4):
             time.sleep(CYCLE_S)
@@ -229,6 +229,27 @@ def test_a_second_gateway_stands_by_and_takes_over_when_the_first_dies(rig):
         assert second.round() == "standby"
         assert (len(rig.agc.list_cycles("g")), rig.station.take_setpoints()) == (cycles, {})
     rig.controls(second)  # the first makes no more rounds
+
+
+def test_a_gateway_that_wakes_goes_on_from_where_the_other_has_brought_the_plant(rig):
+    second = rig.start_gateway()
+    for _ in range(4):
+        rig.controls(second)
+    rig.controls()
+
+
+def test_a_cycle_whose_answer_was_lost_is_not_taken_for_written(rig, monkeypatch):
+    async def post_then_lose(*arguments, **fields):
+        await post(*arguments, **fields)
+        raise TimeoutError
+
+    post = rig.gateway.client.post_telemetry
+    with monkeypatch.context() as patch:
+        patch.setattr(rig.gateway.client, "post_telemetry", post_then_lose)
+        time.sleep(CYCLE_S)
+        assert rig.gateway.round() == "no_service"
+    time.sleep(CYCLE_S)
+    rig.catches_up()
 
 
 def test_of_two_gateways_at_work_one_gives_way(rig):

@@ -71,7 +71,7 @@ class Iec104Outstation(Outstation):
         kind = iec104.FloatingCommand if point.type == "float32" else iec104.ScaledCommand
         command = message.command
         accepted = isinstance(command, kind) and (
-            command.select or self._command(point, command.value.value)
+            command.select or self.command(point, command.value.value)
         )
         return [reply(_Cause.ACTIVATION_CONFIRMATION, refuse=not accepted)]
 

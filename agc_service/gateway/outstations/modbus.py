@@ -56,6 +56,6 @@ class ModbusOutstation(Outstation):
             return ExcCodes.ILLEGAL_ADDRESS
         for point in points:
             words = list(written[point.address - address :][: TYPES[point.type].registers])
-            if not self._command(point, decode(words, point.type, "big")):
+            if not self.command(point, decode(words, point.type, "big")):
                 return ExcCodes.ILLEGAL_VALUE
         return None

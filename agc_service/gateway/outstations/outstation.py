@@ -70,7 +70,7 @@ class Outstation(ABC):
         value = value.get(point.of) if isinstance(value, dict) else value
         return nan if value is None else float(value)
 
-    def _command(self, point: Point, value: float) -> bool:
+    def command(self, point: Point, value: float) -> bool:
         """Whether the command is accepted."""
         if not (point.is_written and isfinite(value)):
             return False

@@ -14,7 +14,8 @@ def get_handover(store: Store, name: str, cycle_id: int | None, own: OwnUnits | 
     with GridSession.reading(store, name) as session:
         event = session.last.event
         state, allowed = session.state_after(event), own_ids(session, event, own)
-        sent_mw = _sent_mw(session, cycle_id)
+        steered_id = cycles.last_steering_id(session, cycle_id)
+        sent_mw = _sent_mw(session, steered_id) if steered_id else {}
     units = [
         UnitHandover(
             id=unit.id,
@@ -26,13 +27,11 @@ def get_handover(store: Store, name: str, cycle_id: int | None, own: OwnUnits | 
         for unit in state.fleet.units
         if allowed is None or unit.id in allowed
     ]
-    return Handover(ties=state.control.ties if own is None else [], units=units)
+    return Handover(cycle=steered_id, ties=state.control.ties if own is None else [], units=units)
 
 
-def _sent_mw(session: GridSession, cycle_id: int | None) -> dict[str, float]:
-    """The last steering cycle's setpoints by today's ids, unless an event has overtaken them."""
-    if not (steered_id := cycles.last_steering_id(session, cycle_id)):
-        return {}
+def _sent_mw(session: GridSession, steered_id: int) -> dict[str, float]:
+    """A cycle's setpoints by today's ids, unless an event has overtaken them."""
     then, now = cycles.read_cycle(session, steered_id).event_id, session.last.event
     measured: set[str] = set()
     for document in events.read_documents(session, range(then + 1, now.id + 1)):

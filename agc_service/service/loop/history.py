@@ -167,6 +167,7 @@ def describe_cycle(row: CycleRow, names: _Names, p_mw: Floats | None) -> dict[st
     return {
         "id": row.id,
         "at": rfc_3339(row.at_us),
+        "measured_at": None if row.measured_at_us is None else rfc_3339(row.measured_at_us),
         "cycle_s": row.cycle_s,
         "state": row.state,
         "ace_mw": row.ace_mw,
@@ -214,8 +215,9 @@ def _with_sample(
     def picked(values: Floats | None) -> Floats | None:
         return values if values is None or places is None else values[places]
 
+    cycle = describe_cycle(row, names, picked(arrays.p_mw))
     sample: dict[str, Any] = {
-        "at": None if row.measured_at_us is None else rfc_3339(row.measured_at_us),
+        "at": cycle["measured_at"],
         "frequency_hz": row.frequency_hz,
         "interchange_mw": row.interchange_mw,
         "ace_mw": row.given_ace_mw,
@@ -224,7 +226,6 @@ def _with_sample(
     for name in ("measured_p_mw", "available_p_mw", "energy_mwh"):
         values = picked(getattr(arrays, name))
         sample[name] = None if values is None else _known_values(unit_ids, values)
-    cycle = describe_cycle(row, names, picked(arrays.p_mw))
     return cycle | {"thinned": row.thinned_s is not None, "sample": sample}
 
 
