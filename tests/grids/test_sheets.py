@@ -10,6 +10,7 @@ import pytest
 import xlsxwriter
 
 from agc_service.errors import InvalidInputError
+from agc_service.grids.files.upload import Upload
 from agc_service.grids.fleet.elements import read_elements
 from agc_service.grids.sheets.matching import apply_sheet
 from tests.grids.helpers import by_id, load, refusal, shared_net, small_net, warned
@@ -88,6 +89,14 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 )
 def test_every_way_of_saving_gives_the_same_values(sheet):
     assert applied(sheet) == VALUES
+
+
+@pytest.mark.parametrize(
+    ("name", "page"), [("Peñuelas", "cp1252"), ("Łagisza", "cp1250"), ("Šoštanj", "cp1250")]
+)
+def test_one_name_is_enough_for_a_usual_code_page(name, page):
+    text = f"unit,max_p_mw\n{name},100\nG2,50\n"
+    assert Upload(text.encode(page), "sheet").text == text
 
 
 @pytest.mark.parametrize(

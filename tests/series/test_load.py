@@ -171,7 +171,7 @@ def test_other_layouts(sheet):
 
 def test_a_row_for_each_day_is_not_taken_for_24_zones():
     hours = range(1, 25)
-    for name in ("{}", "HE{:02}"):
+    for name in ("{}", "HE{:02}", "{}時", "{}시"):
         days = [f"2025-01-{14 + d},{','.join(str(24 * d + h) for h in hours)},9" for d in (0, 1)]
         sheet = "¶".join([f"Date,{','.join(map(name.format, hours))},Total", *days])
         check(sheet, range(0, 48 * 3600, 3600), range(48))
@@ -191,10 +191,13 @@ def test_a_zone_that_lacks_a_row_does_not_drop_out_of_the_sum():
     assert "gap at 2025-01-14 06:15" in check(sheet, [0, 900, 1800], [0, 10, 20])
 
 
-def test_without_a_zone_an_hour_that_may_be_a_change_of_the_clocks_is_named():
+def test_without_a_zone_an_hour_that_may_be_a_change_of_the_clocks_is_refused():
     sheet = "time,load¶2025-03-30 01:30,1¶2025-03-30 01:45,2¶2025-03-30 03:00,3"
-    assert "missing after 2025-03-30 01:45" in check(sheet, [0, 900, 5400], [0, 1, 2])
+    with pytest.raises(InvalidInputError, match=r"missing after 2025-03-30 01:45.* --timezone"):
+        read(sheet)
     assert "missing" not in check(sheet, [0, 900, 1800], [0, 1, 2], timezone="Europe/Berlin")
+    for text, zone in ((sheet, "UTC"), (sheet.replace("03-30", "01-14"), None)):
+        assert "missing after" in check(text, [0, 900, 5400], [0, 1, 2], timezone=zone)
 
 
 def test_two_rows_at_one_time_make_a_step_where_there_are_no_dates():
@@ -265,6 +268,17 @@ def test_three_days_over_a_change_of_the_clocks_are_even(
             "parts or measures of the whole",
             {"load_columns": ["home demand"]},
         ),
+        (
+            "t_s,ND,Hill demand¶0,150,130¶900,160,139",
+            "'ND', 'Hill demand'",
+            {"load_columns": ["ND"]},
+        ),
+        (f"time,Consumption¶{T0},-150¶{T1},-160", "negative.* as positive", None),
+        (
+            "単位[万kWh]¶t_s,需要¶0,0¶900,0.25",
+            "speaks of 万kWh",
+            {"load_columns": ["需要 (万kWh)"]},
+        ),
         ("t_s,Load,Load¶0,9,1¶900,5,11", "'Load', 'Load #2'", {"load_columns": ["Load #2"]}),
         *(
             (f"t_s,{a},{b}¶0,100,50¶900,104,56", "parts or measures", {"load_columns": [a, b]})
@@ -300,6 +314,7 @@ def test_three_days_over_a_change_of_the_clocks_are_even(
         ("0,100¶60,200", "needs a row of headings", None),
         (f"{T0},100¶{T1},200", "needs a row of headings", None),
         ("t_s,load_mw¶", "no rows", None),
+        ("06:00,time,24:00¶,time", "no rows", None),
         ("t_s,load_mw¶0,1¶60,2¶30,3¶90,4", "Row 4 .* Sort", None),
         ("t_s,load_mw¶0,1¶1,inf", "Row 3 .* not finite", None),
         ("t_s,load_mw¶0,1¶1,about 5¶2,3", "Row 3 .* not a number", None),
@@ -366,6 +381,13 @@ def test_an_islands_year_is_read_as_published_and_in_kw_on_an_island(public_data
         ("time,LOAD_TYPE,POS,MW¶06:00,0,3.8,150¶06:15,0,3.8,160", 900),
         ("time,Load,Load last year¶06:00,150,80¶06:15,160,85", 900),
         ("time,Load (MW),Load (MWh)¶06:00,150,37.5¶06:15,160,40", 900),
+        ("Time,Day ahead,Hour ahead,Current demand¶06:00,140,144,150¶06:15,155,149,160", 900),
+        ("Time,Day ahead forecast,Demand¶06:00,35140.5,35150¶06:15,35155,35160", 900),
+        ("Date,OPR hour,Hour ahead,Demand¶2025-01-14,7,144,150¶2025-01-14,8,149,160", 3600),
+        ("dd,mm,yyyy,06:00,06:15¶14,1,2025,150,160", 900),
+        ("time,Demand (MW),Sum of valid ties (MW)¶06:00,150,-3¶06:15,160,4", 900),
+        (f"Version,From,To,Step¶real,{T0},{T1},PT15M¶Date,Load¶{T0},150¶{T1},160", 900),
+        (f",Wind,Hydro,Consumption¶Time,kW,kW,kW¶{T0},1,2,150000¶{T1},3,4,160000", 900),
         ("time,North,South¶06:00,100,50¶06:15,105,55", 900),
         (f"time,load¶{T0},150¶{T1},-9999¶{T2},160", 1800),
         (f"time,tag,value¶{T0},SYS.LOAD,150¶{T0},SYS.HZ,50¶{T1},SYS.LOAD,160¶{T1},SYS.HZ,51", 900),

@@ -19,6 +19,12 @@ _HEAD_CHARS = 2**16
 _LARGE_BYTES = 4 * 2**20
 _MAT_COMPRESSION = 16  # a .mat file states no unpacked size; this is about the most for a case
 _MAX_ARCHIVE_MEMBERS = 10_000
+# What spreadsheets save in. One name is too little to choose among all that chardet knows.
+_ENCODINGS = (
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *(f"cp{page}" for page in (*range(1250, 1258), 850, 874, 932, 949)),
+    *("gb18030", "big5hkscs", "mac-roman"),
+)
 
 
 class Upload:
@@ -49,7 +55,9 @@ class Upload:
     def text(self) -> str:
         # chardet takes a file with a control character for binary, and DOS ends text with one.
         sample = self.data.rstrip(b"\x1a")
-        found = chardet.detect(sample, max_bytes=len(sample) + 1, prefer_superset=True)
+        found = chardet.detect(
+            sample, max_bytes=len(sample) + 1, prefer_superset=True, include_encodings=_ENCODINGS
+        )
         text = self.data.decode(found["encoding"] or "utf-8", "replace").lstrip("\ufeff")
         if not text or text.isspace():
             raise InvalidInputError(f"The {self.what} is empty. Check its path, and send it again.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError, listing
-from agc_service.grids.faults import refuse_if
+from agc_service.grids.faults import refuse_if, shown
 from agc_service.grids.series.load_columns import CHANGE, LOAD
 from agc_service.grids.series.load_layouts import (
     Label,
@@ -24,6 +24,7 @@ from agc_service.grids.series.times.columns import kind_of
 from agc_service.grids.series.times.reading import Reading
 from agc_service.grids.series.times.stamps import DAY_S, HOUR_S
 from agc_service.grids.series.times.timeline import Timeline, usual_step_s
+from agc_service.grids.series.times.zones import STEADY, changes_near
 from agc_service.grids.sheets.headings import words
 from agc_service.grids.sheets.measures import ENERGY, power_name
 
@@ -79,8 +80,6 @@ def read_load_profile(
     A column's name may be followed by a unit of measure that its heading lacks: `Load (kW)`.
     """
     table = read_table(data, "load sheet", _NO_HEADINGS)
-    if not table.numbers:
-        raise InvalidInputError("The load sheet has no rows below its headings. Add some.")
     drop_later_tables(table)
     number_repeated_headings(table)
     found = {name: heading_named(table, name) for name in (*time_columns, *load_columns)}
@@ -89,6 +88,8 @@ def read_load_profile(
             raise no_such("--time-column", name, table.found.headings)
     loads = [*dict.fromkeys(heading for name in load_columns if (heading := found[name]))]
     stack_times_of_day(table)
+    if not table.numbers:
+        raise InvalidInputError("The load sheet has no rows with values. Add some.")
     if time_columns:
         table.find_times({found[name] for name in time_columns}.__contains__, are_named=True)
     else:
@@ -133,6 +134,11 @@ def _curve(table: TimeTable, one: Series, timeline: Timeline, step_s: float | No
     rows, is_change = _in_order(table, one, timeline), bool(CHANGE.search(words(one.heading)))
     if not is_change and any(time.kind in _OF_THE_CLOCK for time in table.times):
         rows = _without_dropouts(table, one, rows)
+        if max(one.by_row.values()) < 0 and LOAD.search(words(one.heading)):
+            raise InvalidInputError(
+                f"Every value under {shown(one.heading)} is negative, so its sign is in doubt. "
+                "Write consumption as positive, or head it 'Load change' if it is one."
+            )
     t_s = np.array([timeline.start_s[row] for row in rows])
     p_mw = np.array([one.by_row[row] for row in rows])
     said = _UNSTATED
@@ -195,10 +201,13 @@ def _gaps(curves: list[_Curve], timeline: Timeline, step_s: float | None) -> lis
         gaps.append(f"The load has a gap at {times}. A straight line joins the values around it.")
     t_s = np.array(sorted(listed))
     is_long = np.diff(t_s) > 1.5 * (step_s or np.inf)
+    for at_s in t_s[:-1][np.diff(t_s) == HOUR_S + (step_s or 0)] if timeline.zone is STEADY else ():
+        if changes_near(at_s):
+            raise InvalidInputError(
+                f"An hour is missing after {timeline.written(at_s)}, when some places begin summer "
+                "time. Add --timezone Europe/Berlin or your own place, or UTC if it is a gap."
+            )
     if timeline.zone and is_long.any() and is_long.mean() <= 0.5:
         times = listing(map(timeline.written, t_s[:-1][is_long]), 5)
-        gaps.append(
-            f"Rows are missing after {times}, and a straight line fills the gap. If the clocks "
-            "changed then, add --timezone."
-        )
+        gaps.append(f"Rows are missing after {times}, and a straight line fills the gap.")
     return gaps

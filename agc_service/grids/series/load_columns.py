@@ -44,7 +44,7 @@ _PREFERENCES = (
     (_DERIVED, False),
     (_MEASURED, True),
 )
-_TOTAL = re.compile(r"total|gesamt|\b(sum|system|all)\b")
+_TOTAL = re.compile(r"total|gesamt|\b(sum|all)\b|^(\w+ )?system\b")
 PLACE = re.compile(
     r"zon[ea]|area|region|gebiet|feeder|station|subs[iy]st|country|province|district|location"
     r"|authority"
@@ -56,6 +56,7 @@ _PART = re.compile(
 )
 _SUM_WITHIN = 0.005  # a published total differs from the sum of its parts by rounding or losses
 _SUBSET_WITHIN = 0.001  # tighter, as one of the many subsets may come near by chance
+_STEADY_RATIO = 1.5
 _MOST_TIMES, _MOST_PLACES, _MOST_NODES = 24, 100, 200  # keep the search for a subset quick
 
 
@@ -81,6 +82,20 @@ def likeliest(names: Sequence[str]) -> list[str]:
         names = [name for name in names if measure_in(name) or words(name) == "value"] or names
     # One load may be given in two units of measure.
     return _total([*{_stem(name): name for name in reversed(names)}.values()][::-1])
+
+
+def load_among(
+    headings: list[str], values: Callable[[str], Floats], warnings: list[str]
+) -> list[str]:
+    """The columns that add up to the load. `Hill demand` may be part of one called `ND`."""
+    chosen = whole_or_parts(likeliest(headings), values, warnings, are_places=False)
+    name = words(chosen[0])
+    if _own_name(chosen[0]) and not (chosen[1:] or _TOTAL.search(name) or _MEASURED.search(name)):
+        unknown = [h for h in headings if not (tells_kind(h) or LOAD.search(words(h)))]
+        own = values(chosen[0]) if unknown else np.empty(0)
+        if wholes := [heading for heading in unknown if _could_hold(values(heading), own)]:
+            raise in_doubt([*wholes, *chosen], are_loads=True)
+    return chosen
 
 
 def whole_or_parts(
@@ -129,6 +144,13 @@ def _is_sum(whole: Floats, parts: Floats) -> bool:
     return bool(whole.size and is_close.mean() > 0.9)
 
 
+def _could_hold(whole: Floats, part: Floats) -> bool:
+    """Whether one is always the larger, and by a share that stays nearly the same."""
+    both = (whole > 0) & (part > 0)
+    ratios = whole[both] / part[both]
+    return bool(ratios.size and 1 < ratios.min() <= ratios.max() < _STEADY_RATIO * ratios.min())
+
+
 def _subset(whole: Floats, others: Floats) -> Ints:
     """The positions of some of the others that add up to the whole. Empty if none are found."""
     places = np.sort(np.argsort(-abs(others).sum(axis=1))[:_MOST_PLACES])
@@ -155,6 +177,11 @@ def _stem(name: str) -> str:
     return re.sub(r" ?\b[kmg]wh?\b", "", words(name.removesuffix(".0")))
 
 
+def _own_name(name: str) -> str:
+    """What a name says besides that it is a measured load."""
+    return " ".join(w for w in _stem(name).split() if not (LOAD.search(w) or _MEASURED.search(w)))
+
+
 def _names_part(name: str) -> bool:
-    rest = " ".join(w for w in _stem(name).split() if not (LOAD.search(w) or _MEASURED.search(w)))
+    rest = _own_name(name)
     return bool(_PART.fullmatch(rest) or (LOAD.search(words(name)) and re.fullmatch("[a-h]", rest)))

@@ -14,7 +14,10 @@ from agc_service.grids.sheets.cells import is_empty
 from agc_service.grids.sheets.headings import measure_in, words
 from agc_service.grids.sheets.numbers import is_number
 
-_NUMBERED = re.compile(r"(?:he|hr?|hour(?: ending)?|p|period|interval)? ?(\d+)(?: 0| [kmg]wh?)?")
+# A number may be followed by its unit of measure, or by the word for hour in another script.
+_NUMBERED = re.compile(
+    r"(?:he|hr?|hour(?: ending)?|p|period|interval)? ?(\d+)(?: [0h]| [kmg]wh?| [^ -~]{1,2})?"
+)
 _OF_DAYS = {"date", "year", "month", "day", "unreadable"}
 _SHORTEST_DAY_H = 23
 

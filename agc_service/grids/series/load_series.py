@@ -12,7 +12,13 @@ import numpy as np
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError, listing, suggestion
 from agc_service.grids.faults import shown
-from agc_service.grids.series.load_columns import in_doubt, is_power, likeliest, whole_or_parts
+from agc_service.grids.series.load_columns import (
+    in_doubt,
+    is_power,
+    likeliest,
+    load_among,
+    whole_or_parts,
+)
 from agc_service.grids.series.load_layouts import Label, holds_numbers
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.sheets.headings import cuts, measure_in, squashed, words
@@ -71,11 +77,8 @@ def take_series(
     if table.mark is None and table.found.delimiter == ",":
         table.mark = "."  # where commas part the cells, a load of "1,250" has grouped thousands
     on_trial = replace(table, faults=[])  # only the columns that are used can be at fault
-    headings = headings or whole_or_parts(
-        likeliest([*columns]),
-        lambda heading: _values(on_trial, columns[heading]),
-        table.warnings,
-        are_places=False,
+    headings = headings or load_among(
+        [*columns], lambda heading: _values(on_trial, columns[heading]), table.warnings
     )
     values = {heading: _values(table, columns[heading]) for heading in headings}
 
@@ -110,7 +113,7 @@ def _are_usable(table: TimeTable, loads: list[str]) -> list[bool]:
     unusable: set[int] = set()
     for column in (column for column in table.columns if column.heading not in loads):
         marks, left_out = set(column.texts), set()
-        if _OF_QUALITY.search(words(column.heading)):
+        if _OF_QUALITY.search(words(column.heading)) and not measure_in(column.heading):
             left_out = {mark for mark in marks if _BAD.search(words(mark))}
             if len(marks) > 1 and not all(_GOOD.fullmatch(words(m)) for m in marks - left_out):
                 raise InvalidInputError(

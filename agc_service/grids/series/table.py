@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, repeat
+from itertools import chain, compress, repeat
 from typing import NamedTuple, TypeVar
 
 from agc_service.errors import Fault, InvalidInputError, listing, pointer
@@ -129,8 +129,8 @@ class TimeTable:
             may_be_time(c.heading) and time_column(c.heading, c.texts, self.found.epoch, are_named)
             for c in self.columns
         ]
-        if any(time and time.kind != "unreadable" for time in found):
-            found = [time if time and _tells_time(time) else None for time in found]
+        if any(time and time.kind != "unreadable" and not time.is_doubtful for time in found):
+            found = [None if time and time.is_doubtful else time for time in found]
         self.times = [time for time in found if time]
         others = self.columns = [c for c, time in zip(self.columns, found, strict=True) if not time]
         totals = {
@@ -145,12 +145,6 @@ class TimeTable:
             self.numbers = _without(totals, self.numbers)
             self.times = [c._replace(cells=_without(totals, c.cells)) for c in self.times]
             self.columns = [c._replace(cells=_without(totals, c.cells)) for c in others]
-
-
-def _tells_time(column: TimeColumn) -> bool:
-    """False for a column of words whose heading mentions time, such as `Day type`."""
-    is_text = any(column.cells) and not any(map(re.compile(r"\d").search, column.cells))
-    return column.kind != "unreadable" or column.is_end or not is_text
 
 
 def _without(rows: set[int], cells: list[_T]) -> list[_T]:
@@ -199,4 +193,5 @@ def _score(headings: list[str], below: Sequence[list[str]]) -> int:
         return is_table * (len(headings) - 1)
     between = below[: are_values.index(True)]
     distance = sum(not any(map(_IN_POWER.fullmatch, row)) for row in between)
-    return SURE + 4 * len(headings) + 2 * has_time - distance
+    width = min(len(set(headings)), max(map(len, compress(below, are_values))))
+    return SURE + 4 * width + 2 * has_time - distance

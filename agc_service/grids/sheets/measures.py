@@ -62,6 +62,7 @@ _SIZES: list[tuple[str, Fraction | int, Dimension]] = [
     ("wh", Fraction(1, 10**6), ENERGY),
     ("twh", 10**6, ENERGY),
     ("万kw", 10, POWER),
+    ("万kwh", 10, ENERGY),
     ("s sec secs second seconds", Fraction(1, 3600), TIME),
     ("ms millisecond milliseconds", Fraction(1, 3_600_000), TIME),
     ("m min mins minute minutes", Fraction(1, 60), TIME),

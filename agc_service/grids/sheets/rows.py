@@ -52,7 +52,7 @@ class Table(NamedTuple):
 
     def refuse_unless_in_mw(self, bare_headings: Sequence[str], *, or_energy: bool = False) -> None:
         """Refuse columns with no unit of measure if a title says that values are not in MW."""
-        measures = "[kg]w|(?:kilo|giga)watts?" + "|[kmg]wh" * or_energy
+        measures = "万?[kg]w|(?:kilo|giga)watts?" + "|万?[kmg]wh" * or_energy
         if bare_headings and (said := re.search(_SAYS_IN.format(measures), self.title)):
             raise InvalidInputError(
                 f"A row above the headings speaks of {said[1]}, and these columns state "

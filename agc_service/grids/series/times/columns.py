@@ -19,9 +19,9 @@ _COUNTS = {
     "period": r"period|interval|\b(isp|pt[eu]|mtu|qh|sp|slot|block|quarter|half ?hour\w*)\b",
     "hour": r"hour|\b(he|hb|hrs?|h|stunde|heures?|hora|ora|uur|godz\w*)\b",
     "minute": r"minut|\bmins?\b",
-    "day": r"\b(day|dy|tag|jour|dia)\b",
-    "month": r"\b(month|mo|monat|mois|mes)\b",
-    "year": r"\b(year|yr|jahr|annee|ano)\b",
+    "day": r"\b(day|dy|dd|tag|jour|dia)\b",
+    "month": r"\b(month|mo|mm|monat|mois|mes)\b",
+    "year": r"\b(year|yr|yyyy|jahr|annee|ano)\b",
 }
 COUNTED = (*_COUNTS, "elapsed")
 _LENGTHS_S: dict[str, float] = {
@@ -35,7 +35,9 @@ _LENGTHS_S: dict[str, float] = {
 _DATE = re.compile(r"date|datum|fecha|\b(data|dt|days?)\b")
 _TIME = re.compile(r"time|zeit|epoch|unix|snapshot|\b(t|at|ts|when|s|secs?|seconds|ms)\b")
 _START = re.compile(r"start|begin|\b(from|hb|von|anfang|debut)\b")
-_END = re.compile(r"\b(ends?|ending|he|to|until|till|bis|ende|fin)\b|[lrd]end|end(time|date)")
+_END = re.compile(
+    r"\b(ends?|ending|he|to|until|till|bis|ende|fin)\b|[lrd]end(ing)?\b|end(time|date)"
+)
 _ANY = re.compile("|".join([*(p.pattern for p in (_DATE, _TIME, _START, _END)), *_COUNTS.values()]))
 _QUALIFIERS = {
     "delivery",
@@ -63,6 +65,7 @@ class TimeColumn(NamedTuple):
     kind: str  # instant, date, clock, zone, elapsed, or what it counts
     cells: list[str]
     taken_as: str = ""  # for numbers, what they are
+    is_doubtful: bool = False  # only its heading speaks of time, as `Day type` does
 
     @property
     def is_start(self) -> bool:
@@ -120,20 +123,25 @@ def time_column(
 ) -> TimeColumn | None:
     """The column as one of times, if it is one. `epoch` is day 0 of the spreadsheet."""
     column, text = TimeColumn(heading, "unreadable", cells), words(heading)
-    is_named = is_named or names_time(heading)
+    is_sure, is_named = is_named or only_names_time(heading), is_named or names_time(heading)
     sample = list(islice(filter(None, dict.fromkeys(cells)), _SAMPLE))
     numbers = sorted(number(cell) for cell in sample if _NUMBER.fullmatch(cell))
     if _ZONE.search(text) or (text == "zone" and all(map(_is_zone, sample))):
         return column._replace(kind="zone")
     if sample and 2 * len(numbers) >= len(sample):
         measure = measure_in(heading)
-        is_time = is_named and (measure is None or measure.dimension == TIME)
-        return _of_numbers(column, numbers, epoch) if is_time else None
+        if not is_named or (measure and measure.dimension != TIME):
+            return None
+        column = _of_numbers(column, numbers, epoch)
+        return column._replace(is_doubtful=not (is_sure or measure or _are_times(column, numbers)))
     kinds = list(filter(None, map(kind_of, sample)))
     if not is_named and (not kinds or 2 * len(kinds) < len(sample)):
         return None
     if not kinds:  # each of its cells is refused, if no other column has the times
-        return column._replace(kind="month") if re.search(_COUNTS["month"], text) else column
+        if re.search(_COUNTS["month"], text):
+            return column._replace(kind="month")
+        has_digits = re.search(r"\d", "".join(sample))
+        return column._replace(is_doubtful=bool(sample) and not (has_digits or column.is_end))
     if "instant" in kinds and not all(map(_MIDNIGHT.search, sample)):
         return column._replace(kind="instant")
     return column._replace(kind="clock" if 2 * kinds.count("clock") > len(kinds) else "date")
@@ -177,6 +185,14 @@ def _of_numbers(column: TimeColumn, values: list[float], epoch: datetime) -> Tim
         return respelt(column, partial(_after, epoch, DAY_S))
     counts = (kind for kind, word in _COUNTS.items() if re.search(word, text))
     return column._replace(kind=next(counts, "unreadable" if "date" in text else "elapsed"))
+
+
+def _are_times(column: TimeColumn, values: list[float]) -> bool:
+    """Days, hours and periods follow one another, and the MW under `Day ahead` do not."""
+    if column.kind in ("minute", "elapsed") or values[0] > _DAY_NUMBERS[1]:
+        return True
+    are_counts = column.kind == "instant" or all(map(float.is_integer, values))
+    return are_counts and values[-1] - values[0] < 2 * len(values)
 
 
 def _after(epoch: datetime, step_s: float, count: float) -> str:

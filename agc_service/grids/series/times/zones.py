@@ -16,8 +16,8 @@ from agc_service.grids.series.times.reading import Reading
 from agc_service.grids.sheets.headings import asides
 
 EPOCH = datetime.fromisoformat("1970-01-01")
+STEADY = timezone(timedelta(0), "a clock that never changes")
 
-_STEADY = timezone(timedelta(0), "a clock that never changes")
 _YEAR = [datetime(2024, 1, 1, tzinfo=UTC) + timedelta(days=day) for day in range(366)]
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]?)(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 _IN_HEADING = re.compile(
@@ -74,6 +74,14 @@ def place_with(names: Collection[str]) -> tzinfo | None:
     return max(by_rule.values(), key=len)[0] if by_rule else None
 
 
+def changes_near(clock_s: float) -> bool:
+    """Whether any place puts its clocks forward on the day of this time."""
+    day = EPOCH + timedelta(days=clock_s // 86_400)
+    ends = (day - timedelta(seconds=1), day + timedelta(days=1))
+    spans = ([end.replace(tzinfo=ZoneInfo(name)) for end in ends] for name in _places().values())
+    return any(end.timestamp() - start.timestamp() < 86_400 for start, end in spans)
+
+
 def instants(clock_s: float, zone: tzinfo, season: str = "") -> tuple[float, ...]:
     """The instants that a clock's time can mean: two in the hour that repeats in autumn.
 
@@ -113,7 +121,7 @@ def table_zone(
         return zone or next(iter(own), None), "each with its own zone"
     if zone or reading.must_be_exact or any(own):
         return zone, f"zone {zone}"
-    return _STEADY, "no zone, so no change of the clocks"
+    return STEADY, "no zone, so no change of the clocks"
 
 
 def _rule(zone: tzinfo) -> tuple[timedelta | None, ...]:
