@@ -1,11 +1,10 @@
 """A short run of the endurance benchmark, and proof that its checker can fail."""
 
-import httpx
 import orjson
 import pytest
 
 from benchmarks.endurance.run import endure
-from benchmarks.endurance.service import Service
+from benchmarks.endurance.service import Answer, Service
 
 pytestmark = pytest.mark.soak
 
@@ -21,11 +20,11 @@ def test_a_mix_of_everything_breaks_no_promise_and_loses_nothing(tmp_path):
 
 
 def test_the_checker_finds_faults_that_are_planted_in_the_answers(tmp_path, monkeypatch):
-    honest = Service.handle_request
+    honest = Service.exchange
 
-    def lying(service, request):
-        response, route = honest(service, request), request.url.path.rpartition("/")[2]
-        body = response.json()
+    def lying(service, method, target, *rest):
+        status, body = honest(service, method, target, *rest)
+        route, body = target.decode().partition("?")[0].rpartition("/")[2], orjson.loads(body)
         if route == "setpoints" and body["at"].endswith("09:00:40Z"):
             body["units"][0]["p_mw"] += 5
         elif route == "telemetry" and body["id"] == 20:
@@ -35,9 +34,9 @@ def test_the_checker_finds_faults_that_are_planted_in_the_answers(tmp_path, monk
         elif route == "report":
             for unit in body["units"]:
                 unit["mileage_mw"] += 0.001
-        return httpx.Response(response.status_code, content=orjson.dumps(body))
+        return Answer(status, orjson.dumps(body))
 
-    monkeypatch.setattr(Service, "handle_request", lying)
+    monkeypatch.setattr(Service, "exchange", lying)
     breaches = endure(str(tmp_path / "agc.db"), "island", cycles=100, kills=0, seed=0).breaches
 
     assert {"Ramp", "Band", "Balance", "Cover", "Hidden shortfall", "Lost"} <= breaches.keys()

@@ -2,6 +2,7 @@
 
 import sys
 from enum import StrEnum
+from functools import partial
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
@@ -25,12 +26,13 @@ def main(
         typer.Option(help="The URL of an empty one. Default: SQLite, in a temporary folder."),
     ] = None,
 ) -> None:
+    say = partial(print, flush=True)
     with TemporaryDirectory(prefix="agc-endurance-") as folder:
-        outcome = endure(database or f"{folder}/agc.db", plant, cycles, kills, seed)
+        outcome = endure(database or f"{folder}/agc.db", plant, cycles, kills, seed, say)
     Console(width=None if sys.stdout.isatty() else 150).print(targets.as_table(outcome.figures))
     print(f"Checksum of the setpoints, which kills must not change: {outcome.checksum:08x}")
     for kind, details in outcome.breaches.items():
-        print(f"{kind}: {len(details)} in all, from", *details[:3], sep="\n  ")
+        print(f"{kind}: {len(details)} in all")
     sys.exit(not all(figure.holds for figure in outcome.figures))
 
 

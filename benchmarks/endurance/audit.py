@@ -1,13 +1,14 @@
 """Holds the history and the report to what was acknowledged, and to what the plant did."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 from math import isclose, sqrt
 from statistics import fmean
 
 from agc_service import Client
-from agc_service.schemas import Control, Cycle, RecordedCycle, Report
+from agc_service.schemas import Control, Cycle, RecordedCycle, Report, Unit
+from agc_service.schemas.readings import UnitSetpoint
 from benchmarks.endurance.checker import CYCLE_S, TOLERANCE_MW, Checker, Turn, base_mw
 
 
@@ -16,6 +17,7 @@ class Auditor:
         self._agc, self._grid, self._checker = agc, grid, checker
         self._away: set[str] = set()  # units that have been off, and are not back at base
         self.sums = 0  # how many of the reports' were compared
+        self.allowed = Counter[str]()  # and how many of them only within bounds, or not at all
 
     def audit(self) -> Report:
         """Of the cycles since the last audit, but for the latest, at which a report ends."""
@@ -53,21 +55,17 @@ class Auditor:
 
     def _unit_sums(self, turns: list[Turn], report: Report) -> Iterator[tuple[str, float, float]]:
         """A unit that was away is left out, since the report counts it from when it is back."""
-        moves, away, unseen = defaultdict(list), set(self._away), set()
+        moves, away, unseen_mw = defaultdict(list), set(self._away), defaultdict(float)
         for last, turn in pairwise(turns):
             if turn.start.event > last.end.event + 1:  # no poll shows the base points in between
                 before_mw = {unit.name: base_mw(unit) for unit in last.end.units}
-                unseen |= {
-                    unit.name
-                    for unit in turn.start.units
-                    if not isclose(base_mw(unit), before_mw[unit.name])
-                }
+                for unit, start in zip(turn.units, turn.start.units, strict=True):
+                    if not isclose(base_mw(start), before_mw[unit.name]):
+                        unseen_mw[unit.name] += 2 * (unit.max_p_mw - min(unit.min_p_mw, 0))
         bends_mwh: dict[str, float] = defaultdict(float)
         for turn in turns:
-            for start, end in zip(turn.start.units, turn.end.units, strict=True):
-                # A store that stops in time may leave the straight line between two polls.
-                is_stopping = turn.cycle.state != "on" or start.p_mw * end.p_mw <= 0
-                if start.energy_mwh is not None and is_stopping:
+            for unit, start, end in zip(turn.units, turn.start.units, turn.end.units, strict=True):
+                if _may_bend(turn, unit, start, end):
                     bends_mwh[start.name] += abs(end.p_mw - start.p_mw) / 2 * CYCLE_S / 3600
                 moves[start.name] += [start.deviation_mw, end.deviation_mw]
                 if start.mode == "off":
@@ -76,15 +74,28 @@ class Auditor:
                     self._away.discard(start.name)
             away |= self._away
         for unit in report.units:
-            if unit.name not in away:
-                mw = moves[unit.name]
-                told_mwh, bend_mwh = unit.energy_up_mwh - unit.energy_down_mwh, bends_mwh[unit.name]
-                net_mwh = sum(mw) / 2 * CYCLE_S / 3600
-                nearest_mwh = min(max(told_mwh, net_mwh - bend_mwh), net_mwh + bend_mwh)
-                yield f"{unit.name}'s energy", told_mwh, nearest_mwh
-                mileage_mw = sum(abs(b - a) for a, b in pairwise(mw))
-                if unit.name not in unseen:
-                    yield f"{unit.name}'s mileage", unit.mileage_mw, mileage_mw
+            name, mw = unit.name, moves[unit.name]
+            if name in away:
+                self.allowed["left out, as the unit was away"] += 2
+                continue
+            self.allowed["within bounds, as a store ran out"] += bool(bends_mwh[name])
+            self.allowed["within bounds, as a base point moved unseen"] += bool(unseen_mw[name])
+            told_mwh, bend_mwh = unit.energy_up_mwh - unit.energy_down_mwh, bends_mwh[name]
+            net_mwh = sum(mw) / 2 * CYCLE_S / 3600
+            nearest_mwh = min(max(told_mwh, net_mwh - bend_mwh), net_mwh + bend_mwh)
+            yield f"{name}'s energy", told_mwh, nearest_mwh
+            seen_mw = sum(abs(b - a) for a, b in pairwise(mw))
+            nearest_mw = min(max(unit.mileage_mw, seen_mw), seen_mw + unseen_mw[name])
+            yield f"{name}'s mileage", unit.mileage_mw, nearest_mw
+
+
+def _may_bend(turn: Turn, unit: Unit, start: UnitSetpoint, end: UnitSetpoint) -> bool:
+    """A store that is about to run full or empty may leave the straight line between two polls."""
+    if start.energy_mwh is None or (turn.cycle.state == "on" and start.p_mw * end.p_mw > 0):
+        return False
+    limit_mwh = unit.min_energy_mwh if start.p_mw > 0 else unit.max_energy_mwh
+    stop_s = 60 * abs(start.p_mw) / min(unit.ramp_up_mw_per_min, unit.ramp_down_mw_per_min)
+    return abs(start.energy_mwh - limit_mwh) < abs(start.p_mw) * (CYCLE_S + stop_s) / 3600
 
 
 def _lost_cycles(turns: list[Turn], recorded: list[RecordedCycle]) -> Iterator[str]:

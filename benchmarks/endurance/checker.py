@@ -2,11 +2,13 @@
 
 import zlib
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from math import inf
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from agc_service.errors import AgcError
 from agc_service.schemas import Cycle, Event, QueuedEvent, Setpoints, Unit
 from agc_service.schemas.readings import UnitSetpoint
 
@@ -16,6 +18,8 @@ QUIET_CYCLES = 300  # with no alarm for this long, generation must have met the 
 QUIET_ERROR_SHARE = 0.02  # of the load, as the mean of those cycles
 
 _EXCUSES = {"shortfall", "telemetry_stale", "loop_suspended"}
+
+Band = tuple[float, float]
 
 
 class Turn(NamedTuple):
@@ -33,7 +37,8 @@ class Turn(NamedTuple):
 
 
 class Checker:
-    def __init__(self) -> None:
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say = say
         self.breaches: dict[str, list[str]] = defaultdict(list)
         self.settings: dict[str, dict[str, Any]] = defaultdict(dict)  # by unit, as events set them
         self.turns: list[Turn] = []  # these three are since the last audit
@@ -45,14 +50,37 @@ class Checker:
 
     def breach(self, kind: str, detail: str) -> None:
         self.breaches[kind].append(detail)
+        self._say(f"BREACH {kind}: {detail}")
+
+    @property
+    def count(self) -> int:
+        return sum(map(len, self.breaches.values()))
+
+    @contextmanager
+    def refusals_noted(self) -> Iterator[None]:
+        """Nothing that a run sends is wrong, so a refusal is a breach. The run goes on."""
+        try:
+            yield
+        except AgcError as error:
+            after = self._last.cycle.id if self._last else 0
+            self.breach("Refused", f"after cycle {after}, with {error.status}: {error}")
 
     def acknowledged(self, event: Event) -> None:
         self.events.append(event)
 
     def check(self, turn: Turn) -> None:
-        found = [*_balance(turn), *_cover(turn), *self._delivery(turn)]
-        for unit, start, end in zip(turn.units, turn.start.units, turn.end.units, strict=True):
-            of_unit = [*self._carried_over(turn, unit, start), *_move(turn, unit, start, end)]
+        bands_mw = [_band_mw(turn, *each) for each in zip(turn.units, turn.end.units, strict=True)]
+        found = [*_balance(turn, bands_mw), *_cover(turn, bands_mw), *self._delivery(turn)]
+        last, before = self._last, {}
+        if last is None or last.units is not turn.units:
+            found += self._lost_settings(turn.units)
+        if last is not None and last.end.at == turn.start.at:
+            before = {each.name: each for each in last.end.units}
+        units = zip(turn.units, turn.start.units, turn.end.units, bands_mw, strict=True)
+        for unit, start, end, band_mw in units:
+            of_unit = [*_move(turn, unit, start, end, band_mw)]
+            if before:
+                of_unit += _jump(turn, unit, before[unit.name], start)
             found += [(kind, f"{unit.name} {detail}") for kind, detail in of_unit]
         for kind, detail in found:
             self.breach(kind, f"cycle {turn.cycle.id} ({turn.cycle.state}): {detail}")
@@ -60,22 +88,11 @@ class Checker:
         self.turns.append(turn)
         self._last = turn
 
-    def _carried_over(
-        self, turn: Turn, unit: Unit, start: UnitSetpoint
-    ) -> Iterator[tuple[str, str]]:
-        for field, value in self.settings[unit.name].items():
-            if repr(getattr(unit, field)) != repr(value):
-                yield "Lost", f"has {field} {getattr(unit, field)}, and was given {value}"
-        if self._last is None or self._last.end.at != turn.start.at:
-            return
-        (before,) = (each for each in self._last.end.units if each.name == unit.name)
-        steps_mw = [before.p_mw, min(before.p_mw, _available_mw(turn, unit))]
-        if unit.mode == "off":
-            steps_mw.append(0.0)
-        elif before.mode == "off" and turn.sample.get("running", {}).get(unit.id):
-            steps_mw.append(turn.sample["measured_p_mw"][unit.id])
-        if min(abs(start.p_mw - p_mw) for p_mw in steps_mw) > TOLERANCE_MW:
-            yield "Ramp", f"jumps from {before.p_mw} to {start.p_mw}"
+    def _lost_settings(self, units: list[Unit]) -> Iterator[tuple[str, str]]:
+        for unit in units:
+            for field, value in self.settings[unit.name].items():
+                if repr(kept := getattr(unit, field)) != repr(value):
+                    yield "Lost", f"{unit.name} has {field} {kept}, and was given {value}"
 
     def _delivery(self, turn: Turn) -> Iterator[tuple[str, str]]:
         quiet_mw = self._quiet_mw
@@ -89,6 +106,18 @@ class Checker:
             quiet_mw.clear()
 
 
+def _jump(
+    turn: Turn, unit: Unit, before: UnitSetpoint, start: UnitSetpoint
+) -> Iterator[tuple[str, str]]:
+    steps_mw = [before.p_mw, min(before.p_mw, _available_mw(turn, unit))]
+    if unit.mode == "off":
+        steps_mw.append(0.0)
+    elif before.mode == "off" and turn.sample.get("running", {}).get(unit.id):
+        steps_mw.append(turn.sample["measured_p_mw"][unit.id])
+    if min(abs(start.p_mw - p_mw) for p_mw in steps_mw) > TOLERANCE_MW:
+        yield "Ramp", f"jumps from {before.p_mw} to {start.p_mw}"
+
+
 def _available_mw(turn: Turn, unit: Unit) -> float:
     return turn.sample.get("available_p_mw", {}).get(unit.id, inf)
 
@@ -97,7 +126,7 @@ def base_mw(setpoint: UnitSetpoint) -> float:
     return setpoint.p_mw - setpoint.deviation_mw
 
 
-def _band_mw(turn: Turn, unit: Unit, end: UnitSetpoint) -> tuple[float, float]:
+def _band_mw(turn: Turn, unit: Unit, end: UnitSetpoint) -> Band:
     if unit.mode != "auto":
         fixed_mw = {"off": 0.0, "held": unit.held_p_mw}.get(unit.mode, base_mw(end))
         return fixed_mw, fixed_mw
@@ -119,31 +148,30 @@ def _is_within(value: float, *edges: float) -> bool:
 
 
 def _move(
-    turn: Turn, unit: Unit, start: UnitSetpoint, end: UnitSetpoint
+    turn: Turn, unit: Unit, start: UnitSetpoint, end: UnitSetpoint, band_mw: Band
 ) -> Iterator[tuple[str, str]]:
-    move, steers = f"goes from {start.p_mw} to {end.p_mw}", turn.cycle.state == "on"
+    steers, is_store = turn.cycle.state == "on", unit.max_energy_mwh is not None
     if abs(turn.cycle.p_mw[unit.id] - end.p_mw) > TOLERANCE_MW:
-        yield "Lost", f"{move} in polls, but was answered {turn.cycle.p_mw[unit.id]}"
+        yield "Lost", f"is at {end.p_mw} in polls, but was answered {turn.cycle.p_mw[unit.id]}"
     if not _is_within(end.p_mw, *_reach_mw(unit, start)):
-        yield "Ramp", move
-    band_mw, is_store = _band_mw(turn, unit, end), unit.max_energy_mwh is not None
+        yield "Ramp", f"goes from {start.p_mw} to {end.p_mw}"
     if not steers:  # a paused loop takes no notice of availability
         band_mw = _band_mw(turn._replace(sample={}), unit, end)
     zones_mw = [zone for zone in unit.prohibited_zones_mw or [] if zone[0] < band_mw[0] < zone[1]]
     ways_out_mw = [*[0.0] * is_store, *(zones_mw[0] if zones_mw and unit.mode == "held" else [])]
     if not _is_within(end.p_mw, start.p_mw, *band_mw, *ways_out_mw):
-        yield "Band", f"{move}, and its band is {band_mw}"
+        yield "Band", f"goes from {start.p_mw} to {end.p_mw}, and its band is {band_mw}"
     if steers and end.p_mw > _available_mw(turn, unit) + TOLERANCE_MW:
-        yield "Band", f"{move}, with {_available_mw(turn, unit)} available"
+        yield "Band", f"goes to {end.p_mw}, with {_available_mw(turn, unit)} available"
     if is_store and not _is_within(end.energy_mwh, unit.min_energy_mwh, unit.max_energy_mwh):
-        yield "Energy", f"{move}, which leaves it {end.energy_mwh} MWh"
+        yield "Energy", f"goes to {end.p_mw}, which leaves it {end.energy_mwh} MWh"
     if unit.mode == "auto" and abs(end.p_mw - start.p_mw) <= TOLERANCE_MW:
         for low_mw, high_mw in unit.prohibited_zones_mw or []:
             if low_mw + TOLERANCE_MW < end.p_mw < high_mw - TOLERANCE_MW:
                 yield "Zone", f"rests at {end.p_mw}, between {low_mw} and {high_mw}"
 
 
-def _balance(turn: Turn) -> Iterator[tuple[str, str]]:
+def _balance(turn: Turn, bands_mw: list[Band]) -> Iterator[tuple[str, str]]:
     cycle, end = turn.cycle, turn.end
     for what, figures in {"poll": end, "cycle": cycle}.items():
         given_mw = sum(unit.deviation_mw for unit in end.units) + figures.uncovered_mw
@@ -151,32 +179,32 @@ def _balance(turn: Turn) -> Iterator[tuple[str, str]]:
             yield "Balance", f"the {what}'s total is {figures.total_mis_mw}, its parts {given_mw}"
     if cycle.state != "on":
         return
-    bands_mw = [_band_mw(turn, *each) for each in zip(turn.units, end.units, strict=True)]
     low_mw, high_mw = map(sum, zip(*bands_mw, strict=True))
-    target_mw = sum(cycle.p_mw.values()) + cycle.uncovered_mw
-    beyond_mw = target_mw - min(max(target_mw, low_mw), high_mw)
     # What a held unit is still asked for and does not give is in the target, but is no need.
     unmet_mw = sum(
-        abs(start.p_mw - unit.held_p_mw)
+        start.p_mw - unit.held_p_mw
         for unit, start in zip(turn.units, turn.start.units, strict=True)
         if unit.mode == "held"
     )
+    need_mw = sum(cycle.p_mw.values()) + cycle.uncovered_mw - unmet_mw
+    beyond_mw = need_mw - min(max(need_mw, low_mw), high_mw)
     for told_mw in {cycle.shortfall_mw, end.shortfall_mw}:
-        if not _is_within(beyond_mw, -unmet_mw, unmet_mw, told_mw - unmet_mw, told_mw + unmet_mw):
+        if not _is_within(beyond_mw, 0.0, told_mw):  # zones and energy may leave less still
             yield "Hidden shortfall", f"the bands lack {beyond_mw}, and it says {told_mw}"
     if cycle.shortfall_mw and "shortfall" not in {alarm.code for alarm in cycle.alarms}:
         yield "Hidden shortfall", f"{cycle.shortfall_mw} MW has no alarm"
 
 
-def _cover(turn: Turn) -> Iterator[tuple[str, str]]:
+def _cover(turn: Turn, bands_mw: list[Band]) -> Iterator[tuple[str, str]]:
     """While power is uncovered, each unit with no zone or store to mind does all that it can."""
     cycle = turn.cycle
     if cycle.state != "on" or turn.is_by_price or _is_within(cycle.uncovered_mw, 0.0):
         return
-    for unit, start, end in zip(turn.units, turn.start.units, turn.end.units, strict=True):
+    units = zip(turn.units, turn.start.units, turn.end.units, bands_mw, strict=True)
+    for unit, start, end, band_mw in units:
         if not unit.prohibited_zones_mw and unit.max_energy_mwh is None:
             down_mw, up_mw = _reach_mw(unit, start)
-            best_mw = min(max(_band_mw(turn, unit, end)[cycle.uncovered_mw > 0], down_mw), up_mw)
+            best_mw = min(max(band_mw[cycle.uncovered_mw > 0], down_mw), up_mw)
             if (best_mw - end.p_mw) * (1 if cycle.uncovered_mw > 0 else -1) > TOLERANCE_MW:
                 left = f"{cycle.uncovered_mw} is uncovered"
                 yield "Cover", f"{left}, yet {unit.name} goes to {end.p_mw}, not {best_mw}"

@@ -173,24 +173,29 @@ class Mishaps:
         yield 0
 
     def _watch(self) -> Story:
-        """The operator resumes a suspended loop, and restores a unit that never tripped."""
         while True:
             yield 120
-            if self._simulation.link.cycle.state == "suspended":
-                self.counts["resumed loop"] += 1
-                self._post(control={"state": "on"})
-            machines = self._area.machines
-            for unit in self._agc.setpoints(self._grid).units:
-                is_down = unit.name in self._spares or machines.tripped[machines.find(unit.name)]
-                if unit.mode == "off" and not is_down:
-                    self._checker.breach("False trip", f"{unit.name}, by {self._simulation.now}")
-                    self._post(restore=[unit.name])
+            with self._checker.refusals_noted():
+                self._look()
+
+    def _look(self) -> None:
+        """The operator resumes a suspended loop, and restores a unit that never tripped."""
+        if self._simulation.link.cycle.state == "suspended":
+            self.counts["resumed loop"] += 1
+            self._post(control={"state": "on"})
+        machines = self._area.machines
+        for unit in self._agc.setpoints(self._grid).units:
+            is_down = unit.name in self._spares or machines.tripped[machines.find(unit.name)]
+            if unit.mode == "off" and not is_down:
+                self._checker.breach("False trip", f"{unit.name}, by {self._simulation.now}")
+                self._post(restore=[unit.name])
 
     def _again(self, story: Callable[[], Story], apart_s: float) -> Story:
         while True:
             yield self._random.uniform(0, 2 * apart_s)
             self.counts[story.__name__.replace("_", " ")] += 1
-            yield from story()
+            with self._checker.refusals_noted():
+                yield from story()
 
     def _set(self, name: str, **fields: Any) -> None:
         self._post(units={name: fields})

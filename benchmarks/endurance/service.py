@@ -1,15 +1,24 @@
 """A real server behind the client, which can be killed in the middle of a write."""
 
+import json
+import os
 import re
+import socket
 import time
 from contextlib import ExitStack, suppress
+from datetime import datetime
 from pathlib import Path
 from random import Random
 from threading import Timer
+from typing import NamedTuple
 
+import httptools
 import httpx
 
 from agc_service.config.settings import Settings
+from agc_service.database.upkeep.sizes import read_size
+from agc_service.errors import AgcError
+from agc_service.schemas import Setpoints
 from agc_service.service.opening import open_database
 from agc_service.service.store import Store
 from agc_service.service.upkeep.retention import apply_retention
@@ -19,73 +28,118 @@ from tests.servers import forked_server, free_port
 RETENTION = "1h"
 
 
-class Service(httpx.HTTPTransport):
+class Answer(NamedTuple):
+    status: int
+    body: bytes
+
+
+class Service(httpx.BaseTransport):
+    """It speaks HTTP itself, as httpx's own transport would take most of a run's time."""
+
     def __init__(self, database: str, checker: Checker, random: Random) -> None:
-        super().__init__(verify=False)
         self._database, self._checker, self._random = database, checker, random
         self._port, self._life = free_port(), ExitStack()
         self._took_s: dict[str, float] = {}  # by route, the last time
+        self._ended_cpu_s = 0.0
         self.kills_due: list[bool] = []  # for each, whether it is to hit a sample
         self.kills = self.cut_off = 0
         self.cycles_s: list[float] = []
         self._start()
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
-        request.read()
         route, first = request.url.path, None
+        message = request.method, request.url.raw_path, request.headers.raw, request.read()
         is_sample = route.endswith("/telemetry")
         if request.method != "GET" and is_sample in self.kills_due:
             self.kills_due.remove(is_sample)
-            first = self._kill_during(request)
+            first = self._kill_during(message, self._took_s.get(route, 0.02))
         began_s = time.perf_counter()
-        response = self._send(request)
-        self._took_s[route] = time.perf_counter() - began_s
+        answer = self.exchange(*message)
+        if request.method != "GET":
+            self._took_s[route] = time.perf_counter() - began_s
         if is_sample:
             self.cycles_s.append(self._took_s[route])
-        if first is not None and first.json() != response.json():
-            self._checker.breach("Lost", f"{route} answered {first.text}, then {response.text}")
-        return response
+        if first is not None and json.loads(first.body) != json.loads(answer.body):
+            self._checker.breach("Lost", f"{route} answered {first}, then {answer}")
+        return httpx.Response(answer.status, content=answer.body)
 
-    def apply_retention(self) -> None:
-        """As another worker would. The server's own timer goes by the wall clock."""
+    def poll(self, grid: str, at: datetime) -> Setpoints:
+        target = f"/v1/grids/{grid}/setpoints?at={at.timestamp() * 1000:.0f}".encode()
+        status, body = self.exchange("GET", target, [(b"Host", b"127.0.0.1")])
+        if status != 200:
+            raise AgcError(f"A poll was answered {status}: {body.decode()}")
+        return Setpoints.model_validate_json(body)
+
+    def exchange(
+        self, method: str, target: bytes, headers: list[tuple[bytes, bytes]], body: bytes = b""
+    ) -> Answer:
+        lines = [b"%b %b HTTP/1.1" % (method.encode(), target), *map(b": ".join, headers)]
+        self._socket.sendall(b"\r\n".join([*lines, b"", body]))
+        parser = httptools.HttpResponseParser(reader := _Reader())
+        while not reader.is_complete:
+            if not (data := self._socket.recv(2**16)):
+                raise ConnectionResetError("The server has closed the connection.")
+            parser.feed_data(data)
+        return Answer(parser.get_status_code(), b"".join(reader.pieces))
+
+    def apply_retention(self) -> float:
+        """As another worker would, between the server's own rounds. Returns the MB then stored."""
         settings = Settings(database=self._database, retention=RETENTION)
         with open_database(settings) as database:
             list(apply_retention(Store(database), settings.retention_s))
+            with database.reading() as transaction:
+                return read_size(transaction).used_bytes / 1e6
+
+    def check_log(self) -> None:
+        if log := self.server.log[self._logged :]:
+            self._logged += len(log)
+            self._checker.breach("Logged", log)
 
     @property
     def memory_mb(self) -> float:
         status = Path(f"/proc/{self.server.process.pid}/status").read_text()
         return int(re.findall(r"RssAnon:\s*(\d+)", status)[0]) * 1024 / 1e6
 
+    @property
+    def cpu_s(self) -> float:
+        """The processor time of all the servers so far, without their starts."""
+        fields = Path(f"/proc/{self.server.process.pid}/stat").read_text().rpartition(")")[2]
+        ticks = sum(map(int, fields.split()[11:13]))
+        return self._ended_cpu_s + ticks / os.sysconf("SC_CLK_TCK")
+
     def close(self) -> None:
-        super().close()
-        self._stop()
+        self.check_log()
+        self._life.close()
 
-    def _send(self, request: httpx.Request) -> httpx.Response:
-        response = super().handle_request(request)
-        response.read()
-        return response
-
-    def _kill_during(self, request: httpx.Request) -> httpx.Response | None:
+    def _kill_during(self, message: tuple, usual_s: float) -> Answer | None:
         """The answer, if it came before the kill."""
-        after_s = self._random.uniform(0, 1.3 * self._took_s.get(request.url.path, 0.02))
-        killer, response = Timer(after_s, self.server.process.kill), None
+        used_s, answer = self.cpu_s, None
+        killer = Timer(self._random.uniform(0, 1.3 * usual_s), self.server.process.kill)
         killer.start()
-        with suppress(httpx.TransportError):
-            response = self._send(request)
+        with suppress(ConnectionError):
+            answer = self.exchange(*message)
         killer.join()
         self.kills += 1
-        self.cut_off += response is None
-        self._stop()
+        self.cut_off += answer is None
+        self.close()
         self._start()
-        return response
+        self._ended_cpu_s += used_s - self.cpu_s
+        return answer
 
     def _start(self) -> None:
         self.server = self._life.enter_context(
             forked_server(self._database, self._port, retention=RETENTION, log_level="error")
         )
+        self._socket = self._life.enter_context(socket.create_connection(("127.0.0.1", self._port)))
+        self._logged = 0
 
-    def _stop(self) -> None:
-        if log := self.server.log:
-            self._checker.breach("Logged", log)
-        self._life.close()
+
+class _Reader:
+    """What httptools calls back."""
+
+    def __init__(self) -> None:
+        self.pieces: list[bytes] = []
+        self.on_body, self.is_complete = self.pieces.append, False
+
+    def on_message_complete(self) -> None:
+        self.is_complete = True
