@@ -93,18 +93,20 @@ def step_goals(cycle: Cycle, goals_mw: Floats, trend_mw: float, at_s: float = 0.
     In merit order, a unit's goal is where it would be with no bid activated.
     """
     state = cycle.state
-    problem = _pose(cycle, goals_mw, trend_mw)
     if state.in_merit_order:
-        down_mw, up_mw = problem.ramp_down_mw_per_s, problem.ramp_up_mw_per_s
+        down_mw, up_mw = state.fleet.ramp_down_mw_per_s, state.fleet.ramp_up_mw_per_s
         reach_mw = goals_mw - down_mw * cycle.cycle_s, goals_mw + up_mw * cycle.cycle_s
-        return state.fleet.within_limits(problem.base_mw).clip(*reach_mw)
-    if cycle.base_mw is not None and cycle.fixed_mw is not None:
+        return state.fleet.within_limits(state.base_points_at(cycle.cycle_s)).clip(*reach_mw)
+    if cycle.base_mw is None or cycle.fixed_mw is None:
+        problem = _pose(cycle, goals_mw, trend_mw)
+    else:
         is_free = np.isnan(cycle.fixed_mw)
         goals_mw, base_mw = (
             np.where(is_free, goals_mw, cycle.fixed_mw),
             np.fmin(cycle.base_mw, cycle.fixed_mw),
         )
-        problem = _pose(cycle, goals_mw, trend_mw)._replace(
+        problem = _pose(cycle, goals_mw, trend_mw)
+        problem = problem._replace(
             base_mw=np.where(np.isnan(base_mw), problem.base_mw, base_mw),
             ramp_up_mw_per_s=problem.ramp_up_mw_per_s * is_free,
             ramp_down_mw_per_s=problem.ramp_down_mw_per_s * is_free,

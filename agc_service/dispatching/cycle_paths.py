@@ -47,6 +47,8 @@ def _zone_edges(
     fleet: Fleet, from_mw: Floats, to_mw: Floats, cycle_s: float
 ) -> tuple[Floats, Floats]:
     """When and where each unit stops: at the cycle's end, or else at its zone's far edge."""
+    if not fleet.zones.exist:
+        return np.full(len(fleet), cycle_s), to_mw
     rises = to_mw > from_mw
     ramp = np.where(rises, fleet.ramp_up_mw_per_s, fleet.ramp_down_mw_per_s)
     edge_mw = np.where(rises, fleet.zones.above(to_mw), fleet.zones.below(to_mw))

@@ -47,7 +47,11 @@ _ROWS = select(*(_alarm[name] for name in AlarmRow._fields)).where(_OF_GRID)
 _UNCLEARED = _ROWS.where(_alarm.cleared_at_us > bindparam("at"))
 _LAST_ID = select(func.max(_alarm.id)).where(_OF_GRID)
 _INSERT = insert(alarms)
-_UPDATE = update(alarms).where(_OF_GRID, _alarm.id == bindparam("alarm"))
+_UPDATE = (
+    update(alarms)
+    .where(_OF_GRID, _alarm.id == bindparam("alarm"))
+    .values({name: bindparam(name) for name in AlarmRow._fields[1:]})
+)
 
 
 def read_uncleared(scope: GridScope, at_us: int) -> list[AlarmRow]:
@@ -90,7 +94,7 @@ def insert_alarm(scope: GridScope, row: AlarmRow) -> None:
 
 
 def update_alarm(scope: GridScope, row: AlarmRow) -> None:
-    scope.transaction.execute(_UPDATE, {"grid": scope.grid_id, "alarm": row.id, **_encoded(row)})
+    direct.run(scope.transaction, _UPDATE, grid=scope.grid_id, alarm=row.id, **_encoded(row))
 
 
 def _encoded(row: AlarmRow) -> dict[str, Any]:

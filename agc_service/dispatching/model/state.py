@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import orjson
@@ -116,13 +117,13 @@ class GridState:
         """Whether bids set the units' bands and parts."""
         return self.control.sharing == "merit_order" and self.control.state == "on"
 
-    @property
+    @cached_property
     def stored_mwh(self) -> Floats:
         """Each store's energy, in the order of `fleet.stores`."""
         units = (self.fleet.units[i] for i in self.fleet.stores.units)
         return np.array([self.energy_mwh.get(u.id, u.energy_mwh or 0.0) for u in units])
 
-    @property
+    @cached_property
     def target_mw(self) -> float:
         return float(self.fleet.base_p_mw.sum()) + self.total_mis_mw
 
@@ -150,6 +151,13 @@ class GridState:
 
     def band_at(self, t_s: float = 0.0) -> Band:
         """The two-sided bands, up to what telemetry says is available."""
+        return self._band_at(t_s) if t_s and self.ramps else self._band
+
+    @cached_property
+    def _band(self) -> Band:
+        return self._band_at(0.0)
+
+    def _band_at(self, t_s: float) -> Band:
         fleet = self.fleet
         band = fleet.band_around(self.base_points_at(t_s), within_bids=self.in_merit_order)
         if not self.available_p_mw:
@@ -159,8 +167,11 @@ class GridState:
 
     def present_band(self) -> Band:
         """The two-sided bands now, with what the stores have left."""
-        fleet, band = self.fleet, self.band_at()
-        return fleet.within_energy(band, self.stored_mwh) if fleet.stores.ids else band
+        return self._present_band if self.fleet.stores.ids else self._band
+
+    @cached_property
+    def _present_band(self) -> Band:
+        return self.fleet.within_energy(self._band, self.stored_mwh)
 
     def final_band(self) -> Band:
         """The two-sided bands at the schedule's end, with its regions and the stores' energy."""
