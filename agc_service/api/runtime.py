@@ -38,7 +38,7 @@ class Runtime:
     ) -> None:
         self.settings, self._when_warm, self._peers = settings, when_warm, peers
         self.database = configured_database(settings)
-        self.store = Store(self.database)
+        self.store = Store(self.database, settings.cache_mib)
         self.metrics = Metrics(self.store, settings.database_limit_gb)
         # Events and cycles have threads of their own, and hold them only briefly.
         self.solvers = Lane("events", settings.solver_threads, settings.queue_size)

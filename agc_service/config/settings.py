@@ -10,6 +10,7 @@ from agc_service.errors import InvalidInputError
 
 ENV_PREFIX = "AGC_"
 DATABASE_TIMEOUT_S = 5
+CACHE_MIB = 512
 _SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
 
 
@@ -27,6 +28,7 @@ class Settings(BaseSettings):
     workers: int = Field(1, ge=1, le=256)
     solver_threads: int = Field(4, ge=1, le=64)
     queue_size: int = Field(64, ge=0, le=10_000)
+    cache_mib: int = Field(CACHE_MIB, ge=1)
     first_key: SecretStr | None = None
     cors_origins: Annotated[list[str], NoDecode] = []
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -13,7 +13,6 @@ from cachetools import LRUCache
 
 from agc_service.dispatching.model.fleet import Fleet
 
-CACHE_BYTES = 512 * 2**20
 _UNIT_BYTES = 2_500  # in memory, roughly
 
 Value = TypeVar("Value")
@@ -35,8 +34,9 @@ class _Entry(NamedTuple):
 class Cache:
     """A key holds one version, so a day's cycles do not fill it. Threads may share it."""
 
-    def __init__(self) -> None:
-        self._entries = LRUCache[Hashable, _Entry](CACHE_BYTES, lambda entry: entry.size_bytes)
+    def __init__(self, most_bytes: int) -> None:
+        self._entries = LRUCache[Hashable, _Entry](most_bytes, lambda entry: entry.size_bytes)
+        self._largest_bytes = most_bytes // 3
         self._lock = threading.Lock()
 
     def get(self, kind: Kind[Value], key: Hashable, version: object = None) -> Value | None:
@@ -44,7 +44,7 @@ class Cache:
         return None if entry is None else cast(Value, entry.value)
 
     def put(self, kind: Kind[Value], key: Hashable, value: Value, version: object = None) -> None:
-        entry = _Entry(value, version, min(kind.size_bytes(value), CACHE_BYTES // 3))
+        entry = _Entry(value, version, min(kind.size_bytes(value), self._largest_bytes))
         with self._lock:
             self._entries[kind, key] = entry
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from agc_service.config.settings import CACHE_MIB
 from agc_service.database.engine import Database
 from agc_service.errors import NotFoundError, suggestion
 from agc_service.service.cache import Cache
@@ -20,7 +21,7 @@ class NoSuchGridError(NotFoundError):
 class Store:
     """One for each worker. It is thread-safe."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, cache_mib: int = CACHE_MIB) -> None:
         self.database = database
-        self.cache = Cache()
+        self.cache = Cache(cache_mib * 2**20)
         self.clocks: dict[str, Clock] = {"wall": WallClock(), "manual": ManualClock()}
