@@ -3,6 +3,7 @@
 import sys
 from enum import StrEnum
 from functools import partial
+from math import inf
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
@@ -19,6 +20,7 @@ PlantName = StrEnum("PlantName", {name: name for name in PLANTS})
 def main(
     cycles: Annotated[int, typer.Option(min=100)] = 3_000,
     kills: Annotated[int, typer.Option(min=0, help="All in the first half of the run.")] = 5,
+    minutes: Annotated[float, typer.Option(help="Stop early, after this long.")] = inf,
     seed: int = 0,
     plant: PlantName = PlantName.thermal,
     database: Annotated[
@@ -28,7 +30,8 @@ def main(
 ) -> None:
     say = partial(print, flush=True)
     with TemporaryDirectory(prefix="agc-endurance-") as folder:
-        outcome = endure(database or f"{folder}/agc.db", plant, cycles, kills, seed, say)
+        database = database or f"{folder}/agc.db"
+        outcome = endure(database, plant, cycles, kills, seed, say, 60 * minutes)
     Console(width=None if sys.stdout.isatty() else 150).print(targets.as_table(outcome.figures))
     print(f"Checksum of the setpoints, which kills must not change: {outcome.checksum:08x}")
     for kind, details in outcome.breaches.items():

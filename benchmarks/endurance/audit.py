@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
 from math import isclose, sqrt
 from statistics import fmean
 
@@ -11,15 +10,17 @@ from agc_service.schemas import Control, Cycle, RecordedCycle, Report, Unit
 from agc_service.schemas.readings import UnitSetpoint
 from benchmarks.endurance.checker import CYCLE_S, TOLERANCE_MW, Checker, Turn, base_mw
 
+Step = tuple[Turn, Unit, UnitSetpoint, UnitSetpoint]  # one unit in one cycle
+
 
 class Auditor:
     def __init__(self, agc: Client, grid: str, checker: Checker) -> None:
         self._agc, self._grid, self._checker = agc, grid, checker
-        self._away: set[str] = set()  # units that have been off, and are not back at base
+        self._returns: dict[str, list[float]] = {}  # each unit's deviations since it was off
         self.sums = 0  # how many of the reports' were compared
-        self.allowed = Counter[str]()  # and how many of them only within bounds, or not at all
+        self.allowed = Counter[str]()  # how many of them only within bounds, by the reason
 
-    def audit(self) -> Report:
+    def audit(self) -> None:
         """Of the cycles since the last audit, but for the latest, at which a report ends."""
         agc, checker = self._agc, self._checker
         turns, checker.turns = checker.turns[:-1], checker.turns[-1:]
@@ -32,7 +33,6 @@ class Auditor:
             self.sums += 1
             if not isclose(told or 0.0, true, rel_tol=1e-6, abs_tol=TOLERANCE_MW):
                 checker.breach("Report", f"from cycle {turns[0].cycle.id}, {what} {told} ≠ {true}")
-        return report
 
     def _lost_events(self) -> Iterator[str]:
         agc, checker, now = self._agc, self._checker, self._checker.turns[0].cycle.at
@@ -54,39 +54,54 @@ class Auditor:
         checker.events, checker.queued = [], [each for each in checker.queued if each.at > now]
 
     def _unit_sums(self, turns: list[Turn], report: Report) -> Iterator[tuple[str, float, float]]:
-        """A unit that was away is left out, since the report counts it from when it is back."""
-        moves, away, unseen_mw = defaultdict(list), set(self._away), defaultdict(float)
-        for last, turn in pairwise(turns):
-            if turn.start.event > last.end.event + 1:  # no poll shows the base points in between
-                before_mw = {unit.name: base_mw(unit) for unit in last.end.units}
-                for unit, start in zip(turn.units, turn.start.units, strict=True):
-                    if not isclose(base_mw(start), before_mw[unit.name]):
-                        unseen_mw[unit.name] += 2 * (unit.max_p_mw - min(unit.min_p_mw, 0))
-        bends_mwh: dict[str, float] = defaultdict(float)
+        steps = defaultdict(list)
         for turn in turns:
             for unit, start, end in zip(turn.units, turn.start.units, turn.end.units, strict=True):
-                if _may_bend(turn, unit, start, end):
-                    bends_mwh[start.name] += abs(end.p_mw - start.p_mw) / 2 * CYCLE_S / 3600
-                moves[start.name] += [start.deviation_mw, end.deviation_mw]
-                if start.mode == "off":
-                    self._away.add(start.name)
-                elif start.deviation_mw >= 0:
-                    self._away.discard(start.name)
-            away |= self._away
+                steps[unit.name].append((turn, unit, start, end))
         for unit in report.units:
-            name, mw = unit.name, moves[unit.name]
-            if name in away:
-                self.allowed["left out, as the unit was away"] += 2
-                continue
-            self.allowed["within bounds, as a store ran out"] += bool(bends_mwh[name])
-            self.allowed["within bounds, as a base point moved unseen"] += bool(unseen_mw[name])
-            told_mwh, bend_mwh = unit.energy_up_mwh - unit.energy_down_mwh, bends_mwh[name]
-            net_mwh = sum(mw) / 2 * CYCLE_S / 3600
-            nearest_mwh = min(max(told_mwh, net_mwh - bend_mwh), net_mwh + bend_mwh)
-            yield f"{name}'s energy", told_mwh, nearest_mwh
-            seen_mw = sum(abs(b - a) for a, b in pairwise(mw))
-            nearest_mw = min(max(unit.mileage_mw, seen_mw), seen_mw + unseen_mw[name])
-            yield f"{name}'s mileage", unit.mileage_mw, nearest_mw
+            told = {"energy": unit.energy_up_mwh - unit.energy_down_mwh, "mileage": unit.mileage_mw}
+            parts = list(self._parts(steps[unit.name]))
+            for what, value in told.items():
+                own = [(doubt, ends) for of, doubt, *ends in parts if of == what]
+                self.allowed.update({doubt for doubt, ends in own if doubt and ends[0] != ends[1]})
+                low, high = (sum(edge(ends) for _, ends in own) for edge in (min, max))
+                yield f"{unit.name}'s {what}", value, min(max(value, low), high)
+
+    def _parts(self, steps: list[Step]) -> Iterator[tuple[str, str, float, float]]:
+        """The terms of a unit's sums: of which, why polls leave it in doubt, and its two bounds."""
+        last, before, was_away = None, None, False
+        for turn, unit, start, end in steps:
+            is_away = self._is_away(start)
+            move_mw = abs(end.deviation_mw - start.deviation_mw)
+            mwh = (start.deviation_mw + end.deviation_mw) / 2 * CYCLE_S / 3600
+            if start.mode != "off":
+                doubt = "a unit was coming back" * is_away
+                yield "mileage", doubt, move_mw * (not is_away), move_mw
+                yield "energy", doubt, mwh * (not is_away), mwh
+                if _may_bend(turn, unit, start, end):
+                    bend_mwh = abs(end.p_mw - start.p_mw) / 2 * CYCLE_S / 3600
+                    yield "energy", "a store ran out", -bend_mwh, bend_mwh
+            if last and "off" not in (before.mode, start.mode):
+                jump_mw, is_sure = abs(start.deviation_mw - before.deviation_mw), not was_away
+                yield "mileage", "a unit was coming back" * was_away, jump_mw * is_sure, jump_mw
+            # No poll shows the base points between two events of one instant.
+            is_unseen = last and turn.start.event > last.end.event + 1
+            if is_unseen and not isclose(base_mw(start), base_mw(before)):
+                range_mw = unit.max_p_mw - min(unit.min_p_mw, 0)
+                yield "mileage", "a base point moved unseen", 0.0, 2 * range_mw
+            last, before, was_away = turn, end, is_away
+
+    def _is_away(self, start: UnitSetpoint) -> bool:
+        """From going off until back at the base point, or no nearer to it for five minutes."""
+        if start.mode == "off":
+            self._returns[start.name] = []
+        elif (deviations_mw := self._returns.get(start.name)) is not None:
+            deviations_mw.append(start.deviation_mw)
+            way = -1 if deviations_mw[0] < 0 else 1
+            gaps_mw = [way * mw for mw in deviations_mw[:: 60 // CYCLE_S]]
+            if gaps_mw[-1] <= TOLERANCE_MW or min(gaps_mw) in gaps_mw[:-5]:
+                del self._returns[start.name]
+        return start.name in self._returns
 
 
 def _may_bend(turn: Turn, unit: Unit, start: UnitSetpoint, end: UnitSetpoint) -> bool:

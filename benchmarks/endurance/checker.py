@@ -126,11 +126,21 @@ def base_mw(setpoint: UnitSetpoint) -> float:
     return setpoint.p_mw - setpoint.deviation_mw
 
 
+def _nearest_allowed_mw(unit: Unit, p_mw: float) -> float:
+    """Within the unit's limits, and outside its zones."""
+    p_mw = min(max(p_mw, unit.min_p_mw), unit.max_p_mw)
+    for zone_mw in unit.prohibited_zones_mw or []:
+        if zone_mw[0] < p_mw < zone_mw[1]:
+            edges_mw = [mw for mw in zone_mw if unit.min_p_mw <= mw <= unit.max_p_mw]
+            return min(edges_mw, key=lambda mw: abs(mw - p_mw))
+    return p_mw
+
+
 def _band_mw(turn: Turn, unit: Unit, end: UnitSetpoint) -> Band:
     if unit.mode != "auto":
-        fixed_mw = {"off": 0.0, "held": unit.held_p_mw}.get(unit.mode, base_mw(end))
-        return fixed_mw, fixed_mw
-    middle_mw = min(max(base_mw(end), unit.min_p_mw), unit.max_p_mw)
+        fixed_mw = 0.0 if unit.mode == "off" else base_mw(end)
+        return (_nearest_allowed_mw(unit, unit.held_p_mw) if unit.mode == "held" else fixed_mw,) * 2
+    middle_mw = _nearest_allowed_mw(unit, base_mw(end))
     down_mw, up_mw = (
         inf if mw is None else mw for mw in (unit.reserve_down_mw, unit.reserve_up_mw)
     )
@@ -157,9 +167,7 @@ def _move(
         yield "Ramp", f"goes from {start.p_mw} to {end.p_mw}"
     if not steers:  # a paused loop takes no notice of availability
         band_mw = _band_mw(turn._replace(sample={}), unit, end)
-    zones_mw = [zone for zone in unit.prohibited_zones_mw or [] if zone[0] < band_mw[0] < zone[1]]
-    ways_out_mw = [*[0.0] * is_store, *(zones_mw[0] if zones_mw and unit.mode == "held" else [])]
-    if not _is_within(end.p_mw, start.p_mw, *band_mw, *ways_out_mw):
+    if not _is_within(end.p_mw, start.p_mw, *band_mw, *[0.0] * is_store):  # it may have to stop
         yield "Band", f"goes from {start.p_mw} to {end.p_mw}, and its band is {band_mw}"
     if steers and end.p_mw > _available_mw(turn, unit) + TOLERANCE_MW:
         yield "Band", f"goes to {end.p_mw}, with {_available_mw(turn, unit)} available"

@@ -18,6 +18,11 @@ from benchmarks.endurance.plants import Plant
 
 Story = Iterator[float]
 
+# Rough hours, in which the stories pile up, alternate with calm ones, in which few begin.
+ROUGH_S, EVERY_S, CALM_SHARE = 5_400, 32_400, 0.1
+# The next cycle replaces an event's schedule, so few are planned to the default horizon.
+SHORT_HORIZON_S, LONG_SHARE = 40, 0.03
+
 
 class Mishaps:
     def __init__(
@@ -25,6 +30,7 @@ class Mishaps:
     ) -> None:
         self._agc, self._simulation, self._plant = agc, simulation, plant
         self._checker, self._random = checker, random
+        self._planning = Random(str(random.getstate()))
         self._grid, self._area = simulation.link.grid, simulation.area
         self._first = {unit.name: unit for unit in agc.get_grid(self._grid).units}
         self._machines = sorted(
@@ -129,6 +135,7 @@ class Mishaps:
             "at": self._simulation.now + timedelta(seconds=CYCLE_S * self._random.randint(1, 200)),
             "units": {unit.name: {"base_p_mw": base_mw}},
             "ramp_s": self._random.choice([0, 300]),
+            **self._horizon(),
         }
         self._checker.queued += self._agc.queue_events(self._grid, event)
         yield 0
@@ -193,6 +200,8 @@ class Mishaps:
     def _again(self, story: Callable[[], Story], apart_s: float) -> Story:
         while True:
             yield self._random.uniform(0, 2 * apart_s)
+            if self._simulation.t_s % EVERY_S > ROUGH_S and self._random.random() > CALM_SHARE:
+                continue
             self.counts[story.__name__.replace("_", " ")] += 1
             with self._checker.refusals_noted():
                 yield from story()
@@ -201,5 +210,9 @@ class Mishaps:
         self._post(units={name: fields})
         self._checker.settings[name] |= fields
 
+    def _horizon(self) -> dict[str, float]:
+        return {} if self._planning.random() < LONG_SHARE else {"horizon_s": SHORT_HORIZON_S}
+
     def _post(self, **fields: Any) -> None:
+        fields |= self._horizon()
         self._checker.acknowledged(self._simulation.post_event(**fields, with_schedule=False))

@@ -1,6 +1,8 @@
 """The two plants. Each has a `Solar` and a `Battery`, and a new model whenever one is wanted."""
 
 from collections.abc import Callable
+from copy import deepcopy
+from functools import cache
 from random import Random
 from typing import NamedTuple
 
@@ -19,8 +21,13 @@ class Plant(NamedTuple):
     branches: list[str]  # that may go out
 
 
+@cache
+def _ieee39_as_shipped() -> pp.pandapowerNet:
+    return pp.from_json(ROOT / "sample_grids/ieee39.json")
+
+
 def _ieee39(random: Random) -> Network:
-    net = pp.from_json(ROOT / "sample_grids/ieee39.json")
+    net = deepcopy(_ieee39_as_shipped())
     quick = {"controllable": True, "ramp_mw_per_min": 300}
     pp.create_sgen(net, 3, 0, name="Solar", min_p_mw=0, max_p_mw=300, **quick)
     pp.create_storage(

@@ -3,12 +3,14 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
+from math import inf
 from random import Random
-from statistics import fmean, quantiles
+from statistics import fmean, linear_regression, median, quantiles
 from typing import NamedTuple
 
 from agc_service import Client
+from agc_service.schemas import Setpoints
 from agc_service.simulation import Simulation
 from benchmarks.endurance.audit import Auditor
 from benchmarks.endurance.checker import CYCLE_S, Checker, Turn
@@ -18,7 +20,9 @@ from benchmarks.endurance.service import Service
 from benchmarks.targets import Figure
 
 GRID = "endurance"
-AUDIT_EVERY = 400  # cycles
+AUDIT_EVERY = 800  # cycles
+READING_EVERY = 4 * AUDIT_EVERY
+RETAINED = timedelta(hours=1)
 # Once in a run no sample comes for this long, so that a short run outlasts the retention too.
 SILENCE = timedelta(hours=10)
 LEVEL_FROM = 50_000  # cycles; a shorter run is still filling its caches and its retained span
@@ -31,12 +35,11 @@ class Outcome(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """Of the server, after an audit."""
+    """Of the server, after a round of retention."""
 
     cycles: int
     memory_mb: float
     stored_mb: float
-    cpu_s: float
 
 
 def endure(
@@ -46,13 +49,16 @@ def endure(
     kills: int,
     seed: int,
     say: Callable[[str], None] = lambda _: None,
+    most_s: float = inf,
 ) -> Outcome:
     """The second half has no kill, so that one process lives long enough to show a leak."""
     plant, random, killing, checker = PLANTS[plant_name], Random(seed), Random(seed), Checker(say)
     kills_at = Counter(killing.randrange(cycles // 2) for _ in range(kills))
     states, readings = Counter[str](), list[Reading]()
+    plant_cpu_s: list[float] = []
     service = Service(database, checker, killing)
     with Client(service.server.url, retries=0, transport=service) as agc:
+        agc.post_telemetry = service.post_telemetry  # which is quicker than the client's
         agc.put_grid(GRID, plant.model(random), clock="manual")
         simulation = Simulation(agc, GRID, dynamics=plant.dynamics, seed=seed)
         mishaps = Mishaps(agc, simulation, plant, checker, random)
@@ -62,26 +68,33 @@ def endure(
             service.kills_due += [killing.random() < 0.5 for _ in range(kills_at[k - 1])]
             mishaps.let_happen()
             with checker.refusals_noted():
-                checker.check(turn := _turn(agc, service, simulation, turn))
+                checker.check(turn := _turn(agc, service, simulation, turn, plant_cpu_s))
                 states[turn.cycle.state] += 1
                 states["short"] += bool(turn.cycle.shortfall_mw)
-            if (k % AUDIT_EVERY == 0 or k in (cycles // 3, cycles)) and len(checker.turns) > 1:
+            is_last = k == cycles or time.monotonic() - began_s > most_s
+            if (k % AUDIT_EVERY == 0 or k == cycles // 3 or is_last) and len(checker.turns) > 1:
                 with checker.refusals_noted():
-                    report, stored_mb = auditor.audit(), service.apply_retention()
-                    if agc.report(GRID, start=report.start, end=report.end) != report:
+                    auditor.audit()
+                service.check_log()
+            if k % READING_EVERY == 0 or is_last:
+                with checker.refusals_noted():
+                    span = {"start": turn.cycle.at - RETAINED, "end": turn.cycle.at}
+                    report, stored_mb = agc.report(GRID, **span), service.apply_retention()
+                    if agc.report(GRID, **span) != report:
                         checker.breach("Report", f"retention changed that from {report.start}")
-                    now = Reading(k, service.memory_mb, stored_mb, service.cpu_s - servers_s)
-                    readings.append(now)
+                    readings.append(Reading(k, service.memory_mb, stored_mb))
                     say(
                         f"{k} cycles in {time.monotonic() - began_s:.0f} s, {service.kills} kills, "
-                        f"{checker.count} breaches; memory {now.memory_mb:.1f} MB, stored "
-                        f"{stored_mb:.1f} MB; processor: server {now.cpu_s:.1f} s, plant and "
-                        f"checker {time.process_time() - own_s:.1f} s"
+                        f"{checker.count} breaches; memory {service.memory_mb:.1f} MB, stored "
+                        f"{stored_mb:.1f} MB; processor: server {service.cpu_s - servers_s:.1f} s, "
+                        f"plant and checker {time.process_time() - own_s:.1f} s"
                     )
-                service.check_log()
+            if is_last:
+                break
             if k == cycles // 3:
                 simulation.start += SILENCE
                 checker.turns.clear()
+                checker.queued.clear()  # they fall due in the silence, and expire with it
         deleted = agc.list_cycles(GRID, limit=1)[0].id - 1
 
     figures = [
@@ -92,33 +105,54 @@ def endure(
         Figure("  before the answer", service.cut_off),
         *(Figure(what.capitalize(), count) for what, count in sorted(mishaps.counts.items())),
         Figure("Sums of reports compared", auditor.sums),
-        *(Figure(f"  {what}", count) for what, count in sorted(auditor.allowed.items())),
+        *(Figure(f"  within bounds, as {why}", n) for why, n in sorted(auditor.allowed.items())),
         Figure("Breaches", checker.count, at_most=0),
-        *_growth(readings, service.cycles_s),
+        *_growth(readings, service, plant_cpu_s),
     ]
     return Outcome(figures, dict(checker.breaches), checker.checksum)
 
 
-def _growth(readings: list[Reading], cycles_s: list[float]) -> Iterator[Figure]:
-    """The last fifth of the run against the fourth, which one process has served, or the first."""
+def _growth(
+    readings: list[Reading], service: Service, plant_cpu_s: list[float]
+) -> Iterator[Figure]:
+    """Memory and size over the last two fifths, which one process has served."""
     if not (n := len(readings) // 5):
         return
-    first, fourth, last = readings[:n], readings[-2 * n : -n], readings[-n:]
-    level = 1.05 if len(cycles_s) >= LEVEL_FROM else None
-    memory = last[-1].memory_mb / fourth[0].memory_mb
-    yield Figure("Memory: at the end ÷ at 60 % of the run", memory, at_most=level)
-    stored_mb = [fmean(each.stored_mb for each in part) for part in (fourth, last)]
-    yield Figure("Stored: last fifth ÷ fourth", stored_mb[1] / stored_mb[0], at_most=level)
-    early_s = first[-1].cpu_s / first[-1].cycles
-    late_s = (last[-1].cpu_s - fourth[-1].cpu_s) / (last[-1].cycles - fourth[-1].cycles)
-    noisy = level and 1.25
-    yield Figure("The server's processor time: last fifth ÷ first", late_s / early_s, at_most=noisy)
-    fifth = len(cycles_s) // 5
-    early_s, late_s = (quantiles(s, n=100)[0] for s in (cycles_s[:fifth], cycles_s[-fifth:]))
-    yield Figure("A quick cycle's time: last fifth ÷ first", late_s / early_s, at_most=noisy)
+    is_long = len(plant_cpu_s) >= LEVEL_FROM
+    level, noisy = (1.05, 1.25) if is_long else (None, None)
+    cycles, memory_mb, stored_mb = zip(*readings[-2 * n :], strict=True)
+    yield Figure("Memory: at the end ÷ at 60 %", memory_mb[-1] / memory_mb[0], at_most=level)
+    yield Figure("  its trend, bytes a cycle", 1e6 * linear_regression(cycles, memory_mb).slope)
+    stored = fmean(stored_mb[n:]) / fmean(stored_mb[:n])
+    yield Figure("Stored: last fifth ÷ fourth", stored, at_most=level)
+
+    def drift(times_s: list[float], measure: Callable[[list[float]], float]) -> float:
+        fifth = len(times_s) // 5
+        return measure(times_s[-fifth:]) / measure(times_s[:fifth])
+
+    # A busy machine stretches processor time too. The plant's work never changes, so it shows that.
+    worker = drift(service.cycles_cpu_s, median) / drift(plant_cpu_s, median)
+    yield Figure(
+        "A cycle's processor time ÷ the plant's: last fifth ÷ first", worker, at_most=noisy
+    )
+    whole = drift(service.cycles_s, lambda times_s: quantiles(times_s, n=100)[0])
+    yield Figure("A quick cycle's time, with the database's: the same", whole, at_most=noisy)
 
 
-def _turn(agc: Client, service: Service, simulation: Simulation, last: Turn | None) -> Turn:
+def _goes_on(last: Turn | None, sample: dict, at: datetime, end: Setpoints) -> bool:
+    """Whether nothing allows a step, so that the last poll can stand for this cycle's start.
+
+    A step that the service made all the same would show in the report's mileage.
+    """
+    if last is None or (last.end.at, last.end.event) != (at, end.event):
+        return False
+    available_mw = sample.get("available_p_mw", {})
+    return all(unit.p_mw <= available_mw.get(unit.id, inf) for unit in last.end.units)
+
+
+def _turn(
+    agc: Client, service: Service, simulation: Simulation, last: Turn | None, cpu_s: list[float]
+) -> Turn:
     link, area, at, seen = simulation.link, simulation.area, simulation.now, {}
 
     def note(sample: dict) -> dict:
@@ -137,8 +171,11 @@ def _turn(agc: Client, service: Service, simulation: Simulation, last: Turn | No
     finally:
         if simulation.neighbour:
             simulation.neighbour.export_mw = -link.scheduled_interchange_mw
+        began_s = time.thread_time()
         simulation.system.advance(CYCLE_S)
-    start, end = service.poll(GRID, at), service.poll(GRID, simulation.now)
+        cpu_s.append(time.thread_time() - began_s)
+    end = service.poll(GRID, simulation.now)
+    start = last.end if _goes_on(last, seen["sample"], at, end) else service.poll(GRID, at)
     is_by_price = link.control.sharing == "merit_order"
     if last and last.start.event == start.event:
         units = last.units

@@ -1,7 +1,5 @@
 """A real server behind the client, which can be killed in the middle of a write."""
 
-import json
-import os
 import re
 import socket
 import time
@@ -14,11 +12,12 @@ from typing import NamedTuple
 
 import httptools
 import httpx
+import orjson
 
 from agc_service.config.settings import Settings
 from agc_service.database.upkeep.sizes import read_size
 from agc_service.errors import AgcError
-from agc_service.schemas import Setpoints
+from agc_service.schemas import Cycle, Setpoints
 from agc_service.service.opening import open_database
 from agc_service.service.store import Store
 from agc_service.service.upkeep.retention import apply_retention
@@ -26,11 +25,19 @@ from benchmarks.endurance.checker import Checker
 from tests.servers import forked_server, free_port
 
 RETENTION = "1h"
+_HOST = (b"Host", b"127.0.0.1")
+# The cache is small, so that it is soon full, and any growth after that is a leak.
+_SETTINGS = {"retention": RETENTION, "cache_mib": 8, "log_level": "error"}
 
 
 class Answer(NamedTuple):
     status: int
     body: bytes
+
+    def accepted(self) -> bytes:
+        if self.status >= 300:
+            raise AgcError(f"The answer was {self.status}: {self.body.decode()}")
+        return self.body
 
 
 class Service(httpx.BaseTransport):
@@ -39,36 +46,44 @@ class Service(httpx.BaseTransport):
     def __init__(self, database: str, checker: Checker, random: Random) -> None:
         self._database, self._checker, self._random = database, checker, random
         self._port, self._life = free_port(), ExitStack()
-        self._took_s: dict[str, float] = {}  # by route, the last time
+        self._took_s: dict[bytes, float] = {}  # by route, the last time
         self._ended_cpu_s = 0.0
         self.kills_due: list[bool] = []  # for each, whether it is to hit a sample
         self.kills = self.cut_off = 0
         self.cycles_s: list[float] = []
+        self.cycles_cpu_s: list[float] = []
         self._start()
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
-        route, first = request.url.path, None
         message = request.method, request.url.raw_path, request.headers.raw, request.read()
-        is_sample = route.endswith("/telemetry")
-        if request.method != "GET" and is_sample in self.kills_due:
+        answer = self.exchange(*message) if request.method == "GET" else self._write(message)
+        return httpx.Response(answer.status, content=answer.body)
+
+    def post_telemetry(self, grid: str, **sample: object) -> Cycle:
+        body = orjson.dumps(sample, option=orjson.OPT_SERIALIZE_NUMPY)
+        headers = [_HOST, (b"Content-Length", b"%d" % len(body))]
+        target, used_s = f"/v1/grids/{grid}/telemetry".encode(), self.cpu_s
+        answer = self._write(("POST", target, headers, body))
+        self.cycles_s.append(self._took_s[target])
+        self.cycles_cpu_s.append(self.cpu_s - used_s)
+        return Cycle.model_validate_json(answer.accepted())
+
+    def _write(self, message: tuple) -> Answer:
+        """If a kill is due, the request is sent to the dying server, and again to the next."""
+        route, first = message[1].partition(b"?")[0], None
+        if (is_sample := route.endswith(b"/telemetry")) in self.kills_due:
             self.kills_due.remove(is_sample)
             first = self._kill_during(message, self._took_s.get(route, 0.02))
         began_s = time.perf_counter()
         answer = self.exchange(*message)
-        if request.method != "GET":
-            self._took_s[route] = time.perf_counter() - began_s
-        if is_sample:
-            self.cycles_s.append(self._took_s[route])
-        if first is not None and json.loads(first.body) != json.loads(answer.body):
+        self._took_s[route] = time.perf_counter() - began_s
+        if first is not None and orjson.loads(first.body) != orjson.loads(answer.body):
             self._checker.breach("Lost", f"{route} answered {first}, then {answer}")
-        return httpx.Response(answer.status, content=answer.body)
+        return answer
 
     def poll(self, grid: str, at: datetime) -> Setpoints:
         target = f"/v1/grids/{grid}/setpoints?at={at.timestamp() * 1000:.0f}".encode()
-        status, body = self.exchange("GET", target, [(b"Host", b"127.0.0.1")])
-        if status != 200:
-            raise AgcError(f"A poll was answered {status}: {body.decode()}")
-        return Setpoints.model_validate_json(body)
+        return Setpoints.model_validate_json(self.exchange("GET", target, [_HOST]).accepted())
 
     def exchange(
         self, method: str, target: bytes, headers: list[tuple[bytes, bytes]], body: bytes = b""
@@ -103,9 +118,8 @@ class Service(httpx.BaseTransport):
     @property
     def cpu_s(self) -> float:
         """The processor time of all the servers so far, without their starts."""
-        fields = Path(f"/proc/{self.server.process.pid}/stat").read_text().rpartition(")")[2]
-        ticks = sum(map(int, fields.split()[11:13]))
-        return self._ended_cpu_s + ticks / os.sysconf("SC_CLK_TCK")
+        clock = ~self.server.process.pid << 3 | 2  # what Linux's clock_getcpuclockid gives
+        return self._ended_cpu_s + time.clock_gettime(clock)
 
     def close(self) -> None:
         self.check_log()
@@ -127,9 +141,8 @@ class Service(httpx.BaseTransport):
         return answer
 
     def _start(self) -> None:
-        self.server = self._life.enter_context(
-            forked_server(self._database, self._port, retention=RETENTION, log_level="error")
-        )
+        server = forked_server(self._database, self._port, **_SETTINGS)
+        self.server = self._life.enter_context(server)
         self._socket = self._life.enter_context(socket.create_connection(("127.0.0.1", self._port)))
         self._logged = 0
 
