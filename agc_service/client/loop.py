@@ -79,6 +79,12 @@ def get_handover(api: Session, grid: str, *, cycle: int | None = None) -> Call[H
     return api.get(Handover, grid_path(grid, "handover"), cycle=cycle)
 
 
+def put_handover(api: Session, grid: str, cycle: int, held_mw: Mapping[str, float]) -> Call[None]:
+    """Say what plants hold that are behind this cycle's setpoints, by unit id."""
+    body = json.dumps(plain({"cycle": cycle, "held_mw": held_mw}))
+    yield from api.send("PUT", grid_path(grid, "handover"), content=body, headers=_JSON)
+
+
 def list_cycles(
     api: Session,
     grid: str,

@@ -175,6 +175,16 @@ loops = Table(
     Column("memory", LargeBinary, nullable=False),
 )
 
+# What a gateway last said that plants hold in place of a cycle's setpoints. Ids are that cycle's.
+held_setpoints = Table(
+    "held_setpoints",
+    metadata,
+    _grid_id(),
+    Column("cycle_id", BigInteger, primary_key=True),
+    Column("unit_id", Text, primary_key=True),
+    Column("p_mw", Double, nullable=False),
+)
+
 # One row for each unbroken span. Its binary columns are JSON.
 alarms = Table(
     "alarms",

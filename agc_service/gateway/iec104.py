@@ -44,7 +44,7 @@ class Iec104Link(Link):
         if not (self._connection and self._connection.is_open):
             await self._connect()
         if time.monotonic() < self._interrogate_at_s:
-            await self._ping()
+            await self._test()
         if time.monotonic() >= self._interrogate_at_s:  # also if the station has just restarted
             await self._interrogate()
         return dict(self._readings)
@@ -62,6 +62,9 @@ class Iec104Link(Link):
         self._interrogate_at_s = began_s + self._settings.interrogate_every_s
 
     async def _ping(self) -> None:
+        await self._read()  # by default an interrogation, since not every station answers a test
+
+    async def _test(self) -> None:
         """Its answer comes after all that the station had sent before."""
         cause = iec104.ActivationReqCause.ACTIVATION
         await self._connection.send([iec104.TestMsg(*self._header, 0, _now(), cause)])

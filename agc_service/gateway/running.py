@@ -6,6 +6,7 @@ which tells the cycle's length and whether another gateway is at work.
 
 import asyncio
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from math import inf
 from typing import NoReturn, TypeVar
@@ -146,7 +147,7 @@ class Gateway:
         self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float
     ) -> dict[Point, str]:
         units = []
-        if not all(each.link.fault or each.is_in_step(cycle) for each in self._writers):
+        if not all(each.is_in_step(cycle) for each in self._writers):
             async with asyncio.timeout_at(deadline_s):
                 handover = await self._agc.get_handover(self._grid, cycle=self._written_id)
             if handover.cycle > self._steered_id:
@@ -162,7 +163,22 @@ class Gateway:
             _by_point({u.id: u for u in units}, {u.id: u.name for u in units}, labels),
         )
         parts = await asyncio.gather(*(each.write(orders, deadline_s) for each in self._writers))
+        if self._runs_cycles and (units or not all(w.is_in_step(cycle) for w in self._writers)):
+            await self._tell_held(cycle, orders, labels)
         return {point: fault for part in parts for point, fault in part.items()}
+
+    async def _tell_held(self, cycle: Cycle, orders: Orders, labels: Mapping[Point, str]) -> None:
+        """Or a gateway that took over would make a plant that is behind jump to its setpoint."""
+        ids = _by_point({unit: unit for unit in cycle.p_mw}, cycle.names, labels)
+        held_mw = {
+            ids[point]: p_mw
+            for writer in self._writers
+            for point, p_mw in writer.held_mw.items()
+            if p_mw != orders.p_mw.get(point, p_mw)
+        }
+        with suppress(UnavailableError, TimeoutError):  # the next round tells it again
+            async with asyncio.timeout(cycle.cycle_s / 2):
+                await self._agc.put_handover(self._grid, cycle.id, held_mw)
 
 
 def _now_s() -> float:

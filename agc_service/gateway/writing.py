@@ -29,16 +29,16 @@ class Writer:
 
     def __init__(self, link: Link) -> None:
         self.link = link
-        self._held_mw: dict[Point, float] = {}
+        self.held_mw: dict[Point, float] = {}
         self._in_step_id, self._in_step_at_s = 0, -inf  # the last cycle that it took whole
 
     def is_in_step(self, cycle: Cycle) -> bool:
         is_recent = time.monotonic() - self._in_step_at_s < _MISSED_AFTER_CYCLES * cycle.cycle_s
-        return not self.link.setpoints or (is_recent and cycle.id == self._in_step_id + 1)
+        return not self.link.setpoints or (is_recent and cycle.id - self._in_step_id in (0, 1))
 
     def forget(self) -> None:
         """Something else has the plant."""
-        self._held_mw, self._in_step_at_s = {}, -inf
+        self.held_mw, self._in_step_at_s = {}, -inf
 
     async def write(self, orders: Orders, deadline_s: float) -> dict[Point, str]:
         """Returns the points that were not written or not taken, with the reason."""
@@ -56,7 +56,7 @@ class Writer:
         await link.ping(deadline_s)
         refused = await link.write(raws, deadline_s)
         taken_mw = {} if link.fault else {p: offers_mw[p] for p in raws if p not in refused}
-        self._held_mw |= taken_mw
+        self.held_mw |= taken_mw
         if all(p in taken_mw and taken_mw[p] == orders.p_mw[p] for p in link.setpoints):
             self._in_step_id, self._in_step_at_s = orders.cycle.id, time.monotonic()
         # One unit in local control may refuse its setpoint, and the plant knows that it did.
@@ -69,9 +69,9 @@ class Writer:
     def _led_mw(self, point: Point, orders: Orders) -> float:
         p_mw, unit = orders.p_mw[point], orders.units.get(point)
         if unit is None or unit.sent_mw is None:
-            self._held_mw.pop(point, None)
+            self.held_mw.pop(point, None)
             return p_mw
-        held_mw = self._held_mw.setdefault(point, unit.sent_mw)
+        held_mw = self.held_mw.setdefault(point, unit.sent_mw)
         ramp = unit.ramp_up_mw_per_min if p_mw > held_mw else unit.ramp_down_mw_per_min
         most_mw = ramp * orders.cycle.cycle_s / 60
         # A unit with no ramp would never arrive.

@@ -153,8 +153,8 @@ class UnitHandover(Output):
     id: str
     name: str | None
     sent_mw: float | None = Field(
-        description="Its setpoint in the last cycle that steered. Null if it is off, or an event "
-        "has since given its `measured_p_mw` or turned the loop to `monitor` or `off`."
+        description="Its setpoint in the last cycle that steered, or else its `held_mw`. Null if "
+        "it is off, or an event has since given its `measured_p_mw` or stopped the steering."
     )
     ramp_up_mw_per_min: float
     ramp_down_mw_per_min: float
@@ -166,6 +166,13 @@ class Handover(Output):
     cycle: int = Field(description="The last cycle that steered, or 0.")
     ties: list[str]
     units: list[UnitHandover]
+
+
+class Held(Input):
+    """The plants that are behind their setpoints, for a sender that may have to take over."""
+
+    cycle: int = Field(ge=1, lt=2**63, strict=True, description="The last that was to be written.")
+    held_mw: dict[str, Power] = Field(description="What they hold instead, by that cycle's ids.")
 
 
 class Control(ControlSettings):

@@ -46,6 +46,7 @@ BODIES = {
         {"at": at(8), "measured_p_mw": {OWN_NAME: 200}},  # gets the stored answer
         {"at": at(8), "measured_p_mw": {"Riva plant 2": 200}},
     ],
+    "put_handover": [{"cycle": 1, "held_mw": {}}, {"cycle": 1, "held_mw": {"gen:11": 1}}],
     "post_event": [
         {"at": at(60), "trip": ["Our plan"]},
         {"at": at(60), "p_mis_mw": 1, "dry_run": True},
@@ -106,7 +107,7 @@ def may_use(role, limits, route, method):
         "operator": True,
         "viewer": method == "GET",
         "plant": route.name in FOR_PLANTS,
-        "telemetry": route.name in FOR_TELEMETRY,
+        "telemetry": route.name in {*FOR_TELEMETRY, "put_handover"},
     }
     return (
         by_role[role]
@@ -139,7 +140,7 @@ def test_no_answer_shows_another_grid_or_unit(world, routes, role, limits):
             is_thorough = is_allowed and grid == NORTH and (limits or role == "telemetry")
             variants = product(queries, BODIES.get(route.name, [{}])) if is_thorough else [({}, {})]
             for query, body in variants:
-                sent = {"json": body} if method == "POST" else {}
+                sent = {"json": body} if method in ("POST", "PUT") else {}
                 answer = api.request(method, path, params=query, headers=key, **sent)
                 seen = f"{method} {path} {query}: {answer.headers} {answer.text}"
                 assert (answer.status_code != 403) == is_allowed, seen

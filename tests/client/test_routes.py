@@ -83,6 +83,8 @@ def test_a_session_through_every_route(connect, service, name):
     (later,) = agc.post_samples(name, [{"at": after(68), "signal_mw": np.float32(6)}])
     assert (cycle.total_mis_mw, later.total_mis_mw, agc.get_control(name).cycle) == (105, 106, 2)
     assert {u.id: u.sent_mw for u in agc.get_handover(name, cycle=1).units} == cycle.p_mw
+    agc.put_handover(name, later.id, {"gen:0": np.float32(351)})
+    assert agc.get_handover(name).units[0].sent_mw == 351
     assert [each.p_mw for each in agc.list_cycles(name)] == [cycle.p_mw, later.p_mw]
     assert read_csv(agc.cycles_csv(name, unit="oil")).signal_mw.tolist() == [5, 6]
     assert "bad_measurement" in [alarm.code for alarm in agc.list_alarms(name, active=False)]

@@ -23,11 +23,11 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_until(is_so, timeout_s=30):
+def wait_until(is_so, timeout_s=30, every_s=0.05):
     deadline_s = time.monotonic() + timeout_s
     while not is_so():
         assert time.monotonic() < deadline_s
-        time.sleep(0.01)
+        time.sleep(every_s)
 
 
 def _mbpoll_path():

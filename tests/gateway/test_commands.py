@@ -4,11 +4,13 @@ import json
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import pytest
 
 from agc_service.config.resources import SAMPLE_GRIDS
+from agc_service.gateway.settings import PROTOCOLS
 from tests.gateway.peers import HOST, free_port, wait_until
 
 
@@ -31,30 +33,35 @@ def start(stack, tmp_path):
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize("protocol", ["modbus", "iec104"])
 def test_a_load_step_is_brought_back_through_a_gateway_that_is_killed(
-    service, start, stack, tmp_path, protocol
+    service, start, stack, tmp_path
 ):
+    (tmp_path / "load.csv").write_text("t_s,load_change_mw\n0,0\n1,20\n600,20\n")
+    with ThreadPoolExecutor() as pool:  # both at once, as most of the time is spent waiting
+        list(pool.map(lambda protocol: bring_back(service, start, stack, protocol), PROTOCOLS))
+
+
+def bring_back(service, start, stack, protocol):
     network = SAMPLE_GRIDS / "ieee39.json"
     units = service.put_grid(protocol, network).units
     stack.callback(service.delete_grid, protocol, force=True)
     ramps = {unit.id: {"ramp_mw_per_min": 30} for unit in units}
     service.post_event(protocol, units=ramps, control={"cycle_s": 1, "filter_s": 2})
-    (tmp_path / "load.csv").write_text("t_s,load_change_mw\n0,0\n1,20\n600,20\n")
     options = ["--serve", protocol, "--port", 0, "--url", service.url, "--grid", protocol]
-    plant = start("simulate", network, *options, "--load", "load.csv", "--load-noise-pct", 0)
+    options += ["--load", "load.csv", "--load-noise-pct", 0, "--out", protocol]
+    plant = start("simulate", network, *options)
     assert any("gateway run" in line for line in plant.stderr)
 
     def steered():
         return [cycle for cycle in service.list_cycles(protocol) if cycle.state == "on"]
 
-    first = start("gateway", "run", "simulation/gateway.toml")
-    wait_until(lambda: len(steered()) >= 5, timeout_s=120)
+    first = start("gateway", "run", f"{protocol}/gateway.toml")
+    wait_until(lambda: len(steered()) >= 5, timeout_s=120, every_s=0.5)
     port = free_port()
-    second = start("gateway", "run", "simulation/gateway.toml", "--metrics-port", port)
+    second = start("gateway", "run", f"{protocol}/gateway.toml", "--metrics-port", port)
     assert json.loads(second.stderr.readline())["outcome"] == "standby"
     first.kill()
-    wait_until(lambda: service.get_control(protocol).ace_mw > -5, timeout_s=180)
+    wait_until(lambda: service.get_control(protocol).ace_mw > -5, timeout_s=180, every_s=0.5)
 
     assert min(cycle.ace_mw for cycle in steered()) < -15
     metrics = httpx.get(f"http://{HOST}:{port}/metrics", trust_env=False).text

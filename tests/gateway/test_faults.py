@@ -198,6 +198,32 @@ def test_a_restarted_gateway_leads_the_plant_to_where_an_event_has_gone_meanwhil
     rig.catches_up()
 
 
+def test_a_gateway_that_takes_over_goes_on_leading_a_plant_that_is_behind(rig):
+    rig.agc.post_event("g", p_mis_mw=300, with_schedule=False)
+    wait_until(lambda: rig.agc.setpoints("g").units[0].p_mw > rig.p_mw + 2 * RAMP_MW)
+    wait_until(lambda: rig.gateway.round() == "on")
+    rig.p_mw = rig.station.take_setpoints()["G1"]
+    rig.gateway = rig.start_gateway()
+    rig.catches_up()
+
+
+def test_a_plant_that_is_not_required_is_led_back_after_the_loop_ran_on(agc, gateway, stack):
+    agc.post_event("g", control={"cycle_s": CYCLE_S})
+    meter, plant = (stack.enter_context(ModbusOutstation(POINTS, 0)) for _ in range(2))
+    meter.publish({"ace_mw": -500.0})
+    line = stack.enter_context(closing(Line(plant.settings.port)))
+    near = {"protocol": "modbus", "port": meter.settings.port}
+    far = {"protocol": "modbus", "port": line.port, "required": False}
+    running = gateway(["a,0,ace_mw,,float32", "b,2,setpoint_mw,G1,float32"], a=near, b=far)
+    wait_until(lambda: running.round() == "on")
+    held_mw = plant.take_setpoints()["G1"]
+    line.cut()
+    wait_until(lambda: running.round() and latest(agc).p_mw["gen:0"] > held_mw + 2 * RAMP_MW)
+    line.mend()
+    wait_until(lambda: running.round() == "on")
+    assert plant.take_setpoints()["G1"] == pytest.approx(held_mw + RAMP_MW)
+
+
 def test_a_plant_is_not_led_from_before_another_agc_had_it(rig):
     rig.agc.post_event("g", control={"state": "monitor"})
     assert rig.gateway.round() == "monitor"

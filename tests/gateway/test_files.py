@@ -16,6 +16,15 @@ from agc_service.gateway.points import TYPES, Point, Reading, sample_of
 LINKS = {"m": {"protocol": "modbus", "port": 1}, "i": {"protocol": "iec104", "port": 1}}
 
 
+@pytest.fixture(scope="module")
+def agc(service):
+    """One grid for all, as no test here may change it."""
+    service.put_grid("g", sample="ten_units")
+    service.post_event("g", control={"state": "on", "mode": "ace"})
+    yield service
+    service.delete_grid("g", force=True)
+
+
 @pytest.mark.parametrize(
     ("row", "message"),
     [

@@ -139,6 +139,19 @@ def test_commands_can_carry_their_time(gateway, peer):
     assert abs(setpoint.recorded_at.timestamp() - time.time()) < 30
 
 
+def test_a_station_that_ignores_test_commands_gets_its_setpoints(gateway, stack):
+    class Plain(Iec104Outstation):
+        def _answers(self, message):
+            return [] if type(message).__name__ == "TestMsg" else super()._answers(message)
+
+    points = [Point("a", 0, "ace_mw", "", "float32"), Point("a", 0, "setpoint_mw", "G1", "float32")]
+    station = stack.enter_context(Plain(points, 0))
+    station.publish({"ace_mw": 0.0})
+    link = {"protocol": "iec104", "port": station.settings.port}
+    gateway(["a,1,ace_mw", "a,2,setpoint_mw,G1"], a=link).round()
+    assert station.take_setpoints() == {"G1": 200}
+
+
 def test_a_wrong_common_address_is_named(agc, write_files, peer, run):
     path = write_files(["a,1,ace_mw"], agc.url, a=peer.link | {"common_address": 8})
     assert "Check common_address" in run("gateway", "check", path).err

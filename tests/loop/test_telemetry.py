@@ -123,6 +123,26 @@ def test_a_handover_has_the_setpoints_that_were_last_sent_until_something_overta
     assert set(sent_mw()) == {None}
 
 
+def test_a_handover_has_what_a_plant_holds_until_two_cycles_have_steered_without_a_word(loop):
+    def put(cycle, held_mw):
+        return loop.api.put(f"{loop.path}/handover", json={"cycle": cycle, "held_mw": held_mw})
+
+    def sent_mw():
+        return [unit["sent_mw"] for unit in loop.get("handover")["units"]]
+
+    loop.start(600)
+    first = list(loop.sample(ace_mw=-50)["p_mw"].values())
+    assert (put(2, {}).status_code, put(1, {"gen:99": 1}).status_code) == (422, 422)
+    put(1, {"gen:2": 150})
+    assert put(1, {"gen:0": 190, "gen:1": 1e6}).status_code == 204
+    assert sent_mw() == [190, loop.units[1]["max_p_mw"], *first[2:]]
+    loop.samples(3, ace_mw=None)
+    loop.sample(ace_mw=-50)
+    assert sent_mw()[0] == 190
+    last = loop.sample(ace_mw=-50)
+    assert sent_mw() == list(last["p_mw"].values())
+
+
 def test_reads_show_that_samples_have_stopped(loop):
     loop.start().sample(ace_mw=0)
     assert [loop.state(t_s) for t_s in (8, 11, 63, 64)] == ["on", "paused", "paused", "suspended"]

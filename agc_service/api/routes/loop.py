@@ -32,6 +32,7 @@ from agc_service.schemas import (
     Control,
     Cycle,
     Handover,
+    Held,
     Page,
     RecordedCycle,
     Telemetry,
@@ -60,6 +61,7 @@ _BODY = {
         }
     },
 }
+_HELD = {"required": True, "content": {"application/json": {"schema": Held.model_json_schema()}}}
 
 
 class _SpanQuery(Input):
@@ -137,6 +139,22 @@ async def get_handover(
     return model_answer(
         await runtime.readers.run(handover.get_handover, runtime.store, grid, query.cycle, own)
     )
+
+
+@router.put(
+    "/v1/grids/{grid}/handover",
+    status_code=204,
+    responses=problems(404, 413),
+    openapi_extra={"requestBody": _HELD},
+)
+@admits("telemetry")
+async def put_handover(request: Request, grid: GridName) -> Response:
+    """Say what plants hold that are behind a cycle's setpoints. It moves nothing."""
+    runtime, body = runtime_of(request), await read_event_body(request)
+    await runtime.readers.run(
+        lambda: handover.put_handover(runtime.store, grid, parse(Held, decode_json(body)))
+    )
+    return Response(status_code=204)
 
 
 @router.get(
