@@ -1,10 +1,14 @@
 """The process between the service and the field. Start at `running.py`."""
 
+import logging
 from importlib.util import find_spec
 
 from agc_service.errors import UnavailableError
 
 _LIBRARIES = {"modbus": "pymodbus", "iec104": "hat"}
+
+for _library in _LIBRARIES.values():  # they log every attempt of an outage, with tracebacks
+    logging.getLogger(_library).setLevel(logging.CRITICAL)
 
 
 def require(protocol: str) -> None:

@@ -1,7 +1,6 @@
 """IEC 60870-5-104, as the controlling station."""
 
 import asyncio
-import logging
 import socket
 import time
 from collections.abc import Mapping, Sequence
@@ -22,8 +21,6 @@ _SWITCHES = (iec104.SingleData, iec104.DoubleData)
 _POSITIONS = {"OFF": 0.0, "ON": 1.0}
 _CONFIRMED = iec104.CommandResCause.ACTIVATION_CONFIRMATION
 _ENDED = iec104.CommandResCause.ACTIVATION_TERMINATION
-
-logging.getLogger("hat").setLevel(logging.CRITICAL)  # the link reports its own faults
 
 
 class Iec104Link(Link):

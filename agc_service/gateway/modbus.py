@@ -1,6 +1,5 @@
 """Modbus TCP, as the client."""
 
-import logging
 import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -22,8 +21,6 @@ _READS = {
     "coil": "read_coils",
     "discrete": "read_discrete_inputs",
 }
-
-logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it logs every attempt of an outage
 
 
 class ModbusLink(Link):
