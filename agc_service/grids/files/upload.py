@@ -23,7 +23,7 @@ _MAX_ARCHIVE_MEMBERS = 10_000
 _ENCODINGS = (
     *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
     *(f"cp{page}" for page in (*range(1250, 1258), 850, 874, 932, 949)),
-    *("gb18030", "big5hkscs", "mac-roman"),
+    *("gb18030", "big5hkscs", "mac-roman", "iso8859-1", "iso8859-15"),
 )
 
 
