@@ -2,14 +2,13 @@
 
 import json
 from collections.abc import Coroutine
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from agc_service.cli.dispatch import BasePoint, DefaultRamp, File, IslandOfBus, PowerFlow, Units
-from agc_service.cli.terminal import print_warning, printable, require_within
+from agc_service.cli import reading
+from agc_service.cli.terminal import print_warning, printable, require_within, run_until_stopped
 from agc_service.config import limits
 from agc_service.errors import InvalidInputError, listing
 
@@ -38,7 +37,8 @@ TlsKey = Annotated[
 
 @app.command()
 def split(
-    file: File,
+    context: typer.Context,
+    file: reading.File,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the agents' files.")],
     fleet: Annotated[
         str | None,
@@ -60,11 +60,11 @@ def split(
     counter_activation: Annotated[
         bool, typer.Option("--counter-activation", help="Let units move against each other.")
     ] = False,
-    units: Units = None,
-    island_of_bus: IslandOfBus = None,
-    power_flow: PowerFlow = None,
-    base_point: BasePoint = None,
-    default_ramp_pct_per_min: DefaultRamp = None,
+    units: reading.Units = None,
+    island_of_bus: reading.IslandOfBus = None,
+    power_flow: reading.PowerFlow = None,
+    base_point: reading.BasePoint = None,
+    default_ramp_pct_per_min: reading.DefaultRamp = None,
 ) -> None:
     """Write one TOML file for each unit, with only what its agent may know."""
     require_within("--step-s", step_s, limits.MIN_STEP_S, limits.MAX_STEP_S)
@@ -73,8 +73,6 @@ def split(
 
     from agc_service.agents.messages import fleet_name
     from agc_service.agents.splitting import is_store_in_auto, split_fleet, write_agent_files
-    from agc_service.cli.report import print_warnings
-    from agc_service.library.offline import load_grid
     from agc_service.schemas import Communication, parse
 
     name = fleet_name(fleet, file.stem)
@@ -85,15 +83,7 @@ def split(
         "price_scale_per_mwh": price_scale_per_mwh,
     }
     communication = parse(Communication, entries)
-    grid = load_grid(
-        file,
-        sheet=units,
-        island_of_bus=island_of_bus,
-        power_flow=power_flow,
-        base_point=base_point,
-        default_ramp_pct_per_min=default_ramp_pct_per_min,
-    )
-    print_warnings(grid.warnings)
+    grid = reading.load(file, context)
     if stores := [unit.id for unit in grid.units if is_store_in_auto(unit)]:
         print_warning(
             f"An agent is not told a store's charge, so these are manual: {listing(stores)}."
@@ -183,20 +173,10 @@ def _protocol(text: str) -> object:
 
 def _until_stopped(work: Coroutine[Any, Any, object]) -> None:
     """Log to standard error, and end quietly on Ctrl+C or SIGTERM."""
-    import asyncio
     import logging
-    import signal
 
     from agc_service.agents.connection import cancel_reliably
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("agc_service.agents").setLevel(logging.INFO)
-
-    async def run() -> None:
-        # Not by way of SIGINT, which a shell's background jobs ignore.
-        task, loop = asyncio.create_task(cancel_reliably(work)), asyncio.get_running_loop()
-        signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(task.cancel))
-        await task
-
-    with suppress(KeyboardInterrupt, asyncio.CancelledError):
-        asyncio.run(run())
+    run_until_stopped(cancel_reliably(work))

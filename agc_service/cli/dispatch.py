@@ -5,40 +5,18 @@ from typing import Annotated, Literal
 
 import typer
 
+from agc_service.cli import reading
 from agc_service.errors import InvalidInputError
 from agc_service.schemas.methods import Method
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
-File = Annotated[
-    Path,
-    typer.Argument(
-        metavar="FILE", help="A pandapower, MATPOWER or PSS/E network, or a unit sheet."
-    ),
-]
-Units = Annotated[
-    Path | None,
-    typer.Option(metavar="SHEET", help="A unit sheet, CSV or xlsx."),
-]
-IslandOfBus = Annotated[int | None, typer.Option(help="Picks the island of this bus.")]
-Area = Annotated[str | None, typer.Option(help="Takes one control area of the network.")]
-PowerFlow = Annotated[
-    Literal["ac", "dc"] | None,
-    typer.Option(help="Finds the slack's base point.", show_default="ac"),
-]
-BasePoint = Annotated[
-    Literal["network", "economic"] | None,
-    typer.Option(help="economic starts from the least-cost dispatch.", show_default="network"),
-]
-DefaultRamp = Annotated[
-    float | None,
-    typer.Option(help="For units without ramp data.", show_default="2"),
-]
 Format = Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="What to print.")]
 
 
 def dispatch(
-    file: File,
+    context: typer.Context,
+    file: reading.File,
     p_mis_mw: Annotated[
         float | None, typer.Option(help="The mismatch. Positive asks for more generation.")
     ] = None,
@@ -76,12 +54,12 @@ def dispatch(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
     ] = None,
-    units: Units = None,
-    island_of_bus: IslandOfBus = None,
-    area: Area = None,
-    power_flow: PowerFlow = None,
-    base_point: BasePoint = None,
-    default_ramp_pct_per_min: DefaultRamp = None,
+    units: reading.Units = None,
+    island_of_bus: reading.IslandOfBus = None,
+    area: reading.Area = None,
+    power_flow: reading.PowerFlow = None,
+    base_point: reading.BasePoint = None,
+    default_ramp_pct_per_min: reading.DefaultRamp = None,
 ) -> None:
     """Dispatch one mismatch on a network file, with no server."""
     if p_mis_mw is None and not trip and not outage:
@@ -97,7 +75,6 @@ def dispatch(
 
     event, plan, units_before = run_dispatch(
         file,
-        sheet=units,
         p_mis_mw=p_mis_mw,
         trip=trip,
         outage=outage,
@@ -108,11 +85,7 @@ def dispatch(
         horizon_s=horizon_s,
         counter_activation=counter_activation or None,
         line_limits=line_limits,
-        island_of_bus=island_of_bus,
-        area=area,
-        power_flow=power_flow,
-        base_point=base_point,
-        default_ramp_pct_per_min=default_ramp_pct_per_min,
+        **reading.options(context),
     )
     if plot:
         from agc_service.exports.plots import save_plot
@@ -131,29 +104,22 @@ def dispatch(
 
 
 def check(
-    file: File,
+    context: typer.Context,
+    file: reading.File,
     output_format: Format = "table",
-    units: Units = None,
-    island_of_bus: IslandOfBus = None,
-    area: Area = None,
-    power_flow: PowerFlow = None,
-    base_point: BasePoint = None,
-    default_ramp_pct_per_min: DefaultRamp = None,
+    units: reading.Units = None,
+    island_of_bus: reading.IslandOfBus = None,
+    area: reading.Area = None,
+    power_flow: reading.PowerFlow = None,
+    base_point: reading.BasePoint = None,
+    default_ramp_pct_per_min: reading.DefaultRamp = None,
 ) -> None:
     """Show a network file's fleet as it is read, with every warning. The CSV is a unit sheet."""
     from agc_service.cli import report
     from agc_service.exports.tables import units_csv
     from agc_service.library.offline import load_grid
 
-    grid = load_grid(
-        file,
-        sheet=units,
-        island_of_bus=island_of_bus,
-        area=area,
-        power_flow=power_flow,
-        base_point=base_point,
-        default_ramp_pct_per_min=default_ramp_pct_per_min,
-    )
+    grid = load_grid(file, **reading.options(context))
     try:
         if output_format == "table":
             report.print_fleet(grid)

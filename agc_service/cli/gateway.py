@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from agc_service.cli.terminal import print_warning, printable
+from agc_service.cli.terminal import print_table, print_warning, run_until_stopped
 from agc_service.errors import ConflictError, UnavailableError
 
 if TYPE_CHECKING:
@@ -54,15 +54,13 @@ def check(file: SettingsFile, api_key: ApiKey = None) -> None:
 
     field = Field(file)
     readings, faults = asyncio.run(_read_once(field, api_key))
-    rows: list[tuple[str, ...]] = [("Row", "Link", "Address", "Quantity", "Of", "Value", "Quality")]
+    rows = []
     for point in field.points:
         value, quality = readings.get(point, (None, "to be written"))
         cells = (point.row, point.link, point.address, point.quantity, point.of)
-        shown = "" if value is None else f"{value:.7g}"
-        rows.append(tuple(printable(str(cell)) for cell in (*cells, shown, quality)))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+        rows.append([*map(str, cells), "" if value is None else f"{value:.7g}", quality])
+    headings = ["Row", "Link", "Address", "Quantity", "Of", "Value", "Quality"]
+    print_table(headings, rows, text_columns=len(headings))
     if bad := sum(reading.value is None for reading in readings.values()):
         faults.append(f"{bad} of {len(readings)} points gave no good value. See their quality.")
     if faults:
@@ -102,10 +100,7 @@ def run(
     ] = "info",
 ) -> None:
     """Each cycle, read the field, post a sample, and write the answer's setpoints."""
-    import asyncio
     import logging.config
-    import signal
-    from contextlib import suppress
 
     from prometheus_client import start_http_server
 
@@ -123,9 +118,6 @@ def run(
             gateway = Gateway(field, agc)
             if metrics_port:
                 start_http_server(metrics_port, metrics_host, gateway.watch.registry)
-            task, loop = asyncio.create_task(gateway.run()), asyncio.get_running_loop()
-            signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(task.cancel))
-            await task
+            await gateway.run()
 
-    with suppress(KeyboardInterrupt, asyncio.CancelledError):
-        asyncio.run(serve())
+    run_until_stopped(serve())

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from agc_service.cli.serve import DatabaseOption
+from agc_service.cli.terminal import print_table
 
 app = typer.Typer(help="Make, list and revoke the keys of callers.", no_args_is_help=True)
 
@@ -61,13 +62,11 @@ def list_(database: DatabaseOption = None) -> None:
 
     with open_database(database) as opened:
         keys = list_keys(opened)
-    rows: list[tuple[str, ...]] = [("name", "role", "created", "revoked", "grids", "units")]
+    rows = []
     for key in keys:
         limits = ((names or "all").replace(" ", ",") for names in (key.grids, key.units))
-        rows.append((key.name, key.role, when(key.created_at_us), when(key.revoked_at_us), *limits))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+        rows.append([key.name, key.role, when(key.created_at_us), when(key.revoked_at_us), *limits])
+    print_table(["name", "role", "created", "revoked", "grids", "units"], rows, text_columns=6)
 
 
 @app.command()

@@ -5,9 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import typer
-from rich.cells import cell_len
 
-from agc_service.cli.terminal import print_warning, printable
+from agc_service.cli.terminal import print_table, print_warning, printable
 from agc_service.dispatching.model.labels import identity
 from agc_service.errors import listing
 from agc_service.schemas import Cost, Event, Excluded, Grid, Notice, PiecewiseCost, Unit
@@ -99,21 +98,6 @@ def _print_excluded(excluded: Iterable[Excluded]) -> None:
     for reason, ids in by_reason.items():
         line = printable(f"Excluded ({reason}): {', '.join(ids)}")
         typer.echo("\n" + textwrap.fill(line, 100, subsequent_indent="  "))
-
-
-def print_table(headings: list[str], rows: list[list[str]], text_columns: int) -> None:
-    """Leaves out empty columns. Unlike rich's tables, it never cuts a number to fit the window."""
-    columns = []
-    for k, (heading, *cells) in enumerate(zip(headings, *rows, strict=True)):
-        if any(cells):
-            texts = [heading, *map(printable, cells)]
-            width = max(map(cell_len, texts))
-            pads = [" " * (width - cell_len(text)) for text in texts]
-            pairs = zip(texts, pads, strict=True)
-            columns.append([text + pad if k < text_columns else pad + text for text, pad in pairs])
-    head, *lines = ("  ".join(line).rstrip() for line in zip(*columns, strict=True))
-    typer.secho(head, bold=True)
-    typer.echo("\n".join(lines))
 
 
 def _print_ramp_note(units: Sequence[Unit]) -> None:

@@ -2,8 +2,7 @@
 
 import typer
 
-from agc_service.cli.report import print_table
-from agc_service.cli.terminal import printable
+from agc_service.cli.terminal import print_table, printable
 from agc_service.errors import listing
 from agc_service.exports.report import readable
 from agc_service.schemas.report import Disturbance, Report

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from agc_service.cli.dispatch import BasePoint, DefaultRamp, File, IslandOfBus, PowerFlow, Units
+from agc_service.cli import reading
 from agc_service.errors import InvalidInputError
 from agc_service.gateway import require
 from agc_service.schemas.report import Interconnection
@@ -15,8 +15,9 @@ _MAX_MINUTES = 7 * 24 * 60
 
 
 def simulate(
-    file: File,
-    units: Units = None,
+    context: typer.Context,
+    file: reading.File,
+    units: reading.Units = None,
     minutes: Annotated[
         float | None,
         typer.Option(help="How long to simulate.", show_default="30, or as long as --load"),
@@ -108,10 +109,10 @@ def simulate(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the figure, the report and the trace go.")
     ] = Path("simulation"),
-    island_of_bus: IslandOfBus = None,
-    power_flow: PowerFlow = None,
-    base_point: BasePoint = None,
-    default_ramp_pct_per_min: DefaultRamp = None,
+    island_of_bus: reading.IslandOfBus = None,
+    power_flow: reading.PowerFlow = None,
+    base_point: reading.BasePoint = None,
+    default_ramp_pct_per_min: reading.DefaultRamp = None,
 ) -> None:
     """Close the loop on a simulated power system, and print the report."""
     if (url is None) != (grid is None):
@@ -163,12 +164,8 @@ def simulate(
         stored = agc.put_grid(
             name,
             file,
-            sheet=units,
             clock="wall" if url or serve else "manual",
-            island_of_bus=island_of_bus,
-            power_flow=power_flow,
-            base_point=base_point,
-            default_ramp_pct_per_min=default_ramp_pct_per_min,
+            **reading.options(context),
         )
         simulation = simulating.run(agc, stored, scenario)
         simulating.show_results(agc, simulation, interconnection, file.name, out)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from agc_service.cli.dispatch import BasePoint, DefaultRamp, IslandOfBus, PowerFlow, Units
+from agc_service.cli import reading
 from agc_service.cli.terminal import print_warning, printable, require_within
 from agc_service.config.limits import MAX_HORIZON_S
 from agc_service.errors import InvalidInputError
@@ -62,6 +62,7 @@ def switching(
 
 @app.command()
 def agc(
+    context: typer.Context,
     out: Out,
     seed: Seed = 0,
     horizon_min: Annotated[float, typer.Option(help="The length of each run.")] = 300.0,
@@ -73,16 +74,15 @@ def agc(
         float | None,
         typer.Option(help="The mismatch.", show_default="800, or 5 % of a grid's output"),
     ] = None,
-    units: Units = None,
-    island_of_bus: IslandOfBus = None,
-    power_flow: PowerFlow = None,
-    base_point: BasePoint = None,
-    default_ramp_pct_per_min: DefaultRamp = None,
+    units: reading.Units = None,
+    island_of_bus: reading.IslandOfBus = None,
+    power_flow: reading.PowerFlow = None,
+    base_point: reading.BasePoint = None,
+    default_ramp_pct_per_min: reading.DefaultRamp = None,
 ) -> None:
     """Ten generators share 800 MW: the paper's methods, its baselines, and this service."""
     require_within("--horizon-min", horizon_min, 1, MAX_HORIZON_S / 60)
-    reading = (units, island_of_bus, power_flow, base_point, default_ramp_pct_per_min)
-    if grid is None and any(option is not None for option in reading):
+    if grid is None and any(option is not None for option in reading.options(context).values()):
         raise InvalidInputError("The options for reading a network need one. Add --grid FILE.")
 
     from agc_service.studies.agc import run_study
@@ -91,24 +91,13 @@ def agc(
     if grid is None:
         fleet, p_mis_mw = paper_units(), PAPER_MISMATCH_MW if p_mis_mw is None else p_mis_mw
     else:
-        from agc_service.cli.report import print_warnings
-        from agc_service.library.offline import load_grid
-
-        loaded = load_grid(
-            grid,
-            sheet=units,
-            island_of_bus=island_of_bus,
-            power_flow=power_flow,
-            base_point=base_point,
-            default_ramp_pct_per_min=default_ramp_pct_per_min,
-        )
-        print_warnings(loaded.warnings)
-        fleet = loaded.units
+        fleet = reading.load(grid, context).units
     _conduct(lambda progress: run_study(fleet, p_mis_mw, seed, horizon_min, progress), out)
 
 
 @app.command()
 def links(
+    context: typer.Context,
     out: Out,
     seed: Annotated[int, typer.Option(min=0, help="Draws the losses and delays.")] = 0,
     horizon_min: Annotated[float, typer.Option(help="The length of each run.")] = 15.0,
@@ -119,30 +108,20 @@ def links(
     p_mis_mw: Annotated[
         float | None, typer.Option(help="The mismatch.", show_default="5 % of the output")
     ] = None,
-    units: Units = None,
-    island_of_bus: IslandOfBus = None,
-    power_flow: PowerFlow = None,
-    base_point: BasePoint = None,
-    default_ramp_pct_per_min: DefaultRamp = None,
+    units: reading.Units = None,
+    island_of_bus: reading.IslandOfBus = None,
+    power_flow: reading.PowerFlow = None,
+    base_point: reading.BasePoint = None,
+    default_ramp_pct_per_min: reading.DefaultRamp = None,
 ) -> None:
     """Saving and cover of the method distributed, against loss, delay, graph and protocol."""
     require_within("--horizon-min", horizon_min, 1, MAX_HORIZON_S / 60)
 
-    from agc_service.cli.report import print_warnings
     from agc_service.config.resources import SAMPLE_GRIDS
-    from agc_service.library.offline import load_grid
     from agc_service.studies.links import run_study
 
-    loaded = load_grid(
-        grid or SAMPLE_GRIDS / "ieee118.json",
-        sheet=units,
-        island_of_bus=island_of_bus,
-        power_flow=power_flow,
-        base_point=base_point,
-        default_ramp_pct_per_min=default_ramp_pct_per_min,
-    )
-    print_warnings(loaded.warnings)
-    _conduct(lambda progress: run_study(loaded.units, p_mis_mw, seed, horizon_min, progress), out)
+    fleet = reading.load(grid or SAMPLE_GRIDS / "ieee118.json", context).units
+    _conduct(lambda progress: run_study(fleet, p_mis_mw, seed, horizon_min, progress), out)
 
 
 def _conduct(study: Callable[["Progress"], "Results"], out: Path) -> None:

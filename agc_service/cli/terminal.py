@@ -1,4 +1,8 @@
-"""Prints messages to a terminal, with control characters in users' text escaped."""
+"""Messages and tables for a terminal, with control characters in users' text escaped."""
+
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any
 
 import typer
 
@@ -23,9 +27,42 @@ def print_warning(detail: str) -> None:
     _print_labelled("Warning", "yellow", detail)
 
 
+def print_table(headings: list[str], rows: list[list[str]], text_columns: int) -> None:
+    """Leaves out empty columns. Unlike rich's tables, it never cuts a number to fit the window."""
+    from rich.cells import cell_len
+
+    columns = []
+    for k, (heading, *cells) in enumerate(zip(headings, *rows, strict=True)):
+        if any(cells) or not rows:
+            texts = [heading, *map(printable, cells)]
+            width = max(map(cell_len, texts))
+            pads = [" " * (width - cell_len(text)) for text in texts]
+            pairs = zip(texts, pads, strict=True)
+            columns.append([text + pad if k < text_columns else pad + text for text, pad in pairs])
+    head, *lines = ("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+    typer.secho(head, bold=True)
+    for line in lines:
+        typer.echo(line)
+
+
 def require_within(flag: str, value: float, low: float, high: float) -> None:
     if not low <= value <= high:
         raise InvalidInputError(f"{flag} is {value:g}. Give a number from {low:g} to {high:g}.")
+
+
+def run_until_stopped(work: Coroutine[Any, Any, object]) -> None:
+    """Run `work`, and end quietly on Ctrl+C or SIGTERM."""
+    import asyncio
+    import signal
+
+    async def run() -> None:
+        # Not by way of SIGINT, which a shell's background jobs ignore.
+        task, loop = asyncio.create_task(work), asyncio.get_running_loop()
+        signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(task.cancel))
+        await task
+
+    with suppress(KeyboardInterrupt, asyncio.CancelledError):
+        asyncio.run(run())
 
 
 def _print_labelled(label: str, colour: str, detail: str) -> None:
