@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.dispatching.methods import method_named
-from agc_service.dispatching.methods.stepping import MethodStepper, new_setup
+from agc_service.dispatching.methods.stepping import MethodStepper, Setup
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.communication import NO_LINKS, Links
 from agc_service.dispatching.model.fleet import Fleet
@@ -36,7 +36,7 @@ class Case(NamedTuple):
 def solve(method: str, problem: DispatchProblem, links: Links = NO_LINKS) -> Floats:
     """A method's setpoints, without the check and the report that an event adds."""
     options = Options(method=method, counter_activation=True)
-    setup = new_setup(problem, problem.t_s[1], links, options, is_steady=True)
+    setup = Setup(problem, problem.t_s[1], links, options, is_steady=True)
     p_mw = np.empty((len(problem.t_s), len(problem.start_mw)))
     p_mw[0] = problem.start_mw
     return p_mw[

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from agc_service.agents.files import AgentFile, Memory
 from agc_service.agents.messages import LinkMessage, Status, Total
+from agc_service.dispatching.kernels.jit import lean_kernel
 from agc_service.dispatching.kernels.windows import new_windows, open_windows
 from agc_service.dispatching.methods.distributed import agent
 from agc_service.dispatching.methods.distributed.protocols import shape_of
@@ -22,6 +23,10 @@ from agc_service.dispatching.model.state import GridState
 from agc_service.schemas import Options
 
 Model = TypeVar("Model", bound=BaseModel)
+
+# The simulation's own steps, compiled for calls from Python.
+_decide, _end_step = lean_kernel(agent.decide), lean_kernel(agent.end_step)
+_message, _hear = lean_kernel(agent.message), lean_kernel(agent.hear)
 
 
 class Node:
@@ -66,7 +71,7 @@ class Node:
                 self.dropped["repeated" if message.n == number else "stale"] += 1
             else:
                 self._newest[sender] = message.n, now_s
-                agent.hear(self._agents, 0, self._links[sender], message.q)
+                _hear(self._agents, 0, self._links[sender], message.q)
 
     def take_round(self, now_s: float) -> dict[str, bytes]:
         """Run one round, and return the message for each neighbour."""
@@ -75,17 +80,17 @@ class Node:
             self._open_windows()
         demand_mw = self.file.unit.base_p_mw + self.file.share * self._total_mw
         curves = self._problem.curves
-        self._next_mw = agent.decide(self._agents, 0, curves, self._windows, self.p_mw, demand_mw)
+        self._next_mw = _decide(self._agents, 0, curves, self._windows, self.p_mw, demand_mw)
         self._number += 1
         return {
-            neighbour: orjson.dumps({"n": self._number, "q": agent.message(self._agents, 0, link)})
+            neighbour: orjson.dumps({"n": self._number, "q": _message(self._agents, 0, link)})
             for neighbour, link in self._links.items()
         }
 
     def take_step(self) -> Memory:
         """Move to the last round's result. Store what this returns before publishing `p_mw`."""
         self.p_mw = self._next_mw
-        agent.end_step(self._agents, 0)
+        _end_step(self._agents, 0)
         self._open_windows()
         flows_mw = {
             n: agent.flow_mw(self._agents, 0, k, agent.COVER) for n, k in self._links.items()

@@ -4,7 +4,6 @@ The state is the grid's at the cycle's instant (see `GridState.after`). Targets 
 whole fleet, at the end of the cycle.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -135,8 +134,7 @@ def move(
     It is checked, and raises BrokenPromiseError rather than return a move that breaks a promise.
     `undelivered_mw` is a part of the target that is no real need, and so cannot be a shortfall.
     """
-    state = cycle.state
-    state = replace(state, options=state.options.model_copy(update={"counter_activation": True}))
+    state = cycle.state.with_options(counter_activation=True)
     problem = _pose(cycle._replace(state=state), from_mw, target_mw)
     if state.in_merit_order:
         p_mw, price = merit_order.activate(state.fleet, problem, from_mw, goals_mw, cycle.cycle_s)

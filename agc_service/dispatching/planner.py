@@ -9,8 +9,7 @@ import numpy as np
 from agc_service.config import limits
 from agc_service.dispatching.checks.promises import check_promises
 from agc_service.dispatching.cover_gap import cover_gap_mw
-from agc_service.dispatching.endings.quick_cover import plain_cover, quick_cover
-from agc_service.dispatching.endings.safe_ending import joined, safe_ending
+from agc_service.dispatching.endings import Draft
 from agc_service.dispatching.events.applying import Applied
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
 from agc_service.dispatching.methods import method_named
@@ -23,7 +22,7 @@ from agc_service.dispatching.network.naming import explained, named
 from agc_service.dispatching.network.outages import apply_on_network
 from agc_service.dispatching.network.overloads import find_overloads
 from agc_service.dispatching.outcome import Ending, describe
-from agc_service.dispatching.solving import Solve
+from agc_service.dispatching.solving import Solve, solved
 from agc_service.dispatching.zones.in_schedules import RegionChooser
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.schemas import EventRequest, Notice, Options, Outcome
@@ -61,10 +60,7 @@ class Planning:
         *,
         holds: bool = False,
     ) -> None:
-        faults: list[Fault] = []
-        self._applied, self._links = _read_event(state, p_mw, request, network, faults)
-        if faults:
-            raise InvalidInputError(*faults)
+        self._applied, self._links = _read_event(state, p_mw, request, network)
         self._t_s = _event_points_s(self._applied.state, 0.0 if holds else request.horizon_s)
         self._before, after = state, self._applied.state
         self._is_enforced = after.options.line_limits == "enforce"
@@ -91,17 +87,15 @@ class Planning:
         t_s, p_mw, has_settled = solve.t_s, solve.p_mw, solve.has_settled and solve.is_done
         has_settled |= len(self._t_s) == 1
         if self._kept is not None:
-            t_s, p_mw = joined(self._kept.t_s, self._kept.p_mw, t_s, p_mw)
+            t_s, p_mw = np.append(self._kept.t_s, t_s[1:]), np.vstack([self._kept.p_mw, p_mw[1:]])
         is_cut_short = solve.gave_up is not None or not solve.is_done
-        chooser = solve.chooser.for_the_cover()
-        if is_cut_short and t_s[-1] < self._t_s[-1]:
-            rest = quick_cover(state, p_mw[-1], solve.energy_mwh, t_s[-1], self._t_s[-1], chooser)
-            t_s, p_mw = joined(t_s, p_mw, *rest)
-        is_local = method_named(state.options.method).is_local and not state.in_merit_order
         start_mw, horizon_s = self._applied.start_mw, float(self._t_s[-1])
-        warnings = [*self._kept_warnings, *solve.warnings]
-        t_s, p_mw, late = safe_ending(state, t_s, p_mw, horizon_s, chooser)
-        warnings += late
+        draft = Draft(state, t_s, p_mw, chooser := solve.chooser.for_the_cover())
+        if is_cut_short:
+            draft.cover_until(horizon_s)
+        warnings = [*self._kept_warnings, *solve.warnings, *draft.make_safe(horizon_s)]
+        t_s, p_mw = draft.arrays()
+        is_local = method_named(state.options.method).is_local and not state.in_merit_order
         check_promises(state, start_mw, t_s, p_mw, hold_until_s=horizon_s, keeps_cover=not is_local)
 
         timeline = _timeline(state, t_s, p_mw)
@@ -139,50 +133,44 @@ class Planning:
 
     def _fastest(self) -> Timeline:
         """The fastest cover, for `cover_gap_mw`. Past the solved part, its steps are longer."""
-        state, t_s = self._applied.state, self._t_s
-        if not self._solve.is_done:
-            t_s = t_s[: int(t_s.searchsorted(self.solved_s)) + 1]
-        chooser = RegionChooser.starting(state, self._applied.start_mw)
-        solve = plain_cover(state, self._applied.start_mw, state.stored_mwh, t_s, chooser)
-        t_s, p_mw = solve.t_s, solve.p_mw
-        if not self._solve.is_done:
-            energy_mwh = _final_mwh(_timeline(state, t_s, p_mw))
-            rest = quick_cover(state, p_mw[-1], energy_mwh, t_s[-1], self._t_s[-1], chooser)
-            t_s, p_mw = joined(t_s, p_mw, *rest)
-        return _timeline(state, t_s, p_mw)
+        (state, start_mw, _), is_done = self._applied, self._solve.is_done
+        t_s = self._t_s if is_done else self._t_s[: int(self._t_s.searchsorted(self.solved_s)) + 1]
+        chooser = RegionChooser.starting(state, start_mw)
+        state = state.with_options(method="participation")
+        draft = Draft(
+            state, *solved(state, start_mw, state.stored_mwh, t_s, chooser=chooser), chooser
+        )
+        if not is_done:
+            draft.cover_until(float(self._t_s[-1]))
+        return _timeline(state, *draft.arrays())
 
     def _solve_from(self, state: GridState, p_mw: Floats, energy_mwh: Floats, t_s: Floats) -> Solve:
         network = self._network if self._is_enforced else None
-        return Solve(state, p_mw.copy(), energy_mwh, t_s, self._links, network)
+        return Solve(state, p_mw, energy_mwh, t_s, self._links, network)
 
 
 def event_faults(
     state: GridState, p_mw: Floats, request: EventRequest, network: DcNetwork | None
 ) -> list[Fault]:
     """What `Planning` would refuse, found without solving."""
-    faults: list[Fault] = []
-    _read_event(state, p_mw, request, network, faults)
-    return faults
+    try:
+        _read_event(state, p_mw, request, network)
+    except InvalidInputError as error:
+        return error.faults
+    return []
 
 
 def check_event(
     state: GridState, p_mw: Floats, request: EventRequest, network: DcNetwork | None
 ) -> Applied:
     """The grid just after an event, without its schedule. It refuses what `Planning` does."""
-    faults: list[Fault] = []
-    applied, _ = _read_event(state, p_mw, request, network, faults)
-    if faults:
-        raise InvalidInputError(*faults)
-    return applied
+    return _read_event(state, p_mw, request, network)[0]
 
 
 def _read_event(
-    state: GridState,
-    p_mw: Floats,
-    request: EventRequest,
-    network: DcNetwork | None,
-    faults: list[Fault],
+    state: GridState, p_mw: Floats, request: EventRequest, network: DcNetwork | None
 ) -> tuple[Applied, Links]:
+    faults: list[Fault] = []
     applied = apply_on_network(state, p_mw, request, network, faults)
     after = applied.state
     uses_links = method_named(after.options.method).uses_links
@@ -191,7 +179,8 @@ def _read_event(
         faults.extend(traffic_faults(after, links))
     faults.extend(_horizon_faults(after, request.horizon_s))
     faults.extend(_network_faults(after.options, request.bus, network))
-    faults[:] = [explained(fault, state.fleet, network) for fault in faults]
+    if faults:
+        raise InvalidInputError(*(explained(fault, state.fleet, network) for fault in faults))
     return applied, links
 
 

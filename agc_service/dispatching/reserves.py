@@ -16,7 +16,7 @@ from agc_service.dispatching.model.fleet import TOLERANCE_MW
 from agc_service.dispatching.model.handover import safe_mw
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline, interpolate, points_s
-from agc_service.dispatching.solving import Solve
+from agc_service.dispatching.solving import solved
 from agc_service.schemas import Notice
 
 CONTINGENCY_S = 600.0  # in which the largest loss is to be covered
@@ -110,11 +110,9 @@ def _setpoints_mw(
     """The setpoints after `at_s`. Methods differ here only in how they use stores' energy."""
     method, links = method_named(state.options.method), NO_LINKS
     if own_method and not method.is_local:
-        links = links_for(state, [], is_used=method.uses_links, is_new=False)
+        links = links_for(state, [], is_used=method.uses_links)
     else:
-        state = replace(state, options=state.options.model_copy(update={"method": "participation"}))
+        state = state.with_options(method="participation")
     step_s = state.options.step_s
     t_s = points_s(0.0, max(ceil(at_s / step_s), 1) * step_s, step_s)
-    solve = Solve(state, p_mw.copy(), state.stored_mwh, t_s, links, most_work=inf)
-    solve.advance()
-    return interpolate(solve.t_s, solve.p_mw, at_s)
+    return interpolate(*solved(state, p_mw, state.stored_mwh, t_s, links), at_s)

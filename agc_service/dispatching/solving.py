@@ -9,9 +9,9 @@ from agc_service.dispatching.merit_order import MeritStepper
 from agc_service.dispatching.methods import method_named
 from agc_service.dispatching.methods.line_limits.budget import NoReliefError
 from agc_service.dispatching.methods.line_limits.relief import Relief, relief_stopped
-from agc_service.dispatching.methods.stepping import MethodStepper, Progress, Stepper, new_setup
+from agc_service.dispatching.methods.stepping import MethodStepper, Progress, Setup, Stepper
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.communication import Links
+from agc_service.dispatching.model.communication import NO_LINKS, Links
 from agc_service.dispatching.model.posing import (
     StepStart,
     can_hold_s,
@@ -41,7 +41,7 @@ def new_stepper(
     is_steady: bool,
 ) -> Stepper:
     """The grid's method. It enforces the limits of `network`, if there is one."""
-    setup = new_setup(problem, step_s, links, state.options, is_steady=is_steady)
+    setup = Setup(problem, step_s, links, state.options, is_steady)
     stepper: Stepper = MeritStepper(state.fleet)
     if not state.in_merit_order:
         stepper = MethodStepper(method_named(state.options.method), setup)
@@ -63,21 +63,20 @@ class Solve:
         t_s: Floats,
         links: Links,
         network: DcNetwork | None = None,
-        most_work: float | None = None,
         chooser: RegionChooser | None = None,
     ) -> None:
-        self._state, self.energy_mwh = state, energy_mwh
+        self._state, self._energy_mwh = state, energy_mwh
         self._step_s = float(t_s[1] - t_s[0]) if len(t_s) > 1 else state.options.step_s
         self._t_s = with_turning_points(state, t_s, start_mw, energy_mwh)
         self._p_mw = np.empty((len(self._t_s), len(start_mw)))  # unused rows take no memory
         self._p_mw[0] = start_mw
         self._point = self._stepped_to = 0  # the last point, and the last with its own problem
-        self._work_left = inf if network is not None else most_work or MOST_WORK
+        self.work_left = MOST_WORK if network is None else inf
         self.chooser = chooser or RegionChooser.starting(state, start_mw)
         self._steady: DispatchProblem | None = None
         self._steady_from = int(self._t_s.searchsorted(state.ramping_s - 1e-7))
         is_plain = not (state.ramps or state.fleet.stores.ids)
-        first = self._pose_steady() if is_plain else pose(state, start_mw, self._t_s)
+        first = self._pose_steady() if is_plain else pose(state, start_mw.copy(), self._t_s)
         is_steady = is_plain and not self.chooser.has_review_to_come
         self._stepper = new_stepper(state, first, self._step_s, links, network, is_steady=is_steady)
         self.is_done = self.has_settled = False
@@ -100,13 +99,13 @@ class Solve:
         """Do about this much more work, and say whether the schedule is done."""
         while work > 0 and not self.is_done:
             try:
-                spent = self._go_on(min(work, self._work_left))
+                spent = self._go_on(min(work, self.work_left))
             except NoReliefError as error:
                 self._give_up(relief_stopped(self.t_s[-1], str(error)))
                 break
             work -= spent
-            self._work_left -= spent
-            if self._work_left <= 0 and not self.is_done:
+            self.work_left -= spent
+            if self.work_left <= 0 and not self.is_done:
                 self._give_up(_out_of_work(self._state.options.method, self.t_s[-1]))
         return self.is_done
 
@@ -157,13 +156,28 @@ class Solve:
 
     def _start(self) -> StepStart:
         k, t_s = self._point, self._t_s
-        return StepStart(self._p_mw[k], self.energy_mwh, t_s[k], t_s[k + 1], self._step_s)
+        return StepStart(self._p_mw[k], self._energy_mwh, t_s[k], t_s[k + 1], self._step_s)
 
     def _move_to(self, point: int) -> None:
         rows = slice(self._point, point + 1)
         stores = self._state.fleet.stores
-        self.energy_mwh = stores.along(self.energy_mwh, self._t_s[rows], self._p_mw[rows])[-1]
+        self._energy_mwh = stores.along(self._energy_mwh, self._t_s[rows], self._p_mw[rows])[-1]
         self._point = point
+
+
+def solved(
+    state: GridState,
+    start_mw: Floats,
+    energy_mwh: Floats,
+    t_s: Floats,
+    links: Links = NO_LINKS,
+    chooser: RegionChooser | None = None,
+) -> tuple[Floats, Floats]:
+    """The times and setpoints of a whole solve, with no budget and no line limits."""
+    solve = Solve(state, start_mw, energy_mwh, t_s, links, chooser=chooser)
+    solve.work_left = inf
+    solve.advance()
+    return solve.t_s, solve.p_mw
 
 
 def _out_of_work(method: str, at_s: float) -> Notice:

@@ -3,70 +3,33 @@
 import numpy as np
 
 from agc_service.dispatching.cycle import Cycle, move
+from agc_service.dispatching.kernels.settling import has_arrived
+from agc_service.dispatching.kernels.windows import new_windows, open_own_windows, total
 from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.posing import pose
 from agc_service.dispatching.model.state import GridState
-from agc_service.dispatching.network.dc import DcModel, DcNetwork
-from agc_service.dispatching.network.topology import Topology
+from agc_service.dispatching.network.factors import factorise, solve, solve_flows
 from agc_service.dispatching.planner import plan_event
 from agc_service.schemas import EventRequest, PolynomialCost, Unit
 from agc_service.schemas.methods import METHODS
 
 
 def warm_up() -> None:
-    fleet = _two_units()
-    state = GridState(fleet)
-    for method in METHODS:
-        plan_event(state, fleet.base_p_mw, EventRequest(p_mis_mw=1, method=method))
-    move(Cycle(state, 4.0), fleet.base_p_mw, fleet.base_p_mw, 11.0)
-    _relieve_one_line()
-
-
-def _two_units() -> Fleet:
     ramps = {"ramp_up_mw_per_min": 60, "ramp_down_mw_per_min": 60}
-    return Fleet(
+    fleet = Fleet(
         Unit(id=f"gen:{i}", bus=0, base_p_mw=5, max_p_mw=10, cost=PolynomialCost(cp1=i), **ramps)
         for i in range(2)
     )
+    state, p_mw = GridState(fleet), fleet.base_p_mw
+    for method in METHODS:
+        plan_event(state, p_mw, EventRequest(p_mis_mw=1, method=method))
+    move(Cycle(state, 4.0), p_mw, p_mw, 11.0)
 
-
-def _relieve_one_line() -> None:
-    """Compile or load the kernels of the relief and of the report, by relieving one line."""
-    ramps = {"ramp_up_mw_per_min": 60, "ramp_down_mw_per_min": 60}
-    fleet = Fleet(Unit(id=f"gen:{i}", bus=i, base_p_mw=2, max_p_mw=4, **ramps) for i in range(2))
+    # What only stores, bids and line limits call from Python.
+    problem = pose(state, p_mw, np.zeros(1))
+    open_own_windows(problem, p_mw, 4.0, new_windows(2))
+    has_arrived(problem, p_mw, new_windows(2), total(p_mw))
     nodes, ends, one = np.arange(2), np.array([[0, 1]]), np.ones(1)
-    model = DcModel(
-        ends=ends,
-        susceptance=one,
-        ids=np.array(["line:0"]),
-        rated_ends=ends,
-        rated_susceptance=one,
-        idle_flow_mw=0 * one,
-        rating_mw=one,
-        end_current=np.ones((1, 2)),
-        max_loading_pct=100 * one,
-        is_reference=nodes == 0,
-        load_share=np.zeros(2),
-        vm_pu=np.ones(2),
-        voltage_holders=nodes,
-        buses=nodes,
-        bus_node=nodes,
-        unit_node=nodes,
-        holds_voltage=nodes == 1,
-        slack_order=nodes,
-        idle_demand_mw=4 * one,
-    )
-    none = np.array([], str)
-    topology = Topology(
-        model.ids,
-        np.array([""]),
-        ends,
-        0 * one,
-        nodes[:1],
-        none,
-        nodes[:0],
-        none,
-        none,
-        nodes[:0] > 0,
-    )
-    request = EventRequest(method="central", line_limits="enforce", counter_activation=True)
-    plan_event(GridState(fleet), fleet.base_p_mw, request, DcNetwork.of(model, topology))
+    factors = factorise(ends, one, nodes == 0)
+    solve(factors, np.zeros((2, 1)))
+    solve_flows(factors, nodes, p_mw[None], p_mw, ends, one, one)

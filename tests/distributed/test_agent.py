@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from agc_service.allocation import protocols
+from agc_service.dispatching.kernels.jit import lean_kernel
 from agc_service.dispatching.methods.distributed import agent
 from agc_service.dispatching.methods.distributed.channels import Channels, exchange
 from agc_service.dispatching.methods.distributed.protocols import g, shape_of
@@ -13,6 +14,8 @@ from agc_service.schemas.communication import PROTOCOL_PARAMETERS
 from agc_service.studies.links import PROTOCOLS
 from tests.dispatching.strategies import unit
 from tests.distributed.fleets import chain, plan, varied_units
+
+g, exchange = lean_kernel(g), lean_kernel(exchange)
 
 
 def test_a_change_of_cost_travels_one_link_in_a_round():

@@ -1,7 +1,6 @@
 """Rewrites what names units and branches, so that it means the same ones in a new model."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -61,13 +60,12 @@ def with_links_kept(
     others = linked or [unit for unit in state.fleet.ids if unit not in added][:1]
     graphs[0] += [list(link) for link in pairwise([*others, *added])]
     fields = communication.model_dump() | {"graphs": graphs}
-    options = state.options.model_copy(update={"communication": Communication(**fields)})
     detail = (
         f"communication had no link to {listing(added)}, so one was added. Send communication to "
         "choose the links."
     )
     warnings = [Notice(code="links_added", units=list(added), detail=detail)] if added else []
-    return replace(state, options=options), warnings
+    return state.with_options(communication=Communication(**fields)), warnings
 
 
 def _relabelled_graph(graph: Sequence[Sequence[Any]], labels: Labels) -> list[list[Any]]:

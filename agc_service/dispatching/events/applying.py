@@ -124,8 +124,7 @@ def _with_options(state: GridState, request: EventRequest, faults: list[Fault]) 
     sets_state = request.control is not None and request.control.state is not None
     drops_signal = request.total_mis_mw is not None and not follows_signal(control)
     return replace(
-        state,
-        options=state.options.model_copy(update={k: v for k, v in asked.items() if v is not None}),
+        state.with_options(**{name: value for name, value in asked.items() if value is not None}),
         control=control,
         control_since_us=None if sets_state else state.control_since_us,
         is_suspended=state.is_suspended and not sets_state,

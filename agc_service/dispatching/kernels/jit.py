@@ -1,4 +1,9 @@
-"""How the kernels are compiled: without the GIL, and cached on disk where that is possible."""
+"""How the kernels are compiled: without the GIL, and cached on disk where that is possible.
+
+numba compiles each function anew with all that it calls, and spells out every array of every
+argument. So the first start is quickest if few kernels can be called from Python, those that only
+pass their arguments on are `pasted`, and the rest take just the arrays that they use.
+"""
 
 import hashlib
 import os
@@ -12,11 +17,12 @@ from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_kernels: dict[int, object] = {}  # by id
 
 
 def kernel(function: Function) -> Function:
@@ -28,14 +34,25 @@ def lean_kernel(function: Function) -> Function:
     """Compile a function without reference counting. It must not create or return arrays.
 
     Counting references to every array in every named tuple makes an event 3 to 9 times as slow.
-    numba has no documented option for this. One that it no longer knows is an error, not ignored.
+    numba names this option only in `register_jitable`. An option that it does not know is an error.
     """
     return _compiled(function, _nrt=False)
 
 
+def inner(function: Function, **options: bool) -> Function:
+    """A lean kernel for other kernels alone. A call from Python runs it as plain Python."""
+    _kernels[id(function)] = _renamed(function)
+    return cast(Function, register_jitable(_nrt=False, **_OPTIONS, **options)(function))
+
+
 def inlined(function: Function) -> Function:
-    """Compile a function into its callers, for the few that run once per unit."""
-    return _compiled(function, _nrt=False, forceinline=True)
+    """An inner kernel that is compiled into its callers, for the few that run once per unit."""
+    return inner(function, forceinline=True)
+
+
+def pasted(function: Function) -> Function:
+    """Paste a function's body into the kernels that call it, before they are compiled."""
+    return _compiled(function, inline="always")
 
 
 def specialised(function: Function, **kernels: Callable[..., Any]) -> Function:
@@ -81,7 +98,7 @@ def _is_constant(value: object) -> bool:
 def _is_compiled(value: object) -> bool:
     """Whether this is a kernel, or a module that has one."""
     members = vars(value).values() if isinstance(value, ModuleType) else [value]
-    return value is not numba and any(is_jitted(member) for member in members)
+    return any(id(member) in _kernels for member in members)
 
 
 @cache
@@ -104,13 +121,19 @@ def _writable_cache() -> tempfile.TemporaryDirectory[str] | None:
     return folder
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def _renamed(function: Function) -> Function:
     # numba's cache notices a change in a kernel's own file, but not in the kernels that it calls.
     # Cache files are named after the function, so a hash of all those sources goes into its name.
     function.__qualname__ += f"_{_digest(function.__module__)}"
+    return function
+
+
+def _compiled(function: Function, **options: bool | str) -> Function:
+    _renamed(function)
     _writable_cache()
     try:
         compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # no folder is writable, so every start compiles
         compiled = numba.njit(**_OPTIONS, **options)(function)
+    _kernels[id(compiled)] = compiled
     return cast(Function, compiled)

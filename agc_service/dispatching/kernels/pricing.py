@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agc_service.dispatching.kernels.jit import inlined, kernel, lean_kernel
+from agc_service.dispatching.kernels.jit import inlined, inner, kernel, lean_kernel
 from agc_service.dispatching.kernels.windows import Windows, clip, total
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.costs import Curves
@@ -51,7 +51,7 @@ def new_offers(curves: Curves) -> Offers:
     )
 
 
-@lean_kernel
+@inner
 def collect_offers(curves: Curves, windows: Windows, units: Indices, offers: Offers) -> int:
     """Cut these units' costs to their narrow windows. Returns the number of slices."""
     count = 0
@@ -71,7 +71,7 @@ def collect_offers(curves: Curves, windows: Windows, units: Indices, offers: Off
     return count
 
 
-@lean_kernel
+@inner
 def clearing_price(offers: Offers, count: int, wanted_mw: float, guess: float) -> float:
     """A price at which the first `count` slices supply `wanted_mw`.
 
@@ -107,7 +107,7 @@ def clearing_price(offers: Offers, count: int, wanted_mw: float, guess: float) -
     return price
 
 
-@inlined
+@inner
 def _supply_mw(offers: Offers, count: int, price: float) -> tuple[float, float]:
     """What the undecided slices must supply at a price, and what flat ones at it may add."""
     least_mw = tied_mw = 0.0
@@ -122,7 +122,7 @@ def _supply_mw(offers: Offers, count: int, price: float) -> tuple[float, float]:
     return least_mw, tied_mw
 
 
-@inlined
+@inner
 def _decide(offers: Offers, count: int, floor: float, ceiling: float) -> tuple[int, float, float]:
     """Keep the slices that end between the bounds, and sum the supply and slope of the rest."""
     kept, supply_mw, slope = 0, 0.0, 0.0

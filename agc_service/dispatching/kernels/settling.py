@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from agc_service.dispatching.kernels.jit import lean_kernel
+from agc_service.dispatching.kernels.jit import inner, lean_kernel, pasted
 from agc_service.dispatching.kernels.pricing import Market, clear, new_market
 from agc_service.dispatching.kernels.windows import (
     ROUNDING_MW,
@@ -34,7 +34,7 @@ def new_destination(problem: DispatchProblem) -> Destination:
     return Destination(new_windows(len(problem.start_mw)), new_market(problem.curves), one_way)
 
 
-@lean_kernel
+@pasted
 def aim(problem: DispatchProblem, p_mw: Floats, destination: Destination) -> None:
     """Find the destination of units that are at `p_mw`."""
     open_windows(problem, p_mw, FOREVER_S, destination.reach)
@@ -57,13 +57,13 @@ def has_arrived(problem: DispatchProblem, p_mw: Floats, reach: Windows, within_m
     return max(min(above_mw, room_up_mw), min(below_mw, room_down_mw)) <= within_mw
 
 
-@lean_kernel
+@pasted
 def has_settled(problem: DispatchProblem, p_mw: Floats, destination: Destination) -> bool:
     """Whether every unit is near some least-cost allocation. The optimum is often not unique."""
     return is_within(SETTLED_MW, ARRIVED_MW, problem, p_mw, destination)
 
 
-@lean_kernel
+@pasted
 def has_landed(
     problem: DispatchProblem, from_mw: Floats, to_mw: Floats, destination: Destination
 ) -> bool:
@@ -74,7 +74,7 @@ def has_landed(
     return exact or has_settled(problem, from_mw, destination)
 
 
-@lean_kernel
+@inner
 def is_within(
     near_mw: float,
     arrived_mw: float,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.jit import inlined, lean_kernel
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.kernels.jit import inlined, inner, lean_kernel
+from agc_service.dispatching.model.arrays import Band, Floats
 from agc_service.dispatching.model.problem import DispatchProblem
 
 # A smaller imbalance is rounding. Sharing it out would make every unit tremble.
@@ -50,7 +50,7 @@ def total(values: Floats) -> float:
 def open_windows(problem: DispatchProblem, p_mw: Floats, step_s: float, windows: Windows) -> None:
     open_own_windows(problem, p_mw, step_s, windows)
     if problem.prefers_base_side:
-        _keep_one_side(problem, windows)
+        _keep_one_side(problem.base_mw, problem.target_mw, windows)
 
 
 @lean_kernel
@@ -62,7 +62,7 @@ def open_own_windows(
         low_mw, high_mw = problem.band.low_mw[i], problem.band.high_mw[i]
         wide_low_mw = max(p_mw[i] - problem.ramp_down_mw_per_s[i] * step_s, min(low_mw, p_mw[i]))
         wide_high_mw = min(p_mw[i] + problem.ramp_up_mw_per_s[i] * step_s, max(high_mw, p_mw[i]))
-        _set_windows(problem, i, wide_low_mw, wide_high_mw, windows)
+        _set_windows(problem.band, i, wide_low_mw, wide_high_mw, windows)
     caps = problem.caps
     for k in range(len(caps.units)):
         i = caps.units[k]
@@ -71,7 +71,7 @@ def open_own_windows(
         lowest_mw = p_mw[i] - problem.ramp_down_mw_per_s[i] * step_s
         highest_mw = p_mw[i] + problem.ramp_up_mw_per_s[i] * step_s
         wide_low_mw = clip(low_mw, lowest_mw, highest_mw)
-        _set_windows(problem, i, wide_low_mw, clip(high_mw, lowest_mw, highest_mw), windows)
+        _set_windows(problem.band, i, wide_low_mw, clip(high_mw, lowest_mw, highest_mw), windows)
     zones = problem.zones
     for k in range(len(zones.units)):
         # A unit that can reach a zone on its way to its band must cross it at its full ramp.
@@ -86,32 +86,32 @@ def open_own_windows(
         elif lowest_mw < zones.high_mw[k]:
             high_mw = min(high_mw, max(lowest_mw, zones.low_mw[k]))
             low_mw = min(low_mw, high_mw)
-        _set_windows(problem, i, low_mw, high_mw, windows)
+        _set_windows(problem.band, i, low_mw, high_mw, windows)
 
 
 @inlined
 def _set_windows(
-    problem: DispatchProblem, i: int, wide_low_mw: float, wide_high_mw: float, windows: Windows
+    band: Band, i: int, wide_low_mw: float, wide_high_mw: float, windows: Windows
 ) -> None:
     windows.wide_low_mw[i], windows.wide_high_mw[i] = wide_low_mw, wide_high_mw
-    windows.low_mw[i] = clip(problem.band.low_mw[i], wide_low_mw, wide_high_mw)
-    windows.high_mw[i] = clip(problem.band.high_mw[i], wide_low_mw, wide_high_mw)
+    windows.low_mw[i] = clip(band.low_mw[i], wide_low_mw, wide_high_mw)
+    windows.high_mw[i] = clip(band.high_mw[i], wide_low_mw, wide_high_mw)
 
 
-@inlined
-def _keep_one_side(problem: DispatchProblem, windows: Windows) -> None:
+@inner
+def _keep_one_side(base_mw: Floats, target_mw: float, windows: Windows) -> None:
     """Split each narrow window at its point nearest the base, and keep the part that is needed.
 
     For a given sum, all outputs in those parts have the same, least, distance from the base points.
     """
-    beyond_mw = problem.target_mw
+    beyond_mw = target_mw
     for start in range(0, len(windows.low_mw), 64):  # in blocks, as in `total`
         block_mw = 0.0
         for i in range(start, min(start + 64, len(windows.low_mw))):
-            block_mw += clip(problem.base_mw[i], windows.low_mw[i], windows.high_mw[i])
+            block_mw += clip(base_mw[i], windows.low_mw[i], windows.high_mw[i])
         beyond_mw -= block_mw
     for i in range(len(windows.low_mw)):
-        nearest_mw = clip(problem.base_mw[i], windows.low_mw[i], windows.high_mw[i])
+        nearest_mw = clip(base_mw[i], windows.low_mw[i], windows.high_mw[i])
         if beyond_mw >= -ROUNDING_MW:
             windows.low_mw[i] = nearest_mw
         if beyond_mw <= ROUNDING_MW:

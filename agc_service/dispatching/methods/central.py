@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.jit import lean_kernel
+from agc_service.dispatching.kernels.jit import pasted
 from agc_service.dispatching.kernels.pricing import Market, clear, new_market
 from agc_service.dispatching.kernels.settling import has_landed
 from agc_service.dispatching.kernels.windows import cover, spread
@@ -24,7 +24,7 @@ def _prepare(setup: Setup) -> _Memory:
     return _Memory(new_market(setup.problem.curves), np.zeros(1))
 
 
-@lean_kernel
+@pasted
 def _step(problem: DispatchProblem, step: Step, memory: _Memory) -> tuple[float, float]:
     market, price = memory
     if not cover(step.windows, problem.target_mw, step.after_mw):

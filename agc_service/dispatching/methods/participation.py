@@ -1,6 +1,6 @@
 """`participation`: pro rata to ramp capability and no trading, as classic AGC does it."""
 
-from agc_service.dispatching.kernels.jit import lean_kernel
+from agc_service.dispatching.kernels.jit import pasted
 from agc_service.dispatching.kernels.settling import ARRIVED_MW, Destination, has_arrived
 from agc_service.dispatching.kernels.windows import cover, spread
 from agc_service.dispatching.methods.stepping import GO_ON, Step, StepMethod
@@ -10,7 +10,7 @@ from agc_service.dispatching.model.problem import DispatchProblem
 _WORK_PER_UNIT = 20.0
 
 
-@lean_kernel
+@pasted
 def _step(problem: DispatchProblem, step: Step, memory: None) -> tuple[float, float]:
     windows = step.windows
     if not cover(windows, problem.target_mw, step.after_mw):
@@ -19,7 +19,7 @@ def _step(problem: DispatchProblem, step: Step, memory: None) -> tuple[float, fl
     return step.to_s if arrived else GO_ON, _WORK_PER_UNIT * len(step.after_mw)
 
 
-@lean_kernel
+@pasted
 def _has_settled(problem: DispatchProblem, p_mw: Floats, destination: Destination) -> bool:
     return has_arrived(problem, p_mw, destination.reach, ARRIVED_MW)
 

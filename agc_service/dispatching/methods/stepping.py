@@ -39,7 +39,6 @@ class Setup(NamedTuple):
 
     problem: DispatchProblem  # the first; the target and the bands of later steps may differ
     step_s: float
-    windows: Windows  # the arrays that every step will be given
     links: Links
     options: Options
     is_steady: bool  # no ramp is under way, and no unit is a store
@@ -81,7 +80,7 @@ class Stepper(Protocol):
 class MethodStepper:
     def __init__(self, method: StepMethod, setup: Setup) -> None:
         self.warnings: list[Notice] = []
-        self._method, self._windows = method, setup.windows
+        self._method, self._windows = method, new_windows(len(setup.problem.start_mw))
         self._memory, self._destination = method.prepare(setup), new_destination(setup.problem)
 
     def run(self, problem: DispatchProblem, p_mw: Floats, first: int, work: float) -> Progress:
@@ -95,12 +94,6 @@ class MethodStepper:
     ) -> Progress:
         space = self._memory, self._windows, self._destination
         return Progress(*self._method.loop(problem, *space, p_mw, first, last, float(work), new))
-
-
-def new_setup(
-    problem: DispatchProblem, step_s: float, links: Links, options: Options, *, is_steady: bool
-) -> Setup:
-    return Setup(problem, step_s, new_windows(len(problem.start_mw)), links, options, is_steady)
 
 
 # `specialised` puts each method's own kernels in their place.

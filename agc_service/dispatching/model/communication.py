@@ -26,6 +26,12 @@ class Links(NamedTuple):
     graphs: int = 1
     switch_every_s: float = 1.0
 
+    def by_unit(self, units: int) -> tuple[Ints, Ints, Ints, Ints]:
+        """Where each unit's ends begin, and each end's unit, neighbour and place in `ends`."""
+        order = np.argsort(self.ends.ravel(), kind="stable")
+        owner, neighbour = self.ends.ravel()[order], self.ends.ravel()[order ^ 1]
+        return np.searchsorted(owner, np.arange(units + 1)), owner, neighbour, order
+
 
 class Timing(NamedTuple):
     """The pace of agents' messages."""

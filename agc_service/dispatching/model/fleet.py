@@ -146,11 +146,6 @@ class Fleet:
         missing_mw = target_mw - min(max(target_mw, float(low_mw.sum())), float(high_mw.sum()))
         return without_noise_mw(missing_mw)
 
-    @property
-    def has_stuck_units(self) -> bool:
-        """Whether any unit has no ramp, one way or both."""
-        return self._stuck is not None
-
     @cached_property
     def _stuck(self) -> np.ndarray | None:
         stuck = np.array([self.ramp_up_mw_per_s, self.ramp_down_mw_per_s]) == 0

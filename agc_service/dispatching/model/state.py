@@ -81,6 +81,9 @@ class GridState:
     def to_json(self) -> bytes:
         return _STORED.dump_json(self, exclude={"fleet"})
 
+    def with_options(self, **changes: object) -> "GridState":
+        return replace(self, options=self.options.model_copy(update=changes))
+
     def after(self, elapsed_s: float, energy_mwh: Floats | None = None) -> "GridState":
         """The state some time later, with its ramps run on and its stores at this energy."""
         stores = self.fleet.stores
@@ -175,7 +178,10 @@ class GridState:
 
     def final_band(self) -> Band:
         """The two-sided bands at the schedule's end, with its regions and the stores' energy."""
-        band = self._final_band()
+        band, stores = self.band_at(self.ramping_s), self.fleet.stores
+        pairs = zip(stores.ids, self.stored_mwh.tolist(), strict=True)
+        final_mwh = np.array([self.final_energy_mwh.get(unit, mwh) for unit, mwh in pairs])
+        band = self.fleet.within_energy(band, final_mwh)
         if not self.regions_mw:
             return band
         low_mw, high_mw = (
@@ -184,14 +190,6 @@ class GridState:
         )
         in_order = self.fleet.in_order
         return band.within(Band(in_order(low_mw, -np.inf), in_order(high_mw, np.inf)))
-
-    def _final_band(self) -> Band:
-        band = self.band_at(self.ramping_s)
-        if not self.fleet.stores.ids:
-            return band
-        pairs = zip(self.fleet.stores.ids, self.stored_mwh.tolist(), strict=True)
-        final_mwh = np.array([self.final_energy_mwh.get(unit, mwh) for unit, mwh in pairs])
-        return self.fleet.within_energy(band, final_mwh)
 
     def added_load_at(self, t_s: float = 0.0) -> tuple[AddedLoad, ...]:
         to_come = [(x.bus, -x.p_mw * r.share_to_come(t_s)) for r in self.ramps for x in r.load]

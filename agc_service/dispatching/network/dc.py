@@ -173,10 +173,10 @@ class DcNetwork:
         )
 
     def flow_blocks(self, load_mw: Floats, p_mw: Floats) -> Iterator[tuple[int, Floats]]:
-        """The flows of a whole schedule, a few points at a time, each with its first point."""
+        """A schedule's flows, in blocks that share their ends, each with its first point."""
         points = max(32, _BLOCK_VALUES // len(load_mw))
-        for first in range(0, len(p_mw), points):
-            yield first, self.flows_mw(load_mw, p_mw[first : first + points])
+        for first in range(0, max(len(p_mw) - 1, 1), points):
+            yield first, self.flows_mw(load_mw, p_mw[first : first + points + 1])
 
     def sensitivity(self, weights: Floats) -> Floats:
         """The change in a weighted sum of the rated branches' flows, per MW from each unit."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from agc_service.dispatching.kernels.jit import kernel
+from agc_service.dispatching.kernels.jit import inner, kernel, lean_kernel
 from agc_service.dispatching.model.arrays import Bools, Floats, Ints
 
 
@@ -64,19 +64,20 @@ def factorise(ends: Ints, susceptance: Floats, is_reference: Bools) -> Factors:
     )
 
 
-@kernel
+@inner
 def _substitute(triangle: Triangle, x: Floats) -> None:
-    for k, value in enumerate(triangle.value):
-        target, source = x[triangle.row[k]], x[triangle.column[k]]
+    for k in range(len(triangle.value)):
+        value, target, source = triangle.value[k], x[triangle.row[k]], x[triangle.column[k]]
         for point in range(len(target)):
             target[point] -= value * source[point]
 
 
-@kernel
+@lean_kernel
 def solve(factors: Factors, x: Floats) -> None:
     """Turn injections (size + 1, points) into angles, in place."""
     _substitute(factors.lower, x)
-    for row, inverse in enumerate(factors.inverse_diagonal):
+    for row in range(factors.size):
+        inverse = factors.inverse_diagonal[row]
         for point in range(x.shape[1]):
             x[row, point] *= inverse
     _substitute(factors.upper, x)

@@ -2,30 +2,16 @@
 
 from collections.abc import Sequence
 from math import inf
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.jit import kernel
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.ramps import Ramp
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.schemas import AddedLoad, Overload
 
 # A branch that is held at its limit must not be reported for the solver's rounding.
 MARGIN_MW = 1e-4
-
-
-class _Watch(NamedTuple):
-    """Each branch at the last point seen."""
-
-    limit_mw: Floats
-    flow_mw: Floats
-    from_s: Floats  # when its present overload began
-    peak_mw: Floats  # of its present overload; 0 if it has none
-
-
-Span = tuple[int, float, float, float]  # branch, from_s, to_s, peak_mw
 
 
 def find_overloads(
@@ -42,8 +28,7 @@ def find_overloads(
     limit_mw = network.limit_mw + MARGIN_MW
     if not len(limit_mw):
         return []
-    watch = _Watch(limit_mw, *np.zeros((3, len(limit_mw))))
-    spans: list[Span] = []
+    spans: list[tuple[float, int, float, float]] = []
     no_mw = np.zeros((1, p_mw.shape[1]))
     of_ramps_mw = [
         network.flows_mw(network.load_mw(ramp.load), no_mw)
@@ -51,77 +36,52 @@ def find_overloads(
         for ramp in ramps
     ]
     for first, flows_mw in network.flow_blocks(network.load_mw(added_load), p_mw):
+        own_s = t_s[first : first + flows_mw.shape[1]]
         for ramp, of_ramp_mw in zip(ramps, of_ramps_mw, strict=True):
-            flows_mw -= of_ramp_mw * ramp.shares_to_come(t_s[first : first + flows_mw.shape[1]])
-        spans += _follow(watch, t_s, first, flows_mw)
-    k = np.flatnonzero(watch.peak_mw)
-    lasting = np.column_stack([k, watch.from_s[k], np.full(len(k), inf), watch.peak_mw[k]])
-    return _merged(network, np.vstack([np.reshape(spans, (-1, 4)), lasting]))
+            flows_mw -= of_ramp_mw * ramp.shares_to_come(own_s)
+        last_s = inf if own_s[-1] == t_s[-1] else own_s[-1]
+        branches = np.flatnonzero((np.abs(flows_mw) > limit_mw[:, None]).any(axis=1))
+        for way in (1, -1) if len(branches) else ():
+            excess_mw = way * flows_mw[branches] - limit_mw[branches, None]
+            rows, from_s, to_s, peak_mw = _spans(own_s, excess_mw, last_s)
+            k = branches[rows]
+            peak_pct = 100 * (peak_mw + limit_mw[k]) / network.full_load_mw[k]
+            spans += zip(*(x.tolist() for x in (from_s, k, to_s, peak_pct)), strict=True)
+    return _merged(network, sorted(spans))
 
 
-@kernel
-def _follow(watch: _Watch, t_s: Floats, first: int, flows_mw: Floats) -> list[Span]:
-    """Follow each branch over a block of points, and give the overloads that end in it."""
-    ended = []
-    for k, limit_mw in enumerate(watch.limit_mw):
-        points_over = 0
-        for point in range(flows_mw.shape[1]):
-            points_over += abs(flows_mw[k, point]) > limit_mw
-        if points_over or watch.peak_mw[k]:
-            # The first point is reached from a flow of zero, in no time.
-            last_s, last_mw = t_s[max(first - 1, 0)], watch.flow_mw[k]
-            for point, now_mw in enumerate(flows_mw[k]):
-                now_s = t_s[first + point]
-                if watch.peak_mw[k] and now_mw * np.sign(last_mw) <= limit_mw:
-                    to_s = _crossing_s(last_s, last_mw, now_s, now_mw, limit_mw * np.sign(last_mw))
-                    ended.append((k, watch.from_s[k], to_s, watch.peak_mw[k]))
-                    watch.peak_mw[k] = 0.0
-                if abs(now_mw) > limit_mw:
-                    if not watch.peak_mw[k]:
-                        level_mw = limit_mw * np.sign(now_mw)
-                        watch.from_s[k] = _crossing_s(last_s, last_mw, now_s, now_mw, level_mw)
-                    watch.peak_mw[k] = max(watch.peak_mw[k], abs(now_mw))
-                last_s, last_mw = now_s, now_mw
-        watch.flow_mw[k] = flows_mw[k, -1]
-    return ended
+def _spans(t_s: Floats, excess_mw: Floats, last_s: float) -> tuple[Ints, Floats, Floats, Floats]:
+    """The row, start, end and peak of each run above 0. One that is not over ends at `last_s`."""
+    rows, edges = np.diff(excess_mw > 0, prepend=False, append=False).nonzero()
+    before, after = np.maximum(edges - 1, 0), np.minimum(edges, len(t_s) - 1)
+    fall_mw = np.where(before < after, excess_mw[rows, before] - excess_mw[rows, after], inf)
+    at_s = t_s[before] + (t_s[after] - t_s[before]) * excess_mw[rows, before] / fall_mw
+    at_s[edges == len(t_s)] = last_s
+    peak_mw = np.maximum.reduceat(excess_mw.ravel(), (rows * len(t_s) + edges)[::2])
+    return rows[::2], at_s[::2], at_s[1::2], peak_mw
 
 
-@kernel
-def _crossing_s(from_s: float, from_mw: float, to_s: float, to_mw: float, at_mw: float) -> float:
-    return from_s + (to_s - from_s) * (at_mw - from_mw) / (to_mw - from_mw)
-
-
-def _merged(network: DcNetwork, spans: Floats) -> list[Overload]:
-    """One overload for each span, or for spans that overlap on the windings of one transformer."""
-    spans = spans[np.lexsort((spans[:, 0], spans[:, 1]))]
-    k = spans[:, 0].astype(int)
-    spans[:, 3] *= 100 / network.full_load_mw[k]
-    merged: list[Overload] = []
-    latest: dict[str, Overload] = {}
-    for name, (branch, from_s, to_s, peak_pct) in zip(
-        network.model.ids[k].tolist(), spans.tolist(), strict=True
-    ):
-        end_s = None if to_s == inf else to_s
-        last = latest.get(name)
+def _merged(network: DcNetwork, spans: list[tuple[float, int, float, float]]) -> list[Overload]:
+    """Joins spans that meet: from one block to the next, or on the windings of one transformer."""
+    topology, merged, latest = network.topology, [], dict[str, Overload]()
+    for from_s, rated, to_s, peak_pct in spans:
+        branch_id, end_s = str(network.model.ids[rated]), None if to_s == inf else to_s
+        last = latest.get(branch_id)
         if last is None or (last.to_s is not None and last.to_s < from_s):
-            latest[name] = Overload(
-                id=name,
+            branch = topology.rated_branches[rated]
+            from_bus, to_bus = topology.branch_buses[branch].tolist()
+            latest[branch_id] = Overload(
+                id=branch_id,
+                name=str(topology.branch_names[branch]) or None,
+                from_bus=from_bus,
+                to_bus=to_bus,
                 peak_loading_pct=peak_pct,
                 from_s=from_s,
                 to_s=end_s,
-                **_whereabouts(network, int(branch)),
             )
-            merged.append(latest[name])
+            merged.append(latest[branch_id])
         else:
             last.peak_loading_pct = max(last.peak_loading_pct, peak_pct)
             if last.to_s is not None and last.to_s < to_s:
                 last.to_s = end_s
     return merged
-
-
-def _whereabouts(network: DcNetwork, rated: int) -> dict[str, Any]:
-    topology = network.topology
-    branch = topology.rated_branches[rated]
-    from_bus, to_bus = topology.branch_buses[branch].tolist()
-    name = str(topology.branch_names[branch]) or None
-    return {"name": name, "from_bus": from_bus, "to_bus": to_bus}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.jit import inlined, lean_kernel
+from agc_service.dispatching.kernels.jit import pasted
 from agc_service.dispatching.kernels.settling import Destination, is_within
 from agc_service.dispatching.kernels.windows import clip, open_own_windows
 from agc_service.dispatching.methods.distributed.agent import (
@@ -78,7 +78,7 @@ def _prepare(setup: Setup) -> _Memory:
     return _Memory(agents, channels, wiring.share, wiring.is_member, *by_unit, counts)
 
 
-@lean_kernel
+@pasted
 def _step(problem: DispatchProblem, step: Step, memory: _Memory) -> tuple[float, float]:
     agents, channels, counts = memory.agents, memory.channels, memory.counts
     before_mw, after_mw, units = step.before_mw, step.after_mw, len(step.after_mw)
@@ -108,7 +108,7 @@ def _step(problem: DispatchProblem, step: Step, memory: _Memory) -> tuple[float,
     return step.to_s if has_landed or has_stalled else GO_ON, work
 
 
-@inlined
+@pasted
 def _announce(problem: DispatchProblem, step: Step, memory: _Memory) -> None:
     """Give each agent its window and its demand: its first output and its share of the rest.
 
@@ -130,7 +130,7 @@ def _announce(problem: DispatchProblem, step: Step, memory: _Memory) -> None:
         memory.demand_mw[i] = memory.origin_mw[i] + memory.share[i] * missing_mw
 
 
-@lean_kernel
+@pasted
 def _has_settled(problem: DispatchProblem, p_mw: Floats, destination: Destination) -> bool:
     return is_within(_NEAR_MW, _BALANCED_MW, problem, p_mw, destination)
 

@@ -48,14 +48,12 @@ def wire(
         # A unit on its way back to its band trades nothing, but the others must make up for it.
         links = topology_links(communication, np.union1d(links.ends, np.flatnonzero(move_mw)))
     links = _without_repeats(links, units)
-    order = np.argsort(links.ends.ravel(), kind="stable")
-    owner, neighbour = links.ends.ravel()[order], links.ends.ravel()[order ^ 1]
-    first = np.searchsorted(owner, np.arange(units + 1))
+    first, owner, neighbour, order = links.by_unit(units)
     weight = links.weight[order // 2]
 
     has_band = problem.band.high_mw > problem.band.low_mw
     hub = np.lexsort((move_mw, np.diff(first) > 0, has_band & (move_mw > 0)))[-1]
-    matrix = csr_array((weight, neighbour, first), (units, units))
+    matrix = csr_array((np.ones(len(weight)), neighbour, first), (units, units))
     hops = dijkstra(matrix, indices=hub, unweighted=True)
     is_member = np.isfinite(hops)
     size_mw = move_mw * is_member if move_mw[is_member].any() else 1.0 * is_member

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.jit import lean_kernel
+from agc_service.dispatching.kernels.jit import inner, pasted
 from agc_service.dispatching.kernels.pricing import Indices
 from agc_service.dispatching.kernels.windows import clip
-from agc_service.dispatching.methods.saturated.trade_graph import TradeGraph
+from agc_service.dispatching.methods.saturated.trade_graph import Ends
 from agc_service.dispatching.model.arrays import Floats
 
 
@@ -26,12 +26,12 @@ class LinkFlows(NamedTuple):
     order: Indices  # each unit after its cheaper neighbours
 
 
-def new_flows(graph: TradeGraph) -> LinkFlows:
-    n = len(graph.members)
+def new_flows(ends: Ends) -> LinkFlows:
+    n = len(ends.first) - 1
     return LinkFlows(
         np.empty(n),
         np.empty(n),
-        np.empty(len(graph.neighbour)),
+        np.empty(len(ends.neighbour)),
         np.ones(n),
         np.ones(n),
         np.empty(n),
@@ -40,24 +40,22 @@ def new_flows(graph: TradeGraph) -> LinkFlows:
     )
 
 
-@lean_kernel
-def push_back(
-    graph: TradeGraph, level: Floats, units: Indices, flows: LinkFlows, p_mw: Floats
-) -> None:
+@pasted
+def push_back(ends: Ends, level: Floats, units: Indices, flows: LinkFlows, p_mw: Floats) -> None:
     """Move `p_mw` by as much of the flows as every unit on their way accepts."""
-    ready = _offer(graph, level, units, flows)
-    ordered = _cut_intakes(graph, flows, ready, p_mw)
-    _cut_outflows(graph, flows, ordered, p_mw)
+    ready = _offer(ends, level, units, flows)
+    ordered = _cut_intakes(ends, flows, ready, p_mw)
+    _cut_outflows(ends, flows, ordered, p_mw)
 
 
-@lean_kernel
-def _offer(graph: TradeGraph, level: Floats, units: Indices, flows: LinkFlows) -> int:
+@inner
+def _offer(ends: Ends, level: Floats, units: Indices, flows: LinkFlows) -> int:
     """Set the flows, and begin the order with the units that have no cheaper neighbour."""
     ready = 0
     for i in units:
         waiting, own = 0, level[i]
-        for e in range(graph.first[i], graph.first[i + 1]):
-            inflow_mw = graph.capacity_mw[e] * clip(level[graph.neighbour[e]] - own, -1.0, 1.0)
+        for e in range(ends.first[i], ends.first[i + 1]):
+            inflow_mw = ends.capacity_mw[e] * clip(level[ends.neighbour[e]] - own, -1.0, 1.0)
             flows.inflow_mw[e] = inflow_mw
             waiting += inflow_mw < 0
         flows.waiting[i], flows.order[ready] = waiting, i
@@ -65,16 +63,16 @@ def _offer(graph: TradeGraph, level: Floats, units: Indices, flows: LinkFlows) -
     return ready
 
 
-@lean_kernel
-def _cut_intakes(graph: TradeGraph, flows: LinkFlows, ready: int, p_mw: Floats) -> int:
+@inner
+def _cut_intakes(ends: Ends, flows: LinkFlows, ready: int, p_mw: Floats) -> int:
     """From the cheapest up, each unit takes no more than it can keep or pass on."""
     done = 0
     while done < ready:
         i = flows.order[done]
         done += 1
         intake_mw = outflow_mw = 0.0
-        for e in range(graph.first[i], graph.first[i + 1]):
-            j, inflow_mw = graph.neighbour[e], flows.inflow_mw[e]
+        for e in range(ends.first[i], ends.first[i + 1]):
+            j, inflow_mw = ends.neighbour[e], flows.inflow_mw[e]
             intake_mw += max(inflow_mw, 0.0)
             outflow_mw += max(-inflow_mw, 0.0) * flows.intake_share[j]
             # Without a branch, which the processor could not predict in a large fleet.
@@ -87,14 +85,14 @@ def _cut_intakes(graph: TradeGraph, flows: LinkFlows, ready: int, p_mw: Floats) 
     return done
 
 
-@lean_kernel
-def _cut_outflows(graph: TradeGraph, flows: LinkFlows, ordered: int, p_mw: Floats) -> None:
+@inner
+def _cut_outflows(ends: Ends, flows: LinkFlows, ordered: int, p_mw: Floats) -> None:
     """From the dearest down, each unit gives no more than it can spare or is brought."""
     for k in range(ordered - 1, -1, -1):
         i = flows.order[k]
         intake_mw = 0.0
-        for e in range(graph.first[i], graph.first[i + 1]):
-            intake_mw += max(flows.inflow_mw[e], 0.0) * flows.outflow_share[graph.neighbour[e]]
+        for e in range(ends.first[i], ends.first[i + 1]):
+            intake_mw += max(flows.inflow_mw[e], 0.0) * flows.outflow_share[ends.neighbour[e]]
         intake_mw *= flows.intake_share[i]
         allowed_mw, outflow_mw = p_mw[i] - flows.least_mw[i] + intake_mw, flows.outflow_mw[i]
         flows.outflow_share[i] = allowed_mw / outflow_mw if outflow_mw > allowed_mw else 1.0

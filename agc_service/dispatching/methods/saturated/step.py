@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.jit import lean_kernel
+from agc_service.dispatching.kernels.jit import inner, pasted
 from agc_service.dispatching.kernels.settling import has_landed, has_settled
-from agc_service.dispatching.kernels.windows import cover, spread
+from agc_service.dispatching.kernels.windows import Windows, cover, spread
 from agc_service.dispatching.methods.saturated.trade_graph import (
     TradeGraph,
     build_trade_graph,
-    connect,
+    find_parts,
+    weigh_links,
 )
 from agc_service.dispatching.methods.saturated.trading import Traders, new_traders, trade
 from agc_service.dispatching.methods.stepping import GO_ON, Setup, Step, StepMethod
@@ -35,11 +36,11 @@ class _Memory(NamedTuple):
 def _prepare(setup: Setup) -> _Memory:
     problem, graph = setup.problem, build_trade_graph(setup)
     patience_s = _PATIENCE_STEPS * setup.step_s + 2 * graph.graphs * graph.switch_every_s
-    traders = new_traders(problem.curves, graph, setup.windows)
+    traders = new_traders(problem.curves, graph)
     return _Memory(graph, traders, np.zeros(1, np.int64), problem.t_s[:1].copy(), float(patience_s))
 
 
-@lean_kernel
+@pasted
 def _step(problem: DispatchProblem, step: Step, memory: _Memory) -> tuple[float, float]:
     windows, work = step.windows, _WORK_PER_UNIT * len(step.after_mw)
     if not cover(windows, problem.target_mw, step.after_mw):
@@ -48,37 +49,37 @@ def _step(problem: DispatchProblem, step: Step, memory: _Memory) -> tuple[float,
     if has_landed(problem, step.before_mw, step.after_mw, step.destination):
         memory.last_move_s[0] = step.to_s
         return step.to_s, work
-    if _has_moved(step):
+    if _has_moved(step.before_mw, step.after_mw, windows):
         memory.last_move_s[0] = step.to_s
     elif step.from_s == memory.last_move_s[0]:
-        memory.traders.level[:] = 0.0  # prices wound up behind a weak link are a poor guess
+        memory.traders.prices.level[:] = 0.0  # prices wound up behind a weak link are a poor guess
     elif step.to_s - memory.last_move_s[0] > memory.patience_s:
         return memory.last_move_s[0], work
     return GO_ON, work
 
 
-@lean_kernel
+@pasted
 def _trade(problem: DispatchProblem, step: Step, memory: _Memory) -> float:
     """Trade within each part of the graph. Returns the work done."""
     graph, unit_rounds = memory.graph, 0
     if memory.parts[0] == 0 or graph.graphs > 1:
-        memory.parts[0] = connect(graph, step.from_s, step.to_s)
+        weigh_links(graph, step.from_s, step.to_s)
+        memory.parts[0] = find_parts(graph)
     # The last step is solved again, finely, since its setpoints are the ones that hold.
     for slack in (_SLACK, _FINAL_SLACK):
         for part in range(memory.parts[0]):
-            rounds = trade(problem.curves, graph, part, memory.traders, step.after_mw, slack)
+            rounds = trade(problem.curves, graph, part, memory.traders, step, slack)
             unit_rounds += (rounds + 1) * (graph.part_first[part + 1] - graph.part_first[part])
         if not has_settled(problem, step.after_mw, step.destination):
             break
-    ends_per_unit = len(graph.neighbour) / len(step.after_mw)
+    ends_per_unit = len(graph.ends.neighbour) / len(step.after_mw)
     return float(unit_rounds * (2 * _WORK_PER_UNIT + _WORK_PER_LINK_END * ends_per_unit))
 
 
-@lean_kernel
-def _has_moved(step: Step) -> bool:
-    for i in range(len(step.before_mw)):
-        width_mw = step.windows.high_mw[i] - step.windows.low_mw[i]
-        if abs(step.after_mw[i] - step.before_mw[i]) > 1e-7 * width_mw:
+@inner
+def _has_moved(before_mw: Floats, after_mw: Floats, windows: Windows) -> bool:
+    for i in range(len(before_mw)):
+        if abs(after_mw[i] - before_mw[i]) > 1e-7 * (windows.high_mw[i] - windows.low_mw[i]):
             return True
     return False
 

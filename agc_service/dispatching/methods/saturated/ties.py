@@ -1,12 +1,12 @@
 """Keeps units at one price from swapping output, which would wear them for no saving."""
 
-from agc_service.dispatching.kernels.jit import inlined, lean_kernel
+from agc_service.dispatching.kernels.jit import inlined, inner
 from agc_service.dispatching.kernels.pricing import TIE, Indices, Offers, response_mw
 from agc_service.dispatching.kernels.windows import ROUNDING_MW, Windows, clip
 from agc_service.dispatching.model.arrays import Floats
 
 
-@lean_kernel
+@inner
 def hold_ties(offers: Offers, windows: Windows, units: Indices, p_mw: Floats, price: float) -> bool:
     """Narrow the windows of units whose cost is flat at the clearing price. False if none tie.
 

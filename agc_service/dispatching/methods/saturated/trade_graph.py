@@ -4,30 +4,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.jit import lean_kernel
+from agc_service.dispatching.kernels.jit import inner
 from agc_service.dispatching.kernels.pricing import Indices
+from agc_service.dispatching.kernels.windows import clip
 from agc_service.dispatching.methods.stepping import Setup
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.fleet import cut_at_base_points
 
 # A link of weight 1 carries this many steps of its units' ramps, so that it can relay as well.
 _RAMPS_PER_LINK = 10.0
+_MIXING_DEPTH = 4
 
 
-class TradeGraph(NamedTuple):
+class Ends(NamedTuple):
     """Unit i has the link ends first[i] to first[i + 1] - 1."""
 
     first: Indices
     neighbour: Indices
+    capacity_mw: Floats  # in the present step
+
+
+class TradeGraph(NamedTuple):
+    ends: Ends
     graph: Ints
     full_mw: Floats  # what a link carries in a step for all of which it is up
     graphs: int
     switch_every_s: float
     # The rest describes the present step.
-    capacity_mw: Floats
     members: Indices  # the units, part after part; a part is what the links that are up connect
     part_first: Ints
-    part_depth: Ints  # the hops from a part's first unit to its furthest
+    relaxation: Floats  # by part: how far a round takes each price past its root
     hops: Ints
 
 
@@ -38,21 +44,18 @@ def build_trade_graph(setup: Setup) -> TradeGraph:
     move_mw = np.minimum(ramp_mw_per_s * setup.step_s, _range_mw(setup))
     # Raised to the mean, or a slow or fixed unit would cut the graph.
     root_mw = np.sqrt(np.maximum(move_mw, move_mw.mean()))
-    owner = links.ends.ravel()
-    order = np.argsort(owner, kind="stable")
-    owner, neighbour, link = owner[order], owner[order ^ 1], order // 2
+    first, owner, neighbour, order = links.by_unit(units)
+    link = order // 2
     full_mw = _RAMPS_PER_LINK * links.weight[link] * (root_mw[owner] * root_mw[neighbour])
     return TradeGraph(
-        np.searchsorted(owner, np.arange(units + 1)).astype(np.uint32),
-        neighbour.astype(np.uint32),
+        Ends(first.astype(np.uint32), neighbour.astype(np.uint32), np.empty_like(full_mw)),
         links.graph[link],
         full_mw,
         links.graphs,
         float(links.switch_every_s),
-        np.empty_like(full_mw),
         np.empty(units, np.uint32),
         np.empty(units + 1, np.int64),
-        np.empty(units, np.int64),
+        np.empty(units),
         np.empty(units, np.int64),
     )
 
@@ -69,48 +72,52 @@ def _range_mw(setup: Setup) -> Floats:
     return band.high_mw - band.low_mw
 
 
-@lean_kernel
-def connect(graph: TradeGraph, from_s: float, to_s: float) -> int:
-    """Weigh each link by the share of a step for which it is up. Returns the number of parts."""
+@inner
+def weigh_links(graph: TradeGraph, from_s: float, to_s: float) -> None:
+    """Weigh each link by the share of a step for which it is up."""
+    turn_s, graphs = graph.switch_every_s, graph.graphs
     for e in range(len(graph.full_mw)):
-        up_s = _up_s(graph, graph.graph[e], to_s) - _up_s(graph, graph.graph[e], from_s)
+        which = graph.graph[e]
+        up_s = _up_s(turn_s, graphs, which, to_s) - _up_s(turn_s, graphs, which, from_s)
         share = up_s / (to_s - from_s)
-        graph.capacity_mw[e] = graph.full_mw[e] * share if share > 1e-9 else 0.0
-    return _find_parts(graph)
+        graph.ends.capacity_mw[e] = graph.full_mw[e] * share if share > 1e-9 else 0.0
 
 
-@lean_kernel
-def _up_s(graph: TradeGraph, which: int, t_s: float) -> float:
+@inner
+def _up_s(turn_s: float, graphs: int, which: int, t_s: float) -> float:
     """For how long one graph has been up by a time."""
-    turn_s = graph.switch_every_s
-    cycles, rest_s = divmod(t_s, turn_s * graph.graphs)
-    return cycles * turn_s + min(max(rest_s - which * turn_s, 0.0), turn_s)
+    cycles, rest_s = divmod(t_s, turn_s * graphs)
+    return cycles * turn_s + clip(rest_s - which * turn_s, 0.0, turn_s)
 
 
-@lean_kernel
-def _find_parts(graph: TradeGraph) -> int:
-    """Search breadth first, with `members` as the queue."""
-    graph.hops[:] = -1
+@inner
+def find_parts(graph: TradeGraph) -> int:
+    """Search breadth first, with `members` as the queue. Returns the number of parts."""
+    ends, members, hops = graph.ends, graph.members, graph.hops
+    hops[:] = -1
     parts = found = 0
-    for root in range(len(graph.members)):
-        if graph.hops[root] >= 0:
+    for root in range(len(members)):
+        if hops[root] >= 0:
             continue
         graph.part_first[parts] = visited = found
-        graph.members[found], graph.hops[root] = root, 0
+        members[found], hops[root] = root, 0
         found += 1
         while visited < found:
-            i = graph.members[visited]
+            i = members[visited]
             visited += 1
-            for e in range(graph.first[i], graph.first[i + 1]):
-                j = graph.neighbour[e]
-                if graph.capacity_mw[e] > 0 and graph.hops[j] < 0:
-                    graph.members[found], graph.hops[j] = j, graph.hops[i] + 1
+            for e in range(ends.first[i], ends.first[i + 1]):
+                j = ends.neighbour[e]
+                if ends.capacity_mw[e] > 0 and hops[j] < 0:
+                    members[found], hops[j] = j, hops[i] + 1
                     found += 1
-        graph.part_depth[parts] = graph.hops[graph.members[found - 1]]
+        depth = hops[members[found - 1]]
+        if found - graph.part_first[parts] == len(members) and depth <= np.log2(found):
+            # It mixes like a short chain, in any order. This one reads memory in sequence.
+            depth = min(depth, _MIXING_DEPTH)
+            for k in range(found):
+                members[k] = k
+        # Young's optimal over-relaxation for a chain as long as the part is deep.
+        graph.relaxation[parts] = 2 / (1 + np.sin(np.pi / max(depth, 2)))
         parts += 1
     graph.part_first[parts] = found
-    if parts == 1 and graph.part_depth[0] <= np.log2(found):
-        # Order matters to convergence only along chains, and this one reads memory in sequence.
-        for i in range(found):
-            graph.members[i] = i
     return parts

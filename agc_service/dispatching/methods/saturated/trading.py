@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.jit import inlined, lean_kernel
+from agc_service.dispatching.kernels.jit import inlined, inner, pasted
 from agc_service.dispatching.kernels.pricing import (
     TIE,
     Indices,
@@ -21,7 +21,8 @@ from agc_service.dispatching.kernels.pricing import (
 from agc_service.dispatching.kernels.windows import Windows, clip
 from agc_service.dispatching.methods.saturated.back_pressure import LinkFlows, new_flows, push_back
 from agc_service.dispatching.methods.saturated.ties import hold_ties
-from agc_service.dispatching.methods.saturated.trade_graph import TradeGraph
+from agc_service.dispatching.methods.saturated.trade_graph import Ends, TradeGraph
+from agc_service.dispatching.methods.stepping import Step
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.costs import Curves
 
@@ -31,107 +32,99 @@ _MOST_ROUNDS = 60
 _LEVEL_TIE = 1e-12
 
 
+class _Prices(NamedTuple):
+    """What the rounds work on, by unit."""
+
+    level: Floats
+    above_mw: Floats  # its output, above the low edge of its window
+    heard: Floats  # the neighbours' mean level
+    resistance: Floats  # the levels between it and `heard` at which its links carry 1 MW
+
+
 class Traders(NamedTuple):
     """What the units know. Prices are kept from step to step, as the next first guess."""
 
-    windows: Windows
     offers: Offers
     through_links: Offers  # the same slices, priced by the shift in level that would call them up
-    price: Floats  # the last clearing price of each unit's part
-    softness: Floats  # κ as a share of the gap in prices, for each part
-    level: Floats
-    heard: Floats  # the neighbours' mean level
-    conductance_mw: Floats  # what a unit's links carry for each level between it and `heard`
+    price: Floats  # the last clearing price of each part, at its first unit
+    softness: Floats  # κ as a share of the gap in prices, likewise
+    prices: _Prices
     flows: LinkFlows
 
 
-def new_traders(curves: Curves, graph: TradeGraph, windows: Windows) -> Traders:
-    n = len(windows.low_mw)
-    return Traders(
-        windows,
-        new_offers(curves),
-        new_offers(curves),
-        np.zeros(n),
-        np.full(n, _LEAST_KAPPA),
-        np.zeros(n),
-        np.zeros(n),
-        np.zeros(n),
-        new_flows(graph),
-    )
+def new_traders(curves: Curves, graph: TradeGraph) -> Traders:
+    n, offers = len(graph.members), new_offers(curves)
+    through_links = new_offers(curves)._replace(size_mw=offers.size_mw)
+    softness, prices = np.full(n, _LEAST_KAPPA), _Prices(*np.zeros((4, n)))
+    return Traders(offers, through_links, np.zeros(n), softness, prices, new_flows(graph.ends))
 
 
-@lean_kernel
+@pasted
 def trade(
-    curves: Curves, graph: TradeGraph, part: int, traders: Traders, p_mw: Floats, slack: float
+    curves: Curves, graph: TradeGraph, part: int, traders: Traders, step: Step, slack: float
 ) -> int:
-    """Move `p_mw` along the part's links, and return the number of rounds that it took.
+    """Move the step's outputs along the part's links, and return the number of rounds.
 
     `slack` is the share of the trade that may be missed.
     """
     units = graph.members[graph.part_first[part] : graph.part_first[part + 1]]
     if len(units) < 2:
         return 0
-    count = collect_offers(curves, traders.windows, units, traders.offers)
-    spare_mw = _spare_mw(traders.windows, units, p_mw)
-    price = clearing_price(traders.offers, count, spare_mw, traders.price[units[0]])
+    offers, prices, windows, p_mw = traders.offers, traders.prices, step.windows, step.after_mw
+    count = collect_offers(curves, windows, units, offers)
+    spare_mw = _spare_mw(windows.low_mw, units, p_mw, prices.above_mw)
+    price = clearing_price(offers, count, spare_mw, traders.price[units[0]])
     traders.price[units[0]] = price
-    if hold_ties(traders.offers, traders.windows, units, p_mw, price):
-        count = collect_offers(curves, traders.windows, units, traders.offers)
-        spare_mw = _spare_mw(traders.windows, units, p_mw)
-    volume_mw, gap = _possible_trade(traders, units, p_mw, price)
+    if hold_ties(offers, windows, units, p_mw, price):
+        count = collect_offers(curves, windows, units, offers)
+        spare_mw = _spare_mw(windows.low_mw, units, p_mw, prices.above_mw)
+    volume_mw, gap = _possible_trade(offers, units, prices.above_mw, price)
     if gap <= 0:
         return 0
-    kappa = traders.softness[units[0]] * gap
-    for s in range(count):
-        traders.offers.from_price[s] = (traders.offers.from_price[s] - price) / kappa
-        traders.offers.to_price[s] = (traders.offers.to_price[s] - price) / kappa
+    softness = traders.softness[units[0]]
+    _to_levels(offers, count, price, softness * gap)
 
-    # Young's optimal over-relaxation for a chain as long as the part is deep.
-    relaxation = 2 / (1 + np.sin(np.pi / max(graph.part_depth[part], 2)))
-    rounds = 0
-    for _ in range(_MOST_ROUNDS):
+    rounds, is_matched = 0, False
+    while rounds < _MOST_ROUNDS and not is_matched:
         rounds += 1
-        _shift_prices(graph, traders, units, p_mw, spare_mw, count)
-        if _set_prices(graph, traders, units, p_mw, relaxation) <= slack * volume_mw:
-            traders.softness[units[0]] = max(traders.softness[units[0]] * 0.8, _LEAST_KAPPA)
-            break
-    else:
-        traders.softness[units[0]] = min(traders.softness[units[0]] * 2, _MOST_KAPPA)
-    for i in units:  # a unit accepts any move between zero and its response to its own price
-        least_mw = response_mw(traders.offers, traders.windows, i, traders.level[i] - _LEVEL_TIE)
-        most_mw = response_mw(traders.offers, traders.windows, i, traders.level[i] + _LEVEL_TIE)
-        traders.flows.least_mw[i], traders.flows.most_mw[i] = (
-            min(least_mw, p_mw[i]),
-            max(most_mw, p_mw[i]),
-        )
-    push_back(graph, traders.level, units, traders.flows, p_mw)
+        _price_through_links(graph.ends, offers, prices, units, traders.through_links)
+        shift = clearing_price(traders.through_links, count, spare_mw, 0.0)
+        _shift_prices(offers, prices, units, shift)
+        unmet_mw = _set_prices(graph.ends, offers, prices, units, graph.relaxation[part])
+        is_matched = unmet_mw <= slack * volume_mw
+    softness *= 0.8 if is_matched else 2.0
+    traders.softness[units[0]] = clip(softness, _LEAST_KAPPA, _MOST_KAPPA)
+    flows = traders.flows
+    _accept(offers, windows, prices.level, units, p_mw, flows.least_mw, flows.most_mw)
+    push_back(graph.ends, prices.level, units, flows, p_mw)
     return rounds
 
 
-@lean_kernel
-def _spare_mw(windows: Windows, units: Indices, p_mw: Floats) -> float:
+@inner
+def _spare_mw(low_mw: Floats, units: Indices, p_mw: Floats, above_mw: Floats) -> float:
+    """Fill `above_mw`, and return its sum."""
     spare_mw = 0.0
     for i in units:
-        spare_mw += p_mw[i] - windows.low_mw[i]
+        above_mw[i] = own_mw = p_mw[i] - low_mw[i]
+        spare_mw += own_mw
     return spare_mw
 
 
-@lean_kernel
+@inner
 def _possible_trade(
-    traders: Traders, units: Indices, p_mw: Floats, price: float
+    offers: Offers, units: Indices, above_mw: Floats, price: float
 ) -> tuple[float, float]:
     """The MW that would move at the clearing price, and their mean distance from that price.
 
     The mean is geometric, so that one wide gap does not hide the near ties beside it.
     """
-    offers, tie = traders.offers, TIE * max(abs(price), 1.0)
-    volume_mw = log_gap_mw = 0.0
+    tie, volume_mw, log_gap_mw = TIE * max(abs(price), 1.0), 0.0, 0.0
     for i in units:
-        above_mw = p_mw[i] - traders.windows.low_mw[i]
+        left_mw = above_mw[i]
         for s in range(offers.start[i], offers.stop[i]):
             size_mw, rise = offers.size_mw[s], offers.to_price[s] - offers.from_price[s]
-            used_mw = clip(above_mw, 0.0, size_mw)
-            above_mw -= size_mw
+            used_mw = clip(left_mw, 0.0, size_mw)
+            left_mw -= size_mw
             gap = price - offers.from_price[s] - rise * used_mw / size_mw
             room_mw = size_mw - used_mw if gap > 0 else used_mw
             if abs(gap) > tie and room_mw > 0:
@@ -141,52 +134,58 @@ def _possible_trade(
     return volume_mw, np.exp(log_gap_mw / volume_mw) if volume_mw > 0 else 0.0
 
 
+@inner
+def _to_levels(offers: Offers, count: int, price: float, kappa: float) -> None:
+    for s in range(count):
+        offers.from_price[s] = (offers.from_price[s] - price) / kappa
+        offers.to_price[s] = (offers.to_price[s] - price) / kappa
+
+
 @inlined
-def _listen(graph: TradeGraph, level: Floats, i: int) -> tuple[float, float]:
-    """The weighted mean level of a unit's neighbours, and its links' MW per level of gap."""
+def _listen(ends: Ends, level: Floats, i: int) -> tuple[float, float]:
+    """The weighted mean level of a unit's neighbours, and its links' resistance."""
     conductance_mw = pull_mw = 0.0
     own = level[i]
-    for e in range(graph.first[i], graph.first[i + 1]):
-        other = level[graph.neighbour[e]]
-        # A saturated link acts as a weaker linear one.
-        link_mw = graph.capacity_mw[e] / max(abs(other - own), 1.0)
+    for e in range(ends.first[i], ends.first[i + 1]):
+        other, link_mw = level[ends.neighbour[e]], ends.capacity_mw[e]
+        if abs(other - own) > 1:  # a saturated link acts as a weaker linear one
+            link_mw /= abs(other - own)
         conductance_mw += link_mw
         pull_mw += link_mw * other
-    return pull_mw / conductance_mw, conductance_mw
+    resistance = 1 / conductance_mw
+    return pull_mw * resistance, resistance
 
 
-@lean_kernel
+@inner
 def _set_prices(
-    graph: TradeGraph, traders: Traders, units: Indices, p_mw: Floats, relaxation: float
+    ends: Ends, offers: Offers, prices: _Prices, units: Indices, relaxation: float
 ) -> float:
     """One round: each unit sets the price at which it wants just what its links bring it.
 
     Returns how far the units were from that, in MW.
     """
-    level = traders.level
-    unmet_mw = 0.0
+    level, unmet_mw = prices.level, 0.0
     for i in units:
-        heard, conductance_mw = _listen(graph, level, i)
-        root, stiff = _own_level(traders, i, p_mw[i], heard, conductance_mw)
-        unmet_mw += conductance_mw * abs(root - level[i])
+        heard, resistance = _listen(ends, level, i)
+        root, stiff = _own_level(offers, i, prices.above_mw[i], heard, resistance)
+        unmet_mw += abs(root - level[i]) / resistance
         level[i] = root if stiff else level[i] + relaxation * (root - level[i])
     return unmet_mw
 
 
 @inlined
 def _own_level(
-    traders: Traders, i: int, p_mw: float, heard: float, conductance_mw: float
+    offers: Offers, i: int, above_mw: float, heard: float, resistance: float
 ) -> tuple[float, bool]:
     """The level at which a unit's response, less its output, equals its intake.
 
     Also whether that level is stiff: set more by its own cost, as on a flat piece, than by links.
     """
-    offers = traders.offers
-    level = heard - (traders.windows.low_mw[i] - p_mw) / conductance_mw
+    level = heard + above_mw * resistance
     for s in range(offers.start[i], offers.stop[i]):
         if level <= offers.from_price[s]:
             break
-        drop, rise = offers.size_mw[s] / conductance_mw, offers.to_price[s] - offers.from_price[s]
+        drop, rise = offers.size_mw[s] * resistance, offers.to_price[s] - offers.from_price[s]
         if level - drop < offers.to_price[s]:
             taken = (level - offers.from_price[s]) / (rise + drop)
             return offers.from_price[s] + taken * rise, rise < 4 * drop
@@ -194,23 +193,40 @@ def _own_level(
     return level, False
 
 
-@lean_kernel
-def _shift_prices(
-    graph: TradeGraph, traders: Traders, units: Indices, p_mw: Floats, spare_mw: float, count: int
+@inner
+def _price_through_links(
+    ends: Ends, offers: Offers, prices: _Prices, units: Indices, shifted: Offers
 ) -> None:
-    """Shift all prices together until the responses balance, which rounds alone do slowly."""
-    offers, shifted = traders.offers, traders.through_links
     for i in units:
-        heard, conductance_mw = _listen(graph, traders.level, i)
-        traders.heard[i], traders.conductance_mw[i] = heard, conductance_mw
-        offset = (traders.windows.low_mw[i] - p_mw[i]) / conductance_mw - heard
+        heard, resistance = _listen(ends, prices.level, i)
+        prices.heard[i], prices.resistance[i] = heard, resistance
+        offset = -prices.above_mw[i] * resistance - heard
         for s in range(offers.start[i], offers.stop[i]):
-            shifted.size_mw[s] = offers.size_mw[s]
             shifted.from_price[s] = offers.from_price[s] + offset
-            offset += offers.size_mw[s] / conductance_mw
+            offset += offers.size_mw[s] * resistance
             shifted.to_price[s] = offers.to_price[s] + offset
-    shift = clearing_price(shifted, count, spare_mw, 0.0)
+
+
+@inner
+def _shift_prices(offers: Offers, prices: _Prices, units: Indices, shift: float) -> None:
+    """Shift all prices together until the responses balance, which rounds alone do slowly."""
     for i in units:
-        heard = traders.heard[i] + shift
-        root, stiff = _own_level(traders, i, p_mw[i], heard, traders.conductance_mw[i])
-        traders.level[i] = root if stiff else traders.level[i] + shift
+        heard = prices.heard[i] + shift
+        root, stiff = _own_level(offers, i, prices.above_mw[i], heard, prices.resistance[i])
+        prices.level[i] = root if stiff else prices.level[i] + shift
+
+
+@inner
+def _accept(
+    offers: Offers,
+    windows: Windows,
+    level: Floats,
+    units: Indices,
+    p_mw: Floats,
+    least_mw: Floats,
+    most_mw: Floats,
+) -> None:
+    """A unit accepts any move between zero and its response to its own price."""
+    for i in units:
+        least_mw[i] = min(response_mw(offers, windows, i, level[i] - _LEVEL_TIE), p_mw[i])
+        most_mw[i] = max(response_mw(offers, windows, i, level[i] + _LEVEL_TIE), p_mw[i])
