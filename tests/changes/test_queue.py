@@ -65,7 +65,7 @@ def test_each_is_checked_against_the_grid_as_it_will_be(agc, g):
     [
         ({"p_mis_mw": 1}, InvalidInputError, "at is missing"),
         ({"at": at(0), "p_mis_mw": 1}, ConflictError, "still to come"),
-        ({"at": at(9), "p_mis_mw": 1, "dry_run": True}, InvalidInputError, "no dry run"),
+        ({"at": at(9), "p_mis_mw": 1, "dry_run": True}, InvalidInputError, "A dry run cannot"),
         ({"at": at(9), "measured_p_mw": {"East": 1}}, InvalidInputError, "ahead of its time"),
     ],
 )
