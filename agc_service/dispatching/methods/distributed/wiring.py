@@ -53,7 +53,7 @@ def wire(
 
     has_band = problem.band.high_mw > problem.band.low_mw
     hub = np.lexsort((move_mw, np.diff(first) > 0, has_band & (move_mw > 0)))[-1]
-    matrix = csr_array((np.ones(len(weight)), neighbour, first), (units, units))
+    matrix = csr_array((weight, neighbour, first), (units, units), dtype=np.float64)
     hops = dijkstra(matrix, indices=hub, unweighted=True)
     is_member = np.isfinite(hops)
     size_mw = move_mw * is_member if move_mw[is_member].any() else 1.0 * is_member
