@@ -13,9 +13,13 @@ from sqlalchemy import ClauseElement, Connection, Dialect
 def run(connection: Connection, statement: ClauseElement, **values: Any) -> list[tuple[Any, ...]]:
     """The rows, if any, of a statement that is a module's constant."""
     sql, constants = _compiled(statement, connection.dialect)
+    return run_sql(connection, sql, constants | values)
+
+
+def run_sql(connection: Connection, sql: str, *values: dict[str, Any]) -> list[tuple[Any, ...]]:
     try:
         cursor = connection.connection.cursor()
-        cursor.execute(sql, constants | values)
+        cursor.execute(sql, *values)
         return list(cursor.fetchall()) if cursor.description else []
     except BaseException:
         connection.invalidate()  # SQLAlchemy has not seen the error, and would reuse a dead one

@@ -91,7 +91,7 @@ class Database:
     def reading(self, statement_s: float = STATEMENT_S) -> Iterator[Transaction]:
         """A snapshot, which neither waits for writers nor holds them up."""
         with self.connect() as connection:
-            connection.exec_driver_sql(self._backend.begin_reading)
+            direct.run_sql(connection, self._backend.begin_reading)
             with self._backend.waiting_up_to(connection, statement_s):
                 yield connection
 
@@ -99,10 +99,10 @@ class Database:
     def writing(self, statement_s: float = STATEMENT_S) -> Iterator[Transaction]:
         """A transaction that is on disk, whole, when the block ends, or else leaves nothing."""
         with self.write_turn(), self.connect() as connection:
-            connection.exec_driver_sql(self._backend.begin_writing)
+            direct.run_sql(connection, self._backend.begin_writing)
             with self._backend.waiting_up_to(connection, statement_s):
                 yield connection
-                connection.commit()
+                direct.run_sql(connection, "COMMIT")
         self._full_until_s = 0.0
 
     @contextmanager

@@ -33,6 +33,7 @@ def write_memory(scope: GridScope, event_id: int, memory: Memory) -> bytes:
     blocks: dict[str, Any] = memory._asdict()
     by_unit = {name: blocks.pop(name) for name in UNIT_BLOCKS}
     numbers = {name: block._asdict() for name, block in blocks.items()}
+    numbers["area"]["meters"] = np.array(memory.area.meters).tolist()
     numbers["rows"] = {name: block._fields for name, block in by_unit.items()}
     table = np.array([row for block in by_unit.values() for row in block], "<f8")
     text = to_json(numbers, fallback=np.ndarray.tolist)  # unlike orjson, it keeps NaN and infinity
