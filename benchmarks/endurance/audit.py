@@ -80,7 +80,7 @@ class Auditor:
                 yield "energy", doubt, mwh * (not is_away), mwh
                 if _may_bend(turn, unit, start, end):
                     bend_mwh = abs(end.p_mw - start.p_mw) / 2 * CYCLE_S / 3600
-                    yield "energy", "a store ran out", -bend_mwh, bend_mwh
+                    yield "energy", "a unit stopped between polls", -bend_mwh, bend_mwh
             if last and "off" not in (before.mode, start.mode):
                 jump_mw, is_sure = abs(start.deviation_mw - before.deviation_mw), not was_away
                 yield "mileage", "a unit was coming back" * was_away, jump_mw * is_sure, jump_mw
@@ -105,7 +105,14 @@ class Auditor:
 
 
 def _may_bend(turn: Turn, unit: Unit, start: UnitSetpoint, end: UnitSetpoint) -> bool:
-    """A store that is about to run full or empty may leave the straight line between two polls."""
+    """Whether a setpoint may leave the straight line between two polls.
+
+    With no next cycle it stops at a zone's far edge, and a store stops before it is empty or full.
+    """
+    if turn.cycle.state != "on" and any(
+        low_mw < start.p_mw < high_mw for low_mw, high_mw in unit.prohibited_zones_mw or []
+    ):
+        return True
     if start.energy_mwh is None or (turn.cycle.state == "on" and start.p_mw * end.p_mw > 0):
         return False
     limit_mwh = unit.min_energy_mwh if start.p_mw > 0 else unit.max_energy_mwh
