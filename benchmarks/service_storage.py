@@ -14,7 +14,7 @@ from agc_service.database.engine import Database
 from agc_service.database.upkeep.pruning import prune
 from agc_service.schemas import EventRequest, GridOptions
 from agc_service.service.events.model import Submission
-from agc_service.service.events.recording import record_event
+from agc_service.service.events.recording import store_event
 from agc_service.service.networks import add_grid
 from agc_service.service.opening import open_database
 from agc_service.service.sources import Source, read_sample
@@ -33,7 +33,7 @@ def mb_per_day(sample: str, change_mw: float) -> tuple[float, float]:
         for k, total_mw in enumerate(_totals_mw(change_mw)):
             at += timedelta(seconds=EVERY_S)
             request = EventRequest(at=at, total_mis_mw=total_mw)
-            record_event(store, Submission("g", request, "ems", f"{k:036}"))
+            list(store_event(store, Submission("g", request, "ems", f"{k:036}")))
         whole_bytes = _bytes_in_use(database) - empty_bytes
         prune(database, to_us(at) + 1)
         pruned_bytes = _bytes_in_use(database) - empty_bytes

@@ -3,6 +3,8 @@
 import time
 from datetime import UTC, datetime, timedelta
 
+from agc_service.errors import Fault, InvalidInputError
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
@@ -21,3 +23,9 @@ def from_us(at_us: int) -> datetime:
 
 def rfc_3339(at_us: int) -> str:
     return from_us(at_us).isoformat().replace("+00:00", "Z")
+
+
+def check_span(start_us: int, end_us: int) -> None:
+    if end_us < start_us:
+        detail = f"to is {rfc_3339(end_us)}, before from at {rfc_3339(start_us)}. Swap them."
+        raise InvalidInputError(Fault(detail, "/to"))

@@ -15,7 +15,7 @@ from agc_service.service import limits, spans
 from agc_service.service.models.renumbering import OwnUnits, Renumberings
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
-from agc_service.service.times import rfc_3339, to_us
+from agc_service.service.times import check_span, to_us
 
 
 class Sampled(NamedTuple):
@@ -65,9 +65,7 @@ def get_trajectory(
 def _sample_times(
     start_us: int, end_us: int, step_s: float | None, schedule_step_s: float, units: int
 ) -> Ints:
-    if end_us < start_us:
-        detail = f"to is {rfc_3339(end_us)}, before from at {rfc_3339(start_us)}. Swap them."
-        raise InvalidInputError(Fault(detail, "/to"))
+    check_span(start_us, end_us)
     span_s = (end_us - start_us) / 1e6
     most = min(limits.MAX_TRAJECTORY_POINTS, limits.MAX_TRAJECTORY_VALUES // units)
     if step_s is None:

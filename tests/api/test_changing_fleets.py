@@ -3,7 +3,7 @@ from dataclasses import replace
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.schemas import EventRequest
 from agc_service.service.events.model import Submission
-from agc_service.service.events.recording import record_event
+from agc_service.service.events.recording import store_event
 from tests.calling import at, ok
 
 
@@ -18,7 +18,8 @@ def test_each_schedule_and_instant_is_labelled_from_its_own_fleet(api, grid):
     key, event = {"Idempotency-Key": "k"}, {"at": at(0), "p_mis_mw": 5, "counter_activation": True}
     first = ok(grid.send(key, **event), 201)
     request = EventRequest(at=at(100), p_mis_mw=1)
-    record_event(api.app.state.runtime.store, Submission("g", request, step=reverse_and_rename))
+    submission = Submission("g", request, step=reverse_and_rename)
+    list(store_event(api.app.state.runtime.store, submission))
     grid.post(at=at(200), trip=["gen:3"])
 
     assert grid.get("events/1/schedule") == first["schedule"]

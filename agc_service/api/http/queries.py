@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal
 
-from fastapi import Path
+from fastapi import Header, Path
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from agc_service.api.http.answers import Format
@@ -44,6 +44,9 @@ GridName = Annotated[
         json_schema_extra={"pattern": GRID_NAME_PATTERN},  # the routes word their own refusal
         openapi_examples={"ieee39": {"value": "ieee39"}},
     ),
+]
+IdempotencyKey = Annotated[
+    str | None, Header(alias="Idempotency-Key", description="Makes a retry safe: it counts once.")
 ]
 EventId = Annotated[int, Path(openapi_examples={"first": {"value": 1}})]
 

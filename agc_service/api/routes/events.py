@@ -14,7 +14,7 @@ from agc_service.api.http.answers import (
 )
 from agc_service.api.http.bodies import decode_json, read_event_body
 from agc_service.api.http.headers import read_idempotency_key
-from agc_service.api.http.queries import EventId, EventsQuery, FormatQuery, GridName
+from agc_service.api.http.queries import EventId, EventsQuery, FormatQuery, GridName, IdempotencyKey
 from agc_service.api.http.routing import CSV, keyed_router, problems
 from agc_service.api.http.timelines import Table
 from agc_service.api.middleware.permissions import admits
@@ -57,10 +57,7 @@ _BODY = {
 async def post_event(
     request: Request,
     grid: GridName,
-    idempotency_key: Annotated[
-        str | None,
-        Header(alias="Idempotency-Key", description="Makes a retry safe: it counts once."),
-    ] = None,
+    idempotency_key: IdempotencyKey = None,
     prefer: Annotated[
         str, Header(alias="Prefer", description="`return=minimal` leaves the schedule out.")
     ] = "",

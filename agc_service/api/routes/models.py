@@ -2,14 +2,14 @@
 
 from typing import Annotated
 
-from fastapi import Header, Query
+from fastapi import Query
 from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import Response
 
 from agc_service.api.http.bodies import read_upload
 from agc_service.api.http.headers import read_idempotency_key
-from agc_service.api.http.queries import GridName, NewGridQuery, QueryInstant
+from agc_service.api.http.queries import GridName, IdempotencyKey, NewGridQuery, QueryInstant
 from agc_service.api.http.routing import keyed_router, problems
 from agc_service.api.posting import answer_event, submit_event
 from agc_service.api.routes.grids import UPLOAD, check_upload, source_of
@@ -42,10 +42,7 @@ async def put_network(
     request: Request,
     grid: GridName,
     query: Annotated[NewModelQuery, Query()],
-    idempotency_key: Annotated[
-        str | None,
-        Header(alias="Idempotency-Key", description="Makes a retry safe: it counts once."),
-    ] = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Give the grid a new model of its network. Reading options that are left out stay."""
     runtime = runtime_of(request)

@@ -3,7 +3,7 @@
 import json
 from typing import Annotated
 
-from fastapi import Header, Path, Query
+from fastapi import Path, Query
 from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import Response
@@ -11,7 +11,7 @@ from starlette.responses import Response
 from agc_service.api.http.answers import json_answer, page_answer
 from agc_service.api.http.bodies import decode_json, read_body_or_file
 from agc_service.api.http.headers import read_idempotency_key
-from agc_service.api.http.queries import GridName, PageQuery
+from agc_service.api.http.queries import GridName, IdempotencyKey, PageQuery
 from agc_service.api.http.routing import keyed_router, problems
 from agc_service.api.runtime import runtime_of
 from agc_service.errors import Fault, InvalidInputError, pointer
@@ -54,10 +54,7 @@ async def post_queue(
     request: Request,
     grid: GridName,
     query: Annotated[SheetOptions, Query()],
-    idempotency_key: Annotated[
-        str | None,
-        Header(alias="Idempotency-Key", description="Makes a retry safe: it is queued once."),
-    ] = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Queue events, all or none. One event is answered with its entry, and several with a list."""
     runtime, body = runtime_of(request), await read_body_or_file(request)

@@ -27,7 +27,7 @@ from agc_service.service.displays.samples import read_measured, samples_at
 from agc_service.service.selection import UnitSelection
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
-from agc_service.service.times import rfc_3339, to_us
+from agc_service.service.times import check_span, rfc_3339, to_us
 
 _DEFAULT_STEPS = 300
 _HZ_DECIMALS = 6
@@ -120,9 +120,7 @@ def get_trend(store: Store, name: str, choice: TrendChoice) -> dict[str, Any]:
 
 def _instants(start: datetime | None, end_us: int, step_us: int, units: int) -> Ints:
     start_us = end_us - _DEFAULT_STEPS * step_us if start is None else to_us(start)
-    if end_us < start_us:
-        detail = f"to is {rfc_3339(end_us)}, before from at {rfc_3339(start_us)}. Swap them."
-        raise InvalidInputError(Fault(detail, "/to"))
+    check_span(start_us, end_us)
     points = (end_us - start_us) // step_us + 1
     if points > (most := min(limits.MAX_TREND_POINTS, limits.MAX_TREND_VALUES // units)):
         detail = (

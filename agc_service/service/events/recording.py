@@ -36,18 +36,8 @@ class _OvertakenError(Exception):
     """Another worker has stored something on the grid since the plan was begun."""
 
 
-def record_event(store: Store, submission: Submission) -> RecordedEvent:
-    """Apply an event after all the grid's others. It is final and in force when this returns."""
-    progress = begin_event(store, submission)
-    while not isinstance(progress, RecordedEvent):
-        time.sleep(progress.wait_s)
-        progress = progress.advance()
-    time.sleep(progress.wait_s)
-    return progress
-
-
 def store_event(store: Store, submission: Submission) -> Steps[Progress]:
-    """Like `record_event`, but returns once the event is stored, even if its solve goes on."""
+    """Apply an event after all the grid's others. Once it is stored, its solve may still go on."""
     progress = begin_event(store, submission)
     while not isinstance(progress, RecordedEvent) and not progress.is_stored:
         yield "long"
@@ -56,7 +46,7 @@ def store_event(store: Store, submission: Submission) -> Steps[Progress]:
 
 
 def begin_event(store: Store, submission: Submission) -> Progress:
-    """The first slice of `record_event`, for a caller that schedules the rest itself."""
+    """The first slice of `store_event`, for a caller that schedules the rest itself."""
     attempt, is_locked = _Attempt(store, submission), False
     while True:
         try:

@@ -20,7 +20,7 @@ from agc_service.service.report.trips import disturbances
 from agc_service.service.report.units import UnitFigures
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
-from agc_service.service.times import from_us, rfc_3339, to_us
+from agc_service.service.times import check_span, from_us, rfc_3339, to_us
 
 _PLOTTED_POINTS = 500
 
@@ -107,9 +107,8 @@ def _report(
 def _span(session: GridSession, options: ReportOptions) -> _Span:
     """The span to report. It passes now only on a manual clock whose loop is not on."""
     event, cycle = session.last
-    if options.start and options.end and options.end < options.start:
-        start, end = (rfc_3339(to_us(at)) for at in (options.start, options.end))
-        raise InvalidInputError(Fault(f"to is {end}, before from at {start}. Swap them.", "/to"))
+    if options.start and options.end:
+        check_span(to_us(options.start), to_us(options.end))
     end_us = shown_end_us = session.instant_us(options.end)
     if session.clock.is_live or session.state_after(event).control.state == "on":
         if options.end is None or end_us > session.now_us:
