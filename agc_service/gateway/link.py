@@ -55,7 +55,10 @@ class Link(ABC):
         """A failure ends the block and the connection, and is kept as `fault`."""
         try:
             async with asyncio.timeout_at(deadline_s):
-                yield
+                try:
+                    yield
+                except asyncio.CancelledError:  # hat has its own kind, which `timeout` lets through
+                    raise asyncio.CancelledError from None
         except OSError as error:
             self.close()
             is_late = isinstance(error, TimeoutError)

@@ -1,9 +1,13 @@
 """Against c104, as the controlled station and as another controlling one."""
 
+import asyncio
 import time
+from contextlib import suppress
 
 import pytest
+from hat import aio
 
+from agc_service.gateway.field import Field
 from agc_service.gateway.outstations.iec104 import Iec104Outstation
 from agc_service.gateway.points import Point
 from tests.gateway.conftest import latest
@@ -150,6 +154,24 @@ def test_a_station_that_ignores_test_commands_gets_its_setpoints(gateway, stack)
     link = {"protocol": "iec104", "port": station.settings.port}
     gateway(["a,1,ace_mw", "a,2,setpoint_mw,G1"], a=link).round()
     assert station.take_setpoints() == {"G1": 200}
+
+
+def test_a_station_that_answers_just_at_the_deadline_is_only_late(write_files, peer, monkeypatch):
+    async def answer_when_cancelled():
+        with suppress(asyncio.CancelledError):
+            await asyncio.sleep(60)
+
+    async def connect(*_, sock, **__):  # the library's own waits like this for the start of data
+        with sock:
+            await aio.wait_for(answer_when_cancelled(), 60)
+
+    async def read():
+        await field.read(asyncio.get_running_loop().time() + 0.3)
+
+    monkeypatch.setattr("hat.drivers.iec104.connect", connect)
+    field = Field(write_files(["a,1,ace_mw"], a=peer.link))
+    asyncio.run(read())
+    assert field.links["a"].fault == "no answer in time"
 
 
 def test_a_wrong_common_address_is_named(agc, write_files, peer, run):
