@@ -1,12 +1,23 @@
-"""Helpers with which the readers build their errors and warnings."""
+"""How the readers collect and word their errors and warnings."""
 
 import reprlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from agc_service.errors import AgcError, Fault, InvalidInputError, TooLargeError, listing
+from agc_service.dispatching.model.labels import misspelling
+from agc_service.errors import (
+    MAX_FAULTS,
+    AgcError,
+    Fault,
+    InvalidInputError,
+    TooLargeError,
+    listing,
+    pointer,
+)
+from agc_service.grids.net.terms import PANDAPOWER, Terms
 from agc_service.schemas import Notice
 
+_SUGGESTIONS = 5  # a search is slow in a large fleet, so only the first faults get one
 _short = reprlib.Repr()
 _short.maxstring = _short.maxother = 80
 _short.maxlevel = 2
@@ -17,14 +28,46 @@ def shown(value: object) -> str:
     return _short.repr(value)
 
 
-def notices(code: str, ids: Sequence[str], detail: str) -> list[Notice]:
-    """One warning about these units, or none if there are none."""
-    return [Notice(code=code, units=list(ids), detail=f"{listing(ids)}: {detail}")] if ids else []
+def refusal(detail: str, *path: str | int) -> InvalidInputError:
+    """The error for one fault, at this place in the request."""
+    return InvalidInputError(Fault(detail, pointer(*path)))
 
 
-def refuse_if(faults: Sequence[Fault | str]) -> None:
-    if faults:
-        raise InvalidInputError(*faults)
+class Findings:
+    """What is wrong with a file, and what was assumed. Each step of reading it adds to these."""
+
+    def __init__(self, terms: Terms = PANDAPOWER) -> None:
+        self.terms = terms
+        self.faults: list[Fault] = []
+        self._warned: dict[tuple[str, str], list[str]] = {}
+
+    def fault(self, detail: str, *path: str | int) -> None:
+        """Raises once there are more than one error can hold."""
+        self.faults.append(Fault(detail, pointer(*path)))
+        if len(self.faults) > MAX_FAULTS:
+            self.refuse_if_faulty()
+
+    def refuse_if_faulty(self) -> None:
+        if self.faults:
+            raise InvalidInputError(*self.faults)
+
+    def hint(self, label: str, known: Iterable[str]) -> str:
+        return misspelling(label, known) if len(self.faults) < _SUGGESTIONS else ""
+
+    def warn(self, code: str, detail: str) -> None:
+        self._warned.setdefault((code, detail), [])
+
+    def warn_of(self, units: Sequence[str], code: str, detail: str) -> None:
+        """Add these units, if there are any, to the warning with this text."""
+        if units:
+            self._warned.setdefault((code, detail), []).extend(units)
+
+    @property
+    def warnings(self) -> list[Notice]:
+        return [
+            Notice(code=code, units=ids, detail=f"{listing(ids)}: {detail}" if ids else detail)
+            for (code, detail), ids in self._warned.items()
+        ]
 
 
 def check_size(count: int, most: int, what: str, remedy: str) -> None:

@@ -6,7 +6,6 @@ InvalidInputError with every fault that they can find, or TooLargeError.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from agc_service.config import limits
 from agc_service.config.resources import SAMPLE_GRIDS
@@ -16,21 +15,19 @@ from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.review import economic_units, review_fleet
 from agc_service.dispatching.zones.base_points import out_of_zones
 from agc_service.errors import InvalidInputError
-from agc_service.grids.faults import check_size
+from agc_service.grids.faults import Findings, check_size
 from agc_service.grids.fleet.elements import read_elements, write_base_points
-from agc_service.grids.fleet.units import build_units, unbalanced_slacks
+from agc_service.grids.fleet.units import build_units
 from agc_service.grids.flows.comparison import compare_balance, compare_flows
 from agc_service.grids.flows.dc_model import build_dc_network
-from agc_service.grids.flows.slack import power_faults, slack_outputs
+from agc_service.grids.flows.slack import set_slack_outputs
 from agc_service.grids.flows.study import base_ties
 from agc_service.grids.formats import read_network
 from agc_service.grids.formats.pandapower.in_memory import from_case, from_net
-from agc_service.grids.net.areas import area_buses
-from agc_service.grids.net.islands import Island, choose_island, within_area
+from agc_service.grids.net.islands import Island, choose_island
 from agc_service.grids.net.labels import Labels
 from agc_service.grids.net.tables import Net, PlainNet, build_net, copy_net
-from agc_service.grids.net.terms import Terms
-from agc_service.grids.net.unused import unused_parts
+from agc_service.grids.net.unused import find_unused
 from agc_service.grids.sheets.matching import apply_sheet
 from agc_service.schemas import ControlSettings, Excluded, GridOptions, Notice, Tie, Unit
 
@@ -45,15 +42,6 @@ class LoadedGrid:
     area: str | None = None
     ties: Sequence[Tie] = ()
     zone_offsets_mw: dict[str, float] = field(default_factory=dict)  # as in `GridState`
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A helper process sends the DC network as its bytes: its factors cannot be pickled."""
-        return vars(self) | {"network": self.network and self.network.to_bytes()}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(
-            state, network=state["network"] and DcNetwork.from_bytes(state["network"])
-        )
 
     @property
     def base_interchange_mw(self) -> float | None:
@@ -93,67 +81,55 @@ def warm_up() -> None:
 
 def read_plain(plain: PlainNet, options: GridOptions, sheet: bytes | None) -> LoadedGrid:
     """Go on from the tables that a format's reader has found."""
-    net, warnings = build_net(plain)
-    labels = Labels(net, plain.terms)
-    warnings += unused_parts(net, plain.unread_tables)
+    net, found = build_net(plain), plain.found
+    labels = Labels(net, found.terms)
+    find_unused(net, plain.unread_tables, found)
     elements = read_elements(net)
     if plain.sheet_rows and sheet is not None:
         raise InvalidInputError(
             "The network file is a unit sheet too. Merge the two, and send one."
         )
-    for element, row in zip(
-        (e for e in elements if e.table == "gen"), plain.sheet_rows, strict=False
-    ):
+    for element, row in zip(elements, plain.sheet_rows, strict=False):  # gens come first
         element.sheet = row
     if sheet is not None:
-        warnings += apply_sheet(sheet, elements, labels.what_is)
+        apply_sheet(sheet, elements, found, labels.what_is)
         write_base_points(net, elements)
-    whole = copy_net(net)  # as it is before other islands are taken out
+    whole, area = copy_net(net), options.area  # as it is before other islands are taken out
 
     with labels.in_refusals():
-        island = choose_island(net, elements, options, plain.terms)
-        if options.area is not None:
-            island = within_area(island, elements, area_buses(net, options.area))
-        warnings += island.warnings
-        units = _units(net, whole, island, options, plain.terms, warnings)
-        network = _dc_network(net, units, options.area, warnings)
-        if network is not None:
-            warnings += compare_flows(whole, units, network)
-        area = options.area
+        island = choose_island(net, elements, options, found)
+        units = _units(net, island, options, found)
+        if not whole.bus.in_service.equals(net.bus.in_service):  # or else it is the same flow
+            compare_balance(whole, island, options.power_flow, found)
+        try:
+            network = build_dc_network(net, units, area)
+            compare_flows(whole, units, network, found)
+        except InvalidInputError as error:
+            network = None
+            found.warn("no_dc_model", f"Line limits can be neither reported nor enforced. {error}")
         ties = [] if area is None else base_ties(net, units, area, options.power_flow)
     state, _, in_zones = out_of_zones(GridState(Fleet(units)))
-    units, warnings = list(state.fleet.units), labels.in_notices(warnings + in_zones)
+    warnings = labels.in_notices([*found.warnings, *review_fleet(units), *in_zones])
     return LoadedGrid(
-        units, island.excluded, warnings, net, network, area, ties, state.zone_offsets_mw
+        [*state.fleet.units],
+        island.excluded,
+        warnings,
+        net,
+        network,
+        area,
+        ties,
+        state.zone_offsets_mw,
     )
 
 
-def _units(
-    net: Net, whole: Net, island: Island, options: GridOptions, terms: Terms, warnings: list[Notice]
-) -> list[Unit]:
-    """The island's units, with the slacks' base points from a power flow. Adds to `warnings`."""
+def _units(net: Net, island: Island, options: GridOptions, found: Findings) -> list[Unit]:
+    """The island's units, with the slacks' base points from a power flow."""
     check_size(len(island.members), limits.MAX_UNITS, "units", "Merge small ones, plant by plant.")
-    faults = power_faults(net, island, terms)
-    slack_mw, flow_warnings = ({}, []) if faults else slack_outputs(net, island, options.power_flow)
-    for slack in island.slacks:
-        slack.given["base_p_mw"] = slack_mw.get(slack.id, 0.0)
-    ramp_pct_per_min = options.default_ramp_pct_per_min
-    units, assumed = build_units(net, island.members, ramp_pct_per_min, faults, terms)
-    if not whole.bus.in_service.equals(net.bus.in_service):  # or else it is the same power flow
-        warnings += compare_balance(whole, island, slack_mw, options.power_flow)
-    warnings += [*flow_warnings, *unbalanced_slacks(island.members, slack_mw), *assumed]
-    if options.base_point == "economic":
-        units = economic_units(units)
-    warnings += review_fleet(units)
-    return units
-
-
-def _dc_network(
-    net: Net, units: list[Unit], area: str | None, warnings: list[Notice]
-) -> DcNetwork | None:
-    try:
-        return build_dc_network(net, units, area)
-    except InvalidInputError as error:
-        detail = f"Line limits can be neither reported nor enforced. {error}"
-        warnings.append(Notice(code="no_dc_model", detail=detail))
-        return None
+    set_slack_outputs(net, island, options.power_flow, found)
+    units = build_units(net, island.members, options.default_ramp_pct_per_min, found)
+    if not any(unit.mode == "auto" for unit in units):
+        raise InvalidInputError(
+            f"The network has no dispatchable unit. {found.terms.add_unit} Or send a unit sheet "
+            "with the columns unit, max_p_mw and mode (auto)."
+        )
+    return economic_units(units) if options.base_point == "economic" else units

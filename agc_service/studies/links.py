@@ -11,7 +11,7 @@ from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import Plan, plan_event
 from agc_service.errors import InvalidInputError
 from agc_service.schemas import Unit, parse_event
-from agc_service.studies.links_figure import links_figure
+from agc_service.studies.figures import links_figure
 from agc_service.studies.results import Cell, Progress, Results
 
 STEP_S = 4.0

@@ -1,8 +1,7 @@
 """A study's results, and writing them to files."""
 
-import csv
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from agc_service.allocation.arguments import Floats
+from agc_service.exports.tables import rows_csv
 
 Cell = str | float | bool | None
 
@@ -31,7 +31,7 @@ def write_results(results: Results, folder: Path) -> list[Path]:
     """Write the table, the curves and the figure into an existing folder."""
     endings = (".csv", ".json", "-curves.csv", ".png", ".pdf")
     table, report, curves, png, pdf = paths = [folder / (results.name + end) for end in endings]
-    _write_csv(table, results.table[0], (row.values() for row in results.table))
+    table.write_bytes(rows_csv([results.table[0], *(row.values() for row in results.table)]))
     content = {"settings": results.settings, "table": results.table, "warnings": results.warnings}
     report.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
     points = (
@@ -39,8 +39,9 @@ def write_results(results: Results, folder: Path) -> list[Path]:
         for method, columns in results.curves.items()
         for point in np.column_stack(list(columns.values())).tolist()
     )
-    _write_csv(curves, ["method", *next(iter(results.curves.values()))], points)
+    curves.write_bytes(rows_csv([["method", *next(iter(results.curves.values()))], *points]))
     results.figure.savefig(png, dpi=200)
+    results.figure.set_layout_engine("none")  # it is laid out now
     with rc_context({"pdf.fonttype": 42}):  # journals refuse the default, Type 3
         results.figure.savefig(pdf, metadata={"CreationDate": None})
     return paths
@@ -54,10 +55,3 @@ def time_to_stay_below(t: Floats, values: Floats, level: float) -> float | None:
     if (k := above[-1]) == len(t) - 1:
         return None
     return float(np.interp(level, values[[k + 1, k]], t[[k + 1, k]]))
-
-
-def _write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[Cell]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        writer.writerows(rows)

@@ -1,6 +1,5 @@
 """Small networks and shorthands that the readers' tests share."""
 
-import copy
 import json
 from functools import cache
 
@@ -12,12 +11,13 @@ from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import plan_event
 from agc_service.errors import InvalidInputError
 from agc_service.grids.loading import read_grid, read_net
+from agc_service.grids.net.tables import copy_net
 from agc_service.schemas import EventRequest, GridOptions
 
 
 def small_net():
     """Three buses in a row with 150 MW of load, two gens, an sgen and an interconnection."""
-    return copy.deepcopy(shared_net())
+    return copy_net(shared_net())
 
 
 @cache

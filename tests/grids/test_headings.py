@@ -5,6 +5,7 @@ from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
 from agc_service.errors import InvalidInputError
+from agc_service.grids.faults import Findings
 from agc_service.grids.fleet.elements import read_elements
 from agc_service.grids.sheets.matching import apply_sheet
 from tests.grids.helpers import dispatched, load, refusal, shared_net, two_units
@@ -117,8 +118,8 @@ def test_a_heading_is_read_to_the_right_value_or_named_and_never_misread(
     dam = ELEMENTS[1]
     dam.sheet = None
     try:
-        warnings = apply_sheet(f'unit\t"{heading}"\nDam\t0.25\n'.encode(), ELEMENTS)
-        said = " ".join(warning.detail for warning in warnings)
+        apply_sheet(f'unit\t"{heading}"\nDam\t0.25\n'.encode(), ELEMENTS, found := Findings())
+        said = " ".join(warning.detail for warning in found.warnings)
     except InvalidInputError as error:
         said = str(error)
     event("read" if kind in factors else "named")
@@ -329,7 +330,7 @@ def test_a_nul_is_named_as_the_cause():
 )
 def test_the_limits_in_other_tools_and_markets_tables(sheet, limits):
     elements = read_elements(TWO_UNITS)
-    apply_sheet(sheet.encode(), elements)
+    apply_sheet(sheet.encode(), elements, Findings())
     gens = [element.settings for element in elements if element.table == "gen"]
     assert tuple(gen[limit] for gen in gens for limit in (LOW, HIGH)) == limits
 

@@ -5,6 +5,7 @@ import struct
 import tracemalloc
 import zipfile
 import zlib
+from functools import cache
 from io import BytesIO
 
 import numpy as np
@@ -15,11 +16,17 @@ from agc_service import load_grid
 from agc_service.config import limits
 from agc_service.errors import TooLargeError
 from agc_service.grids.files import sizes
+from agc_service.grids.files.upload import Upload
 from tests.grids.helpers import load, refusal, small_json, small_net
 from tests.grids.matpower_cases import CASE, mat_file
 from tests.grids.test_sheets import CLEAN_ROWS, xlsx
 
 MIB = 2**20
+
+
+@cache
+def case_units():
+    return load(CASE).units
 
 
 def gzip_bomb():
@@ -63,7 +70,7 @@ def repacked(workbook, old, new):
 )
 def test_a_refusal_needs_little_memory(make, cause):
     content = make()
-    load_grid(CASE.encode())  # a process loads chardet's 23 MB of tables once, for its first file
+    assert Upload(CASE.encode(), "case").text  # loads chardet's 23 MB of tables, once a process
     tracemalloc.start()
     try:
         with pytest.raises(TooLargeError, match=cause):
@@ -99,7 +106,7 @@ def test_padding_in_a_case_is_never_held_by_the_caller(padding):
     start, table, rest = CASE.encode().partition(b"mpc.gen = [")
     packed = gzip.compress(padding * (MIB // len(padding)))
     content = gzip.compress(start + table) + packed * 24 + gzip.compress(rest)
-    expected = load(CASE).units
+    expected = case_units()
     tracemalloc.start()
     try:
         assert load_grid(content).units == expected
@@ -112,7 +119,7 @@ def test_padding_in_a_case_is_never_held_by_the_caller(padding):
 def test_comments_end_with_their_line_or_block_and_not_within_a_string(line_end):
     text = CASE.replace("\t-99\t", "\t-99 ... it's\n\t") + "%{\nmpc.baseMVA = 2;\n%}\n"
     named = load(text.replace("'Spare'", "'a  %'").replace("\n", line_end))
-    assert named.units == load(CASE).units
+    assert named.units == case_units()
     assert [element.name for element in named.excluded] == [None, "a  %"]
 
 

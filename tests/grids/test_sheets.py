@@ -10,6 +10,7 @@ import pytest
 import xlsxwriter
 
 from agc_service.errors import InvalidInputError
+from agc_service.grids.faults import Findings
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.fleet.elements import read_elements
 from agc_service.grids.sheets.matching import apply_sheet
@@ -31,7 +32,7 @@ VALUES = {
 def applied(sheet, net=None):
     """What a sheet says about each element, without the time that a power flow takes."""
     elements = read_elements(net or shared_net())
-    apply_sheet(sheet.encode() if isinstance(sheet, str) else sheet, elements)
+    apply_sheet(sheet.encode() if isinstance(sheet, str) else sheet, elements, Findings())
     return {element.id: element.sheet for element in elements if element.sheet is not None}
 
 
@@ -280,7 +281,8 @@ def test_a_price_replaces_a_curve_with_a_warning_and_a_constant_only_lifts_it():
 def test_a_unit_called_a_is_not_taken_for_the_heading_of_a_cost():
     net = small_net()
     net.gen.loc[0, "name"] = "A"
-    (warning,) = apply_sheet(b"unit,Status\nA,off\n", read_elements(net))
+    apply_sheet(b"unit,Status\nA,off\n", read_elements(net), found := Findings())
+    (warning,) = found.warnings
     assert "not used: 'Status'" in warning.detail
 
 

@@ -20,7 +20,6 @@ from agc_service.config import helpers
 from agc_service.dispatching.methods.line_limits import interior_point
 from agc_service.errors import InvalidInputError, TooLargeError
 from agc_service.grids import loading
-from agc_service.grids.faults import refuse_if
 from agc_service.grids.files import upload
 from agc_service.schemas import GridOptions
 from agc_service.service.models.reading import read_model
@@ -47,8 +46,8 @@ def wait_until_gone(pid):
 def test_a_helper_is_kept_through_refusals_and_the_signals_that_stop_a_worker():
     pid = run(os.getpid)
     assert pid != os.getpid() == run(os.getpid, when=False)
-    with pytest.raises(InvalidInputError, match="Wrong"):
-        run(refuse_if, ["Wrong."])
+    with pytest.raises(InvalidInputError, match="cut off"):
+        run(upload.Upload, b"\x1f\x8b", "file")
     os.kill(pid, signal.SIGINT)
     os.kill(pid, signal.SIGTERM)
     assert run(os.getpid) == pid

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from agc_service.errors import MAX_FAULTS, InvalidInputError, TooLargeError
+from agc_service.grids.faults import Findings
 from agc_service.grids.files import sizes, workbook
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.formats import read_network
@@ -21,7 +22,7 @@ def low_limits(monkeypatch):
 
 
 def read_sheet(content):
-    return table.read_sheet(content, lambda _: True, [])
+    return table.read_sheet(content, lambda _: True, Findings())
 
 
 def with_buses(write, buses):

@@ -1,6 +1,5 @@
 """Networks for the tests, and pandapower's own answers for them."""
 
-from copy import deepcopy
 from functools import cache, wraps
 
 import numpy as np
@@ -11,6 +10,7 @@ from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import plan_event
 from agc_service.grids.loading import read_net
+from agc_service.grids.net.tables import copy_net
 from agc_service.schemas import EventRequest, GridOptions
 
 ENFORCE = {"method": "central", "line_limits": "enforce", "counter_activation": True}
@@ -20,7 +20,7 @@ RATED = ("line", "trafo", "trafo3w")
 def built_once(build):
     """Copying a network is much quicker than building it."""
     build = cache(build)
-    return wraps(build)(lambda *args, **kwargs: deepcopy(build(*args, **kwargs)))
+    return wraps(build)(lambda *args, **kwargs: copy_net(build(*args, **kwargs)))
 
 
 empty_network = built_once(pp.create_empty_network)

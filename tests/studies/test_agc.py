@@ -7,6 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
@@ -86,7 +87,8 @@ def test_the_initialization_free_baseline_is_the_stated_system(problem):
     assert trajectory.x_mw[-1] == pytest.approx(exact, abs=0.01)
 
 
-def test_the_papers_fleet_as_a_file_has_the_same_optimum(run):
+def test_the_papers_fleet_as_a_file_has_the_same_optimum(run, monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)  # the first test draws this one
     file = SAMPLES / "ten_units.json"
     _, report, _ = study(run, "--grid", file, "--p-mis-mw", 800, "--horizon-min", 1)
     assert report["settings"]["optimum_mw"] == pytest.approx(OPTIMUM_MW, abs=1e-4)

@@ -1,7 +1,6 @@
 """Reads pandapower's cost tables into costs of generation."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
 from itertools import pairwise
 from math import isclose, isnan
 from typing import Any
@@ -9,103 +8,78 @@ from typing import Any
 from pydantic import ValidationError
 
 from agc_service.config.limits import MAX_COST_POINTS, MAX_COST_SIZE, MAX_POWER_MW
-from agc_service.errors import Fault, pointer
-from agc_service.grids.faults import notices
+from agc_service.grids.faults import Findings
 from agc_service.grids.fleet.elements import Element
 from agc_service.grids.net.columns import pwl_cells
 from agc_service.grids.net.tables import SIGNS, Net
-from agc_service.grids.net.terms import Terms
-from agc_service.schemas import Notice, PiecewiseCost, PolynomialCost
+from agc_service.schemas import PiecewiseCost, PolynomialCost
 
 COEFFICIENTS = {"cp0": "cp0_eur", "cp1": "cp1_eur_per_mw", "cp2": "cp2_eur_per_mw2"}
 _NARROWEST_MW = 1e-9
+_OUT_OF_RANGE = (
+    f"its numbers must be finite and within ±{MAX_COST_SIZE:g}, and a curve must have 2 to "
+    f"{MAX_COST_POINTS:,} points"
+)
 
 Cost = PolynomialCost | PiecewiseCost
 Row = dict[str, Any]
 
 
-def read_costs(
-    net: Net, members: list[Element], faults: list[Fault], terms: Terms
-) -> tuple[dict[str, Cost], list[Notice]]:
-    """Each unit's cost by its id, with the sheet's coefficients applied. Adds to `faults`."""
-    found = list(_rows(net))
-    rows, counts = dict(found), Counter(unit_id for unit_id, _ in found)
-    costs: dict[str, Cost] = {}
-    missing, repeated, negated, replaced = [], [], [], []
+def read_costs(net: Net, members: list[Element], found: Findings) -> dict[str, Cost]:
+    """Each unit's cost by its id, with the sheet's coefficients applied."""
+    rows, costs = defaultdict(list), {}
+    for row in _rows(net):
+        rows[f"{row['et']}:{row['element']}"].append(row)
     for member in members:
-        row = rows.get(member.id, {})
-        from_sheet = {name: v for name, v in (member.sheet or {}).items() if name in COEFFICIENTS}
-        curve = (member.sheet or {}).get("cost_points")
-        if curve:
-            row = {"points": curve}
+        *earlier, row = rows.get(member.id, [{}])
+        if earlier:
+            detail = "there are several cost rows. The last is used, with pwl_cost after poly_cost."
+            found.warn_of([member.id], "cost_repeated", detail)
         try:
-            if curve and not from_sheet.keys() - {"cp0"}:
-                costs[member.id] = _sheet_curve(curve, from_sheet.get("cp0"))
-            else:
-                costs[member.id] = _cost(row, SIGNS[member.table], from_sheet)
+            costs[member.id] = _cost(member, row, found)
         except ValueError as error:
-            faults.append(_fault(member, error))
-        if not row and not from_sheet:
-            missing.append(member.id)
-        if counts[member.id] > 1:
-            repeated.append(member.id)
-        if (
-            SIGNS[member.table] < 0
-            and row.get("cp2_eur_per_mw2", 0) < 0
-            and "cp2" not in from_sheet
-        ):
-            negated.append(member.id)
-        if "points" in row and from_sheet.keys() - {"cp0"}:
-            replaced.append(member.id)
-    return costs, [
-        *notices(
-            "cost_missing",
-            missing,
-            f"no cost is given, so it is taken as zero. {terms.add_cost}, or cp1 in a unit sheet.",
-        ),
-        *notices(
-            "cost_repeated",
-            repeated,
-            "there are several cost rows. The last is used, and pwl_cost counts after poly_cost.",
-        ),
-        *notices(
-            "cost_sign_changed",
-            negated,
-            "the negative cp2 is read as positive, as pandapower's OPF does for loads and storage.",
-        ),
-        *notices(
-            "cost_replaced",
-            replaced,
-            "the unit sheet's coefficients replace the whole piecewise cost. Empty cp1 and cp2 to "
-            "keep it.",
-        ),
-    ]
+            problem = _OUT_OF_RANGE if isinstance(error, ValidationError) else error
+            detail = f"The cost of {member.id} cannot be used: {problem}. Correct its cost row."
+            found.fault(detail, "units", member.id, "cost")
+    return costs
 
 
-def _rows(net: Net) -> Iterator[tuple[str, Row]]:
+def _rows(net: Net) -> list[Row]:
     polynomials = net.poly_cost[["et", "element", *COEFFICIENTS.values()]]
     curves = net.pwl_cost[net.pwl_cost.power_type != "q"]
     curves = curves.filter(["et", "element", "points", "cp0_eur"])
-    for table in (polynomials, curves):
-        for row in table.to_dict("records"):
-            yield f"{row['et']}:{row['element']}", row
+    return [*polynomials.to_dict("records"), *curves.to_dict("records")]
 
 
-def _cost(row: Row, sign: float, from_sheet: dict[str, float]) -> Cost:
+def _cost(member: Element, row: Row, found: Findings) -> Cost:
+    sheet, sign = member.sheet or {}, SIGNS[member.table]
+    from_sheet: Row = {name: sheet[name] for name in COEFFICIENTS if name in sheet}
     cp0, cp1, cp2 = (0.0 if isnan(v := row.get(c, 0.0)) else v for c in COEFFICIENTS.values())
-    if "points" not in row:
-        given = {"cp0": cp0, "cp1": 0.0 + sign * cp1, "cp2": cp2 if sign > 0 else abs(cp2)}
-        return PolynomialCost(**given | from_sheet)
-    if from_sheet.keys() - {"cp0"}:
+    if ("cost_points" in sheet or "points" in row) and from_sheet.keys() - {"cp0"}:
+        detail = (
+            "the unit sheet's coefficients replace the whole piecewise cost. Empty cp1 and cp2 to "
+            "keep it."
+        )
+        found.warn_of([member.id], "cost_replaced", detail)
         return PolynomialCost(**from_sheet)
-    corners = _points(row["points"], from_sheet.get("cp0", cp0))
-    return PiecewiseCost(points=sorted((0.0 + sign * p_mw, per_h) for p_mw, per_h in corners))
-
-
-def _sheet_curve(points: list[tuple[float, float]], constant_per_h: float | None) -> Cost:
-    """The sheet's own curve, lifted so that it has this constant if one is given."""
-    lift_per_h = 0.0 if constant_per_h is None else constant_per_h - pwl_cells(points)["cp0_eur"]
-    return PiecewiseCost(points=[(p_mw, per_h + lift_per_h) for p_mw, per_h in points])
+    if points := sheet.get("cost_points"):
+        lift_per_h = sheet["cp0"] - pwl_cells(points)["cp0_eur"] if from_sheet else 0.0
+        return PiecewiseCost(points=[(p_mw, per_h + lift_per_h) for p_mw, per_h in points])
+    if "points" in row:
+        corners = _points(row["points"], sheet["cp0"] if from_sheet else cp0)
+        return PiecewiseCost(points=sorted((0.0 + sign * p_mw, per_h) for p_mw, per_h in corners))
+    if not row and not from_sheet:
+        remedy = f"{found.terms.add_cost}, or cp1 in a unit sheet."
+        found.warn_of(
+            [member.id], "cost_missing", f"no cost is given, so it is taken as zero. {remedy}"
+        )
+    if sign < 0 and cp2 < 0 and "cp2" not in from_sheet:
+        detail = (
+            "the negative cp2 is read as positive, as pandapower's OPF does for loads and storage."
+        )
+        found.warn_of([member.id], "cost_sign_changed", detail)
+    given = {"cp0": cp0, "cp1": 0.0 + sign * cp1, "cp2": cp2 if sign > 0 else abs(cp2)}
+    return PolynomialCost(**given | from_sheet)
 
 
 def _points(pieces: list[list[float]], constant_per_h: float) -> list[tuple[float, float]]:
@@ -130,14 +104,3 @@ def _points(pieces: list[list[float]], constant_per_h: float) -> list[tuple[floa
         corners.append((corners[0][0] + 1.0, corners[0][1] + pieces[-1][2]))
     # The sums' rounding would show as 1477.2319599999998 where the file has 1477.23196.
     return [(p_mw, float(f"{per_h:.14g}")) for p_mw, per_h in corners]
-
-
-def _fault(member: Element, error: ValueError) -> Fault:
-    problem = str(error)
-    if isinstance(error, ValidationError):
-        problem = (
-            f"its numbers must be finite and within ±{MAX_COST_SIZE:g}, and a curve must have "
-            f"2 to {MAX_COST_POINTS:,} points"
-        )
-    detail = f"The cost of {member.id} cannot be used: {problem}. Correct its cost row."
-    return Fault(detail, pointer("units", member.id, "cost"))

@@ -1,10 +1,11 @@
 """The rows of a network that are units, or that a sheet could make units."""
 
 from dataclasses import dataclass, field
-from math import isnan
+from math import isnan, nan
 from typing import Any
 
 from agc_service.config.limits import MAX_POWER_MW
+from agc_service.grids.net.columns import element_name, row_number
 from agc_service.grids.net.tables import SIGNS, UNIT_COLUMNS, Net
 from agc_service.schemas.unit import with_both_ramps
 
@@ -15,6 +16,8 @@ _STORE_FIELDS = {
     "soc_percent": "energy_pct",
     "efficiency_pct": "efficiency_pct",
 }
+_COLUMNS = ["name", "bus", "in_service", "slack", "controllable", "source_row", "p_mw", "scaling"]
+_COLUMNS += [*UNIT_COLUMNS, *_STORE_FIELDS]
 
 
 @dataclass
@@ -64,15 +67,11 @@ class Element:
 
 
 def read_elements(net: Net) -> list[Element]:
-    elements = []
-    for table in SIGNS:
-        rows = net[table].sort_index()
-        wanted = ("name", "bus", "in_service", "slack", "controllable", "source_row")
-        numbers = ("p_mw", "scaling", *UNIT_COLUMNS, *(_STORE_FIELDS if table == "storage" else ()))
-        cells = {column: rows[column].tolist() for column in (*wanted, *numbers) if column in rows}
-        for index, *values in zip(rows.index.tolist(), *cells.values(), strict=True):
-            elements.append(_element(table, index, dict(zip(cells, values, strict=True))))
-    return elements
+    return [
+        _element(table, index, row)
+        for table in SIGNS
+        for index, row in sorted(net[table].filter(_COLUMNS).to_dict("index").items())
+    ]
 
 
 def write_base_points(net: Net, elements: list[Element]) -> None:
@@ -86,8 +85,8 @@ def write_base_points(net: Net, elements: list[Element]) -> None:
 
 
 def _element(table: str, index: int, row: dict[str, Any]) -> Element:
-    given = {c: row[c] for c in UNIT_COLUMNS if c in row and not isnan(row[c])}
-    given |= {name: row[c] for c, name in _STORE_FIELDS.items() if c in row and not isnan(row[c])}
+    fields = {c: c for c in UNIT_COLUMNS} | (_STORE_FIELDS if table == "storage" else {})
+    given = {name: row[c] for c, name in fields.items() if not isnan(row.get(c, nan))}
     placeholders = remove_placeholders(given)
     if table == "ext_grid":  # its column `controllable` is about voltage, and not power
         controllable = "min_p_mw" in given and "max_p_mw" in given
@@ -100,16 +99,15 @@ def _element(table: str, index: int, row: dict[str, Any]) -> Element:
     limits = {"min_p_mw": low_mw, "max_p_mw": high_mw}
     if SIGNS[table] < 0:
         limits = {"min_p_mw": None if high_mw is None else 0.0 - high_mw, "max_p_mw": 0.0 - low_mw}
-    source_row = row.get("source_row", 0)
     return Element(
         table=table,
         index=index,
-        name=(row["name"] or "").strip() or None,
+        name=element_name(row["name"]),
         bus=row["bus"],
         in_service=row["in_service"],
         is_slack=table == "ext_grid" or (table == "gen" and row["slack"]),
         controllable=controllable,
-        source_row=int(source_row) if 1 <= source_row < 2**31 else None,
+        source_row=row_number(row.get("source_row")),
         p_mw=row.get("p_mw", 0.0),
         scaling=row.get("scaling", 1.0),
         given=with_both_ramps(given) | limits,

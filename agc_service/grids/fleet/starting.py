@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from agc_service.errors import Fault, listing, pointer
+from agc_service.errors import listing
+from agc_service.grids.faults import Findings
 from agc_service.grids.fleet.elements import Element, read_elements
 from agc_service.grids.fleet.units import build_units
-from agc_service.grids.flows.slack import slack_outputs
+from agc_service.grids.flows.slack import set_slack_outputs
 from agc_service.grids.net.areas import area_buses
 from agc_service.grids.net.islands import choose_island
 from agc_service.grids.net.tables import Net
@@ -26,31 +27,29 @@ def start_elements(
     """The new units that `changes` names. Each one's base point is its present output."""
     elements = read_elements(net)
     whole = options.model_copy(update={"island_of_bus": units[0].bus, "area": None})
-    island = choose_island(net, elements, whole)
+    island = choose_island(net, elements, whole, Findings())  # whose warnings the grid has had
     live = island.buses if options.area is None else island.buses & area_buses(net, options.area)
     reasons = {item.id: item.reason for item in excluded}
     waiting = [element for element in elements if element.id in reasons]
-    starting, faults = {}, []
+    starting, found = {}, Findings()
     for label, change in changes.items():
-        found = [e for e in waiting if e.id == label] or [e for e in waiting if e.name == label]
-        if len(found) > 1:
-            ids = listing(element.id for element in found)
+        same = [e for e in waiting if e.id == label] or [e for e in waiting if e.name == label]
+        if len(same) > 1:
+            ids = listing(element.id for element in same)
             detail = f"{label!r} is the name of several elements. Use one of their ids: {ids}."
-            faults.append(Fault(detail, pointer("units", label)))
-        elif found and found[0].bus not in live:
+            found.fault(detail, "units", label)
+        elif same and same[0].bus not in live:
             detail = (
-                f"{found[0].id} cannot become a unit: its bus {found[0].bus} is not a live bus of "
-                f"this grid ({reasons[found[0].id]}). Send a model in which it is."
+                f"{same[0].id} cannot become a unit: its bus {same[0].bus} is not a live bus of "
+                f"this grid ({reasons[same[0].id]}). Send a model in which it is."
             )
-            faults.append(Fault(detail, pointer("units", label)))
-        elif found:
-            starting[found[0].id] = _as_asked(found[0], change)
+            found.fault(detail, "units", label)
+        elif same:
+            starting[same[0].id] = _as_asked(same[0], change)
     if any(element.is_slack and element.in_service for element in starting.values()):
-        for slack, p_mw in slack_outputs(net, island, options.power_flow)[0].items():
-            if slack in starting:
-                starting[slack].given["base_p_mw"] = p_mw
-    members = list(starting.values())
-    return build_units(net, members, options.default_ramp_pct_per_min, faults, needs_auto=False)
+        set_slack_outputs(net, island, options.power_flow, Findings())
+    units = build_units(net, [*starting.values()], options.default_ramp_pct_per_min, found)
+    return units, found.warnings
 
 
 def _as_asked(element: Element, change: UnitChange) -> Element:

@@ -9,10 +9,10 @@ from agc_service.dispatching.model.arrays import Ints
 from agc_service.dispatching.network.dc import DcModel, DcNetwork
 from agc_service.dispatching.network.topology import Texts, Topology, parts
 from agc_service.grids.flows.dc_branches import read_branches
-from agc_service.grids.flows.interchange import element_name
 from agc_service.grids.flows.writing import balancing, written_copy
 from agc_service.grids.net import solving
 from agc_service.grids.net.areas import area_buses
+from agc_service.grids.net.columns import element_name
 from agc_service.grids.net.demand import POWER_COLUMNS, output_mw
 from agc_service.grids.net.tables import SIGNS, Net, row_of
 from agc_service.schemas import Unit

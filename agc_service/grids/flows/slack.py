@@ -5,74 +5,79 @@ from math import inf, nan
 import numpy as np
 
 from agc_service.config.limits import MAX_POWER_MW
-from agc_service.errors import Fault, InvalidInputError, listing, pointer
-from agc_service.grids.faults import notices
+from agc_service.errors import InvalidInputError, listing
+from agc_service.grids.faults import Findings
 from agc_service.grids.net.converters import CONVERTERS
 from agc_service.grids.net.demand import POWER_COLUMNS, drawn_mw, running
 from agc_service.grids.net.islands import Island
 from agc_service.grids.net.solving import solved
 from agc_service.grids.net.tables import Net, copy_net
-from agc_service.grids.net.terms import PANDAPOWER, Terms
-from agc_service.schemas import Notice
 from agc_service.schemas.grid import PowerFlow
 
 _DECIMALS = 8  # the rest is the solver's residue
 _LINKS = ("dcline", *CONVERTERS)  # what they carry is only known from a power flow
-_SHARED_WITHIN_MW = 1e-7
+_SHARED_WITHIN_MW, _BALANCED_MW = 1e-7, 1e-3
 _MAX_SHARING_ROUNDS = 12
 
 
-def power_faults(net: Net, island: Island, terms: Terms = PANDAPOWER) -> list[Fault]:
-    """The loads and generators whose power is missing or absurd."""
-    faults = []
+def set_slack_outputs(net: Net, island: Island, power_flow: PowerFlow, found: Findings) -> None:
+    """Give each slack its base point, unless faults are found. The network is left unchanged."""
+    _check_powers(net, island, found)
+    if found.faults:
+        return
+    ids = [slack.id for slack in island.slacks]
+    outputs = solved_slacks(net, island, power_flow)
+    if not outputs and power_flow == "ac" and (outputs := solved_slacks(net, island, "dc")):
+        detail = (
+            "the AC power flow did not converge, so the base point is from a DC power flow and "
+            "leaves out the losses."
+        )
+        found.warn_of(ids, "ac_not_converged", detail)
+    if not outputs:
+        outputs = {ids[0]: _balance_mw(net, island)}
+        detail = (
+            "no power flow could be solved, so the base point is the load less the other "
+            "generation. Look for branches whose impedance is zero or missing."
+        )
+        found.warn_of(ids, "power_flow_failed", detail)
+    if _is_shared(island):
+        detail = (
+            "there are several slacks. Each gen keeps its p_mw, and what is then missing is shared "
+            "by slack_weight, or equally if all are 0."
+        )
+        found.warn_of(ids, "slack_shared", detail)
+    for slack in island.slacks:
+        slack.given["base_p_mw"] = outputs[slack.id]
+    gaps_mw = {m.id: m.settings["base_p_mw"] - outputs[m.id] for m in island.members if m.is_slack}
+    found.warn_of(
+        [unit for unit, gap_mw in gaps_mw.items() if abs(gap_mw) > _BALANCED_MW],
+        "slack_base_overridden",
+        f"the sheet's base point differs by {sum(gaps_mw.values()):+.3f} MW from the power "
+        "flow's, so the base points do not balance the load. Empty the cell to use the flow's.",
+    )
+
+
+def solved_slacks(net: Net, island: Island, kind: PowerFlow) -> dict[str, float] | None:
+    """Each slack's output in a power flow of this kind, or None if there is no solution."""
+    return (_shared_outputs if _is_shared(island) else _outputs)(net, island, kind)
+
+
+def _check_powers(net: Net, island: Island, found: Findings) -> None:
+    """Find the loads and generators whose power is missing or absurd."""
     for table, (columns, _) in POWER_COLUMNS.items():
         rows = running(net, table, island.buses)
         for column in columns if len(rows) else ():
             p_mw = rows[column] * rows.get("scaling", 1.0)
             if not (wrong := p_mw[~(p_mw.abs() <= MAX_POWER_MW)]).empty:
                 cells = listing(f"{table}:{index} ({value:g})" for index, value in wrong.items())
-                name = terms.column(column, table)
+                name = found.terms.column(column, table)
                 detail = f"{name} must be a number within ±{MAX_POWER_MW:g}. Correct {cells}."
-                faults.append(Fault(detail, pointer(table, column)))
-    return faults
+                found.fault(detail, table, column)
 
 
-def slack_outputs(
-    net: Net, island: Island, power_flow: PowerFlow
-) -> tuple[dict[str, float], list[Notice]]:
-    """Each slack's output by its id. The network is left unchanged."""
-    ids = [slack.id for slack in island.slacks]
-    shared = notices(
-        "slack_shared",
-        ids if shares_slack(island) else [],
-        "there are several slacks. Each gen keeps its p_mw, and what is then missing is shared by "
-        "slack_weight, or equally if all are 0.",
-    )
-    if power_flow == "ac" and (outputs := solved_slacks(net, island, "ac")):
-        return outputs, shared
-    if outputs := solved_slacks(net, island, "dc"):
-        detail = (
-            "the AC power flow did not converge, so the base point is from a DC power flow and "
-            "leaves out the losses."
-        )
-        failed = notices("ac_not_converged", ids if power_flow == "ac" else [], detail)
-        return outputs, [*failed, *shared]
-    detail = (
-        "no power flow could be solved, so the base point is the load less the other generation. "
-        "Look for branches whose impedance is zero or missing."
-    )
-    return {ids[0]: _balance_mw(net, island)}, notices("power_flow_failed", ids, detail)
-
-
-def shares_slack(island: Island) -> bool:
+def _is_shared(island: Island) -> bool:
     """Whether a gen is one of several slacks. A plain power flow would ignore its set output."""
     return len(island.slacks) > 1 and any(slack.table == "gen" for slack in island.slacks)
-
-
-def solved_slacks(net: Net, island: Island, kind: PowerFlow) -> dict[str, float] | None:
-    """Each slack's output in a power flow of this kind, or None if there is no solution."""
-    solve = _shared_outputs if shares_slack(island) else _outputs
-    return solve(net, island, kind)
 
 
 def _shared_outputs(net: Net, island: Island, kind: PowerFlow) -> dict[str, float] | None:

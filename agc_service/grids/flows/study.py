@@ -9,10 +9,11 @@ import pandapower as pp
 import pandas as pd
 
 from agc_service.errors import InvalidInputError
-from agc_service.grids.flows.interchange import element_name, read_ties
 from agc_service.grids.flows.unit_fields import write_unit_fields
 from agc_service.grids.flows.writing import Conditions, written_copy
+from agc_service.grids.net.areas import read_ties
 from agc_service.grids.net.branches import BRANCHES
+from agc_service.grids.net.columns import element_name
 from agc_service.grids.net.solving import solved
 from agc_service.grids.net.tables import Net
 from agc_service.schemas import AddedLoad, PowerFlow, Tie, Unit

@@ -6,11 +6,13 @@ from math import isnan, nan
 import pandas as pd
 
 from agc_service.errors import InvalidInputError
+from agc_service.grids.faults import Findings
+from agc_service.grids.fleet.costs import COEFFICIENTS
 from agc_service.grids.fleet.elements import read_elements
 from agc_service.grids.fleet.units import build_units
 from agc_service.grids.net.columns import pwl_cells
 from agc_service.grids.net.tables import SIGNS, Net, row_of
-from agc_service.schemas import PiecewiseCost, PolynomialCost, Unit
+from agc_service.schemas import PiecewiseCost, Unit
 from agc_service.schemas.unit import RAMPS, SETTINGS
 
 
@@ -42,7 +44,7 @@ def _unlike_the_network(net: Net, units: Sequence[Unit]) -> Sequence[Unit]:
     elements = {element.id: element for element in read_elements(net)}
     members = [elements[unit.id] for unit in units]
     try:
-        as_read, _ = build_units(net, members, 1.0, [], needs_auto=False)
+        as_read = build_units(net, members, 1.0, Findings())
     except InvalidInputError:  # a unit sheet has mended the network's own values
         return units
 
@@ -77,47 +79,29 @@ def _cells(unit: Unit, sign: float) -> dict[str, float | None]:
 
 
 def _write_costs(net: Net, units: Sequence[Unit]) -> None:
-    changed = {unit.id for unit in units}
-    curves = {unit.id: unit.cost for unit in units if isinstance(unit.cost, PiecewiseCost)}
-    polynomials = {u.id: u.cost for u in units if isinstance(u.cost, PolynomialCost)}
-    stale = _owners(net.pwl_cost).isin(changed) & (net.pwl_cost.power_type != "q")
-    net.pwl_cost = _with_rows(net.pwl_cost[~stale], [_curve(*entry) for entry in curves.items()])
-
-    owners = _owners(net.poly_cost)
-    # A row may also hold a cost of reactive power, which stays.
-    old_rows = dict(zip(owners, net.poly_cost.to_dict("records"), strict=True))
+    """Replace the units' rows in both tables. Their costs of reactive power stay."""
+    polynomials = {(row["et"], row["element"]): row for row in net.poly_cost.to_dict("records")}
     no_costs = dict.fromkeys(net.poly_cost.filter(regex="^c[pq][012]_"), 0.0)
-    rows = [old_rows.get(u, no_costs) | _polynomial(u, cost) for u, cost in polynomials.items()]
-    net.poly_cost = _with_rows(net.poly_cost[~owners.isin(changed)], rows)
-
-
-def _owners(costs: pd.DataFrame) -> "pd.Series[str]":
-    return pd.Series(
-        [f"{et}:{row}" for et, row in zip(costs.et, costs.element, strict=True)], costs.index, str
-    )
-
-
-def _with_rows(table: pd.DataFrame, rows: list[dict[str, object]]) -> pd.DataFrame:
-    if not rows:
-        return table.copy()
-    joined = pd.DataFrame([*table.to_dict("records"), *rows])
-    columns = table.columns.union(joined.columns, sort=False)
-    return joined.reindex(columns=columns).astype(table.dtypes.to_dict())
-
-
-def _polynomial(unit: str, cost: PolynomialCost) -> dict[str, object]:
-    table, row = row_of(unit)
-    sign = SIGNS[table]  # pandapower's OPF turns both coefficients for loads and storage
-    return {
-        "element": row,
-        "et": table,
-        "cp0_eur": cost.cp0,
-        "cp1_eur_per_mw": sign * cost.cp1 + 0.0,
-        "cp2_eur_per_mw2": sign * cost.cp2 + 0.0,
+    changed = {row_of(unit.id) for unit in units}
+    rows = {
+        name: [
+            row
+            for row in net[name].to_dict("records")
+            if (row["et"], row["element"]) not in changed or row.get("power_type") == "q"
+        ]
+        for name in ("poly_cost", "pwl_cost")
     }
-
-
-def _curve(unit: str, cost: PiecewiseCost) -> dict[str, object]:
-    table, row = row_of(unit)
-    points = sorted((SIGNS[table] * p_mw + 0.0, per_h) for p_mw, per_h in cost.points)
-    return {"element": row, "et": table, **pwl_cells(points)}
+    for unit in units:
+        table, index = row_of(unit.id)
+        owner, sign, cost = {"element": index, "et": table}, SIGNS[table], unit.cost
+        if isinstance(cost, PiecewiseCost):
+            points = sorted((sign * p_mw + 0.0, per_h) for p_mw, per_h in cost.points)
+            rows["pwl_cost"].append(owner | pwl_cells(points))
+        else:  # pandapower's OPF turns both coefficients for loads and storage
+            values = cost.cp0, sign * cost.cp1 + 0.0, sign * cost.cp2 + 0.0
+            cells = dict(zip(COEFFICIENTS.values(), values, strict=True))
+            rows["poly_cost"].append(polynomials.get((table, index), no_costs) | owner | cells)
+    for name, own in rows.items():
+        joined = pd.DataFrame(own)
+        columns = net[name].columns.union(joined.columns, sort=False)
+        net[name] = joined.reindex(columns=columns).astype(net[name].dtypes.to_dict())

@@ -52,7 +52,9 @@ def write_setpoints(
     if slack is not None:
         running[slack] = True  # even if all that could be the slack are off
     for table in {table for table, _ in map(row_of, p_mw)} - {"ext_grid"}:
-        _write_outputs(net[table], _of(table, p_mw) * SIGNS[table], _of(table, running))
+        ids = {row: f"{table}:{row}" for row in _rows(table, p_mw)}
+        _write_outputs(net[table], pd.Series(ids).map(p_mw) * SIGNS[table])
+        net[table].loc[[*ids], "in_service"] = [running[unit] for unit in ids.values()]
     _write_slack(net, p_mw, running, slack or outside_slack, grid)
     for table, row in map(row_of, outages):
         net[table].at[row, BRANCHES[table].conducts] = False
@@ -73,9 +75,8 @@ def written_copy(
     net = _without_results(net)
     # A network that was written to before it was loaded keeps all that it came with.
     for table in ("load", "gen", *BRANCHES):
-        for column in (_WRITTEN_FOR, _WAS_SLACK, _OUT_FOR):
-            if column in net[table]:
-                del net[table][column]
+        for column in {_WRITTEN_FOR, _WAS_SLACK, _OUT_FOR}.intersection(net[table]):
+            del net[table][column]
     write_setpoints(net, p_mw, added_load, **conditions)
     return net
 
@@ -123,11 +124,6 @@ def _rows(table: str, units: Collection[str]) -> list[int]:
     return [index for name, index in map(row_of, units) if name == table]
 
 
-def _of(table: str, by_unit: Mapping[str, float]) -> "pd.Series[float]":
-    rows = _rows(table, by_unit)
-    return pd.Series([by_unit[f"{table}:{row}"] for row in rows], rows, dtype=float)
-
-
 def _bus_of(net: Net, unit: str) -> int:
     table, index = row_of(unit)
     return int(net[table].bus.at[index])
@@ -156,20 +152,19 @@ def _undo(net: Net, grid: str) -> None:
         net.gen["slack"] = net.gen.pop(_WAS_SLACK).eq(True)
 
 
-def _interconnections(net: Net, units: Collection[str], island: set[int]) -> "pd.Series[int]":
+def _interconnections(net: Net, units: Collection[str], island: set[int]) -> list[int]:
     """The buses of the island's references that are not units."""
-    buses: list[pd.Series[int]] = [
-        frame.bus[
-            frame.in_service & frame.bus.isin(island) & ~frame.index.isin(_rows(table, units))
-        ]
-        for table, frame in (("ext_grid", net.ext_grid), ("gen", net.gen[net.gen.slack]))
+    return [
+        bus
+        for table, rows in (("ext_grid", net.ext_grid), ("gen", net.gen[net.gen.slack]))
+        for row, bus in rows.bus[rows.in_service].items()
+        if bus in island and f"{table}:{row}" not in units
     ]
-    return pd.concat(buses)
 
 
 def _slack_order(net: Net, units: Collection[str], island: set[int]) -> list[str]:
     """The network's own slacks, then its gens from the largest. Empty if a tie is the slack."""
-    if len(_interconnections(net, units, island)):
+    if _interconnections(net, units, island):
         return []
     gens = net.gen.loc[sorted(_rows("gen", units))].reindex(columns=["slack", "max_p_mw"])
     gens = gens.sort_values(["slack", "max_p_mw"], ascending=False)
@@ -205,9 +200,7 @@ def _added_loads(
     return pd.DataFrame(dependence.reindex(p_mw.index).fillna(0.0).assign(p_mw=p_mw))
 
 
-def _write_outputs(
-    table: pd.DataFrame, p_mw: "pd.Series[float]", running: "pd.Series[float]"
-) -> None:
+def _write_outputs(table: pd.DataFrame, p_mw: "pd.Series[float]") -> None:
     rows = p_mw.index
     scaled_away = rows[(table.scaling[rows] == 0) & (p_mw != 0)]
     table.loc[scaled_away, "scaling"] = 1.0
@@ -215,15 +208,10 @@ def _write_outputs(
         table.loc[scaled_away, "q_mvar"] = 0.0
     table["p_mw"] = table.p_mw.astype(float)
     table.loc[rows, "p_mw"] = (p_mw / table.scaling[rows]).where(p_mw != 0, 0.0)
-    table.loc[rows, "in_service"] = running.astype(bool)
 
 
 def _write_slack(
-    net: Net,
-    p_mw: Mapping[str, float],
-    running: Mapping[str, bool],
-    slack: str | None,
-    grid: str,
+    net: Net, p_mw: Mapping[str, float], running: Mapping[str, bool], slack: str | None, grid: str
 ) -> None:
     """A reference ignores its setpoint, so every unit but the slack becomes an ordinary gen."""
     was_slack = net.gen.slack.copy()

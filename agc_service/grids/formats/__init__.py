@@ -1,7 +1,6 @@
 """The formats of network files. A new one is a module, and a line in `FORMATS`."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import cast
 
 from agc_service.errors import InvalidInputError
 from agc_service.grids.faults import shown
@@ -13,33 +12,26 @@ from agc_service.grids.formats.pandapower import excel_file, json_file
 from agc_service.grids.formats.psse import raw_file
 from agc_service.grids.net.tables import PlainNet
 
-
-class Format(NamedTuple):
-    name: str
-    recognises: Callable[[Upload], bool]
-    read: Callable[[Upload], PlainNet]
-
-
-FORMATS = (
-    Format("pandapower JSON", json_file.recognises, json_file.read),
-    Format("pandapower Excel", excel_file.recognises, excel_file.read),
-    Format("MATPOWER .mat", mat_file.recognises, mat_file.read),
-    Format("MATPOWER .m", m_file.recognises, m_file.read),
-    Format("PSS/E RAW", raw_file.recognises, raw_file.read),
-)
+FORMATS = {
+    "pandapower JSON": json_file,
+    "pandapower Excel": excel_file,
+    "MATPOWER .mat": mat_file,
+    "MATPOWER .m": m_file,
+    "PSS/E RAW": raw_file,
+}
 
 
 def read_network(data: bytes) -> PlainNet:
     """Read a file in whichever format its content shows."""
     upload = Upload(data, "network file")
-    for known in FORMATS:
+    for known in FORMATS.values():
         if known.recognises(upload):
-            return known.read(upload)
+            return cast(PlainNet, known.read(upload))
     if advice := foreign.describe(upload):
         raise InvalidInputError(f"The network file is {advice}.")
     if unit_sheet.recognises(upload):
         return unit_sheet.read(upload)
     raise InvalidInputError(
         f"The network file is in no known format: it begins {shown(upload.head[:60])}. Send one "
-        f"of {', '.join(known.name for known in FORMATS)}, or a unit sheet with names and maxima."
+        f"of {', '.join(FORMATS)}, or a unit sheet with names and maxima."
     )

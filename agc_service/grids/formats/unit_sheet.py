@@ -8,15 +8,14 @@ import pandapower
 import pandas as pd
 
 from agc_service.config import limits
-from agc_service.errors import Fault, InvalidInputError, listing, pointer
-from agc_service.grids.faults import check_size, refuse_if, shown
+from agc_service.errors import listing
+from agc_service.grids.faults import Findings, check_size, refusal, shown
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.fleet.elements import Element
 from agc_service.grids.net.tables import PlainNet
 from agc_service.grids.net.terms import SHEET
-from agc_service.grids.sheets.matching import minima_like_fractions, row_fault, row_values
 from agc_service.grids.sheets.table import Entry, Sheet, is_a_table, read_sheet
-from agc_service.grids.sheets.values import fill
+from agc_service.grids.sheets.values import fill_elements
 
 _MAXIMA = ("max_p_mw", "max_discharge_mw")
 _ID = re.compile(r"[a-z_]+:\d+")
@@ -28,25 +27,19 @@ def recognises(upload: Upload) -> bool:
 
 
 def read(upload: Upload) -> PlainNet:
-    faults: list[Fault] = []
-    sheet = read_sheet(upload.data, None, faults)
-    refuse_if(faults)
-    entries = [entry for entry in sheet.entries if entry.cells or not entry.label.startswith("#")]
+    sheet = read_sheet(upload.data, None, found := Findings(SHEET))
+    found.refuse_if_faulty()
+    entries = [entry for entry in sheet.entries if not entry.is_comment]
     check_size(len(entries), limits.MAX_UNITS, "units", "Merge small ones, plant by plant.")
-    _check_names_and_maxima(sheet, entries)
+    _check_names_and_maxima(sheet, entries, found)
     units = [_element(index, _name(entry)) for index, entry in enumerate(entries)]
-    minima = []
+    fill_elements(sheet, zip(entries, units, strict=True), found)
     for entry, unit in zip(entries, units, strict=True):
-        known = len(faults)
-        values = row_values(entry, sheet, faults)
-        minima += [(unit, values["min_p_mw"])] if "min_p_mw" in values else []
-        if len(faults) == known:
-            try:
-                fill(unit, values)
-                _start(unit)
-            except ValueError as error:
-                faults.append(row_fault(entry, str(error)))
-    refuse_if(faults or minima_like_fractions(sheet, minima))
+        if unit.has_limits:
+            _start(unit)
+        else:
+            entry.fault(found, "has no finite maximum. Give the unit's rating")
+    found.refuse_if_faulty()
 
     rows = [unit.sheet or {} for unit in units]
     gen = pd.DataFrame(
@@ -62,14 +55,14 @@ def read(upload: Upload) -> PlainNet:
         "load": pd.DataFrame({"bus": [0], "p_mw": gen.p_mw.sum(), "in_service": True}),
     }
     parameters = {"version": pandapower.__format_version__, "sn_mva": 1.0}
-    return PlainNet(parameters, tables, sheet.warnings, terms=SHEET, sheet_rows=rows)
+    return PlainNet(parameters, tables, found, sheet_rows=rows)
 
 
-def _check_names_and_maxima(sheet: Sheet, entries: list[Entry]) -> None:
+def _check_names_and_maxima(sheet: Sheet, entries: list[Entry], found: Findings) -> None:
     names = Counter(map(_name, entries))
     unrated = [e for e in entries if not any(column.field in _MAXIMA for column in e.cells)]
     if len(unrated) == len(entries):
-        unused = "".join(f" {warning.detail}" for warning in sheet.warnings)
+        unused = "".join(f" {warning.detail}" for warning in found.warnings)
         problem = (
             "The unit sheet gives no unit's maximum, which a grid without a network needs. Add a "
             f"column such as 'Max (MW)' or 'Rating (kW)'. A unit sheet goes beside a network file "
@@ -85,7 +78,7 @@ def _check_names_and_maxima(sheet: Sheet, entries: list[Entry]) -> None:
         problem = f"The unit sheet has {listing(repeated)} on several rows. Give each its own name."
     else:
         return
-    raise InvalidInputError(Fault(problem, pointer("units")))
+    raise refusal(problem, "units")
 
 
 def _name(entry: Entry) -> str:
@@ -101,8 +94,6 @@ def _element(index: int, label: str) -> Element:
 def _start(unit: Element) -> None:
     """Give it a base point, and stop it if its output says so."""
     row, settings = unit.sheet or {}, unit.settings
-    if not unit.has_limits:
-        raise ValueError("has no finite maximum. Give the unit's rating")
     if row.get("base_p_mw") == 0 < settings["min_p_mw"] and row.get("mode", "auto") == "auto":
         row["mode"] = "off"
     nearest_mw = min(max(0.0, settings["min_p_mw"]), settings["max_p_mw"])

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agc_service.errors import Fault, listing, pointer
-from agc_service.grids.faults import shown
+from agc_service.errors import listing
+from agc_service.grids.faults import Findings, shown
 from agc_service.grids.files.sizes import MAX_INDEX
 
 MAX_TEXT_CHARS = 1_000
 
-REFERENCE = re.compile(r"((from|to|hv|mv|lv)_)?bus(_dc(_plus|_minus)?)?|element")
+REFERENCE = re.compile(r"((from|to|hv|mv|lv)_)?bus(_dc(_plus|_minus)?)?|element|index")
 _DEFAULTS: dict[str, Any] = {
     "scaling": 1.0,
     "parallel": 1,
@@ -32,8 +32,8 @@ _NUMBER_IN_TEXT = re.compile(r"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf|nan)")
 _UNPRINTABLE = re.compile("[\x00\ud800-\udfff]")  # neither UTF-8 nor PostgreSQL can hold these
 
 
-def typed_column(table: str, column: pd.Series, dtype: str, faults: list[Fault]) -> pd.Series:
-    """The column as `dtype`, with defaults in its empty cells. Adds to `faults`."""
+def typed_column(table: str, column: pd.Series, dtype: str, found: Findings) -> pd.Series:
+    """The column as `dtype`, with defaults in its empty cells. As it is, if it has faults."""
     name = str(column.name)
     convert, default, expected = _rule(table, name, dtype)
     values, wrong = [], {}
@@ -48,7 +48,7 @@ def typed_column(table: str, column: pd.Series, dtype: str, faults: list[Fault])
         f"{table}:{index} ({'empty' if _is_empty(cell) else shown(cell)})"
         for index, cell in wrong.items()
     )
-    faults.append(Fault(f"{name} must be {expected}. Correct {cells}.", pointer(table, name)))
+    found.fault(f"{name} must be {expected}. Correct {cells}.", table, name)
     return column
 
 
@@ -62,13 +62,8 @@ def plain_column(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "biuf" and isinstance(column.dtype, np.dtype):
         return column
     cells = [_plain(cell) for cell in column.tolist()]
-    numbers = any(cell is not None for cell in cells) and not any(
-        isinstance(cell, str | bool) for cell in cells
-    )
-    plain = pd.Series(cells, column.index, object)
-    if numbers and None in cells:
-        return plain.astype(float)
-    return plain.infer_objects() if not any(isinstance(c, str) for c in cells) else plain
+    has_text = any(isinstance(cell, str) for cell in cells)
+    return pd.Series(cells, column.index, object if has_text else None)
 
 
 def text(cell: object) -> str | None:
@@ -78,6 +73,14 @@ def text(cell: object) -> str | None:
     if not isinstance(cell, str | int | float | np.number):
         return None
     return _UNPRINTABLE.sub("\ufffd", str(cell)[:MAX_TEXT_CHARS])
+
+
+def element_name(cell: object) -> str | None:
+    return (cell.strip() or None) if isinstance(cell, str) else None
+
+
+def row_number(cell: object) -> int | None:
+    return int(cell) if isinstance(cell, float) and 1 <= cell < 2**31 else None
 
 
 def numbers_in(cell: object) -> list[float]:
@@ -110,10 +113,10 @@ def _rule(table: str, name: str, dtype: str) -> tuple[Callable[[Any], Any], Any,
     expected = f"a whole number from 0 to {MAX_INDEX:,}"
     if dtype == "Int64":
         return lambda cell: None if cell is None else int(np.int64(cell)), None, expected
-    return whole_number, None if REFERENCE.fullmatch(name) else _DEFAULTS.get(name, 0), expected
+    return _whole_number, None if REFERENCE.fullmatch(name) else _DEFAULTS.get(name, 0), expected
 
 
-def whole_number(cell: Any) -> int:
+def _whole_number(cell: Any) -> int:
     value = _number(cell)
     if not (value.is_integer() and 0 <= value <= MAX_INDEX):
         raise ValueError(cell)
@@ -133,8 +136,8 @@ def _pieces(cell: Any) -> list[list[float]]:
     # JSON has no infinity, so pandapower saves an open end as null.
     return [
         [
-            -inf if start is None else _number(start),
-            inf if end is None else _number(end),
+            _number(-inf if start is None else start),
+            _number(inf if end is None else end),
             _number(slope),
         ]
         for start, end, slope in cell

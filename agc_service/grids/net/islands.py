@@ -5,20 +5,18 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from agc_service.errors import Fault, InvalidInputError, listing, pointer
-from agc_service.grids.faults import notices, refusing
+from agc_service.errors import InvalidInputError, listing
+from agc_service.grids.faults import Findings, refusal, refusing
 from agc_service.grids.fleet.elements import Element
-from agc_service.grids.net.areas import check_area
+from agc_service.grids.net.areas import area_buses, check_area
 from agc_service.grids.net.branches import ac_graph
 from agc_service.grids.net.converters import CONVERTERS, hold_converters
 from agc_service.grids.net.demand import POWER_COLUMNS, drawn_mw
 from agc_service.grids.net.tables import Net
-from agc_service.grids.net.terms import PANDAPOWER, Terms
-from agc_service.schemas import Excluded, GridOptions, Notice
+from agc_service.schemas import Excluded, GridOptions
 
 _NO_SLACK = "not connected to a slack"
 _OTHER_AREA = "in another area"
-_OPTION = pointer("island_of_bus")
 
 
 class Island(NamedTuple):
@@ -26,71 +24,64 @@ class Island(NamedTuple):
     members: list[Element]  # the elements that become units
     slacks: list[Element]
     excluded: list[Excluded]
-    warnings: list[Notice]
 
 
 def choose_island(
-    net: Net, elements: list[Element], options: GridOptions, terms: Terms = PANDAPOWER
+    net: Net, elements: list[Element], options: GridOptions, found: Findings
 ) -> Island:
-    """Pick the island, and take the buses of every other live one out of service."""
+    """Pick the island, and take the buses of every other live one out of service.
+
+    In a control area, only its own elements are units. All the others hold.
+    """
     if options.area is not None:
         check_area(net, options.area)
     island_of = _island_by_bus(net)
     running = [e for e in elements if e.in_service and e.bus in island_of]
     live = {island_of[e.bus] for e in running if e.is_slack}
     if not live:
-        raise InvalidInputError(f"The network has no slack in service. {terms.add_slack}")
+        raise InvalidInputError(f"The network has no slack in service. {found.terms.add_slack}")
     if options.island_of_bus is None:
         chosen = _only_island([e for e in running if e.is_dispatchable], island_of, live)
     else:
         chosen = _island_at(options.island_of_bus, net, island_of, live)
 
-    members, excluded, stranded = [], [], []
-    for element in elements:
-        reason = _reason(element, island_of.get(element.bus), chosen, live)
-        if reason is None:
-            members.append(element)
-        elif element.table != "load" or element.is_dispatchable:
-            excluded.append(_excluded(element, reason))
-        if reason == _NO_SLACK and element.is_dispatchable:
-            stranded.append(element.id)
-    warnings = notices("units_unsupplied", stranded, "left out, as no path leads to a slack.")
-    warnings += _unsupplied_power(net, island_of, live, stranded)
-
     buses = {bus for bus, island in island_of.items() if island == chosen}
+    foreign = set() if options.area is None else buses - area_buses(net, options.area)
+    members, excluded, stranded = [], [], []
+    for e in elements:
+        why = _OTHER_AREA if e.bus in foreign else _reason(e, island_of.get(e.bus), chosen, live)
+        if why is None:
+            members.append(e)
+        elif e.table != "load" or e.is_dispatchable:
+            excluded.append(
+                Excluded(id=e.id, reason=why, name=e.name, bus=e.bus, source_row=e.source_row)
+            )
+        if why == _NO_SLACK and e.is_dispatchable:
+            stranded.append(e.id)
+    found.warn_of(stranded, "units_unsupplied", "left out, as no path leads to a slack.")
+    _warn_of_unsupplied(net, island_of, live, set(stranded), found)
+
     if others := [bus for bus, island in island_of.items() if island != chosen and island in live]:
-        warnings += hold_converters(net, buses, others, options.power_flow)
+        hold_converters(net, buses, others, options.power_flow, found)
         net.bus.loc[others, "in_service"] = False
         detail = (
             f"The grid is the island of bus {chosen}. The islands of bus "
             f"{listing(sorted(live - {chosen}))} are taken out of service."
         )
-        warnings.append(Notice(code="islands_left_out", detail=detail))
-    slacks = [e for e in running if e.is_slack and e.bus in buses]
-    return Island(buses, members, slacks, excluded, warnings)
+        found.warn("islands_left_out", detail)
+    return Island(buses, members, [e for e in running if e.is_slack and e.bus in buses], excluded)
 
 
-def _excluded(element: Element, reason: str) -> Excluded:
-    return Excluded(
-        id=element.id,
-        reason=reason,
-        name=element.name,
-        bus=element.bus,
-        source_row=element.source_row,
-    )
-
-
-def _unsupplied_power(
-    net: Net, island_of: dict[int, int], live: set[int], stranded_units: list[str]
-) -> list[Notice]:
-    """The warning for load, and generation that is not a unit, with no path to a slack."""
+def _warn_of_unsupplied(
+    net: Net, island_of: dict[int, int], live: set[int], units: set[str], found: Findings
+) -> None:
+    """Warn of load, and generation other than these units, with no path to a slack."""
     fed = set(live)
     for table in CONVERTERS:
         forming = net[table][net[table].in_service & (net[table].control_mode_ac == "slack")]
         fed |= {island_of[bus] for bus in forming.bus if bus in island_of}
     if not (dead := [bus for bus in net.bus.index if island_of.get(bus) not in fed]):
-        return []
-    units = set(stranded_units)
+        return
     lost_mw = {
         element_id: p_mw
         for table in POWER_COLUMNS
@@ -101,22 +92,20 @@ def _unsupplied_power(
         "load": sum(p_mw for p_mw in lost_mw.values() if p_mw > 0),
         "generation": -sum(p_mw for p_mw in lost_mw.values() if p_mw < 0),
     }
-    size = " and ".join(f"{p_mw:,.6g} MW of {kind}" for kind, p_mw in sizes.items() if p_mw)
-    detail = (
-        f"No path leads from a slack to {size}, which is left out of the balance: "
-        f"{listing(lost_mw)}. Look for open switches, and buses or branches out of service."
-    )
-    return [Notice(code="load_unsupplied", detail=detail)] if size else []
+    if size := " and ".join(f"{p_mw:,.6g} MW of {kind}" for kind, p_mw in sizes.items() if p_mw):
+        detail = (
+            f"No path leads from a slack to {size}, which is left out of the balance: "
+            f"{listing(lost_mw)}. Look for open switches, and buses or branches out of service."
+        )
+        found.warn("load_unsupplied", detail)
 
 
 def _island_by_bus(net: Net) -> dict[int, int]:
     """For each bus in service, the lowest bus that AC branches connect it to."""
     with refusing("The network's topology cannot be traced", "Check its branches and switches."):
         graph = ac_graph(net)
-    island_of: dict[int, int] = {}
-    for buses in nx.connected_components(graph):
-        island_of.update(dict.fromkeys(map(int, buses), int(min(buses))))
-    return island_of
+    islands = {int(min(buses)): buses for buses in nx.connected_components(graph)}
+    return {int(bus): lowest for lowest, buses in islands.items() for bus in buses}
 
 
 def _only_island(units: list[Element], island_of: dict[int, int], live: set[int]) -> int:
@@ -131,7 +120,7 @@ def _only_island(units: list[Element], island_of: dict[int, int], live: set[int]
         f"The units are on {len(ids)} islands, and a grid is one. "
         f"Pick it: {listing((f'({choice})' for choice in choices), 20)}."
     )
-    raise InvalidInputError(Fault(detail, _OPTION))
+    raise refusal(detail, "island_of_bus")
 
 
 def _island_at(bus: int, net: Net, island_of: dict[int, int], live: set[int]) -> int:
@@ -142,7 +131,7 @@ def _island_at(bus: int, net: Net, island_of: dict[int, int], live: set[int]) ->
     else:
         problem = "which is out of service" if bus in net.bus.index else "which is not a bus"
     detail = f"island_of_bus is {bus}, {problem}. Live islands have bus {listing(sorted(live))}."
-    raise InvalidInputError(Fault(detail, _OPTION))
+    raise refusal(detail, "island_of_bus")
 
 
 def _reason(element: Element, island: int | None, chosen: int, live: set[int]) -> str | None:
@@ -158,15 +147,3 @@ def _reason(element: Element, island: int | None, chosen: int, live: set[int]) -
     if element.table == "ext_grid":
         return "the interconnection: it has no finite min_p_mw and max_p_mw"
     return "not controllable"
-
-
-def within_area(island: Island, elements: list[Element], buses: set[int]) -> Island:
-    """The island with only a control area's elements as units. All the others hold."""
-    elsewhere = [_excluded(e, _OTHER_AREA) for e in island.members if e.bus not in buses]
-    foreign = {e.id for e in elements if e.bus in island.buses and e.bus not in buses}
-    excluded = [
-        item.model_copy(update={"reason": _OTHER_AREA}) if item.id in foreign else item
-        for item in island.excluded
-    ]
-    members = [element for element in island.members if element.bus in buses]
-    return island._replace(members=members, excluded=[*excluded, *elsewhere])

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from agc_service.dispatching.model.labels import identity, kind_of, with_names
 from agc_service.errors import InvalidInputError
+from agc_service.grids.net.columns import element_name, row_number
 from agc_service.grids.net.tables import Net, network_tables
 from agc_service.grids.net.terms import Terms
 from agc_service.schemas import Notice
@@ -23,11 +24,7 @@ class Labels:
         """An element's name, or its place in the file, and a branch's buses."""
         if (row := self._row(element_id)) is None:
             return ""
-        source_row = row.get("source_row")
-        known_as = identity(
-            name if isinstance(name := row.get("name"), str) else None,
-            int(source_row) if isinstance(source_row, float) and 1 <= source_row < 2**31 else None,
-        )
+        known_as = identity(element_name(row.get("name")), row_number(row.get("source_row")))
         buses = [str(row[end]) for end in _ENDS if end in row]
         if row.get("et") == "b":
             buses = [str(row["bus"]), str(row["element"])]

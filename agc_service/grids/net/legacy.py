@@ -6,15 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from agc_service.grids.faults import Findings
 from agc_service.grids.net.columns import numbers_in, pwl_cells
-from agc_service.schemas import Notice
 
 COST_TABLES_1X = ("polynomial_cost", "piecewise_linear_cost")
-CONVERTED_COSTS = Notice(
-    code="costs_converted",
-    detail="The costs are read as pandapower 1.6 meant them: per kW, with generation negative. "
-    "Earlier versions used the other sign, so check the units' prices.",
-)
 _GENERATORS = ("gen", "sgen", "ext_grid")
 
 
@@ -41,7 +36,7 @@ def keeping_tap_changers(net: Any) -> Iterator[None]:
         rows.drop(columns=f"{tap}_phase_shifter", errors="ignore", inplace=True)
 
 
-def convert_1x_costs(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def convert_1x_costs(tables: dict[str, pd.DataFrame], found: Findings) -> dict[str, pd.DataFrame]:
     """The active-power rows of pandapower 1.6's cost tables, as `poly_cost` and `pwl_cost`.
 
     They are per kW, with consumption positive for every element. pandapower's conversion keeps
@@ -59,6 +54,11 @@ def convert_1x_costs(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]
         ]
         if rows:
             converted[new] = pd.DataFrame(rows)
+            detail = (
+                "The costs are read as pandapower 1.6 meant them: per kW, with generation "
+                "negative. Earlier versions used the other sign, so check the units' prices."
+            )
+            found.warn("costs_converted", detail)
     return converted
 
 

@@ -46,15 +46,11 @@ def restore_net(snapshot: bytes) -> Net:
 
 
 def _dump_table(table: pd.DataFrame) -> dict[str, Any]:
-    columns = {name: _dump_column(cells) for name, cells in table.items()}
-    return {"index": table.index.tolist(), "columns": columns}
-
-
-def _dump_column(cells: pd.Series) -> dict[str, Any]:
-    return {
-        "dtype": str(cells.dtype),
-        "values": [None if c is pd.NA else c for c in cells.tolist()],
+    columns = {
+        name: {"dtype": str(c.dtype), "values": [None if x is pd.NA else x for x in c.tolist()]}
+        for name, c in table.items()
     }
+    return {"index": table.index.tolist(), "columns": columns}
 
 
 def _restore_table(table: dict[str, Any]) -> pd.DataFrame:

@@ -9,9 +9,8 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from agc_service.errors import listing
-from agc_service.grids.faults import shown
+from agc_service.grids.faults import Findings, shown
 from agc_service.grids.net.tables import Net, defined_columns, network_tables
-from agc_service.schemas import Notice
 
 USED_TABLES = frozenset({
     "bus", "line", "trafo", "trafo3w", "impedance", "switch", "tcsc",
@@ -37,28 +36,24 @@ def has_effect(table: str) -> bool:
     return not _WITHOUT_EFFECT.fullmatch(table)
 
 
-def unused_tables(names: Sequence[str]) -> list[Notice]:
-    detail = (
-        f"These parts of the file are not used: {listing(map(shown, names), 30)}. Whatever they "
-        "say of power, limits or cost is missing from the dispatch."
-    )
-    return [Notice(code="tables_unused", detail=detail)] if names else []
+def warn_of_unused(tables: Sequence[str], columns: Sequence[str], found: Findings) -> None:
+    if tables:
+        detail = (
+            f"These parts of the file are not used: {listing(map(shown, tables), 30)}. Whatever "
+            "they say of power, limits or cost is missing from the dispatch."
+        )
+        found.warn("tables_unused", detail)
+    if columns:
+        detail = f"These columns of the file hold values that are not used: {listing(columns, 30)}."
+        found.warn("columns_unused", detail)
 
 
-def unused_columns(columns: Sequence[str]) -> list[Notice]:
-    detail = f"These columns of the file hold values that are not used: {listing(columns, 30)}."
-    return [Notice(code="columns_unused", detail=detail)] if columns else []
-
-
-def unused_parts(net: Net, unread_tables: Sequence[str]) -> list[Notice]:
+def find_unused(net: Net, unread_tables: Sequence[str], found: Findings) -> None:
     """`unread_tables` are those with rows that the file has and the network does not keep."""
     kept = [name for name in network_tables() if name in net and len(net[name])]
-    unknown = [name for name in kept if name not in USED_TABLES]
+    unknown = [name for name in (*kept, *unread_tables) if name not in USED_TABLES]
     columns = [column for name in kept if name in USED_TABLES for column in _columns(net, name)]
-    return [
-        *unused_tables([name for name in (*unknown, *unread_tables) if has_effect(name)]),
-        *unused_columns([*columns, *_costs(net), *_ratings(net)]),
-    ]
+    warn_of_unused([*filter(has_effect, unknown)], [*columns, *_costs(net), *_ratings(net)], found)
 
 
 def _columns(net: Net, table: str) -> Iterator[str]:

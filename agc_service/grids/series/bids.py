@@ -3,23 +3,29 @@
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from agc_service.config import limits
-from agc_service.dispatching.model.labels import misspelling
 from agc_service.errors import InvalidInputError, listing
-from agc_service.grids.faults import check_size, refuse_if, shown
+from agc_service.grids.faults import check_size, shown
 from agc_service.grids.series.schedule import NOTES, Labels, SheetEvent, instant
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.columns import COUNTED, choose, only_names_time
-from agc_service.grids.series.times.reading import Reading
 from agc_service.grids.series.times.stamps import HOUR_S
+from agc_service.grids.series.times.timeline import Reading
 from agc_service.grids.sheets.cells import is_empty
-from agc_service.grids.sheets.headers import key_rank
 from agc_service.grids.sheets.headings import cuts, squashed, words
-from agc_service.grids.sheets.measures import ENERGY, MONEY, POWER, TIME, Dimension, parse_measure
+from agc_service.grids.sheets.measures import (
+    ENERGY,
+    MONEY,
+    POWER,
+    TIME,
+    Dimension,
+    factor,
+    parse_measure,
+)
+from agc_service.grids.sheets.unit_headings import key_rank
 
 _SPELLINGS = {
     "direction": "direction flowdirection biddirection dir updown richtung",
@@ -35,7 +41,6 @@ _WAYS = {
     **dict.fromkeys(["-", "−", "↓"], "down"),
 }
 _PER_MWH = Dimension(money=1, power=-1, time=-1)
-_SUGGESTIONS = 5
 
 
 class _Bid(NamedTuple):
@@ -66,28 +71,21 @@ def read_bids(table: TimeTable, labels: Labels, reading: Reading) -> list[SheetE
     has_ids = any(map(_is_id, table.columns))
     table.find_mark([columns["volume"], columns["price"]])
     if not squashed(_field(columns["volume"].heading)[1]):
-        table.found.refuse_unless_in_mw([columns["volume"].heading])
-    all_rows = range(len(table.numbers))
-    rows = [row for row in all_rows if any(c.cells[row] != "" for c in columns.values())]
-    timeline = table.timeline([()] * len(all_rows), replace(reading, needs_ends=True), rows)
-    if timeline.start_s and not (timeline.end_s or table.faults or "length" in columns):
+        table.source.refuse_unless_in_mw([columns["volume"].heading])
+    rows = [row for row in table.rows if any(c.cells[row] != "" for c in columns.values())]
+    timeline = table.timeline([()] * len(table.rows), reading._replace(needs_ends=True), rows)
+    if timeline.start_s and not (timeline.end_s or table.found.faults or "length" in columns):
         raise InvalidInputError("The bids have no ends. Add a column end, with times like 20:00.")
     bids, firsts = [], dict[tuple[object, ...], int]()
-    for row in rows:
-        if len(table.faults) > limits.MAX_FAULTS:
-            break
-        try:
-            if row in timeline.start_s:
-                span_s = timeline.start_s[row], timeline.end_s.get(row)
-                for bid in _bid(table, columns, labels, row, *span_s):
-                    if (first := firsts.setdefault(bid[1:], row)) != row and not has_ids:
-                        raise ValueError(
-                            f"repeats row {table.numbers[first]}. Delete it, or give each bid an id"
-                        )
-                    bids.append(bid)
-        except ValueError as error:
-            table.add_fault(row, str(error))
-    refuse_if(table.faults)
+    for row in filter(timeline.start_s.__contains__, rows):
+        with table.at(row):
+            bid = _bid(table, columns, labels, row, timeline.start_s[row], timeline.end_s.get(row))
+            if (first := firsts.setdefault(bid[1:], row)) != row and not has_ids:
+                raise ValueError(
+                    f"repeats row {table.numbers[first]}. Delete it, or give each bid an id"
+                )
+            bids.append(bid)
+    table.found.refuse_if_faulty()
     if not bids:
         raise InvalidInputError("The bid sheet has headings and no bids. Add a row for each.")
     taken = listing(f"{shown(column.heading)} as {field}" for field, column in columns.items())
@@ -109,16 +107,18 @@ def _columns(table: TimeTable) -> dict[str, Column]:
     for column in table.columns:
         by_field[_field(column.heading)[0]].append(column)
     by_field["unit"] = sorted(by_field["unit"], key=lambda c: key_rank(c.heading) or 0)[:1]
-    faults = [
-        f"The bid sheet has {'several columns' if by_field[field] else 'no column'} for the "
-        f"{field}. It needs one each for start, end, unit, direction, volume and price."
-        for field in ("unit", *_SPELLINGS)
-        if len(by_field[field]) != 1
-    ]
-    refuse_if(faults)
+    for field in ("unit", *_SPELLINGS):
+        if len(by_field[field]) != 1:
+            table.found.fault(
+                f"The bid sheet has {'several columns' if by_field[field] else 'no column'} for "
+                f"the {field}. It needs one each for start, end, unit, direction, volume and price."
+            )
+    table.found.refuse_if_faulty()
     columns = {f: by_field[f][0] for f in ("unit", *_SPELLINGS, "length") if by_field[f]}
-    others = (c for c in table.columns if c not in columns.values() and any(c.texts))
-    refuse_if([_unknown(c) for c in others if squashed(c.heading) not in NOTES and not _is_id(c)])
+    for column in (c for c in table.columns if c not in columns.values() and any(c.texts)):
+        if squashed(column.heading) not in NOTES and not _is_id(column):
+            table.found.fault(_unknown(column))
+    table.found.refuse_if_faulty()
     written = {re.sub(r"[-+−\d.,']", "", text) for text in columns["price"].texts}
     measures = map(parse_measure, [_field(columns["price"].heading)[1], *written])
     if len({measure.currency for measure in measures if measure and measure.currency}) > 1:
@@ -155,13 +155,10 @@ def _length_s(column: Column, row: int) -> float:
 def _factor(field: str, stated: str, length_s: float, suffix: str) -> float | None:
     """To MW or a price per MWh. A currency alone, beside a number, leaves that to the heading."""
     measure = parse_measure(suffix or stated)
-    if measure is None:
-        return None
-    if field == "price" and measure.dimension == MONEY and measure.size == 1:
+    if field == "price" and measure and measure.dimension == MONEY and measure.size == 1:
         return _factor(field, stated, length_s, "") if suffix else 1.0
     sizes = {_PER_MWH: 1.0} if field == "price" else {POWER: 1.0, ENERGY: HOUR_S / length_s}
-    size = (sizes | {Dimension(): 1.0}).get(measure.dimension)
-    return size and size * float(measure.size)
+    return factor(suffix or stated, sizes)
 
 
 def _bid(
@@ -171,7 +168,7 @@ def _bid(
     row: int,
     start_s: float,
     end_s: float | None,
-) -> list[_Bid]:
+) -> _Bid:
     """Raises ValueError, with the end of a sentence about the row."""
     cells = {field: column.cells[row] for field, column in columns.items()}
     empty = [f for f, cell in cells.items() if is_empty(cell) and cell not in _WAYS]
@@ -183,10 +180,10 @@ def _bid(
         raise ValueError(f"has no {(empty or ['end'])[0]}. Add it, or delete the row")
     name = str(cells["unit"]).removesuffix(".0" * isinstance(cells["unit"], float))
     if not (found := labels.find(name)):
-        hint = misspelling(name, labels.units) if len(table.faults) < _SUGGESTIONS else ""
+        hint = table.found.hint(name, labels.units)
         raise ValueError(f"names {shown(name)}, which is not a unit.{hint} Use an id or a name")
     try:
-        unit = labels.units[labels.only(found)][0]
+        unit = labels.only(found)
     except ValueError as error:
         raise ValueError(f"has {shown(name)}, which {error}") from None
     if (way := _WAYS.get(squashed(said := str(cells["direction"])) or said)) is None:
@@ -196,13 +193,11 @@ def _bid(
         for field, c in columns.items()
         if field in ("volume", "price")
     )
-    if p_mw is None or price is None:
-        return []
     if p_mw < 0 and way == "up":
         raise ValueError("is an up bid with a negative volume. Correct one of them")
     if abs(p_mw) >= limits.MAX_POWER_MW or abs(price) >= limits.MAX_COST_SIZE:
         raise ValueError("has a volume or a price of absurd size. Check its unit of measure")
-    return [_Bid(row, start_s, end_s, unit, way, (abs(p_mw), price))]
+    return _Bid(row, start_s, end_s, unit, way, (abs(p_mw), price))
 
 
 def _events(bids: list[_Bid], numbers: list[int]) -> list[SheetEvent]:

@@ -9,10 +9,9 @@ import numpy as np
 
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError, listing
-from agc_service.grids.faults import refuse_if, shown
+from agc_service.grids.faults import shown
 from agc_service.grids.series.load_columns import CHANGE, LOAD
 from agc_service.grids.series.load_layouts import (
-    Label,
     drop_later_tables,
     number_repeated_headings,
     stack_times_of_day,
@@ -21,10 +20,9 @@ from agc_service.grids.series.load_layouts import (
 from agc_service.grids.series.load_series import Series, heading_named, no_such, take_series
 from agc_service.grids.series.table import TimeTable, read_table
 from agc_service.grids.series.times.columns import kind_of
-from agc_service.grids.series.times.reading import Reading
 from agc_service.grids.series.times.stamps import DAY_S, HOUR_S
-from agc_service.grids.series.times.timeline import Timeline, usual_step_s
-from agc_service.grids.series.times.zones import STEADY, changes_near
+from agc_service.grids.series.times.timeline import STEADY, Reading, Timeline, usual_step_s
+from agc_service.grids.series.times.zones import near_spring
 from agc_service.grids.sheets.headings import words
 from agc_service.grids.sheets.measures import ENERGY, power_name
 
@@ -63,9 +61,6 @@ class _Curve(NamedTuple):
     is_change: bool
     measure: str
 
-    def at(self, t_s: Floats) -> Floats:
-        return self.p_mw if t_s is self.t_s else np.interp(t_s, self.t_s, self.p_mw)
-
 
 def read_load_profile(
     data: bytes,
@@ -85,7 +80,7 @@ def read_load_profile(
     found = {name: heading_named(table, name) for name in (*time_columns, *load_columns)}
     for name in time_columns:
         if not found[name]:
-            raise no_such("--time-column", name, table.found.headings)
+            raise no_such("--time-column", name, table.source.headings)
     loads = [*dict.fromkeys(heading for name in load_columns if (heading := found[name]))]
     stack_times_of_day(table)
     if not table.numbers:
@@ -101,10 +96,10 @@ def read_load_profile(
 
     labels = take_labels(table, set(loads))
     series = take_series(table, labels, loads, [name for name in load_columns if not found[name]])
-    keys = [(label,) for label in labels or [Label()] * len(table.numbers)]
+    keys = [(label,) for label in labels] if labels else [("",)] * len(table.rows)
     reading = Reading(timezone, date_order, must_be_exact=False, option="--{} {}")
     timeline = table.timeline(keys, reading, sorted({row for s in series for row in s.by_row}))
-    refuse_if(table.faults)
+    table.found.refuse_if_faulty()
     if not series or not all(one.by_row for one in series):
         raise InvalidInputError(
             "The load has no good numbers in MW. Name another with --load-column."
@@ -117,10 +112,10 @@ def _profile(table: TimeTable, series: list[Series], timeline: Timeline) -> Load
     curves = [_curve(table, one, timeline, step_s) for one in series]
     t_s = curves[0].t_s
     if all(np.array_equal(curve.t_s, t_s) for curve in curves):
-        curves = [curve._replace(t_s=t_s) for curve in curves]
+        p_mw = np.sum([curve.p_mw for curve in curves], axis=0)
     else:
         t_s = np.unique(np.concatenate([curve.t_s for curve in curves]))
-    p_mw = np.sum([curve.at(t_s) for curve in curves], axis=0)
+        p_mw = np.sum([np.interp(t_s, curve.t_s, curve.p_mw) for curve in curves], axis=0)
     own_mw = sum(curve.p_mw[0] for curve in curves if not curve.is_change)
     measures = [*dict.fromkeys(curve.measure for curve in curves)]
     span = f"{len(t_s):,} times from {timeline.written(t_s[0])} to {timeline.written(t_s[-1])}"
@@ -188,7 +183,7 @@ def _in_order(table: TimeTable, one: Series, timeline: Timeline) -> list[int]:
                 f"has the same time as row {table.numbers[earlier]}. If the clocks changed then, "
                 "add --timezone Europe/Berlin or your own place. Otherwise keep one row",
             )
-        refuse_if(table.faults)
+        table.found.refuse_if_faulty()
     return list({at_s[row]: row for row in rows}.values()) if is_dated else rows
 
 
@@ -201,12 +196,12 @@ def _gaps(curves: list[_Curve], timeline: Timeline, step_s: float | None) -> lis
         gaps.append(f"The load has a gap at {times}. A straight line joins the values around it.")
     t_s = np.array(sorted(listed))
     is_long = np.diff(t_s) > 1.5 * (step_s or np.inf)
-    for at_s in t_s[:-1][np.diff(t_s) == HOUR_S + (step_s or 0)] if timeline.zone is STEADY else ():
-        if changes_near(at_s):
-            raise InvalidInputError(
-                f"An hour is missing after {timeline.written(at_s)}, when some places begin summer "
-                "time. Add --timezone Europe/Berlin or your own place, or UTC if it is a gap."
-            )
+    lack_an_hour = t_s[:-1][np.diff(t_s) == HOUR_S + (step_s or 0)].tolist()
+    if timeline.zone is STEADY and (in_spring := near_spring(lack_an_hour)):
+        raise InvalidInputError(
+            f"An hour is missing after {timeline.written(in_spring[0])}, when some places begin "
+            "summer time. Add --timezone Europe/Berlin or your own place, or UTC if it is a gap."
+        )
     if timeline.zone and is_long.any() and is_long.mean() <= 0.5:
         times = listing(map(timeline.written, t_s[:-1][is_long]), 5)
         gaps.append(f"Rows are missing after {times}, and a straight line fills the gap.")

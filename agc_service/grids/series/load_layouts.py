@@ -50,14 +50,15 @@ def stack_times_of_day(table: TimeTable) -> None:
     probe.find_times(lambda _: True)
     if {time.kind for time in probe.times} - _OF_DAYS:
         return  # the rows have times of day, so the numbers are those of zones or buses
-    rows = range(len(table.numbers))
-    cells = [(row, time, c.cells[row]) for row in rows for time, c in across if c.cells[row] != ""]
+    cells = [
+        (row, time, c.cells[row]) for row in table.rows for time, c in across if c.cells[row] != ""
+    ]
     counts = "period (60 min)" if len(across) in (24, 25) else "period"
     first = across[0][1].heading
     measure = re.search(r"(?i)[kmg]wh?\b", first)
-    table.numbers = [table.numbers[row] for row, _, _ in cells]
-    table.columns = [
-        *(Column(c.heading, [c.cells[row] for row, _, _ in cells]) for c in others),
+    table.columns = others
+    table.keep([row for row, _, _ in cells])
+    table.columns += [
         Column("time" if clocks else counts, [time for _, time, _ in cells]),
         Column(f"load ({measure[0]})" if measure else "load", [cell for _, _, cell in cells]),
     ]
@@ -107,9 +108,10 @@ def drop_later_tables(table: TimeTable) -> None:
         if table.numbers[row] > table.numbers[row - 1] + 1:
             cells = [str(c.cells[row]) for c in table.columns if not is_empty(c.cells[row])]
             if len(cells) > 1 and not any(re.match(r"\W*\d", c) or kind_of(c) for c in cells):
-                number, table.numbers = table.numbers[row], table.numbers[:row]
-                table.columns = [Column(c.heading, c.cells[:row]) for c in table.columns]
-                table.warnings.append(f"Another table begins at row {number}, and is not used.")
+                table.warnings.append(
+                    f"Another table begins at row {table.numbers[row]}, and is not used."
+                )
+                table.keep(range(row))
                 return
 
 

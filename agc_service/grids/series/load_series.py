@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from itertools import compress
 from math import isnan
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ from agc_service.grids.series.load_columns import (
 from agc_service.grids.series.load_layouts import Label, holds_numbers
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.sheets.headings import cuts, measure_in, squashed, words
-from agc_service.grids.sheets.measures import ENERGY, POWER, Measure, parse_measure
+from agc_service.grids.sheets.measures import ENERGY, POWER, Measure, factor, parse_measure
 
 _MULTIPLE = re.compile(r"(?i)[(\[][^)\]]*(?:\d ?|thousand |million )[kmg]w")
 
@@ -62,7 +62,7 @@ def no_such(option: str, name: str, known: Sequence[str]) -> InvalidInputError:
 def take_series(
     table: TimeTable, labels: list[Label] | None, headings: list[str], zones: list[str]
 ) -> list[Series]:
-    """`headings` and `zones` are those that the user named. Adds to `faults` and `said`."""
+    """`headings` and `zones` are those that the user named."""
     numeric = {c.heading: c for c in table.columns if holds_numbers(c)}
     columns = {c.heading: c for c in table.columns if c.heading in headings} or {
         heading: column for heading, column in numeric.items() if heading and is_power(heading)
@@ -74,13 +74,12 @@ def take_series(
             "and put its unit of measure in the heading. A meter's running count is no load."
         )
     table.find_mark(numeric.values())
-    if table.mark is None and table.found.delimiter == ",":
+    if table.mark is None and table.source.delimiter == ",":
         table.mark = "."  # where commas part the cells, a load of "1,250" has grouped thousands
-    on_trial = replace(table, faults=[])  # only the columns that are used can be at fault
     headings = headings or load_among(
-        [*columns], lambda heading: _values(on_trial, columns[heading]), table.warnings
+        [*columns], lambda heading: _values(table, columns[heading], is_used=False), table.warnings
     )
-    values = {heading: _values(table, columns[heading]) for heading in headings}
+    values = {heading: _values(table, columns[heading], is_used=True) for heading in headings}
 
     rows_of: dict[str, list[int]] = {}
     has_value = ~np.isnan([*values.values()]).all(axis=0)
@@ -125,7 +124,7 @@ def _are_usable(table: TimeTable, loads: list[str]) -> list[bool]:
         if left_out:
             unusable |= {row for row, mark in enumerate(column.texts) if mark in left_out}
             table.said.append(f"Rows with {listing(map(shown, sorted(left_out)))} are not used.")
-    return [row not in unusable for row in range(len(table.numbers))]
+    return [row not in unusable for row in table.rows]
 
 
 def _named_zones(rows_of: dict[str, list[int]], asked: list[str], known: list[str]) -> list[str]:
@@ -153,23 +152,18 @@ def _zones(
     return whole_or_parts(zones, of_zone, table.warnings, are_places=True)
 
 
-def _values(table: TimeTable, column: Column) -> Floats:
+def _values(table: TimeTable, column: Column, *, is_used: bool) -> Floats:
     """In the heading's unit of measure. NaN where a cell says that it has none, as `n/e` does."""
-    factor = partial(_factor, measure_in(column.heading) or parse_measure("MW"))
-    return np.array(
-        [
-            table.number(column, row, factor) if _VALUE.match(str(cell)) else None
-            for row, cell in enumerate(column.cells)
-        ],
-        dtype=float,
-    )
-
-
-def _factor(own: Measure | None, suffix: str) -> float | None:
-    if not suffix:
-        return 1.0
-    beside = parse_measure(suffix)
-    return float(beside.size / own.size) if beside and own and beside[1] == own[1] else None
+    own = measure_in(column.heading)
+    to_own = cache(partial(factor, sizes={own.dimension: 1 / own.size} if own else {POWER: 1}))
+    values = np.full(len(column.cells), np.nan)
+    for row in compress(table.rows, map(_VALUE.match, column.texts)):
+        try:
+            values[row] = table.number(column, row, to_own)
+        except ValueError as error:
+            if is_used:
+                table.add_fault(row, str(error))
+    return values
 
 
 def _of_power(text: str) -> Measure | None:
@@ -189,5 +183,5 @@ def _measure(table: TimeTable, heading: str, zone: str, rows: list[int]) -> Meas
             if {*map(_of_power, {str(column.cells[row]) for row in rows})} - {measure, None}:
                 raise InvalidInputError(f"{shown(column.heading)} changes. Convert the load to MW.")
             return measure
-    table.found.refuse_unless_in_mw([heading], or_energy=True)
+    table.source.refuse_unless_in_mw([heading], or_energy=True)
     return None

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from agc_service.config import limits
-from agc_service.errors import Fault, InvalidInputError, pointer
+from agc_service.grids.faults import refusal
 from agc_service.grids.series.bids import has_bids, read_bids
 from agc_service.grids.series.schedule import Labels, SheetEvent, Units, read_schedule
 from agc_service.grids.series.table import read_table
-from agc_service.grids.series.times.reading import Reading
+from agc_service.grids.series.times.timeline import Reading
 from agc_service.schemas import SheetOptions
 
 _NO_HEADINGS = (
@@ -31,11 +31,11 @@ def read_queue_sheet(data: bytes, units: Units, options: SheetOptions) -> QueueS
         return most if has_bids(headings, labels) else min(most, limits.MAX_QUEUED_EVENTS)
 
     table = read_table(data, "sheet", _NO_HEADINGS, most_rows)
-    if not has_bids(table.found.headings, labels):
+    if not has_bids(table.source.headings, labels):
         table.what = "schedule"
         return QueueSheet(read_schedule(table, labels, reading, options.ramp_s), table.said)
     if options.ramp_s is not None:
         detail = "ramp_s is for base points, and the sheet has bids. Leave it out."
-        raise InvalidInputError(Fault(detail, pointer("ramp_s")))
+        raise refusal(detail, "ramp_s")
     table.what = "bid sheet"
     return QueueSheet(read_bids(table, labels, reading), table.said)

@@ -5,21 +5,20 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 from agc_service.config import limits
-from agc_service.dispatching.model.labels import misspelling
-from agc_service.errors import Fault, InvalidInputError, listing, pointer
-from agc_service.grids.faults import check_size, refuse_if, shown
+from agc_service.errors import InvalidInputError, listing
+from agc_service.grids.faults import check_size, shown
 from agc_service.grids.series.load_layouts import stack_times_of_day
 from agc_service.grids.series.table import Column, TimeTable
-from agc_service.grids.series.times.reading import Reading
+from agc_service.grids.series.times.timeline import Reading
 from agc_service.grids.sheets.cells import is_empty
-from agc_service.grids.sheets.headers import key_rank
 from agc_service.grids.sheets.headings import cuts, squashed
-from agc_service.grids.sheets.measures import POWER, TIME, Dimension, parse_measure, power_name
+from agc_service.grids.sheets.measures import POWER, TIME, factor, parse_measure, power_name
 from agc_service.grids.sheets.rows import Cell
+from agc_service.grids.sheets.unit_headings import key_rank
 
 Units = Mapping[str, Sequence[str]]  # the ids of the units that each id or name stands for
 
@@ -34,7 +33,6 @@ _SPELLINGS = {
 _FIELDS = {word: field for field, words in _SPELLINGS.items() for word in words.split()}
 NOTES = _SPELLINGS["note"].split()
 _BASE_POINT = re.compile(r"(?:basep|basepoint|setpoint|schedule|power|load|value|p|)([kmg]wh?)?")
-_SUGGESTIONS = 5  # a search is slow in a large fleet, so only the first faults get one
 
 
 class SheetEvent(NamedTuple):
@@ -46,6 +44,12 @@ class _Meaning(NamedTuple):
     field: str  # `base_p_mw` for a unit
     labels: Sequence[str] = ()  # of the units that the heading may name
     measure: str = ""
+
+    def factor(self, suffix: str = "") -> float | None:
+        """To MW or seconds, from the measure beside a number or else the heading's."""
+        return factor(
+            suffix or self.measure, {TIME: 3600} if self.field == "ramp_s" else {POWER: 1}
+        )
 
 
 class Labels:
@@ -61,22 +65,14 @@ class Labels:
         return [text] if text in self.units else self._loosely.get(squashed(text), [])
 
     def only(self, labels: Sequence[str]) -> str:
-        """The label, if all are of one unit. Raises ValueError with the end of a sentence."""
+        """The id of the one unit that these name. Raises ValueError with the end of a sentence."""
         if len(ids := {unit: None for label in labels for unit in self.units[label]}) > 1:
             raise ValueError(f"is the name of several units. Use an id: {listing(ids)}")
-        return labels[0]
+        return next(iter(ids))
 
 
 def instant(at_s: float) -> str:
     return datetime.fromtimestamp(at_s, UTC).isoformat()
-
-
-def factor(dimension: Dimension, stated: str, suffix: str = "") -> float | None:
-    """To MW or seconds, from the measure beside a number or else its heading's. None if unfit."""
-    measure = parse_measure(suffix or stated)
-    if measure is None or measure.dimension not in (dimension, Dimension()):
-        return None
-    return float(measure.size * (3600 if measure.dimension == TIME else 1))
 
 
 def read_schedule(
@@ -93,29 +89,31 @@ def read_schedule(
     if of_units:
         _spread_units(table, of_units)
     columns = _columns(table, labels)
-    refuse_if(table.faults)
+    table.found.refuse_if_faulty()
     numbers = {meaning: column for meaning, column in columns.items() if meaning.field != "note"}
-    table.found.refuse_unless_in_mw(
+    table.source.refuse_unless_in_mw(
         [c.heading for m, c in numbers.items() if m.field != "ramp_s" and not squashed(m.measure)]
     )
     table.find_mark(numbers.values())
-    rows = range(len(table.numbers))
-    filled = [[m for m, c in columns.items() if not is_empty(c.cells[row])] for row in rows]
+    filled = [[m for m, c in columns.items() if not is_empty(c.cells[row])] for row in table.rows]
     keys = [[m for m in meanings if m.field not in ("ramp_s", "note")] for meanings in filled]
-    timeline = table.timeline(keys, reading, (row for row in rows if filled[row]))
+    timeline = table.timeline(keys, reading, compress(table.rows, filled))
     events, given = [], dict[tuple[float, _Meaning], int]()
     for row, at_s in timeline.start_s.items():
-        if len(table.faults) > limits.MAX_FAULTS:
-            break
         # Two rows may share a time, to ramp differently, but not a value.
         firsts = ((m, given.setdefault((at_s, m), row)) for m in keys[row])
         for meaning, first in [pair for pair in firsts if pair[1] != row][:1]:
             heading, number = shown(columns[meaning].heading), table.numbers[first]
             table.add_fault(row, f"gives {heading} for the same time as row {number}. Keep one")
-        values = {m: _value(table, m, columns[m], row) for m in filled[row]}
-        if fields := _fields(values, ramp_s):
+        fields: dict[str, Any] = {}
+        for meaning in filled[row]:
+            with table.at(row):
+                _add_value(fields, meaning, table, columns[meaning], row)
+        if (own_s := fields.pop("ramp_s", ramp_s)) and fields.keys() - {"note"}:
+            fields["ramp_s"] = own_s
+        if fields:
             events.append(SheetEvent(table.numbers[row], {"at": instant(at_s)} | fields))
-    refuse_if(table.faults)
+    table.found.refuse_if_faulty()
     if not events:
         raise InvalidInputError("The schedule has headings and no values. Add a row for each time.")
     taken = (
@@ -143,9 +141,8 @@ def _spread_units(table: TimeTable, heading: str) -> None:
     rows = [*firsts.values()]
     check_size(len(rows), limits.MAX_QUEUED_EVENTS, "times", "Send it in parts.")
     check_size(len(rows) * len(cells), limits.MAX_SHEET_CELLS, "cells", "Send it in parts.")
-    table.numbers = [table.numbers[row] for row in rows]
-    table.times = [c._replace(cells=[c.cells[row] for row in rows]) for c in table.times]
-    table.columns = [Column(c.heading, [c.cells[row] for row in rows]) for c in others]
+    table.columns = others
+    table.keep(rows)
     table.columns += [Column(n, [own.get(row, "") for row in rows]) for n, own in cells.items()]
 
 
@@ -169,7 +166,6 @@ def _meaning(heading: str, labels: Labels) -> _Meaning | None:
 
 
 def _columns(table: TimeTable, labels: Labels) -> dict[_Meaning, Column]:
-    """Adds to the table's `faults`."""
     columns: dict[_Meaning, Column] = {}
     firsts: dict[tuple[str, str], Column] = {}
     for column in table.columns:
@@ -180,44 +176,34 @@ def _columns(table: TimeTable, labels: Labels) -> dict[_Meaning, Column]:
             continue
         try:
             if (meaning := _meaning(heading, labels)) is None:
-                known = [*labels.units, "time", *_SPELLINGS]
-                hint = misspelling(heading, known) if len(table.faults) < _SUGGESTIONS else ""
+                hint = table.found.hint(heading, [*labels.units, "time", *_SPELLINGS])
                 raise ValueError(
                     f"is neither a unit nor a field.{hint} Use a unit's id or name, or delete the "
                     "column"
                 )
-            unit = labels.units[labels.only(meaning.labels)][0] if meaning.labels else ""
+            unit = labels.only(meaning.labels) if meaning.labels else ""
             if (first := firsts.setdefault((meaning.field, unit), column)) is column:
                 columns[meaning] = column
             elif meaning.field != "note":
                 raise ValueError(f"means the same as {shown(first.heading)}. Keep one")
-            if meaning.field != "note" and factor(_dimension(meaning), meaning.measure) is None:
+            if meaning.field != "note" and meaning.factor() is None:
                 wanted = "s or min" if meaning.field == "ramp_s" else "MW"
                 raise ValueError(f"is in another unit of measure. Give it in {wanted}")
         except ValueError as error:
-            detail = f"The schedule's column {shown(heading)} {error}."
-            table.faults.append(Fault(detail, pointer("sheet", heading[:200])))
+            table.found.fault(
+                f"The schedule's column {shown(heading)} {error}.", "sheet", heading[:200]
+            )
     return columns
 
 
-def _dimension(meaning: _Meaning) -> Dimension:
-    return TIME if meaning.field == "ramp_s" else POWER
-
-
-def _value(table: TimeTable, meaning: _Meaning, column: Column, row: int) -> float | str | None:
+def _add_value(
+    fields: dict[str, Any], meaning: _Meaning, table: TimeTable, column: Column, row: int
+) -> None:
     if meaning.field == "note":
-        return unicodedata.normalize("NFC", str(column.cells[row]))
-    return table.number(column, row, partial(factor, _dimension(meaning), meaning.measure))
-
-
-def _fields(values: dict[_Meaning, float | str | None], ramp_s: float | None) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for meaning, value in values.items():
-        if meaning.labels:
-            fields.setdefault("units", {})[meaning.labels[0]] = {"base_p_mw": value}
-        elif meaning.field == "scheduled_interchange_mw":
-            fields["control"] = {meaning.field: value}
-        else:
-            fields[meaning.field] = value
-    ramp_s = fields.pop("ramp_s", ramp_s)
-    return fields | {"ramp_s": ramp_s} if ramp_s and fields.keys() - {"note"} else fields
+        fields["note"] = unicodedata.normalize("NFC", str(column.cells[row]))
+        return
+    value = {meaning.field: table.number(column, row, meaning.factor)}
+    if meaning.labels:
+        fields.setdefault("units", {})[meaning.labels[0]] = value
+    else:
+        fields |= {"control": value} if meaning.field == "scheduled_interchange_mw" else value

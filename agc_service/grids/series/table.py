@@ -1,14 +1,16 @@
 """Reads a table against time into its columns of times, and the others."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import chain, compress, repeat
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-from agc_service.errors import Fault, InvalidInputError, listing, pointer
-from agc_service.grids.faults import check_size, shown
+from agc_service.errors import InvalidInputError, listing
+from agc_service.grids.faults import Findings, check_size, shown
 from agc_service.grids.files import sizes
+from agc_service.grids.series.times.clocks import read_clocks
 from agc_service.grids.series.times.columns import (
     COUNTED,
     TimeColumn,
@@ -18,23 +20,15 @@ from agc_service.grids.series.times.columns import (
     only_names_time,
     time_column,
 )
-from agc_service.grids.series.times.reading import Keys, Reading
-from agc_service.grids.series.times.timeline import Timeline, read_timeline
+from agc_service.grids.series.times.row_order import Keys
+from agc_service.grids.series.times.timeline import Reading, Timeline, read_timeline
 from agc_service.grids.sheets.numbers import decimal_mark, is_number, read_number
-from agc_service.grids.sheets.rows import (
-    SURE,
-    Cell,
-    SheetKind,
-    Table,
-    find_table,
-    is_summary,
-)
+from agc_service.grids.sheets.rows import SURE, Cell, SheetKind, Table, find_table, is_summary
 
 _CELLS_SCORED = 30
 _LARGEST = 1e15
 _IN_POWER = re.compile(r"(?i)\W*[kmg]wh?\W*")  # in a row of units of measure
 _LIKE_A_DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d+:\d\d.*;")  # even if split at the wrong mark
-_T = TypeVar("_T")
 
 
 class Column(NamedTuple):
@@ -52,56 +46,64 @@ class TimeTable:
 
     what: str  # its name in messages
     no_headings: str
-    found: Table
+    source: Table
     numbers: list[int]
     columns: list[Column]  # those that hold no times
     times: list[TimeColumn] = field(default_factory=list)
     said: list[str] = field(default_factory=list)  # what was taken, a sentence each
     warnings: list[str] = field(default_factory=list)  # what was taken without proof
-    faults: list[Fault] = field(default_factory=list)
+    found: Findings = field(default_factory=Findings)
     mark: str | None = None
+
+    @property
+    def rows(self) -> range:
+        return range(len(self.numbers))
+
+    def keep(self, rows: Sequence[int]) -> None:
+        """Cut the table to these rows, in this order."""
+        self.numbers = [self.numbers[row] for row in rows]
+        self.times = [c._replace(cells=[c.cells[row] for row in rows]) for c in self.times]
+        self.columns = [c._replace(cells=[c.cells[row] for row in rows]) for c in self.columns]
 
     def add_fault(self, row: int, problem: str) -> None:
         number = self.numbers[row]
-        detail = f"Row {number} of the {self.what} {problem}."
-        self.faults.append(Fault(detail, pointer("sheet", number)))
+        self.found.fault(f"Row {number} of the {self.what} {problem}.", "sheet", number)
 
     def timeline(self, keys: Keys, reading: Reading, filled: Iterable[int]) -> Timeline:
-        """The rows' times. Only a row that is `filled` needs one. Adds to `faults`."""
-        reading = replace(reading, title=self.found.title)
-        if (timeline := read_timeline(self.times, keys, reading)) is None:
+        """The rows' times. Only a row that is `filled` needs one, or else it is a fault."""
+        if (clocks := read_clocks(self.times, must_be_exact=reading.must_be_exact)) is None:
             raise InvalidInputError(self.no_headings)
-        self._check_length(timeline.inferred_s)
-        remedies = set()
-        for row in filled:
-            if problem := timeline.problems.get(row):
-                remedy = problem.rpartition("', ")[2]
-                # An option that mends the whole column, such as a zone, is asked for once.
-                if not re.search("timezone|date.order", remedy) or remedy not in remedies:
-                    self.add_fault(row, problem)
-                remedies.add(remedy)
+        # 24 periods may be a day's hours or half a day's half hours, so look for other signs.
+        firsts = (str(cell) for column in self.columns for cell in column.cells[:1])
+        for text in (*self.source.title.splitlines(), *self.source.headings, *firsts):
+            if clocks.inferred_s and (said_s := interval_in(text)) and said_s != clocks.inferred_s:
+                raise InvalidInputError(
+                    f"The {self.what} says {shown(text.strip())}, but its periods would be taken "
+                    f"as {clocks.inferred_s / 60:g} min, as they then fill a day. Add their length "
+                    f"to their heading, as in 'Period ({said_s / 60:g} min)'."
+                )
+        timeline, remedies = (
+            read_timeline(clocks, keys, reading._replace(title=self.source.title)),
+            set(),
+        )
+        for row in filter(timeline.problems.__contains__, filled):
+            remedy = timeline.problems[row].rpartition("', ")[2]
+            # An option that mends the whole column, such as a zone, is asked for once.
+            if not re.search("timezone|date.order", remedy) or remedy not in remedies:
+                self.add_fault(row, timeline.problems[row])
+            remedies.add(remedy)
         self.said.insert(0, timeline.said)
         return timeline
 
-    def _check_length(self, inferred_s: float) -> None:
-        """24 periods may be a day's hours or half a day's half hours, so look for other signs."""
-        firsts = (str(cell) for column in self.columns for cell in column.cells[:1])
-        for text in (*self.found.title.splitlines(), *self.found.headings, *firsts):
-            if inferred_s and (stated_s := interval_in(text)) not in (None, inferred_s):
-                raise InvalidInputError(
-                    f"The {self.what} says {shown(text.strip())}, but its periods would be taken "
-                    f"as {inferred_s / 60:g} min, as they then fill a day. Add their length to "
-                    f"their heading, as in 'Period ({(stated_s or 0) / 60:g} min)'."
-                )
-
     def find_mark(self, columns: Iterable[Column]) -> None:
         cells = (column.cells for column in columns)
-        self.mark = decimal_mark(*cells, comma_separated=self.found.delimiter == ",")
+        self.mark = decimal_mark(*cells, comma_separated=self.source.delimiter == ",")
 
-    def number(
-        self, column: Column, row: int, factor: Callable[[str], float | None]
-    ) -> float | None:
-        """A cell's number, times the `factor` for what is written beside it. Adds to `faults`."""
+    def number(self, column: Column, row: int, factor: Callable[[str], float | None]) -> float:
+        """A cell's number, times the `factor` for what is written beside it.
+
+        Raises ValueError, with the end of a sentence about the row.
+        """
         cell = column.cells[row]
         try:
             value, suffix = read_number(cell, self.mark)
@@ -110,9 +112,16 @@ class TimeTable:
             if abs(value) > _LARGEST:
                 raise ValueError("which is not finite, or of absurd size. Correct it")
         except ValueError as error:
-            self.add_fault(row, f"has {shown(cell)} under {shown(column.heading)}, {error}")
-            return None
+            raise ValueError(f"has {shown(cell)} under {shown(column.heading)}, {error}") from None
         return value * scale
+
+    @contextmanager
+    def at(self, row: int) -> Iterator[None]:
+        """Make a ValueError a fault of this row."""
+        try:
+            yield
+        except ValueError as error:
+            self.add_fault(row, str(error))
 
     @property
     def written_times(self) -> list[tuple[str, ...]]:
@@ -126,29 +135,23 @@ class TimeTable:
     def find_times(self, may_be_time: Callable[[str], bool], *, are_named: bool = False) -> None:
         """Move the columns of times to `times`, and drop the rows of totals."""
         found = [
-            may_be_time(c.heading) and time_column(c.heading, c.texts, self.found.epoch, are_named)
+            may_be_time(c.heading) and time_column(c.heading, c.texts, self.source.epoch, are_named)
             for c in self.columns
         ]
         if any(time and time.kind != "unreadable" and not time.is_doubtful for time in found):
             found = [None if time and time.is_doubtful else time for time in found]
         self.times = [time for time in found if time]
-        others = self.columns = [c for c, time in zip(self.columns, found, strict=True) if not time]
+        self.columns = [c for c, time in zip(self.columns, found, strict=True) if not time]
         totals = {
             row
             for row, cells in enumerate(self.written_times)
             if not re.search(r"\d", "".join(cells))
-            and any(map(is_summary, (*cells, *(column.cells[row] for column in others))))
+            and any(map(is_summary, (*cells, *(column.cells[row] for column in self.columns))))
         }
         if totals:
             numbers = listing(self.numbers[row] for row in sorted(totals))
             self.said.append(f"Row {numbers} is a summary, and is not used.")
-            self.numbers = _without(totals, self.numbers)
-            self.times = [c._replace(cells=_without(totals, c.cells)) for c in self.times]
-            self.columns = [c._replace(cells=_without(totals, c.cells)) for c in others]
-
-
-def _without(rows: set[int], cells: list[_T]) -> list[_T]:
-    return [cell for row, cell in enumerate(cells) if row not in rows]
+            self.keep([row for row in self.rows if row not in totals])
 
 
 def read_table(
@@ -156,12 +159,11 @@ def read_table(
 ) -> TimeTable:
     """`most_rows` gives the limit for a table with these headings."""
     found = find_table(data, SheetKind(what, _score, no_headings))
-    width = len(found.headings)
+    width, counted = len(found.headings), f"rows of {len(found.headings):,} columns"
     most = most_rows(found.headings) if most_rows else sizes.MAX_FILE_VALUES // width
     table = TimeTable(what, no_headings, found, [], [Column(h, []) for h in found.headings])
     for count, (number, cells) in enumerate(found.rows, 1):
-        if count > most:
-            check_size(count, most, f"rows of {width:,} columns", "Send it in parts.")
+        check_size(count, most, counted, "Send it in parts.")
         if str(cells[0]).startswith("#") and not is_number(cells[-1]):
             continue
         if cells[:width] != found.headings:  # which come again where files were joined

@@ -4,19 +4,19 @@ Each function raises ValueError with the end of a sentence about the cell.
 """
 
 import re
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable
+from itertools import chain, pairwise
 from typing import Any, get_args
 
 from agc_service.config.limits import MAX_COST_POINTS, MAX_COST_SIZE, MAX_POWER_MW, MAX_ZONES
 from agc_service.errors import listing
 from agc_service.grids.faults import shown
 from agc_service.grids.sheets.columns import Column
-from agc_service.grids.sheets.headers import scale_for
 from agc_service.grids.sheets.headings import squashed
 from agc_service.grids.sheets.measures import MONEY, SHARE, parse_measure
 from agc_service.grids.sheets.numbers import read_number
 from agc_service.grids.sheets.rows import Cell
+from agc_service.grids.sheets.unit_headings import scale_for
 from agc_service.schemas.common import Magnitude
 from agc_service.schemas.unit import SETTINGS, Mode
 
@@ -28,11 +28,7 @@ _RANGES = {name for name, field in SETTINGS.items() if field.column == "ranges"}
 # A dash after a number or its unit joins two ends. Any other is a minus sign.
 _JOINT = re.compile(r"(?<=[\d.,Ww]) *(?:[-–—]|\.\.+|to\b|…) *")
 _EMPTY = ("", "-", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "\\n")
-_SIZES = (
-    "ramp",
-    "derated",
-    *(name for name, field in SETTINGS.items() if field.accepts is Magnitude),
-)
+_SIZES = ("ramp", "derated", *(n for n, field in SETTINGS.items() if field.accepts is Magnitude))
 
 
 class Share(float):
@@ -43,14 +39,22 @@ def is_empty(cell: Cell) -> bool:
     return str(cell).casefold() in _EMPTY
 
 
-def numbers_in(column: Column, cell: Cell) -> Iterator[Cell]:
+def numbers_in(column: Column, cell: Cell) -> Iterable[Cell]:
     """The numbers that a cell holds, as they are written. They show the sheet's decimal mark."""
-    if isinstance(cell, str) and column.field == "cost_points":
-        yield from (number for point in _points(cell) for number in point)
-    elif isinstance(cell, str) and column.field in _RANGES:
-        yield from (number for ends in _ends(cell) for number in ends)
-    else:
-        yield cell
+    if isinstance(cell, str) and column.field in (*_RANGES, "cost_points"):
+        return chain.from_iterable(_pairs(column, cell))
+    return [cell]
+
+
+def _pairs(column: Column, cell: str) -> list[list[str]]:
+    """The points of a curve, or the ends of ranges."""
+    cell = cell.removeprefix("'")
+    if column.field == "cost_points":
+        return [
+            [n.strip() for n in point.split(":", 2)] for point in cell.split("|", MAX_COST_POINTS)
+        ]
+    ranges = re.split(r"[|;]", cell, maxsplit=MAX_ZONES)
+    return [_JOINT.split(text.strip(), maxsplit=2) for text in ranges if text.strip()]
 
 
 def read_cell(column: Column, cell: Cell, mark: str | None) -> Any:
@@ -62,13 +66,13 @@ def read_cell(column: Column, cell: Cell, mark: str | None) -> Any:
         return word
     is_formula = str(cell).startswith("=")  # which `read_number` refuses
     if column.field == "cost_points" and not is_formula:
-        return _curve(str(cell), mark)
+        return _curve(_pairs(column, str(cell)), mark)
     if column.field in _RANGES and not is_formula:
-        return _ranges(column, str(cell), mark)
+        return _ranges(column, _pairs(column, str(cell)), mark)
     value, suffix = read_number(cell, mark)
     if column.field.endswith("efficiency_pct") and suffix in ("", "%"):
         return _efficiency_pct(column, value, in_per_cent=bool(suffix))
-    return _within_limits(column, value * _factor(column, suffix))
+    return _converted(column, value, suffix)
 
 
 def _factor(column: Column, suffix: str) -> float:
@@ -102,8 +106,8 @@ def _efficiency_pct(column: Column, value: float, *, in_per_cent: bool) -> float
     return value
 
 
-def _within_limits(column: Column, value: float) -> float:
-    field = column.field
+def _converted(column: Column, value: float, suffix: str) -> float:
+    field, value = column.field, value * _factor(column, suffix)
     is_share = column.scale.is_share and field != "participation"
     if field.startswith(_SIZES) and value < 0:
         raise ValueError("which is negative. Write it as a size, without a sign")
@@ -114,34 +118,15 @@ def _within_limits(column: Column, value: float) -> float:
     return Share(value) if is_share else value
 
 
-def _ends(cell: str) -> list[list[str]]:
-    ranges = re.split(r"[|;]", cell.removeprefix("'"), maxsplit=MAX_ZONES)
-    return [_JOINT.split(text.strip(), maxsplit=2) for text in ranges if text.strip()]
-
-
-def _ranges(column: Column, cell: str, mark: str | None) -> list[tuple[float, float]]:
-    texts = _ends(cell)
+def _ranges(column: Column, texts: list[list[str]], mark: str | None) -> list[tuple[float, ...]]:
     if len(texts) > MAX_ZONES or any(len(ends) != 2 for ends in texts):
         raise ValueError(
             f"which is not a list of ranges. Write up to {MAX_ZONES}, as in 210-240 | 350-380"
         )
-    numbers = ([read_number(end, mark) for end in ends] for ends in texts)
-    return [
-        (
-            _within_limits(column, low * _factor(column, unit)),
-            _within_limits(column, high * _factor(column, other)),
-        )
-        for (low, unit), (high, other) in numbers
-    ]
+    return [tuple(_converted(column, *read_number(end, mark)) for end in ends) for ends in texts]
 
 
-def _points(cell: str) -> list[list[str]]:
-    points = cell.removeprefix("'").split("|", MAX_COST_POINTS)
-    return [[number.strip() for number in point.split(":", 2)] for point in points]
-
-
-def _curve(cell: str, mark: str | None) -> list[tuple[float, float]]:
-    texts = _points(cell)
+def _curve(texts: list[list[str]], mark: str | None) -> list[tuple[float, float]]:
     if not 2 <= len(texts) <= MAX_COST_POINTS or any(len(point) != 2 for point in texts):
         raise ValueError(
             f"which is not a curve. Write 2 to {MAX_COST_POINTS:,} points as MW: cost per hour, "

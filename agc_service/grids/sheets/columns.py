@@ -1,18 +1,18 @@
 """Decides which column of a unit sheet names the units, which give values, and which are unused."""
 
 import re
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from agc_service.errors import Fault, listing, pointer, suggestion
-from agc_service.grids.faults import shown
+from agc_service.errors import listing
+from agc_service.grids.faults import Findings, shown
 from agc_service.grids.net.columns import text
-from agc_service.grids.sheets.headers import Heading, Scale, key_rank, read_heading
 from agc_service.grids.sheets.headings import squashed
 from agc_service.grids.sheets.rows import Row, is_summary
+from agc_service.grids.sheets.unit_headings import Scale, key_rank, read_heading
 from agc_service.grids.sheets.vocabulary import BUS, DESCRIPTIVE, EXISTING, KEYS, KINDS, MACHINE
-from agc_service.schemas import Notice
+
+ROWS_TO_FIND_KEY = 200
 
 
 class Column(NamedTuple):
@@ -20,20 +20,36 @@ class Column(NamedTuple):
     heading: str
     field: str
     scale: Scale
+    rank: int  # of two columns for one field, the lower is used
 
 
 class Layout(NamedTuple):
     used: list[Column]
-    unclear: dict[int, Fault]  # each is a fault only if the column holds a value
+    unclear: dict[int, str]  # their fields. Each is a fault only if it holds a value
     unused: dict[int, str]  # as a warning lists them
 
 
 def label_in(row: Row, *places: int) -> str:
-    cells = ((text(row.cells[at]) or "") for at in places if at < len(row.cells))
-    return " ".join(filter(None, cells))
+    return " ".join(filter(None, (text(row.cell(at)) for at in places)))
 
 
-def choose_key(
+def choose_keys(
+    headings: Sequence[str], rows: Sequence[Row], is_known: Callable[[str], bool] | None
+) -> list[int]:
+    """The column that names the units, or else the two of a bus and a machine's id.
+
+    `is_known` tells whether a label names an element of the network, if there is one.
+    """
+    rows, places = rows[:ROWS_TO_FIND_KEY], {squashed(h): at for at, h in enumerate(headings)}
+    key = _by_elements(headings, rows, is_known) if is_known else _by_names(headings, rows)
+    choices = [[] if key is None else [key]]
+    choices += [[places[b], places[m]] for b in BUS if b in places for m in MACHINE if m in places]
+    if is_known is None:
+        return choices[0]
+    return max(choices[:2], key=lambda keys: sum(is_known(label_in(row, *keys)) for row in rows))
+
+
+def _by_elements(
     headings: Sequence[str], rows: Sequence[Row], is_known: Callable[[str], bool]
 ) -> int | None:
     """The column whose values name the most elements. Its heading only breaks a tie."""
@@ -53,20 +69,7 @@ def choose_key(
     return best if best is not None and counts[best] else likeliest
 
 
-def choose_bus_and_id(
-    headings: Sequence[str], rows: Sequence[Row], key: int | None, is_known: Callable[[str], bool]
-) -> tuple[int, int] | None:
-    """The columns of a bus and a machine's id, if together they name more elements than `key`."""
-    places = {squashed(heading): at for at, heading in enumerate(headings)}
-    bus, own = (next((places[n] for n in names if n in places), None) for names in (BUS, MACHINE))
-    if bus is None or own is None:
-        return None
-    by_key = sum(is_known(label_in(row, key)) for row in rows) if key is not None else 0
-    by_both = sum(is_known(label_in(row, bus, own)) for row in rows)
-    return (bus, own) if by_both > by_key else None
-
-
-def choose_name(headings: Sequence[str], rows: Sequence[Row]) -> int | None:
+def _by_names(headings: Sequence[str], rows: Sequence[Row]) -> int | None:
     """The column that best tells the rows apart by name, when there is no network to match."""
 
     def doubt(at: int) -> tuple[bool, int, int | None]:
@@ -78,77 +81,51 @@ def choose_name(headings: Sequence[str], rows: Sequence[Row]) -> int | None:
     return min(named, key=doubt, default=None)
 
 
-def lay_out(headings: Sequence[str], key: int, faults: list[Fault]) -> Layout:
-    """What each column but the key is for. Adds to `faults`."""
-    layout = Layout([], {}, {})
-    by_field: dict[str, dict[int, Heading]] = defaultdict(dict)
-    layout.unused.update(_build_limits(headings))
+def lay_out(headings: Sequence[str], keys: Sequence[int], found: Findings) -> Layout:
+    """What each column but the keys is for."""
+    layout, key = Layout([], {}, {}), headings[keys[-1]]
+    usable = []
+    is_plan = any(re.match(EXISTING, squashed(heading)) for heading in headings)
     for at, heading in enumerate(headings):
-        if at == key or not heading or at in layout.unused:
+        if at in keys or not heading:
             continue
-        if squashed(heading) == squashed(headings[key]):
-            faults.append(_repeated([headings[key], heading], "unit"))
-        elif not (found := read_heading(heading)):
+        if is_plan and re.match("m(in|ax)(imum)?cap", squashed(heading)):
+            layout.unused[at] = f"{shown(heading)} (a limit on what may be built)"
+        elif squashed(heading) == squashed(key):
+            _repeated([key, heading], "unit", found)
+        elif not (meant := read_heading(heading)):
             if squashed(heading) not in DESCRIPTIVE:
                 layout.unused[at] = shown(heading)
-        elif found.scale:
-            by_field[found.field][at] = found
-        elif found.is_unclear:
-            layout.unclear[at] = _unclear(heading, found.field)
+        elif meant.scale:
+            usable.append(Column(at, heading, meant.field, meant.scale, meant.rank))
+        elif meant.is_unclear:
+            layout.unclear[at] = meant.field
         else:
-            wanted = KINDS[found.field].examples
-            layout.unused[at] = f"{shown(heading)} (not in {wanted}, as {found.field} must be)"
-    for field, same in by_field.items():
-        first, *others = sorted(same, key=lambda at: same[at].rank)
-        if scale := same[first].scale:
-            layout.used.append(Column(first, headings[first], field, scale))
-        if any(same[at].rank == same[first].rank for at in others):
-            faults.append(_repeated([headings[at] for at in same], field))
-        for at in others:
-            layout.unused[at] = f"{shown(headings[at])} ({shown(headings[first])} gives {field})"
-    layout.used.sort()
-    faults += _mixed_currencies(layout.used)
+            wanted = KINDS[meant.field].examples
+            layout.unused[at] = f"{shown(heading)} (not in {wanted}, as {meant.field} must be)"
+    _use_one_for_each_field(usable, layout, found)
     return layout
 
 
-def _mixed_currencies(columns: list[Column]) -> list[Fault]:
-    priced = [column for column in columns if column.scale.currency]
-    detail = (
-        f"The columns {listing(shown(column.heading) for column in priced)} are in different "
-        "currencies. Convert them to one."
-    )
-    are_mixed = len({column.scale.currency for column in priced}) > 1
-    return [Fault(detail, pointer("units"))] if are_mixed else []
+def _use_one_for_each_field(usable: list[Column], layout: Layout, found: Findings) -> None:
+    for column in usable:
+        same = [other for other in usable if other.field == column.field]
+        best = min(same, key=lambda other: other.rank)
+        if column is not best:
+            layout.unused[column.at] = (
+                f"{shown(column.heading)} ({shown(best.heading)} gives {best.field})"
+            )
+        elif sum(other.rank == best.rank for other in same) > 1:
+            _repeated([other.heading for other in same], best.field, found)
+        else:
+            layout.used.append(column)
+    if len({column.scale.currency for column in layout.used} - {None}) > 1:
+        priced = listing(shown(column.heading) for column in layout.used if column.scale.currency)
+        found.fault(
+            f"The columns {priced} are in different currencies. Convert them to one.", "units"
+        )
 
 
-def _build_limits(headings: Sequence[str]) -> dict[int, str]:
-    """The columns that limit what may be built: a least or most capacity beside an existing one."""
-    is_plan = any(re.match(EXISTING, squashed(heading)) for heading in headings)
-    return {
-        at: f"{shown(heading)} (a limit on what may be built)"
-        for at, heading in enumerate(headings)
-        if is_plan and re.match("m(in|ax)(imum)?cap", squashed(heading))
-    }
-
-
-def column_warnings(layout: Layout) -> list[Notice]:
-    warnings = []
-    if unused := [layout.unused[at] for at in sorted(layout.unused)]:
-        is_one_word = len(unused) == 1 and unused[0].endswith("'")
-        hint = suggestion(unused[0].strip("'"), KINDS) if is_one_word else ""
-        detail = f"These columns of the unit sheet are not used: {listing(unused, 100)}.{hint}"
-        warnings.append(Notice(code="sheet_columns_ignored", detail=detail))
-    return warnings
-
-
-def _repeated(headings: list[str], field: str) -> Fault:
+def _repeated(headings: list[str], field: str, found: Findings) -> None:
     detail = f"The columns {listing(map(shown, headings))} all give {field}. Keep one."
-    return Fault(detail, pointer("units", field))
-
-
-def _unclear(heading: str, field: str) -> Fault:
-    detail = (
-        f"The unit of measure of the column {shown(heading)} is unclear. State it in the "
-        f"heading, as {KINDS[field].examples}."
-    )
-    return Fault(detail, pointer("units", field))
+    found.fault(detail, "units", field)

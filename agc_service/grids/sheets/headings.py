@@ -44,9 +44,7 @@ def measure_in(text: str) -> Measure | None:
     for aside in reversed(asides(text[-200:])):
         measure = parse_measure(aside)
         if measure and measure.dimension == Dimension(time=-1) and aside[0].isdigit():
-            return Measure(
-                1 / measure.size, TIME
-            )  # `30 min` alone is a length, and divides nothing
+            return Measure(1 / measure.size, TIME)  # `30 min` alone divides nothing
         if measure and measure.dimension != Dimension():
             return measure
     for word in re.split(r"[\s()\[\]-]+", normalised(_HUMP.sub(" ", text[:200]))):

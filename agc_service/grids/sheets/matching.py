@@ -1,144 +1,114 @@
 """Gives each row of a unit sheet to the element that it names."""
 
-from collections.abc import Callable
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 
-from agc_service.config.limits import MAX_FAULTS
-from agc_service.errors import Fault, InvalidInputError, listing, pointer
-from agc_service.grids.faults import notices, refuse_if, shown
+from agc_service.errors import listing
+from agc_service.grids.faults import Findings, refusal, shown
 from agc_service.grids.fleet.elements import Element
-from agc_service.grids.sheets.cells import read_cell
-from agc_service.grids.sheets.directory import Directory
-from agc_service.grids.sheets.other_tables import seems_to_be
-from agc_service.grids.sheets.table import Entry, Sheet, read_sheet
-from agc_service.grids.sheets.values import Values, counts_consumption, fill, mirrored
-from agc_service.schemas import Notice
+from agc_service.grids.sheets.table import Entry, Sheet, read_sheet, seems_to_be
+from agc_service.grids.sheets.values import fill_elements
 
-_SUGGESTIONS = 5  # a search is slow in a large fleet, so only the first faults get one
 _FEW_ROWS = 3
-_TINY = 0.05  # of a rating: few machines can run so low
+# A PSS/E machine, which is named as in 101_1.
+_BUS_AND_ID = re.compile(r"""(\d+)[\s_:/,.#-]+['"]?(\w{1,2})\s*['"]?""")
 
 
 def apply_sheet(
-    data: bytes, elements: list[Element], what_is: Callable[[str], str | None] = lambda _: None
-) -> list[Notice]:
+    data: bytes,
+    elements: list[Element],
+    found: Findings,
+    what_is: Callable[[str], str | None] = lambda _: None,
+) -> None:
     """Set `sheet` on the elements that have a row. Raises InvalidInputError with every fault.
 
     `what_is` gives the kind of the network's other elements, such as "a line", by their label.
     """
-    faults: list[Fault] = []
-    directory = Directory(elements)
-    sheet = read_sheet(data, directory.has, faults)
-    _check_is_of_network(sheet, directory)
-    first_rows: dict[str, Entry] = {}
-    idle, as_consumption, minima = [], [], []
-    for entry in sheet.entries:
-        if len(faults) > MAX_FAULTS:
-            break
-        found = directory.find(entry.label)
-        if not found or (len(found) > 1 and found[0].in_service):
-            if found or entry.cells or not entry.label.startswith("#"):  # or else a comment
-                hint = directory.hint(entry.label) if len(faults) < _SUGGESTIONS else ""
-                problem = _unmatched(entry, sheet, found, what_is(entry.label), hint)
-                faults.append(row_fault(entry, problem))
-            continue
-        element = found[0]
-        first = first_rows.setdefault(element.id, entry)
-        if not element.in_service:
-            idle.append(element.id)
-        elif first is entry:
-            values = row_values(entry, sheet, faults)
-            if "min_p_mw" in values:
-                minima.append((element, values["min_p_mw"]))
-            if counts_consumption(element, values):
-                values = mirrored(values)
-                as_consumption.append(element.id)
-            try:
-                fill(element, values)
-            except ValueError as error:
-                faults.append(row_fault(entry, str(error)))
-        elif first.cells != entry.cells:
-            problem = f"names {element.id} again, with other values than row {first.row}. Keep one"
-            faults.append(row_fault(entry, problem))
-    refuse_if(faults or minima_like_fractions(sheet, minima))
-    return [
-        *sheet.warnings,
-        *notices(
-            "sheet_rows_unused",
-            idle,
-            "out of service in the network, so the row in the unit sheet is not used.",
-        ),
-        *notices(
-            "sheet_sign_changed",
-            as_consumption,
-            "the limits and the base point in the unit sheet are read as consumption, as in "
-            "pandapower. To count generation as positive, use negative numbers and base_p_mw.",
-        ),
-    ]
-
-
-def _check_is_of_network(sheet: Sheet, directory: Directory) -> None:
-    """One error for the wrong sheet altogether, in place of one for each row."""
-    strangers = [entry.label for entry in sheet.entries if not directory.has(entry.label)]
+    directory = _Directory(elements)
+    sheet = read_sheet(data, lambda label: bool(directory.find(label)), found)
+    strangers = [entry.label for entry in sheet.entries if not directory.find(entry.label)]
+    # One error for the wrong sheet altogether, in place of one for each row.
     if len(strangers) > max(_FEW_ROWS, 0.9 * len(sheet.entries)):
         what = seems_to_be(sheet.headings) or "The unit sheet seems to be of another network."
         detail = (
             f"{what} {len(strangers):,} of its {len(sheet.entries):,} rows name no element of this "
             f"one: under {shown(sheet.key)} it has {listing(map(shown, strangers), 3)}, and the "
-            f"network has {directory.examples()}. Check both files."
+            f"network has {listing(map(shown, directory.labels), 3)}. Check both files."
         )
-        raise InvalidInputError(Fault(detail, pointer("units")))
+        raise refusal(detail, "units")
+    fill_elements(sheet, _matches(sheet, directory, what_is, found), found)
 
 
-def _unmatched(
-    entry: Entry, sheet: Sheet, found: list[Element], kind: str | None, hint: str
-) -> str:
-    """Why a row belongs to no one element."""
+class _Directory:
+    """The elements by id and by name, spelt exactly or loosely."""
+
+    def __init__(self, elements: list[Element]) -> None:
+        self.labels = [e.name or e.id for e in elements if e.table != "load" or e.controllable]
+        self.labels += [e.id for e in elements if e.name and e.is_dispatchable]
+        self._exact, self._loose = _index(elements, str), _index(elements, _loosely)
+
+    def find(self, label: str) -> list[Element]:
+        """The elements that the label may mean: none, one, or several that share a name."""
+        machine = _BUS_AND_ID.fullmatch(label)
+        as_named = self._loose.get(machine.expand(r"\1_\2").casefold(), []) if machine else []
+        return self._exact.get(label) or self._loose.get(_loosely(label)) or as_named
+
+
+def _index(elements: list[Element], spelling: Callable[[str], str]) -> dict[str, list[Element]]:
+    by_name = defaultdict(list)
+    for element in elements:
+        if element.name:
+            by_name[spelling(element.name)].append(element)
+    return {name: _likeliest(same) for name, same in by_name.items()} | {
+        e.id: [e] for e in elements
+    }
+
+
+def _loosely(label: str) -> str:
+    """The label without case, spaces, quotes and leading zeros, which spreadsheets may change."""
+    label = unicodedata.normalize("NFKC", label).casefold().strip("'\" ")
+    label = re.sub(r"\s", "", label).translate(str.maketrans("’‘“”–—", "''\"\"--"))
+    return re.sub(r"^0+(?=\d+$)|(?<=\d)\.0$", "", label)
+
+
+def _likeliest(same_name: list[Element]) -> list[Element]:
+    """Of elements that share a name, prefer the units, and then those in service."""
+    running = [element for element in same_name if element.in_service]
+    return [element for element in running if element.is_dispatchable] or running or same_name
+
+
+def _matches(
+    sheet: Sheet, directory: _Directory, what_is: Callable[[str], str | None], found: Findings
+) -> Iterator[tuple[Entry, Element]]:
+    """The first row of each element in service."""
     column = shown(sheet.key) if sheet.key else "the column without a heading"
-    names = f"names {shown(entry.label)} under {column}"
-    if found:
-        return f"{names}, as several are called. Use an id: {listing(e.id for e in found)}"
-    if not entry.label:
-        return f"has values and no unit under {column}. Name one, or delete the row"
-    if kind:
-        return f"{names}, which is {kind} and cannot be a unit. Delete the row"
-    return (
-        f"{names}, which is not in the network.{hint} Use an id such as gen:0 or a name, or "
-        "delete the row"
-    )
-
-
-def row_values(entry: Entry, sheet: Sheet, faults: list[Fault]) -> Values:
-    values: Values = {}
-    for column, cell in entry.cells.items():
-        try:
-            values[column.field] = read_cell(column, cell, sheet.decimal_mark)
-        except ValueError as error:
-            problem = f"has {shown(cell)} under {shown(column.heading)}, {error}"
-            faults.append(row_fault(entry, problem, column.field))
-    return values
-
-
-def minima_like_fractions(sheet: Sheet, minima: list[tuple[Element, float]]) -> list[Fault]:
-    """The fault for minima that may be fractions: all from 0 to 1, and far below the ratings."""
-    columns = (c for entry in sheet.entries for c in entry.cells if c.field == "min_p_mw")
-    column = next(columns, None)
-    if column is None or not all(0 <= minimum <= 1 for _, minimum in minima):
-        return []
-    is_in_per_cent = column.scale.is_share and column.scale.factor == 1
-    if not any(
-        minimum not in (0, element.given["min_p_mw"])
-        and (is_in_per_cent or (column.scale.is_assumed and minimum < _TINY * element.rating_mw))
-        for element, minimum in minima
-    ):
-        return []
-    detail = (
-        f"Every value under {shown(column.heading)} is from 0 to 1, so they may be fractions of "
-        "the rating. Head the column 'Min (fraction)', or give 'Min (MW)'."
-    )
-    return [Fault(detail, pointer("units", "min_p_mw"))]
-
-
-def row_fault(entry: Entry, problem: str, *field: str) -> Fault:
-    return Fault(
-        f"Row {entry.row} of the unit sheet {problem}.", pointer("units", entry.row, *field)
-    )
+    first_rows: dict[str, Entry] = {}
+    for entry in sheet.entries:
+        same, names = directory.find(entry.label), f"names {shown(entry.label)} under {column}"
+        if same and not same[0].in_service:
+            detail = "out of service in the network, so the row in the unit sheet is not used."
+            found.warn_of([same[0].id], "sheet_rows_unused", detail)
+        elif len(same) > 1:
+            entry.fault(
+                found, f"{names}, as several are called. Use an id: {listing(e.id for e in same)}"
+            )
+        elif same and (first := first_rows.setdefault(same[0].id, entry)) is entry:
+            yield entry, same[0]
+        elif same and first.cells != entry.cells:
+            entry.fault(
+                found, f"names {same[0].id} again, with other values than row {first.row}. Keep one"
+            )
+        elif same or entry.is_comment:
+            continue
+        elif not entry.label:
+            entry.fault(
+                found, f"has values and no unit under {column}. Name one, or delete the row"
+            )
+        elif kind := what_is(entry.label):
+            entry.fault(found, f"{names}, which is {kind} and cannot be a unit. Delete the row")
+        else:
+            hint = found.hint(entry.label, directory.labels)
+            remedy = "Use an id such as gen:0 or a name, or delete the row"
+            entry.fault(found, f"{names}, which is not in the network.{hint} {remedy}")

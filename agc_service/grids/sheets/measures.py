@@ -5,7 +5,9 @@ Every character must be understood. Text with an unknown word or a stray number 
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -102,6 +104,7 @@ def normalised(text: str) -> str:
     return " ".join(text.replace("_", " ").replace("−", "-").replace("∕", "/").split())
 
 
+@lru_cache(maxsize=1024)
 def parse_measure(text: str) -> Measure | None:
     """The measure that the text states. Empty text is the number 1, with no dimension.
 
@@ -118,6 +121,17 @@ def parse_measure(text: str) -> Measure | None:
     currency = next((term.currency for term, _ in terms if term.currency), None)
     numerator = next((term.size for term, power in terms if power > 0), Fraction(1))
     return Measure(size, Dimension(*exponents), currency, numerator)
+
+
+def factor(text: str, sizes: Mapping[Dimension, float | Fraction]) -> float | None:
+    """What turns a number in this measure into the wanted one. None if it has another dimension.
+
+    `sizes` has, for each dimension that will do, the factor for MW, hours and whole currency.
+    """
+    if (measure := parse_measure(text)) is None:
+        return None
+    size = sizes.get(measure.dimension, measure.dimension == Dimension())
+    return float(size * measure.size) if size else None
 
 
 def power_name(measure: Measure) -> str:
@@ -175,14 +189,10 @@ def _tokens(text: str) -> list[tuple[str, str]] | None:
     while at < len(text):
         if not (found := _TOKEN.match(text, at)):
             return None
-        if found[0] == "2" and _is_squared(tokens, text[:at]):
+        # A 2 is an exponent in `$/MW2h`, and an interval in a ramp's `MW2h`.
+        if found[0] == "2" and len(tokens) > 1 and text[:at].endswith(("w", "wh")):
             tokens.append(("exponent", "2"))
         elif found.lastgroup:
             tokens.append((found.lastgroup, found[0]))
         at = found.end()
     return tokens
-
-
-def _is_squared(tokens: list[tuple[str, str]], before: str) -> bool:
-    """Whether a 2 is an exponent, as in `$/MW2h`, and not an interval, as in `MW2h` for a ramp."""
-    return len(tokens) > 1 and before.endswith(("w", "wh"))

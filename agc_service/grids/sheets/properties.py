@@ -1,15 +1,13 @@
 """Turns a sheet with a row per property into one with a row per unit."""
 
 from collections.abc import Callable
-from itertools import islice
 
-from agc_service.errors import Fault, pointer
-from agc_service.grids.faults import check_size, shown
+from agc_service.grids.faults import Findings, check_size, shown
 from agc_service.grids.files import sizes
-from agc_service.grids.sheets.columns import label_in
-from agc_service.grids.sheets.headers import read_heading
+from agc_service.grids.sheets.columns import choose_keys, label_in
 from agc_service.grids.sheets.headings import squashed
 from agc_service.grids.sheets.rows import TRIM, Cell, Row, Table
+from agc_service.grids.sheets.unit_headings import read_heading
 
 _PROPERTY = ("property", "attribute", "parameter")
 _MEASURE = ("units", "uom", "unitofmeasure", "unit")
@@ -20,12 +18,9 @@ def has_properties(headings: list[str]) -> bool:
     return "value" in names and not names.isdisjoint(_PROPERTY)
 
 
-def by_unit(
-    table: Table, choose_key: Callable[[list[str], list[Row]], int | None], faults: list[Fault]
-) -> Table:
-    """Objects with no property of a unit, such as fuels, are left out. Adds to `faults`."""
-    rows = list(islice(table.rows, sizes.MAX_TABLE_ROWS + 1))
-    check_size(len(rows), sizes.MAX_TABLE_ROWS, "rows in the unit sheet", TRIM)
+def by_unit(table: Table, is_known: Callable[[str], bool] | None, found: Findings) -> Table:
+    """Objects with no property of a unit, such as fuels, are left out."""
+    rows = list(table.rows)
     places = {squashed(heading): at for at, heading in enumerate(table.headings)}
     name_at, value_at = next(places[name] for name in _PROPERTY if name in places), places["value"]
     # The unit of measure follows the value. Before it, a column called unit names the machine.
@@ -33,26 +28,25 @@ def by_unit(
     others = [
         "" if at in (name_at, value_at, measure_at) else h for at, h in enumerate(table.headings)
     ]
-    key = choose_key(others, rows[:200])
-    if key is None:
+    if not (keys := choose_keys(others, rows, is_known)):
         return table._replace(rows=iter(rows))
 
     firsts: dict[str, int] = {}
     values: dict[str, dict[str, Cell]] = {}
     for row in rows:
-        label, heading = label_in(row, key), label_in(row, name_at)
+        label, heading = label_in(row, *keys), label_in(row, name_at)
         if measure_at >= 0 and squashed(measure := label_in(row, measure_at)):
             heading = f"{heading} ({measure})"
-        cell = row.cells[value_at] if value_at < len(row.cells) else ""
+        cell = row.cell(value_at)
         known = values.setdefault(label, {}).setdefault(heading, cell)
-        if (found := read_heading(heading)) and found.scale:
+        if (meant := read_heading(heading)) and meant.scale:
             firsts.setdefault(label, row.number)
             if known != cell:
                 detail = (
                     f"Row {row.number} of the unit sheet gives {shown(heading)} of {shown(label)} "
                     "again, with another value. Keep one band or scenario."
                 )
-                faults.append(Fault(detail, pointer("units", row.number)))
+                found.fault(detail, "units", row.number)
     headings = list(dict.fromkeys(heading for own in values.values() for heading in own))
     check_size(len(headings), sizes.MAX_TABLE_COLUMNS, "properties in the unit sheet", TRIM)
     wide = (

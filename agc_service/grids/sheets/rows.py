@@ -13,9 +13,9 @@ from agc_service.grids.faults import check_size, shown
 from agc_service.grids.files import foreign, sizes
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.files.workbook import Workbook, is_workbook
-from agc_service.grids.sheets.headers import key_rank
 from agc_service.grids.sheets.headings import asides, measure_in, squashed, words
 from agc_service.grids.sheets.measures import parse_measure
+from agc_service.grids.sheets.unit_headings import key_rank
 
 _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_HEADER = 50
@@ -41,6 +41,9 @@ Cell = str | float
 class Row(NamedTuple):
     number: int  # as an editor or a spreadsheet counts
     cells: list[Cell]
+
+    def cell(self, at: int) -> Cell:
+        return self.cells[at] if at < len(self.cells) else ""
 
 
 class Table(NamedTuple):

@@ -1,29 +1,26 @@
 """Reads a unit sheet into one entry per row: the label of a unit, and the cells that are used."""
 
+import re
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from openpyxl.utils import get_column_letter
 
-from agc_service.errors import Fault, InvalidInputError, listing, pointer
-from agc_service.grids.faults import check_size
+from agc_service.errors import InvalidInputError, listing, suggestion
+from agc_service.grids.faults import Findings, check_size, shown
 from agc_service.grids.files import sizes
 from agc_service.grids.sheets.cells import is_empty, numbers_in
 from agc_service.grids.sheets.columns import (
+    ROWS_TO_FIND_KEY,
     Column,
-    choose_bus_and_id,
-    choose_key,
-    choose_name,
-    column_warnings,
+    choose_keys,
     label_in,
     lay_out,
 )
-from agc_service.grids.sheets.headers import key_rank, read_heading
+from agc_service.grids.sheets.headings import words
 from agc_service.grids.sheets.measures import POWER
 from agc_service.grids.sheets.numbers import decimal_mark, is_number
-from agc_service.grids.sheets.other_tables import seems_to_be
 from agc_service.grids.sheets.properties import by_unit, has_properties
 from agc_service.grids.sheets.rows import (
     SURE,
@@ -35,10 +32,18 @@ from agc_service.grids.sheets.rows import (
     find_table,
     is_summary,
 )
-from agc_service.schemas import Notice
+from agc_service.grids.sheets.unit_headings import key_rank, read_heading
+from agc_service.grids.sheets.vocabulary import KINDS
 
-_ROWS_TO_FIND_KEY = 200
 _NO_NAMES = "The unit sheet has no column called unit or name."
+_OTHER_TABLES = {
+    r"direction": "a list of bids, which goes to the queue",
+    r"^(date|time|timestamp|datetime|at|t s|year|hour|period|snapshot)\b(?! .*(cold|warm|hot))": (
+        "a table against time. A schedule goes to the queue, and a load profile to simulate --load"
+    ),
+    r"^(from|to|f|t) ?bus": "a table of branches",
+    r"^(base ?kv|vn kv|bus type)$": "a table of buses",
+}
 
 
 class Entry(NamedTuple):
@@ -46,12 +51,18 @@ class Entry(NamedTuple):
     label: str
     cells: dict[Column, Cell]  # the filled ones
 
+    @property
+    def is_comment(self) -> bool:
+        return self.label.startswith("#") and not self.cells
+
+    def fault(self, found: Findings, problem: str, *field: str) -> None:
+        found.fault(f"Row {self.row} of the unit sheet {problem}.", "units", self.row, *field)
+
 
 class Sheet(NamedTuple):
     key: str  # the heading of the column that names the units
     entries: list[Entry]
     decimal_mark: str | None
-    warnings: list[Notice]
     headings: list[str]
 
 
@@ -85,6 +96,15 @@ def is_a_table(data: bytes) -> bool:
     return bool(_score(headings, []) or seems_to_be(headings))
 
 
+def seems_to_be(headings: list[str]) -> str | None:
+    """A sentence that says what a table is, if it is known to be no unit sheet."""
+    for mark, kind in _OTHER_TABLES.items():
+        if any(re.search(mark, words(heading)) for heading in headings):
+            named = listing(map(shown, filter(None, headings)), 5)
+            return f"With the headings {named}, the unit sheet seems to be {kind}."
+    return None
+
+
 def _any_headings(data: bytes) -> list[str]:
     try:
         return find_table(data, _UNIT_SHEET._replace(score=_score_any)).headings
@@ -92,81 +112,78 @@ def _any_headings(data: bytes) -> list[str]:
         return []
 
 
-def read_sheet(data: bytes, is_known: Callable[[str], bool] | None, faults: list[Fault]) -> Sheet:
-    """`is_known` tells whether a label names an element of the network, if there is one.
-
-    Adds to `faults`.
-    """
+def read_sheet(data: bytes, is_known: Callable[[str], bool] | None, found: Findings) -> Sheet:
+    """`is_known` tells whether a label names an element of the network, if there is one."""
     try:
-        return _read(find_table(data, _UNIT_SHEET), is_known, faults)
+        return _read(find_table(data, _UNIT_SHEET), is_known, found)
     except InvalidInputError as error:
         if str(error).startswith(_NO_NAMES) and (other := seems_to_be(_any_headings(data))):
             raise InvalidInputError(f"{other} {_UNIT_SHEET.no_headings}") from None
         raise
 
 
-def _read(table: Table, is_known: Callable[[str], bool] | None, faults: list[Fault]) -> Sheet:
-    choose = partial(choose_key, is_known=is_known) if is_known else choose_name
+def _read(table: Table, is_known: Callable[[str], bool] | None, found: Findings) -> Sheet:
     if has_properties(table.headings):
-        table = by_unit(table, choose, faults)
+        table = by_unit(table, is_known, found)
     filled = max(at for at, heading in enumerate(table.headings) if heading) + 1
     check_size(filled, sizes.MAX_TABLE_COLUMNS, "columns in the unit sheet", TRIM)
-    headings, first_rows = table.headings[:filled], list(islice(table.rows, _ROWS_TO_FIND_KEY))
-    key = choose(headings, first_rows)
-    keys: Sequence[int] = () if key is None else (key,)
-    keys = (is_known and choose_bus_and_id(headings, first_rows, key, is_known)) or keys
-    if not keys:
+    headings, first_rows = table.headings[:filled], list(islice(table.rows, ROWS_TO_FIND_KEY))
+    if not (keys := choose_keys(headings, first_rows, is_known)):
         raise InvalidInputError(_UNIT_SHEET.no_headings)
-    key = keys[-1]
-    layout = lay_out(headings, key, faults)
-    layout.unused.pop(keys[0], None)
+    used, unclear, unused = lay_out(headings, keys, found)
     table.refuse_unless_in_mw(
-        [c.heading for c in layout.used if c.scale.is_assumed and c.scale.dimension == POWER]
+        [c.heading for c in used if c.scale.is_assumed and c.scale.dimension == POWER]
     )
 
     entries, widths, overlong, totals = [], set(), [], []
-    for count, row in enumerate(chain(first_rows, table.rows), 1):
-        check_size(count, sizes.MAX_TABLE_ROWS, "rows in the unit sheet", TRIM)
+    for row in chain(first_rows, table.rows):
         widths.add(len(row.cells))
         if table.delimiter and len(row.cells) > len(table.headings):
             overlong.append(row)
         for at, cell in enumerate(row.cells[: sizes.MAX_TABLE_COLUMNS]):
-            if cell != "" and at != key and (at >= filled or not headings[at]):
-                layout.unused[at] = f"column {get_column_letter(at + 1)}, which has no heading"
-            elif at in layout.unclear and not is_empty(cell):
-                faults.append(layout.unclear.pop(at))
-        entry = _entry(row, keys, layout.used)
-        is_heading = entry.label and entry.label == headings[key]
+            if cell != "" and at not in keys and (at >= filled or not headings[at]):
+                unused[at] = f"column {get_column_letter(at + 1)}, which has no heading"
+            elif at in unclear and not is_empty(cell):
+                detail = (
+                    f"The unit of measure of the column {shown(headings[at])} is unclear. State it "
+                    f"in the heading, as {KINDS[unclear[at]].examples}."
+                )
+                found.fault(detail, "units", unclear.pop(at))
+        entry = _entry(row, keys, used)
+        is_heading = entry.label and entry.label == headings[keys[-1]]
         if is_summary(entry.label or row.cells[0]) and not (is_known and is_known(entry.label)):
             totals.append(row.number)
         elif (entry.label or entry.cells) and not is_heading:
             entries.append(entry)
-    faults += _shifted_rows(table, overlong, uneven=len(widths) > 1)
+    _check_shifts(table, overlong, found, uneven=len(widths) > 1)
     if not entries:
-        faults.append(Fault("The unit sheet has headings and no rows. Add them.", pointer("units")))
+        found.fault("The unit sheet has headings and no rows. Add them.", "units")
+    _warn_of_unused([unused[at] for at in sorted(unused)], totals, found)
     numbers = (
-        [n for e in entries if column in e.cells for n in numbers_in(column, e.cells[column])]
-        for column in layout.used
+        [n for e in entries if c in e.cells for n in numbers_in(c, e.cells[c])] for c in used
     )
     mark = decimal_mark(*numbers, comma_separated=table.delimiter == ",")
-    warnings = column_warnings(layout)
+    return Sheet(" and ".join(headings[at] for at in keys), entries, mark, headings)
+
+
+def _warn_of_unused(unused: list[str], totals: list[int], found: Findings) -> None:
+    if unused:
+        is_one_word = len(unused) == 1 and unused[0].endswith("'")
+        hint = suggestion(unused[0].strip("'"), KINDS) if is_one_word else ""
+        detail = f"These columns of the unit sheet are not used: {listing(unused, 100)}.{hint}"
+        found.warn("sheet_columns_ignored", detail)
     if totals:
         detail = f"Row {listing(totals)} of the unit sheet is a summary, and is not used."
-        warnings.append(Notice(code="sheet_rows_unused", detail=detail))
-    return Sheet(" and ".join(headings[at] for at in keys), entries, mark, warnings, headings)
+        found.warn("sheet_rows_unused", detail)
 
 
-def _entry(row: Row, keys: Sequence[int], columns: list[Column]) -> Entry:
-    cells = {
-        column: row.cells[column.at]
-        for column in columns
-        if column.at < len(row.cells) and not is_empty(row.cells[column.at])
-    }
+def _entry(row: Row, keys: Sequence[int], used: list[Column]) -> Entry:
+    cells = {column: cell for column in used if not is_empty(cell := row.cell(column.at))}
     return Entry(row.number, label_in(row, *keys), cells)
 
 
-def _shifted_rows(table: Table, overlong: list[Row], *, uneven: bool) -> list[Fault]:
-    """Rows in which a delimiter within a cell has pushed the later cells along."""
+def _check_shifts(table: Table, overlong: list[Row], found: Findings, *, uneven: bool) -> None:
+    """Find rows in which a delimiter within a cell has pushed the later cells along."""
 
     def is_shifted(cells: list[Cell]) -> bool:
         split_number = any(f"{a}{b}".lstrip("-").isdigit() and a and b for a, b in pairwise(cells))
@@ -174,9 +191,9 @@ def _shifted_rows(table: Table, overlong: list[Row], *, uneven: bool) -> list[Fa
             uneven and table.delimiter == "," and split_number
         )
 
-    numbers = [row.number for row in overlong if is_shifted(row.cells)]
-    detail = (
-        f"Row {listing(numbers)} of the unit sheet has more cells than there are headings. Put "
-        f"quotation marks around a number or name that holds {table.delimiter!r}."
-    )
-    return [Fault(detail, pointer("units"))] if numbers else []
+    if numbers := [row.number for row in overlong if is_shifted(row.cells)]:
+        detail = (
+            f"Row {listing(numbers)} of the unit sheet has more cells than there are headings. Put "
+            f"quotation marks around a number or name that holds {table.delimiter!r}."
+        )
+        found.fault(detail, "units")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from agc_service.errors import listing
-from agc_service.schemas import Notice
+from agc_service.grids.faults import Findings
 
 F_HZ = 50.0  # a case has no frequency: this only turns susceptance into capacitance and back
 _UNRATED_MVA = 99_999.0
@@ -17,11 +17,15 @@ _FULL_TURN_DEGREES = 360
 
 
 def branch_tables(
-    branch: pd.DataFrame, bus_kv: "pd.Series[float]", base_mva: float, warnings: list[Notice]
+    branch: pd.DataFrame, bus_kv: "pd.Series[float]", base_mva: float, found: Findings
 ) -> dict[str, pd.DataFrame]:
-    branch = _with_ends(branch, bus_kv)
+    """The tables line and trafo, and the shunts that go with them."""
+    from_kv, to_kv = branch.F_BUS.map(bus_kv), branch.T_BUS.map(bus_kv)
+    ratio = branch.TAP.where(branch.TAP != 0, 1.0)
+    is_line = (from_kv == to_kv) & (ratio == 1) & (branch.SHIFT == 0)
+    branch = branch.assign(from_kv=from_kv, to_kv=to_kv, ratio=ratio, is_line=is_line)
     thermal_mva = branch.RATE_A.where(branch.RATE_A > 0, np.inf)
-    limit_mva = _with_angle_limits(branch, thermal_mva, base_mva, warnings)
+    limit_mva = _with_angle_limits(branch, thermal_mva, base_mva, found)
     rated = np.isfinite(limit_mva)
     rating_mva = thermal_mva.where(np.isfinite(thermal_mva), limit_mva)
     branch["rating_mva"] = rating_mva.where(rated, _UNRATED_MVA)
@@ -34,14 +38,12 @@ def branch_tables(
     return {
         "line": lines.assign(**shared)[branch.is_line].reset_index(drop=True),
         "trafo": trafos.assign(**shared)[~branch.is_line].reset_index(drop=True),
+        "shunt": _charging_shunts(branch, base_mva),
     }
 
 
-def charging_shunts(
-    branch: pd.DataFrame, bus_kv: "pd.Series[float]", base_mva: float
-) -> pd.DataFrame:
+def _charging_shunts(branch: pd.DataFrame, base_mva: float) -> pd.DataFrame:
     """The transformers' BR_B as shunts, since pandapower's magnetising branch is only inductive."""
-    branch = _with_ends(branch, bus_kv)
     charged = branch[~branch.is_line & (branch.BR_B != 0) & (branch.BR_STATUS > 0)]
     q_mvar = -charged.BR_B * base_mva / 2
     ends = {
@@ -54,7 +56,7 @@ def charging_shunts(
 
 
 def _with_angle_limits(
-    branch: pd.DataFrame, thermal_mva: "pd.Series[float]", base_mva: float, warnings: list[Notice]
+    branch: pd.DataFrame, thermal_mva: "pd.Series[float]", base_mva: float, found: Findings
 ) -> "pd.Series[float]":
     """Each branch's limit: RATE_A, or the DC flow at its angle limit if that is lower."""
     is_set = ((branch.ANGMIN != 0) | (branch.ANGMAX != 0)) & (branch.BR_STATUS > 0)
@@ -72,20 +74,13 @@ def _with_angle_limits(
             f"{listing(ids[binds])}: ANGMIN and ANGMAX allow less than RATE_A, so the limit is the "
             "DC flow at the tighter of the two angles, in both directions."
         )
-        warnings.append(Notice(code="angle_limits_used", detail=detail))
+        found.warn("angle_limits_used", detail)
     if len(one_way := ids[room_degrees <= 0]):
         detail = (
             f"{listing(one_way)}: ANGMIN and ANGMAX allow one direction only, and are not used."
         )
-        warnings.append(Notice(code="angle_limits_unused", detail=detail))
+        found.warn("angle_limits_unused", detail)
     return pd.Series(angle_mw.where(binds, thermal_mva))
-
-
-def _with_ends(branch: pd.DataFrame, bus_kv: "pd.Series[float]") -> pd.DataFrame:
-    from_kv, to_kv = branch.F_BUS.map(bus_kv), branch.T_BUS.map(bus_kv)
-    ratio = branch.TAP.where(branch.TAP != 0, 1.0)
-    is_line = (from_kv == to_kv) & (ratio == 1) & (branch.SHIFT == 0)
-    return branch.assign(from_kv=from_kv, to_kv=to_kv, ratio=ratio, is_line=is_line)
 
 
 def _lines(branch: pd.DataFrame, base_mva: float) -> pd.DataFrame:

@@ -8,17 +8,15 @@ import pandas as pd
 
 from agc_service.config.limits import MAX_POWER_MW
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.errors import Fault, InvalidInputError, pointer
-from agc_service.grids.faults import notices, refuse_if
+from agc_service.grids.faults import Findings, refusal
 from agc_service.grids.net.columns import pwl_cells
-from agc_service.schemas import Notice
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _PIECES = 50  # for a polynomial of a higher degree than 2
 
 
 def cost_tables(
-    gencost: Floats | None, gen: pd.DataFrame, warnings: list[Notice]
+    gencost: Floats | None, gen: pd.DataFrame, found: Findings
 ) -> dict[str, pd.DataFrame]:
     if gencost is None or not gencost.size:
         return {}
@@ -27,27 +25,23 @@ def cost_tables(
             f"mpc.gencost is {gencost.shape[0]} × {gencost.shape[1]}, for {len(gen)} generators. "
             "Give each one row (or two, with reactive costs) of at least 4 columns."
         )
-        raise InvalidInputError(Fault(detail, pointer("gencost")))
+        raise refusal(detail, "gencost")
     rows: dict[str, list[dict[str, Any]]] = {"poly_cost": [], "pwl_cost": []}
-    faults, approximated = [], []
     for number, (unit, row) in enumerate(zip(gen.to_dict("records"), gencost, strict=False), 1):
         try:
             cells = _cells(row, unit["PMIN"], unit["PMAX"])
         except ValueError as error:
             if unit["on"]:
-                detail = f"Row {number} of mpc.gencost {error}. Correct it."
-                faults.append(Fault(detail, pointer("gencost", number - 1)))
+                found.fault(
+                    f"Row {number} of mpc.gencost {error}. Correct it.", "gencost", number - 1
+                )
             continue
         table = "pwl_cost" if "points" in cells else "poly_cost"
         rows[table].append({"element": unit["element"], "et": unit["et"], **cells})
         if table == "pwl_cost" and row[0] == _POLYNOMIAL and unit["on"]:
-            approximated.append(unit["id"])
-    refuse_if(faults)
-    warnings += notices(
-        "cost_approximated",
-        approximated,
-        f"the cost is of a higher degree than 2, and is replaced by {_PIECES} straight pieces.",
-    )
+            detail = f"a cost of a degree above 2 is replaced by {_PIECES} straight pieces."
+            found.warn_of([unit["id"]], "cost_approximated", detail)
+    found.refuse_if_faulty()
     no_reactive_cost = dict.fromkeys(("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"), 0.0)
     return {
         "poly_cost": pd.DataFrame(rows["poly_cost"]).assign(**no_reactive_cost),

@@ -4,28 +4,7 @@ import numpy as np
 import pandas as pd
 
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.errors import Fault, InvalidInputError, pointer
-from agc_service.grids.faults import notices
-from agc_service.schemas import Notice
-
-SWITCH_COLUMNS = "F_BUS T_BUS psw qsw state thermal_rating SW_STATUS"
-STORAGE_COLUMNS = (
-    "storage_BUS ps qs energy energy_rating charge_rating discharge_rating charge_efficiency "
-    "discharge_efficiency thermal_rating qmin qmax r x p_loss q_loss storage_STATUS"
-)
-# Where the layouts of older PowerModels lack a column, by their width.
-_STORAGE_GAPS = {14: [1, 1, 13], 16: [15], 17: []}
-
-
-def in_known_layout(name: str, matrix: Floats) -> Floats | None:
-    """A table with today's columns. None if another program uses its name for something else."""
-    width = matrix.shape[1]
-    if name == "switch":
-        return matrix if width == len(SWITCH_COLUMNS.split()) else None
-    if name == "storage":
-        gaps = _STORAGE_GAPS.get(width)
-        return None if gaps is None else np.insert(matrix, np.array(gaps, int), 0.0, axis=1)
-    return matrix
+from agc_service.grids.faults import Findings, refusal
 
 
 def switch_table(switch: pd.DataFrame) -> pd.DataFrame:
@@ -63,7 +42,7 @@ def storage_table(storage: pd.DataFrame) -> pd.DataFrame:
 
 
 def upward_reserves(
-    matrices: dict[str, Floats], gen: pd.DataFrame, warnings: list[Notice]
+    matrices: dict[str, Floats], gen: pd.DataFrame, found: Findings
 ) -> "pd.Series[float]":
     """Each generator's `mpc.reserves.qty`, or NaN if the case has none."""
     qty_mw = matrices.get("reserves.qty", np.empty(0)).ravel()
@@ -76,12 +55,12 @@ def upward_reserves(
             f"mpc.reserves.qty has {len(qty_mw)} values. Give one for each of the {len(gen)} "
             "generators, or for each that is in a zone of mpc.reserves.zones."
         )
-        raise InvalidInputError(Fault(detail, pointer("reserves", "qty")))
+        raise refusal(detail, "reserves", "qty")
     reserve_mw = np.zeros(len(gen))
     reserve_mw[in_zone] = qty_mw[in_zone] if len(qty_mw) == len(gen) else qty_mw
     detail = (
         "mpc.reserves.qty is read as the upward reserve, which is how far the unit may rise above "
         "its base point. A generator in no zone has none."
     )
-    warnings += notices("reserves_from_qty", gen.id[gen.on].tolist(), detail)
+    found.warn_of(gen.id[gen.on].tolist(), "reserves_from_qty", detail)
     return pd.Series(reserve_mw, gen.index)

@@ -10,18 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.errors import Fault, InvalidInputError, pointer
-from agc_service.grids.faults import check_size, refuse_if, shown
+from agc_service.errors import InvalidInputError
+from agc_service.grids.faults import check_size, shown
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.formats.matpower.case import convert
-from agc_service.grids.formats.matpower.frames import (
-    EXTENSIONS,
-    MATRICES,
-    NAMES,
-    Case,
-    check_matrix,
-    widest_row,
-)
+from agc_service.grids.formats.matpower.frames import check_matrix, read_fields, widest_row
 from agc_service.grids.net.tables import PlainNet
 
 _MAX_STATEMENTS = 10_000
@@ -54,17 +47,7 @@ def read(upload: Upload) -> PlainNet:
     owners = [name.removesuffix("bus") for name in values if name.endswith(".bus")]
     owner = "mpc." if "mpc." in owners else next(iter(owners), "")
     fields = {name.removeprefix(owner): v for name, v in values.items() if name.startswith(owner)}
-    case, faults = Case({}, {}, []), []
-    for field, value in fields.items():
-        try:
-            _read_field(case, field, value)
-        except InvalidInputError as error:
-            if field in EXTENSIONS:
-                case.others.append(field)
-            else:
-                faults.append(Fault(str(error), pointer(field)))
-    refuse_if(faults)
-    return convert(case)
+    return convert(read_fields(fields, _matrix, _names, lambda value: any(_rows(value))))
 
 
 def _without_comments(text: str) -> str:
@@ -76,17 +59,6 @@ def _without_comments(text: str) -> str:
         depth = max(0, depth + (1 if mark == "{" else -1))
         kept.append("\n" * part.count("\n") if depth else part)
     return _COMMENT.sub(r"\1\2", "".join(kept))
-
-
-def _read_field(case: Case, field: str, value: Statement) -> None:
-    if field in NAMES:
-        case.names[field] = _names(value)
-    elif field in MATRICES:
-        case.matrices[field] = _matrix(field, value)
-    elif field in EXTENSIONS:
-        case.add_extension(field, _matrix(field, value))
-    elif next(_rows(value), None):
-        case.others.append(field)
 
 
 def _assignments(code: str) -> Iterator[tuple[str, Statement]]:
@@ -131,15 +103,11 @@ def _rows(value: Statement) -> Iterator[str]:
     return (row for found in _ROW.finditer(code, start, end) if (row := found[0].strip()))
 
 
-def _cells(field: str, row: str) -> list[str]:
-    return row.replace(",", " ").split(maxsplit=widest_row(field))
-
-
 def _matrix(field: str, value: Statement) -> Floats:
     rows: list[Floats] = []
     width = 0
     for number, row in enumerate(_rows(value), 1):
-        cells = _cells(field, row)
+        cells = row.replace(",", " ").split(maxsplit=widest_row(field))
         # Costs of different lengths are often left unpadded by hand.
         if rows and len(cells) != width and field != "gencost":
             raise InvalidInputError(

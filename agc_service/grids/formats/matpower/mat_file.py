@@ -17,13 +17,7 @@ from agc_service.errors import InvalidInputError
 from agc_service.grids.faults import refusing
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.formats.matpower.case import convert
-from agc_service.grids.formats.matpower.frames import (
-    EXTENSIONS,
-    MATRICES,
-    NAMES,
-    Case,
-    check_matrix,
-)
+from agc_service.grids.formats.matpower.frames import check_matrix, read_fields
 from agc_service.grids.net.tables import PlainNet
 
 _VERSIONS = (b"\x00\x01IM", b"\x01\x00MI")  # the end of the header, in either byte order
@@ -35,10 +29,12 @@ def recognises(upload: Upload) -> bool:
 
 
 def read(upload: Upload) -> PlainNet:
-    case = Case({}, {}, [])
     with refusing(_DAMAGED, _SAVE_AGAIN):
+        fields: dict[str, Any] = {}
         for name, array in _fields_of_case(_variables(upload.data)).items():
-            _read_field(case, name, array)
+            parts = _fields(array) if name == "reserves" else {}
+            fields |= {f"{name}.{inner}": part for inner, part in parts.items()} or {name: array}
+        case = read_fields(fields, _matrix, _names, lambda array: 0 not in np.shape(array))
     return convert(case)
 
 
@@ -64,29 +60,9 @@ def _fields(array: Any) -> dict[str, Any]:
     return {name: array.flat[0][name] for name in names or ()}
 
 
-def _read_field(case: Case, name: str, array: Any) -> None:
-    if name in NAMES:
-        case.names[name] = _names(array)
-    elif name in MATRICES:
-        case.matrices[name] = _matrix(name, array)
-    elif 0 in np.shape(array):
-        return
-    elif name == "reserves" and (fields := _fields(array)):
-        for inner, part in fields.items():
-            _read_field(case, f"{name}.{inner}", part)
-    elif name in EXTENSIONS and _is_matrix(array):
-        case.add_extension(name, _matrix(name, array))
-    else:
-        case.others.append(name)
-
-
-def _is_matrix(array: Any) -> bool:
-    return isinstance(array, np.ndarray) and array.ndim == 2 and array.dtype.kind in "biufc"
-
-
 def _matrix(name: str, array: Any) -> Floats:
-    if not _is_matrix(array):
-        raise ValueError(f"{name} is not a full matrix of numbers")
+    if not isinstance(array, np.ndarray) or array.ndim != 2 or array.dtype.kind not in "biufc":
+        raise InvalidInputError(f"mpc.{name} is not a full matrix of numbers. {_SAVE_AGAIN}")
     if not array.size:
         return np.empty((0, 0))
     check_matrix(name, *array.shape)
@@ -95,12 +71,10 @@ def _matrix(name: str, array: Any) -> Floats:
 
 def _names(array: Any) -> list[str]:
     """The first column of a cell array, its only row, or the rows of a character matrix."""
-    if not isinstance(array, np.ndarray) or not array.size:
+    if not isinstance(array, np.ndarray) or not array.size or array.dtype.kind not in "UO":
         return []
     check_matrix("names", max(array.shape), 1)
     if array.dtype.kind == "U":
         return [str(row) for row in array.flat]
-    if array.dtype != object:
-        return []
     cells = map(np.asarray, array[0] if len(array) == 1 else array[:, 0])
     return ["".join(cell.flat) if cell.dtype.kind == "U" else "" for cell in cells]

@@ -5,19 +5,17 @@ from collections.abc import Mapping
 import pandas as pd
 from pandapower.networks import power_system_test_cases
 
-from agc_service.errors import Fault, InvalidInputError, listing, pointer, suggestion
-from agc_service.grids.faults import shown
+from agc_service.errors import InvalidInputError, listing, suggestion
+from agc_service.grids.faults import refusal, shown
 from agc_service.grids.net.tables import Net, PlainNet, readable_tables
 
-# fmt: off
 CASES = (
     "case4gs", "case5", "case6ww", "case9", "case11_iwamoto", "case14", "case24_ieee_rts",
     "case30", "case_ieee30", "case33bw", "case39", "case57", "case89pegase", "case118", "case145",
     "case_illinois200", "case300", "case1354pegase", "case1888rte", "case2848rte",
     "case2869pegase", "case3120sp", "case6470rte", "case6495rte", "case6515rte", "case9241pegase",
     "GBreducednetwork", "GBnetwork", "iceland",
-)
-# fmt: on
+)  # fmt: skip
 
 
 def from_case(case: str) -> PlainNet:
@@ -26,7 +24,7 @@ def from_case(case: str) -> PlainNet:
             f"There is no built-in case {shown(case)}.{suggestion(case, CASES)} "
             f"The cases are {listing(CASES, len(CASES))}."
         )
-        raise InvalidInputError(Fault(detail, pointer("case")))
+        raise refusal(detail, "case")
     return from_net(getattr(power_system_test_cases, case)())
 
 

@@ -2,12 +2,13 @@
 
 import json
 import re
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
-from agc_service.errors import Fault, InvalidInputError, TooLargeError, pointer
-from agc_service.grids.faults import check_size, refuse_if, shown
+from agc_service.errors import InvalidInputError, TooLargeError
+from agc_service.grids.faults import Findings, check_size, shown
 from agc_service.grids.files import sizes
 from agc_service.grids.files.upload import SHRINK, Upload
 from agc_service.grids.net.tables import PlainNet, check_shape, plain_table, readable_tables
@@ -23,14 +24,13 @@ def recognises(upload: Upload) -> bool:
 
 def read(upload: Upload) -> PlainNet:
     content = _content(_parse(upload.text, "The network file"))
-    tables, faults = {}, []
-    for name in readable_tables():
+    tables, found = {}, Findings()
+    for name in filter(content.__contains__, readable_tables()):
         try:
-            if name in content:
-                tables[name] = _table(name, content[name])
+            tables[name] = _table(name, content[name])
         except InvalidInputError as error:
-            faults.append(Fault(str(error), pointer(name)))
-    refuse_if(faults)
+            found.fault(str(error), name)
+    found.refuse_if_faulty()
     parameters = {key: _scalar(value) for key, value in content.items()}
     others = [name for name, entry in content.items() if name not in tables and _has_rows(entry)]
     return PlainNet(parameters, tables, unread_tables=others)
@@ -90,6 +90,8 @@ def _table(name: str, entry: Any) -> pd.DataFrame:
     body = entry.get("_object") if isinstance(entry, dict) else entry
     if isinstance(body, str) and body.lstrip().startswith("{"):
         body = _parse(body, f"The table {name}")
+    if isinstance(body, dict) and entry.get("orient") == "columns":
+        body = _by_rows(name, body)
     match body:
         case {"columns": list(labels), "index": list(index), "data": list(rows)}:
             check_shape(name, len(rows), len(labels))
@@ -98,27 +100,23 @@ def _table(name: str, entry: Any) -> pd.DataFrame:
             ):
                 return plain_table(labels, index, rows)
             problem = "has rows that do not match its columns and index"
-        case dict() if entry.get("orient") == "columns":
-            return _frame_by_columns(name, body)
         case _:
             problem = f"holds {shown(body)} in place of its rows (a path is never followed)"
     raise InvalidInputError(f"The table {name} {problem}. {_SAVE_AGAIN}")
 
 
-def _frame_by_columns(name: str, body: dict[str, Any]) -> pd.DataFrame:
-    first = next(iter(body.values()), None)
+def _by_rows(name: str, columns: dict[str, Any]) -> dict[str, list[Any]]:
+    first = next(iter(columns.values()), None)
     index = list(first) if isinstance(first, dict) else []
-    check_shape(name, len(index), len(body))
-    if not all(isinstance(cells, dict) and list(cells) == index for cells in body.values()):
+    if not all(isinstance(cells, dict) and list(cells) == index for cells in columns.values()):
         raise InvalidInputError(f"The columns of the table {name} do not match. {_SAVE_AGAIN}")
-    return plain_table(list(body), index, [[cells[i] for cells in body.values()] for i in index])
+    rows = [[cells[label] for cells in columns.values()] for label in index]
+    return {"columns": list(columns), "index": index, "data": rows}
 
 
 def _scalar(value: Any) -> Any:
     """A parameter, which pandapower wraps if it was a NumPy number."""
     if isinstance(value, dict) and value.get("_module") == "numpy":
-        try:
+        with suppress(ArithmeticError, KeyError, TypeError, ValueError):
             return float(value["_object"])
-        except (ArithmeticError, KeyError, TypeError, ValueError):
-            pass
     return value

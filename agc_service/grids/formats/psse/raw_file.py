@@ -3,7 +3,6 @@
 import json
 import re
 from collections import Counter
-from dataclasses import replace
 from itertools import pairwise
 
 from agc_service.errors import InvalidInputError, listing
@@ -14,8 +13,7 @@ from agc_service.grids.formats.matpower.case import convert
 from agc_service.grids.formats.psse.case import as_case, unused_fields
 from agc_service.grids.net.tables import PlainNet, check_shape
 from agc_service.grids.net.terms import PSSE
-from agc_service.grids.net.unused import unused_columns, unused_tables
-from agc_service.schemas import Notice
+from agc_service.grids.net.unused import warn_of_unused
 
 _HEADER = re.compile(
     r"(?:@!.*\s+)*(?P<is_change>[01])[ \t]*[, \t][ \t]*\d+\.?\d*[ \t,]+(?P<version>[23]\d)\b"
@@ -53,19 +51,16 @@ def read(upload: Upload) -> PlainNet:
         module = powerio.parse(text.encode(), format="psse")
         network = json.loads(powerio.serialize(module).text or "")["value"]["data"]
         case = as_case(network, _machine_names(sections["GENERATOR"]))
-    plain = convert(case)
+    plain = convert(case, PSSE)
     for table in ("ext_grid", "gen", "sgen"):
         del plain.tables[table]["source_row"]  # it counts the rows of mpc.gen
 
     messages = [found.message for found in module.diagnostics if found.severity != "remark"]
     dropped = {m: found[1] for m in messages if (found := re.match(r"PSS/E (.*? section) \(", m))}
-    warnings = [
-        w.model_copy(update={"detail": w.detail.replace("mpc.", "")}) for w in plain.warnings
-    ]
-    warnings += [*unused_tables([*dropped.values()]), *unused_columns(unused_fields(network))]
+    warn_of_unused([*dropped.values()], unused_fields(network), plain.found)
     if others := [message for message in messages if message not in dropped]:
-        warnings.append(Notice(code="psse_remarks", detail=f"powerio says: {listing(others, 10)}."))
-    return replace(plain, warnings=warnings, terms=PSSE)
+        plain.found.warn("psse_remarks", f"powerio says: {listing(others, 10)}.")
+    return plain
 
 
 def _checked(text: str) -> tuple[str, dict[str, str]]:
@@ -97,7 +92,7 @@ def _checked(text: str) -> tuple[str, dict[str, str]]:
     sections = dict.fromkeys(names, "") | dict(zip(names, bodies, strict=False))
     for name, body in sections.items():
         records = len(_RECORD.findall(body)) // (4 if name == "TRANSFORMER" else 1)
-        check_shape(name.lower(), records, 0)
+        check_shape(name.lower(), records)
     if not re.match(r"\s*(@!.*\s+)*\d", sections["BUS"]):
         raise _other_version(version)
     # powerio takes a field that is left out as 0, and the sign of a metered end as part of its bus.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -39,17 +39,7 @@ _END = re.compile(
     r"\b(ends?|ending|he|to|until|till|bis|ende|fin)\b|[lrd]end(ing)?\b|end(time|date)"
 )
 _ANY = re.compile("|".join([*(p.pattern for p in (_DATE, _TIME, _START, _END)), *_COUNTS.values()]))
-_QUALIFIERS = {
-    "delivery",
-    "trading",
-    "settlement",
-    "operating",
-    "local",
-    "utc",
-    "number",
-    "no",
-    "of",
-}
+_QUALIFIER = re.compile(r"delivery|trading|settlement|operating|local|utc|number|no|of")
 OF_THE_FILE = re.compile(r"publi|creat|updat|issue|modif|evaluat|\b(run|as of)\b")
 _ZONE = re.compile(r"time ?zone|zeitzone|\b(tz|utc offset)\b")
 _NUMBER = re.compile(r"(?:(?:H[EB]?|[PQ]) ?)?(\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?)[X*]?")  # HE 02X too
@@ -88,22 +78,20 @@ class TimeColumn(NamedTuple):
 def interval_in(text: str) -> float | None:
     """The seconds that free text gives its intervals, as `Half-hourly` and `PT15M` do."""
     found = re.search(r"\b(?:(half|quarter) ?hour|(?:pt (\d+) m\b|(\d+) min))", words(text))
-    return found and {"half": 1800, "quarter": 900}.get(
-        found[1], 60 * int(found[2] or found[3] or 0)
-    )
+    return found and 60 * int(found[2] or found[3] or {"half": 30, "quarter": 15}[found[1]])
 
 
 def names_time(heading: str) -> bool:
-    text = words(heading)
-    return _ANY.search(text) is not None
+    return _ANY.search(words(heading)) is not None
 
 
 def only_names_time(heading: str) -> bool:
     """Whether a heading has nothing else in it, as `Block 2` and `Day Creek` have."""
     parts = words(re.sub(r"[(\[].*", "", heading)).split()
-    return all(_ANY.search(part) or part in _QUALIFIERS for part in parts)
+    return all(_ANY.search(part) or _QUALIFIER.fullmatch(part) for part in parts)
 
 
+@lru_cache(maxsize=256)
 def kind_of(cell: str) -> str | None:
     """Whether a cell is an instant, a date or a time on a clock. A plain number is none."""
     with suppress(ValueError):

@@ -1,12 +1,12 @@
 """What the order of the rows tells: that midnight has passed, or which of a repeated hour it is."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
 from math import inf
 
-from agc_service.grids.series.times.reading import Keys
 from agc_service.grids.series.times.stamps import DAY_S
 
+Keys = Sequence[Collection[Hashable]]  # the series in each row. A time has each series once
 Choices = Mapping[int, tuple[float, ...]]  # by row, the instants that its clock's time can mean
 
 

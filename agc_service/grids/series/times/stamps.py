@@ -80,11 +80,11 @@ def read_stamp(cell: str) -> Stamp:
 def midnight_s(day: str, order: str) -> float:
     """The clock's time at which a date begins. `order` is dmy, mdy or ymd."""
     numbers = _NUMBERS_ONLY.fullmatch(day)
-    hints = {"dayfirst": order == "dmy", "yearfirst": order == "ymd"} if numbers else {}
+    is_dmy, is_ymd = (bool(numbers) and order == each for each in ("dmy", "ymd"))
     try:
         # dateutil fills in what a date lacks, which shows when it is given two defaults.
         first, second = (
-            parser.parse(day, parser.parserinfo(**hints), default=default, ignoretz=True)
+            parser.parse(day, dayfirst=is_dmy, yearfirst=is_ymd, default=default, ignoretz=True)
             for default in (EPOCH, datetime.fromisoformat("2004-03-03"))
         )
     except (ValueError, ArithmeticError) as error:

@@ -4,17 +4,16 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 from agc_service.errors import InvalidInputError, listing
-from agc_service.grids.faults import shown
+from agc_service.grids.faults import refusal, shown
 from agc_service.grids.series.times import stamps, zones
-from agc_service.grids.series.times.clocks import Clocks, read_clocks
-from agc_service.grids.series.times.columns import OF_THE_FILE, TimeColumn
-from agc_service.grids.series.times.reading import Keys, Reading
-from agc_service.grids.series.times.row_order import days_passed_s, pick_instants
+from agc_service.grids.series.times.clocks import Clocks
+from agc_service.grids.series.times.columns import OF_THE_FILE
+from agc_service.grids.series.times.row_order import Keys, days_passed_s, pick_instants
 from agc_service.grids.series.times.stamps import DAY_S, HOUR_S, Stamp
 from agc_service.grids.sheets.headings import words
 
@@ -22,6 +21,21 @@ _T = TypeVar("_T")
 _LAST_S = 2.3e11  # in the year 9258
 _SAYS_ENDS = re.compile(r"(hour|interval|period|time)s? end|end of (\w+ )?(hour|interval|period)")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+STEADY = timezone(timedelta(0), "a clock that never changes")
+
+
+class Reading(NamedTuple):
+    """The options with which a table's times are read."""
+
+    timezone: str | None = None
+    date_order: str | None = None
+    must_be_exact: bool = True  # or else only the time from row to row matters
+    needs_ends: bool = False
+    title: str = ""  # the rows above the headings, which may contradict how the times would be read
+    option: str = "?{}={}"  # how the user gives an option
+
+    def ask(self, name: str, value: str) -> str:
+        return self.option.format(name.replace("_", "-") if "--" in self.option else name, value)
 
 
 class Timeline(NamedTuple):
@@ -32,7 +46,6 @@ class Timeline(NamedTuple):
     problems: dict[int, str]  # each the end of a sentence about the row
     zone: tzinfo | None  # None if the times have no dates
     said: str
-    inferred_s: float  # the length of its periods, if only their count tells it
 
     def written(self, at_s: float) -> str:
         if self.zone is None:
@@ -40,10 +53,7 @@ class Timeline(NamedTuple):
         return f"{datetime.fromtimestamp(at_s, self.zone):%Y-%m-%d %H:%M}"
 
 
-def read_timeline(columns: Sequence[TimeColumn], keys: Keys, reading: Reading) -> Timeline | None:
-    """None if the columns tell no time."""
-    if (clocks := read_clocks(columns, must_be_exact=reading.must_be_exact)) is None:
-        return None
+def read_timeline(clocks: Clocks, keys: Keys, reading: Reading) -> Timeline:
     reader = _Reader(clocks, keys, reading)
     # Several orders of day and month are left only if the dates themselves do not matter.
     return min(map(reader.timeline, reader.date_orders()), key=_unevenness)
@@ -59,6 +69,31 @@ def _unevenness(timeline: Timeline) -> tuple[int, float]:
     return -len(times_s), max(times_s, default=0) - min(times_s, default=0)
 
 
+def _table_zone(
+    headings: Sequence[str], written: set[str], reading: Reading
+) -> tuple[tzinfo | None, str]:
+    """The zone of the times that have none of their own, and how to say which was taken.
+
+    `written` has what the cells say of their zones, and "" if any says nothing.
+    """
+    asked = None if reading.timezone is None else zones.read_zone(reading.timezone)
+    headed = next(filter(None, map(zones.zone_in, headings)), None)
+    if reading.timezone is not None and asked is None:
+        problem = f"{shown(reading.timezone)}. Use a place such as Europe/Berlin, UTC or an offset"
+        raise refusal(f"timezone is {problem}.", "timezone")
+    if asked and headed and reading.must_be_exact and zones.rule(asked) != zones.rule(headed):
+        detail = f"timezone is {asked}, but the heading says {headed}. Correct one of them."
+        raise refusal(detail, "timezone")
+    zone = (asked if reading.must_be_exact else None) or headed or asked
+    zone = zone or zones.place_with(written - {""})
+    own = [zones.read_zone(text) for text in sorted(written)]
+    if all(own):
+        return zone or next(iter(own), None), "each with its own zone"
+    if zone or reading.must_be_exact or any(own):
+        return zone, f"zone {zone}"
+    return STEADY, "no zone, so no change of the clocks"
+
+
 class _Reader:
     """Goes from each row's stamp to its clock's time, and from that to its instant."""
 
@@ -70,25 +105,29 @@ class _Reader:
         self.is_dated = reading.must_be_exact or any(s.day for s in self.stamps.values())
         headings = [column.heading for column in clocks.columns]
         written = {stamp.zone for stamp in self.stamps.values()}
-        self.zone, self.zone_said = zones.table_zone(headings, written, reading)
+        self.zone, self.zone_said = _table_zone(headings, written, reading)
         is_named = reading.must_be_exact and not zones.zone_in(headings[-1])
         self.season = zones.season_in(headings[-1]) if is_named else ""
+        asks_zone = is_named and "" in written and not self.season
+        last = clocks.columns[-1]
+        is_stated = last.is_start or last.is_end or clocks.end or clocks.counts_s
         for line in reading.title.splitlines():
-            if problem := self._denial(line, is_named and "" in written and not self.season):
-                raise InvalidInputError(
-                    f"A row above the headings says {shown(line.strip())}, but {problem}. Write "
-                    f"that in the heading {shown(headings[-1])}, or delete the row."
-                )
-
-    def _denial(self, line: str, is_zone_asked: bool) -> str | None:
-        """How a title row contradicts the way in which the times would be read, if it does."""
-        column = self.clocks.columns[-1]
-        is_stated = column.is_start or column.is_end or self.clocks.end or self.clocks.counts_s
-        if self.reading.must_be_exact and not is_stated and _SAYS_ENDS.search(words(line)):
-            return "the times would be taken as starts"
-        if is_zone_asked and self.zone and not OF_THE_FILE.search(words(line)):
-            return f"timezone is {self.zone}" if zones.denies(line, self.zone) else None
-        return None
+            text = words(line)
+            if reading.must_be_exact and not is_stated and _SAYS_ENDS.search(text):
+                problem = "the times would be taken as starts"
+            elif (
+                asks_zone
+                and self.zone
+                and not OF_THE_FILE.search(text)
+                and zones.denies(line, self.zone)
+            ):
+                problem = f"timezone is {self.zone}"
+            else:
+                continue
+            raise InvalidInputError(
+                f"A row above the headings says {shown(line.strip())}, but {problem}. Write "
+                f"that in the heading {shown(last.heading)}, or delete the row."
+            )
 
     def date_orders(self) -> Sequence[str | None]:
         """The orders of day and month in which most dates exist. [None] if that is in doubt."""
@@ -124,7 +163,7 @@ class _Reader:
         start_s = {row: at_s for row, at_s in start_s.items() if row not in self.problems}
         zone = (self.zone or UTC) if self.is_dated else None
         said = f"Times are from {said}."
-        return Timeline(start_s, end_s, self.problems, zone, said, clocks.inferred_s)
+        return Timeline(start_s, end_s, self.problems, zone, said)
 
     def _each(
         self, rows: Iterable[int], read: Callable[[int], _T], clocks: Clocks | None = None

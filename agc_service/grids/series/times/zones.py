@@ -10,13 +10,9 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from agc_service.errors import Fault, InvalidInputError, pointer
-from agc_service.grids.faults import shown
-from agc_service.grids.series.times.reading import Reading
 from agc_service.grids.sheets.headings import asides
 
 EPOCH = datetime.fromisoformat("1970-01-01")
-STEADY = timezone(timedelta(0), "a clock that never changes")
 
 _YEAR = [datetime(2024, 1, 1, tzinfo=UTC) + timedelta(days=day) for day in range(366)]
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]?)(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
@@ -57,7 +53,7 @@ def season_in(heading: str) -> str:
 def denies(title: str, zone: tzinfo) -> bool:
     """Whether a row of free text names another zone."""
     if named := zone_in(title):
-        return _rule(named) != _rule(zone)
+        return rule(named) != rule(zone)
     season = season_in(title) if re.search("(?i)time|zone|zeit|hour|[(]", title) else ""
     names = {day.astimezone(zone).tzname() for day in _YEAR[::183]}
     return bool(season) and (zone is UTC or isinstance(zone, ZoneInfo)) and season not in names
@@ -70,16 +66,24 @@ def place_with(names: Collection[str]) -> tzinfo | None:
     by_rule = defaultdict(list)
     for name in sorted(_places().values(), key=lambda name: (name[:6] != "Europe", name)):
         if {day.astimezone(ZoneInfo(name)).tzname() for day in _YEAR[::183]} == set(names):
-            by_rule[_rule(ZoneInfo(name))].append(ZoneInfo(name))
+            by_rule[rule(ZoneInfo(name))].append(ZoneInfo(name))
     return max(by_rule.values(), key=len)[0] if by_rule else None
 
 
-def changes_near(clock_s: float) -> bool:
-    """Whether any place puts its clocks forward on the day of this time."""
-    day = EPOCH + timedelta(days=clock_s // 86_400)
-    ends = (day - timedelta(seconds=1), day + timedelta(days=1))
-    spans = ([end.replace(tzinfo=ZoneInfo(name)) for end in ends] for name in _places().values())
-    return any(end.timestamp() - start.timestamp() < 86_400 for start, end in spans)
+def near_spring(clocks_s: Sequence[float]) -> list[float]:
+    """Those of these times that are within hours of any place's putting its clocks forward."""
+    days = {round(clock_s / 86_400) for clock_s in clocks_s}  # the nearest midnight
+    short = {
+        day
+        for place in (map(ZoneInfo, _places().values()) if days else ())
+        for day in days
+        if _noon_s(day, place) - _noon_s(day - 1, place) < 86_400
+    }
+    return [clock_s for clock_s in clocks_s if round(clock_s / 86_400) in short]
+
+
+def _noon_s(day: float, place: tzinfo) -> float:
+    return (EPOCH + timedelta(day + 0.5)).replace(tzinfo=place).timestamp()
 
 
 def instants(clock_s: float, zone: tzinfo, season: str = "") -> tuple[float, ...]:
@@ -99,32 +103,8 @@ def instants(clock_s: float, zone: tzinfo, season: str = "") -> tuple[float, ...
     return tuple(folds)
 
 
-def table_zone(
-    headings: Sequence[str], written: set[str], reading: Reading
-) -> tuple[tzinfo | None, str]:
-    """The zone of the times that have none of their own, and how to say which was taken.
-
-    `written` has what the cells say of their zones, and "" if any says nothing.
-    """
-    asked = None if reading.timezone is None else read_zone(reading.timezone)
-    headed = next(filter(None, map(zone_in, headings)), None)
-    if reading.timezone is not None and asked is None:
-        problem = f"{shown(reading.timezone)}. Use a place such as Europe/Berlin, UTC or an offset"
-        raise InvalidInputError(Fault(f"timezone is {problem}.", pointer("timezone")))
-    if asked and headed and reading.must_be_exact and _rule(asked) != _rule(headed):
-        detail = f"timezone is {asked}, but the heading says {headed}. Correct one of them."
-        raise InvalidInputError(Fault(detail, pointer("timezone")))
-    zone = (asked if reading.must_be_exact else None) or headed or asked
-    zone = zone or place_with(written - {""})
-    own = [read_zone(text) for text in sorted(written)]
-    if all(own):
-        return zone or next(iter(own), None), "each with its own zone"
-    if zone or reading.must_be_exact or any(own):
-        return zone, f"zone {zone}"
-    return STEADY, "no zone, so no change of the clocks"
-
-
-def _rule(zone: tzinfo) -> tuple[timedelta | None, ...]:
+def rule(zone: tzinfo) -> tuple[timedelta | None, ...]:
+    """Equal for zones whose clocks show the same all year."""
     return tuple(day.astimezone(zone).utcoffset() for day in _YEAR)
 
 
