@@ -3,7 +3,6 @@
 Run with `python -m benchmarks.loop`. Every unit is measured in every sample, with noise.
 """
 
-import os
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -20,7 +19,7 @@ import pandapower.networks
 import rich
 
 from benchmarks import fleets
-from benchmarks.service_calls import Caller, serving
+from benchmarks.service_calls import Caller, processor_s, serving
 from benchmarks.targets import Figure, as_table
 
 CYCLE_S = 4
@@ -82,7 +81,7 @@ def whole_cycle() -> Iterator[Figure]:
             solves_s.append(time.perf_counter() - began_s)
     cycle_s, solve_s = median(small_s), median(solves_s[1:])
     yield Figure("A whole cycle on case118, ms", 1000 * cycle_s)
-    yield Figure("A warm rundcopp ÷ a whole cycle on case118", solve_s / cycle_s, at_least=15)
+    yield Figure("A warm rundcopp ÷ a whole cycle on case118", solve_s / cycle_s, at_least=20)
     yield Figure("A whole cycle on FERC ÷ one on case118", median(large_s) / cycle_s, at_most=5)
 
 
@@ -112,14 +111,14 @@ def many_grids() -> Iterator[Figure]:
         grids = [Meters(caller, f"g{k}", is_manual=False) for k in range(GRIDS)]
         for meters in grids:
             meters.cycle_s()
-        began_s, used_s, latest_s = time.perf_counter(), _processor_s(caller.pid), 0.0
+        began_s, used_s, latest_s = time.perf_counter(), processor_s(caller.pid), 0.0
         for k, meters in enumerate(grids * 5):
             due_s = began_s + k * CYCLE_S / GRIDS
             time.sleep(max(0.0, due_s - time.perf_counter()))
             meters.cycle_s()
             latest_s = max(latest_s, time.perf_counter() - due_s)
             caller.call("GET", f"{grids[(k + GRIDS // 2) % GRIDS].path}/setpoints")
-        cores = (_processor_s(caller.pid) - used_s) / (time.perf_counter() - began_s)
+        cores = (processor_s(caller.pid) - used_s) / (time.perf_counter() - began_s)
     yield Figure(f"{GRIDS} grids like case118 on one worker, cores", cores, at_most=0.5)
     yield Figure("Their slowest answer, in cycles after it was due", latest_s / CYCLE_S, at_most=1)
 
@@ -128,11 +127,6 @@ def _size_bytes(path: Path) -> int:
     with closing(sqlite3.connect(path)) as connection:
         query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
         return connection.execute(query).fetchone()[0]
-
-
-def _processor_s(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 if __name__ == "__main__":

@@ -61,14 +61,19 @@ class Caller:
         self.post(grid, at=at, units=units, horizon_s=4)
 
     def requests_per_s(self, path: str, seconds: int = 2) -> float:
-        """The rate at which the server answers 16 connections of wrk."""
+        """The answers to 16 connections of wrk, for each second of the server's processor time."""
         if not shutil.which("wrk"):
             raise SystemExit("The poll rate is measured with wrk. Install it: apt-get install wrk")
         options = ["-t1", "-c16", f"-d{seconds}s", "-H", f"Authorization: Bearer {KEY}"]
+        used_s = processor_s(self.pid)
         report = subprocess.check_output(["wrk", *options, self.url + path], text=True)
-        if "Non-2xx" in report or not (rate := re.search(r"Requests/sec:\s*([\d.]+)", report)):
+        if "Non-2xx" in report or not (count := re.search(r"(\d+) requests in", report)):
             raise RuntimeError(f"wrk did not get its answers:\n{report}")
-        return float(rate[1])
+        return int(count[1]) / (processor_s(self.pid) - used_s)
+
+
+def processor_s(pid: int) -> float:
+    return time.clock_gettime(~pid << 3 | 2)  # the clock that Linux's clock_getcpuclockid gives
 
 
 @contextmanager

@@ -20,7 +20,7 @@ PlantName = StrEnum("PlantName", {name: name for name in PLANTS})
 def main(
     cycles: Annotated[int, typer.Option(min=100)] = 3_000,
     kills: Annotated[int, typer.Option(min=0, help="All in the first half of the run.")] = 5,
-    minutes: Annotated[float, typer.Option(help="Stop early, after this long.")] = inf,
+    minutes: Annotated[float, typer.Option(help="End after this long, if that is sooner.")] = inf,
     seed: int = 0,
     plant: PlantName = PlantName.thermal,
     database: Annotated[

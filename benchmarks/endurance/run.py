@@ -53,7 +53,7 @@ def endure(
 ) -> Outcome:
     """The second half has no kill, so that one process lives long enough to show a leak."""
     plant, random, killing, checker = PLANTS[plant_name], Random(seed), Random(seed), Checker(say)
-    kills_at = Counter(killing.randrange(cycles // 2) for _ in range(kills))
+    kills_at, done = [killing.uniform(0, 0.5) for _ in range(kills)], 0.0
     states, readings = Counter[str](), list[Reading]()
     plant_cpu_s: list[float] = []
     service = Service(database, checker, killing)
@@ -65,14 +65,15 @@ def endure(
         auditor, turn = Auditor(agc, GRID, checker), None
         began_s, own_s, servers_s = time.monotonic(), time.process_time(), service.cpu_s
         for k in range(1, cycles + 1):
-            service.kills_due += [killing.random() < 0.5 for _ in range(kills_at[k - 1])]
+            before, done = done, max(k / cycles, (time.monotonic() - began_s) / most_s)
+            is_silent, is_last = before < 1 / 3 <= done, done >= 1
+            service.kills_due += [killing.random() < 0.5 for at in kills_at if before <= at < done]
             mishaps.let_happen()
             with checker.refusals_noted():
                 checker.check(turn := _turn(agc, service, simulation, turn, plant_cpu_s))
                 states[turn.cycle.state] += 1
                 states["short"] += bool(turn.cycle.shortfall_mw)
-            is_last = k == cycles or time.monotonic() - began_s > most_s
-            if (k % AUDIT_EVERY == 0 or k == cycles // 3 or is_last) and len(checker.turns) > 1:
+            if (k % AUDIT_EVERY == 0 or is_silent or is_last) and len(checker.turns) > 1:
                 with checker.refusals_noted():
                     auditor.audit()
                 service.check_log()
@@ -91,7 +92,7 @@ def endure(
                     )
             if is_last:
                 break
-            if k == cycles // 3:
+            if is_silent:
                 simulation.start += SILENCE
                 checker.turns.clear()
                 checker.queued.clear()  # they fall due in the silence, and expire with it

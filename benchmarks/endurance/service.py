@@ -22,6 +22,7 @@ from agc_service.service.opening import open_database
 from agc_service.service.store import Store
 from agc_service.service.upkeep.retention import apply_retention
 from benchmarks.endurance.checker import Checker
+from benchmarks.service_calls import processor_s
 from tests.servers import forked_server, free_port
 
 RETENTION = "1h"
@@ -118,8 +119,7 @@ class Service(httpx.BaseTransport):
     @property
     def cpu_s(self) -> float:
         """The processor time of all the servers so far, without their starts."""
-        clock = ~self.server.process.pid << 3 | 2  # what Linux's clock_getcpuclockid gives
-        return self._ended_cpu_s + time.clock_gettime(clock)
+        return self._ended_cpu_s + processor_s(self.server.process.pid)
 
     def close(self) -> None:
         self.check_log()
