@@ -85,8 +85,9 @@ async def _race(protocol: str, field: Field) -> list[float]:
             await asyncio.sleep(1)
 
         async def whole_round() -> None:
-            if await gateway.round() != "on" or any(x.fault for x in field.links.values()):
-                raise RuntimeError("A round did not write its setpoints.")
+            outcome, faults = await gateway.round(), [x.fault for x in field.links.values()]
+            if outcome != "on" or any(faults):
+                raise RuntimeError(f"A round on {protocol} did not write: {outcome}, {faults}.")
 
         round_s, bare_s = await _medians_s(whole_round, bare)
         # Last, or the gateway would stand by for this other sender.

@@ -59,9 +59,13 @@ def run_until_stopped(work: Coroutine[Any, Any, object]) -> None:
         # Not by way of SIGINT, which a shell's background jobs ignore.
         task, loop = asyncio.create_task(work), asyncio.get_running_loop()
         signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(task.cancel))
-        await task
+        try:
+            await task
+        except asyncio.CancelledError:
+            if not task.cancelling():  # nobody asked for this, so it must not pass for success
+                raise
 
-    with suppress(KeyboardInterrupt, asyncio.CancelledError):
+    with suppress(KeyboardInterrupt):
         asyncio.run(run())
 
 
