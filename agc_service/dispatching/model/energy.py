@@ -53,9 +53,10 @@ class Stores(NamedTuple):
         """The energy at each point of a schedule. `p_mw` has a column for every unit."""
         if not self.ids:
             return np.empty((len(t_s), 0))
-        own_mw = p_mw[:, self.units]
-        used_mwh = self.used_mwh(own_mw[:-1], own_mw[1:], np.diff(t_s)[:, None]).cumsum(axis=0)
-        return np.vstack([start_mwh, start_mwh - used_mwh])
+        own_mw, energy_mwh = p_mw[:, self.units], np.empty((len(t_s), len(self.ids)))
+        used_mwh = self.used_mwh(own_mw[:-1], own_mw[1:], (t_s[1:] - t_s[:-1])[:, None])
+        energy_mwh[0], energy_mwh[1:] = start_mwh, start_mwh - used_mwh.cumsum(axis=0)
+        return energy_mwh
 
     def at(self, timeline: Timeline, at_s: float) -> Floats:
         """The energy at any instant of a schedule, the hold after its last point included."""

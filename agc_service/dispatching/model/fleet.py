@@ -112,9 +112,10 @@ class Fleet:
         return self.zones.narrowed(band)
 
     def with_stores_within(self, band: Band, low_mw: Floats, high_mw: Floats) -> Band:
-        edges_mw = np.array(band)
-        edges_mw[:, self.stores.units] = edges_mw[:, self.stores.units].clip(low_mw, high_mw)
-        return self.zones.narrowed(Band(*edges_mw))
+        stores, band = self.stores.units, Band(band.low_mw.copy(), band.high_mw.copy())
+        for edge_mw in band:
+            edge_mw[stores] = np.minimum(np.maximum(edge_mw[stores], low_mw), high_mw)
+        return self.zones.narrowed(band)
 
     def within_energy(self, band: Band, energy_mwh: Floats) -> Band:
         """The bands, with each store held to the power from which it could still stop in time."""

@@ -22,11 +22,13 @@ def ramping_s(room_mw: Floats, ramp_mw_per_s: Floats, needed_mw: float) -> float
         return 0.0
     can_move = (ramp_mw_per_s > 0) & (room_mw > 0)
     room_mw, ramp_mw_per_s = room_mw[can_move], ramp_mw_per_s[can_move]
-    order = np.argsort(room_mw / ramp_mw_per_s)
+    if needed_mw > room_mw.sum():
+        return np.inf
+    order = (room_mw / ramp_mw_per_s).argsort()
     room_mw, ramp_mw_per_s = room_mw[order], ramp_mw_per_s[order]
-    full_s = room_mw / ramp_mw_per_s
-    given_mw = room_mw.cumsum() + (ramp_mw_per_s.sum() - ramp_mw_per_s.cumsum()) * full_s
-    return float(np.interp(needed_mw, [0.0, *given_mw], [0.0, *full_s], right=np.inf))
+    # Counting the first units as at their limits, and the rest as ramping, never overstates it.
+    left_mw = needed_mw - (room_mw.cumsum() - room_mw)
+    return float((left_mw / ramp_mw_per_s[::-1].cumsum()[::-1]).max())
 
 
 def takeover_s(
@@ -36,12 +38,9 @@ def takeover_s(
     up, down = fleet.ramp_up_mw_per_s, fleet.ramp_down_mw_per_s
     highest_mw, lowest_mw = targets_mw
     mirrored = Band(-band.high_mw, -band.low_mw)
-    return np.array(
-        [
-            [_upward_s(fleet.stores, band, p_mw, up, down * step_s, highest_mw)],
-            [_upward_s(fleet.stores, mirrored, -p_mw, down, up * step_s, -lowest_mw)],
-        ]
-    )
+    up_s = _upward_s(fleet.stores, band, p_mw, up, down * step_s, highest_mw)
+    down_s = _upward_s(fleet.stores, mirrored, -p_mw, down, up * step_s, -lowest_mw)
+    return np.array([[up_s], [down_s]])
 
 
 def _upward_s(
@@ -62,9 +61,8 @@ def _upward_s(
 
 def safe_mw(stores: Stores, left_mws: Floats, notice_s: Floats) -> Floats:
     """(2, stores): the power p for which p·notice/2 + p²/2r is all that is left."""
-    ramp = stores.brake_mw_per_s
-    root_mw = ramp * notice_s / 2 + np.sqrt((ramp * notice_s / 2) ** 2 + 2 * ramp * left_mws)
-    power_mw = 2 * ramp * left_mws / np.maximum(root_mw, 1e-300)
+    half_mw, square = stores.brake_mw_per_s * notice_s / 2, 2 * stores.brake_mw_per_s * left_mws
+    power_mw = square / np.maximum(half_mw + np.sqrt(half_mw**2 + square), 1e-300)
     return np.where(power_mw >= _LEAST_MW, power_mw, 0.0)
 
 
