@@ -32,6 +32,7 @@ _TIMING_NOISE = 1.1
 class Comparison(NamedTuple):
     method: str
     gap_mw: float
+    cost_ratio: float  # today's over the release's, summed over the steps
     released_s: float
     today_s: float
 
@@ -50,7 +51,10 @@ def measure(commit: str) -> Iterator[Figure]:
     with _serving(export(commit)) as released, _serving(ROOT) as today:
         for name, load in fleets.FLEETS.items():
             results = _compare_on(load(), released, today)
-            gap_mw = max(result.gap_mw for result in results)
+            # The rounds of `saturated` have been tuned since, so it is held to its cost instead.
+            gap_mw = max(result.gap_mw for result in results if result.method != "saturated")
+            cost_ratio = max(result.cost_ratio for result in results)
+            yield Figure(f"{name}: cost ÷ {commit}'s", cost_ratio, at_most=1 + 1e-6)
             yield Figure(f"{name}: largest difference in a setpoint, MW", gap_mw, at_most=1e-6)
             yield Figure(f"{name}: time against {commit}", _time_ratio(results))
             for result in results:
@@ -89,7 +93,9 @@ def _compare_on(case: fleets.Case, *services: httpx.Client) -> list[Comparison]:
         schedules = [post().raise_for_status().json()["schedule"] for post in posts]
         # The two take turns, so that a busy spell on the machine falls on both.
         seconds = np.min([[_seconds(post) for post in posts] for _ in range(_REPEATS)], axis=0)
-        results.append(Comparison(method, _gap_mw(*schedules), *seconds))
+        t_s = np.arange(fleets.STEPS + 1) * fleets.STEP_S
+        old, new = (np.interp(t_s, one["t_s"], one["cost_per_h"]).sum() for one in schedules)
+        results.append(Comparison(method, _gap_mw(*schedules), new / old, *seconds))
     for api in services:
         api.delete(_GRID).raise_for_status()
     return results

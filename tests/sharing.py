@@ -53,4 +53,5 @@ def _files_read_once(request):
         if request.path.parent.name not in _OF_THE_READERS:
             patch.setattr(reading, "_read_model", _remembered(reading._read_model))
             patch.setattr(offline, "read_grid", _remembered(offline.read_grid))
+            patch.setattr(offline, "read_net", _remembered(offline.read_net))
         yield
