@@ -172,6 +172,18 @@ def test_a_repeat_gets_its_first_answer_and_a_list_is_stored_whole(loop):
     assert len(loop.get("cycles")["items"]) == 3
 
 
+def test_an_unusable_sample_that_is_sent_again_is_no_second_cycle(loop):
+    loop.start(**TIE_LINE_BIAS).samples(3, frequency_hz=60, interchange_mw=0)
+    for unusable in ({"interchange_mw": -2_000}, {"frequency_hz": 0}):
+        values = {"frequency_hz": 60, "interchange_mw": 0} | unusable
+        first = loop.sample(**values)
+        assert first["state"] == "paused"
+        assert loop.sample(0, **values) == first
+
+    of_another_sender = loop.sample(0, frequency_hz=60, interchange_mw=0)
+    assert (of_another_sender["id"], of_another_sender["state"]) == (first["id"] + 1, "on")
+
+
 @on_sqlite
 def test_a_list_past_the_limits_is_refused(loop, monkeypatch):
     samples = [{"at": at(4 * k), "ace_mw": 0} for k in range(2_501)]

@@ -18,7 +18,12 @@ from agc_service.errors import InvalidInputError, TooLargeError
 from agc_service.service import limits
 from agc_service.service.cache import Kind
 from agc_service.service.clock import TooLateError
-from agc_service.service.loop.cycling import keep_for_next_cycle, loop_is_off, run_cycle
+from agc_service.service.loop.cycling import (
+    keep_for_next_cycle,
+    loop_is_off,
+    made_latest_cycle,
+    run_cycle,
+)
 from agc_service.service.loop.history import stored_answer
 from agc_service.service.loop.limiting import only_units, refuse_other_units
 from agc_service.service.models.renumbering import OwnUnits, own_ids
@@ -118,8 +123,8 @@ def _repeated_id(session: GridSession, samples: Sequence[Sample], k: int) -> int
     if at_us in (cycle.at_us, cycle.measured_at_us):
         # Another sender's unusable sample for the same instant must not displace this one.
         settings = session.state_after(session.last.event).control
-        had_input = cycle.due_us > cycle.at_us
-        return cycle.id if had_input or not has_needed_inputs(samples[k].values, settings) else None
+        is_better = cycle.due_us <= cycle.at_us and has_needed_inputs(samples[k].values, settings)
+        return None if is_better and not made_latest_cycle(session, samples[k]) else cycle.id
     if at_us > cycle.at_us or all(sample.at_us != cycle.at_us for sample in samples[k:]):
         return None
     found = cycles.last_id_at(session, at_us)
