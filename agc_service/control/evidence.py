@@ -23,7 +23,8 @@ class Governors(NamedTuple):
     """The most that a governor can be giving, as a share of its unit's rating."""
 
     share: float = 0.0
-    usual_change: float = 0.0  # from one sample to the next
+    change: float = 0.0  # since the sample before
+    noise: float = 0.0  # the mean size of its reversals, as in `Meters`
 
 
 class Evidence(NamedTuple):
@@ -62,14 +63,15 @@ def gather(
     if isnan(share):  # without a frequency, governors give at most all that the area lacks
         share = 0.0 if is_signal else -ace_mw / (plates.fleet_rating_mw or inf)
     change = share - governors.share
-    usual = governors.usual_change + (abs(change) - governors.usual_change) / _USUAL_SAMPLES
+    reversal = min(abs(change), abs(governors.change)) * (change * governors.change < 0)
+    noise = governors.noise + (reversal - governors.noise) / _USUAL_SAMPLES
 
     # Governors make an exact meter look noisy, and it is still once its unit has arrived.
     measured_mw, cycle_s = units.measured_p_mw, settings.cycle_s
     samples = np.minimum(meters.missed, _READING_LASTS_S // cycle_s) + 1
     meters = meters.after(measured_mw, cycle_s)
     latest_mw = np.where(meters.missed * cycle_s <= _READING_LASTS_S, meters.last, nan)
-    is_frozen = meters.frozen((_LEAST_NOISE + usual / 2) * rating_mw, cycle_s)
+    is_frozen = meters.frozen(max(_LEAST_NOISE, 1.25 * noise) * rating_mw, cycle_s)
     if is_frozen.any():
         near_mw = np.where(latest_mw == 0, IDLE, _LEAST_NOISE) * rating_mw
         is_frozen &= np.abs(latest_mw - np.fmin(p_mw, units.available_p_mw)) > near_mw
@@ -87,7 +89,7 @@ def gather(
         ace_mw,
         bias_term_mw,
     )
-    return meters, Governors(share, usual), seen
+    return meters, Governors(share, change, noise), seen
 
 
 def _are_spent(state: GridState, units: UnitValues, p_mw: Floats) -> Bools:

@@ -16,7 +16,7 @@ from agc_service.control.nameplates import Nameplates
 from agc_service.dispatching.model.arrays import Bools, Floats
 
 SLOW_LAG_S = 100.0  # two such lags in a row trail the slowest healthy unit
-_OFFSET_S = 150.0
+_OFFSET_S, _SMALL_ERROR_S = 150.0, 240.0
 _BIAS_ERROR = 4.0  # the bias may be this many times too strong or too weak
 _LARGEST_OFFSET = 0.1  # of a unit's rating
 _GOVERNOR_MARGIN = 2.0  # for a droop down to 2 %
@@ -127,14 +127,18 @@ def corrected(
     excess_mw = shown_mw @ has_meter - _between(shown_mw @ has_meter, least_mw, most_mw)
     weights = np.maximum(np.sign(excess_mw) * (shown_mw - outputs.setpoint_mw), 0.0) * is_metered
     errors_mw += excess_mw * weights / (weights.sum() or 1.0)
-    # The range may never close on a small error in the frequency, so that is integrated too.
+    # The range may never close on a small error in the frequency, so a PI acts on that.
     small_mw = max(wander_mw, _SMALL_ERROR * plates.fleet_rating_mw)
-    mean_error_mw = _between(biased_mw, -small_mw, small_mw) * (abs(biased_mw) < 4 * small_mw)
-    errors_mw += mean_error_mw * shares
+    small_error_mw = _between(biased_mw, -small_mw, small_mw) * (abs(biased_mw) < 4 * small_mw)
     offset_mw += smoothing(step_s, _OFFSET_S) * errors_mw
+    offset_mw += smoothing(step_s, _SMALL_ERROR_S) * small_error_mw * shares
 
     late_mw = _late_mw(outputs, float(total_mw), bias_errors_mw)
     total_mw -= _between(_RESTRAINT * late_mw, -wander_mw, wander_mw)
+    # Its proportional part keeps a late fleet from swinging with the load. The meters' noise
+    # passes for a wander of twice `noise_mw`.
+    load_wander_mw = sqrt(max(wander_mw**2 - (2 * noise_mw) ** 2, 0.0))
+    total_mw -= _between(small_error_mw, -load_wander_mw, load_wander_mw)
     return outputs._replace(delivered_mw=delivered_mw, offset_mw=offset_mw), float(total_mw)
 
 
