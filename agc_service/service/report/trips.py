@@ -13,6 +13,7 @@ from agc_service.dispatching.model.matching import Identity, identities, match
 from agc_service.schemas.report import Disturbance
 from agc_service.scoring.area import MINUTE_US, PRE_EVENT_US, Loss, recovery
 from agc_service.service.area import read_measured
+from agc_service.service.cache import Kind
 from agc_service.service.session import GridSession
 from agc_service.service.times import from_us, to_us
 
@@ -36,6 +37,9 @@ class Absence(NamedTuple):
     unit: Identity
     from_us: int
     to_us: int
+
+
+_RETURN = Kind[list[Absence]]()
 
 
 def trips_between(session: GridSession, start_us: int, end_us: int) -> Iterator[Trip]:
@@ -103,12 +107,14 @@ def returns(session: GridSession, start_us: int, end_us: int) -> Iterator[Absenc
             running = {unit.id for unit in before.fleet.units if unit.mode != "off"}
             started = (u for u in after.fleet.units if u.mode != "off" and u.id not in running)
             for unit in identities(started):
-                yield from _return(session, unit, event.at_us, end_us)
+                known = session.cache.get(_RETURN, (event, unit))
+                yield from known or _return(session, unit, event, end_us)
 
 
-def _return(session: GridSession, unit: Identity, from_us: int, end_us: int) -> Iterator[Absence]:
+def _return(session: GridSession, unit: Identity, event: EventRow, end_us: int) -> list[Absence]:
     """A returning unit's absence: until it reaches its base point, or stops getting nearer."""
-    units, way, least_mw, nearer_us = {unit}, 0.0, float("inf"), from_us
+    from_us = event.at_us
+    first, units, way, least_mw, nearer_us = unit, {unit}, 0.0, float("inf"), from_us
     at_us, end_us = from_us, min(end_us, from_us + _LONGEST_RETURN_US)
     while at_us < end_us:
         now = session.in_force(at_us)
@@ -124,7 +130,10 @@ def _return(session: GridSession, unit: Identity, from_us: int, end_us: int) -> 
         if least_mw <= TOLERANCE_MW or at_us - nearer_us >= _STALLED_AFTER_US:
             break
         at_us += MINUTE_US
-    yield from (Absence(each, from_us, at_us) for each in units)
+    absences = [Absence(each, from_us, at_us) for each in units]
+    if at_us < min(end_us, session.last.at_us):  # it is over, and every later tally would walk it
+        session.cache.put(_RETURN, (event, first), absences)
+    return absences
 
 
 def _requests(
