@@ -117,7 +117,9 @@ def _may_bend(turn: Turn, unit: Unit, start: UnitSetpoint, end: UnitSetpoint) ->
         return False
     limit_mwh = unit.min_energy_mwh if start.p_mw > 0 else unit.max_energy_mwh
     stop_s = 60 * abs(start.p_mw) / min(unit.ramp_up_mw_per_min, unit.ramp_down_mw_per_min)
-    return abs(start.energy_mwh - limit_mwh) < abs(start.p_mw) * (CYCLE_S + stop_s) / 3600
+    # The cycle's sample may have corrected the energy since the poll at its start.
+    left_mwh = min(abs(poll.energy_mwh - limit_mwh) for poll in (start, end))
+    return left_mwh < abs(start.p_mw) * (CYCLE_S + stop_s) / 3600
 
 
 def _lost_cycles(turns: list[Turn], recorded: list[RecordedCycle]) -> Iterator[str]:
