@@ -1,7 +1,7 @@
 """What is in force: setpoints from an instant on, whether an event or a cycle made them."""
 
 from dataclasses import dataclass, replace
-from math import isnan
+from math import inf, isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -55,11 +55,11 @@ class Segment:
 
     def covers(self, at_us: int) -> bool:
         """False if the instant is in another chunk of the same schedule."""
-        t_s, elapsed_s = self.points.t_s, self.elapsed_s(at_us)
-        if self.move is not None or t_s[0] <= elapsed_s < t_s[-1]:
+        if self.move is not None:
             return True
-        is_last = self.origin_us + round(t_s[-1] * 1e6) >= self.event.ends_at_us
-        return bool(is_last and t_s[0] <= elapsed_s)
+        first_s, last_s = self.points.t_s.item(0), self.points.t_s.item(-1)
+        is_last = self.origin_us + round(last_s * 1e6) >= self.event.ends_at_us
+        return first_s <= self.elapsed_s(at_us) < (inf if is_last else last_s)
 
     def at(self, at_us: int) -> tuple[GridState, Floats]:
         """The state and the setpoints at an instant."""

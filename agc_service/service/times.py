@@ -3,6 +3,8 @@
 import time
 from datetime import UTC, datetime, timedelta
 
+import orjson
+
 from agc_service.errors import Fault, InvalidInputError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -22,7 +24,7 @@ def from_us(at_us: int) -> datetime:
 
 
 def rfc_3339(at_us: int) -> str:
-    return from_us(at_us).isoformat().replace("+00:00", "Z")
+    return orjson.dumps(from_us(at_us), option=orjson.OPT_UTC_Z)[1:-1].decode()
 
 
 def check_span(start_us: int, end_us: int) -> None:
