@@ -128,20 +128,15 @@ def read_area(
         faults |= {t: "is missing" for t in ties if t not in faults and isnan(values.get(t, nan))}
         values["interchange_mw"] = sum(values.get(tie, nan) for tie in ties)
 
-    name = _NEEDED_FIELDS[settings.mode or ""][-1]
-    is_balance = name in ("interchange_mw", "ace_mw")
-    balance = (
-        _balance_after(before.balance, values.get(name, nan), fleet) if is_balance else Balance()
-    )
-    # An ACE with a dead band of its own rests at 0.
-    if _has_missed_a_move(balance, fleet, settings.cycle_s) and (
-        name != "ace_mw" or balance.value_mw
-    ):
+    name, balance = _NEEDED_FIELDS[settings.mode or ""][-1], Balance()
+    if name in ("interchange_mw", "ace_mw"):
+        balance = _balance_after(before.balance, values.get(name, nan), fleet)
+    is_resting = name == "ace_mw" and not balance.value_mw  # in a dead band of its own
+    if _has_missed_a_move(balance, fleet, settings.cycle_s) and not is_resting:
         faults[name] = f"has stayed at {balance.value_mw:.10g} while the units have moved"
         values[name] = nan
-    error_mw = values.get(name, nan) - settings.scheduled_interchange_mw * (
-        name == "interchange_mw"
-    )
+    scheduled_mw = settings.scheduled_interchange_mw * (name == "interchange_mw")
+    error_mw = values.get(name, nan) - scheduled_mw
     if name != "frequency_hz" and abs(error_mw) > _LARGEST_POWER * fleet.rating_mw:
         faults[name] = f"is {values.pop(name):,.6g}, for a fleet of {fleet.rating_mw:,.6g} MW"
     area = Area(*(values.get(name, nan) for name in Area._fields))

@@ -7,7 +7,7 @@ import numpy as np
 
 from agc_service.control.area import Area
 from agc_service.control.meters import Meters
-from agc_service.control.nameplates import IDLE, nameplates_of
+from agc_service.control.nameplates import IDLE, Nameplates, nameplates_of
 from agc_service.control.telemetry import UnitValues
 from agc_service.dispatching.model.arrays import Bools, Floats
 from agc_service.dispatching.model.state import GridState
@@ -19,6 +19,21 @@ _READING_LASTS_S = 60.0
 _LEAST_NOISE = 0.0001  # of a unit's rating
 
 
+class Reading(NamedTuple):
+    """A usable sample."""
+
+    area: Area
+    units: UnitValues
+    input_mw: float  # ACE or the signal
+    state: str  # the loop's
+    elapsed_s: float  # since the usable sample before
+    step_s: float  # the time that it stands for
+
+    @property
+    def steers(self) -> bool:
+        return self.state == "on"
+
+
 class Governors(NamedTuple):
     """The most that a governor can be giving, as a share of its unit's rating."""
 
@@ -28,6 +43,8 @@ class Governors(NamedTuple):
 
 
 class Evidence(NamedTuple):
+    plates: Nameplates
+    step_s: float
     measured_mw: Floats
     latest_mw: Floats  # the same, or else a reading from the last minute
     samples: Floats  # since the reading before, up to a minute's
@@ -43,18 +60,13 @@ class Evidence(NamedTuple):
 
 
 def gather(
-    meters: Meters,
-    governors: Governors,
-    area: Area,
-    units: UnitValues,
-    input_mw: float,
-    p_mw: Floats,
-    state: GridState,
+    meters: Meters, governors: Governors, reading: Reading, p_mw: Floats, state: GridState
 ) -> tuple[Meters, Governors, Evidence]:
     settings, plates = state.control, nameplates_of(state.fleet)
+    area, units = reading.area, reading.units
     is_signal, rating_mw = settings.mode == "signal", plates.rating_mw
     # A plant that follows a signal has no ACE, but its own export can still bear out a trip.
-    ace_mw = area.interchange_mw if is_signal else input_mw
+    ace_mw = area.interchange_mw if is_signal else reading.input_mw
     bias_term_mw = area.bias_term_mw(settings)
     if is_signal or settings.mode == "flat_tie_line" or isnan(bias_term_mw):
         bias_term_mw = 0.0
@@ -76,6 +88,8 @@ def gather(
         near_mw = np.where(latest_mw == 0, IDLE, _LEAST_NOISE) * rating_mw
         is_frozen &= np.abs(latest_mw - np.fmin(p_mw, units.available_p_mw)) > near_mw
     seen = Evidence(
+        plates,
+        reading.step_s,
         measured_mw,
         latest_mw,
         samples,
@@ -98,7 +112,6 @@ def _are_spent(state: GridState, units: UnitValues, p_mw: Floats) -> Bools:
         given_mwh = units.energy_mwh[stores.units]
         stored_mwh = np.where(np.isnan(given_mwh), state.stored_mwh, given_mwh)
         end_mwh = np.where(p_mw[stores.units] > 0, stores.min_mwh, stores.max_mwh)
-        is_spent[stores.units] = np.abs(stored_mwh - end_mwh) <= _SPENT * (
-            stores.max_mwh - stores.min_mwh
-        )
+        room_mwh = stores.max_mwh - stores.min_mwh
+        is_spent[stores.units] = np.abs(stored_mwh - end_mwh) <= _SPENT * room_mwh
     return is_spent

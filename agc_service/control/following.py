@@ -12,10 +12,10 @@ import numpy as np
 from agc_service.control.evidence import Evidence
 from agc_service.control.filters import smoothing
 from agc_service.control.jumps import Demand, is_significant
-from agc_service.control.nameplates import Nameplates, nameplates_of
+from agc_service.control.nameplates import Nameplates
 from agc_service.control.outputs import Outputs, UnitStatus
 from agc_service.dispatching.model.arrays import Bools, Floats
-from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
 from agc_service.schemas import ControlSettings
 
 # Shares of a unit's rating: a move that counts, a request that must be answered, and a distance
@@ -72,53 +72,36 @@ def patience_s(settings: ControlSettings) -> float:
 
 
 def watch(
-    before: Following,
-    outputs: Outputs,
-    demand: Demand,
-    seen: Evidence,
-    fleet: Fleet,
-    settings: ControlSettings,
-    step_s: float,
+    before: Following, outputs: Outputs, demand: Demand, seen: Evidence, state: GridState
 ) -> tuple[Following, Findings]:
-    plates, p_mw, wait_s = nameplates_of(fleet), outputs.setpoint_mw, patience_s(settings)
+    fleet, plates = state.fleet, seen.plates
+    p_mw, wait_s = outputs.setpoint_mw, patience_s(state.control)
     is_held, is_metered = plates.is_held, outputs.status == UnitStatus.METERED
     is_watched = is_metered & (plates.is_auto | plates.is_manual | is_held)
     if (is_new := np.isnan(before.smoothed_mw) & is_watched).any():
-        at_mw, readings = (
-            np.where(is_held, fleet.band.low_mw, p_mw),
-            [outputs.output_mw, seen.governor_mw],
-        )
-        before = Following(
-            *np.where(is_new, [*readings, at_mw, *readings, 0 * p_mw, p_mw, nan * p_mw], before)
-        )
+        at_mw = np.where(is_held, fleet.band.low_mw, p_mw)
+        readings = outputs.output_mw, seen.governor_mw
+        first = [*readings, at_mw, *readings, 0 * p_mw, p_mw, nan * p_mw]
+        before = Following(*np.where(is_new, first, before))
 
     noise_mw = np.maximum(_MOVE * plates.rating_mw, 5 * seen.noise_mw)
-    now, has_moved = _progress(before, outputs, seen, plates, noise_mw, wait_s, step_s)
+    now, has_moved = _progress(before, outputs, seen, noise_mw, wait_s)
     now = now._replace(demand_mw=np.where(before.waited_s > 0, now.demand_mw, demand.recent_mw[-1]))
     is_overdue = is_watched & ~is_held & (now.waited_s > wait_s)
 
     # A meter without noise has frozen if the area's demand shows the move that it does not.
     frozen = is_overdue & seen.is_unchanged
     for i in np.flatnonzero(frozen):
-        asked_mw, unseen_mw = (
-            p_mw[i] - now.anchor_setpoint_mw[i],
-            now.demand_mw[i] - demand.recent_mw[-1],
-        )
+        asked_mw = p_mw[i] - now.anchor_setpoint_mw[i]
+        unseen_mw = now.demand_mw[i] - demand.recent_mw[-1]
         is_shown = 3 * unseen_mw * asked_mw > asked_mw**2
-        frozen[i] = is_shown and is_significant(demand, unseen_mw, wait_s / step_s)
+        frozen[i] = is_shown and is_significant(demand, unseen_mw, wait_s / seen.step_s)
     is_overdue &= ~frozen
 
     range_mw = (plates.max_mw - plates.min_mw) * (plates.is_auto | is_held)
-    most_are_silent = (
-        range_mw @ (is_held | is_watched & (now.waited_s > wait_s * _HEAD_START))
-        > range_mw.sum() / 2
-    )
-    to_hold, released, held_mw = (
-        is_overdue & plates.is_auto,
-        is_held & is_watched & has_moved,
-        p_mw,
-    )
-    is_fleet_wide = bool(most_are_silent and to_hold.any())
+    is_silent = is_held | is_watched & (now.waited_s > wait_s * _HEAD_START)
+    to_hold, released, held_mw = is_overdue & plates.is_auto, is_held & is_watched & has_moved, p_mw
+    is_fleet_wide = bool(range_mw @ is_silent > range_mw.sum() / 2 and to_hold.any())
     to_hold &= not is_fleet_wide
     if (to_hold | is_held).any():
         now = _anchored_in_place(now, to_hold, plates, noise_mw)
@@ -129,33 +112,24 @@ def watch(
     if not is_watched.all():
         # A reading that is missing changes nothing. Any other gap starts the watch afresh.
         is_missing = np.isnan(seen.measured_mw) & ~plates.is_off
-        now = Following(
-            *np.where(is_watched, now, np.where(is_missing, before, Following.at_rest(p_mw)))
-        )
+        unwatched = np.where(is_missing, before, Following.at_rest(p_mw))
+        now = Following(*np.where(is_watched, now, unwatched))
     return now, Findings(is_overdue, is_fleet_wide, frozen, to_hold, held_mw, released)
 
 
 def _progress(
-    before: Following,
-    outputs: Outputs,
-    seen: Evidence,
-    plates: Nameplates,
-    noise_mw: Floats,
-    wait_s: float,
-    step_s: float,
+    before: Following, outputs: Outputs, seen: Evidence, noise_mw: Floats, wait_s: float
 ) -> tuple[Following, Bools]:
     """The anchors and the waits after a sample, and which units have moved."""
-    p_mw, passed_s = outputs.setpoint_mw, step_s * seen.samples
-    share = smoothing(step_s, _SMOOTHING_S)
+    p_mw, plates, passed_s = outputs.setpoint_mw, seen.plates, seen.step_s * seen.samples
+    share = smoothing(seen.step_s, _SMOOTHING_S)
     smoothed_mw = before.smoothed_mw + share * (outputs.output_mw - before.smoothed_mw)
     governor_mw = before.governor_mw + share * (seen.governor_mw - before.governor_mw)
     asked_mw, moved_mw = p_mw - before.anchor_setpoint_mw, smoothed_mw - before.anchor_output_mw
     way, size_mw = np.sign(asked_mw), np.abs(asked_mw)
     # A governor can explain a move only in the direction of its own change.
     governed_mw = governor_mw - before.anchor_governor_mw
-    unexplained_mw = moved_mw - moved_mw.clip(
-        np.minimum(governed_mw, 0), np.maximum(governed_mw, 0)
-    )
+    unexplained_mw = moved_mw - _within(moved_mw, governed_mw)
     # A late unit may still be on an earlier move, so an answer counts from its turning point.
     turn_mw = np.where(way * (smoothed_mw - before.turn_mw) > 0, before.turn_mw, smoothed_mw)
     forward_mw = way * (smoothed_mw - turn_mw) - noise_mw
@@ -176,9 +150,7 @@ def _progress(
     is_settling = (way * moved_mw < 0) & (waited_s < 3 * _SMOOTHING_S)
     is_level = has_moved | ((size_mw <= noise_mw) | is_settling) & ~plates.is_held
     # Its governor is taken to give no more than the output has shown.
-    shown_mw = before.anchor_governor_mw + np.array(
-        [-before.anchor_governor_mw, 0 * p_mw, moved_mw]
-    )
+    shown_mw = np.array([0 * p_mw, before.anchor_governor_mw, before.anchor_governor_mw + moved_mw])
     after = Following(
         smoothed_mw,
         governor_mw,
@@ -192,12 +164,16 @@ def _progress(
     return after, has_moved
 
 
+def _within(p_mw: Floats, end_mw: Floats) -> Floats:
+    return p_mw.clip(np.minimum(end_mw, 0), np.maximum(end_mw, 0))
+
+
 def _anchored_in_place(
     now: Following, chosen: Bools, plates: Nameplates, noise_mw: Floats
 ) -> Following:
     """The anchor gives a unit's place free of its meter's offset, unless it has left by itself."""
     offset_mw = now.anchor_output_mw - now.anchor_setpoint_mw
-    offset_mw -= offset_mw.clip(*np.sort([0 * offset_mw, now.anchor_governor_mw], axis=0))
+    offset_mw -= _within(offset_mw, now.anchor_governor_mw)
     size_mw = np.abs(offset_mw)
     is_offset = (size_mw > 2 * noise_mw) & (size_mw <= _FAR * plates.rating_mw)
     at_mw = now.smoothed_mw - is_offset * offset_mw

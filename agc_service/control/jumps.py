@@ -11,7 +11,7 @@ import numpy as np
 
 from agc_service.control.evidence import Evidence
 from agc_service.control.filters import smoothing
-from agc_service.control.nameplates import IDLE, LOADED, Nameplates
+from agc_service.control.nameplates import IDLE, LOADED
 from agc_service.control.outputs import Outputs, UnitStatus
 from agc_service.dispatching.model.arrays import Bools, Floats
 
@@ -37,11 +37,11 @@ class Demand(NamedTuple):
 
 
 def judged(
-    outputs: Outputs, demand: Demand, seen: Evidence, plates: Nameplates, cycle_s: float
+    outputs: Outputs, demand: Demand, seen: Evidence, cycle_s: float
 ) -> tuple[Outputs, Demand]:
     """Each unit's status and believed output."""
     before, late_samples = outputs.status, max(ceil(_LATE_S / cycle_s), 2)
-    was_bad = before == UnitStatus.BAD_METER
+    was_bad, plates = before == UnitStatus.BAD_METER, seen.plates
     # A suspect reading stands until its meter gives another.
     is_suspect = was_bad | (before == UnitStatus.IN_DOUBT)
     measured_mw = np.where(is_suspect, seen.latest_mw, seen.measured_mw)
@@ -52,7 +52,7 @@ def judged(
     should_give = (recent_mw.min(axis=0) > idle_mw) | (recent_mw.max(axis=0) < -idle_mw)
     should_give &= idled == 0
 
-    has_jumped = _has_jumped(outputs, measured_mw, seen, plates, should_give) & is_read
+    has_jumped = _has_jumped(outputs, measured_mw, seen, should_give) & is_read
     doubted = (outputs.doubted + 1) * (has_jumped & ~was_bad)
     is_bad = was_bad & (has_jumped | seen.is_unchanged) | seen.is_frozen | (doubted > late_samples)
     status = np.where(doubted > 0, UnitStatus.IN_DOUBT, UnitStatus.METERED)
@@ -92,16 +92,14 @@ def _aged(samples: Floats, most: int) -> Floats:
     return (samples + 1) * ((samples > 0) & (samples <= most))
 
 
-def _has_jumped(
-    outputs: Outputs, measured_mw: Floats, seen: Evidence, plates: Nameplates, should_give: Bools
-) -> Bools:
+def _has_jumped(outputs: Outputs, measured_mw: Floats, seen: Evidence, should_give: Bools) -> Bools:
     """By a fifth of the rating, or to half of the output, and not toward the setpoint."""
-    rating_mw, size_mw = plates.rating_mw, np.abs(outputs.output_mw)
+    rating_mw, size_mw = seen.plates.rating_mw, np.abs(outputs.output_mw)
     governed_mw = outputs.output_mw + seen.governor_change_mw
     likely_mw = np.vstack([outputs.output_mw, governed_mw, outputs.recent_mw])
     beyond_mw = np.abs(measured_mw - measured_mw.clip(likely_mw.min(0), likely_mw.max(0)))
     # A first reading has nothing to jump from, and an isochronous unit takes every step of load.
-    can_jump = ~np.isnan(outputs.offset_mw) & ~plates.is_isochronous
+    can_jump = ~np.isnan(outputs.offset_mw) & ~seen.plates.is_isochronous
     # A unit that reports its breaker may be unloading for a stop.
     little_mw = np.where(can_jump & ~seen.is_running, size_mw / 2, IDLE * rating_mw)
     has_fallen = should_give & (size_mw > LOADED * rating_mw) & (np.abs(measured_mw) <= little_mw)

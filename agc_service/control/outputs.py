@@ -12,7 +12,6 @@ import numpy as np
 
 from agc_service.control.evidence import Evidence
 from agc_service.control.filters import lagged, smoothing
-from agc_service.control.nameplates import Nameplates
 from agc_service.dispatching.model.arrays import Bools, Floats
 
 SLOW_LAG_S = 100.0  # two such lags in a row trail the slowest healthy unit
@@ -84,14 +83,13 @@ class Outputs(NamedTuple):
         return Outputs._make([*np.fmin(self[:5], available_mw), *self[5:]])
 
 
-def corrected(
-    outputs: Outputs, seen: Evidence, plates: Nameplates, wander_mw: float, step_s: float
-) -> tuple[Outputs, float]:
+def corrected(outputs: Outputs, seen: Evidence, wander_mw: float) -> tuple[Outputs, float]:
     """Let the believed meters correct the model. Also returns what the fleet counts as delivering.
 
     The meters only choose within what the setpoints and ACE allow. So no meter can leave a
     standing error in ACE, or move a fleet that is at rest and in balance.
     """
+    plates, step_s = seen.plates, seen.step_s
     # A held or an isochronous unit does not follow its setpoint, so it counts as being there.
     is_steered, shares = ~(plates.is_held | plates.is_isochronous), plates.response_shares
     is_metered = (outputs.status == UnitStatus.METERED) & is_steered
@@ -100,13 +98,14 @@ def corrected(
     biased_mw = _between(seen.ace_mw, 0.0, seen.bias_term_mw) if seen.bias_term_mw else 0.0
     bias_errors_mw = np.sort([biased_mw * (1 - _BIAS_ERROR), biased_mw * (1 - 1 / _BIAS_ERROR)])
 
-    offset_mw = np.where(is_steered, outputs.offset_mw, nan)
+    offset_mw, recent_mw = np.where(is_steered, outputs.offset_mw, nan), outputs.recent_mw
+    edges_mw = recent_mw.min(axis=0), recent_mw.max(axis=0)
     if (is_new := np.isnan(offset_mw) & is_metered).any():
-        first_mw = _first_offset_mw(
-            outputs, outputs.output_mw + response_mw, plates, bias_errors_mw
-        )
-        offset_mw = np.where(is_new, first_mw, offset_mw)
-    has_meter, recent_mw = ~np.isnan(offset_mw), outputs.recent_mw
+        # It begins as the least that makes the reading agree with the setpoints.
+        reading_mw, largest_mw = outputs.output_mw + response_mw, _LARGEST_OFFSET * plates.rating_mw
+        first_mw = reading_mw - reading_mw.clip(*edges_mw + np.outer(bias_errors_mw, shares))
+        offset_mw = np.where(is_new, first_mw.clip(-largest_mw, largest_mw), offset_mw)
+    has_meter = ~np.isnan(offset_mw)
     totals_mw, bias_errors_mw = recent_mw @ has_meter, bias_errors_mw * (shares @ has_meter)
     least_mw, most_mw = totals_mw.min() + bias_errors_mw[0], totals_mw.max() + bias_errors_mw[1]
 
@@ -115,8 +114,8 @@ def corrected(
     gain = range_mw / (range_mw + noise_mw) if noise_mw else 1.0
     # What a unit's setpoints and its governor cannot explain is not on its way, and ACE shows it.
     net_mw, governor_mw = outputs.output_mw - offset_mw, _GOVERNOR_MARGIN * seen.governor_mw
-    low_mw = recent_mw.min(axis=0) + np.minimum(governor_mw, 0.0) - 3 * seen.noise_mw
-    high_mw = recent_mw.max(axis=0) + np.maximum(governor_mw, 0.0) + 3 * seen.noise_mw
+    low_mw = edges_mw[0] + np.minimum(governor_mw, 0.0) - 3 * seen.noise_mw
+    high_mw = edges_mw[1] + np.maximum(governor_mw, 0.0) + 3 * seen.noise_mw
     errors_mw = np.where(is_metered, net_mw - net_mw.clip(low_mw, high_mw), 0.0)
     shown_mw = np.where(is_metered, net_mw - errors_mw + response_mw, outputs.delivered_mw)
     delivered_mw = outputs.delivered_mw + gain * (shown_mw - outputs.delivered_mw)
@@ -140,16 +139,6 @@ def corrected(
     load_wander_mw = sqrt(max(wander_mw**2 - (2 * noise_mw) ** 2, 0.0))
     total_mw -= _between(small_error_mw, -load_wander_mw, load_wander_mw)
     return outputs._replace(delivered_mw=delivered_mw, offset_mw=offset_mw), float(total_mw)
-
-
-def _first_offset_mw(
-    outputs: Outputs, reading_mw: Floats, plates: Nameplates, bias_errors_mw: Floats
-) -> Floats:
-    """The least offset that makes a first reading agree with the setpoints."""
-    edges_mw = outputs.recent_mw.min(axis=0), outputs.recent_mw.max(axis=0)
-    low_mw, high_mw = edges_mw + np.outer(bias_errors_mw, plates.response_shares)
-    most_mw = _LARGEST_OFFSET * plates.rating_mw
-    return np.asarray((reading_mw - reading_mw.clip(low_mw, high_mw)).clip(-most_mw, most_mw))
 
 
 def _late_mw(outputs: Outputs, delivered_mw: float, bias_errors_mw: Floats) -> float:

@@ -5,14 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agc_service.control.area import Area
 from agc_service.control.breakers import switch
-from agc_service.control.evidence import Evidence, gather
+from agc_service.control.evidence import Evidence, Reading, gather
 from agc_service.control.jumps import judged
 from agc_service.control.memory import Memory
 from agc_service.control.nameplates import nameplates_of
 from agc_service.control.outputs import UnitStatus, corrected
-from agc_service.control.telemetry import UnitValues
 from agc_service.dispatching.model.arrays import Bools, Floats
 from agc_service.dispatching.model.state import GridState
 
@@ -20,7 +18,6 @@ from agc_service.dispatching.model.state import GridState
 class Picture(NamedTuple):
     memory: Memory
     evidence: Evidence
-    start_mw: Floats  # the setpoints, less the output that is known to be gone
     delivered_mw: float  # by the whole fleet
     made_up_mw: float  # by how much units fell short before they left; the others may give it
     held_moved_mw: float  # the change in held units' setpoints
@@ -28,19 +25,9 @@ class Picture(NamedTuple):
     switching: dict[str, Any]  # the fields of an event for starts and stops
 
 
-def updated(
-    memory: Memory,
-    state: GridState,
-    p_mw: Floats,
-    area: Area,
-    units: UnitValues,
-    input_mw: float,
-    times_s: tuple[float, float],
-    *,
-    steers: bool,
-) -> Picture:
-    """`times_s` is the time since the last usable sample, and the time that this one stands for."""
-    settings, plates, (elapsed_s, step_s) = state.control, nameplates_of(state.fleet), times_s
+def updated(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) -> Picture:
+    settings, plates = state.control, nameplates_of(state.fleet)
+    units, elapsed_s, steers = reading.units, reading.elapsed_s, reading.steers
     before, breakers, event = memory.outputs, memory.breakers, dict[str, Any]()
     fell_s = np.full(len(p_mw), nan)
     is_reset = _were_reset(state, before.setpoint_mw, p_mw, elapsed_s)
@@ -49,36 +36,31 @@ def updated(
         breakers, switching = switch(breakers, units, state, p_mw, before)
         outputs, event = outputs.reset(switching.switched, switching.p_mw), switching.event
         is_reset |= switching.switched
-        fell_s[switching.tripped] = before.fallen[switching.tripped] * step_s
+        fell_s[switching.tripped] = before.fallen[switching.tripped] * reading.step_s
         # A unit makes one change of state in a cycle.
         units = units._replace(measured_p_mw=np.where(switching.switched, nan, units.measured_p_mw))
     if steers and not np.isnan(units.available_p_mw).all():
         outputs = outputs.capped(np.maximum(units.available_p_mw, 0.0))
-    start_mw = outputs.setpoint_mw
 
     meters, governors, seen = gather(
-        memory.meters, memory.governors, area, units, input_mw, start_mw, state
+        memory.meters, memory.governors, reading._replace(units=units), outputs.setpoint_mw, state
     )
-    outputs, demand = judged(outputs, memory.demand, seen, plates, settings.cycle_s)
+    outputs, demand = judged(outputs, memory.demand, seen, settings.cycle_s)
     was_metered = before.status == UnitStatus.METERED
     is_metered = outputs.status == UnitStatus.METERED
     shown_mw = (outputs.output_mw - before.output_mw) @ (was_metered & is_metered)
     if steers and (tripped := outputs.status == UnitStatus.TRIPPED).any():
-        fell_s[tripped] = np.maximum(outputs.fallen[tripped] - 1, 0) * step_s
-        start_mw, is_reset = np.where(tripped, 0.0, start_mw), is_reset | tripped
-        outputs = outputs.reset(tripped, start_mw)
-    outputs, delivered_mw = corrected(outputs, seen, plates, demand.wander_mw, step_s)
+        fell_s[tripped] = np.maximum(outputs.fallen[tripped] - 1, 0) * reading.step_s
+        outputs, is_reset = outputs.reset(tripped, np.zeros(len(p_mw))), is_reset | tripped
+    outputs, delivered_mw = corrected(outputs, seen, demand.wander_mw)
 
+    demand = demand._replace(generation_mw=demand.generation_mw + float(shown_mw))
     memory = memory._replace(
-        governors=governors,
-        demand=demand._replace(generation_mw=demand.generation_mw + float(shown_mw)),
-        meters=meters,
-        outputs=outputs,
-        breakers=breakers,
+        governors=governors, demand=demand, meters=meters, outputs=outputs, breakers=breakers
     )
     made_up_mw = float((before.setpoint_mw - before.output_mw) @ (is_reset & was_metered))
-    held_moved_mw = float((start_mw - before.setpoint_mw) @ (plates.is_held & ~is_reset))
-    return Picture(memory, seen, start_mw, delivered_mw, made_up_mw, held_moved_mw, fell_s, event)
+    held_moved_mw = float((outputs.setpoint_mw - before.setpoint_mw) @ (plates.is_held & ~is_reset))
+    return Picture(memory, seen, delivered_mw, made_up_mw, held_moved_mw, fell_s, event)
 
 
 def _were_reset(state: GridState, before_mw: Floats, p_mw: Floats, elapsed_s: float) -> Bools:

@@ -3,7 +3,9 @@
     need   = delivered − ACE
     target = controller(the median of the last three needs)
 
-The median leaves out one wrong sample, and the rotors' first swing after a neighbour's loss.
+The median leaves out one wrong sample, and the rotors' first swing after a neighbour's loss. Each
+controller starts from the target in force and keeps no integral of its own. So whatever an event
+adds to the target is fed forward, and a change of controller or of its settings causes no bump.
 """
 
 from math import isnan
@@ -11,12 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.control.controllers import Inputs, next_target_mw
+from agc_service.control.evidence import Reading
+from agc_service.control.filters import smoothing
 from agc_service.control.nameplates import nameplates_of
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.state import GridState
 
 _WILD_FREQUENCY = 0.03  # of the scheduled one
+_ROUNDING = 1e-9  # of the fleet's reach
 
 
 class Regulation(NamedTuple):
@@ -27,34 +31,26 @@ class Regulation(NamedTuple):
 
 
 class Observed(NamedTuple):
-    """The area as a sample and the estimator show it."""
+    """The fleet as the estimator shows it."""
 
+    p_mw: Floats  # the setpoints, less the output that is known to be gone
     delivered_mw: float
-    input_mw: float  # ACE or the signal
-    relative_error: float  # of the frequency, or NaN
+    hidden_mw: float  # an isochronous unit keeps ACE at 0, and so hides what it has taken on
     held_moved_mw: float  # the change in held units' setpoints, which the others must not answer
     doubtful_mw: float  # a part of the target that is kept only if the need bears it out
 
 
 def regulate(
-    before: Regulation,
-    observed: Observed,
-    state: GridState,
-    p_mw: Floats,
-    status: str,
-    step_s: float,
+    before: Regulation, reading: Reading, observed: Observed, state: GridState
 ) -> tuple[Regulation, float | None]:
-    """The new target, or None if the sample is wild. `status` is the loop's state."""
+    """The new target, or None if the sample is wild."""
     settings, plates = state.control, nameplates_of(state.fleet)
     is_signal, in_force_mw = settings.mode == "signal", state.target_at() + observed.held_moved_mw
-    need_mw = observed.delivered_mw - observed.input_mw
+    input_mw, error = reading.input_mw - observed.hidden_mw, reading.area.relative_error(settings)
+    need_mw = observed.delivered_mw - input_mw
     if is_signal:
-        need_mw = in_force_mw - state.signal_mw + observed.input_mw
-    now = [
-        need_mw,
-        observed.input_mw,
-        0.0 if isnan(observed.relative_error) else observed.relative_error,
-    ]
+        need_mw = in_force_mw - state.signal_mw + input_mw
+    now = [need_mw, input_mw, 0.0 if isnan(error) else error]
 
     # What events have fed forward since the last cycle is no surprise.
     recent = [[mw + in_force_mw - before.target_mw, *rest] for mw, *rest in before.recent]
@@ -68,20 +64,55 @@ def regulate(
         return before._replace(target_mw=in_force_mw, recent=[earlier[1], now]), None
 
     target_mw, proportional_mw = need_mw if is_signal else in_force_mw, None
-    if not is_signal and status != "suspended":
+    if not is_signal and reading.state != "suspended":
         target_mw += before.advice_mw
         target_mw = sorted([target_mw, target_mw - observed.doubtful_mw, need_mw])[1]
         need_mw, ace_mw, _ = median if recent else now
-        if abs(observed.input_mw) < settings.deadband_mw:
-            ace_mw = observed.input_mw
-        sent_mw = float(p_mw.sum()) if status == "on" else target_mw
-        inputs = Inputs(need_mw, ace_mw, sent_mw, lambda: _reach_mw(state, p_mw), step_s)
-        target_mw, proportional_mw = next_target_mw(
-            settings, target_mw, before.proportional_mw, inputs
-        )
-    advice_mw = 0.0 if status == "on" else target_mw - in_force_mw
+        if min(abs(input_mw), abs(ace_mw)) < settings.deadband_mw:
+            # The area is in balance, so any shortfall is over, as after load has been shed.
+            within_mw = sorted([target_mw, *_reach_mw(state, observed.p_mw)])[1]
+            proportional_mw = before.proportional_mw if within_mw == target_mw else None
+            target_mw = within_mw
+        elif settings.controller == "pi":
+            target_mw, proportional_mw = _pi(
+                target_mw, before.proportional_mw, need_mw, ace_mw, observed.p_mw, reading, state
+            )
+        else:  # this cannot wind up, because the need rests on what has really been delivered
+            target_mw += smoothing(reading.step_s, settings.filter_s) * (need_mw - target_mw)
+    advice_mw = 0.0 if reading.steers else target_mw - in_force_mw
     recent = [earlier[1], now]
     return Regulation(target_mw - advice_mw, recent, proportional_mw, advice_mw), target_mw
+
+
+def _pi(
+    target_mw: float,
+    before_mw: float | None,
+    need_mw: float,
+    ace_mw: float,
+    p_mw: Floats,
+    reading: Reading,
+    state: GridState,
+) -> tuple[float, float]:
+    """target = −kp·ACE − ki·∫ACE dt. Takes and returns the target and its proportional part.
+
+    Against windup, the integral stays within the fleet's reach, and it does not grow while the
+    setpoints are still on their way to it. With no proportional part yet, it takes over without a
+    bump. At the end of the reach no gain can move a unit, so there the target is at least the whole
+    need, and shows the true shortfall.
+    """
+    (low_mw, high_mw), proportional_mw = _reach_mw(state, p_mw), -state.control.kp * ace_mw
+    rounding_mw = _ROUNDING * (high_mw - low_mw)
+    integral_mw = target_mw - (proportional_mw if before_mw is None else before_mw)
+    growth_mw = -state.control.ki_per_s * ace_mw * reading.step_s
+    ahead_mw = integral_mw - (float(p_mw.sum()) if reading.steers else target_mw)
+    if (ahead_mw if growth_mw > 0 else -ahead_mw) <= abs(growth_mw) + rounding_mw:
+        integral_mw += growth_mw
+    integral_mw = min(max(integral_mw, low_mw), high_mw)
+    if ace_mw < 0 and integral_mw >= high_mw - rounding_mw:
+        proportional_mw = max(proportional_mw, need_mw - high_mw)
+    elif ace_mw > 0 and integral_mw <= low_mw + rounding_mw:
+        proportional_mw = min(proportional_mw, need_mw - low_mw)
+    return integral_mw + proportional_mw, proportional_mw
 
 
 def _reach_mw(state: GridState, p_mw: Floats) -> tuple[float, float]:

@@ -17,22 +17,9 @@ from agc_service.dispatching.events.trips import undelivered_mw
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.state import GridState, with_load
 from agc_service.dispatching.network.dc import DcNetwork
-from agc_service.dispatching.network.overloads import MARGIN_MW
+from agc_service.dispatching.network.overloads import overloaded_pct
 from agc_service.dispatching.reserves import reserve_low
 from agc_service.schemas import Notice
-
-
-class Branches(NamedTuple):
-    """A grid's network, which stays the same from one event to the next."""
-
-    whole: DcNetwork
-    in_service: DcNetwork  # less the outages, with the limits that are watched
-
-    @classmethod
-    def of(cls, whole: DcNetwork, state: GridState) -> "Branches":
-        is_enforced = state.options.line_limits == "enforce"
-        in_service = whole.without(state.outages)
-        return cls(whole, in_service.for_event(state.fleet.units, enforced=is_enforced))
 
 
 class Shared(NamedTuple):
@@ -42,10 +29,10 @@ class Shared(NamedTuple):
     alarms: list[Notice]
 
 
-def share(state: GridState, done: Step, branches: Branches | None = None) -> Shared:
+def share(state: GridState, done: Step, network: DcNetwork | None = None) -> Shared:
     """Move the setpoints toward the step's target. `state` is the grid after the step's events.
 
-    Without `branches`, their limits are ignored.
+    Without the watched `network`, its limits are ignored.
     """
     state = _with_telemetry(state, done.units)
     settings, fleet, memory, p_mw = state.control, state.fleet, done.memory, done.start_mw
@@ -58,7 +45,7 @@ def share(state: GridState, done: Step, branches: Branches | None = None) -> Sha
     trend_mw = memory.trend.smoothed_mw + target_mw - done.regulation_mw - memory.trend.target_mw
     trend_mw += smoothing(done.step_s, settings.trend_s) * (target_mw - trend_mw)
 
-    step = cycle.Cycle(state, settings.cycle_s, None if branches is None else branches.whole)
+    step = cycle.Cycle(state, settings.cycle_s, network)
     targets = memory.targets.after(state, done.step_s)
     if (fleet.stores.ids or state.available_p_mw) and not state.in_merit_order:
         base_mw = stores.available_base_mw(state)
@@ -70,8 +57,9 @@ def share(state: GridState, done: Step, branches: Branches | None = None) -> Sha
     held = np.flatnonzero(nameplates_of(fleet).is_held & (not is_signal))
     move = cycle.move(step, p_mw, goal_mw, target_mw, undelivered_mw(fleet, p_mw, held))
     notices = [*shortfall(move.shortfall_mw), *reserve_low(state, p_mw), *stores.at_limits(state)]
-    if branches is not None:
-        notices += overloads(_overloaded_pct(branches.in_service, state, move.p_mw))
+    if network is not None:
+        load = state.added_load_at(settings.cycle_s)
+        notices += overloads(overloaded_pct(network, load, move.p_mw))
     if step.regions is not None:
         crossings = crossings.after(step.regions, p_mw, move.p_mw, at_s + settings.cycle_s)
     memory = memory._replace(
@@ -114,15 +102,3 @@ def _with_telemetry(state: GridState, units: UnitValues) -> GridState:
         given_mwh = units.energy_mwh[fleet.stores.units]
         state = state.after(0.0, np.where(np.isnan(given_mwh), state.stored_mwh, given_mwh))
     return state
-
-
-def _overloaded_pct(network: DcNetwork, state: GridState, p_mw: Floats) -> dict[str, float]:
-    """The loading of each branch that is overloaded at the end of the cycle."""
-    if not len(network.full_load_mw):
-        return {}
-    load_mw = network.load_mw(state.added_load_at(state.control.cycle_s))
-    flows_mw = np.abs(network.flows_mw(load_mw, p_mw[None])[:, 0])
-    over = np.flatnonzero(flows_mw > network.limit_mw + MARGIN_MW)
-    loadings_pct = 100 * flows_mw[over] / network.full_load_mw[over]
-    # A branch with several rows keeps its highest loading.
-    return {str(network.model.ids[over[k]]): float(loadings_pct[k]) for k in loadings_pct.argsort()}

@@ -15,6 +15,7 @@ import numpy as np
 
 from agc_service.control import alarms, events, picture
 from agc_service.control.area import Area, FleetTotals, read_area
+from agc_service.control.evidence import Reading
 from agc_service.control.following import watch
 from agc_service.control.memory import Memory, recalled
 from agc_service.control.nameplates import nameplates_of
@@ -79,23 +80,21 @@ def step(
     input_mw = area.input_mw(settings, state.scheduled_interchange_at())
     if isnan(input_mw):
         lacking = " or ".join(area.missing(settings))
-        return unusable(
-            memory, late or f"has no usable {lacking}, which mode {settings.mode} needs"
-        )
+        reason = late or f"has no usable {lacking}, which mode {settings.mode} needs"
+        return unusable(memory, reason)
 
     name, due_us = state_after(settings, status, at_us, has_input=True)
-    elapsed_s, steers = max(at_us - memory.times.at_us, 0) / 1e6, name == "on"
+    elapsed_s = max(at_us - memory.times.at_us, 0) / 1e6
     is_first, is_gap = not memory.regulation.recent, elapsed_s * 1e6 > stale_after_us(settings)
     # After a gap, one sample must not count for all the time that was missed.
     step_s = settings.cycle_s if is_first or is_gap or not elapsed_s else elapsed_s
-    now = picture.updated(
-        memory, state, p_mw, area, units, input_mw, (elapsed_s, step_s), steers=steers
-    )
-    outputs, on_ace = now.memory.outputs, settings.mode != "signal"
+    reading = Reading(area, units, input_mw, name, elapsed_s, step_s)
+    now = picture.updated(memory, reading, state, p_mw)
+    outputs, on_ace, steers = now.memory.outputs, settings.mode != "signal", reading.steers
 
     if not on_ace:  # the others must not make room for a probe that is likely to go unanswered
         input_mw += memory.following.probes_mw(p_mw, plates.is_held)
-    # An isochronous unit keeps ACE at 0, and so hides as much of the need as it has taken on.
+        reading = reading._replace(input_mw=input_mw)
     is_isochronous = plates.is_isochronous & on_ace & np.isnan(now.fell_s) & (units.running != 0)
     is_unknown = (outputs.status == UnitStatus.UNMETERED) | (outputs.status == UnitStatus.BAD_METER)
     if unmetered := fleet.ids_where(is_isochronous & is_unknown):
@@ -105,23 +104,16 @@ def step(
     # After a long pause, the part of the target that was never reached may be out of date.
     doubtful_mw = state.target_at() - float(p_mw.sum()) if is_first and is_gap else now.made_up_mw
     held_moved_mw = now.held_moved_mw * on_ace
-    observed = Observed(
-        now.delivered_mw,
-        input_mw - hidden_mw,
-        area.relative_error(settings),
-        held_moved_mw,
-        doubtful_mw,
-    )
-    regulation, target_mw = regulate(memory.regulation, observed, state, now.start_mw, name, step_s)
+    start_mw = outputs.setpoint_mw
+    observed = Observed(start_mw, now.delivered_mw, hidden_mw, held_moved_mw, doubtful_mw)
+    regulation, target_mw = regulate(memory.regulation, reading, observed, state)
     times = memory.times._replace(measured_at_us=sample.at_us)
     if target_mw is None:
         strays.append(f"The input jumps to {input_mw:,.6g} MW. The next sample must agree.")
         memory = memory._replace(regulation=regulation, times=times)
         return unusable(memory, "is wild")._replace(area=Area())
 
-    following, found = watch(
-        memory.following, outputs, now.memory.demand, now.evidence, fleet, settings, step_s
-    )
+    following, found = watch(memory.following, outputs, now.memory.demand, now.evidence, state)
     outputs = found.applied_to(outputs, following)
     memory = now.memory._replace(
         times=times._replace(at_us=at_us),
@@ -139,7 +131,7 @@ def step(
         area,
         units._replace(measured_p_mw=outputs.believed(units.measured_p_mw)),
         notices,
-        now.start_mw,
+        start_mw,
         target_mw,
         input_mw,
         target_mw - state.target_at() - held_moved_mw,

@@ -61,11 +61,8 @@ def store_goals_mw(state: GridState, targets: Targets, base_mw: Floats, trend_mw
     is_auto = nameplates_of(fleet).is_auto[stores.units]
     if not is_auto.any():
         return goals_mw
-    chosen, (low_mw, high_mw), stored_mwh = (
-        stores.units[is_auto],
-        state.present_band(),
-        state.stored_mwh,
-    )
+    chosen, stored_mwh = stores.units[is_auto], state.stored_mwh
+    low_mw, high_mw = state.present_band()
     wanted_mw = state.base_points_at()[stores.units]
     wanted_mw = wanted_mw + (stored_mwh - targets.energy_mwh[stores.units]) / _RETURN_H
     fullest_mwh = stores.max_mwh - _KEPT_FREE * (stores.max_mwh - stores.min_mwh)

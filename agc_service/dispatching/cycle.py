@@ -35,18 +35,14 @@ class Cycle(NamedTuple):
 
     state: GridState
     cycle_s: float
-    network: DcNetwork | None = None
+    network: DcNetwork | None = None  # as `overloads.watched` gives it
     regions: Regions | None = None  # from `with_regions`, if any unit has prohibited zones
     base_mw: Floats | None = None  # in place of the units' own base points, where it is not NaN
     fixed_mw: Floats | None = None  # goals that the method must leave alone, likewise
 
     @property
     def enforced(self) -> DcNetwork | None:
-        """The network as it stands, if its limits are enforced."""
-        state = self.state
-        if self.network is None or state.options.line_limits != "enforce":
-            return None
-        return self.network.without(state.outages).for_event(state.fleet.units, enforced=True)
+        return self.network if self.state.options.line_limits == "enforce" else None
 
 
 class Move(NamedTuple):

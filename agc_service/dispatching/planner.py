@@ -20,7 +20,7 @@ from agc_service.dispatching.model.timeline import Timeline, points_s
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.network.naming import explained, named
 from agc_service.dispatching.network.outages import apply_on_network
-from agc_service.dispatching.network.overloads import find_overloads
+from agc_service.dispatching.network.overloads import find_overloads, watched
 from agc_service.dispatching.outcome import Ending, describe
 from agc_service.dispatching.solving import Solve, solved
 from agc_service.dispatching.zones.in_schedules import RegionChooser
@@ -64,10 +64,7 @@ class Planning:
         self._t_s = _event_points_s(self._applied.state, 0.0 if holds else request.horizon_s)
         self._before, after = state, self._applied.state
         self._is_enforced = after.options.line_limits == "enforce"
-        self._network = None
-        if network is not None and after.options.line_limits != "ignore":
-            network = network.without(after.outages)
-            self._network = network.for_event(after.fleet.units, enforced=self._is_enforced)
+        self._network = watched(network, after)
         self._kept: Timeline | None = None  # the part before the solve's own start
         self._kept_warnings: list[Notice] = []
         self._solve = self._solve_from(after, self._applied.start_mw, after.stored_mwh, self._t_s)

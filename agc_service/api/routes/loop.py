@@ -42,8 +42,7 @@ from agc_service.schemas.common import Input
 from agc_service.service import limits
 from agc_service.service.alarms import listing
 from agc_service.service.loop import handover, history
-from agc_service.service.loop.limiting import only_own_units
-from agc_service.service.loop.sampling import run_cycles
+from agc_service.service.loop.sampling import Posted, run_cycles
 from agc_service.service.steps import Steps
 from agc_service.service.times import now_us, to_us
 
@@ -106,10 +105,8 @@ async def post_telemetry(request: Request, grid: GridName) -> Response:
     def answer() -> Steps[Response]:
         data, own = _decode(body), request.user.units
         is_list = isinstance(data, list)
-        samples = _samples(data) if is_list else [_sample(data)]
-        cycles = yield from run_cycles(
-            runtime.store, grid, samples, received_us, is_list=is_list, own=own
-        )
+        posted = Posted(_samples(data) if is_list else [_sample(data)], received_us, is_list, own)
+        cycles = yield from run_cycles(runtime.store, grid, posted)
         if request.user.role == "telemetry":  # which sees no prices
             for cycle in cycles:
                 cycle.pop("marginal_price_per_mwh", None)
@@ -171,15 +168,12 @@ async def list_cycles(
         query.start, query.to, query.after, is_descending, query.unit, request.user.units
     )
 
-    def shown(cycles: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        return only_own_units(runtime.store, grid, cycles, request.user.units)
-
     def answer() -> Response:
         if query.format == "csv":
-            table = history.CycleTable(runtime.store, grid, wanted, query.limit)
-            return streamed_csv(cycles_csv(lambda: map(shown, table.pages())), f"{grid}-cycles")
+            pages = history.cycle_pages(runtime.store, grid, wanted, query.limit)
+            return streamed_csv(cycles_csv(pages), f"{grid}-cycles")
         page = history.list_cycles(runtime.store, grid, wanted, query.limit or 100)
-        items = list(map(orjson.dumps, shown(page.cycles)))
+        items = list(map(orjson.dumps, page.cycles))
         return page_answer(request, items, page.continue_after)
 
     return await runtime.readers.run(answer)

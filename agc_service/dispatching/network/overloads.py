@@ -7,11 +7,34 @@ import numpy as np
 
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.ramps import Ramp
+from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.schemas import AddedLoad, Overload
 
 # A branch that is held at its limit must not be reported for the solver's rounding.
 MARGIN_MW = 1e-4
+
+
+def watched(whole: DcNetwork | None, state: GridState) -> DcNetwork | None:
+    """The network less the state's outages, with its limits. None if those are ignored."""
+    if whole is None or (line_limits := state.options.line_limits) == "ignore":
+        return None
+    return whole.without(state.outages).for_event(
+        state.fleet.units, enforced=line_limits == "enforce"
+    )
+
+
+def overloaded_pct(
+    network: DcNetwork | None, added_load: Sequence[AddedLoad], p_mw: Floats
+) -> dict[str, float]:
+    """The loading of each branch that these outputs overload."""
+    if network is None or not len(network.full_load_mw):
+        return {}
+    flows_mw = np.abs(network.flows_mw(network.load_mw(added_load), p_mw[None])[:, 0])
+    over = np.flatnonzero(flows_mw > network.limit_mw + MARGIN_MW)
+    loadings_pct = 100 * flows_mw[over] / network.full_load_mw[over]
+    # A branch with several rows keeps its highest loading.
+    return {str(network.model.ids[over[k]]): float(loadings_pct[k]) for k in loadings_pct.argsort()}
 
 
 def find_overloads(

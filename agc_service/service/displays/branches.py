@@ -8,10 +8,10 @@ import orjson
 from agc_service.database.rows import events
 from agc_service.database.rows.events import EventRow, LastChange
 from agc_service.database.rows.moves import move_ids_at
-from agc_service.dispatching.network.overloads import find_overloads
+from agc_service.dispatching.network.overloads import overloaded_pct
 from agc_service.schemas import Alarm
 from agc_service.schemas.displays import Branch, Loading
-from agc_service.service.models.stored import network_of
+from agc_service.service.models.stored import network_of, watched_network
 from agc_service.service.segments import InForce
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
@@ -44,16 +44,11 @@ def list_branches(store: Store, name: str, at: datetime | None) -> list[str]:
 
 
 def present_overloads(session: GridSession, now: InForce) -> list[Loading]:
-    state, line_limits = now.state, now.state.options.line_limits
-    whole = line_limits != "ignore" and network_of(session, state)
-    if not whole:
-        return []
-    network = whole.without(state.outages).for_event(
-        state.fleet.units, enforced=line_limits == "enforce"
-    )
-    found = find_overloads(network, state.added_load_at(), np.zeros(1), now.p_mw[np.newaxis])
-    found.sort(key=lambda overload: -overload.peak_loading_pct)
-    return [Loading(id=each.id, loading_pct=round(each.peak_loading_pct, 4)) for each in found]
+    found = overloaded_pct(watched_network(session, now), now.state.added_load_at(), now.p_mw)
+    return [
+        Loading(id=branch, loading_pct=round(found[branch], 4))
+        for branch in sorted(found, key=lambda branch: -found[branch])
+    ]
 
 
 def overloaded_since(

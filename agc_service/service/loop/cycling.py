@@ -12,7 +12,7 @@ import numpy as np
 
 from agc_service.control.alarms import held_units
 from agc_service.control.area import AREA_FIELDS
-from agc_service.control.sharing import Branches, Shared, share, stand_by
+from agc_service.control.sharing import Shared, share, stand_by
 from agc_service.control.step import Sample, Step, step, with_pending
 from agc_service.database.rows import cycles
 from agc_service.database.rows.cycles import CycleArrays, CycleRow
@@ -20,18 +20,16 @@ from agc_service.database.rows.moves import Move
 from agc_service.database.tables import new_id
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import ConflictError
-from agc_service.schemas import ControlChange, EventRequest, Notice
+from agc_service.schemas import ControlChange, EventRequest
 from agc_service.service.alarms.raising import record_cycle_alarms
 from agc_service.service.alarms.silence import loop_status
-from agc_service.service.cache import Kind
 from agc_service.service.events.recording import record_own_event
 from agc_service.service.loop.history import describe_cycle, describe_in_force
-from agc_service.service.models.stored import network_of
+from agc_service.service.models.stored import watched_network
 from agc_service.service.remembering import recall, remember
 from agc_service.service.segments import InForce
 from agc_service.service.session import GridSession
 
-_BRANCHES = Kind[Branches | None]()
 _RESUME = EventRequest(control=ControlChange(state="on"), note="Resumed, as its sender is back.")
 
 
@@ -49,14 +47,14 @@ def run_cycle(session: GridSession, at_us: int, sample: Sample) -> dict[str, Any
     for request in done.events:
         now = record_own_event(session, now, request)
     if steers := done.state == "on":
-        shared = share(now.state, done, _branches(session, now))
+        shared = share(now.state, done, watched_network(session, now))
     else:
         end_us = at_us + round(now.state.control.cycle_s * 1e6)
         shared = stand_by(now.state, done, session.in_force(end_us).p_mw)
 
     notices = [*done.alarms, *held_units(now.state.fleet), *shared.alarms]
-    standing = record_cycle_alarms(session, now, notices, steers=steers)
-    row = _store(session, now, sample, done, shared, standing)
+    shared = shared._replace(alarms=record_cycle_alarms(session, now, notices, steers=steers))
+    row = _store(session, now, sample, done, shared)
     times = shared.memory.times._replace(sample_crc=_checksum(sample))
     remember(session, now, shared.memory._replace(times=times))
     may_resume = sample.values.get("resume") is True and now.state.control.sender_may_resume
@@ -94,23 +92,8 @@ def _running(session: GridSession, at_us: int) -> InForce:
     return now
 
 
-def _branches(session: GridSession, now: InForce) -> Branches | None:
-    """The network as the event in force has it, or None if its limits are ignored."""
-
-    def read() -> Branches | None:
-        network = now.state.options.line_limits != "ignore" and network_of(session, now.state)
-        return Branches.of(network, now.state) if network else None
-
-    return session.cache.load(_BRANCHES, session.grid_id, read, now.event)
-
-
 def _store(
-    session: GridSession,
-    now: InForce,
-    sample: Sample,
-    done: Step,
-    shared: Shared,
-    standing: list[Notice],
+    session: GridSession, now: InForce, sample: Sample, done: Step, shared: Shared
 ) -> CycleRow:
     event, move, settings, area = now.event, now.move, now.state.control, done.area
     state, end = shared.state, shared.move
@@ -156,7 +139,7 @@ def _store(
         given_ace_mw=_known(area.ace_mw),
         followed_mw=state.signal_mw,
         marginal_price_per_mwh=end.marginal_price_per_mwh,
-        alarms=cycles.encode_alarms([notice.model_dump() for notice in standing]),
+        alarms=cycles.encode_alarms([notice.model_dump() for notice in shared.alarms]),
         arrays=arrays.encode(),
     )
     if steers:

@@ -1,9 +1,10 @@
 """Look up stored cycles, and the loop as it stood at an instant."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import cache
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,10 +20,11 @@ from agc_service.schemas import Control
 from agc_service.service import limits
 from agc_service.service.alarms.listing import active_alarms
 from agc_service.service.alarms.silence import loop_status
+from agc_service.service.loop.limiting import only_units
 from agc_service.service.models.renumbering import OwnUnits, Renumberings, own_ids
 from agc_service.service.remembering import recall
 from agc_service.service.segments import InForce
-from agc_service.service.selection import UnitSelection, positions_of
+from agc_service.service.selection import UnitSelection
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
 from agc_service.service.times import from_us, rfc_3339, to_us
@@ -48,15 +50,12 @@ class CyclePage(NamedTuple):
 
 def get_control(store: Store, name: str, at: datetime | None) -> Control:
     with GridSession.reading(store, name) as session:
-        now = session.in_force(session.instant_us(at))
-        return describe_control(session, now)
+        return describe_control(session, session.in_force(session.instant_us(at)))
 
 
 def describe_control(session: GridSession, now: InForce) -> Control:
-    status = loop_status(now)
     row = now.cycle and cycles.read_cycle(session, now.cycle.id)
-    alarms = active_alarms(session, now)
-    settings = now.state.control.model_dump() | {"state": status.state}
+    settings = now.state.control.model_dump() | {"state": loop_status(now).state}
     settings["scheduled_interchange_mw"] = now.state.scheduled_interchange_at()
     return Control(
         **settings,
@@ -67,7 +66,7 @@ def describe_control(session: GridSession, now: InForce) -> Control:
         frequency_hz=row.frequency_hz if row else None,
         marginal_price_per_mwh=row.marginal_price_per_mwh if row else None,
         **_picture(session, now),
-        alarms=alarms,
+        alarms=active_alarms(session, now),
     )
 
 
@@ -98,44 +97,41 @@ def list_cycles(store: Store, name: str, wanted: CycleFilter, limit: int) -> Cyc
         def chosen_at(event_id: int) -> frozenset[str] | None:
             return None if chosen is None else renumberings.follow(chosen, event.id, event_id)
 
+        def described(row: CycleRow, names: _Names, arrays: CycleArrays) -> dict[str, Any]:
+            allowed = wanted.own and own_ids(session, session.event(row.event_id), wanted.own)
+            return only_units(_with_sample(row, names, arrays, chosen_at(row.event_id)), allowed)
+
         ids = _ids(session, wanted)
         width = len(chosen or fleet.ids) + 10
         page = ids[: min(limit, max(1, limits.MAX_PAGE_CYCLE_VALUES // width))]
-        stored = _read(session, min(page, default=1), max(page, default=0))
-        described = [
-            _with_sample(row, names, arrays, chosen_at(row.event_id))
-            for row, names, arrays in stored
-        ]
+        shown = list(starmap(described, _read(session, min(page, default=1), max(page, default=0))))
     continue_after = page[-1] if len(page) < len(ids) else None
-    return CyclePage(described[:: page.step], continue_after, ids, width)
+    return CyclePage(shown[:: page.step], continue_after, ids, width)
 
 
-class CycleTable:
-    """The cycles of a span, read a page at a time whenever they are gone through.
+def cycle_pages(
+    store: Store, name: str, wanted: CycleFilter, limit: int | None
+) -> Callable[[], Iterator[list[dict[str, Any]]]]:
+    """Reads a span page by page, on each call. Without a `limit`, one too long is refused."""
+    first = list_cycles(store, name, wanted, 1)
+    most = max(1, limits.MAX_CYCLE_VALUES // first.width)
+    if limit is None and len(first.wanted_ids) > most:
+        raise InvalidInputError(
+            f"The span holds {len(first.wanted_ids):,} cycles, and a table of these units may "
+            f"have {most:,}. Shorten it with from and to, or choose units with unit."
+        )
 
-    Without a `limit`, a span that is too long is refused.
-    """
-
-    def __init__(self, store: Store, name: str, wanted: CycleFilter, limit: int | None) -> None:
-        self._store, self._name, self._wanted = store, name, wanted
-        first = list_cycles(store, name, wanted, 1)
-        most = max(1, limits.MAX_CYCLE_VALUES // first.width)
-        if limit is None and len(first.wanted_ids) > most:
-            raise InvalidInputError(
-                f"The span holds {len(first.wanted_ids):,} cycles, and a table of these units may "
-                f"have {most:,}. Shorten it with from and to, or choose units with unit."
-            )
-        self._ids = first.wanted_ids[: min(limit or most, most)]
-
-    def pages(self) -> Iterator[list[dict[str, Any]]]:
-        left = self._ids
+    def pages() -> Iterator[list[dict[str, Any]]]:
+        left = first.wanted_ids[: min(limit or most, most)]
         while left:
-            wanted = self._wanted._replace(after=left[0] - left.step)
-            size = min(len(left), limits.MAX_PAGE_ITEMS)
-            if not (page := list_cycles(self._store, self._name, wanted, size).cycles):
+            rest = wanted._replace(after=left[0] - left.step)
+            page = list_cycles(store, name, rest, min(len(left), limits.MAX_PAGE_ITEMS)).cycles
+            if not page:
                 return
             yield page
             left = range(page[-1]["id"] + left.step, left.stop, left.step)
+
+    return pages
 
 
 def stored_answer(session: GridSession, cycle_id: int) -> dict[str, Any]:
@@ -206,16 +202,12 @@ def _read(
 def _with_sample(
     row: CycleRow, names: _Names, arrays: CycleArrays, chosen: frozenset[str] | None
 ) -> dict[str, Any]:
-    unit_ids = list(names)
-    places = positions_of(chosen, unit_ids)
-    if places is not None:
-        unit_ids = [unit_ids[i] for i in places]
-        names = {unit_id: names[unit_id] for unit_id in unit_ids}
-
-    def picked(values: Floats | None) -> Floats | None:
-        return values if values is None or places is None else values[places]
-
-    cycle = describe_cycle(row, names, picked(arrays.p_mw))
+    if chosen is not None:
+        is_chosen = np.array([unit_id in chosen for unit_id in names])
+        arrays = arrays._replace(stored_mwh=None)
+        arrays = CycleArrays._make(each if each is None else each[is_chosen] for each in arrays)
+        names = {unit_id: name for unit_id, name in names.items() if unit_id in chosen}
+    cycle = describe_cycle(row, names, arrays.p_mw)
     sample: dict[str, Any] = {
         "at": cycle["measured_at"],
         "frequency_hz": row.frequency_hz,
@@ -224,13 +216,13 @@ def _with_sample(
         "signal_mw": row.signal_mw,
     }
     for name in ("measured_p_mw", "available_p_mw", "energy_mwh"):
-        values = picked(getattr(arrays, name))
-        sample[name] = None if values is None else _known_values(unit_ids, values)
+        values = getattr(arrays, name)
+        sample[name] = None if values is None else _known_values(names, values)
     return cycle | {"thinned": row.thinned_s is not None, "sample": sample}
 
 
-def _known_values(unit_ids: list[str], values: Floats) -> dict[str, float]:
+def _known_values(names: _Names, values: Floats) -> dict[str, float]:
     # Go through float32's shortest text, so that 671.2 does not come back as 671.2000122.
     text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
-    pairs = zip(unit_ids, orjson.loads(text), strict=True)
+    pairs = zip(names, orjson.loads(text), strict=True)
     return {unit_id: value for unit_id, value in pairs if value is not None}

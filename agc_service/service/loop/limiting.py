@@ -4,18 +4,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from agc_service.control.telemetry import UNIT_FIELDS
-from agc_service.database.rows import cycles, events
 from agc_service.errors import ForbiddenError, listing
 from agc_service.service.models.renumbering import OwnUnits, own_ids
 from agc_service.service.selection import UnitSelection
 from agc_service.service.session import GridSession
-from agc_service.service.store import Store
 
 
 def refuse_other_units(
-    session: GridSession,
-    samples: Iterable[Mapping[str, Any]],
-    own: OwnUnits | None,
+    session: GridSession, samples: Iterable[Mapping[str, Any]], own: OwnUnits | None
 ) -> None:
     """Refuse samples with the area's inputs, or with units that are not the key's own.
 
@@ -34,23 +30,6 @@ def refuse_other_units(
     labels = {label for values in given if isinstance(values, Mapping) for label in values}
     units = UnitSelection(sorted(labels), own_ids(session, session.last.event, own))
     units.positions(session.fleet(session.last.event))
-
-
-def only_own_units(
-    store: Store, name: str, answers: list[dict[str, Any]], own: OwnUnits | None
-) -> list[dict[str, Any]]:
-    """Stored cycles as a key may see them. Each has the ids of its own event."""
-    if own is None or not answers:
-        return answers
-    ids = [cycle["id"] for cycle in answers]
-    with GridSession.reading(store, name) as session:
-        rows = cycles.read_columns(session, min(ids), max(ids), "id", "event_id")
-        event_ids = dict(rows)
-        allowed = {
-            event.id: own_ids(session, event, own) or frozenset()
-            for event in events.read_rows(session, set(event_ids.values()))
-        }
-    return [only_units(cycle, allowed[event_ids[cycle["id"]]]) for cycle in answers]
 
 
 def only_units(cycle: dict[str, Any], allowed: frozenset[str] | None) -> dict[str, Any]:

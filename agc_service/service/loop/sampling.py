@@ -8,7 +8,7 @@ interruption, it goes on where it had got to.
 import time
 from bisect import bisect_right
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from agc_service.control.area import has_area_inputs, has_needed_inputs
 from agc_service.control.step import Sample
@@ -39,17 +39,16 @@ _LONGEST_USUAL_WORK_US = 250_000
 _WORK_US = Kind[int]()  # how long each grid's last cycle took
 
 
-def run_cycles(
-    store: Store,
-    name: str,
-    samples: Sequence[Sample],
-    received_us: int,
-    *,
-    is_list: bool = False,
-    own: OwnUnits | None = None,
-) -> Steps[list[dict[str, Any]]]:
+class Posted(NamedTuple):
+    samples: Sequence[Sample]
+    received_us: int
+    is_list: bool
+    own: OwnUnits | None  # the units to which the sender's key is limited
+
+
+def run_cycles(store: Store, name: str, posted: Posted) -> Steps[list[dict[str, Any]]]:
     """Each sample's `schemas.Cycle`, as plain data. They are on disk when this returns."""
-    times_us, answers = [sample.at_us for sample in samples], list[dict[str, Any]]()
+    times_us, answers = [sample.at_us for sample in posted.samples], list[dict[str, Any]]()
     admitted_for, lead_us = None, 0
     while True:
         try:
@@ -57,13 +56,11 @@ def run_cycles(
                 began_us, before = now_us(), session.last.cycle
                 model = session.grid_id, session.state_after(session.last.event).model_id
                 if model != admitted_for:  # a new model may change what the units' ids mean
-                    _admit(session, samples, len(answers), own, is_list=is_list)
+                    _admit(session, posted, len(answers))
                     admitted_for = model
-                if session.clock.is_live:
-                    samples = [sample._replace(received_us=received_us) for sample in samples]
                 usual_us = session.cache.get(_WORK_US, session.grid_id) or 0
                 lead_us = lead_us or 2 * (usual_us + session.clock.commit_us)
-                part = _run_part(session, samples, len(answers), lead_us, own, is_list=is_list)
+                part = _run_part(session, posted, len(answers), lead_us)
         except TooLateError:
             lead_us = session.clock.longer_lead_us(lead_us, now_us() - began_us)
             continue
@@ -72,22 +69,19 @@ def run_cycles(
             before_us = before.at_us if before else times_us[0] or latest.at_us
             close_due_periods(store, name, session.grid_id, before_us, latest.at_us)
         answers += part
-        if len(answers) == len(samples):
+        if len(answers) == len(times_us):
             return answers
         yield "quick"
         yield from apply_due(store, name, times_us[len(answers)] or 0)
 
 
 def _run_part(
-    session: GridSession,
-    samples: Sequence[Sample],
-    first: int,
-    lead_us: int,
-    own: OwnUnits | None,
-    *,
-    is_list: bool,
+    session: GridSession, posted: Posted, first: int, lead_us: int
 ) -> list[dict[str, Any]]:
     """The answers from sample `first` on, until the time is up or a queued event must come next."""
+    samples, received_us, is_list, own = posted
+    if session.clock.is_live:
+        samples = [sample._replace(received_us=received_us) for sample in samples]
     answers, until_s = list[dict[str, Any]](), time.monotonic() + PART_S
     due_us = _next_due_us(session, samples[-1].at_us or 0)
     if not first and due_us < LATEST_US:
@@ -131,14 +125,8 @@ def _repeated_id(session: GridSession, samples: Sequence[Sample], k: int) -> int
     return found if found and cycles.read_cycle(session, found).at_us == at_us else None
 
 
-def _admit(
-    session: GridSession,
-    samples: Sequence[Sample],
-    first: int,
-    own: OwnUnits | None,
-    *,
-    is_list: bool,
-) -> None:
+def _admit(session: GridSession, posted: Posted, first: int) -> None:
+    samples, _, is_list, own = posted
     if not samples:
         raise InvalidInputError("The list is empty. Send at least one sample.")
     refuse_other_units(session, (sample.values for sample in samples[first:]), own)

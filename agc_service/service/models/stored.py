@@ -15,12 +15,15 @@ from pydantic import BaseModel
 from agc_service.database.rows import fleets, models
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.network.dc import DcNetwork
+from agc_service.dispatching.network.overloads import watched
 from agc_service.errors import InvalidInputError
 from agc_service.schemas import Excluded, GridOptions, Notice, Tie, Unit, UnitChange
 from agc_service.service.cache import Kind
+from agc_service.service.segments import InForce
 from agc_service.service.session import GridSession
 
 # With its stored size. Its factors take about 20 times that.
+_WATCHED = Kind[DcNetwork | None]()
 _NETWORK = Kind[tuple[DcNetwork | None, int]](lambda each: 1_000 + 20 * each[1])
 
 
@@ -83,6 +86,16 @@ def network_of(session: GridSession, state: GridState) -> DcNetwork | None:
         return (None, 0) if stored is None else (DcNetwork.from_bytes(stored), len(stored))
 
     return session.cache.load(_NETWORK, (session.grid_id, state.model_id, state.started), read)[0]
+
+
+def watched_network(session: GridSession, now: InForce) -> DcNetwork | None:
+    """As the event in force has it. None if its limits are ignored."""
+
+    def read() -> DcNetwork | None:
+        is_ignored = now.state.options.line_limits == "ignore"
+        return None if is_ignored else watched(network_of(session, now.state), now.state)
+
+    return session.cache.load(_WATCHED, session.grid_id, read, now.event)
 
 
 def _built_dc_model(session: GridSession, state: GridState) -> bytes | None:
