@@ -18,7 +18,7 @@ from benchmarks.targets import Figure
 from tests.public_data import PUBLIC_DATA
 
 START = "2016-05-02"
-DIESEL_KW, SOLAR_KW, BATTERY_KW, BATTERY_KWH = 600, 900, 500, 1500
+DIESEL_KW, SOLAR_KW, BATTERY_KW, BATTERY_KWH = 600, 900, 500, 3000
 ISOCHRONOUS_BASE_KW = 200
 STARTED = ("Diesel 2", "Diesel 3")  # in this order
 CLOUDY_PCT = 15
@@ -80,9 +80,8 @@ def week(
         # The operator keeps enough running for the next half hour under a cloud.
         ahead_kw = np.interp([t_s, t_s + DECISION_S], hours_s, load_kw - sun_kw / 4).max()
         for k, name in enumerate(STARTED):
-            is_wanted = ahead_kw > ISOCHRONOUS_BASE_KW + 0.85 * k * DIESEL_KW + 0.2 * BATTERY_KW * (
-                not k
-            )
+            enough_kw = 0.85 * k * DIESEL_KW if k else 0.2 * BATTERY_KW
+            is_wanted = ahead_kw > ISOCHRONOUS_BASE_KW + enough_kw
             if is_wanted != machines.switched_on[machines.find(name)]:
                 (area.start if is_wanted else area.stop)(name)
                 switchings += 1
