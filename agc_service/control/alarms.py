@@ -17,11 +17,11 @@ _BAD = (
     "its meter has jumped or frozen, and the area's balance does not bear that out. The unit is "
     "steered on its model. If it has really tripped, post the trip"
 )
-_HOLDING = "The setpoints hold until a usable one comes."
 
 
 def no_input(reason: str) -> Notice:
-    return Notice(code="telemetry_stale", detail=f"The sample {reason}. {_HOLDING}")
+    detail = f"The sample {reason}. The setpoints hold until a usable one comes."
+    return Notice(code="telemetry_stale", detail=detail)
 
 
 def held_units(fleet: Fleet) -> list[Notice]:

@@ -20,14 +20,14 @@ _LEAST_NOISE = 0.0001  # of a unit's rating
 
 
 class Reading(NamedTuple):
-    """A usable sample."""
+    """What is usable of a sample."""
 
     area: Area
     units: UnitValues
-    input_mw: float  # ACE or the signal
-    state: str  # the loop's
-    elapsed_s: float  # since the usable sample before
-    step_s: float  # the time that it stands for
+    state: str  # the loop's: on, monitor, paused or suspended
+    input_mw: float = nan  # ACE or the signal
+    elapsed_s: float = 0.0  # since the usable sample before
+    step_s: float = 0.0  # the time that it stands for
 
     @property
     def steers(self) -> bool:

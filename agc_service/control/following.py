@@ -53,18 +53,9 @@ class Following(NamedTuple):
 class Findings(NamedTuple):
     not_following: Bools
     is_fleet_wide: bool  # then the cause is a link or the meters, and no unit is held
-    frozen: Bools  # the area's demand shows a move that their meters do not
     to_hold: Bools  # anew, or at another output
     held_mw: Floats
     released: Bools
-
-    def applied_to(self, outputs: Outputs, following: Following) -> Outputs:
-        """While a link is down, what was asked for is still on its way, and is not asked again."""
-        is_cut_off = self.is_fleet_wide & (following.waited_s > 0)
-        return outputs._replace(
-            status=np.where(self.frozen, UnitStatus.BAD_METER, outputs.status),
-            slowest_mw=np.where(is_cut_off, following.anchor_setpoint_mw, outputs.slowest_mw),
-        )
 
 
 def patience_s(settings: ControlSettings) -> float:
@@ -73,7 +64,7 @@ def patience_s(settings: ControlSettings) -> float:
 
 def watch(
     before: Following, outputs: Outputs, demand: Demand, seen: Evidence, state: GridState
-) -> tuple[Following, Findings]:
+) -> tuple[Following, Outputs, Findings]:
     fleet, plates = state.fleet, seen.plates
     p_mw, wait_s = outputs.setpoint_mw, patience_s(state.control)
     is_held, is_metered = plates.is_held, outputs.status == UnitStatus.METERED
@@ -114,7 +105,13 @@ def watch(
         is_missing = np.isnan(seen.measured_mw) & ~plates.is_off
         unwatched = np.where(is_missing, before, Following.at_rest(p_mw))
         now = Following(*np.where(is_watched, now, unwatched))
-    return now, Findings(is_overdue, is_fleet_wide, frozen, to_hold, held_mw, released)
+    # While a link is down, what was asked for is still on its way, and is not asked again.
+    is_cut_off = is_fleet_wide & (now.waited_s > 0)
+    outputs = outputs._replace(
+        status=np.where(frozen, UnitStatus.BAD_METER, outputs.status),
+        slowest_mw=np.where(is_cut_off, now.anchor_setpoint_mw, outputs.slowest_mw),
+    )
+    return now, outputs, Findings(is_overdue, is_fleet_wide, to_hold, held_mw, released)
 
 
 def _progress(

@@ -17,7 +17,7 @@ from agc_service.dispatching.model.state import GridState
 
 class Picture(NamedTuple):
     memory: Memory
-    evidence: Evidence
+    seen: Evidence
     delivered_mw: float  # by the whole fleet
     made_up_mw: float  # by how much units fell short before they left; the others may give it
     held_moved_mw: float  # the change in held units' setpoints

@@ -34,19 +34,19 @@ def share(state: GridState, done: Step, network: DcNetwork | None = None) -> Sha
 
     Without the watched `network`, its limits are ignored.
     """
-    state = _with_telemetry(state, done.units)
+    state = _with_telemetry(state, done.reading.units)
     settings, fleet, memory, p_mw = state.control, state.fleet, done.memory, done.start_mw
     is_signal = settings.mode == "signal"
     more_mw = done.target_mw - state.target_at()
-    state = _with_more_total(state, more_mw, signal_mw=done.input_mw if is_signal else 0.0)
+    state = _with_more_total(state, more_mw, signal_mw=done.reading.input_mw if is_signal else 0.0)
     target_mw = state.target_at(settings.cycle_s)
 
     # What events have done is known, so the trend takes it at once, with no smoothing.
     trend_mw = memory.trend.smoothed_mw + target_mw - done.regulation_mw - memory.trend.target_mw
-    trend_mw += smoothing(done.step_s, settings.trend_s) * (target_mw - trend_mw)
+    trend_mw += smoothing(done.reading.step_s, settings.trend_s) * (target_mw - trend_mw)
 
     step = cycle.Cycle(state, settings.cycle_s, network)
-    targets = memory.targets.after(state, done.step_s)
+    targets = memory.targets.after(state, done.reading.step_s)
     if (fleet.stores.ids or state.available_p_mw) and not state.in_merit_order:
         base_mw = stores.available_base_mw(state)
         fixed_mw = stores.store_goals_mw(state, targets, base_mw, trend_mw)
@@ -76,7 +76,7 @@ def stand_by(state: GridState, done: Step, next_mw: Floats) -> Shared:
 
     In `monitor`, the state has the total that the loop would have asked for.
     """
-    if done.state == "monitor":
+    if done.reading.state == "monitor":
         state = _with_more_total(state, done.target_mw - state.target_at())
     uncovered_mw = round(state.target_at(state.control.cycle_s) - float(next_mw.sum()), 9) + 0.0
     move = cycle.Move(next_mw, uncovered_mw, state.shortfall_mw(next_mw))

@@ -8,7 +8,7 @@
 """
 
 from collections.abc import Mapping
-from math import isnan, nan
+from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,16 +36,12 @@ class Sample(NamedTuple):
 
 class Step(NamedTuple):
     memory: Memory
-    state: str  # on, monitor, paused or suspended
+    reading: Reading
     due_us: int  # when the next usable sample is, or was, due
-    area: Area  # the sample's usable values
-    units: UnitValues
     alarms: list[Notice]
     start_mw: Floats  # the setpoints, less the output that is known to be gone
     target_mw: float  # in `monitor`, the one that the loop would ask for
-    input_mw: float = nan  # ACE or the signal, if the sample gives one that is usable
     regulation_mw: float = 0.0  # the controller's change of the target
-    step_s: float = 0.0  # the time that the sample stands for
     events: tuple[EventRequest, ...] = ()  # those that the loop must record first
 
 
@@ -69,26 +65,26 @@ def step(
     given, strays = read_units(values, fleet)
     units, faults = possible(memory.pending.updated(given), fleet, memory.outputs.recent_mw, p_mw)
 
-    def unusable(memory: Memory, reason: str) -> Step:
+    def unusable(memory: Memory, area: Area, reason: str) -> Step:
         notices = alarms.bad_measurements(fleet, memory.area.faults, strays, faults, memory.outputs)
         notices += [*alarms.waiting(fleet, memory, settings), alarms.no_input(reason)]
         memory = memory._replace(pending=memory.pending.updated(units.lasting()))
         name, due_us = state_after(settings, status, at_us, has_input=False)
         target_mw = state.target_at() + memory.regulation.advice_mw
-        return Step(memory, name, due_us, area, units, notices, p_mw, target_mw)
+        return Step(memory, Reading(area, units, name), due_us, notices, p_mw, target_mw)
 
     input_mw = area.input_mw(settings, state.scheduled_interchange_at())
     if isnan(input_mw):
         lacking = " or ".join(area.missing(settings))
         reason = late or f"has no usable {lacking}, which mode {settings.mode} needs"
-        return unusable(memory, reason)
+        return unusable(memory, area, reason)
 
     name, due_us = state_after(settings, status, at_us, has_input=True)
     elapsed_s = max(at_us - memory.times.at_us, 0) / 1e6
     is_first, is_gap = not memory.regulation.recent, elapsed_s * 1e6 > stale_after_us(settings)
     # After a gap, one sample must not count for all the time that was missed.
     step_s = settings.cycle_s if is_first or is_gap or not elapsed_s else elapsed_s
-    reading = Reading(area, units, input_mw, name, elapsed_s, step_s)
+    reading = Reading(area, units, name, input_mw, elapsed_s, step_s)
     now = picture.updated(memory, reading, state, p_mw)
     outputs, on_ace, steers = now.memory.outputs, settings.mode != "signal", reading.steers
 
@@ -98,7 +94,8 @@ def step(
     is_isochronous = plates.is_isochronous & on_ace & np.isnan(now.fell_s) & (units.running != 0)
     is_unknown = (outputs.status == UnitStatus.UNMETERED) | (outputs.status == UnitStatus.BAD_METER)
     if unmetered := fleet.ids_where(is_isochronous & is_unknown):
-        return unusable(memory, f"has no believable output of the isochronous unit {unmetered[0]}")
+        reason = f"has no believable output of the isochronous unit {unmetered[0]}"
+        return unusable(memory, area, reason)
     hidden_mw = float((outputs.output_mw - outputs.setpoint_mw) @ is_isochronous)
 
     # After a long pause, the part of the target that was never reached may be out of date.
@@ -111,10 +108,9 @@ def step(
     if target_mw is None:
         strays.append(f"The input jumps to {input_mw:,.6g} MW. The next sample must agree.")
         memory = memory._replace(regulation=regulation, times=times)
-        return unusable(memory, "is wild")._replace(area=Area())
+        return unusable(memory, Area(), "is wild")
 
-    following, found = watch(memory.following, outputs, now.memory.demand, now.evidence, state)
-    outputs = found.applied_to(outputs, following)
+    following, outputs, found = watch(memory.following, outputs, now.memory.demand, now.seen, state)
     memory = now.memory._replace(
         times=times._replace(at_us=at_us),
         regulation=regulation,
@@ -124,20 +120,11 @@ def step(
     )
     notices = alarms.bad_measurements(fleet, memory.area.faults, strays, faults, outputs)
     notices += alarms.not_following(fleet, found, outputs, holds=steers)
-    return Step(
-        memory,
-        name,
-        due_us,
-        area,
-        units._replace(measured_p_mw=outputs.believed(units.measured_p_mw)),
-        notices,
-        start_mw,
-        target_mw,
-        input_mw,
-        target_mw - state.target_at() - held_moved_mw,
-        step_s,
-        events.of_cycle(fleet, at_us, now.fell_s, now.switching, found) if steers else (),
-    )
+    believed = units._replace(measured_p_mw=outputs.believed(units.measured_p_mw))
+    reading = reading._replace(units=believed)
+    regulation_mw = target_mw - state.target_at() - held_moved_mw
+    own = events.of_cycle(fleet, at_us, now.fell_s, now.switching, found) if steers else ()
+    return Step(memory, reading, due_us, notices, start_mw, target_mw, regulation_mw, own)
 
 
 def with_pending(

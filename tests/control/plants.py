@@ -88,7 +88,7 @@ class Plant:
             self.post(request)
             self.events.append((self.t_s, request))
         self.memory, self._known = done.memory, self.state.fleet
-        if done.state == "on":
+        if done.reading.steers:
             self.memory, state, move, self.shared_alarms = share(self.state, done)
             path_mw = np.array([done.start_mw, move.p_mw])
             mwh = state.fleet.stores.along(state.stored_mwh, np.array([0, CYCLE_S]), path_mw)[-1]
@@ -103,7 +103,8 @@ class Plant:
         area.follow(dict(zip(known.ids, self.p_mw.tolist(), strict=True)), CYCLE_S)
         self.system.advance(CYCLE_S)
         self.t_s += CYCLE_S
-        return ace_mw, self.p_mw, done.state, shortfall_mw, bool(done.alarms or self.modes("auto"))
+        is_alarmed = bool(done.alarms or self.modes("auto"))
+        return ace_mw, self.p_mw, done.reading.state, shortfall_mw, is_alarmed
 
     def modes(self, other_than="auto"):
         return {u.id: u.mode for u in self.state.fleet.units if u.mode != other_than}

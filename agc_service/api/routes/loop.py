@@ -39,9 +39,9 @@ from agc_service.schemas import (
     parse,
 )
 from agc_service.schemas.common import Input
-from agc_service.service import limits
+from agc_service.service import handover, limits
 from agc_service.service.alarms import listing
-from agc_service.service.loop import handover, history
+from agc_service.service.loop import history
 from agc_service.service.loop.sampling import Posted, run_cycles
 from agc_service.service.steps import Steps
 from agc_service.service.times import now_us, to_us

@@ -46,7 +46,7 @@ def run_cycle(session: GridSession, at_us: int, sample: Sample) -> dict[str, Any
     done = step(now.state, now.p_mw, recall(session, now), loop_status(now), at_us, sample)
     for request in done.events:
         now = record_own_event(session, now, request)
-    if steers := done.state == "on":
+    if steers := done.reading.steers:
         shared = share(now.state, done, watched_network(session, now))
     else:
         end_us = at_us + round(now.state.control.cycle_s * 1e6)
@@ -58,7 +58,7 @@ def run_cycle(session: GridSession, at_us: int, sample: Sample) -> dict[str, Any
     times = shared.memory.times._replace(sample_crc=_checksum(sample))
     remember(session, now, shared.memory._replace(times=times))
     may_resume = sample.values.get("resume") is True and now.state.control.sender_may_resume
-    if done.state == "suspended" and may_resume and not isnan(done.input_mw):
+    if done.reading.state == "suspended" and may_resume and not isnan(done.reading.input_mw):
         record_own_event(session, session.in_force(at_us), _RESUME)
     return describe_cycle(row, now.state.fleet.names, shared.move.p_mw)
 
@@ -95,14 +95,14 @@ def _running(session: GridSession, at_us: int) -> InForce:
 def _store(
     session: GridSession, now: InForce, sample: Sample, done: Step, shared: Shared
 ) -> CycleRow:
-    event, move, settings, area = now.event, now.move, now.state.control, done.area
+    event, move, settings, area = now.event, now.move, now.state.control, done.reading.area
     state, end = shared.state, shared.move
-    cycle_id, steers = 1 if now.cycle is None else now.cycle.id + 1, done.state == "on"
+    cycle_id, steers = 1 if now.cycle is None else now.cycle.id + 1, done.reading.steers
     arrays = CycleArrays(
         end.p_mw,
-        measured_p_mw=_if_any(done.units.measured_p_mw),
-        available_p_mw=_if_any(done.units.available_p_mw),
-        energy_mwh=_if_any(done.units.energy_mwh),
+        measured_p_mw=_if_any(done.reading.units.measured_p_mw),
+        available_p_mw=_if_any(done.reading.units.available_p_mw),
+        energy_mwh=_if_any(done.reading.units.energy_mwh),
     )
     line_id, anchor_id = (0, 0) if move is None else (move.row.id, move.row.anchor_id)
     if steers:
@@ -120,7 +120,7 @@ def _store(
         event_id=event.id,
         line_id=line_id,
         token=new_id(),
-        state=done.state,
+        state=done.reading.state,
         due_us=done.due_us,
         anchor_id=anchor_id,
         thinned_s=None,
@@ -130,7 +130,7 @@ def _store(
         shortfall_mw=end.shortfall_mw,
         correction_mw=round(state.total_mis_mw - session.state_after(event).total_mis_mw, 9),
         measured_at_us=sample.at_us,
-        ace_mw=None if settings.mode == "signal" else _known(done.input_mw),
+        ace_mw=None if settings.mode == "signal" else _known(done.reading.input_mw),
         frequency_hz=_known(area.frequency_hz),
         frequency_error_hz=_known(area.frequency_error_hz(settings)),
         bias_mw_per_0_1hz=settings.bias_mw_per_0_1hz,
