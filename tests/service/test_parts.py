@@ -23,7 +23,8 @@ def samples(*times_s):
 
 def steps_of(loop, sent):
     parsed = [Sample(to_us(datetime.fromisoformat(each["at"])), each) for each in sent]
-    return sampling.run_cycles(loop.api.app.state.runtime.store, "g", parsed, 0, is_list=True)
+    posted = sampling.Posted(parsed, 0, is_list=True, own=None)
+    return sampling.run_cycles(loop.api.app.state.runtime.store, "g", posted)
 
 
 def queue(grid, events):
