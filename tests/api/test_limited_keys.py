@@ -220,6 +220,20 @@ def test_a_key_for_one_unit_cannot_steer_the_fleet(world, role):
     assert len(ok(api.get(f"/v1/grids/{NORTH}/cycles", headers=viewer))["items"]) == 2
 
 
+def test_nor_a_unit_whose_id_is_its_own_unit_s_name(tmp_path):
+    net, database = pp.from_json(SAMPLE_GRIDS / "ten_units.json"), str(tmp_path / "agc.db")
+    net.gen.loc[1, "name"] = "gen:3"
+    with application(database) as api:
+        ok(api.put("/v1/grids/g?clock=manual", content=pp.to_json(net)), 201)
+        control = {"state": "on", "mode": "ace"}
+        ok(api.post("/v1/grids/g/events", json={"at": at(0), "control": control}), 201)
+        key = bearer(make_key(database, "a meter", "telemetry", grids=["g"], units=[OWN_ID]))
+        answer = api.post(
+            "/v1/grids/g/telemetry", json={"available_p_mw": {"gen:3": 0}}, headers=key
+        )
+    assert "another unit's id" in refused(answer, 403)[""]
+
+
 def test_head_is_a_get_without_the_body_and_a_request_without_a_route_is_refused(world):
     api, database = world
     viewer = bearer(make_key(database, "a prober", "viewer", grids=[NORTH]))

@@ -1,6 +1,6 @@
 """What a key for some units may send to the loop, and see of its cycles."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from agc_service.control.telemetry import UNIT_FIELDS
@@ -11,7 +11,7 @@ from agc_service.service.session import GridSession
 
 
 def refuse_other_units(
-    session: GridSession, samples: Iterable[Mapping[str, Any]], own: OwnUnits | None
+    session: GridSession, samples: Sequence[Mapping[str, Any]], own: OwnUnits | None
 ) -> None:
     """Refuse samples with the area's inputs, or with units that are not the key's own.
 
@@ -19,7 +19,6 @@ def refuse_other_units(
     """
     if own is None:
         return
-    samples = list(samples)
     sent = {field for sample in samples for field, value in sample.items() if value is not None}
     if others := sorted(sent - {"at", *UNIT_FIELDS}):
         raise ForbiddenError(
@@ -28,8 +27,10 @@ def refuse_other_units(
         )
     given = (sample.get(field) for sample in samples for field in UNIT_FIELDS)
     labels = {label for values in given if isinstance(values, Mapping) for label in values}
-    units = UnitSelection(sorted(labels), own_ids(session, session.last.event, own))
-    units.positions(session.fleet(session.last.event))
+    fleet, allowed = session.fleet(session.last.event), own_ids(session, session.last.event, own)
+    UnitSelection(sorted(labels), allowed).positions(fleet)
+    if taken := labels.intersection(fleet.ids).difference(allowed or ()):  # an id goes first
+        raise ForbiddenError(f"{listing(sorted(taken))} is another unit's id. Give your unit's id.")
 
 
 def only_units(cycle: dict[str, Any], allowed: frozenset[str] | None) -> dict[str, Any]:
