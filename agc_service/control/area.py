@@ -65,7 +65,7 @@ class Area(NamedTuple):
 
 
 class Balance(NamedTuple):
-    """The net interchange, or a given ACE, and the fleet as it was when that last changed."""
+    """The mode's main input, in MW, and the fleet as it was when that last changed."""
 
     value_mw: float = nan
     still: int = 0  # samples since then
@@ -86,6 +86,7 @@ class FleetTotals(NamedTuple):
     rating_mw: float
     setpoints_mw: float
     generation_mw: float  # by the units' meters, from any starting value
+    behind_mw: float  # what was asked for long ago, less the outputs
 
 
 def has_area_inputs(sample: Mapping[str, Any]) -> bool:
@@ -128,12 +129,16 @@ def read_area(
         faults |= {t: "is missing" for t in ties if t not in faults and isnan(values.get(t, nan))}
         values["interchange_mw"] = sum(values.get(tie, nan) for tie in ties)
 
-    name, balance = _NEEDED_FIELDS[settings.mode or ""][-1], Balance()
-    if name in ("interchange_mw", "ace_mw"):
-        balance = _balance_after(before.balance, values.get(name, nan), fleet)
+    name = _NEEDED_FIELDS[settings.mode or ""][-1]
+    scale = nan if name == "signal_mw" else 1.0
+    if name == "frequency_hz":  # the outputs equal the load, so a move shows in the governors
+        scale = -10 * (settings.bias_mw_per_0_1hz or nan)
+        is_low = values.get(name, nan) < nominal_hz(settings, nan)
+        fleet = fleet._replace(generation_mw=fleet.behind_mw * (is_low == (fleet.behind_mw > 0)))
+    balance = _balance_after(before.balance, scale * values.get(name, nan), fleet)
     is_resting = name == "ace_mw" and not balance.value_mw  # in a dead band of its own
-    if _has_missed_a_move(balance, fleet, settings.cycle_s) and not is_resting:
-        faults[name] = f"has stayed at {balance.value_mw:.10g} while the units have moved"
+    if _has_missed_a_move(balance, fleet, settings.cycle_s) and not is_resting and scale > 0:
+        faults[name] = f"has stayed at {balance.value_mw / scale:.10g} while the units have moved"
         values[name] = nan
     scheduled_mw = settings.scheduled_interchange_mw * (name == "interchange_mw")
     error_mw = values.get(name, nan) - scheduled_mw
@@ -239,11 +244,9 @@ def _balance_after(before: Balance, value_mw: float, fleet: FleetTotals) -> Bala
 
 
 def _has_missed_a_move(balance: Balance, fleet: FleetTotals, cycle_s: float) -> bool:
-    """Whether setpoints and measured outputs have both moved by far more than its resolution."""
-    moves_mw = (
-        fleet.setpoints_mw - balance.setpoints_mw,
-        fleet.generation_mw - balance.generation_mw,
-    )
+    """Whether the setpoints and their effect have both moved by far more than its resolution."""
+    moved_mw = fleet.generation_mw - balance.generation_mw
+    moves_mw = fleet.setpoints_mw - balance.setpoints_mw, moved_mw
     step_mw = 0.0 if balance.finest_mw == inf else balance.finest_mw
     least_mw = max(10 * step_mw, _LEAST_MOVE * fleet.rating_mw)
     has_moved = min(moves_mw) > least_mw or max(moves_mw) < -least_mw

@@ -133,7 +133,9 @@ def _progress(
     has_answered = (forward_mw > np.maximum(way * governed_mw, 0)) & (size_mw > noise_mw)
     has_moved = has_answered | (np.abs(unexplained_mw) > noise_mw)
     undone_mw = np.maximum(-way * governed_mw, 0)  # of the request, by the governor
-    done_mw = way * (_METER_GAIN_ERROR * way * moved_mw + undone_mw).clip(0, size_mw)
+    # No more is left to do than the reading shows, or the errors of many moves would add up.
+    least_mw = np.maximum(size_mw - np.abs(smoothed_mw - p_mw), 0)
+    done_mw = way * (_METER_GAIN_ERROR * way * moved_mw + undone_mw).clip(least_mw, size_mw)
 
     # The wait begins with a small request, so that a slow ramp does not put off the verdict.
     far_mw = _FAR * plates.rating_mw + np.abs(governor_mw) + noise_mw

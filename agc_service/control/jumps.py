@@ -4,6 +4,7 @@ A reading that jumps is in doubt, and the model stands in for it, until the area
 out or fails to.
 """
 
+from itertools import combinations_with_replacement
 from math import ceil, inf, sqrt
 from typing import NamedTuple
 
@@ -46,11 +47,8 @@ def judged(
     is_suspect = was_bad | (before == UnitStatus.IN_DOUBT)
     measured_mw = np.where(is_suspect, seen.latest_mw, seen.measured_mw)
     is_read = ~np.isnan(measured_mw) & ~(plates.is_off & (outputs.setpoint_mw == 0))
-    recent_mw, idle_mw = outputs.recent_mw, IDLE * plates.rating_mw
-    # A quick unit shows a setpoint's short dip to nothing a little late. The slow lags never do.
-    idled = np.where(np.abs(outputs.setpoint_mw) <= idle_mw, 1, _aged(outputs.idled, late_samples))
-    should_give = (recent_mw.min(axis=0) > idle_mw) | (recent_mw.max(axis=0) < -idle_mw)
-    should_give &= idled == 0
+    idle_mw = IDLE * plates.rating_mw
+    should_give = (np.abs(outputs.setpoint_mw) > idle_mw) & (outputs.idle_s <= 0)
 
     has_jumped = _has_jumped(outputs, measured_mw, seen, should_give) & is_read
     doubted = (outputs.doubted + 1) * (has_jumped & ~was_bad)
@@ -59,19 +57,20 @@ def judged(
     status[is_bad], status[~is_read] = UnitStatus.BAD_METER, UnitStatus.UNMETERED
     output_mw = np.where(status == UnitStatus.METERED, measured_mw, outputs.output_mw)
     # A filtered meter takes a few samples to show the whole of a fall.
-    fallen = _aged(outputs.fallen, late_samples)
+    fallen = (outputs.fallen + 1) * ((outputs.fallen > 0) & (outputs.fallen <= late_samples))
 
     # The governors of metered units are in their readings, so the bias must not count them again.
     response_mw = seen.bias_term_mw * (plates.response_shares @ is_read)
     demand_mw = float(output_mw.sum() + response_mw) - seen.ace_mw
     early_samples = ceil(_EARLY_S / cycle_s)
     if (in_doubt := status == UnitStatus.IN_DOUBT).any():
-        lost_mw = float((output_mw - measured_mw)[in_doubt].sum())
-        if _bears_out(demand, demand_mw, lost_mw, int(doubted[in_doubt].max()), early_samples):
-            fallen = np.where(in_doubt & (fallen == 0), doubted, fallen)
-            status[in_doubt], output_mw[in_doubt] = UnitStatus.METERED, measured_mw[in_doubt]
+        lost_mw = np.where(in_doubt, output_mw - measured_mw, 0.0)
+        is_real = _borne_out(demand, demand_mw, lost_mw, doubted * in_doubt, early_samples)
+        if is_real.any():
+            fallen = np.where(is_real & (fallen == 0), doubted, fallen)
+            status[is_real], output_mw[is_real] = UnitStatus.METERED, measured_mw[is_real]
             # Samples taken in doubt held the loss, and must not bear out another.
-            demand, demand_mw = demand._replace(recent_mw=[]), demand_mw - lost_mw
+            demand, demand_mw = demand._replace(recent_mw=[]), demand_mw - float(lost_mw @ is_real)
     elif len(demand.recent_mw) >= 2:
         usual_mw = _usual_change_mw(demand, demand_mw, plates.fleet_rating_mw, cycle_s)
         demand = demand._replace(usual_mw=usual_mw)
@@ -81,15 +80,8 @@ def judged(
     status[is_lost & ((fallen > 0) | (before == UnitStatus.TRIPPED))] = UnitStatus.TRIPPED
 
     history_mw = [*demand.recent_mw[-late_samples - early_samples :], demand_mw]
-    outputs = outputs._replace(
-        output_mw=output_mw, status=status, doubted=doubted, fallen=fallen, idled=idled
-    )
+    outputs = outputs._replace(output_mw=output_mw, status=status, doubted=doubted, fallen=fallen)
     return outputs, demand._replace(recent_mw=history_mw)
-
-
-def _aged(samples: Floats, most: int) -> Floats:
-    """Each running count one higher, or back at 0 once it has passed `most`."""
-    return (samples + 1) * ((samples > 0) & (samples <= most))
 
 
 def _has_jumped(outputs: Outputs, measured_mw: Floats, seen: Evidence, should_give: Bools) -> Bools:
@@ -116,14 +108,22 @@ def _usual_change_mw(demand: Demand, now_mw: float, fleet_mw: float, cycle_s: fl
     return demand.usual_mw + smoothing(cycle_s, _USUAL_S) * (change_mw - demand.usual_mw)
 
 
-def _bears_out(demand: Demand, now_mw: float, lost_mw: float, samples: int, early: int) -> bool:
-    """Whether demand seems to have risen by the lost power since just before the jump."""
-    for ago in range(samples, min(samples + early, len(demand.recent_mw)) + 1):
-        rise_mw = now_mw - demand.recent_mw[-ago]
-        is_alike = 0.65 < rise_mw / (lost_mw or inf) < 2
-        if is_alike and is_significant(demand, rise_mw, ago):
-            return True
-    return False
+def _borne_out(
+    demand: Demand, now_mw: float, lost_mw: Floats, doubted: Floats, early: int
+) -> Bools:
+    """The units whose losses best explain a rise in demand since just before they jumped.
+
+    Those that jumped in the same sample stand or fall together.
+    """
+    fits = [(inf, doubted < 0)]
+    for latest, first in combinations_with_replacement(np.unique(doubted[doubted > 0]), 2):
+        chosen = (latest <= doubted) & (doubted <= first)
+        for ago in range(int(first), min(int(first) + early, len(demand.recent_mw)) + 1):
+            rise_mw = now_mw - demand.recent_mw[-ago]
+            ratio = rise_mw / (lost_mw @ chosen or inf)
+            if 0.65 < ratio < 2 and is_significant(demand, rise_mw, ago):
+                fits.append((abs(ratio - 1), chosen))
+    return min(fits, key=lambda fit: fit[0])[1]
 
 
 def is_significant(demand: Demand, change_mw: float, samples: float) -> bool:

@@ -30,7 +30,7 @@ class Times(NamedTuple):
     since_us: int  # when the loop's state was last set
     measured_at_us: int | None = None  # as that sample was dated
     pending_at_us: int = 0  # when another sender's values last came
-    sample_crc: int | None = None  # of the latest cycle's sample, usable or not
+    sample_crc: int | None = None  # of the latest cycle's sample, if that was unusable
 
 
 class Trend(NamedTuple):

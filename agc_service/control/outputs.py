@@ -15,6 +15,7 @@ from agc_service.control.filters import lagged, smoothing
 from agc_service.dispatching.model.arrays import Bools, Floats
 
 SLOW_LAG_S = 100.0  # two such lags in a row trail the slowest healthy unit
+_LONGEST_DEAD_TIME_S = 150.0
 _OFFSET_S, _SMALL_ERROR_S = 150.0, 240.0
 _BIAS_ERROR = 4.0  # the bias may be this many times too strong or too weak
 _LARGEST_OFFSET = 0.1  # of a unit's rating
@@ -44,7 +45,7 @@ class Outputs(NamedTuple):
     status: Floats
     doubted: Floats  # samples since its reading jumped, while that is in doubt
     fallen: Floats  # the same, for a short while after the jump has proved real
-    idled: Floats  # samples since its setpoint was at nothing, for a short while
+    idle_s: Floats  # for how long it may yet obey a setpoint that was at, or passed through, 0
 
     @classmethod
     def at_rest(cls, p_mw: Floats) -> "Outputs":
@@ -55,10 +56,12 @@ class Outputs(NamedTuple):
         """Rows between which a healthy unit's output lies."""
         return np.array([self.setpoint_mw, self.slow_mw, self.slowest_mw])
 
-    def predicted(self, p_mw: Floats, elapsed_s: float, lag_s: float) -> "Outputs":
+    def predicted(self, p_mw: Floats, idle_mw: Floats, elapsed_s: float, lag_s: float) -> "Outputs":
         """After the setpoints have moved to `p_mw`."""
         slow_mw = lagged(self.slow_mw, self.setpoint_mw, p_mw, elapsed_s, SLOW_LAG_S)
         delivered_mw = lagged(self.delivered_mw, self.setpoint_mw, p_mw, elapsed_s, lag_s)
+        was_idle = np.minimum(self.setpoint_mw, p_mw) <= idle_mw
+        was_idle &= np.maximum(self.setpoint_mw, p_mw) >= -idle_mw
         is_modelled = self.status != UnitStatus.METERED
         return self._replace(
             setpoint_mw=p_mw,
@@ -66,6 +69,7 @@ class Outputs(NamedTuple):
             slowest_mw=lagged(self.slowest_mw, self.slow_mw, slow_mw, elapsed_s, SLOW_LAG_S),
             delivered_mw=delivered_mw,
             output_mw=self.output_mw + is_modelled * (delivered_mw - self.delivered_mw),
+            idle_s=np.where(was_idle, _LONGEST_DEAD_TIME_S, self.idle_s - elapsed_s),
         )
 
     def reset(self, chosen: Bools, p_mw: Floats) -> "Outputs":
@@ -106,7 +110,8 @@ def corrected(outputs: Outputs, seen: Evidence, wander_mw: float) -> tuple[Outpu
         first_mw = reading_mw - reading_mw.clip(*edges_mw + np.outer(bias_errors_mw, shares))
         offset_mw = np.where(is_new, first_mw.clip(-largest_mw, largest_mw), offset_mw)
     has_meter = ~np.isnan(offset_mw)
-    totals_mw, bias_errors_mw = recent_mw @ has_meter, bias_errors_mw * (shares @ has_meter)
+    metered_share = float(shares @ has_meter)
+    totals_mw, bias_errors_mw = recent_mw @ has_meter, bias_errors_mw * metered_share
     least_mw, most_mw = totals_mw.min() + bias_errors_mw[0], totals_mw.max() + bias_errors_mw[1]
 
     # Noisy meters count for less, the narrower the range within which they choose.
@@ -137,7 +142,7 @@ def corrected(outputs: Outputs, seen: Evidence, wander_mw: float) -> tuple[Outpu
     # Its proportional part keeps a late fleet from swinging with the load. The meters' noise
     # passes for a wander of twice `noise_mw`.
     load_wander_mw = sqrt(max(wander_mw**2 - (2 * noise_mw) ** 2, 0.0))
-    total_mw -= _between(small_error_mw, -load_wander_mw, load_wander_mw)
+    total_mw -= metered_share * _between(small_error_mw, -load_wander_mw, load_wander_mw)
     return outputs._replace(delivered_mw=delivered_mw, offset_mw=offset_mw), float(total_mw)
 
 

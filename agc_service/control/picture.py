@@ -9,7 +9,7 @@ from agc_service.control.breakers import switch
 from agc_service.control.evidence import Evidence, Reading, gather
 from agc_service.control.jumps import judged
 from agc_service.control.memory import Memory
-from agc_service.control.nameplates import nameplates_of
+from agc_service.control.nameplates import IDLE, nameplates_of
 from agc_service.control.outputs import UnitStatus, corrected
 from agc_service.dispatching.model.arrays import Bools, Floats
 from agc_service.dispatching.model.state import GridState
@@ -31,7 +31,8 @@ def updated(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) ->
     before, breakers, event = memory.outputs, memory.breakers, dict[str, Any]()
     fell_s = np.full(len(p_mw), nan)
     is_reset = _were_reset(state, before.setpoint_mw, p_mw, elapsed_s)
-    outputs = before.predicted(p_mw, elapsed_s, settings.unit_lag_s).reset(is_reset, p_mw)
+    outputs = before.predicted(p_mw, IDLE * plates.rating_mw, elapsed_s, settings.unit_lag_s)
+    outputs = outputs.reset(is_reset, p_mw)
     if steers and not np.isnan(np.fmax(units.running, breakers.closed)).all():
         breakers, switching = switch(breakers, units, state, p_mw, before)
         outputs, event = outputs.reset(switching.switched, switching.p_mw), switching.event

@@ -57,9 +57,7 @@ def share(state: GridState, done: Step, network: DcNetwork | None = None) -> Sha
     held = np.flatnonzero(nameplates_of(fleet).is_held & (not is_signal))
     move = cycle.move(step, p_mw, goal_mw, target_mw, undelivered_mw(fleet, p_mw, held))
     notices = [*shortfall(move.shortfall_mw), *reserve_low(state, p_mw), *stores.at_limits(state)]
-    if network is not None:
-        load = state.added_load_at(settings.cycle_s)
-        notices += overloads(overloaded_pct(network, load, move.p_mw))
+    notices += overloads(overloaded_pct(network, state.added_load_at(settings.cycle_s), move.p_mw))
     if step.regions is not None:
         crossings = crossings.after(step.regions, p_mw, move.p_mw, at_s + settings.cycle_s)
     memory = memory._replace(

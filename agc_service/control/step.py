@@ -59,7 +59,9 @@ def step(
     late = staleness(settings, at_us, sample.at_us, memory.times.measured_at_us)
     late = late or staleness(settings, at_us, sample.received_us, None)
     values = {} if late else sample.values
-    totals = FleetTotals(plates.fleet_rating_mw, float(p_mw.sum()), memory.demand.generation_mw)
+    behind_mw = (memory.outputs.slowest_mw - memory.outputs.output_mw) @ ~plates.is_isochronous
+    totals_mw = plates.fleet_rating_mw, p_mw.sum(), memory.demand.generation_mw, behind_mw
+    totals = FleetTotals._make(map(float, totals_mw))
     area, area_meters = read_area(values, settings, memory.area, totals)
     memory = memory._replace(area=area_meters)
     given, strays = read_units(values, fleet)
@@ -95,7 +97,9 @@ def step(
     is_unknown = (outputs.status == UnitStatus.UNMETERED) | (outputs.status == UnitStatus.BAD_METER)
     if unmetered := fleet.ids_where(is_isochronous & is_unknown):
         reason = f"has no believable output of the isochronous unit {unmetered[0]}"
-        return unusable(memory, area, reason)
+        codes = np.where(is_isochronous, outputs.status, memory.outputs.status)
+        kept = memory.outputs._replace(status=codes)
+        return unusable(memory._replace(outputs=kept), area, reason)
     hidden_mw = float((outputs.output_mw - outputs.setpoint_mw) @ is_isochronous)
 
     # After a long pause, the part of the target that was never reached may be out of date.

@@ -98,6 +98,16 @@ def test_a_meter_that_dies_as_the_load_steps_is_no_trip(unit, load_mw):
     assert (plant.run(100).events, list(plant.alarms)) == ([], [("bad_measurement", unit)])
 
 
+@pytest.mark.parametrize("unit", ["gen:3", "gen:9"])
+@pytest.mark.parametrize("before_s", [4, 12])
+def test_a_meter_that_dies_just_before_a_trip_is_no_second_one(unit, before_s):
+    plant = Plant(**NOISE).run(100)
+    plant.area.meters.fail(unit)
+    plant.run(before_s).area.trip("gen:0")
+    assert plant.run(60).modes() == {"gen:0": "off"}
+    assert list(plant.alarms) == [("bad_measurement", unit)]
+
+
 def test_a_meter_that_dies_after_a_trip_is_no_second_one():
     plant = Plant("thermal", **NOISE).run(100)
     plant.area.trip("gen:3")
@@ -124,6 +134,20 @@ def test_so_does_a_frozen_frequency():
     plant = Plant("island", **NOISE).run(200)
     plant.area.meters.freeze_frequency()
     assert set(plant.run(60).states[30 // 4 :]) == {"paused"}
+
+
+@pytest.mark.parametrize(("step_hz", "for_s"), [(1e-9, 200), (0.001, 600)])
+def test_a_frequency_meter_with_no_noise_is_frozen_once_it_has_missed_a_move(step_hz, for_s):
+    plant, frozen = Plant("island"), {}
+    plant.edit = lambda sample: (
+        sample | {"frequency_hz": step_hz * round(sample["frequency_hz"] / step_hz)} | frozen
+    )
+    plant.run(40).area.add_load(2 * STEP_MW)
+    assert plant.run(400).alarms == {}
+    frozen["frequency_hz"] = 59.96
+    assert plant.run(for_s).states[-1] == "paused"
+    assert ("bad_measurement",) in plant.alarms
+    assert abs(plant.area.frequency_hz - 60) < 0.02
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,9 @@ def test_its_real_trip_is_found_and_its_dead_meter_is_none():
     assert lost.run(16).modes() == {"gen:0": "off"}
     assert (unmetered.run(60).states[-1], unmetered.events) == ("paused", [])
     assert np.ptp(unmetered.setpoints_mw, axis=0).max() < 1e-3
+    assert ("bad_measurement", "gen:0") in unmetered.alarms
+    unmetered.area.meters.repair()
+    assert unmetered.run(8).states[-1] == "on"
 
 
 def test_without_its_meter_the_loop_pauses():
@@ -150,3 +153,22 @@ def test_a_quick_unit_that_obeys_a_dip_to_nothing_late_has_not_tripped():
     lowest_mw = min(plant.run(4).area.p_mw["sgen:0"] for _ in range(10))
     assert lowest_mw < 0.03 * 6
     assert (plant.events, plant.alarms) == ([], {})
+
+
+@pytest.mark.parametrize("delay_s", [12, 40])
+@pytest.mark.parametrize("cloud_s", [8, 12, 16])
+def test_nor_has_a_store_whose_setpoint_leapt_across_nothing_and_back(delay_s, cloud_s):
+    plant = island(max_energy_mwh=20, energy_mwh=10)
+    plant.area.machines.delay_s[BATTERY], plant.area.machines.lag_s[BATTERY] = delay_s, 4
+    plant.area.set_available("sgen:0", 4.5)
+    assert plant.run(600).p_mw[BATTERY] < -1
+    plant.area.set_available("sgen:0", 2.2)
+    assert plant.run(cloud_s).p_mw[BATTERY] > 0.03 * 3
+    plant.area.set_available("sgen:0", 4.5)
+    plant.run(120)
+    assert (plant.events, plant.alarms) == ([], {})
+
+
+def test_a_fleet_with_no_meters_and_a_strong_bias_does_not_swing():
+    plant = Plant("island", bias=3, load_noise_pct=0.5, unit_meters=False).run(1_200)
+    assert plant.ace_mw.std() < 0.005 * plant.area.base_load_mw

@@ -11,7 +11,6 @@ from zlib import crc32
 import numpy as np
 
 from agc_service.control.alarms import held_units
-from agc_service.control.area import AREA_FIELDS
 from agc_service.control.sharing import Shared, share, stand_by
 from agc_service.control.step import Sample, Step, step, with_pending
 from agc_service.database.rows import cycles
@@ -55,22 +54,23 @@ def run_cycle(session: GridSession, at_us: int, sample: Sample) -> dict[str, Any
     notices = [*done.alarms, *held_units(now.state.fleet), *shared.alarms]
     shared = shared._replace(alarms=record_cycle_alarms(session, now, notices, steers=steers))
     row = _store(session, now, sample, done, shared)
-    times = shared.memory.times._replace(sample_crc=_checksum(sample))
+    is_usable = not isnan(done.reading.input_mw)
+    times = shared.memory.times._replace(sample_crc=None if is_usable else _checksum(sample))
     remember(session, now, shared.memory._replace(times=times))
     may_resume = sample.values.get("resume") is True and now.state.control.sender_may_resume
-    if done.reading.state == "suspended" and may_resume and not isnan(done.reading.input_mw):
+    if done.reading.state == "suspended" and may_resume and is_usable:
         record_own_event(session, session.in_force(at_us), _RESUME)
     return describe_cycle(row, now.state.fleet.names, shared.move.p_mw)
 
 
 def made_latest_cycle(session: GridSession, sample: Sample) -> bool:
-    """Whether the latest cycle's sample had these same readings of the area."""
+    """Whether the latest cycle's sample was unusable, and had these same values."""
     memory = recall(session, session.in_force(session.last.at_us))
     return memory is not None and memory.times.sample_crc == _checksum(sample)
 
 
 def _checksum(sample: Sample) -> int:
-    return crc32(repr([sample.values.get(name) for name in sorted(AREA_FIELDS)]).encode())
+    return crc32(repr(sample.values).encode())
 
 
 def keep_for_next_cycle(session: GridSession, sample: Sample) -> dict[str, Any]:

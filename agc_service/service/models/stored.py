@@ -23,8 +23,8 @@ from agc_service.service.segments import InForce
 from agc_service.service.session import GridSession
 
 # With its stored size. Its factors take about 20 times that.
-_WATCHED = Kind[DcNetwork | None]()
 _NETWORK = Kind[tuple[DcNetwork | None, int]](lambda each: 1_000 + 20 * each[1])
+_WATCHED = Kind[DcNetwork | None]()
 
 
 class Findings(BaseModel):
