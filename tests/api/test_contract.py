@@ -37,7 +37,8 @@ def test_the_examples_of_the_api_page_work(api):
 
 def test_the_manual_has_every_warning_code_and_no_other():
     sources = "".join(file.read_text("utf-8") for file in (ROOT / "agc_service").rglob("*.py"))
-    raised = set(re.findall(r'(?:(?:Notice|Cause)\(\s*code=|notices\(\s*)"(\w+)"', sources))
+    calls = r"(?:Notice|Cause)\(\s*code=|\.warn\(\s*|\.warn_of\(.*?,\s+"
+    raised = set(re.findall(rf'(?s)(?:{calls})"(\w+)",', sources))
     names = ("api.md", "inputs.md", "sheets.md", "report.md")
     pages = [(ROOT / "docs" / name).read_text("utf-8") for name in names]
     tables = "".join(page.partition("\n## Warnings")[2].partition("\n## ")[0] for page in pages)
