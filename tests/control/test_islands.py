@@ -172,3 +172,9 @@ def test_nor_has_a_store_whose_setpoint_leapt_across_nothing_and_back(delay_s, c
 def test_a_fleet_with_no_meters_and_a_strong_bias_does_not_swing():
     plant = Plant("island", bias=3, load_noise_pct=0.5, unit_meters=False).run(1_200)
     assert plant.ace_mw.std() < 0.005 * plant.area.base_load_mw
+
+
+def test_a_diesel_at_its_setpoint_is_not_held_after_many_clouds():
+    plant = Plant("island", island().units[:BATTERY], unit_noise_pct=0.1)
+    plant.area.set_sun("sgen:0", lambda t_s: 4.5, 30)
+    assert (plant.run(1_200).events, plant.alarms) == ([], {})
