@@ -92,3 +92,10 @@ def test_ties_are_added_up_and_a_missing_one_pauses_the_loop(loop):
         cycle = loop.sample(frequency_hz=59.99, ties_mw=ties)
         assert (cycle["state"], codes(cycle)) == ("paused", ["bad_measurement", "telemetry_stale"])
         assert any("'South'] is missing" in alarm["detail"] for alarm in cycle["alarms"])
+
+
+def test_the_report_has_ace_while_the_isochronous_unit_s_reading_is_missing(loop):
+    loop.start(**TIE_LINE_BIAS | {"mode": "flat_frequency"})
+    loop.change(units={"gen:0": {"mode": "isochronous"}})
+    assert {cycle["state"] for cycle in loop.samples(3, frequency_hz=59.98)} == {"paused"}
+    assert loop.get("report", **{"from": at(0), "to": at(12)})["ace_rms_mw"] == pytest.approx(20)

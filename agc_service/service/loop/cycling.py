@@ -114,6 +114,8 @@ def _store(
         if move is None or not move.leads_to(cycle_id, now.at_us, done.start_mw):
             anchor_id, arrays = cycle_id, arrays._replace(start_mw=done.start_mw)
 
+    # The report needs ACE also where the loop could not act on it.
+    ace_mw = area.input_mw(settings, now.state.scheduled_interchange_at())
     row = CycleRow(
         id=cycle_id,
         at_us=now.at_us,
@@ -130,7 +132,7 @@ def _store(
         shortfall_mw=end.shortfall_mw,
         correction_mw=round(state.total_mis_mw - session.state_after(event).total_mis_mw, 9),
         measured_at_us=sample.at_us,
-        ace_mw=None if settings.mode == "signal" else _known(done.reading.input_mw),
+        ace_mw=None if settings.mode == "signal" else _known(ace_mw),
         frequency_hz=_known(area.frequency_hz),
         frequency_error_hz=_known(area.frequency_error_hz(settings)),
         bias_mw_per_0_1hz=settings.bias_mw_per_0_1hz,
