@@ -154,7 +154,7 @@ def _reading(point: Point, data: Any) -> Reading:
         return Reading(None, ", ".join(bad))
     if isinstance(data, _NUMBERS):
         return Reading.of(point, data.value.value)
-    if point.quantity.endswith(("_mw", "_mwh", "_hz")):
+    if point.is_analog:
         return Reading(None, "a switch, not a measured value")
     position = _POSITIONS.get(data.value.name)
     return Reading(None, "indeterminate") if position is None else Reading(position)

@@ -49,6 +49,10 @@ class Point(NamedTuple):
     def is_written(self) -> bool:
         return self.quantity in WRITTEN
 
+    @property
+    def is_analog(self) -> bool:
+        return self.quantity not in (*SWITCHES, "watchdog")
+
     def raw(self, value: float, kind: RawType) -> float:
         """The number to write. Raises ValueError if it does not fit."""
         raw = value / self.scale

@@ -1,6 +1,7 @@
 """Reads the points sheet, and checks it against the links and the grid. A fault names its row."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from difflib import get_close_matches
 from math import isfinite
 from pathlib import Path
 
@@ -78,19 +79,16 @@ def _is_layout(row: Row, headings: list[str]) -> bool:
 
 def _heading_faults(headings: list[str]) -> Iterator[str]:
     """Other columns are the user's notes. One that is nearly ours would go unseen as a note."""
+    notes = [heading for heading in headings if heading not in COLUMNS]
     for name in COLUMNS:
-        nearly = [h for h in headings if h not in COLUMNS and name in h and len(name) > 2]
-        nearly += [h for h in headings if h not in COLUMNS and _is_misspelt(h, name)]
+        nearly = [note for note in notes if name in note and len(name) > 2]
+        nearly += get_close_matches(name, notes, cutoff=0.75)
         if headings.count(name) > 1:
             yield f"The points sheet has two columns called {name}. Delete one."
         elif name not in headings and nearly:
             yield f"The points sheet has a column {shown(nearly[0])}. Is that {name}? Rename it."
         elif name not in headings and name in _REQUIRED:
             yield f"The points sheet has no column called {name}. Add it."
-
-
-def _is_misspelt(heading: str, name: str) -> bool:
-    return len(set(heading) ^ set(name)) <= 2 < len(name) and heading[:1] == name[0]
 
 
 def _point(
@@ -125,7 +123,7 @@ def _point(
     point = Point(link, int(address), quantity, of, kind, scale, table, row.number)
     if point.is_written and table in ("input", "discrete"):
         raise ValueError(f"the table {table} cannot be written. Use holding.")
-    if kind == "bit" and quantity.endswith(("_mw", "_mwh", "_hz")):
+    if kind == "bit" and point.is_analog:
         raise ValueError(f"{quantity} cannot be one bit. Use a register, with its type.")
     if quantity == "watchdog" and kind == "normalized":
         raise ValueError("a watchdog counts in whole numbers. Use int16 or float32.")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from agc_service.control.area import Area
 from agc_service.exports.tables import rows_csv
 from agc_service.gateway.field import lasting_labels
 from agc_service.gateway.points import Point
@@ -14,13 +15,6 @@ from agc_service.schemas import Control, Unit
 
 FILES = ("gateway.toml", "points.csv")
 LINK = "plant"
-_AREA_INPUTS = {
-    "tie_line_bias": ("frequency_hz", "interchange_mw"),
-    "flat_frequency": ("frequency_hz",),
-    "flat_tie_line": ("interchange_mw",),
-    "ace": ("ace_mw", "frequency_hz"),
-    "signal": ("signal_mw",),
-}
 
 
 def points_for(
@@ -30,7 +24,9 @@ def points_for(
     labels = lasting_labels({unit.id: unit.name for unit in units})
     # A sheet's reader trims a name, and its writer guards one that looks like a formula.
     labels = {unit: label if _survives(label) else unit for unit, label in labels.items()}
-    rows = [(quantity, "") for quantity in _AREA_INPUTS[control.mode or "tie_line_bias"]]
+    needed = Area().missing(control.model_copy(update={"mode": control.mode or "tie_line_bias"}))
+    needed += ["frequency_hz"] * (control.mode == "ace")  # for the report
+    rows = [(quantity, "") for quantity in needed]
     if control.ties and ("interchange_mw", "") in rows:
         rows.remove(("interchange_mw", ""))
         rows += [("tie_mw", tie) for tie in control.ties]
