@@ -24,7 +24,11 @@ _ENDED = iec104.CommandResCause.ACTIVATION_TERMINATION
 
 
 class Iec104Link(Link):
-    """A value is good if it has come, asked or not, since the latest interrogation began."""
+    """A value is good if it has come, asked or not, since the latest interrogation began.
+
+    An event with a time tag only makes an interrogation due. It may be an old one from the
+    station's buffer, and the tag cannot tell, as the station's clock and zone need not be ours.
+    """
 
     types = IEC104_TYPES
 
@@ -47,7 +51,7 @@ class Iec104Link(Link):
         return dict(self._readings)
 
     async def _interrogate(self) -> None:
-        began_s = time.monotonic()
+        self._interrogate_at_s = time.monotonic() + self._settings.interrogate_every_s
         self._readings = dict.fromkeys(self.inputs, Reading(None, "not in the interrogation"))
         cause = iec104.CommandReqCause.ACTIVATION
         await self._connection.send(
@@ -56,7 +60,6 @@ class Iec104Link(Link):
         while (answer := await self._answer(iec104.InterrogationMsg)).cause != _ENDED:
             if reason := _refusal(answer):
                 raise ConnectionError(f"the interrogation was {reason}. Check common_address")
-        self._interrogate_at_s = began_s + self._settings.interrogate_every_s
 
     async def _ping(self) -> None:
         await self._read()  # by default an interrogation, since not every station answers a test
@@ -128,7 +131,10 @@ class Iec104Link(Link):
         elif not isinstance(message, iec104.DataMsg):
             answers.put_nowait(message)
         elif point := self._by_address.get(message.io_address):
-            self._readings[point] = _reading(point, message.data)
+            if message.time and message.cause != iec104.DataResCause.INTERROGATED_STATION:
+                self._interrogate_at_s = -inf
+            else:
+                self._readings[point] = _reading(point, message.data)
 
     async def _answer(self, kind: type) -> Any:
         while not isinstance(answer := await self._answers.get(), kind):
