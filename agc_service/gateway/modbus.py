@@ -78,7 +78,10 @@ class ModbusLink(Link):
         )
         if not await client.connect():
             raise ConnectionError(f"cannot connect to {host}, port {port}")
+        if not client.connected or client.ctx.transport.is_closing():
+            raise ConnectionError("the station hung up at once. It may have no free connection")
         discard_on_close(client.ctx.transport.get_extra_info("socket"))
+        await self._ping()  # as IEC 104 starts data, so a link too slow for a round stays down
 
     async def _ask(self, function: str, *arguments: Any, **options: Any) -> ModbusPDU:
         try:

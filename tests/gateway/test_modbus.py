@@ -1,9 +1,12 @@
 """Against libmodbus as the device, and mbpoll as its engineer and as another master."""
 
+import asyncio
 from contextlib import closing
 
 import pytest
+from pymodbus.client import AsyncModbusTcpClient
 
+from agc_service.gateway.field import Field
 from agc_service.gateway.outstations.modbus import ModbusOutstation
 from agc_service.gateway.points import Point
 from tests.gateway.conftest import latest
@@ -83,6 +86,30 @@ def test_a_setpoint_that_does_not_fit_is_not_written_and_stops_the_watchdog(gate
     gateway([*rows, "a,4,watchdog,,uint16"], a={"protocol": "modbus", "port": port}).round()
     assert [mbpoll(port, address, "4") for address in (2, 3, 4)] == [0, 200, 0]
     assert "200 is 200000 at a scale of 0.001, which does not fit int16" in caplog.text
+
+
+def test_a_watchdog_in_a_coil_toggles(gateway, port):
+    rows = ["a,0,ace_mw,,float32", "a,7,watchdog,,,,coil"]
+    running = gateway(rows, a={"protocol": "modbus", "port": port})
+    assert [running.round() and mbpoll(port, 7, "0") for _ in range(3)] == [1, 0, 1]
+
+
+def test_a_station_that_hangs_up_at_once_is_named(write_files, port, monkeypatch):
+    async def connect_then_lose(client):  # the order of events in which the library misses it
+        await connect(client)
+        client.ctx.transport.close()
+        client.ctx.is_closing = True
+        await asyncio.sleep(0.01)
+        return True
+
+    async def read():
+        await field.read(asyncio.get_running_loop().time() + 5)
+
+    connect = AsyncModbusTcpClient.connect
+    monkeypatch.setattr(AsyncModbusTcpClient, "connect", connect_then_lose)
+    field = Field(write_files(["a,0,ace_mw,,float32"], a={"protocol": "modbus", "port": port}))
+    asyncio.run(read())
+    assert "the station hung up at once" in field.links["a"].fault
 
 
 def test_mbpoll_reads_and_commands_the_simulated_outstation():
