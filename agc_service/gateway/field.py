@@ -34,14 +34,6 @@ class Field:
         parts = await asyncio.gather(*(link.read(deadline_s) for link in self.links.values()))
         return {point: reading for part in parts for point, reading in part.items()}
 
-    @property
-    def reaches_the_plants(self) -> bool:
-        """Whether every required link that carries setpoints has answered."""
-        return not any(
-            link.fault and link.setpoints and self.settings.links[name].required
-            for name, link in self.links.items()
-        )
-
     def close(self) -> None:
         for link in self.links.values():
             link.close()
@@ -54,13 +46,15 @@ class Field:
         lasting = lasting_labels(names)
         units = {label: label for label in lasting.values()} | lasting
         unit_spellings, tie_spellings = Spellings(units), Spellings(ties)
-        labels, faults = {}, list[str]()
+        labels, faults, rows = {}, list[str](), dict[str, int]()
         for point in (point for point in self.points if point.of):
             of, is_tie = shown(point.of), point.quantity == "tie_mw"
             if found := (tie_spellings if is_tie else unit_spellings).find(point.of):
                 labels[point] = found if is_tie else units[found]
-                continue
-            if is_tie:
+                if not point.is_written or rows.setdefault(labels[point], point.row) == point.row:
+                    continue
+                detail = f"{of} has its setpoint in row {rows[labels[point]]}. Delete one."
+            elif is_tie:
                 remedy = suggestion(point.of, ties) or " Add it with an event."
                 detail = f"the tie {of} is not in the grid's control.ties.{remedy}"
             elif ids := [unit for unit, name in names.items() if name == point.of]:

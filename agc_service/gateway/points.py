@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 from math import isfinite
 from typing import Any, NamedTuple
 
-AREA_INPUTS = ("frequency_hz", "interchange_mw", "ace_mw", "signal_mw")
+AREA_INPUTS = ("frequency_hz", "interchange_mw", "ace_mw", "signal_mw", "tie_mw")
 SWITCHES = ("running",)
 OF_UNITS = ("measured_p_mw", "available_p_mw", "energy_mwh", *SWITCHES, "setpoint_mw")
 WRITTEN = ("setpoint_mw", "watchdog")
-QUANTITIES = (*AREA_INPUTS, "tie_mw", *OF_UNITS, "watchdog")
+QUANTITIES = (*AREA_INPUTS, *OF_UNITS, "watchdog")
 
 
 class RawType(NamedTuple):

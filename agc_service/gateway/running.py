@@ -27,7 +27,7 @@ _READ_BY, _ANSWER_BY = 0.4, 0.7
 _SILENT_AFTER_CYCLES = 1.25
 _FIRST_CYCLE_S = 4.0  # until the service has said
 _DETAILS = {
-    "on": "Writing the setpoints.",
+    "on": "The loop is on.",
     "monitor": "The loop is in monitor, so nothing is written.",
     "paused": "The loop is paused, so nothing is written.",
     "suspended": "The loop is suspended. Nothing is written until it is resumed.",
@@ -41,8 +41,7 @@ class Gateway:
         self.field, self.watch, self._agc = field, Watch(), agc
         self._grid, self._cycle_s = field.settings.grid, _FIRST_CYCLE_S
         self._labels: dict[Point, str] | None = None
-        self._area_points = [p for p in field.points if p.quantity in (*AREA_INPUTS, "tie_mw")]
-        self._runs_cycles = bool(self._area_points)
+        self._area_points = [p for p in field.points if p.quantity in AREA_INPUTS]
         self._must_ask = True  # cycles may have run that we know nothing of
         self._own_id = self._seen_id = 0  # the answer to our latest sample, and to any request
         self._seen_at_s = -inf
@@ -50,7 +49,11 @@ class Gateway:
         self._posted_at: datetime | None = None  # the `at` of our latest sample
         self._watchdog: int | None = None
         self._steered_id = 0  # the last cycle that we set out to write
-        self._writers = [Writer(link) for link in field.links.values()]
+        self._untold_mw: dict[Point, float] = {}
+        links = field.settings.links
+        self._writers = [Writer(x, required=links[n].required) for n, x in field.links.items()]
+        self._required = [writer for writer in self._writers if writer.is_required]
+        self._was_missed = False  # a required link took no setpoint in the last round
 
     async def run(self) -> NoReturn:
         due_s = _now_s()
@@ -87,7 +90,7 @@ class Gateway:
     async def _round(self) -> str:
         if self._labels is None:
             self._labels = await self.match()
-        if self._must_ask and await self._is_run_by_another():
+        if self._area_points and self._must_ask and await self._is_run_by_another():
             self.field.close()  # many stations take only one connection
             return "standby"
         if self._written_id is None:
@@ -97,18 +100,20 @@ class Gateway:
         self._posted_at = at
         readings = await self.field.read(began_s + _READ_BY * cycle_s)
         faults = {point: read.quality for point, read in readings.items() if read.value is None}
-        if not self.field.reaches_the_plants:
+        if self._was_missed or any(writer.link.fault for writer in self._required):
             # This pauses the loop, or setpoints would run ahead of a plant that cannot hear them.
             readings |= dict.fromkeys(self._area_points, Reading(None))
+        self._was_missed = False  # only a cycle that is on may write, and so show that it is over
         try:
             sample = sample_of(readings, self._labels)
+            sample |= {"resume": True} if self._area_points else {}
             async with asyncio.timeout_at(began_s + _ANSWER_BY * cycle_s):
-                cycle = await self._agc.post_telemetry(self._grid, sample, at=at, resume=True)
+                cycle = await self._agc.post_telemetry(self._grid, sample, at=at)
             new_cycles, self._own_id = self._note(cycle), cycle.id
-            self._must_ask = self._runs_cycles and new_cycles != 1
-            if self._runs_cycles and new_cycles > 1:
+            self._must_ask = new_cycles != 1
+            if new_cycles > 1:
                 self._written_id = cycle.id - 1
-            if cycle.state != "on":
+            if cycle.state != "on" or not self._area_points:
                 return cycle.state
             if not new_cycles:
                 return "no_new_cycle"
@@ -128,11 +133,11 @@ class Gateway:
         if self._posted_at and cycle.measured_at == self._posted_at:  # its answer was lost
             self._own_id = cycle.id
         is_another = cycle.id != self._own_id and cycle.state in ("on", "monitor")
-        return self._runs_cycles and is_another and is_recent
+        return is_another and is_recent
 
     def _forget(self) -> None:
         """Something else has had the plants."""
-        self._written_id = self._watchdog = None
+        self._written_id, self._watchdog, self._untold_mw = None, None, {}
         for writer in self._writers:
             writer.forget()
 
@@ -155,30 +160,34 @@ class Gateway:
             units = handover.units
         self._written_id = self._steered_id = cycle.id
         # From the cycle's id, so that it goes on upward when another gateway takes over.
-        self._watchdog = cycle.id if self._watchdog is None else self._watchdog + 1
-        orders = Orders(
-            cycle,
-            _by_point(cycle.p_mw, cycle.names, labels),
-            self._watchdog,
-            _by_point({u.id: u for u in units}, {u.id: u.name for u in units}, labels),
-        )
-        parts = await asyncio.gather(*(each.write(orders, deadline_s) for each in self._writers))
-        if self._runs_cycles and (units or not all(w.is_in_step(cycle) for w in self._writers)):
+        self._watchdog = watchdog = cycle.id if self._watchdog is None else self._watchdog + 1
+        by_point = _by_point({u.id: u for u in units}, {u.id: u.name for u in units}, labels)
+        p_mw = _by_point(cycle.p_mw, cycle.names, labels)
+        orders = Orders(cycle, p_mw, by_point, self._untold_mw)
+        writes = {w: asyncio.create_task(w.write(orders, deadline_s)) for w in self._writers}
+
+        async def count(writer: Writer) -> dict[Point, str]:
+            """A watchdog stands for its link, and for the required ones that have none."""
+            covered = {writer, *(each for each in self._required if not each.link.watchdogs)}
+            await asyncio.wait([writes[each] for each in covered])
+            is_due = all(each.is_served for each in covered)
+            return await writer.count(watchdog, deadline_s) if is_due else {}
+
+        parts = await asyncio.gather(*writes.values(), *map(count, self._writers))
+        self._was_missed = any(writer.took_none for writer in self._required)
+        if units or self._untold_mw or not all(each.is_in_step(cycle) for each in self._writers):
             await self._tell_held(cycle, orders, labels)
         return {point: fault for part in parts for point, fault in part.items()}
 
     async def _tell_held(self, cycle: Cycle, orders: Orders, labels: Mapping[Point, str]) -> None:
         """Or a gateway that took over would make a plant that is behind jump to its setpoint."""
         ids = _by_point({unit: unit for unit in cycle.p_mw}, cycle.names, labels)
-        held_mw = {
-            ids[point]: p_mw
-            for writer in self._writers
-            for point, p_mw in writer.held_mw.items()
-            if p_mw != orders.p_mw.get(point, p_mw)
-        }
+        self._untold_mw = held = {p: mw for w in self._writers for p, mw in w.held_mw.items()}
+        behind_mw = {ids[p]: mw for p, mw in held.items() if mw != orders.p_mw.get(p, mw)}
         with suppress(UnavailableError, TimeoutError):  # the next round tells it again
             async with asyncio.timeout(cycle.cycle_s / 2):
-                await self._agc.put_handover(self._grid, cycle.id, held_mw)
+                await self._agc.put_handover(self._grid, cycle.id, behind_mw)
+            self._untold_mw = {}
 
 
 def _now_s() -> float:

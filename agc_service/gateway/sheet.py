@@ -6,7 +6,15 @@ from math import isfinite
 from pathlib import Path
 
 from agc_service.errors import InvalidInputError, listing, suggestion
-from agc_service.gateway.points import IEC104_TYPES, OF_UNITS, QUANTITIES, TYPES, Point, Spellings
+from agc_service.gateway.points import (
+    AREA_INPUTS,
+    IEC104_TYPES,
+    OF_UNITS,
+    QUANTITIES,
+    TYPES,
+    Point,
+    Spellings,
+)
 from agc_service.gateway.settings import LinkSettings
 from agc_service.grids.faults import shown
 from agc_service.grids.files import sizes
@@ -166,6 +174,10 @@ def _clashes(points: list[Point], links: Mapping[str, LinkSettings]) -> Iterator
         if others := {rows.setdefault(key, point.row) for key in keys} - {point.row}:
             detail = f"address {point.address} overlaps that of row {min(others)}. Change one."
             yield row_fault(point.row, detail)
-    if any(point.quantity == "tie_mw" for point in points):
+    quantities = {point.quantity for point in points}
+    if quantities.isdisjoint(AREA_INPUTS) and (written := [p for p in points if p.is_written]):
+        detail = f"only the gateway that runs the loop may write. Add one of {listing(AREA_INPUTS)}"
+        yield row_fault(written[0].row, f"{detail}, or delete the setpoints and watchdogs.")
+    if "tie_mw" in quantities:
         detail = "interchange_mw stands beside tie_mw. Keep the total or the ties, not both."
         yield from (row_fault(p.row, detail) for p in points if p.quantity == "interchange_mw")

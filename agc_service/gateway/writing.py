@@ -16,8 +16,8 @@ _ROUNDING = 1 + 1e-6
 class Orders(NamedTuple):
     cycle: Cycle
     p_mw: Mapping[Point, float]
-    watchdog: int
     units: Mapping[Point, UnitHandover]  # empty while every plant is in step
+    untold_mw: Mapping[Point, float]  # what plants hold, where the service has not heard it
 
 
 class Writer:
@@ -27,10 +27,11 @@ class Writer:
     gets each setpoint as it is.
     """
 
-    def __init__(self, link: Link) -> None:
-        self.link = link
+    def __init__(self, link: Link, *, required: bool) -> None:
+        self.link, self.is_required = link, required and bool(link.setpoints)
         self.held_mw: dict[Point, float] = {}
-        self._in_step_id, self._in_step_at_s = 0, -inf  # the last cycle that it took whole
+        self.took_none = self.is_served = False  # of the latest write
+        self._in_step_id, self._in_step_at_s = 0, -inf  # the last cycle, if it took that whole
 
     def is_in_step(self, cycle: Cycle) -> bool:
         is_recent = time.monotonic() - self._in_step_at_s < _MISSED_AFTER_CYCLES * cycle.cycle_s
@@ -57,21 +58,25 @@ class Writer:
         refused = await link.write(raws, deadline_s)
         taken_mw = {} if link.fault else {p: offers_mw[p] for p in raws if p not in refused}
         self.held_mw |= taken_mw
-        if all(p in taken_mw and taken_mw[p] == orders.p_mw[p] for p in link.setpoints):
-            self._in_step_id, self._in_step_at_s = orders.cycle.id, time.monotonic()
+        is_whole = all(p in taken_mw and taken_mw[p] == orders.p_mw[p] for p in link.setpoints)
+        self._in_step_id = orders.cycle.id
+        self._in_step_at_s = time.monotonic() if is_whole else -inf
         # One unit in local control may refuse its setpoint, and the plant knows that it did.
-        if not unsent and (taken_mw or not link.setpoints):
-            # float32 is exact up to 2**24, and a bit toggles.
-            ends = {p: int(min(link.types[p.type].high + 1, 2**24)) for p in link.watchdogs}
-            refused |= await link.write({p: orders.watchdog % ends[p] for p in ends}, deadline_s)
+        self.took_none = bool(link.setpoints) and not taken_mw
+        self.is_served = not (unsent or self.took_none)
         return unsent | refused
+
+    async def count(self, watchdog: int, deadline_s: float) -> dict[Point, str]:
+        # float32 is exact up to 2**24, and a bit toggles.
+        ends = {p: int(min(self.link.types[p.type].high + 1, 2**24)) for p in self.link.watchdogs}
+        return await self.link.write({p: watchdog % ends[p] for p in ends}, deadline_s)
 
     def _led_mw(self, point: Point, orders: Orders) -> float:
         p_mw, unit = orders.p_mw[point], orders.units.get(point)
         if unit is None or unit.sent_mw is None:
             self.held_mw.pop(point, None)
             return p_mw
-        held_mw = self.held_mw.setdefault(point, unit.sent_mw)
+        held_mw = self.held_mw[point] = orders.untold_mw.get(point, unit.sent_mw)
         ramp = unit.ramp_up_mw_per_min if p_mw > held_mw else unit.ramp_down_mw_per_min
         most_mw = ramp * orders.cycle.cycle_s / 60
         # A unit with no ramp would never arrive.

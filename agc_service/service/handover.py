@@ -1,6 +1,7 @@
 """What a sender needs to take up control with no bump: what the plants hold, and their ramps."""
 
 from collections.abc import Mapping
+from math import isnan
 
 import orjson
 
@@ -19,13 +20,7 @@ def get_handover(store: Store, name: str, cycle_id: int | None, own: OwnUnits | 
         event = session.last.event
         state, allowed = session.state_after(event), own_ids(session, event, own)
         steered_id = cycles.last_steering_id(session, cycle_id)
-        sent_mw = {}
-        if steered_id:
-            sent_mw = _today(session, steered_id, stored_answer(session, steered_id)["p_mw"])
-            # A sender may die between a cycle and its word on it. An older word is out of date.
-            since_id = cycles.last_steering_id(session, steered_id - 1)
-            for held_id, held_mw in held.read_held(session, since_id).items():
-                sent_mw |= _today(session, held_id, held_mw)
+        sent_mw = _sent_mw(session, steered_id)
     units = [
         UnitHandover(
             id=unit.id,
@@ -50,25 +45,43 @@ def put_handover(store: Store, name: str, given: Held) -> None:
             raise InvalidInputError(f"held_mw names {strays}. Use the ids of that cycle's p_mw.")
         # The next sender writes from these values, so none may lie beyond its machine.
         plates, held_mw = nameplates_of(fleet), {}
+        before_mw = _sent_mw(session, cycles.last_steering_id(session, given.cycle - 1))
         for unit_id, p_mw in given.held_mw.items():
             i = plates.positions[unit_id]
-            held_mw[unit_id] = float(min(max(p_mw, plates.lowest_mw[i]), plates.highest_mw[i]))
+            # A derated unit may still be where it was.
+            ends_mw = plates.lowest_mw[i], plates.highest_mw[i], before_mw.get(unit_id, 0.0)
+            held_mw[unit_id] = float(min(max(p_mw, min(ends_mw)), max(ends_mw)))
         held.write_held(session, given.cycle, held_mw)
 
 
+def _sent_mw(session: GridSession, steered_id: int) -> dict[str, float]:
+    """What each plant holds after this cycle, or failing that, its output in the latest sample."""
+    sent_mw, row = {}, session.last.cycle and cycles.read_cycle(session, session.last.cycle.id)
+    if row and (measured_mw := cycles.CycleArrays.decode(row.arrays).measured_p_mw) is not None:
+        plates = nameplates_of(fleet := session.fleet(session.event(row.event_id)))
+        pairs = zip(fleet.ids, measured_mw.clip(plates.lowest_mw, plates.highest_mw), strict=True)
+        sent_mw = _today(session, row.id, {unit: float(mw) for unit, mw in pairs if not isnan(mw)})
+    if steered_id:
+        sent_mw |= _today(session, steered_id, stored_answer(session, steered_id)["p_mw"])
+        # A sender may die between a cycle and its word on it. An older word is out of date.
+        since_id = cycles.last_steering_id(session, steered_id - 1)
+        for held_id, held_mw in held.read_held(session, since_id).items():
+            sent_mw |= _today(session, held_id, held_mw)
+    return sent_mw
+
+
 def _today(session: GridSession, cycle_id: int, by_id: Mapping[str, float]) -> dict[str, float]:
-    """A cycle's values by today's ids, unless an event has overtaken them."""
-    then, now = cycles.read_cycle(session, cycle_id).event_id, session.last.event
-    measured: set[str] = set()
-    for document in events.read_documents(session, range(then + 1, now.id + 1)):
-        request = orjson.loads(document)["request"]
-        if (request.get("control") or {}).get("state") in ("monitor", "off"):
-            return {}  # something else has had the units since
-        measured.update(request.get("measured_p_mw") or ())
-    names, renumberings = session.fleet(now).names, Renumberings(session)
-    return {
-        unit_id: p_mw
-        for old_id, p_mw in by_id.items()
-        for unit_id in renumberings.follow([old_id], then, now.id)
-        if measured.isdisjoint([unit_id, names.get(unit_id)])
-    }
+    """A cycle's values by today's ids, as later events have measured or overtaken them."""
+    then, now_id = cycles.read_cycle(session, cycle_id).event_id, session.last.event.id
+    follow, state = Renumberings(session).follow, "on"
+    known_mw = {unit: p_mw for old, p_mw in by_id.items() for unit in follow([old], then, now_id)}
+    asked = set(known_mw)
+    for event in map(orjson.loads, events.read_documents(session, range(then + 1, now_id + 1))):
+        state = (event["request"].get("control") or {}).get("state") or state
+        if state != "on":
+            known_mw = {}  # something else has the units
+        elif measured_mw := event["request"].get("measured_p_mw"):
+            fleet = session.fleet(session.event(event["id"]))
+            for i, (_, p_mw) in fleet.by_position("", measured_mw, []).items():
+                known_mw |= dict.fromkeys(follow([fleet.ids[i]], event["id"], now_id), p_mw)
+    return {unit: p_mw for unit, p_mw in known_mw.items() if unit in asked}

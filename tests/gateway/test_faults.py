@@ -12,6 +12,8 @@ from agc_service.client.embedded import serving
 from agc_service.gateway.outstations.iec104 import Iec104Outstation
 from agc_service.gateway.outstations.modbus import ModbusOutstation
 from agc_service.gateway.points import Point
+from agc_service.service.keys import create_key
+from agc_service.service.opening import open_database
 from tests.api.test_access import make_key
 from tests.gateway.conftest import Stepped, latest
 from tests.gateway.peers import HOST, Line, free_port, wait_until
@@ -108,6 +110,17 @@ def test_a_link_that_is_slow(rig):
     rig.controls()
 
 
+def test_a_link_that_is_in_time_for_a_read_but_not_a_write_keeps_the_loop_paused(rig):
+    rig.field.delay_s = 0.18 * CYCLE_S
+    rig.gateway.round()
+    time.sleep(0.2 * CYCLE_S)
+    rig.p_mw = rig.station.take_setpoints().get("G1", rig.p_mw)
+    assert [rig.gateway.round() for _ in range(3)] == ["paused"] * 3
+    assert rig.station.take_setpoints() == {}
+    rig.field.mend()
+    rig.catches_up()
+
+
 def test_a_link_that_stalls_after_its_read_is_not_written_to(rig, monkeypatch):
     async def post_then_stall(*arguments, **fields):
         cycle = await post(*arguments, **fields)
@@ -151,12 +164,69 @@ def test_a_plant_that_refuses_for_a_while_is_led_to_its_setpoint(rig, monkeypatc
         patch.setattr(
             rig.station, "command", lambda point, p_mw: not point.of and take(point, p_mw)
         )
-        for _ in range(4):
+        for _ in range(7):  # every other one is paused
             time.sleep(CYCLE_S)
             rig.gateway.round()
     assert rig.station.watchdog == counted
     assert latest(rig.agc).p_mw["gen:0"] - rig.p_mw > 2.5 * RAMP_MW
     rig.catches_up()
+
+
+def test_a_watchdog_stops_for_a_required_link_that_has_none_and_takes_nothing(
+    agc, gateway, stack, monkeypatch
+):
+    near, far = (stack.enter_context(ModbusOutstation(POINTS, 0)) for _ in range(2))
+    near.publish({"ace_mw": 0.0})
+    rows = ["a,0,ace_mw,,float32", "a,4,watchdog,,uint16", "b,2,setpoint_mw,G1,float32"]
+    a, b = ({"protocol": "modbus", "port": each.settings.port} for each in (near, far))
+    running = gateway(rows, a=a, b=b)
+    with monkeypatch.context() as patch:
+        patch.setattr(far, "command", lambda point, p_mw: False)
+        assert [running.round() for _ in range(4)] == ["on", "paused"] * 2
+    assert near.watchdog is None
+    assert [running.round(), running.round()] == ["on", "on"]
+    assert (near.watchdog, far.take_setpoints()) == (4, {"G1": 200})
+
+
+def test_the_first_missed_write_is_told_to_the_service(rig, monkeypatch):
+    rig.controls()
+    monkeypatch.setattr(rig.station, "command", lambda point, p_mw: False)
+    assert rig.gateway.round() == "on"
+    assert latest(rig.agc).p_mw["gen:0"] > rig.p_mw + 1e-3
+    assert rig.agc.get_handover("g").units[0].sent_mw == pytest.approx(rig.p_mw)
+
+
+def test_a_plant_is_led_from_its_output_when_the_loop_first_steers(
+    agc, gateway, stack, monkeypatch
+):
+    async def fail(*_):
+        raise TimeoutError
+
+    agc.post_event("g", control={"state": "monitor"})
+    points = [*POINTS, Point("a", 0, "measured_p_mw", "G1", "float32")]
+    station = stack.enter_context(ModbusOutstation(points, 0))
+    station.publish({"ace_mw": 0.0, "measured_p_mw": {"G1": 260.0}})
+    rows = [f"a,{p.address},{p.quantity},{p.of},{p.type}" for p in station.points]
+    running = gateway(rows, a={"protocol": "modbus", "port": station.settings.port})
+    assert running.round() == "monitor"
+    agc.post_event("g", control={"state": "on"})
+    assert running.round()
+    assert station.take_setpoints() == {"G1": 256}
+    monkeypatch.setattr(running.client, "put_handover", fail)  # it goes on from what it knows
+    for p_mw in (252, 248, 244):
+        assert running.round()
+        assert station.take_setpoints() == {"G1": p_mw}
+
+
+def test_a_plant_is_led_from_the_output_that_an_event_gave_during_an_outage(rig):
+    rig.field.cut()
+    rig.gateway.round()
+    rig.p_mw = 250
+    rig.agc.post_event("g", p_mis_mw=900, measured_p_mw={"G1": 250}, with_schedule=False)
+    wait_until(lambda: abs(rig.agc.setpoints("g").units[0].p_mw - 250) > 2 * RAMP_MW)
+    rig.field.mend()
+    wait_until(lambda: rig.gateway.round() == "on")
+    assert abs(rig.station.take_setpoints()["G1"] - 250) == pytest.approx(RAMP_MW)
 
 
 def test_a_converter_that_has_lost_its_device_is_a_lost_link(agc, gateway, stack):
@@ -165,7 +235,7 @@ def test_a_converter_that_has_lost_its_device_is_a_lost_link(agc, gateway, stack
             return ExcCodes.GATEWAY_NO_RESPONSE
 
     link = {"protocol": "modbus", "port": stack.enter_context(Converter(POINTS, 0)).settings.port}
-    running = gateway(["a,2,setpoint_mw,G1,float32"], a=link)
+    running = gateway(["a,0,ace_mw,,float32", "a,2,setpoint_mw,G1,float32"], a=link)
     running.round()
     assert running.metric("link_up", "a") == 0
 
@@ -334,6 +404,25 @@ def test_a_key_that_only_posts_is_enough(tmp_path, write_files, stack):
     path = write_files(rows, url, a={"protocol": "modbus", "port": station.settings.port})
     assert stack.enter_context(closing(Stepped(path, key))).round() == "on"
     assert station.take_setpoints() == {"G1": 200}
+
+
+def test_a_gateway_that_only_sends_units_values_needs_only_their_key(tmp_path, write_files, stack):
+    with open_database(str(tmp_path / "agc.db"), create=True) as database:
+        admin = create_key(database, "admin", "operator")
+        key = create_key(database, "plant", "telemetry", grids=["g"], units=["gen:0"])
+    url = stack.enter_context(serving(tmp_path / "agc.db"))
+    agc = stack.enter_context(Client(url, api_key=admin))
+    agc.put_grid("g", sample="ten_units")
+    agc.post_event("g", control={"state": "on", "mode": "ace"})
+    agc.post_telemetry("g", ace_mw=0)
+    point = Point("a", 0, "measured_p_mw", "G1", "float32")
+    station = stack.enter_context(ModbusOutstation([point], 0))
+    station.publish({"measured_p_mw": {"G1": 201.0}})
+    link = {"protocol": "modbus", "port": station.settings.port}
+    path = write_files(["a,0,measured_p_mw,G1,float32"], url, a=link)
+    assert stack.enter_context(closing(Stepped(path, key))).round() == "on"
+    agc.post_telemetry("g", ace_mw=0)
+    assert latest(agc).sample.measured_p_mw == {"gen:0": 201}
 
 
 @pytest.mark.parametrize("state", ["monitor", "off"])

@@ -14,6 +14,7 @@ from agc_service.gateway.field import Field
 from agc_service.gateway.points import TYPES, Point, Reading, sample_of
 
 LINKS = {"m": {"protocol": "modbus", "port": 1}, "i": {"protocol": "iec104", "port": 1}}
+ACE = "m,99,ace_mw,,int16"
 
 
 @pytest.fixture(scope="module")
@@ -46,11 +47,12 @@ def agc(service):
         ("m,5,setpoint_mw,G1,int16,1,input", "cannot be written"),
         ("m,5,setpoint_mw,G1,,1,coil", "cannot be one bit"),
         ("m,5,setpoint_mw,G11,int16", "the grid has no unit 'G11'. Did you mean 'G1'?"),
+        ("m,5,setpoint_mw,gen:1,int16", "'gen:1' has its setpoint in row 2"),
         ("m,5,tie_mw,North,int16", "the tie 'North' is not in the grid's control.ties"),
     ],
 )
 def test_a_wrong_row_is_named_before_anything_is_sent(agc, write_files, row, message):
-    path = write_files(["m,0,measured_p_mw,G1,float32", row], agc.url, **LINKS)
+    path = write_files(["m,0,setpoint_mw,G2,float32", row, ACE], agc.url, **LINKS)
     with pytest.raises(InvalidInputError) as refusal:
         Field(path).match({unit.id: unit.name for unit in agc.get_grid("g").units}, [])
     assert str(refusal.value).startswith("Row 3 of the points sheet: ")
@@ -70,12 +72,14 @@ def test_a_wrong_row_is_named_before_anything_is_sent(agc, write_files, row, mes
         ("points.csv", "scale", "scael", "has a column 'scael'. Is that scale?"),
         ("points.csv", "scale", "scale factor", "has a column 'scale factor'"),
         ("points.csv", "address", "register", "no column called address"),
+        ("points.csv", "type", "tpye", "has a column 'tpye'. Is that type?"),
+        ("points.csv", ACE, "", "Row 2 of the points sheet: only the gateway that runs the loop"),
         ("points.csv", "G1", "G111", "Row 2 of the points sheet: the grid has no unit"),
     ],
 )
 def test_wrong_files_stop_the_command(agc, write_files, run, monkeypatch, file, old, new, message):
     monkeypatch.setattr("logging.config.dictConfig", lambda config: None)
-    path = write_files(["m,0,setpoint_mw,G1,float32"], agc.url, m=LINKS["m"])
+    path = write_files(["m,0,setpoint_mw,G1,float32", ACE], agc.url, m=LINKS["m"])
     edited = path.with_name(file)
     edited.write_text(edited.read_text().replace(old, new))
     code, _, err = run("gateway", "run", path)
@@ -84,14 +88,14 @@ def test_wrong_files_stop_the_command(agc, write_files, run, monkeypatch, file, 
 
 
 def test_a_sheet_is_the_same_however_it_was_saved(write_files):
-    path = write_files(["m,1000,setpoint_mw,101,int16,0.001"], **LINKS)
+    path = write_files(["m,1000,measured_p_mw,101,int16,0.001"], **LINKS)
     (clean,) = Field(path).points
     book, workbook = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Link", "Address", "Quantity", "Of", "Type", "Scale"])
-    book.active.append(["m", 1000, "setpoint_mw", 101, "INT16", 0.001])
+    book.active.append(["m", 1000, "measured_p_mw", 101, "INT16", 0.001])
     book.save(workbook)
     text = "Points\r\n\r\nof;link;address;quantity;type;scale;Note\r\n"
-    text += ";;-;;;-\r\n101;\uff2d.;1.000;setpoint_mw;int16;0,001;é\r\nTotal;;1.000;;;0,001"
+    text += ";;-;;;-\r\n101;\uff2d.;1.000;measured_p_mw;int16;0,001;é\r\nTotal;;1.000;;;0,001"
     for data in (workbook.getvalue(), text.encode("utf-16")):
         path.with_name("points.csv").write_bytes(data)
         (point,) = Field(path).points
@@ -120,10 +124,14 @@ def test_a_template_must_be_filled_in_and_is_never_overwritten(agc, run, tmp_pat
     assert written == [*(f"G{k}" for k in range(1, 11)), ""]
 
 
-def test_without_the_extra_the_command_says_what_to_install(write_files, run, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pymodbus", None)
-    path = write_files(["m,0,ace_mw,,int16"], **LINKS)
-    for command in (["gateway", "run", path], ["simulate", "any.json", "--serve", "modbus"]):
+@pytest.mark.parametrize(("library", "link"), [("pymodbus", "m"), ("hat", "i")])
+def test_without_the_extra_the_command_says_what_to_install(
+    write_files, run, monkeypatch, library, link
+):
+    monkeypatch.setitem(sys.modules, library, None)
+    path = write_files([f"{link},0,ace_mw,,int16"], **{link: LINKS[link]})
+    serve = ["simulate", "any.json", "--serve", LINKS[link]["protocol"]]
+    for command in (["gateway", "run", path], serve):
         code, _, err = run(*command)
         assert code == 1
         assert "pip install 'agc-service[gateway]'" in err

@@ -3,9 +3,11 @@
 import asyncio
 import time
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from hat import aio
+from hat.drivers import iec104
 
 from agc_service.gateway.field import Field
 from agc_service.gateway.outstations.iec104 import Iec104Outstation
@@ -117,6 +119,45 @@ def test_spontaneous_values_count_between_interrogations_until_a_restart(agc, ga
     ace.value = -3.0
     peer.station.signal_initialized(c104.Coi.LOCAL_POWER_ON)
     wait_until(lambda: reads(-3))
+
+
+@pytest.mark.parametrize("clock_ahead_s", [-3600, 0, 3600])
+def test_an_old_event_never_replaces_the_interrogations_value(agc, gateway, stack, clock_ahead_s):
+    class Replaying(Iec104Outstation):
+        def _answers(self, message):
+            answers = super()._answers(message)
+            if isinstance(message, iec104.InterrogationMsg):
+                at = datetime.now(UTC) + timedelta(seconds=clock_ahead_s - 3600)
+                (event,) = self._data(iec104.DataResCause.SPONTANEOUS)
+                data = event.data._replace(value=iec104.FloatingValue(-99.0))
+                answers.insert(-1, event._replace(data=data, time=iec104.time_from_datetime(at)))
+            return answers
+
+    station = stack.enter_context(Replaying([Point("a", 0, "ace_mw", "", "float32")], 0))
+    link = {"protocol": "iec104", "port": station.settings.port, "interrogate_every_s": 600}
+    running = gateway(["a,1,ace_mw"], a=link)
+    for ace_mw in (-1, -2):
+        station.publish({"ace_mw": ace_mw})
+        running.round()
+        assert latest(agc).sample.ace_mw == ace_mw
+
+
+def test_a_time_tagged_event_brings_its_value_between_interrogations(agc, gateway, peer):
+    ace = peer.add(1, Type.M_ME_TF_1, -1.0)
+    running = gateway(["a,1,ace_mw"], a=peer.link | {"interrogate_every_s": 600})
+    running.round()
+    ace.value = -2.0
+    ace.transmit(c104.Cot.SPONTANEOUS)
+    wait_until(lambda: running.round() and latest(agc).sample.ace_mw == -2)
+
+
+def test_a_watchdog_of_one_bit_is_a_single_command_that_toggles(gateway, peer):
+    peer.add(1, Type.M_ME_NC_1, 0.0)
+    peer.add(10, Type.C_SC_NA_1)
+    running = gateway(["a,1,ace_mw", "a,10,watchdog,,bit"], a=peer.link)
+    for _ in range(3):
+        running.round()
+    assert peer.commands == [(10, 1), (10, 0), (10, 1)]
 
 
 def test_a_refused_command_is_reported_and_the_others_go_on(gateway, peer, caplog):

@@ -117,10 +117,30 @@ def test_a_handover_has_the_setpoints_that_were_last_sent_until_something_overta
     assert sent_mw(cycle=1) == first != second == sent_mw()
     loop.change(trip=["G1"])
     loop.change(measured_p_mw={"G2": 210})
-    assert sent_mw() == [None, None, *second[2:]]
+    assert sent_mw() == [None, 210, *second[2:]]
     loop.change(control={"state": "off"})
     loop.change(control={"state": "on"})
     assert set(sent_mw()) == {None}
+
+
+def test_a_handover_after_monitor_has_the_events_output_or_else_the_latest_samples(loop):
+    loop.start(600).sample(ace_mw=-50)
+    loop.change(control={"state": "monitor"})
+    loop.change(measured_p_mw={"G3": 230, "G4": 230})
+    loop.change(control={"state": "on"}, measured_p_mw={"G1": 250})
+    top_mw = loop.units[2]["max_p_mw"]
+    loop.sample(ace_mw=0, measured_p_mw={"G1": 251, "G2": 260, "G3": top_mw + 1, "G5": 1e5})
+    units = loop.get("handover", cycle=1)["units"]
+    assert [unit["sent_mw"] for unit in units[:5]] == [250, 260, top_mw, None, None]
+
+
+def test_a_handover_keeps_a_derated_plant_where_it_is(loop):
+    loop.start(600, mode="signal").change(measured_p_mw={"G1": 260})
+    before_mw = loop.sample(signal_mw=600)["p_mw"]["gen:0"]
+    loop.change(units={"G1": {"max_p_mw": 200}})
+    body = {"cycle": loop.sample(signal_mw=600)["id"], "held_mw": {"gen:0": before_mw - 1}}
+    loop.api.put(f"{loop.path}/handover", json=body)
+    assert loop.get("handover")["units"][0]["sent_mw"] == before_mw - 1 > 200
 
 
 def test_a_handover_has_what_a_plant_holds_until_two_cycles_have_steered_without_a_word(loop):
