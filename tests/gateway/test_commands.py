@@ -61,7 +61,7 @@ def bring_back(service, start, stack, protocol):
     second = start("gateway", "run", f"{protocol}/gateway.toml", "--metrics-port", port)
     assert json.loads(second.stderr.readline())["outcome"] == "standby"
     first.kill()
-    wait_until(lambda: service.get_control(protocol).ace_mw > -5, timeout_s=180, every_s=0.5)
+    wait_until(lambda: steered()[-1].ace_mw > -5, timeout_s=180, every_s=0.5)
 
     assert min(cycle.ace_mw for cycle in steered()) < -15
     metrics = httpx.get(f"http://{HOST}:{port}/metrics", trust_env=False).text
