@@ -153,8 +153,9 @@ class UnitHandover(Output):
     id: str
     name: str | None
     sent_mw: float | None = Field(
-        description="Its setpoint in the last cycle that steered, or else its `held_mw`. Null if "
-        "it is off, or an event has since given its `measured_p_mw` or stopped the steering."
+        description="Its setpoint in the last cycle that steered, its `held_mw`, or a later "
+        "event's `measured_p_mw`. Without those, as after `monitor`, its latest measured output. "
+        "Null if it is off, or nothing is known."
     )
     ramp_up_mw_per_min: float
     ramp_down_mw_per_min: float
