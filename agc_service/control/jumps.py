@@ -67,7 +67,9 @@ def judged(
         lost_mw = np.where(in_doubt, output_mw - measured_mw, 0.0)
         is_real = _borne_out(demand, demand_mw, lost_mw, doubted * in_doubt, early_samples)
         if is_real.any():
-            fallen = np.where(is_real & (fallen == 0), doubted, fallen)
+            # An isochronous unit also backs off to hold the frequency. Its loss lets that fall.
+            is_loss = ~plates.is_isochronous | (seen.governor_mw.sum() > 0.75 * outputs.setpoint_mw)
+            fallen = np.where(is_real & is_loss & (fallen == 0), doubted, fallen)
             status[is_real], output_mw[is_real] = UnitStatus.METERED, measured_mw[is_real]
             # Samples taken in doubt held the loss, and must not bear out another.
             demand, demand_mw = demand._replace(recent_mw=[]), demand_mw - float(lost_mw @ is_real)
@@ -75,8 +77,6 @@ def judged(
         usual_mw = _usual_change_mw(demand, demand_mw, plates.fleet_rating_mw, cycle_s)
         demand = demand._replace(usual_mw=usual_mw)
     is_lost = is_read & should_give & ~seen.is_spent & (np.abs(measured_mw) <= idle_mw)
-    # An isochronous unit also backs off to hold the frequency. Its loss would let that fall.
-    is_lost &= ~plates.is_isochronous | (seen.governor_mw.sum() > 0.75 * outputs.setpoint_mw)
     status[is_lost & ((fallen > 0) | (before == UnitStatus.TRIPPED))] = UnitStatus.TRIPPED
 
     history_mw = [*demand.recent_mw[-late_samples - early_samples :], demand_mw]

@@ -54,6 +54,16 @@ def test_it_has_not_tripped_when_it_backs_off_to_nothing():
     assert (plant.events, plant.alarms) == ([], {})
 
 
+def test_nor_when_the_frequency_then_swings_low_before_it_is_back():
+    plant = island().run(20)
+    for frequency_hz, p_mw in [(60.3, 0.9), (60.3, 0), (60.2, 0), (59.7, 0.1), (59.8, 1), (60, 2)]:
+        outputs_mw = {"gen:0": p_mw, "gen:1": 6 - p_mw, "sgen:0": 0, "storage:0": 0}
+        sample = {"frequency_hz": frequency_hz, "measured_p_mw": outputs_mw}
+        plant.edit = lambda _, sample=sample: sample
+        plant.run(4)
+    assert plant.events == []
+
+
 def test_its_real_trip_is_found_and_its_dead_meter_is_none():
     lost, unmetered = island().run(20), island().run(20)
     lost.area.trip("gen:0")
