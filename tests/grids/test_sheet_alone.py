@@ -37,6 +37,11 @@ def test_the_base_point_is_the_output_or_else_the_point_nearest_zero():
     assert (grid.excluded, codes) == ([], {"ramp_assumed", "cost_missing", "energy_assumed"})
 
 
+def test_a_no_load_cost_does_not_hide_that_the_fuel_cost_is_missing():
+    grid = load("Name,Max,No-load cost,Fuel cost ($/MWh)\nA,5,12,250\nB,5,12,\nSolar,5,,0\n")
+    assert [w.units for w in grid.warnings if w.code == "cost_missing"] == [["gen:1"]]
+
+
 @pytest.mark.parametrize(
     "sheet",
     [

@@ -55,7 +55,8 @@ def _cost(member: Element, row: Row, found: Findings) -> Cost:
     sheet, sign = member.sheet or {}, SIGNS[member.table]
     from_sheet: Row = {name: sheet[name] for name in COEFFICIENTS if name in sheet}
     cp0, cp1, cp2 = (0.0 if isnan(v := row.get(c, 0.0)) else v for c in COEFFICIENTS.values())
-    if ("cost_points" in sheet or "points" in row) and from_sheet.keys() - {"cp0"}:
+    has_price = bool(from_sheet.keys() - {"cp0"})
+    if has_price and ("cost_points" in sheet or "points" in row):
         detail = (
             "the unit sheet's coefficients replace the whole piecewise cost. Empty cp1 and cp2 to "
             "keep it."
@@ -68,11 +69,10 @@ def _cost(member: Element, row: Row, found: Findings) -> Cost:
     if "points" in row:
         corners = _points(row["points"], sheet["cp0"] if from_sheet else cp0)
         return PiecewiseCost(points=sorted((0.0 + sign * p_mw, per_h) for p_mw, per_h in corners))
-    if not row and not from_sheet:
+    if not row and not has_price:
+        detail = "no cost of energy is given, so it is taken as zero."
         remedy = f"{found.terms.add_cost}, or cp1 in a unit sheet."
-        found.warn_of(
-            [member.id], "cost_missing", f"no cost is given, so it is taken as zero. {remedy}"
-        )
+        found.warn_of([member.id], "cost_missing", f"{detail} {remedy}")
     if sign < 0 and cp2 < 0 and "cp2" not in from_sheet:
         detail = (
             "the negative cp2 is read as positive, as pandapower's OPF does for loads and storage."
