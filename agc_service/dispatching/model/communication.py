@@ -1,6 +1,8 @@
 """Who may trade with whom: the links that an event's `communication` describes."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -17,7 +19,8 @@ from agc_service.errors import Fault, listing, pointer
 from agc_service.schemas import Communication
 
 
-class Links(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Links:
     """Undirected links, each of which belongs to one of the graphs that are up in turn."""
 
     ends: Ints  # (links, 2), as positions in the fleet
@@ -28,9 +31,13 @@ class Links(NamedTuple):
 
     def by_unit(self, units: int) -> tuple[Ints, Ints, Ints, Ints]:
         """Where each unit's ends begin, and each end's unit, neighbour and place in `ends`."""
-        order = np.argsort(self.ends.ravel(), kind="stable")
+        order = self._order
         owner, neighbour = self.ends.ravel()[order], self.ends.ravel()[order ^ 1]
         return np.searchsorted(owner, np.arange(units + 1)), owner, neighbour, order
+
+    @cached_property
+    def _order(self) -> Ints:
+        return np.argsort(self.ends.ravel(), kind="stable")
 
 
 class Timing(NamedTuple):

@@ -1,5 +1,6 @@
 """The numbers that agents are set up with. This is done once, by someone who sees the fleet."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -95,4 +96,4 @@ def _without_repeats(links: Links, units: int) -> Links:
     keys = (links.graph * units + low) * units + high
     _, kept, which = np.unique(keys, return_index=True, return_inverse=True)
     weight = np.bincount(which, links.weight).astype(np.float64)
-    return links._replace(ends=links.ends[kept], weight=weight, graph=links.graph[kept])
+    return replace(links, ends=links.ends[kept], weight=weight, graph=links.graph[kept])
