@@ -11,7 +11,7 @@ from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import check_size, shown
 from agc_service.grids.series.schedule import NOTES, Labels, SheetEvent, instant
 from agc_service.grids.series.table import Column, TimeTable
-from agc_service.grids.series.times.columns import COUNTED, choose, only_names_time
+from agc_service.grids.series.times.columns import COUNTED, sides
 from agc_service.grids.series.times.stamps import HOUR_S
 from agc_service.grids.series.times.timeline import Reading
 from agc_service.grids.sheets.cells import is_empty
@@ -60,13 +60,8 @@ def has_bids(headings: list[str], labels: Labels) -> bool:
 def read_bids(table: TimeTable, labels: Labels, reading: Reading) -> list[SheetEvent]:
     """Raises InvalidInputError with every fault."""
     table.find_times(lambda heading: _field(heading)[0] is None)
-    table.return_strays()
-    used = [*choose([t for t in table.times if t.is_end]).values()]
-    used += choose([t for t in table.times if not t.is_end]).values()
-    spare = (t for t in table.times if t not in used and t.kind not in COUNTED)
-    table.columns += [
-        Column(t.heading, [*t.cells]) for t in spare if not only_names_time(t.heading)
-    ]
+    used = [t for side in sides(table.times) for t in side.values()]
+    table.return_strays(lambda time: time.kind in COUNTED or time not in used)
     columns = _columns(table)
     has_ids = any(map(_is_id, table.columns))
     table.find_mark([columns["volume"], columns["price"]])
@@ -81,9 +76,8 @@ def read_bids(table: TimeTable, labels: Labels, reading: Reading) -> list[SheetE
         with table.at(row):
             bid = _bid(table, columns, labels, row, timeline.start_s[row], timeline.end_s.get(row))
             if (first := firsts.setdefault(bid[1:], row)) != row and not has_ids:
-                raise ValueError(
-                    f"repeats row {table.numbers[first]}. Delete it, or give each bid an id"
-                )
+                number = table.numbers[first]
+                raise ValueError(f"repeats row {number}. Delete it, or give each bid an id")
             bids.append(bid)
     table.found.refuse_if_faulty()
     if not bids:

@@ -22,7 +22,7 @@ from agc_service.grids.series.table import TimeTable, read_table
 from agc_service.grids.series.times.columns import kind_of
 from agc_service.grids.series.times.stamps import DAY_S, HOUR_S
 from agc_service.grids.series.times.timeline import STEADY, Reading, Timeline, usual_step_s
-from agc_service.grids.series.times.zones import near_spring
+from agc_service.grids.series.times.zones import is_near_spring
 from agc_service.grids.sheets.headings import words
 from agc_service.grids.sheets.measures import ENERGY, power_name
 
@@ -101,9 +101,7 @@ def read_load_profile(
     timeline = table.timeline(keys, reading, sorted({row for s in series for row in s.by_row}))
     table.found.refuse_if_faulty()
     if not series or not all(one.by_row for one in series):
-        raise InvalidInputError(
-            "The load has no good numbers in MW. Name another with --load-column."
-        )
+        raise InvalidInputError("The load has no good numbers. Name another with --load-column.")
     return _profile(table, series, timeline)
 
 
@@ -197,9 +195,9 @@ def _gaps(curves: list[_Curve], timeline: Timeline, step_s: float | None) -> lis
     t_s = np.array(sorted(listed))
     is_long = np.diff(t_s) > 1.5 * (step_s or np.inf)
     lack_an_hour = t_s[:-1][np.diff(t_s) == HOUR_S + (step_s or 0)].tolist()
-    if timeline.zone is STEADY and (in_spring := near_spring(lack_an_hour)):
+    if timeline.zone is STEADY and (at_s := next(filter(is_near_spring, lack_an_hour), None)):
         raise InvalidInputError(
-            f"An hour is missing after {timeline.written(in_spring[0])}, when some places begin "
+            f"An hour is missing after {timeline.written(at_s)}, when some places begin "
             "summer time. Add --timezone Europe/Berlin or your own place, or UTC if it is a gap."
         )
     if timeline.zone and is_long.any() and is_long.mean() <= 0.5:

@@ -54,6 +54,7 @@ PLACE = re.compile(
 _PART = re.compile(
     rf"({PLACE.pattern}) \w+( \d+)?|((north|south|east|west|central)(ern)? ?)+|(?!(19|20)\d\d$)\d+"
 )
+_NAME_IT = "Name the load with --load-column, or give that once for each part to be added up."
 _SUM_WITHIN = 0.005  # a published total differs from the sum of its parts by rounding or losses
 _SUBSET_WITHIN = 0.001  # tighter, as one of the many subsets may come near by chance
 _STEADY_RATIO = 1.5
@@ -119,8 +120,7 @@ def whole_or_parts(
     if held := np.delete(np.array(names, object), largest)[_subset(whole, others)].tolist():
         raise InvalidInputError(
             f"The load of {shown(names[largest])} equals that of {listing(map(shown, held))}, so "
-            "a sum of all the rows would count it twice. Name the whole with --load-column, or "
-            "give that once for each part to be added up."
+            f"a sum of all the rows would count it twice. {_NAME_IT}"
         )
     if (whole >= others.sum(axis=0)).all():
         warnings.append(
@@ -133,10 +133,8 @@ def whole_or_parts(
 def in_doubt(names: Sequence[str], *, are_loads: bool) -> InvalidInputError:
     are_loads = are_loads or all(LOAD.search(words(name)) for name in names)
     cause = "these may be parts or measures of the whole" if are_loads else "none is called load"
-    return InvalidInputError(
-        f"The load could be {listing(map(shown, names))}, and {cause}. Name it with --load-column, "
-        "or give that once for each part to be added up."
-    )
+    choices = listing(map(shown, names))
+    return InvalidInputError(f"The load could be {choices}, and {cause}. {_NAME_IT}")
 
 
 def _is_sum(whole: Floats, parts: Floats) -> bool:

@@ -13,6 +13,7 @@ from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import check_size, shown
 from agc_service.grids.series.load_layouts import stack_times_of_day
 from agc_service.grids.series.table import Column, TimeTable
+from agc_service.grids.series.times.columns import COUNTED
 from agc_service.grids.series.times.timeline import Reading
 from agc_service.grids.sheets.cells import is_empty
 from agc_service.grids.sheets.headings import cuts, squashed
@@ -83,7 +84,7 @@ def read_schedule(
     if of_units := next((heading for heading in unknown if key_rank(heading) is not None), None):
         stack_times_of_day(table)
     table.find_times(lambda heading: _meaning(heading, labels) is None)
-    table.return_strays()  # a misspelt unit must be reported, though its name speak of time
+    table.return_strays(lambda time: time.kind in COUNTED)  # they may be misspelt units
     if not table.times:
         raise InvalidInputError(table.no_headings)
     if of_units:
@@ -116,9 +117,7 @@ def read_schedule(
     table.found.refuse_if_faulty()
     if not events:
         raise InvalidInputError("The schedule has headings and no values. Add a row for each time.")
-    taken = (
-        f"{shown(column.heading)} as {_taken_as(meaning)}" for meaning, column in numbers.items()
-    )
+    taken = (f"{shown(column.heading)} as {_taken_as(m)}" for m, column in numbers.items())
     table.said.append(f"Values are from {listing(taken)}.")
     return events
 
@@ -190,9 +189,8 @@ def _columns(table: TimeTable, labels: Labels) -> dict[_Meaning, Column]:
                 wanted = "s or min" if meaning.field == "ramp_s" else "MW"
                 raise ValueError(f"is in another unit of measure. Give it in {wanted}")
         except ValueError as error:
-            table.found.fault(
-                f"The schedule's column {shown(heading)} {error}.", "sheet", heading[:200]
-            )
+            detail = f"The schedule's column {shown(heading)} {error}."
+            table.found.fault(detail, "sheet", heading[:200])
     return columns
 
 

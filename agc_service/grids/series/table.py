@@ -12,7 +12,6 @@ from agc_service.grids.faults import Findings, check_size, shown
 from agc_service.grids.files import sizes
 from agc_service.grids.series.times.clocks import read_clocks
 from agc_service.grids.series.times.columns import (
-    COUNTED,
     TimeColumn,
     interval_in,
     kind_of,
@@ -82,10 +81,8 @@ class TimeTable:
                     f"as {clocks.inferred_s / 60:g} min, as they then fill a day. Add their length "
                     f"to their heading, as in 'Period ({said_s / 60:g} min)'."
                 )
-        timeline, remedies = (
-            read_timeline(clocks, keys, reading._replace(title=self.source.title)),
-            set(),
-        )
+        timeline = read_timeline(clocks, keys, reading._replace(title=self.source.title))
+        remedies = set()
         for row in filter(timeline.problems.__contains__, filled):
             remedy = timeline.problems[row].rpartition("', ")[2]
             # An option that mends the whole column, such as a zone, is asked for once.
@@ -127,9 +124,9 @@ class TimeTable:
     def written_times(self) -> list[tuple[str, ...]]:
         return list(zip(*(column.cells for column in self.times), strict=True))
 
-    def return_strays(self) -> None:
-        """Move back to `columns` the numbers that only seemed to be times, such as `Block 2`."""
-        strays = [t for t in self.times if t.kind in COUNTED and not only_names_time(t.heading)]
+    def return_strays(self, may_stray: Callable[[TimeColumn], bool]) -> None:
+        """Copy back to `columns` those that only seemed to be times, such as `Block 2`."""
+        strays = [t for t in self.times if may_stray(t) and not only_names_time(t.heading)]
         self.columns += [Column(time.heading, [*time.cells]) for time in strays]
 
     def find_times(self, may_be_time: Callable[[str], bool], *, are_named: bool = False) -> None:

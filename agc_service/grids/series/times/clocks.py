@@ -1,7 +1,6 @@
 """Joins a row's date, time of day, hour or period into one stamp."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from datetime import date, timedelta
 from functools import partial
 from itertools import accumulate, pairwise
@@ -10,7 +9,7 @@ from typing import NamedTuple
 from agc_service.errors import InvalidInputError
 from agc_service.grids.faults import shown
 from agc_service.grids.series.times import stamps
-from agc_service.grids.series.times.columns import TimeColumn, choose, number, respelt
+from agc_service.grids.series.times.columns import TimeColumn, number, respelt, sides
 from agc_service.grids.series.times.stamps import DAY_S, HOUR_S, Stamp
 
 Side = dict[str, TimeColumn]  # by kind, the columns for the rows' starts, or those for their ends
@@ -45,7 +44,7 @@ class Clocks(NamedTuple):
 
 def read_clocks(columns: Sequence[TimeColumn], *, must_be_exact: bool) -> Clocks | None:
     """How to read the rows' starts and any ends, or their ends if only those have a time."""
-    starts, ends = (choose([c for c in columns if c.is_end == end]) for end in (False, True))
+    starts, ends = sides(columns)
     if "hour" in starts and "hour" in ends and _are_clock_hours(starts, ends):
         for side in (starts, ends):
             hours = side.pop("hour")._replace(kind="clock")
@@ -61,7 +60,7 @@ def read_clocks(columns: Sequence[TimeColumn], *, must_be_exact: bool) -> Clocks
 
 def _are_clock_hours(starts: Side, ends: Side) -> bool:
     """True for spans such as 0 to 4 and 4 to 8. False for 1 to 4 and 5 to 8, which count hours."""
-    first, last = _numbers(starts["hour"]), _numbers(ends["hour"])
+    first, last = starts["hour"].numbers, ends["hour"].numbers
     may_include = not first & last and any(hour % 24 + 1 in first for hour in last)
     are_whole = all(hour.is_integer() and hour <= 24 for hour in first | last)
     is_start = starts["hour"].is_start and not starts.keys() & {"minute", "period"}
@@ -96,7 +95,7 @@ def _days(side: Side, must_be_exact: bool) -> Clocks | None:
         texts = ["-".join(part.removesuffix(".0") for part in row if part) for row in parts]
     elif "day" in side and not must_be_exact:  # of a typical year, or of a run
         columns = [side[kind] for kind in ("month", "day") if kind in side]
-        texts = _in_any_year(*(column.cells for column in columns[::-1]))
+        texts = _in_any_year(side["day"], side.get("month"))
     else:
         return None
     # A date is often written once, at the day's first row.
@@ -104,11 +103,10 @@ def _days(side: Side, must_be_exact: bool) -> Clocks | None:
     return Clocks(columns, lambda row: stamps.read_stamp(filled[row]), columns[0].taken_as)
 
 
-def _in_any_year(days: list[str], months: list[str] | None = None) -> list[str]:
+def _in_any_year(days: TimeColumn, months: TimeColumn | None) -> list[str]:
     if months is None:
-        count = TimeColumn("", "", days)
-        return respelt(count, lambda day: str(date(2000, 12, 31) + timedelta(day))).cells
-    pairs = zip(months, days, strict=True)
+        return respelt(days, lambda day: str(date(2000, 12, 31) + timedelta(day))).cells
+    pairs = zip(months.cells, days.cells, strict=True)
     dates = [f"{month.removesuffix('.0')}-{day.removesuffix('.0')}" for month, day in pairs]
     year = 2004 if {"2-29", "02-29", "Feb-29"} & {*dates} else 2001
     return [f"{year}-{text}" for text in dates]
@@ -130,8 +128,7 @@ def _written(column: TimeColumn, days: Clocks | None) -> Clocks:
         return stamp._replace(day=days.read(row).day) if days and cell and not stamp.day else stamp
 
     def read_start(row: int) -> Stamp:
-        is_a_day = days and not column.cells[row] and not column.is_end
-        return days.read(row) if days and is_a_day else read(row)
+        return days.read(row) if days and not (column.cells[row] or column.is_end) else read(row)
 
     clocks = Clocks([*(days.columns if days else []), column], read_start, column.taken_as)
     return clocks._replace(end=clocks._replace(read=partial(read, half=1)) if are_spans else None)
@@ -140,12 +137,12 @@ def _written(column: TimeColumn, days: Clocks | None) -> Clocks:
 def _in_day(column: TimeColumn, side: Side, days: Clocks, must_be_exact: bool) -> Clocks:
     """A date, and beside it an hour or a period. An hour may have its minute or interval."""
     finer = side.get("minute") or side.get("period") if column.kind == "hour" else None
-    if finer and finer.kind == "period" and max(_numbers(finer)) > 12:  # it counts the whole day's
+    if finer and finer.kind == "period" and max(finer.numbers) > 12:  # it counts the whole day's
         column, finer = finer, None
     seconds, taken_as, counts_s = _count(column, must_be_exact and "minute" not in side)
     finer_s = finer and (finer.length_s or _length_s(finer, HOUR_S, must_be_exact))
     inferred_s = 0 if column.length_s or column.kind != "period" else seconds(2) - seconds(1)
-    fills_s = len(_numbers(column)) * inferred_s
+    fills_s = len(column.numbers) * inferred_s
 
     def read(row: int) -> Stamp:
         clock_s = seconds(number(column.cells[row]))
@@ -160,7 +157,7 @@ def _in_day(column: TimeColumn, side: Side, days: Clocks, must_be_exact: bool) -
 
 def _count(column: TimeColumn, must_be_exact: bool) -> tuple[Callable[[float], float], str, float]:
     """How a count becomes seconds since midnight, a phrase for that, and `Clocks.counts_s`."""
-    values = _numbers(column)
+    values = column.numbers
     most, is_period = max(values), column.kind == "period"
     hundredths = {round(value % 1 * 100, 6) for value in values} - {0}
     may_be_minutes = hundredths and all(h < 60 and h.is_integer() for h in hundredths)
@@ -186,17 +183,9 @@ def _count(column: TimeColumn, must_be_exact: bool) -> tuple[Callable[[float], f
     return lambda count: (count - first) * step_s, taken_as, first * step_s
 
 
-def _numbers(column: TimeColumn) -> set[float]:
-    values = set()
-    for cell in set(column.cells):
-        with suppress(ValueError):
-            values.add(number(cell))
-    return values
-
-
 def _length_s(column: TimeColumn, whole_s: float, must_be_exact: bool) -> float:
     """The length of a period, such that all the counts fill a day or an hour."""
-    values = _numbers(column)
+    values = column.numbers
     first, count = int(0 not in values), max(values) + (0 in values)
     turn = {f"{max(values):g}", str(first)}  # a load may show the last count by starting again
     turns = turn in map(set, pairwise(cell.removesuffix(".0") for cell in column.cells))

@@ -66,6 +66,10 @@ class TimeColumn(NamedTuple):
         return bool(_END.search(words(self.heading))) and not self.is_start
 
     @property
+    def numbers(self) -> set[float]:
+        return {number(cell) for cell in set(self.cells) if _NUMBER.fullmatch(cell)}
+
+    @property
     def length_s(self) -> float | None:
         """The length of time that the heading states, as `time (hrs)` and `Period (30 min)` do."""
         measure = measure_in(self.heading)
@@ -135,8 +139,8 @@ def time_column(
     return column._replace(kind="clock" if 2 * kinds.count("clock") > len(kinds) else "date")
 
 
-def choose(columns: Sequence[TimeColumn]) -> dict[str, TimeColumn]:
-    """The best column of each kind: one with a zone, and not the time of the file's making."""
+def sides(columns: Sequence[TimeColumn]) -> list[dict[str, TimeColumn]]:
+    """For the starts and for the ends, the best column of each kind."""
 
     def rank(column: TimeColumn) -> tuple[bool, bool, bool]:
         first = next(filter(None, column.cells), "")
@@ -144,7 +148,8 @@ def choose(columns: Sequence[TimeColumn]) -> dict[str, TimeColumn]:
         return not has_zone, not names_time(column.heading), len(set(column.cells)) == 1
 
     own = [column for column in columns if not OF_THE_FILE.search(words(column.heading))]
-    return {column.kind: column for column in sorted(own, key=rank)[::-1]}
+    ranked = sorted(own, key=rank)[::-1]
+    return [{c.kind: c for c in ranked if c.is_end == is_end} for is_end in (False, True)]
 
 
 def number(cell: str) -> float:

@@ -56,7 +56,7 @@ class Timeline(NamedTuple):
 def read_timeline(clocks: Clocks, keys: Keys, reading: Reading) -> Timeline:
     reader = _Reader(clocks, keys, reading)
     # Several orders of day and month are left only if the dates themselves do not matter.
-    return min(map(reader.timeline, reader.date_orders()), key=_unevenness)
+    return min(map(reader.timeline, reader.date_orders()), key=lambda t: _unevenness(t.start_s))
 
 
 def usual_step_s(times_s: Collection[float]) -> float | None:
@@ -64,8 +64,8 @@ def usual_step_s(times_s: Collection[float]) -> float | None:
     return min(steps_s, key=lambda step_s: (-steps_s[step_s], step_s), default=None)
 
 
-def _unevenness(timeline: Timeline) -> tuple[int, float]:
-    times_s = set(timeline.start_s.values())
+def _unevenness(by_row: dict[int, float]) -> tuple[int, float]:
+    times_s = set(by_row.values())
     return -len(times_s), max(times_s, default=0) - min(times_s, default=0)
 
 
@@ -108,19 +108,14 @@ class _Reader:
         self.zone, self.zone_said = _table_zone(headings, written, reading)
         is_named = reading.must_be_exact and not zones.zone_in(headings[-1])
         self.season = zones.season_in(headings[-1]) if is_named else ""
-        asks_zone = is_named and "" in written and not self.season
+        assumed = self.zone if is_named and "" in written and not self.season else None
         last = clocks.columns[-1]
         is_stated = last.is_start or last.is_end or clocks.end or clocks.counts_s
         for line in reading.title.splitlines():
             text = words(line)
             if reading.must_be_exact and not is_stated and _SAYS_ENDS.search(text):
                 problem = "the times would be taken as starts"
-            elif (
-                asks_zone
-                and self.zone
-                and not OF_THE_FILE.search(text)
-                and zones.denies(line, self.zone)
-            ):
+            elif assumed and not OF_THE_FILE.search(text) and zones.denies(line, assumed):
                 problem = f"timezone is {self.zone}"
             else:
                 continue
@@ -162,8 +157,7 @@ class _Reader:
         said = "; ".join([listing(map(shown, columns)), *map(str, filter(None, self.said))])
         start_s = {row: at_s for row, at_s in start_s.items() if row not in self.problems}
         zone = (self.zone or UTC) if self.is_dated else None
-        said = f"Times are from {said}."
-        return Timeline(start_s, end_s, self.problems, zone, said)
+        return Timeline(start_s, end_s, self.problems, zone, f"Times are from {said}.")
 
     def _each(
         self, rows: Iterable[int], read: Callable[[int], _T], clocks: Clocks | None = None
@@ -266,11 +260,8 @@ class _Reader:
         for earlier_s in (0.0, step_s):
             self.problems = dict(known)
             end_s = {row: at_s + earlier_s for row, at_s in self._instants(earlier_s).items()}
-            span_s = max(end_s.values(), default=0) - min(end_s.values(), default=0)
-            tries.append(
-                ((len(self.problems), -len({*end_s.values()}), span_s), end_s, self.problems)
-            )
-        _, end_s, self.problems = min(tries, key=lambda attempt: attempt[0])
+            tries.append((end_s, self.problems))
+        end_s, self.problems = min(tries, key=lambda each: (len(each[1]), _unevenness(each[0])))
         return {row: at_s - step_s for row, at_s in end_s.items()}, end_s if step_s else {}
 
     def _end_s(self, row: int, start_s: float) -> float | None:

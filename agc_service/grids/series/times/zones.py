@@ -5,7 +5,7 @@ A clock's time is in seconds from its own 1970-01-01 00:00, and an instant in se
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
@@ -35,9 +35,8 @@ def read_zone(text: str) -> tzinfo | None:
     if (found := _OFFSET.fullmatch(text)) and int(found[2]) <= 14:
         offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
         return timezone(-offset if found[1] == "-" else offset)
-    if name := _places().get(text.casefold().replace(" ", "_")):
-        return ZoneInfo(name)
-    return place_with(text.upper().replace(" ", "").split("/"))
+    place = _places().get(text.casefold().replace(" ", "_"))
+    return place or place_with(text.upper().replace(" ", "").split("/"))
 
 
 def zone_in(heading: str) -> tzinfo | None:
@@ -55,8 +54,7 @@ def denies(title: str, zone: tzinfo) -> bool:
     if named := zone_in(title):
         return rule(named) != rule(zone)
     season = season_in(title) if re.search("(?i)time|zone|zeit|hour|[(]", title) else ""
-    names = {day.astimezone(zone).tzname() for day in _YEAR[::183]}
-    return bool(season) and (zone is UTC or isinstance(zone, ZoneInfo)) and season not in names
+    return (zone is UTC or isinstance(zone, ZoneInfo)) and season not in {"", *_seasons(zone)}
 
 
 def place_with(names: Collection[str]) -> tzinfo | None:
@@ -64,26 +62,17 @@ def place_with(names: Collection[str]) -> tzinfo | None:
     if len(names) != 2:
         return None
     by_rule = defaultdict(list)
-    for name in sorted(_places().values(), key=lambda name: (name[:6] != "Europe", name)):
-        if {day.astimezone(ZoneInfo(name)).tzname() for day in _YEAR[::183]} == set(names):
-            by_rule[rule(ZoneInfo(name))].append(ZoneInfo(name))
+    for place in sorted(_places().values(), key=lambda p: (p.key[:6] != "Europe", p.key)):
+        if _seasons(place) == set(names):
+            by_rule[rule(place)].append(place)
     return max(by_rule.values(), key=len)[0] if by_rule else None
 
 
-def near_spring(clocks_s: Sequence[float]) -> list[float]:
-    """Those of these times that are within hours of any place's putting its clocks forward."""
-    days = {round(clock_s / 86_400) for clock_s in clocks_s}  # the nearest midnight
-    short = {
-        day
-        for place in (map(ZoneInfo, _places().values()) if days else ())
-        for day in days
-        if _noon_s(day, place) - _noon_s(day - 1, place) < 86_400
-    }
-    return [clock_s for clock_s in clocks_s if round(clock_s / 86_400) in short]
-
-
-def _noon_s(day: float, place: tzinfo) -> float:
-    return (EPOCH + timedelta(day + 0.5)).replace(tzinfo=place).timestamp()
+def is_near_spring(clock_s: float) -> bool:
+    """Whether a time is within hours of any place's putting its clocks forward."""
+    noons = [EPOCH + timedelta(round(clock_s / 86_400) + half) for half in (-0.5, 0.5)]
+    days_s = ([noon.replace(tzinfo=p).timestamp() for noon in noons] for p in _places().values())
+    return any(end_s - start_s < 86_400 for start_s, end_s in days_s)
 
 
 def instants(clock_s: float, zone: tzinfo, season: str = "") -> tuple[float, ...]:
@@ -108,6 +97,10 @@ def rule(zone: tzinfo) -> tuple[timedelta | None, ...]:
     return tuple(day.astimezone(zone).utcoffset() for day in _YEAR)
 
 
+def _seasons(zone: tzinfo) -> set[str | None]:
+    return {day.astimezone(zone).tzname() for day in _YEAR[::183]}
+
+
 @cache
-def _places() -> dict[str, str]:
-    return {name.casefold(): name for name in available_timezones() if "/" in name}
+def _places() -> dict[str, ZoneInfo]:
+    return {name.casefold(): ZoneInfo(name) for name in available_timezones() if "/" in name}
