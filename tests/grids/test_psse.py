@@ -128,6 +128,14 @@ def test_what_is_dropped_is_named():
     assert not any("mpc" in warning.detail for warning in grid.warnings)
 
 
+def test_a_table_that_corrects_an_impedance_is_named():
+    begin = "BEGIN IMPEDANCE CORRECTION DATA"
+    text = raw().replace("33,0,0,0,0\n115,", "33,1,0,0,0\n115,")
+    grid = load(text.replace(begin, f"{begin}\n1,-30,2,30,2"), power_flow="dc")
+    assert "IMPEDANCE CORRECTION" in said(grid, "tables_unused")
+    assert "IMPEDANCE CORRECTION" not in said(load(raw(), power_flow="dc"), "tables_unused")
+
+
 def test_a_dc_line_a_breaker_and_an_open_winding_change_the_flows():
     def leaving(text, *keys):
         flows = flows_mw(load(text, power_flow="dc"))

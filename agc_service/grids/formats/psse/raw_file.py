@@ -57,7 +57,10 @@ def read(upload: Upload) -> PlainNet:
 
     messages = [found.message for found in module.diagnostics if found.severity != "remark"]
     dropped = {m: found[1] for m in messages if (found := re.match(r"PSS/E (.*? section) \(", m))}
-    warn_of_unused([*dropped.values()], unused_fields(network), plain.found)
+    # powerio reads these tables, and so does not report them, but nothing applies them.
+    has_tables = _RECORD.search(sections["IMPEDANCE CORRECTION"])
+    unapplied = ["IMPEDANCE CORRECTION section"] if has_tables else []
+    warn_of_unused([*dropped.values(), *unapplied], unused_fields(network), plain.found)
     if others := [message for message in messages if message not in dropped]:
         plain.found.warn("psse_remarks", f"powerio says: {listing(others, 10)}.")
     return plain
