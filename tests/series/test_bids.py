@@ -173,6 +173,9 @@ def test_an_end_may_be_an_hour_or_a_length(headings, row):
     [
         ("date,hour from,hour to", ["2026-01-05,0,3", "2026-01-05,4,7"], "times like 20:00"),
         ("date,hour from,hour to", ["2026-01-05,1,24"], "times like 20:00|from 0 or from 1"),
+        ("date,period from (30 min),period to (30 min)", ["2026-01-05,3,8"], "times like 20:00"),
+        ("date,start HE,end HE", ["2026-01-05,7,22"], "times like 20:00"),
+        ("start,end (UTC+1)", ["2026-01-05 06:00,2026-01-05 08:00"], "heading says UTC.01"),
         ("start,duration", [f"{T0},15"], "like 15 min"),
         ("start,end,resolution", [f"{T0},{T2},PT15M"], "differ"),
     ],
@@ -180,3 +183,33 @@ def test_an_end_may_be_an_hour_or_a_length(headings, row):
 def test_an_end_that_is_in_doubt_is_refused(headings, rows, cause):
     with pytest.raises(InvalidInputError, match=cause):
         spans(headings, *rows)
+
+
+def test_an_interval_of_an_hour_lasts_for_that_interval():
+    assert spans("date,HE,interval (15 min)", "2026-01-05,7,2") == ["05T06:15", "05T06:30"]
+
+
+@pytest.mark.parametrize(
+    ("headings", "row"),
+    [
+        ("Gate closure time,start,end", f"{T0},{T1},{T2}"),
+        ("Time,start,end", f"{T0},{T1},{T2}"),
+        ("Auction date,Delivery date,from,to", "2026-01-04,2026-01-05,08:00,20:00"),
+        ("Gate closure time,date,from,to", f"{T0},2026-01-06,08:00,20:00"),
+    ],
+)
+def test_the_time_of_the_trade_is_not_taken_for_the_start(headings, row):
+    with pytest.raises(InvalidInputError, match=f"'{headings.split(',')[0]}'"):
+        spans(headings, row)
+
+
+@pytest.mark.parametrize(
+    ("title", "bid"), [("Volumes in MWh", (40, 5)), ("Prices in ct/kWh", (10, 50))]
+)
+def test_a_measure_that_only_a_title_states_must_go_in_the_heading(title, bid):
+    sheet = f"{title}\n{HEADINGS}\n{T0},{T1},gen:0,up,10,5"
+    with pytest.raises(InvalidInputError, match="speaks of"):
+        read(sheet)
+    name, measure = title.lower().split("s in ")
+    (first, _) = read(sheet.replace(f",{name}", f",{name} ({measure})"))
+    assert first["units"]["gen:0"]["bids"]["up"] == [bid]

@@ -37,6 +37,17 @@ TIMES = [
     (0.5, "t_ms,load", "0", "500", "1000"),
     (60, "time,load", "43200", "43260", "43320"),
     (3600, "Hour,load", "1", "2", "3"),
+    (900, "Hour,Minute,load", "5,45", "6,0", "6,15"),
+    (900, "Hour,Interval (15 min),load", "1,4", "2,1", "2,2"),
+    (1800, "Time,load", "0600", "0630", "0700"),
+    (1800, "Hour,load", "0930", "1000", "1030"),
+    (10, "t_s,load", "0000", "0010", "0020"),
+    (3600, "Date,Hour,load", "2025-01-14,0001", "2025-01-14,0002", "2025-01-14,0003"),
+    (300, "Date,Time,load", "20250114,0000", "20250114,0005", "20250114,0010"),
+    (900, "Date,Time,load", "20250114,094500", "20250114,100000", "20250114,101500"),
+    (40, "Time (mm:ss),load", "00:00", "00:40", "01:20"),
+    (3600, "Fecha,load", "14/01/2025 11:00 a. m.", "14/01/2025 12:00 p. m.", "14/01/2025 1:00 p. m."),
+    (900, "Date,Hour ending,Interval (15 min),load", "2025-01-14,1,4", "2025-01-14,2,1", "2025-01-14,2,2"),
     (90, "Time,load", "09:00", "09:01:30", "9:03"),
     (900, "Time,load", "23:45", "00:00", "00:15"),
     (900, "Time,load", "11:45 PM", "12:00 AM", "12:15 AM"),
@@ -126,6 +137,10 @@ LOADS = [
     ("Load (MW),Load (Mvar),Load (p.u.),Load factor", "150,30,1,1", "160,50,2,3", "is 'Load (MW)'"),
     ("REGION,TOTALDEMAND,RRP", "XX1,150,80.1", "XX1,160,82.4", "is 'TOTALDEMAND'"),
     ("id,name,value", "1293,Demanda real,150", "1293,Demanda real,160", "is 'value'"),
+    ("Last/kW", "150000", "160000", "in kW"),
+    ("SITE.LOAD.KW", "150000", "160000", "in kW"),
+    ("Load:MWh", "37.5", "40", "in MWh"),
+    ("System MW,Load error,Load ramp (MW)", "150,1,2", "160,3,5", "is 'System MW'"),
     ("Wind,Temp,MW", "3,10,150", "9,11,160", "is 'MW'"),
 ]  # fmt: skip
 
@@ -273,6 +288,17 @@ def test_three_days_over_a_change_of_the_clocks_are_even(
             "'ND', 'Hill demand'",
             {"load_columns": ["ND"]},
         ),
+        (
+            "t_s,Total load forecast (MW),Outturn (MW)¶0,152,150¶900,157,160",
+            "'Outturn .MW.', 'Total load forecast",
+            {"load_columns": ["Outturn (MW)"]},
+        ),
+        *(
+            (f"t_s,{name}¶0,0¶900,10000", "may not be in MW", {"load_columns": [f"{name} (kW)"]})
+            for name in ("Load (kilowatts)", "LOADKW", "Потребление кВт", "负荷(千瓦)")
+        ),
+        ("t_s,load_w¶0,0¶900,1e7", "may not be in MW", {"load_columns": ["load_w (W)"]}),
+        ("t_s,load¶0,0¶900,10000¶Values in kW", "speaks of kW", {"load_columns": ["load (kW)"]}),
         (f"time,Consumption¶{T0},-150¶{T1},-160", "negative.* as positive", None),
         (
             "単位[万kWh]¶t_s,需要¶0,0¶900,0.25",
@@ -569,3 +595,25 @@ def test_periods_whose_length_nothing_states_are_said_to_fill_a_day():
 def test_a_second_table_is_left_out_and_named():
     sheet = f"time,load,forecast¶{T0},150,1¶¶{T1},160,2¶¶Peak,When¶90,17:00"
     assert "Another table begins at row 6" in check(sheet, [0, 900], [0, 10])
+
+
+def test_one_negative_mark_is_a_gap_and_a_feeder_that_exports_is_not():
+    def sheet(*values):
+        return "¶".join(["time,load", *(f"06:{k}0,{mw}" for k, mw in enumerate(values))])
+
+    assert "-1 is taken as missing" in check(sheet(150, -1, 160), [0, 1200], [0, 10])
+    check(sheet(50, 51, -20, -30), [0, 600, 1200, 1800], [0, 1, -70, -80])
+
+
+def test_energies_of_hours_and_then_of_quarter_hours_need_their_ends():
+    clocks = ["00:00", "01:00", "02:00", "02:15", "02:30", "02:45", "03:00"]
+    rows = [*zip(clocks, clocks[1:], (100, 100, 25, 25, 25, 24), strict=False)]
+    with pytest.raises(InvalidInputError, match="several lengths"):
+        read("¶".join(["time,MWh", *(f"{start},{mwh}" for start, _, mwh in rows)]))
+    sheet = "¶".join(["start,end,MWh", *(",".join(map(str, row)) for row in rows)])
+    check(sheet, [0, 3600, 7200, 8100, 9000, 9900], [0, 0, 0, 0, 0, -4])
+
+
+def test_a_load_that_its_name_makes_a_change_is_named():
+    said = check("t_s,Delta station load¶0,150¶60,160", [0, 60], [150, 160])
+    assert "is added to the grid's own load" in said

@@ -13,18 +13,10 @@ from agc_service.grids.series.schedule import NOTES, Labels, SheetEvent, instant
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.columns import COUNTED, sides
 from agc_service.grids.series.times.stamps import HOUR_S
-from agc_service.grids.series.times.timeline import Reading
+from agc_service.grids.series.times.timeline import Reading, Timeline
 from agc_service.grids.sheets.cells import is_empty
 from agc_service.grids.sheets.headings import cuts, squashed, words
-from agc_service.grids.sheets.measures import (
-    ENERGY,
-    MONEY,
-    POWER,
-    TIME,
-    Dimension,
-    factor,
-    parse_measure,
-)
+from agc_service.grids.sheets.measures import ENERGY, MONEY, POWER, TIME, factor, parse_measure
 from agc_service.grids.sheets.unit_headings import key_rank
 
 _SPELLINGS = {
@@ -40,7 +32,8 @@ _WAYS = {
     **dict.fromkeys(["down", "downward", "downwards", "neg", "negative", "lower", "dec"], "down"),
     **dict.fromkeys(["-", "−", "↓"], "down"),
 }
-_PER_MWH = Dimension(money=1, power=-1, time=-1)
+_PER_KWH = re.compile(r"(?i)(/|\b(per|pro|je)) ?kwh")
+_PER_MWH = MONEY._replace(power=-1, time=-1)
 
 
 class _Bid(NamedTuple):
@@ -66,19 +59,23 @@ def read_bids(table: TimeTable, labels: Labels, reading: Reading) -> list[SheetE
     has_ids = any(map(_is_id, table.columns))
     table.find_mark([columns["volume"], columns["price"]])
     if not squashed(_field(columns["volume"].heading)[1]):
-        table.source.refuse_unless_in_mw([columns["volume"].heading])
+        table.source.refuse_unless_in_mw([columns["volume"].heading], or_energy=True)
+    if not squashed(_field(columns["price"].heading)[1]) and _PER_KWH.search(table.source.title):
+        raise InvalidInputError("A note speaks of a price per kWh. Write that in its heading.")
     rows = [row for row in table.rows if any(c.cells[row] != "" for c in columns.values())]
     timeline = table.timeline([()] * len(table.rows), reading._replace(needs_ends=True), rows)
     if timeline.start_s and not (timeline.end_s or table.found.faults or "length" in columns):
         raise InvalidInputError("The bids have no ends. Add a column end, with times like 20:00.")
     bids, firsts = [], dict[tuple[object, ...], int]()
     for row in filter(timeline.start_s.__contains__, rows):
-        with table.at(row):
-            bid = _bid(table, columns, labels, row, timeline.start_s[row], timeline.end_s.get(row))
+        try:
+            bid = _bid(table, columns, labels, timeline, row)
             if (first := firsts.setdefault(bid[1:], row)) != row and not has_ids:
                 number = table.numbers[first]
                 raise ValueError(f"repeats row {number}. Delete it, or give each bid an id")
             bids.append(bid)
+        except ValueError as error:
+            table.add_fault(row, str(error))
     table.found.refuse_if_faulty()
     if not bids:
         raise InvalidInputError("The bid sheet has headings and no bids. Add a row for each.")
@@ -156,14 +153,10 @@ def _factor(field: str, stated: str, length_s: float, suffix: str) -> float | No
 
 
 def _bid(
-    table: TimeTable,
-    columns: dict[str, Column],
-    labels: Labels,
-    row: int,
-    start_s: float,
-    end_s: float | None,
+    table: TimeTable, columns: dict[str, Column], labels: Labels, timeline: Timeline, row: int
 ) -> _Bid:
     """Raises ValueError, with the end of a sentence about the row."""
+    start_s, end_s = timeline.start_s[row], timeline.end_s.get(row)
     cells = {field: column.cells[row] for field, column in columns.items()}
     empty = [f for f, cell in cells.items() if is_empty(cell) and cell not in _WAYS]
     if "length" in columns:
@@ -176,10 +169,7 @@ def _bid(
     if not (found := labels.find(name)):
         hint = table.found.hint(name, labels.units)
         raise ValueError(f"names {shown(name)}, which is not a unit.{hint} Use an id or a name")
-    try:
-        unit = labels.only(found)
-    except ValueError as error:
-        raise ValueError(f"has {shown(name)}, which {error}") from None
+    unit = labels.only(found, f"has {shown(name)}, which ")
     if (way := _WAYS.get(squashed(said := str(cells["direction"])) or said)) is None:
         raise ValueError(f"has the direction {shown(cells['direction'])}. Write up or down")
     p_mw, price = (
@@ -203,14 +193,12 @@ def _events(bids: list[_Bid], numbers: list[int]) -> list[SheetEvent]:
         changes_s[bid.unit] |= {bid.start_s, bid.end_s}
     times_s = {unit: sorted(own) for unit, own in changes_s.items()}
     units: dict[float, dict[str, Any]] = {at_s: {} for at_s in sorted(rows)}
-    count = 0
+    count, counted = 0, "bids, counted at each change"
     for bid in bids:
         own = times_s[bid.unit]
         lasts = own[bisect_left(own, bid.start_s) : bisect_left(own, bid.end_s)]
         count += len(lasts)
-        check_size(
-            count, limits.MAX_BODY_VALUES, "bids, counted at each change", "Send it in parts."
-        )
+        check_size(count, limits.MAX_BODY_VALUES, counted, "Send it in parts.")
         units[bid.end_s].setdefault(bid.unit, {"bids": None})
         for at_s in lasts:
             change = units[at_s].setdefault(bid.unit, {"bids": None})

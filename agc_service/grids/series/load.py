@@ -11,12 +11,7 @@ from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import shown
 from agc_service.grids.series.load_columns import CHANGE, LOAD
-from agc_service.grids.series.load_layouts import (
-    drop_later_tables,
-    number_repeated_headings,
-    stack_times_of_day,
-    take_labels,
-)
+from agc_service.grids.series.load_layouts import stack_times_of_day, take_labels, tidy
 from agc_service.grids.series.load_series import Series, heading_named, no_such, take_series
 from agc_service.grids.series.table import TimeTable, read_table
 from agc_service.grids.series.times.columns import kind_of
@@ -75,12 +70,10 @@ def read_load_profile(
     A column's name may be followed by a unit of measure that its heading lacks: `Load (kW)`.
     """
     table = read_table(data, "load sheet", _NO_HEADINGS)
-    drop_later_tables(table)
-    number_repeated_headings(table)
+    tidy(table)
     found = {name: heading_named(table, name) for name in (*time_columns, *load_columns)}
-    for name in time_columns:
-        if not found[name]:
-            raise no_such("--time-column", name, table.source.headings)
+    if unknown := [name for name in time_columns if not found[name]]:
+        raise no_such("--time-column", unknown[0], table.source.headings)
     loads = [*dict.fromkeys(heading for name in load_columns if (heading := found[name]))]
     stack_times_of_day(table)
     if not table.numbers:
@@ -144,23 +137,35 @@ def _curve(table: TimeTable, one: Series, timeline: Timeline, step_s: float | No
             if t_s[-1] + step_s - t_s[0] >= DAY_S:  # no load rises all day
                 raise InvalidInputError(f"{_NEVER_FALLS} {_NO_COUNT}")
             table.warnings.append(f"{_NEVER_FALLS} It is taken as each interval's own. {_NO_COUNT}")
+        lengths_s = {end_s - timeline.start_s[row] for row, end_s in timeline.end_s.items()}
+        is_odd = abs(np.diff(np.unique([*timeline.start_s.values()])) / step_s - 1) > 0.25
+        if (is_odd[1:] & is_odd[:-1]).any() and len(lengths_s) < 2:
+            raise InvalidInputError(
+                "The load's energies are for intervals of several lengths, or have many gaps. Add "
+                "a column with each row's end, or give the load in MW."
+            )
         ends_s = [timeline.end_s.get(row, timeline.start_s[row] + step_s) for row in rows]
         p_mw, said = p_mw * HOUR_S / (ends_s - t_s), f"{said}h for each {step_s / 60:g} min"
+    if is_change and p_mw[0] and LOAD.search(words(one.heading)):
+        table.warnings.append(
+            f"{shown(one.heading)} is added to the grid's own load, as its heading speaks of a "
+            "change. If it is the whole load, head it 'Load'."
+        )
     return _Curve(t_s, p_mw, is_change, said)
 
 
 def _without_dropouts(table: TimeTable, one: Series, rows: list[int]) -> list[int]:
-    """A 0 is a missing value if the load is otherwise many of its usual steps away from 0."""
-    kept = [row for row in rows if one.by_row[row]]
+    """0, or a mark such as -1, is missing if the load is otherwise many usual steps above 0."""
+    mark = min(0, *one.by_row.values())
+    kept = [row for row in rows if one.by_row[row] not in (0, mark)]
     values = np.array([one.by_row[row] for row in kept])
     steps = abs(np.diff(values))
-    if len(kept) == len(rows) or not steps.any():
-        return rows
-    if values.min() <= _STEPS_FROM_ZERO * np.median(steps[steps > 0]):
+    is_far = steps.any() and values.min() > _STEPS_FROM_ZERO * np.median(steps[steps > 0])
+    if len(kept) == len(rows) or not is_far:
         return rows
     table.warnings.append(
-        f"A load of 0 is taken as missing, as the others are {values.min():g} or more. If all the "
-        "load was lost, write 0.001."
+        f"A load of {mark:g} is taken as missing, as the others are {values.min():g} or more. If "
+        "all the load was lost, write 0.001."
     )
     return kept
 

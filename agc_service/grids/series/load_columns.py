@@ -33,11 +33,13 @@ _EXPECTED = re.compile(
 _DERIVED = re.compile(
     r"residu|respon|shed|curtail|imputed|adjust|loss|pump|\b(net|min|max|peak)(imum)?\b"
 )
-_GENERATION = re.compile(r"generat|produc|\b(wind|solar|pv|hydro|nuclear|interchange|reserves?)\b")
+_OTHER = re.compile(
+    r"generat|produc|\b(wind|solar|pv|hydro|nuclear|interchange|reserves?|error|ramp)\b"
+)
 _CASE = re.compile(r"scenario|^(low|base|high|p \d0)( case)?$")
 # Each narrows the choice in turn, unless nothing would be left.
 _PREFERENCES = (
-    (_GENERATION, False),
+    (_OTHER, False),
     (re.compile(f"{LOAD.pattern}|{_MEASURED.pattern}"), True),
     (_EXPECTED, False),
     (LOAD, True),
@@ -72,10 +74,10 @@ def is_power(name: str) -> bool:
 
 def tells_kind(label: str) -> bool:
     """Whether a label names a kind of value, such as `Forecast` or `Solar`, and not a place."""
-    return any(p.search(words(label)) for p in (_GENERATION, _EXPECTED, _DERIVED, _MEASURED, _CASE))
+    return any(p.search(words(label)) for p in (_OTHER, _EXPECTED, _DERIVED, _MEASURED, _CASE))
 
 
-def likeliest(names: Sequence[str]) -> list[str]:
+def _likeliest(names: Sequence[str]) -> list[str]:
     """The names that most likely stand for the whole load, as measured."""
     for pattern, is_wanted in _PREFERENCES:
         names = [n for n in names if bool(pattern.search(words(n))) == is_wanted] or names
@@ -89,17 +91,30 @@ def load_among(
     headings: list[str], values: Callable[[str], Floats], warnings: list[str]
 ) -> list[str]:
     """The columns that add up to the load. `Hill demand` may be part of one called `ND`."""
-    chosen = whole_or_parts(likeliest(headings), values, warnings, are_places=False)
+    chosen = _whole_or_parts(_likeliest(headings), values, warnings, are_places=False)
     name = words(chosen[0])
-    if _own_name(chosen[0]) and not (chosen[1:] or _TOTAL.search(name) or _MEASURED.search(name)):
-        unknown = [h for h in headings if not (tells_kind(h) or LOAD.search(words(h)))]
+    is_whole = _MEASURED.search(name) or (_TOTAL.search(name) and not _EXPECTED.search(name))
+    if _own_name(chosen[0]) and not (chosen[1:] or is_whole):
+        others = (heading for heading in headings if heading not in chosen)
+        unknown = [h for h in others if not (tells_kind(h) or LOAD.search(words(h)))]
         own = values(chosen[0]) if unknown else np.empty(0)
         if wholes := [heading for heading in unknown if _could_hold(values(heading), own)]:
-            raise in_doubt([*wholes, *chosen], are_loads=True)
+            raise _in_doubt([*wholes, *chosen], are_loads=True)
     return chosen
 
 
-def whole_or_parts(
+def load_among_rows(
+    kinds: dict[str, str], values: Callable[[str], Floats], warnings: list[str]
+) -> list[str]:
+    """The labels of the rows to add up: one kind, such as `Actual`, and its total or places."""
+    chosen = _likeliest([*filter(is_power, dict.fromkeys(kinds.values()))])
+    labels = [label for label, kind in kinds.items() if kind in chosen]
+    if len(chosen) != 1:
+        raise _in_doubt(labels or [*kinds], are_loads=True)
+    return _whole_or_parts(labels, values, warnings, are_places=True)
+
+
+def _whole_or_parts(
     names: list[str], values: Callable[[str], Floats], warnings: list[str], *, are_places: bool
 ) -> list[str]:
     """The total, or else all of them if they are separate parts. Adds to `warnings`."""
@@ -116,7 +131,7 @@ def whole_or_parts(
     # A place whose name is within another's may hold it: `DE` and `DE north`.
     are_nested = any(a < b for a, b in permutations([{*_stem(n).split()} for n in names[:50]], 2))
     if are_nested or not are_places:
-        raise in_doubt(names, are_loads=are_places)
+        raise _in_doubt(names, are_loads=are_places)
     if held := np.delete(np.array(names, object), largest)[_subset(whole, others)].tolist():
         raise InvalidInputError(
             f"The load of {shown(names[largest])} equals that of {listing(map(shown, held))}, so "
@@ -130,7 +145,7 @@ def whole_or_parts(
     return names
 
 
-def in_doubt(names: Sequence[str], *, are_loads: bool) -> InvalidInputError:
+def _in_doubt(names: Sequence[str], *, are_loads: bool) -> InvalidInputError:
     are_loads = are_loads or all(LOAD.search(words(name)) for name in names)
     cause = "these may be parts or measures of the whole" if are_loads else "none is called load"
     choices = listing(map(shown, names))
@@ -143,10 +158,10 @@ def _is_sum(whole: Floats, parts: Floats) -> bool:
 
 
 def _could_hold(whole: Floats, part: Floats) -> bool:
-    """Whether one is always the larger, and by a share that stays nearly the same."""
+    """Whether one is about as large as the other or larger, by a share that hardly changes."""
     both = (whole > 0) & (part > 0)
     ratios = whole[both] / part[both]
-    return bool(ratios.size and 1 < ratios.min() <= ratios.max() < _STEADY_RATIO * ratios.min())
+    return bool(ratios.size and max(ratios.max(), 1) < _STEADY_RATIO * ratios.min())
 
 
 def _subset(whole: Floats, others: Floats) -> Ints:

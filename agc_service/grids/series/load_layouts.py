@@ -102,25 +102,21 @@ def take_labels(table: TimeTable, taken: set[str]) -> list[Label] | None:
     return labels if any(map(any, labels)) else None
 
 
-def drop_later_tables(table: TimeTable) -> None:
-    """Empty lines and then a row of several words begin another table."""
-    for row in range(1, len(table.numbers)):
-        if table.numbers[row] > table.numbers[row - 1] + 1:
-            cells = [str(c.cells[row]) for c in table.columns if not is_empty(c.cells[row])]
-            if len(cells) > 1 and not any(re.match(r"\W*\d", c) or kind_of(c) for c in cells):
-                table.warnings.append(
-                    f"Another table begins at row {table.numbers[row]}, and is not used."
-                )
-                table.keep(range(row))
-                return
-
-
-def number_repeated_headings(table: TimeTable) -> None:
+def tidy(table: TimeTable) -> None:
+    """Number repeated headings, and drop a second table: empty lines, then a row of words."""
     seen = Counter[str]()
     for at, column in enumerate(table.columns):
         seen[column.heading] += 1
         if column.heading and seen[column.heading] > 1:
             table.columns[at] = column._replace(heading=f"{column.heading} #{seen[column.heading]}")
+    for row in range(1, len(table.numbers)):
+        if table.numbers[row] > table.numbers[row - 1] + 1:
+            cells = [str(c.cells[row]) for c in table.columns if not is_empty(c.cells[row])]
+            if len(cells) > 1 and not any(re.match(r"\W*\d", c) or kind_of(c) for c in cells):
+                number = table.numbers[row]
+                table.warnings.append(f"Another table begins at row {number}, and is not used.")
+                table.keep(range(row))
+                return
 
 
 def _holds_load(column: Column) -> bool:

@@ -12,20 +12,14 @@ import numpy as np
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError, listing, suggestion
 from agc_service.grids.faults import shown
-from agc_service.grids.series.load_columns import (
-    in_doubt,
-    is_power,
-    likeliest,
-    load_among,
-    whole_or_parts,
-)
+from agc_service.grids.series.load_columns import is_power, load_among, load_among_rows
 from agc_service.grids.series.load_layouts import Label, holds_numbers
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.sheets.headings import cuts, measure_in, squashed, words
 from agc_service.grids.sheets.measures import ENERGY, POWER, Measure, factor, parse_measure
 
 _MULTIPLE = re.compile(r"(?i)[(\[][^)\]]*(?:\d ?|thousand |million )[kmg]w")
-
+_NOT_MW = re.compile(r"[kg]w\b|[kmg]wh\b|\bwh?$|kilo|giga|\bwatt|[кг]вт|вт ?ч|[千吉]瓦|瓦[时時]")
 _VALUE = re.compile(r"(?i)(?!-9{3,}([.,]\d*)?$)(?:[^#]*\d|[+-]?(inf|∞)|=)")  # and -999 is none
 
 _OF_MEASURE = re.compile(r"\b(units?|uom|einheit)\b")
@@ -87,8 +81,12 @@ def take_series(
         rows_of.setdefault(str(labels[row]) if labels else "", []).append(row)
     if zones:
         zones = _named_zones(rows_of, zones, [*numeric])
-    elif rows_of:
-        zones = _zones(table, labels, rows_of, values[headings[0]]) if labels else [""]
+    elif rows_of and labels:
+        kinds = {zone: labels[rows[0]].kind for zone, rows in rows_of.items()}
+        of_rows = partial(_by_time, table.written_times, values[headings[0]])
+        zones = load_among_rows(kinds, lambda zone: of_rows(rows_of[zone]), table.warnings)
+    else:
+        zones = [*rows_of]
     unused = [shown(name) for name in [*numeric, *rows_of] if name not in ["", *headings, *zones]]
     table.said.append(
         f"The load is {'the sum of ' * (len(headings) * len(zones) > 1)}"
@@ -129,32 +127,19 @@ def _are_usable(table: TimeTable, loads: list[str]) -> list[bool]:
 
 def _named_zones(rows_of: dict[str, list[int]], asked: list[str], known: list[str]) -> list[str]:
     zones = {squashed(zone.removesuffix(".0")): zone for zone in rows_of}
-    for name in asked:
-        if squashed(name) not in zones:
-            raise no_such("--load-column", name, [*filter(None, [*known, *rows_of])])
+    if unknown := [name for name in asked if squashed(name) not in zones]:
+        raise no_such("--load-column", unknown[0], [*filter(None, [*known, *rows_of])])
     return [*dict.fromkeys(zones[squashed(name)] for name in asked)]
 
 
-def _zones(
-    table: TimeTable, labels: list[Label], rows_of: dict[str, list[int]], values: Floats
-) -> list[str]:
-    """The labels of the rows to add up: one kind, such as `Actual`, and its total or places."""
-
-    def of_zone(zone: str) -> Floats:
-        by_time = {times[row]: values[row] for row in rows_of[zone]}
-        return np.array([by_time.get(time, np.nan) for time in dict.fromkeys(times)])
-
-    times, kind_of = table.written_times, {z: labels[rows[0]].kind for z, rows in rows_of.items()}
-    kinds = likeliest([*filter(is_power, dict.fromkeys(kind_of.values()))])
-    zones = [zone for zone, kind in kind_of.items() if kind in kinds]
-    if len(kinds) != 1:
-        raise in_doubt(zones or [*rows_of], are_loads=True)
-    return whole_or_parts(zones, of_zone, table.warnings, are_places=True)
+def _by_time(times: list[tuple[str, ...]], values: Floats, rows: list[int]) -> Floats:
+    given = {times[row]: values[row] for row in rows}
+    return np.array([given.get(time, np.nan) for time in dict.fromkeys(times)])
 
 
 def _values(table: TimeTable, column: Column, *, is_used: bool) -> Floats:
     """In the heading's unit of measure. NaN where a cell says that it has none, as `n/e` does."""
-    own = measure_in(column.heading)
+    own = _stated(column.heading)
     to_own = cache(partial(factor, sizes={own.dimension: 1 / own.size} if own else {POWER: 1}))
     values = np.full(len(column.cells), np.nan)
     for row in compress(table.rows, map(_VALUE.match, column.texts)):
@@ -166,6 +151,12 @@ def _values(table: TimeTable, column: Column, *, is_used: bool) -> Floats:
     return values
 
 
+def _stated(name: str) -> Measure | None:
+    """The power or energy in a name, whatever joins it on: `Load (kW)`, `Last/kW`, `LOAD.KW`."""
+    measure = measure_in(name) or measure_in(words(name))
+    return measure if measure and measure.dimension in (POWER, ENERGY) else None
+
+
 def _of_power(text: str) -> Measure | None:
     measure = parse_measure(text) if len(text) > 1 else None
     return measure if measure and measure.dimension in (POWER, ENERGY) else None
@@ -175,13 +166,15 @@ def _measure(table: TimeTable, heading: str, zone: str, rows: list[int]) -> Meas
     """A series' unit of measure: from its heading or label, or else from a column of them."""
     if _MULTIPLE.search(heading):
         raise InvalidInputError(f"{shown(heading)} is in a multiple of a unit. Convert it to MW.")
-    for measure in (measure_in(heading), measure_in(zone)):
-        if measure and measure.dimension in (POWER, ENERGY):
-            return measure
+    if measure := _stated(heading) or _stated(zone):
+        return measure
     for column in table.columns:
         if measure := _of_power(str(column.cells[rows[0]])):
             if {*map(_of_power, {str(column.cells[row]) for row in rows})} - {measure, None}:
                 raise InvalidInputError(f"{shown(column.heading)} changes. Convert the load to MW.")
             return measure
+    if _NOT_MW.search(words(heading)):
+        remedy = "Write W, kW, GW, Wh, kWh or MWh in brackets after it"
+        raise InvalidInputError(f"{shown(heading)} may not be in MW. {remedy}.")
     table.source.refuse_unless_in_mw([heading], or_energy=True)
     return None

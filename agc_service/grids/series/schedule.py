@@ -46,11 +46,14 @@ class _Meaning(NamedTuple):
     labels: Sequence[str] = ()  # of the units that the heading may name
     measure: str = ""
 
+    def __str__(self) -> str:
+        measure = parse_measure(self.measure)
+        return f"a base point in {power_name(measure)}" if self.labels and measure else self.field
+
     def factor(self, suffix: str = "") -> float | None:
         """To MW or seconds, from the measure beside a number or else the heading's."""
-        return factor(
-            suffix or self.measure, {TIME: 3600} if self.field == "ramp_s" else {POWER: 1}
-        )
+        sizes = {TIME: 3600} if self.field == "ramp_s" else {POWER: 1}
+        return factor(suffix or self.measure, sizes)
 
 
 class Labels:
@@ -65,10 +68,10 @@ class Labels:
     def find(self, text: str) -> list[str]:
         return [text] if text in self.units else self._loosely.get(squashed(text), [])
 
-    def only(self, labels: Sequence[str]) -> str:
+    def only(self, labels: Sequence[str], subject: str = "") -> str:
         """The id of the one unit that these name. Raises ValueError with the end of a sentence."""
         if len(ids := {unit: None for label in labels for unit in self.units[label]}) > 1:
-            raise ValueError(f"is the name of several units. Use an id: {listing(ids)}")
+            raise ValueError(f"{subject}is the name of several units. Use an id: {listing(ids)}")
         return next(iter(ids))
 
 
@@ -92,9 +95,8 @@ def read_schedule(
     columns = _columns(table, labels)
     table.found.refuse_if_faulty()
     numbers = {meaning: column for meaning, column in columns.items() if meaning.field != "note"}
-    table.source.refuse_unless_in_mw(
-        [c.heading for m, c in numbers.items() if m.field != "ramp_s" and not squashed(m.measure)]
-    )
+    bare = (c for m, c in numbers.items() if m.field != "ramp_s" and not squashed(m.measure))
+    table.source.refuse_unless_in_mw([column.heading for column in bare], or_energy=True)
     table.find_mark(numbers.values())
     filled = [[m for m, c in columns.items() if not is_empty(c.cells[row])] for row in table.rows]
     keys = [[m for m in meanings if m.field not in ("ramp_s", "note")] for meanings in filled]
@@ -108,8 +110,10 @@ def read_schedule(
             table.add_fault(row, f"gives {heading} for the same time as row {number}. Keep one")
         fields: dict[str, Any] = {}
         for meaning in filled[row]:
-            with table.at(row):
+            try:
                 _add_value(fields, meaning, table, columns[meaning], row)
+            except ValueError as error:
+                table.add_fault(row, str(error))
         if (own_s := fields.pop("ramp_s", ramp_s)) and fields.keys() - {"note"}:
             fields["ramp_s"] = own_s
         if fields:
@@ -117,7 +121,7 @@ def read_schedule(
     table.found.refuse_if_faulty()
     if not events:
         raise InvalidInputError("The schedule has headings and no values. Add a row for each time.")
-    taken = (f"{shown(column.heading)} as {_taken_as(m)}" for m, column in numbers.items())
+    taken = (f"{shown(column.heading)} as {m}" for m, column in numbers.items())
     table.said.append(f"Values are from {listing(taken)}.")
     return events
 
@@ -143,11 +147,6 @@ def _spread_units(table: TimeTable, heading: str) -> None:
     table.columns = others
     table.keep(rows)
     table.columns += [Column(n, [own.get(row, "") for row in rows]) for n, own in cells.items()]
-
-
-def _taken_as(meaning: _Meaning) -> str:
-    measure = parse_measure(meaning.measure)
-    return f"a base point in {power_name(measure)}" if meaning.labels and measure else meaning.field
 
 
 def _meaning(heading: str, labels: Labels) -> _Meaning | None:

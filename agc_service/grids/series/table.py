@@ -1,8 +1,7 @@
 """Reads a table against time into its columns of times, and the others."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, compress, repeat
 from typing import NamedTuple
@@ -11,21 +10,16 @@ from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import Findings, check_size, shown
 from agc_service.grids.files import sizes
 from agc_service.grids.series.times.clocks import read_clocks
-from agc_service.grids.series.times.columns import (
-    TimeColumn,
-    interval_in,
-    kind_of,
-    names_time,
-    only_names_time,
-    time_column,
-)
+from agc_service.grids.series.times.columns import TimeColumn, kind_of, names_time, time_column
 from agc_service.grids.series.times.row_order import Keys
 from agc_service.grids.series.times.timeline import Reading, Timeline, read_timeline
+from agc_service.grids.sheets.headings import words
 from agc_service.grids.sheets.numbers import decimal_mark, is_number, read_number
 from agc_service.grids.sheets.rows import SURE, Cell, SheetKind, Table, find_table, is_summary
 
 _CELLS_SCORED = 30
 _LARGEST = 1e15
+_MOST_NOTES = 50
 _IN_POWER = re.compile(r"(?i)\W*[kmg]wh?\W*")  # in a row of units of measure
 _LIKE_A_DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d+:\d\d.*;")  # even if split at the wrong mark
 
@@ -75,7 +69,7 @@ class TimeTable:
         # 24 periods may be a day's hours or half a day's half hours, so look for other signs.
         firsts = (str(cell) for column in self.columns for cell in column.cells[:1])
         for text in (*self.source.title.splitlines(), *self.source.headings, *firsts):
-            if clocks.inferred_s and (said_s := interval_in(text)) and said_s != clocks.inferred_s:
+            if clocks.inferred_s and (said_s := _step_in(text)) and said_s != clocks.inferred_s:
                 raise InvalidInputError(
                     f"The {self.what} says {shown(text.strip())}, but its periods would be taken "
                     f"as {clocks.inferred_s / 60:g} min, as they then fill a day. Add their length "
@@ -112,21 +106,13 @@ class TimeTable:
             raise ValueError(f"has {shown(cell)} under {shown(column.heading)}, {error}") from None
         return value * scale
 
-    @contextmanager
-    def at(self, row: int) -> Iterator[None]:
-        """Make a ValueError a fault of this row."""
-        try:
-            yield
-        except ValueError as error:
-            self.add_fault(row, str(error))
-
     @property
     def written_times(self) -> list[tuple[str, ...]]:
         return list(zip(*(column.cells for column in self.times), strict=True))
 
     def return_strays(self, may_stray: Callable[[TimeColumn], bool]) -> None:
         """Copy back to `columns` those that only seemed to be times, such as `Block 2`."""
-        strays = [t for t in self.times if may_stray(t) and not only_names_time(t.heading)]
+        strays = [t for t in self.times if may_stray(t) and not t.only_names_time]
         self.columns += [Column(time.heading, [*time.cells]) for time in strays]
 
     def find_times(self, may_be_time: Callable[[str], bool], *, are_named: bool = False) -> None:
@@ -159,18 +145,27 @@ def read_table(
     width, counted = len(found.headings), f"rows of {len(found.headings):,} columns"
     most = most_rows(found.headings) if most_rows else sizes.MAX_FILE_VALUES // width
     table = TimeTable(what, no_headings, found, [], [Column(h, []) for h in found.headings])
+    notes = []  # below the headings, which say as much of zones and measures as a title does
     for count, (number, cells) in enumerate(found.rows, 1):
         check_size(count, most, counted, "Send it in parts.")
-        if str(cells[0]).startswith("#") and not is_number(cells[-1]):
-            continue
-        if cells[:width] != found.headings:  # which come again where files were joined
+        is_comment = str(cells[0]).startswith("#") and not is_number(cells[-1])
+        if is_comment or (re.match(r"\D+ \D", str(cells[0])) and not any(cells[1:])):
+            notes.append(str(cells[0]))
+        if not is_comment and cells[:width] != found.headings:  # joined files repeat them
             table.numbers.append(number)
             for column, cell in zip(table.columns, chain(cells, repeat("")), strict=False):
                 column.cells.append(cell)
             if any(cell != "" for cell in cells[width:]) and any(map(is_number, cells[:width])):
                 remedy = "Give that column a heading, or quote numbers and dates that hold a comma"
                 table.add_fault(-1, f"has {shown(cells[-1])} under no heading. {remedy}")
+    table.source = found._replace(title="\n".join([found.title, *notes[:_MOST_NOTES]]))
     return table
+
+
+def _step_in(text: str) -> float | None:
+    """The seconds that free text gives its intervals, as `Half-hourly` and `PT15M` do."""
+    found = re.search(r"\b(?:(half|quarter) ?hour|(?:pt (\d+) m\b|(\d+) min))", words(text))
+    return found and 60 * int(found[2] or found[3] or {"half": 30, "quarter": 15}[found[1]])
 
 
 def _score(headings: list[str], below: Sequence[list[str]]) -> int:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from agc_service.errors import InvalidInputError
 from agc_service.grids.faults import shown
 from agc_service.grids.series.times import stamps
-from agc_service.grids.series.times.columns import TimeColumn, number, respelt, sides
+from agc_service.grids.series.times.columns import TimeColumn, number, refuse_rivals, respelt, sides
 from agc_service.grids.series.times.stamps import DAY_S, HOUR_S, Stamp
 
 Side = dict[str, TimeColumn]  # by kind, the columns for the rows' starts, or those for their ends
@@ -27,6 +27,7 @@ class Clocks(NamedTuple):
     read: Callable[[int], Stamp]  # raises ValueError, with the end of a sentence about the cells
     taken_as: str = ""
     counts_s: float = 0  # the length of periods that are numbered from 1
+    lasts_s: float = 0  # how long a row lasts, if its count tells that
     inferred_s: float = 0  # the periods' length, if only their count tells it
     fills_s: float = 0  # how long a day those periods make
     end: "Clocks | None" = None
@@ -44,7 +45,11 @@ class Clocks(NamedTuple):
 
 def read_clocks(columns: Sequence[TimeColumn], *, must_be_exact: bool) -> Clocks | None:
     """How to read the rows' starts and any ends, or their ends if only those have a time."""
+    if must_be_exact:
+        refuse_rivals(columns)
     starts, ends = sides(columns)
+    if "hour" in ends and "hour" not in starts:  # its minutes or intervals go with it
+        ends |= {kind: starts.pop(kind) for kind in ("minute", "period") if kind in starts}
     if "hour" in starts and "hour" in ends and _are_clock_hours(starts, ends):
         for side in (starts, ends):
             hours = side.pop("hour")._replace(kind="clock")
@@ -55,6 +60,8 @@ def read_clocks(columns: Sequence[TimeColumn], *, must_be_exact: bool) -> Clocks
     elif (clocks := _side(starts, ends, must_be_exact)) and not clocks.end:
         has_end = _WRITTEN & ends.keys() or ("date" in ends and "date" in starts)
         clocks = clocks._replace(end=_side(ends, starts, must_be_exact) if has_end else None)
+        if any(kind in ends and ends[kind].cells != starts[kind].cells for kind in starts):
+            clocks = clocks._replace(lasts_s=0)  # a range of counts may or may not hold its last
     return clocks and clocks._replace(zones=starts.get("zone"))
 
 
@@ -64,7 +71,7 @@ def _are_clock_hours(starts: Side, ends: Side) -> bool:
     may_include = not first & last and any(hour % 24 + 1 in first for hour in last)
     are_whole = all(hour.is_integer() and hour <= 24 for hour in first | last)
     is_start = starts["hour"].is_start and not starts.keys() & {"minute", "period"}
-    return is_start and are_whole and not may_include
+    return is_start and are_whole and not (may_include or starts["hour"].says_end)
 
 
 def _side(side: Side, other: Side, must_be_exact: bool) -> Clocks | None:
@@ -76,14 +83,7 @@ def _side(side: Side, other: Side, must_be_exact: bool) -> Clocks | None:
     column = next((side[kind] for kind in _COUNTED if kind in side), None)
     if column is None:
         return _written(side["unreadable"], days) if "unreadable" in side else days
-    if days:
-        return _in_day(column, side, days, must_be_exact)
-    if column.kind == "period" and not column.length_s:
-        raise _unknown_length(column)
-    step_s, cells = column.length_s or 1.0, column.cells
-    return Clocks(
-        [column], lambda row: Stamp("", number(cells[row]) * step_s), f"1 is {step_s:g} s"
-    )
+    return _counted(column, side, days, must_be_exact)
 
 
 def _days(side: Side, must_be_exact: bool) -> Clocks | None:
@@ -134,25 +134,36 @@ def _written(column: TimeColumn, days: Clocks | None) -> Clocks:
     return clocks._replace(end=clocks._replace(read=partial(read, half=1)) if are_spans else None)
 
 
-def _in_day(column: TimeColumn, side: Side, days: Clocks, must_be_exact: bool) -> Clocks:
-    """A date, and beside it an hour or a period. An hour may have its minute or interval."""
+def _counted(column: TimeColumn, side: Side, days: Clocks | None, must_be_exact: bool) -> Clocks:
+    """A count within a date, or from the start. An hour may have its minute or interval."""
     finer = side.get("minute") or side.get("period") if column.kind == "hour" else None
-    if finer and finer.kind == "period" and max(finer.numbers) > 12:  # it counts the whole day's
+    if days and finer and finer.kind == "period" and max(finer.numbers) > 12:  # of the whole day
         column, finer = finer, None
-    seconds, taken_as, counts_s = _count(column, must_be_exact and "minute" not in side)
-    finer_s = finer and (finer.length_s or _length_s(finer, HOUR_S, must_be_exact))
+    if days:
+        seconds, taken_as, counts_s = _count(column, must_be_exact and "minute" not in side)
+    elif column.kind == "period" and not column.length_s:
+        raise _unknown_length(column)
+    else:
+        step_s = column.length_s or 1.0
+        seconds, taken_as, counts_s = lambda count: count * step_s, f"1 is {step_s:g} s", 0
+    if must_be_exact and counts_s and finer and finer.kind == "minute":
+        raise InvalidInputError(
+            f"The hours under {shown(column.heading)} count from 1, so a minute beside them could "
+            "be before or after that hour. Write times such as 06:15."
+        )
+    finer_s = (finer.length_s or _length_s(finer, HOUR_S, must_be_exact)) if finer else 0
     inferred_s = 0 if column.length_s or column.kind != "period" else seconds(2) - seconds(1)
-    fills_s = len(column.numbers) * inferred_s
 
     def read(row: int) -> Stamp:
         clock_s = seconds(number(column.cells[row]))
-        if finer and finer_s:
+        if finer:
             clock_s += (number(finer.cells[row]) - (finer.kind == "period")) * finer_s
-        return Stamp(days.read(row).day, clock_s)
+        return Stamp(days.read(row).day if days else "", clock_s)
 
-    columns = [*days.columns, column, *filter(None, [finer])]
+    columns = [*(days.columns if days else []), column, *filter(None, [finer])]
     taken_as += ", as they then fill a day" if inferred_s else ""
-    return Clocks(columns, read, taken_as, counts_s, inferred_s, fills_s)
+    lasts_s, fills_s = counts_s and (finer_s or counts_s), len(column.numbers) * inferred_s
+    return Clocks(columns, read, taken_as, counts_s, lasts_s, inferred_s, fills_s)
 
 
 def _count(column: TimeColumn, must_be_exact: bool) -> tuple[Callable[[float], float], str, float]:
@@ -172,7 +183,7 @@ def _count(column: TimeColumn, must_be_exact: bool) -> tuple[Callable[[float], f
     if is_hhmm and not is_period and column.length_s in (None, HOUR_S):
         return lambda hhmm: hhmm // 100 * HOUR_S + hhmm % 100 * 60, "hours and minutes", 0
     step_s = column.length_s or _length_s(column, DAY_S, must_be_exact)
-    is_clock_hour = column.kind == "hour" and most < 24 and not column.is_end
+    is_clock_hour = column.kind == "hour" and most < 24 and not column.says_end
     if is_clock_hour and 0 not in values and must_be_exact and not column.is_start:
         raise InvalidInputError(
             f"The hours under {shown(column.heading)} could count from 0 or from 1. Head the "

@@ -8,6 +8,8 @@ from functools import lru_cache, partial
 from itertools import islice
 from typing import NamedTuple
 
+from agc_service.errors import InvalidInputError
+from agc_service.grids.faults import shown
 from agc_service.grids.series.times import stamps, zones
 from agc_service.grids.series.times.stamps import DAY_S, HOUR_S
 from agc_service.grids.sheets.headings import measure_in, words
@@ -34,9 +36,10 @@ _LENGTHS_S: dict[str, float] = {
 }
 _DATE = re.compile(r"date|datum|fecha|\b(data|dt|days?)\b")
 _TIME = re.compile(r"time|zeit|epoch|unix|snapshot|\b(t|at|ts|when|s|secs?|seconds|ms)\b")
-_START = re.compile(r"start|begin|\b(from|hb|von|anfang|debut)\b")
+_START = re.compile(r"start|begin|\b(from|hb|von|anfang|debut|desde)\b")
 _END = re.compile(
-    r"\b(ends?|ending|he|to|until|till|bis|ende|fin)\b|[lrd]end(ing)?\b|end(time|date)"
+    r"\bend(s|ed?|ing)?\b|[lrd]end(e|ing)?\b|\b(he|to|until|till|stop|bis|fin|hasta)\b"
+    r"|end(time|date)"
 )
 _ANY = re.compile("|".join([*(p.pattern for p in (_DATE, _TIME, _START, _END)), *_COUNTS.values()]))
 _QUALIFIER = re.compile(r"delivery|trading|settlement|operating|local|utc|number|no|of")
@@ -46,6 +49,7 @@ _NUMBER = re.compile(r"(?:(?:H[EB]?|[PQ]) ?)?(\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?)[X*
 _DAY_NUMBERS = (30_000, 73_051)  # a spreadsheet's, from 1982 to 2099
 _UNIX_S = (5e8, 5e9)  # from 1985 to 2128
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([012]\d([0-5]\d){0,2})?")
+_HHMM = re.compile(r"([01]\d|2[0-4])([0-5]\d){1,2}")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00(\.0+)?)?Z?$")
 _SAMPLE = 50
 
@@ -63,7 +67,23 @@ class TimeColumn(NamedTuple):
 
     @property
     def is_end(self) -> bool:
-        return bool(_END.search(words(self.heading))) and not self.is_start
+        return self.says_end and not self.is_start
+
+    @property
+    def says_end(self) -> bool:
+        """True also for `Start HE`, a start that is given as an hour's end."""
+        return bool(_END.search(words(self.heading)))
+
+    @property
+    def only_names_time(self) -> bool:
+        """Whether the heading has nothing else in it, as `Block 2` and `Day Creek` have."""
+        parts = words(re.sub(r"[(\[].*", "", self.heading)).split()
+        return all(_ANY.search(part) or _QUALIFIER.fullmatch(part) for part in parts)
+
+    @property
+    def has_zone(self) -> bool:
+        first = next(filter(None, self.cells), "")
+        return bool(zones.zone_in(self.heading) or re.search(r"(Z|:\d\d\+[\d:]+)$", first))
 
     @property
     def numbers(self) -> set[float]:
@@ -79,20 +99,8 @@ class TimeColumn(NamedTuple):
         return next((size_s for word, size_s in _LENGTHS_S.items() if re.search(word, text)), None)
 
 
-def interval_in(text: str) -> float | None:
-    """The seconds that free text gives its intervals, as `Half-hourly` and `PT15M` do."""
-    found = re.search(r"\b(?:(half|quarter) ?hour|(?:pt (\d+) m\b|(\d+) min))", words(text))
-    return found and 60 * int(found[2] or found[3] or {"half": 30, "quarter": 15}[found[1]])
-
-
 def names_time(heading: str) -> bool:
     return _ANY.search(words(heading)) is not None
-
-
-def only_names_time(heading: str) -> bool:
-    """Whether a heading has nothing else in it, as `Block 2` and `Day Creek` have."""
-    parts = words(re.sub(r"[(\[].*", "", heading)).split()
-    return all(_ANY.search(part) or _QUALIFIER.fullmatch(part) for part in parts)
 
 
 @lru_cache(maxsize=256)
@@ -115,7 +123,7 @@ def time_column(
 ) -> TimeColumn | None:
     """The column as one of times, if it is one. `epoch` is day 0 of the spreadsheet."""
     column, text = TimeColumn(heading, "unreadable", cells), words(heading)
-    is_sure, is_named = is_named or only_names_time(heading), is_named or names_time(heading)
+    is_sure, is_named = is_named or column.only_names_time, is_named or names_time(heading)
     sample = list(islice(filter(None, dict.fromkeys(cells)), _SAMPLE))
     numbers = sorted(number(cell) for cell in sample if _NUMBER.fullmatch(cell))
     if _ZONE.search(text) or (text == "zone" and all(map(_is_zone, sample))):
@@ -126,6 +134,8 @@ def time_column(
             return None
         column = _of_numbers(column, numbers, epoch)
         return column._replace(is_doubtful=not (is_sure or measure or _are_times(column, numbers)))
+    if re.search(r"(?i)(?<![:\w])mm:ss", heading):
+        return column._replace(kind="clock", cells=[cell and f"0:{cell}" for cell in cells])
     kinds = list(filter(None, map(kind_of, sample)))
     if not is_named and (not kinds or 2 * len(kinds) < len(sample)):
         return None
@@ -141,15 +151,33 @@ def time_column(
 
 def sides(columns: Sequence[TimeColumn]) -> list[dict[str, TimeColumn]]:
     """For the starts and for the ends, the best column of each kind."""
-
-    def rank(column: TimeColumn) -> tuple[bool, bool, bool]:
-        first = next(filter(None, column.cells), "")
-        has_zone = zones.zone_in(column.heading) or re.search(r"(Z|:\d\d\+[\d:]+)$", first)
-        return not has_zone, not names_time(column.heading), len(set(column.cells)) == 1
-
-    own = [column for column in columns if not OF_THE_FILE.search(words(column.heading))]
-    ranked = sorted(own, key=rank)[::-1]
+    ranked = sorted(_of_rows(columns), key=_rank, reverse=True)[::-1]
     return [{c.kind: c for c in ranked if c.is_end == is_end} for is_end in (False, True)]
+
+
+def refuse_rivals(columns: Sequence[TimeColumn]) -> None:
+    """A column that is passed over must repeat the one taken, or be that time in another zone."""
+    taken = sides(columns)
+    instant = taken[0].get("instant")
+    for other in _of_rows(columns):
+        best = taken[other.is_end][other.kind]
+        if instant and other is taken[0].get("date") and not instant.only_names_time:
+            best = instant  # such as `Gate closure`, which would be taken before a date and an hour
+        names = {tuple(m[0] for m in _ANY.finditer(words(c.heading))) for c in (best, other)}
+        is_twin = len(names) == 1 and best.has_zone and best.only_names_time
+        if other.cells != best.cells and not is_twin:
+            raise InvalidInputError(
+                f"The times could be those under {shown(best.heading)} or {shown(other.heading)}. "
+                "Keep only the column that says when a row applies."
+            )
+
+
+def _rank(c: TimeColumn) -> tuple[bool, ...]:
+    return c.has_zone, names_time(c.heading), len(set(c.cells)) > 1, c.is_start, c.only_names_time
+
+
+def _of_rows(columns: Sequence[TimeColumn]) -> list[TimeColumn]:
+    return [column for column in columns if not OF_THE_FILE.search(words(column.heading))]
 
 
 def number(cell: str) -> float:
@@ -177,7 +205,12 @@ def _of_numbers(column: TimeColumn, values: list[float], epoch: datetime) -> Tim
         column = column._replace(kind=kind, taken_as=f"days from {epoch:%Y-%m-%d}")
         return respelt(column, partial(_after, epoch, DAY_S))
     counts = (kind for kind, word in _COUNTS.items() if re.search(word, text))
-    return column._replace(kind=next(counts, "unreadable" if "date" in text else "elapsed"))
+    kind = next(counts, "unreadable" if "date" in text else "elapsed")
+    may_be_clock = values[-1] > 25 if kind == "hour" else kind == "elapsed" and not column.length_s
+    if may_be_clock and min(column.cells)[:1] == "0" and all(map(_HHMM.fullmatch, column.cells)):
+        cells = [":".join(re.findall("..", cell)) for cell in column.cells]  # 0630 is no count
+        return column._replace(kind="clock", cells=cells, taken_as="hours and minutes")
+    return column._replace(kind=kind)
 
 
 def _are_times(column: TimeColumn, values: list[float]) -> bool:

@@ -39,8 +39,8 @@ _RESPELT = [
 _DURATION = re.compile(r"^(\d{1,3}) days?,? (\d\d?)(?=:)")
 _CLOCK = re.compile(
     r"""(?:^|(?<=[\ T_])|(?<=\d{4}:)) (?P<hour>\d{1,4})
-    (?: [:h](?P<minute>\d\d) (?::(?P<seconds>\d\d(?:[.,]\d+)?))? | (?=\ ?[AaPp]\.?[Mm]) )
-    \ ? (?:(?P<half>[AaPp])\.?[Mm]\b\.?)?
+    (?: [:h](?P<minute>\d\d) (?::(?P<seconds>\d\d(?:[.,]\d+)?))? | (?=\ ?[AaPp]\.?\ ?[Mm]) )
+    \ ? (?:(?P<half>[AaPp])\.?\ ?[Mm]\b\.?)?
     \ ? \(? (?P<zone> (?i:utc|gmt)?\ ?[+-]\d\d?(?::?\d\d)? | [A-Za-z]+/[\w/+-]+
       | (?i:z|utc|gmt)\b | [A-Z]{1,4}T\b |) \)? (?:\ ?[(\[].*)?""",
     re.VERBOSE,
@@ -94,9 +94,7 @@ def midnight_s(day: str, order: str) -> float:
     if first != second or first.hour or first.minute or not 1900 <= first.year <= 9000:
         raise ValueError(UNREADABLE)
     # It also turns to another order if the one that it is given does not fit.
-    if numbers and (first.day, first.month) != tuple(
-        int(numbers[order.index(p) + 1]) for p in "dm"
-    ):
+    if numbers and [first.day, first.month] != [int(numbers[order.index(p) + 1]) for p in "dm"]:
         raise ValueError(f"which is no date in the order {order}. Correct one of them")
     return (first - EPOCH).total_seconds()
 

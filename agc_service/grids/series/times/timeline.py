@@ -31,7 +31,7 @@ class Reading(NamedTuple):
     date_order: str | None = None
     must_be_exact: bool = True  # or else only the time from row to row matters
     needs_ends: bool = False
-    title: str = ""  # the rows above the headings, which may contradict how the times would be read
+    title: str = ""  # and any notes, which may contradict how the times would be read
     option: str = "?{}={}"  # how the user gives an option
 
     def ask(self, name: str, value: str) -> str:
@@ -81,11 +81,8 @@ def _table_zone(
     if reading.timezone is not None and asked is None:
         problem = f"{shown(reading.timezone)}. Use a place such as Europe/Berlin, UTC or an offset"
         raise refusal(f"timezone is {problem}.", "timezone")
-    if asked and headed and reading.must_be_exact and zones.rule(asked) != zones.rule(headed):
-        detail = f"timezone is {asked}, but the heading says {headed}. Correct one of them."
-        raise refusal(detail, "timezone")
-    zone = (asked if reading.must_be_exact else None) or headed or asked
-    zone = zone or zones.place_with(written - {""})
+    given = (asked or headed) if reading.must_be_exact else (headed or asked)
+    zone = given or zones.place_with(written - {""})
     own = [zones.read_zone(text) for text in sorted(written)]
     if all(own):
         return zone or next(iter(own), None), "each with its own zone"
@@ -106,8 +103,14 @@ class _Reader:
         headings = [column.heading for column in clocks.columns]
         written = {stamp.zone for stamp in self.stamps.values()}
         self.zone, self.zone_said = _table_zone(headings, written, reading)
-        is_named = reading.must_be_exact and not zones.zone_in(headings[-1])
-        self.season = zones.season_in(headings[-1]) if is_named else ""
+        is_named = reading.must_be_exact and not any(map(zones.zone_in, headings))
+        self.season = zones.season_in(" ".join(headings[::-1])) if is_named else ""
+        ends = clocks.end.columns if clocks.end and reading.needs_ends else []
+        for column in (*clocks.columns, *ends) if reading.must_be_exact else ():
+            headed = zones.zone_in(column.heading)
+            if self.zone and headed and zones.rule(self.zone) != zones.rule(headed):
+                detail = f"timezone is {self.zone}, but the heading says {headed}."
+                raise refusal(f"{detail} Correct one of them.", "timezone")
         assumed = self.zone if is_named and "" in written and not self.season else None
         last = clocks.columns[-1]
         is_stated = last.is_start or last.is_end or clocks.end or clocks.counts_s
@@ -120,7 +123,7 @@ class _Reader:
             else:
                 continue
             raise InvalidInputError(
-                f"A row above the headings says {shown(line.strip())}, but {problem}. Write "
+                f"A title or a note says {shown(line.strip())}, but {problem}. Write "
                 f"that in the heading {shown(last.heading)}, or delete the row."
             )
 
@@ -267,7 +270,7 @@ class _Reader:
     def _end_s(self, row: int, start_s: float) -> float | None:
         """The first instant after a row's start at which the clock shows its end."""
         if self.clocks.end is None:
-            return start_s + self.clocks.counts_s if self.clocks.counts_s else None
+            return start_s + self.clocks.lasts_s if self.clocks.lasts_s else None
         start, end, from_s = self.stamps[row], self.clocks.end.read(row), self.clocks_s[row]
         if end.clock_s is None and not end.day:
             return None
