@@ -13,6 +13,7 @@ from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import check_size, shown
 from agc_service.grids.series.load_layouts import stack_times_of_day
 from agc_service.grids.series.table import Column, TimeTable
+from agc_service.grids.series.times.columns import COUNTED
 from agc_service.grids.series.times.timeline import Reading
 from agc_service.grids.sheets.cells import is_empty
 from agc_service.grids.sheets.headings import cuts, squashed
@@ -45,11 +46,14 @@ class _Meaning(NamedTuple):
     labels: Sequence[str] = ()  # of the units that the heading may name
     measure: str = ""
 
+    def __str__(self) -> str:
+        measure = parse_measure(self.measure)
+        return f"a base point in {power_name(measure)}" if self.labels and measure else self.field
+
     def factor(self, suffix: str = "") -> float | None:
         """To MW or seconds, from the measure beside a number or else the heading's."""
-        return factor(
-            suffix or self.measure, {TIME: 3600} if self.field == "ramp_s" else {POWER: 1}
-        )
+        sizes = {TIME: 3600} if self.field == "ramp_s" else {POWER: 1}
+        return factor(suffix or self.measure, sizes)
 
 
 class Labels:
@@ -64,10 +68,10 @@ class Labels:
     def find(self, text: str) -> list[str]:
         return [text] if text in self.units else self._loosely.get(squashed(text), [])
 
-    def only(self, labels: Sequence[str]) -> str:
+    def only(self, labels: Sequence[str], subject: str = "") -> str:
         """The id of the one unit that these name. Raises ValueError with the end of a sentence."""
         if len(ids := {unit: None for label in labels for unit in self.units[label]}) > 1:
-            raise ValueError(f"is the name of several units. Use an id: {listing(ids)}")
+            raise ValueError(f"{subject}is the name of several units. Use an id: {listing(ids)}")
         return next(iter(ids))
 
 
@@ -83,7 +87,7 @@ def read_schedule(
     if of_units := next((heading for heading in unknown if key_rank(heading) is not None), None):
         stack_times_of_day(table)
     table.find_times(lambda heading: _meaning(heading, labels) is None)
-    table.return_strays()  # a misspelt unit must be reported, though its name speak of time
+    table.return_strays(lambda time: time.kind in COUNTED)  # they may be misspelt units
     if not table.times:
         raise InvalidInputError(table.no_headings)
     if of_units:
@@ -91,9 +95,8 @@ def read_schedule(
     columns = _columns(table, labels)
     table.found.refuse_if_faulty()
     numbers = {meaning: column for meaning, column in columns.items() if meaning.field != "note"}
-    table.source.refuse_unless_in_mw(
-        [c.heading for m, c in numbers.items() if m.field != "ramp_s" and not squashed(m.measure)]
-    )
+    bare = (c for m, c in numbers.items() if m.field != "ramp_s" and not squashed(m.measure))
+    table.source.refuse_unless_in_mw([column.heading for column in bare], or_energy=True)
     table.find_mark(numbers.values())
     filled = [[m for m, c in columns.items() if not is_empty(c.cells[row])] for row in table.rows]
     keys = [[m for m in meanings if m.field not in ("ramp_s", "note")] for meanings in filled]
@@ -107,8 +110,10 @@ def read_schedule(
             table.add_fault(row, f"gives {heading} for the same time as row {number}. Keep one")
         fields: dict[str, Any] = {}
         for meaning in filled[row]:
-            with table.at(row):
+            try:
                 _add_value(fields, meaning, table, columns[meaning], row)
+            except ValueError as error:
+                table.add_fault(row, str(error))
         if (own_s := fields.pop("ramp_s", ramp_s)) and fields.keys() - {"note"}:
             fields["ramp_s"] = own_s
         if fields:
@@ -116,9 +121,7 @@ def read_schedule(
     table.found.refuse_if_faulty()
     if not events:
         raise InvalidInputError("The schedule has headings and no values. Add a row for each time.")
-    taken = (
-        f"{shown(column.heading)} as {_taken_as(meaning)}" for meaning, column in numbers.items()
-    )
+    taken = (f"{shown(column.heading)} as {m}" for m, column in numbers.items())
     table.said.append(f"Values are from {listing(taken)}.")
     return events
 
@@ -144,11 +147,6 @@ def _spread_units(table: TimeTable, heading: str) -> None:
     table.columns = others
     table.keep(rows)
     table.columns += [Column(n, [own.get(row, "") for row in rows]) for n, own in cells.items()]
-
-
-def _taken_as(meaning: _Meaning) -> str:
-    measure = parse_measure(meaning.measure)
-    return f"a base point in {power_name(measure)}" if meaning.labels and measure else meaning.field
 
 
 def _meaning(heading: str, labels: Labels) -> _Meaning | None:
@@ -190,9 +188,8 @@ def _columns(table: TimeTable, labels: Labels) -> dict[_Meaning, Column]:
                 wanted = "s or min" if meaning.field == "ramp_s" else "MW"
                 raise ValueError(f"is in another unit of measure. Give it in {wanted}")
         except ValueError as error:
-            table.found.fault(
-                f"The schedule's column {shown(heading)} {error}.", "sheet", heading[:200]
-            )
+            detail = f"The schedule's column {shown(heading)} {error}."
+            table.found.fault(detail, "sheet", heading[:200])
     return columns
 
 
