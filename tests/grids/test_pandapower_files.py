@@ -98,6 +98,12 @@ def test_however_the_json_was_saved(save):
     assert load(save(small_json())).units == load(small_net()).units
 
 
+def test_a_table_may_be_bare_json_text():
+    bare = edited_json(lambda tables: tables.update(gen=tables["gen"]["_object"]))
+    assert load(bare).units == load(small_net()).units
+    assert "in place of its rows" in refusal(edited_json(lambda tables: tables.update(gen="{}")))
+
+
 def test_a_workbook_gives_the_same_fleet(tmp_path):
     net = small_net()
     net.ext_grid = net.ext_grid.assign(min_p_mw=-10.0, max_p_mw=200.0)

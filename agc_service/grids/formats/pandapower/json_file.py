@@ -87,7 +87,9 @@ def _content(document: Any) -> dict[str, Any]:
 
 
 def _table(name: str, entry: Any) -> pd.DataFrame:
-    body = entry.get("_object") if isinstance(entry, dict) else entry
+    if not isinstance(entry, dict):
+        entry = {"_object": entry}
+    body = entry.get("_object")
     if isinstance(body, str) and body.lstrip().startswith("{"):
         body = _parse(body, f"The table {name}")
     if isinstance(body, dict) and entry.get("orient") == "columns":
