@@ -1,6 +1,7 @@
 """The arguments of `dispatch` and the clients, and their conversion to JSON and bytes."""
 
 import json
+import os.path
 import reprlib
 from collections.abc import Collection, KeysView, Mapping, ValuesView
 from datetime import datetime
@@ -118,7 +119,8 @@ def file_bytes(file: object) -> bytes:
             "may also be a pandapower net, and a sheet a DataFrame."
         )
     try:
-        with Path(file).expanduser().open("rb") as stream:
+        # Path.expanduser raises on a name such as ~units.csv, which names no user.
+        with Path(os.path.expanduser(file)).open("rb") as stream:  # noqa: PTH111
             content = stream.read(MAX_UPLOAD_BYTES + 1)
     except OSError as error:
         raise InvalidInputError(

@@ -113,6 +113,13 @@ def test_what_is_not_a_readable_file_is_named(tmp_path, monkeypatch):
         dispatch(tmp_path / "big.json", p_mis_mw=1)
 
 
+def test_a_files_name_may_begin_with_a_tilde(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "~units.csv").write_bytes(b"unit")
+    assert arguments.file_bytes("~units.csv") == arguments.file_bytes("~/~units.csv") == b"unit"
+
+
 def test_the_typed_keywords_are_the_schemas_fields():
     from agc_service.schemas import EventRequest, GridOptions
 
