@@ -1,6 +1,5 @@
 """The clients' methods for the queue, new network models and reserves."""
 
-import json
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Unpack
 
@@ -19,9 +18,8 @@ def queue_events(
 ) -> Call[list[QueuedEvent]]:
     """Queue one event or several, each with its `at`: all or none. A retry never queues twice."""
     listed = [events] if isinstance(events, Mapping) else events
-    body = json.dumps([plain(fields) for fields in listed])
-    headers = {"Content-Type": "application/json"} | idempotency_header(idempotency_key)
-    response = yield from api.send("POST", grid_path(grid, "queue"), content=body, headers=headers)
+    body, headers = [plain(fields) for fields in listed], idempotency_header(idempotency_key)
+    response = yield from api.send_json("POST", grid_path(grid, "queue"), body, headers)
     return read(Page[QueuedEvent], response).items
 
 

@@ -31,10 +31,10 @@ def trend(
     event: int | None = None,
 ) -> Call[Trend]:
     """Sums, ACE and frequency over a span, with `unit` and the `largest` movers."""
-    query = {"from": start, "to": end, "step_s": step_s, "unit": unit, "largest": largest}
+    query = {"start": start, "end": end, "step_s": step_s, "unit": unit, "largest": largest}
     return api.get(Trend, grid_path(grid, "trend"), **query, event=event)
 
 
 def list_branches(api: Session, grid: str, *, at: When | None = None) -> Call[list[Branch]]:
     """The branches that an event may take out."""
-    return api.get_all(Page[Branch], grid_path(grid, "branches"), None, at=at)
+    return api.get_all(Page[Branch], grid_path(grid, "branches"), at=at)

@@ -1,6 +1,5 @@
 """Both clients' methods for the closed loop."""
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
 
@@ -16,7 +15,6 @@ if TYPE_CHECKING:
 
 _ByUnit: TypeAlias = "Mapping[str, float | None] | pd.Series[float] | None"
 _Meters: TypeAlias = float | Sequence[float | None] | None
-_JSON = {"Content-Type": "application/json"}
 
 
 class SampleFields(TypedDict, total=False):
@@ -45,24 +43,21 @@ def post_telemetry(
 
     Give `at`, and a retry gets the first answer rather than make a second cycle.
     """
-    body = json.dumps(_given(sample or {}, **fields))
-    path = grid_path(grid, "telemetry")
-    return read(Cycle, (yield from api.send("POST", path, content=body, headers=_JSON)))
+    body = _sample_body(sample or {}, **fields)
+    return read(Cycle, (yield from api.send_json("POST", grid_path(grid, "telemetry"), body)))
 
 
 def post_samples(
     api: Session, grid: str, samples: Iterable[Telemetry | Mapping[str, Any]]
 ) -> Call[list[Cycle]]:
     """On a manual clock, run a cycle for each sample. If it is cut off, send them again."""
-    body = json.dumps([_given(sample) for sample in samples])
-    response = yield from api.send(
-        "POST", grid_path(grid, "telemetry"), content=body, headers=_JSON
-    )
+    body = [_sample_body(sample) for sample in samples]
+    response = yield from api.send_json("POST", grid_path(grid, "telemetry"), body)
     return read(RootModel[list[Cycle]], response).root
 
 
-def _given(sample: Telemetry | Mapping[str, Any], **fields: Any) -> dict[str, Any]:
-    """A null for one of the area's inputs pauses the loop, so all that was set is sent."""
+def _sample_body(sample: Telemetry | Mapping[str, Any], **fields: Any) -> dict[str, Any]:
+    """Keeps the Nones, which `plain` drops: a null for one of the area's inputs pauses the loop."""
     if isinstance(sample, Telemetry):
         sample = sample.model_dump(exclude_unset=True)
     given = {**sample, **fields}
@@ -81,8 +76,8 @@ def get_handover(api: Session, grid: str, *, cycle: int | None = None) -> Call[H
 
 def put_handover(api: Session, grid: str, cycle: int, held_mw: Mapping[str, float]) -> Call[None]:
     """Say what plants hold that are behind this cycle's setpoints, by unit id."""
-    body = json.dumps(plain({"cycle": cycle, "held_mw": held_mw}))
-    yield from api.send("PUT", grid_path(grid, "handover"), content=body, headers=_JSON)
+    body = plain({"cycle": cycle, "held_mw": held_mw})
+    yield from api.send_json("PUT", grid_path(grid, "handover"), body)
 
 
 def list_cycles(
@@ -96,7 +91,7 @@ def list_cycles(
     limit: int | None = None,
 ) -> Call[list[RecordedCycle]]:
     """The cycles from `start` to just before `end`, with their samples, from every page."""
-    query = {"from": start, "to": end, "unit": unit, "order": order}
+    query = {"start": start, "end": end, "unit": unit, "order": order}
     return api.get_all(Page[RecordedCycle], grid_path(grid, "cycles"), limit, **query)
 
 
@@ -109,8 +104,7 @@ def cycles_csv(
     unit: Units | None = None,
 ) -> Call[str]:
     """`list_cycles`, with a row per cycle."""
-    query = {"from": start, "to": end, "unit": unit}
-    return api.get_text(grid_path(grid, "cycles"), format="csv", **query)
+    return api.get_text(grid_path(grid, "cycles"), start=start, end=end, unit=unit, format="csv")
 
 
 def list_alarms(
@@ -122,8 +116,7 @@ def list_alarms(
     active: bool | None = None,
 ) -> Call[list[Alarm]]:
     """Each unbroken span of an alarm that touches the time from `start` to `end`."""
-    query = {"from": start, "to": end, "active": active}
-    return api.get_all(Page[Alarm], grid_path(grid, "alarms"), None, **query)
+    return api.get_all(Page[Alarm], grid_path(grid, "alarms"), start=start, end=end, active=active)
 
 
 def acknowledge_alarm(api: Session, grid: str, alarm_id: int) -> Call[Alarm]:

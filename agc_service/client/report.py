@@ -32,7 +32,7 @@ def report(
     CPS1 and BAAL need `epsilon1_hz`, or the `interconnection` that stands for it.
     """
     query = {"epsilon1_hz": epsilon1_hz, "interconnection": interconnection, **measures}
-    return api.get(Report, grid_path(grid, "report"), **query, **{"from": start, "to": end})
+    return api.get(Report, grid_path(grid, "report"), start=start, end=end, **query)
 
 
 def report_html(
@@ -47,12 +47,11 @@ def report_html(
 ) -> Call[str]:
     """The whole of `report` as one page, with the alarms and a plot of ACE. Save it as UTF-8."""
     query = {"epsilon1_hz": epsilon1_hz, "interconnection": interconnection, **measures}
-    path = grid_path(grid, "report")
-    return api.get_text(path, format="html", **query, **{"from": start, "to": end})
+    return api.get_text(grid_path(grid, "report"), start=start, end=end, format="html", **query)
 
 
 def report_csv(
     api: Session, grid: str, *, start: When | None = None, end: When | None = None
 ) -> Call[str]:
     """The units' part of `report`, with a row per unit."""
-    return api.get_text(grid_path(grid, "report"), format="csv", **{"from": start, "to": end})
+    return api.get_text(grid_path(grid, "report"), start=start, end=end, format="csv")

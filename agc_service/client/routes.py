@@ -1,6 +1,5 @@
 """The methods of both clients, one for each route. `session` explains why they are generators."""
 
-import json
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -97,11 +96,10 @@ def post_event(
 
     Each call makes its own idempotency key. Give one to make repeats of the call safe as well.
     """
-    headers = {"Content-Type": "application/json"} | idempotency_header(idempotency_key)
+    headers = idempotency_header(idempotency_key)
     if not with_schedule:
         headers["Prefer"] = "return=minimal"
-    body = json.dumps(plain(fields))
-    response = yield from api.send("POST", grid_path(grid, "events"), content=body, headers=headers)
+    response = yield from api.send_json("POST", grid_path(grid, "events"), plain(fields), headers)
     return read(Event, response)
 
 
@@ -120,8 +118,8 @@ def list_events(
 
     `kind` and `unit` keep those that are of any of these kinds and name any of these units.
     """
-    span = {"from": start, "to": end, "kind": kind, "unit": unit}
-    return api.get_all(Page[Event], grid_path(grid, "events"), limit, order=order, **span)
+    query = {"start": start, "end": end, "order": order, "kind": kind, "unit": unit}
+    return api.get_all(Page[Event], grid_path(grid, "events"), limit, **query)
 
 
 def get_event(api: Session, grid: str, event_id: int) -> Call[Event]:
@@ -156,8 +154,8 @@ def trajectory(
     unit: Units | None = None,
 ) -> Call[Trajectory]:
     """What was in force over a span, across events. Default: the schedule in force now."""
-    span = {"from": start, "to": end, "unit": unit}
-    return api.get(Trajectory, grid_path(grid, "trajectory"), step_s=step_s, **span)
+    path = grid_path(grid, "trajectory")
+    return api.get(Trajectory, path, start=start, end=end, step_s=step_s, unit=unit)
 
 
 def trajectory_csv(
@@ -170,8 +168,8 @@ def trajectory_csv(
     unit: Units | None = None,
 ) -> Call[str]:
     """`trajectory`, with a row per point and a column per unit."""
-    span = {"from": start, "to": end, "unit": unit}
-    return api.get_text(grid_path(grid, "trajectory"), step_s=step_s, format="csv", **span)
+    path = grid_path(grid, "trajectory")
+    return api.get_text(path, start=start, end=end, step_s=step_s, unit=unit, format="csv")
 
 
 def trajectory_rows(
@@ -184,9 +182,9 @@ def trajectory_rows(
     unit: Units | None = None,
 ) -> Call[list[dict[str, Any]]]:
     """`trajectory`, with a flat dict for each point, which has its time in `at`."""
-    span = {"from": start, "to": end, "unit": unit}
+    path = grid_path(grid, "trajectory")
     rows = yield from api.get(
-        _Rows, grid_path(grid, "trajectory"), step_s=step_s, format="rows", **span
+        _Rows, path, start=start, end=end, step_s=step_s, unit=unit, format="rows"
     )
     return rows.root
 

@@ -9,6 +9,7 @@ Nothing here touches the network. A `Call` is a generator that tells the client 
 `Client._run` and `AsyncClient._run` carry out those steps.
 """
 
+import json
 import random
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ _BUSY = {429, 502, 503, 504}
 _FIRST_PAUSE_S = 0.25
 _LONGEST_PAUSE_S = 10.0
 _PAGE_SIZE = 100
+_IN_THE_API = {"start": "from", "end": "to"}  # `from` cannot be a keyword in Python
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class Session:
         self, method: str, path: str, query: Mapping[str, object] | None = None, **parts: Any
     ) -> Call[httpx.Response]:
         """Send until there is an answer or the retries are spent. Every route is safe to repeat."""
-        request = self.http.build_request(method, path, params=plain(query or {}), **parts)
+        params = {_IN_THE_API.get(name, name): value for name, value in plain(query or {}).items()}
+        request = self.http.build_request(method, path, params=params, **parts)
         attempt = 0
         reply: Reply = yield request
         while isinstance(reply, httpx.RequestError) or reply.status_code in _BUSY:
@@ -56,6 +59,13 @@ class Session:
         if not (reply.is_success or already_deleted):
             raise _error(reply)
         return reply
+
+    def send_json(
+        self, method: str, path: str, body: object, headers: Mapping[str, str] | None = None
+    ) -> Call[httpx.Response]:
+        """httpx's own `json=` refuses NaN, which marks a bad measurement."""
+        headers = {"Content-Type": "application/json", **(headers or {})}
+        return self.send(method, path, content=json.dumps(body), headers=headers)
 
     def get(self, model: type[Model], path: str, **query: object) -> Call[Model]:
         return read(model, (yield from self.send("GET", path, query)))
