@@ -80,7 +80,7 @@ def warm_up() -> None:
 
 
 def read_plain(plain: PlainNet, options: GridOptions, sheet: bytes | None) -> LoadedGrid:
-    """Go on from the tables that a format's reader has found."""
+    """Build the network, the units and the DC model from the tables that a reader has found."""
     net, found = build_net(plain), plain.found
     labels = Labels(net, found.terms)
     find_unused(net, plain.unread_tables, found)
@@ -110,16 +110,8 @@ def read_plain(plain: PlainNet, options: GridOptions, sheet: bytes | None) -> Lo
         ties = [] if area is None else base_ties(net, units, area, options.power_flow)
     state, _, in_zones = out_of_zones(GridState(Fleet(units)))
     warnings = labels.in_notices([*found.warnings, *review_fleet(units), *in_zones])
-    return LoadedGrid(
-        [*state.fleet.units],
-        island.excluded,
-        warnings,
-        net,
-        network,
-        area,
-        ties,
-        state.zone_offsets_mw,
-    )
+    units, offsets_mw = list(state.fleet.units), state.zone_offsets_mw
+    return LoadedGrid(units, island.excluded, warnings, net, network, area, ties, offsets_mw)
 
 
 def _units(net: Net, island: Island, options: GridOptions, found: Findings) -> list[Unit]:

@@ -10,11 +10,10 @@ from pydantic import ValidationError
 from agc_service.config.limits import MAX_COST_POINTS, MAX_COST_SIZE, MAX_POWER_MW
 from agc_service.grids.faults import Findings
 from agc_service.grids.fleet.elements import Element
-from agc_service.grids.net.columns import pwl_cells
+from agc_service.grids.net.columns import COEFFICIENTS, pwl_cells
 from agc_service.grids.net.tables import SIGNS, Net
 from agc_service.schemas import PiecewiseCost, PolynomialCost
 
-COEFFICIENTS = {"cp0": "cp0_eur", "cp1": "cp1_eur_per_mw", "cp2": "cp2_eur_per_mw2"}
 _NARROWEST_MW = 1e-9
 _OUT_OF_RANGE = (
     f"its numbers must be finite and within ±{MAX_COST_SIZE:g}, and a curve must have 2 to "

@@ -45,14 +45,14 @@ def start_elements(
             )
             found.fault(detail, "units", label)
         elif same:
-            starting[same[0].id] = _as_asked(same[0], change)
+            starting[same[0].id] = _with_change(same[0], change)
     if any(element.is_slack and element.in_service for element in starting.values()):
         set_slack_outputs(net, island, options.power_flow, Findings())
     units = build_units(net, [*starting.values()], options.default_ramp_pct_per_min, found)
     return units, found.warnings
 
 
-def _as_asked(element: Element, change: UnitChange) -> Element:
+def _with_change(element: Element, change: UnitChange) -> Element:
     asked = with_both_ramps(change.model_dump(exclude_none=True))
     element.given |= {name: value for name, value in asked.items() if name in _FROM_THE_EVENT}
     if not element.in_service:

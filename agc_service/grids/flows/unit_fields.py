@@ -7,10 +7,9 @@ import pandas as pd
 
 from agc_service.errors import InvalidInputError
 from agc_service.grids.faults import Findings
-from agc_service.grids.fleet.costs import COEFFICIENTS
 from agc_service.grids.fleet.elements import read_elements
 from agc_service.grids.fleet.units import build_units
-from agc_service.grids.net.columns import pwl_cells
+from agc_service.grids.net.columns import poly_cells, pwl_cells
 from agc_service.grids.net.tables import SIGNS, Net, row_of
 from agc_service.schemas import PiecewiseCost, Unit
 from agc_service.schemas.unit import RAMPS, SETTINGS
@@ -18,7 +17,7 @@ from agc_service.schemas.unit import RAMPS, SETTINGS
 
 def write_unit_fields(net: Net, units: Sequence[Unit]) -> None:
     """Write the units in place, so that pandapower's OPF and this package both read them back."""
-    if not (units := _unlike_the_network(net, units)):
+    if not (units := _changed_units(net, units)):
         return
     columns: dict[tuple[str, str], dict[int, float]] = {}
     for unit in units:
@@ -39,7 +38,7 @@ def write_unit_fields(net: Net, units: Sequence[Unit]) -> None:
     _write_costs(net, units)
 
 
-def _unlike_the_network(net: Net, units: Sequence[Unit]) -> Sequence[Unit]:
+def _changed_units(net: Net, units: Sequence[Unit]) -> Sequence[Unit]:
     """The units that the network does not already describe. The others' rows stay untouched."""
     elements = {element.id: element for element in read_elements(net)}
     members = [elements[unit.id] for unit in units]
@@ -97,9 +96,8 @@ def _write_costs(net: Net, units: Sequence[Unit]) -> None:
         if isinstance(cost, PiecewiseCost):
             points = sorted((sign * p_mw + 0.0, per_h) for p_mw, per_h in cost.points)
             rows["pwl_cost"].append(owner | pwl_cells(points))
-        else:  # pandapower's OPF turns both coefficients for loads and storage
-            values = cost.cp0, sign * cost.cp1 + 0.0, sign * cost.cp2 + 0.0
-            cells = dict(zip(COEFFICIENTS.values(), values, strict=True))
+        else:  # pandapower's OPF changes the sign of both coefficients for loads and storage
+            cells = poly_cells(cost.cp0, sign * cost.cp1 + 0.0, sign * cost.cp2 + 0.0)
             rows["poly_cost"].append(polynomials.get((table, index), no_costs) | owner | cells)
     for name, own in rows.items():
         joined = pd.DataFrame(own)

@@ -94,10 +94,10 @@ def upload_json(net: Net) -> str:
 def balancing(
     net: Net, units: Collection[str], area: str | None
 ) -> tuple[list[str], "pd.Series[float]", str | None]:
-    """The units that are the slack in turn, each bus's share of load that is added pro rata, and
-    the gen outside a control area that must become the slack, if one must.
+    """The candidates for the slack in order, each bus's share of added load, and an outside slack.
 
     What an area leaves uncovered flows in over its ties, so the slack cannot be one of its units.
+    The largest gen outside the area then takes its place.
     """
     island = set(nx.node_connected_component(ac_graph(net), _bus_of(net, next(iter(units)))))
     order = _slack_order(net, units, island)

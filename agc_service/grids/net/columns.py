@@ -13,8 +13,9 @@ from agc_service.errors import listing
 from agc_service.grids.faults import Findings, shown
 from agc_service.grids.files.sizes import MAX_INDEX
 
-MAX_TEXT_CHARS = 1_000
+_MAX_TEXT_CHARS = 1_000
 
+COEFFICIENTS = {"cp0": "cp0_eur", "cp1": "cp1_eur_per_mw", "cp2": "cp2_eur_per_mw2"}
 REFERENCE = re.compile(r"((from|to|hv|mv|lv)_)?bus(_dc(_plus|_minus)?)?|element|index")
 _DEFAULTS: dict[str, Any] = {
     "scaling": 1.0,
@@ -72,7 +73,7 @@ def text(cell: object) -> str | None:
         cell = int(cell)
     if not isinstance(cell, str | int | float | np.number):
         return None
-    return _UNPRINTABLE.sub("\ufffd", str(cell)[:MAX_TEXT_CHARS])
+    return _UNPRINTABLE.sub("\ufffd", str(cell)[:_MAX_TEXT_CHARS])
 
 
 def element_name(cell: object) -> str | None:
@@ -87,6 +88,11 @@ def numbers_in(cell: object) -> list[float]:
     """The numbers in a nested list, or in the text that a workbook holds in its place."""
     found = _NUMBER_IN_TEXT.findall(re.sub(r"np\.\w+", "", str(cell)))
     return [float(number) for number in found]
+
+
+def poly_cells(cp0: float, cp1: float, cp2: float) -> dict[str, Any]:
+    """A row of poly_cost."""
+    return dict(zip(COEFFICIENTS.values(), (cp0, cp1, cp2), strict=True))
 
 
 def pwl_cells(points: Sequence[tuple[float, float]]) -> dict[str, Any]:

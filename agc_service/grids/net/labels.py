@@ -1,4 +1,4 @@
-"""Speaks of a network's elements as the user's file does."""
+"""Adds the names, rows and buses from the user's file to the ids in messages."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from agc_service.grids.faults import Findings
-from agc_service.grids.net.columns import numbers_in, pwl_cells
+from agc_service.grids.net.columns import numbers_in, poly_cells, pwl_cells
 
 COST_TABLES_1X = ("polynomial_cost", "piecewise_linear_cost")
 _GENERATORS = ("gen", "sgen", "ext_grid")
@@ -66,7 +66,7 @@ def _polynomial(row: dict[Any, Any], sign: float) -> dict[str, Any]:
     *higher, c2, c1, c0 = 0.0, 0.0, *numbers_in(row["c"])
     if any(higher):
         raise ValueError("a polynomial cost is of a higher degree than 2")
-    return {"cp0_eur": c0, "cp1_eur_per_mw": sign * c1 * 1e3, "cp2_eur_per_mw2": c2 * 1e6}
+    return poly_cells(c0, sign * c1 * 1e3, c2 * 1e6)
 
 
 def _piecewise(row: dict[Any, Any], sign: float) -> dict[str, Any]:

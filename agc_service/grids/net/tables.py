@@ -132,7 +132,7 @@ def build_net(plain: PlainNet) -> Net:
     found.refuse_if_faulty()
     _check_references(net, found)
     found.refuse_if_faulty()
-    _drop_features(plain.parameters, net, found)
+    _drop_unsupported(plain.parameters, net, found)
     return net
 
 
@@ -206,10 +206,10 @@ def _typed_table(name: str, table: pd.DataFrame, found: Findings) -> pd.DataFram
             continue
         elif column in dtypes:
             typed[column] = columns.typed_column(name, cells, dtypes[column], found).array
-        else:  # an old cost is kept under another name, to be reported as unused
-            typed["old " * (column in _COST_COLUMNS_1X) + column] = columns.plain_column(
-                cells
-            ).array
+        elif column in _COST_COLUMNS_1X:  # kept under another name, to be reported as unused
+            typed[f"old {column}"] = columns.plain_column(cells).array
+        else:
+            typed[column] = columns.plain_column(cells).array
     if "geo" in dtypes:  # convert_format expects the column
         typed["geo"] = columns.missing_column("geo", index).array
     return pd.DataFrame(typed, index)
@@ -261,7 +261,7 @@ def _check_references(net: Net, found: Findings) -> None:
             found.fault(detail, name, str(cells.name))
 
 
-def _drop_features(parameters: Mapping[str, Any], net: Net, found: Findings) -> None:
+def _drop_unsupported(parameters: Mapping[str, Any], net: Net, found: Findings) -> None:
     if options := parameters.get("user_pf_options"):
         named = listing(map(shown, options)) if isinstance(options, Mapping) else shown(options)
         detail = (

@@ -28,13 +28,13 @@ def apply_sheet(
     """
     directory = _Directory(elements)
     sheet = read_sheet(data, lambda label: bool(directory.find(label)), found)
-    strangers = [entry.label for entry in sheet.entries if not directory.find(entry.label)]
+    unmatched = [entry.label for entry in sheet.entries if not directory.find(entry.label)]
     # One error for the wrong sheet altogether, in place of one for each row.
-    if len(strangers) > max(_FEW_ROWS, 0.9 * len(sheet.entries)):
+    if len(unmatched) > max(_FEW_ROWS, 0.9 * len(sheet.entries)):
         what = seems_to_be(sheet.headings) or "The unit sheet seems to be of another network."
         detail = (
-            f"{what} {len(strangers):,} of its {len(sheet.entries):,} rows name no element of this "
-            f"one: under {shown(sheet.key)} it has {listing(map(shown, strangers), 3)}, and the "
+            f"{what} {len(unmatched):,} of its {len(sheet.entries):,} rows name no element of this "
+            f"one: under {shown(sheet.key)} it has {listing(map(shown, unmatched), 3)}, and the "
             f"network has {listing(map(shown, directory.labels), 3)}. Check both files."
         )
         raise refusal(detail, "units")
@@ -61,9 +61,8 @@ def _index(elements: list[Element], spelling: Callable[[str], str]) -> dict[str,
     for element in elements:
         if element.name:
             by_name[spelling(element.name)].append(element)
-    return {name: _likeliest(same) for name, same in by_name.items()} | {
-        e.id: [e] for e in elements
-    }
+    by_id = {element.id: [element] for element in elements}
+    return {name: _likeliest(same) for name, same in by_name.items()} | by_id
 
 
 def _loosely(label: str) -> str:

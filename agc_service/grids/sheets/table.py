@@ -187,9 +187,8 @@ def _check_shifts(table: Table, overlong: list[Row], found: Findings, *, uneven:
 
     def is_shifted(cells: list[Cell]) -> bool:
         split_number = any(f"{a}{b}".lstrip("-").isdigit() and a and b for a, b in pairwise(cells))
-        return any(cells[len(table.headings) :]) or (
-            uneven and table.delimiter == "," and split_number
-        )
+        has_extra = any(cells[len(table.headings) :])
+        return has_extra or (uneven and table.delimiter == "," and split_number)
 
     if numbers := [row.number for row in overlong if is_shifted(row.cells)]:
         detail = (

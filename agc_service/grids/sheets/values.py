@@ -84,8 +84,8 @@ def _mirrored(values: Values) -> Values:
 
 def _fill(element: Element, values: Values) -> bool:
     """Set `element.sheet`. False if there is a share of a rating that it lacks."""
-    _settle_base_point(element, values)
-    _settle_store(element, values)
+    _resolve_base_point(element, values)
+    _resolve_store(element, values)
     huge = remove_placeholders(values)
     element.placeholders += huge
     values |= dict.fromkeys(field for field in huge if field.startswith("reserve"))
@@ -108,7 +108,7 @@ def _fill(element: Element, values: Values) -> bool:
     return True
 
 
-def _settle_base_point(element: Element, values: Values) -> None:
+def _resolve_base_point(element: Element, values: Values) -> None:
     """Replace p_mw and scaling by the base point that they give, unless base_p_mw is there."""
     is_given = "p_mw" in values or "scaling" in values
     base_mw = values.pop("p_mw", element.p_mw) * values.pop("scaling", element.scaling)
@@ -116,7 +116,7 @@ def _settle_base_point(element: Element, values: Values) -> None:
         values.setdefault("base_p_mw", 0.0 + SIGNS[element.table] * base_mw)
 
 
-def _settle_store(element: Element, values: Values) -> None:
+def _resolve_store(element: Element, values: Values) -> None:
     """Turn a store's rates into limits, its shares into per cent, and two efficiencies into one."""
     if discharge_mw := values.pop("max_discharge_mw", 0):
         values["max_p_mw"] = abs(discharge_mw)
@@ -130,7 +130,6 @@ def _settle_store(element: Element, values: Values) -> None:
         if isinstance(values.get(field), Share):
             values[field.replace("_mwh", "_pct")] = float(values.pop(field))
     if values.keys() & {"charge_efficiency_pct", "discharge_efficiency_pct"}:
-        both = values.pop("charge_efficiency_pct", 100.0) * values.get(
-            "discharge_efficiency_pct", 100.0
-        )
-        values.setdefault("efficiency_pct", both / 100)
+        charge_pct = values.pop("charge_efficiency_pct", 100.0)
+        discharge_pct = values.get("discharge_efficiency_pct", 100.0)
+        values.setdefault("efficiency_pct", charge_pct * discharge_pct / 100)

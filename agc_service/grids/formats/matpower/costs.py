@@ -9,7 +9,7 @@ import pandas as pd
 from agc_service.config.limits import MAX_POWER_MW
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.grids.faults import Findings, refusal
-from agc_service.grids.net.columns import pwl_cells
+from agc_service.grids.net.columns import poly_cells, pwl_cells
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _PIECES = 50  # for a polynomial of a higher degree than 2
@@ -27,14 +27,12 @@ def cost_tables(
         )
         raise refusal(detail, "gencost")
     rows: dict[str, list[dict[str, Any]]] = {"poly_cost": [], "pwl_cost": []}
-    for number, (unit, row) in enumerate(zip(gen.to_dict("records"), gencost, strict=False), 1):
+    for at, (unit, row) in enumerate(zip(gen.to_dict("records"), gencost, strict=False)):
         try:
             cells = _cells(row, unit["PMIN"], unit["PMAX"])
         except ValueError as error:
             if unit["on"]:
-                found.fault(
-                    f"Row {number} of mpc.gencost {error}. Correct it.", "gencost", number - 1
-                )
+                found.fault(f"Row {at + 1} of mpc.gencost {error}. Correct it.", "gencost", at)
             continue
         table = "pwl_cost" if "points" in cells else "poly_cost"
         rows[table].append({"element": unit["element"], "et": unit["et"], **cells})
@@ -63,7 +61,7 @@ def _cells(row: Floats, min_p_mw: float, max_p_mw: float) -> dict[str, Any]:
         return _piecewise(values[::2], values[1::2])
     *higher, cp2, cp1, cp0 = [0.0, 0.0, 0.0, *map(float, values)]
     if not any(higher):
-        return _polynomial(cp0, cp1, cp2)
+        return poly_cells(cp0, cp1, cp2)
     if not -MAX_POWER_MW < min_p_mw <= max_p_mw < MAX_POWER_MW:
         raise ValueError("is of a higher degree than 2, which needs a finite PMIN and PMAX")
     p_mw = np.linspace(min_p_mw, max(max_p_mw, min_p_mw + 1e-3), _PIECES + 1)
@@ -76,9 +74,5 @@ def _piecewise(p_mw: Floats, cost_per_h: Floats) -> dict[str, Any]:
     if any(left[0] >= right[0] for left, right in pairwise(points)):
         raise ValueError("has points whose MW do not rise")
     if len(points) < 2:
-        return _polynomial(points[0][1] if points else 0.0, 0.0, 0.0)
+        return poly_cells(points[0][1] if points else 0.0, 0.0, 0.0)
     return pwl_cells(points)
-
-
-def _polynomial(cp0: float, cp1: float, cp2: float) -> dict[str, Any]:
-    return {"cp0_eur": cp0, "cp1_eur_per_mw": cp1, "cp2_eur_per_mw2": cp2}

@@ -29,7 +29,7 @@ _COLUMNS = {
     "charge_efficiency discharge_efficiency thermal_rating qmin qmax r x p_loss q_loss "
     "storage_STATUS",
 }
-# The widths that PowerModels has given its tables, and where each lacks one of today's columns.
+# The widths that PowerModels has given its tables, and where each lacks one of the current columns.
 _GAPS: dict[str, dict[int, list[int]]] = {
     "switch": {7: []},
     "storage": {14: [1, 1, 13], 16: [15], 17: []},
@@ -54,14 +54,14 @@ def read_fields(
     as_names: Callable[[_Value], list[str]],
     is_filled: Callable[[_Value], bool],
 ) -> Case:
-    """The case in a file's fields. `as_matrix` raises InvalidInputError for one that is none."""
+    """The case in a file's fields. `as_matrix` raises InvalidInputError if one is no matrix."""
     case, found = Case({}, {}, []), Findings()
     for name, value in fields.items():
         try:
             if name in _NAMES:
                 case.names[name] = as_names(value)
             elif name in _MATRICES or (name in _EXTENSIONS and is_filled(value)):
-                case.matrices[name] = _in_todays_layout(name, as_matrix(name, value))
+                case.matrices[name] = _in_current_layout(name, as_matrix(name, value))
         except InvalidInputError as error:
             if name in _MATRICES:
                 found.fault(str(error), name)
@@ -71,7 +71,7 @@ def read_fields(
     return case
 
 
-def _in_todays_layout(name: str, matrix: Floats) -> Floats:
+def _in_current_layout(name: str, matrix: Floats) -> Floats:
     if name not in _GAPS:
         return matrix
     if (gaps := _GAPS[name].get(matrix.shape[1])) is None:
@@ -145,9 +145,6 @@ def _check_buses(frames: dict[str, pd.DataFrame], found: Findings) -> None:
                 rules.append((name, cells[cells.isna()], "be 0 or 1"))
     for name, wrong, rule in rules:
         if rows := listing(map("{} ({:.12g})".format, wrong.index + 1, wrong)):
-            found.fault(
-                f"In mpc.{name}, {wrong.name} must {rule}. Correct row {rows}.",
-                name,
-                str(wrong.name),
-            )
+            detail = f"In mpc.{name}, {wrong.name} must {rule}. Correct row {rows}."
+            found.fault(detail, name, str(wrong.name))
     found.refuse_if_faulty()
