@@ -30,7 +30,7 @@ def demo(
     once: Annotated[bool, typer.Option("--once", help="Exit after the first cycle.")] = False,
     plant: Annotated[
         Literal["quick", "thermal", "island"],
-        typer.Option(help="The habits of the simulated units and meters."),
+        typer.Option(help="How the simulated units and meters behave."),
     ] = "thermal",
 ) -> None:
     """Serve the IEEE 39-bus system, with its loop closed on a simulator. Nothing is kept."""

@@ -88,10 +88,10 @@ def dispatch(
         **reading.options(context),
     )
     if plot:
-        from agc_service.exports.plots import save_plot
+        from agc_service.exports.plots import plot_plan
 
         title = f"{file.name}: {event.total_mis_mw:+,g} MW by {event.options.method}"
-        save_plot(plan, f"{title}, {report.status_line(event)}", plot)
+        plot_plan(plan, f"{title}, {report.status_line(event)}").savefig(plot)
     try:
         if output_format == "table":
             report.print_dispatch(event, units_before, plan.state.fleet.units)

@@ -1,7 +1,6 @@
 """`agc-service keys`."""
 
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -13,18 +12,11 @@ app = typer.Typer(help="Make, list and revoke the keys of callers.", no_args_is_
 Name = Annotated[str, typer.Argument(help="Who holds the key. Each event records it.")]
 
 
-class Role(StrEnum):
-    VIEWER = "viewer"
-    OPERATOR = "operator"
-    PLANT = "plant"
-    TELEMETRY = "telemetry"
-
-
 @app.command()
 def create(
     name: Name,
     role: Annotated[
-        Role,
+        Literal["viewer", "operator", "plant", "telemetry"],
         typer.Option(
             help="A viewer only reads, a plant only reads its own units' setpoints, and telemetry "
             "only posts samples."
@@ -44,9 +36,9 @@ def create(
     from agc_service.service.opening import open_database
 
     with open_database(database, create=True) as opened:
-        typer.echo(create_key(opened, name, role.value, grid or (), unit or ()))
+        typer.echo(create_key(opened, name, role, grid or (), unit or ()))
         typer.echo(f"Stored in {opened.label}. The key cannot be shown again.", err=True)
-    if unit and role is Role.OPERATOR:
+    if unit and role == "operator":
         typer.echo("With --unit it cannot post events, which move other units too.", err=True)
 
 

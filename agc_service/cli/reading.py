@@ -35,7 +35,7 @@ DefaultRamp = Annotated[
 
 
 def options(context: typer.Context) -> dict[str, Any]:
-    """Those that the command was given, as keywords of `load_grid`."""
+    """The command's options for reading a network, as keywords of `load_grid`."""
     from agc_service.library.arguments import GridFields
 
     names = {"sheet": "units"} | {name: name for name in GridFields.__annotations__}

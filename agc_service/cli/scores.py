@@ -31,12 +31,8 @@ def print_report(report: Report) -> None:
     if rest := len(report.units) - len(busiest):
         typer.echo(f"{rest:,} more units moved less.")
 
-    lines = [
-        (
-            "ACE",
-            "not known" if report.ace_rms_mw is None else f"{readable(report.ace_rms_mw)} MW rms",
-        )
-    ]
+    rms_mw = report.ace_rms_mw
+    lines = [("ACE", "not known" if rms_mw is None else f"{readable(rms_mw)} MW rms")]
     if report.cps1_pct is None:
         lines.append(("CPS1", "not known: no clock minute has enough samples"))
     else:

@@ -72,9 +72,9 @@ def simulate(
     ] = None,
     plant: Annotated[
         Literal["quick", "thermal", "island"] | None,
-        typer.Option(help="The habits of the units and meters.", show_default="quick"),
+        typer.Option(help="How the units and meters behave.", show_default="quick"),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Picks the units' habits and the noise.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="Draws the units' responses and the noise.")] = 0,
     neighbour_size: Annotated[
         float | None,
         typer.Option(
@@ -160,7 +160,7 @@ def simulate(
     scenario.check()
     out.mkdir(parents=True, exist_ok=True)
     name = grid or "simulation"
-    with simulating.connect(url, api_key, patient=not serve) as agc:
+    with simulating.connect(url, api_key, retry=not serve) as agc:
         stored = agc.put_grid(
             name,
             file,

@@ -38,7 +38,7 @@ class Fault(NamedTuple):
     kind: str  # its option's name
     unit: str  # empty for the tie
 
-    def strike(self, simulation: Simulation) -> None:
+    def apply(self, simulation: Simulation) -> None:
         match self.kind:
             case "trip":
                 simulation.post_event(trip=[self.unit])
@@ -109,10 +109,10 @@ def read_profile(path: Path, **options: Any) -> LoadProfile:
     return profile
 
 
-def connect(url: str | None, api_key: str | None, *, patient: bool) -> Client:
-    """A plant that waited for the service would stand still while that is down."""
+def connect(url: str | None, api_key: str | None, *, retry: bool) -> Client:
+    """An outstation must not `retry`: its plant would stand still while the service is down."""
     if url is not None:
-        return Client(url, api_key=api_key) if patient else Client(url, api_key=api_key, retries=0)
+        return Client(url, api_key=api_key) if retry else Client(url, api_key=api_key, retries=0)
     typer.echo("Starting the service. The first start compiles the solvers.", err=True)
     return Client.embedded()
 
@@ -120,7 +120,7 @@ def connect(url: str | None, api_key: str | None, *, patient: bool) -> Client:
 def run(agc: Client, grid: Grid, scenario: Scenario) -> Simulation:
     """Run the scenario to its end, or until Ctrl+C."""
     print_warnings(grid.warnings)
-    _check_against(agc, grid, scenario)
+    _check_grid(agc, grid, scenario)
     simulation = Simulation(agc, grid.name, dynamics=scenario.dynamics, seed=scenario.seed)
     _prepare_units(simulation.area, scenario)
     if scenario.profile:
@@ -149,8 +149,8 @@ def _constant(p_mw: float) -> Callable[[float], float]:
     return lambda t_s: p_mw
 
 
-def _check_against(agc: Client, grid: Grid, scenario: Scenario) -> None:
-    """All that can be refused is refused before the loop is turned on."""
+def _check_grid(agc: Client, grid: Grid, scenario: Scenario) -> None:
+    """Refuse unknown units, too long a run and a grid in use, before the loop is turned on."""
     machines = Area(grid.units).machines
     for unit in [*scenario.suns, *(fault.unit for fault in scenario.faults if fault.unit)]:
         machines.find(unit)
@@ -169,25 +169,20 @@ def _check_against(agc: Client, grid: Grid, scenario: Scenario) -> None:
 def _run_showing_progress(simulation: Simulation, scenario: Scenario) -> None:
     console, end_s = Console(stderr=True), scenario.duration_s
     columns = (BarColumn(), TextColumn("{task.description}"), TimeRemainingColumn())
-    faults, lines = deque(scenario.faults), 0
+    faults, lines, line_s = deque(scenario.faults), 0, end_s / _PLAIN_LINES
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task("", total=end_s)
         while simulation.t_s < end_s - 1e-6:
             while faults and faults[0].t_s <= simulation.t_s + 1e-6:
-                faults.popleft().strike(simulation)
+                faults.popleft().apply(simulation)
             until_s = faults[0].t_s if faults else end_s
-            stride_s = min(
-                _CYCLES_PER_UPDATE * simulation.link.control.cycle_s, end_s / _PLAIN_LINES
-            )
+            stride_s = min(_CYCLES_PER_UPDATE * simulation.link.control.cycle_s, line_s)
             simulation.run(min(stride_s, until_s - simulation.t_s))
             status = f"{simulation.t_s / 60:6.1f} of {end_s / 60:g} min  {readings(simulation)}"
             bar.update(task, completed=simulation.t_s, description=status)
-            if (
-                not console.is_terminal
-                and simulation.t_s >= (lines + 1) * end_s / _PLAIN_LINES - 1e-6
-            ):
+            if not console.is_terminal and simulation.t_s >= (lines + 1) * line_s - 1e-6:
                 typer.echo(status, err=True)
                 lines += 1
 

@@ -57,7 +57,7 @@ def switching(
 
     from agc_service.studies.switching import run_study
 
-    _conduct(lambda progress: run_study(seed, t_end_s, progress), out)
+    _run_and_report(lambda progress: run_study(seed, t_end_s, progress), out)
 
 
 @app.command()
@@ -92,7 +92,7 @@ def agc(
         fleet, p_mis_mw = paper_units(), PAPER_MISMATCH_MW if p_mis_mw is None else p_mis_mw
     else:
         fleet = reading.load(grid, context).units
-    _conduct(lambda progress: run_study(fleet, p_mis_mw, seed, horizon_min, progress), out)
+    _run_and_report(lambda progress: run_study(fleet, p_mis_mw, seed, horizon_min, progress), out)
 
 
 @app.command()
@@ -121,10 +121,10 @@ def links(
     from agc_service.studies.links import run_study
 
     fleet = reading.load(grid or SAMPLE_GRIDS / "ieee118.json", context).units
-    _conduct(lambda progress: run_study(fleet, p_mis_mw, seed, horizon_min, progress), out)
+    _run_and_report(lambda progress: run_study(fleet, p_mis_mw, seed, horizon_min, progress), out)
 
 
-def _conduct(study: Callable[["Progress"], "Results"], out: Path) -> None:
+def _run_and_report(study: Callable[["Progress"], "Results"], out: Path) -> None:
     from rich.console import Console
     from rich.progress import Progress
 

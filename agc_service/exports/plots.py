@@ -1,7 +1,5 @@
 """A picture of one schedule: the cover, the setpoints, and each ramp against its limit."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -18,11 +16,6 @@ _NAMED_ROWS = 24
 _STILL_MW = 0.01
 _GREY = "0.72"
 _DOWN_TO_UP = LinearSegmentedColormap.from_list("ramp", ["#d98c3f", "white", "#3f7fb5"], N=255)
-
-
-def save_plot(plan: Plan, title: str, path: Path) -> None:
-    """The path's suffix picks the format."""
-    plot_plan(plan, title).savefig(path)
 
 
 def plot_plan(plan: Plan, title: str) -> Figure:

@@ -188,10 +188,8 @@ def _plot(page: ReportPage) -> str:
             f'<text x="{_LEFT - 6}" y="{y + 4}" text-anchor="end">{readable(mw)} MW</text>'
         )
     for share, anchor in ((0, "start"), (0.5, "middle"), (1, "end")):
-        at, place = (
-            report.start + share * (report.end - report.start),
-            _LEFT + share * (_RIGHT - _LEFT),
-        )
+        at = report.start + share * (report.end - report.start)
+        place = _LEFT + share * (_RIGHT - _LEFT)
         parts.append(f'<text x="{place}" y="250" text-anchor="{anchor}">{_time(at)}</text>')
     gaps = np.flatnonzero(np.diff(ace.start_us) > 3 * page.ace_step_us) + 1
     for run in np.split(np.arange(len(x)), gaps):

@@ -83,9 +83,8 @@ def run_dispatch(network: Network, *, sheet: "Sheet | None", **fields: object) -
             loaded.net, options, loaded.units, loaded.excluded, unknown
         )
         state, p_mw, _ = with_units_added(state, p_mw, started)
-        network_model = network_model and build_dc_network(
-            loaded.net, state.fleet.units, state.area
-        )
+        if network_model is not None:
+            network_model = build_dc_network(loaded.net, state.fleet.units, state.area)
         warnings += assumed
     plan = plan_event(state, p_mw, request, network_model)
 

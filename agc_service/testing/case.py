@@ -112,10 +112,8 @@ def zone_edges_mw(
     below_mw = above_mw = p_mw
     for low_mw, high_mw in unit.prohibited_zones_mw or ():
         is_inside = (p_mw > low_mw + margin_mw) & (p_mw < high_mw - margin_mw)
-        below_mw, above_mw = (
-            np.where(is_inside, low_mw, below_mw),
-            np.where(is_inside, high_mw, above_mw),
-        )
+        below_mw = np.where(is_inside, low_mw, below_mw)
+        above_mw = np.where(is_inside, high_mw, above_mw)
     return below_mw, above_mw
 
 
@@ -129,12 +127,10 @@ def _outside_zones_mw(unit: Unit, p_mw: Floats, min_mw: float, max_mw: float) ->
 
 def _within_bids(unit: Unit) -> Unit:
     bids = unit.bids or Bids()
-    reserves_mw = {
-        field: min(
-            sum(mw for mw, _ in own), np.inf if (held := getattr(unit, field)) is None else held
-        )
-        for field, own in (("reserve_up_mw", bids.up), ("reserve_down_mw", bids.down))
-    }
+    reserves_mw = {}
+    for field, offers in (("reserve_up_mw", bids.up), ("reserve_down_mw", bids.down)):
+        bid_mw, reserve_mw = sum(mw for mw, _ in offers), getattr(unit, field)
+        reserves_mw[field] = bid_mw if reserve_mw is None else min(bid_mw, reserve_mw)
     return unit.model_copy(update=reserves_mw)
 
 

@@ -11,15 +11,15 @@ from agc_service.testing.case import TOLERANCE_MW, Case, Floats
 _TOLERANCE_MWH = 1e-6
 
 
-class Left(NamedTuple):
+class EnergyLeft(NamedTuple):
     """The MWh that each unit can still give and take at each point. Infinite without a store."""
 
     to_give_mwh: Floats
     to_take_mwh: Floats
 
 
-def energy_left(case: Case) -> Left:
-    left = Left(np.full_like(case.p_mw, np.inf), np.full_like(case.p_mw, np.inf))
+def energy_left(case: Case) -> EnergyLeft:
+    left = EnergyLeft(np.full_like(case.p_mw, np.inf), np.full_like(case.p_mw, np.inf))
     for i in np.flatnonzero(case.is_store):
         unit, p_mw = case.units[i], case.p_mw[:, i]
         # With a point at every crossing of zero, the trapezium rule is exact for either sign.
@@ -35,7 +35,7 @@ def energy_left(case: Case) -> Left:
     return left
 
 
-def energy_breaches(case: Case, left: Left) -> Iterator[str]:
+def energy_breaches(case: Case, left: EnergyLeft) -> Iterator[str]:
     hold_h = max(LAST_HANDOVER_S - case.t_s[-1], 0.0) / 3600
     ways = (
         (left.to_give_mwh, case.p_mw, case.down_mw_per_s, "below its minimum"),

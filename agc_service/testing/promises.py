@@ -7,7 +7,7 @@ import numpy as np
 from agc_service.errors import listing
 from agc_service.schemas import Event, Grid, Schedule
 from agc_service.testing.case import TOLERANCE_MW, Case, Floats, by_id, make_case, tripped_units
-from agc_service.testing.energy import Left, energy_breaches, energy_left, may_be_short
+from agc_service.testing.energy import EnergyLeft, energy_breaches, energy_left, may_be_short
 from agc_service.testing.zones import final_regions_mw, step_regions_mw, zone_breaches
 
 _COST_TOLERANCE = 1e-9  # relative
@@ -33,7 +33,7 @@ def broken_promises(event: Event, grid: Grid, previous: Event | None) -> list[st
             *_falling_cost(case if options.counter_activation else case.one_sided(), schedule),
         ]
     return [
-        *_seam(case, grid, previous),
+        *_continuity(case, grid, previous),
         *_ramp(case),
         *_band(case),
         *of_the_fleet,
@@ -65,7 +65,7 @@ def _malformed(schedule: Schedule, grid: Grid) -> str | None:
     return None
 
 
-def _seam(case: Case, grid: Grid, previous: Event | None) -> Iterator[str]:
+def _continuity(case: Case, grid: Grid, previous: Event | None) -> Iterator[str]:
     """Check that the schedule starts where the previous one, or a measurement, left the units."""
     event = case.event
     start_mw: dict[str, float] = {}
@@ -129,7 +129,7 @@ def _needless_mw(case: Case, low_mw: Floats, high_mw: Floats) -> Floats:
     return np.asarray(np.minimum(rise_mw, way_down_mw) + np.minimum(fall_mw, way_up_mw))
 
 
-def _fastest_cover(case: Case, left: Left) -> Iterator[str]:
+def _fastest_cover(case: Case, left: EnergyLeft) -> Iterator[str]:
     (lowest_mw, highest_mw), after_mw = case.window_mw(), case.p_mw[1:]
     is_empty = may_be_short(case, left.to_give_mwh, highest_mw, case.down_mw_per_s)
     is_full = may_be_short(case, left.to_take_mwh, -lowest_mw, case.up_mw_per_s)
@@ -147,9 +147,8 @@ def _cover_gap(case: Case) -> Iterator[str]:
     gap_mw = case.event.cover_gap_mw
     if gap_mw is None:
         yield "Honesty: cover_gap_mw is missing."
-    elif not (
-        case.event.ramps or (case.is_store | case.has_zones).any()
-    ):  # otherwise finding the fastest cover needs a solver
+    # With ramps, stores or zones, finding the fastest cover would need a solver.
+    elif not (case.event.ramps or (case.is_store | case.has_zones).any()):
         start_mw, t_s, (low_mw, high_mw) = case.p_mw[0], case.t_s[:, None], case.band_mw
         lowest_mw = np.maximum(start_mw - case.down_mw_per_s * t_s, np.minimum(low_mw, start_mw))
         highest_mw = np.minimum(start_mw + case.up_mw_per_s * t_s, np.maximum(high_mw, start_mw))
@@ -174,7 +173,7 @@ def _falling_cost(case: Case, schedule: Schedule) -> Iterator[str]:
         yield f"Falling cost: it rises by {rise_per_h.max():.6g} per hour at t = {t_s:g} s."
 
 
-def _shortfalls_mw(case: Case, left: Left) -> list[float]:
+def _shortfalls_mw(case: Case, left: EnergyLeft) -> list[float]:
     """The shortfall with the stores at no power, and at the most that their energy allows."""
     # The reserves end at the bands, or sooner for a unit that has no ramp one way.
     final_mw, target_mw = case.p_mw[-1], case.target_mw[-1]
@@ -197,7 +196,7 @@ def _shortfalls_mw(case: Case, left: Left) -> list[float]:
     return shortfalls_mw
 
 
-def _honesty(case: Case, schedule: Schedule, left: Left) -> Iterator[str]:
+def _honesty(case: Case, schedule: Schedule, left: EnergyLeft) -> Iterator[str]:
     event = case.event
     if (error_mw := np.abs(case.uncovered_mw - schedule.uncovered_mw).max()) > TOLERANCE_MW:
         yield (
