@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from agc_service.config import limits
-from agc_service.errors import InvalidInputError, TooLargeError
+from agc_service.errors import TooLargeError
 
 Result = TypeVar("Result")
 
@@ -55,8 +55,9 @@ def run(
     capped = partial(_capped, job, what, most_mib)
     if _is_helper:
         return capped()
-    from loky import BrokenProcessPool
+    from loky.process_executor import BrokenProcessPool, ShutdownExecutorError
 
+    unfit = BrokenProcessPool | ShutdownExecutorError | TooLargeError | MemoryError
     helper, future = _submit(capped)
     _busy.add(helper)
     try:
@@ -70,7 +71,7 @@ def run(
         raise HelperDiedError(detail) from error
     finally:
         _busy.discard(helper)
-        if future.done() and isinstance(future.exception(), InvalidInputError | None):
+        if future.done() and not isinstance(future.exception(), unfit):
             _idle.append(helper)
         else:  # it is dead, still at work, or holds the memory of too large an input
             helper.shutdown(wait=False, kill_workers=True)

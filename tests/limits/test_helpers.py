@@ -48,6 +48,8 @@ def test_a_helper_is_kept_through_refusals_and_the_signals_that_stop_a_worker():
     assert pid != os.getpid() == run(os.getpid, when=False)
     with pytest.raises(InvalidInputError, match="cut off"):
         run(upload.Upload, b"\x1f\x8b", "file")
+    with pytest.raises(ValueError, match="invalid literal"):  # as a library's reader refuses
+        run(int, "damaged")
     os.kill(pid, signal.SIGINT)
     os.kill(pid, signal.SIGTERM)
     assert run(os.getpid) == pid
