@@ -39,7 +39,7 @@ def own_grid(grid):
     return replace(grid, net=copy_net(grid.net), **parts)
 
 
-def once(function, key_of, own_copy):
+def once(function, key_of, own_copy=lambda only_read: only_read):
     results = {}
 
     def recall(*args):
@@ -52,8 +52,8 @@ def once(function, key_of, own_copy):
 
 
 SPARED = [
-    (solving, "run", once(solving.run, of_net, copy_net)),
-    (loading, "build_dc_network", once(loading.build_dc_network, of_dc_model, lambda same: same)),
+    (solving, "run", once(solving.run, of_net)),
+    (loading, "build_dc_network", once(loading.build_dc_network, of_dc_model)),
     (loading, "read_plain", once(loading.read_plain, of_plain, own_grid)),
 ]
 

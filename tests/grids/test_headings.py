@@ -70,37 +70,38 @@ def one_of(sizes):
     return st.sampled_from(list(sizes.items()))
 
 
+PIECES = st.tuples(
+    *map(one_of, (POWERS, SHARES, MONEY, MINUTES, COUNTS)),
+    st.sampled_from(["/", " / ", " per ", "_per_"]),
+)
+
+
 @st.composite
 def measures(draw):
     """A unit of measure, and the factor that it means for each kind of field that takes it."""
-    (power, mw), (share, share_mw), (money, worth) = (
-        draw(one_of(x)) for x in (POWERS, SHARES, MONEY)
+    (power, mw), (share, share_mw), (money, worth), (time, minutes), (count, times), per = draw(
+        PIECES
     )
-    (time, minutes), (count, times) = draw(one_of(MINUTES)), draw(one_of(COUNTS))
-    per = draw(st.sampled_from(["/", " / ", " per ", "_per_"]))
     interval, minutes = count + time, times * minutes
-    return draw(
-        st.sampled_from(
-            [
-                (power, {"power": mw, "capacity": mw}),
-                (share, {"power": share_mw}),
-                (f"{power}h", {"energy": mw, "price": 1 / mw}),
-                (f"{power}{per}{interval}", {"rate": mw / minutes}),
-                (f"{share}{per}{interval}", {"rate": share_mw / minutes}),
-                (f"{money}{per}{power}h", {"price": worth / mw}),
-                (f"{money}{per}{power}{per}{interval}", {"price": worth / mw * 60 / minutes}),
-                (f"{money}{per}{power}", {"price": 1} if worth == mw == 1 else {}),
-                (f"{money}{per}{power}-yr", {}),
-                (f"{money}{per}{interval}", {}),
-                (f"{money}{per}MMBtu", {}),
-                (f"{power}{per}snapshot", {}),
-                (f"{power}{per}Hz", {}),
-                (money, {}),
-                ("MVA", {}),
-                ("p.u.", {}),
-            ]
-        )
-    )
+    choices = [
+        (power, {"power": mw, "capacity": mw}),
+        (share, {"power": share_mw}),
+        (f"{power}h", {"energy": mw, "price": 1 / mw}),
+        (f"{power}{per}{interval}", {"rate": mw / minutes}),
+        (f"{share}{per}{interval}", {"rate": share_mw / minutes}),
+        (f"{money}{per}{power}h", {"price": worth / mw}),
+        (f"{money}{per}{power}{per}{interval}", {"price": worth / mw * 60 / minutes}),
+        (f"{money}{per}{power}", {"price": 1} if worth == mw == 1 else {}),
+        (f"{money}{per}{power}-yr", {}),
+        (f"{money}{per}{interval}", {}),
+        (f"{money}{per}MMBtu", {}),
+        (f"{power}{per}snapshot", {}),
+        (f"{power}{per}Hz", {}),
+        (money, {}),
+        ("MVA", {}),
+        ("p.u.", {}),
+    ]
+    return choices[draw(st.integers(0, len(choices) - 1))]
 
 
 @settings(max_examples=1500)

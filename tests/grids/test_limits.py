@@ -55,15 +55,20 @@ def repacked(workbook, old, new):
     return data.getvalue()
 
 
+def test_a_file_of_64_mib_is_read():
+    assert load_grid(small_json().ljust(64 * MIB)).units
+
+
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
+        # First, to use the helper that has just imported pandapower. A refusal ends it.
+        (lambda: b"[" * (sizes.MAX_JSON_CONTAINERS + 1), "lists and objects"),
         (gzip_bomb, "bytes in the unpacked"),
         (zip_bomb, "bytes in the unpacked"),
         (mat_bomb, "Unpacking the .mat file takes more than the limit of 512 MiB"),
         (lambda: bytes(limits.MAX_UPLOAD_BYTES + 1), "bytes in the network file"),
         (lambda: b'{"a":' * 100_000, "nested too deeply"),
-        (lambda: b"[" * (sizes.MAX_JSON_CONTAINERS + 1), "lists and objects"),
         (lambda: b"mpc.bus = [" + b"0 " * 100_000 + b"];", "columns in the table bus"),
         (lambda: CASE.encode() + b"x = 1;" * 20_000, "statements"),
     ],
@@ -80,9 +85,10 @@ def test_a_refusal_needs_little_memory(make, cause):
         tracemalloc.stop()
 
 
-def test_a_sheet_has_the_same_limits():
+def test_a_sheet_has_the_same_limits(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", MIB)
     with pytest.raises(TooLargeError, match="unpacked unit sheet"):
-        load(small_net(), gzip_bomb())
+        load(small_net(), gzip.compress(bytes(MIB + 1)))
     with pytest.raises(TooLargeError, match="rows in a worksheet"):
         load(small_net(), repacked(xlsx(CLEAN_ROWS), b'<row r="3"', b'<row r="99999999999"'))
 
@@ -90,10 +96,6 @@ def test_a_sheet_has_the_same_limits():
 def test_a_workbook_with_xml_entities_is_refused():
     doctype = b'<!DOCTYPE x [<!ENTITY a "aaaa">]><worksheet'
     assert "entities" in refusal(small_net(), repacked(xlsx(CLEAN_ROWS), b"<worksheet", doctype))
-
-
-def test_a_file_of_64_mib_is_read():
-    assert load_grid(small_json().ljust(64 * MIB)).units
 
 
 @pytest.mark.parametrize(
@@ -113,14 +115,6 @@ def test_padding_in_a_case_is_never_held_by_the_caller(padding):
         assert tracemalloc.get_traced_memory()[1] < 8 * MIB
     finally:
         tracemalloc.stop()
-
-
-@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-def test_comments_end_with_their_line_or_block_and_not_within_a_string(line_end):
-    text = CASE.replace("\t-99\t", "\t-99 ... it's\n\t") + "%{\nmpc.baseMVA = 2;\n%}\n"
-    named = load(text.replace("'Spare'", "'a  %'").replace("\n", line_end))
-    assert named.units == case_units()
-    assert [element.name for element in named.excluded] == [None, "a  %"]
 
 
 def test_the_most_units_load_and_one_more_is_refused():

@@ -90,6 +90,14 @@ def test_however_the_case_was_written(grid, content):
     assert load(content).units == grid.units
 
 
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_comments_end_with_their_line_or_block_and_not_within_a_string(grid, line_end):
+    text = CASE.replace("\t-99\t", "\t-99 ... it's\n\t") + "%{\nmpc.baseMVA = 2;\n%}\n"
+    named = load(text.replace("'Spare'", "'a  %'").replace("\n", line_end))
+    assert named.units == grid.units
+    assert [element.name for element in named.excluded] == [None, "a  %"]
+
+
 def test_the_network_can_be_saved_and_read_again_with_its_ramps_and_costs(grid):
     again = load(pp.to_json(grid.net))
     assert again.units[:2] == grid.units[:2]

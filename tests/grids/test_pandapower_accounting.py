@@ -1,6 +1,7 @@
 """Every table and column of a pandapower network is used, or named in a warning."""
 
 import json
+from functools import cache
 
 import pandapower as pp
 import pandapower.networks
@@ -10,6 +11,7 @@ from pandapower.control import ConstControl
 
 from agc_service.grids.flows.study import run_flows
 from agc_service.grids.net import islands, unused
+from agc_service.grids.net.tables import copy_net
 from tests.grids.helpers import by_id, connect, dispatched, load, said, small_net, warned
 from tests.grids.test_islands_and_slack import with_slack_unit
 
@@ -221,8 +223,11 @@ def test_with_losses_they_share_as_pandapowers_distributed_slack_does():
     assert base_mw == pytest.approx(net.res_gen.p_mw.tolist(), abs=1e-5)
 
 
+case9 = cache(pandapower.networks.case9)
+
+
 def exporting_case9():
-    net = pandapower.networks.case9()
+    net = copy_net(case9())
     pp.create_ext_grid(net, far_bus := pp.create_bus(net, 345))
     add_link(net, 4, far_bus)
     return net

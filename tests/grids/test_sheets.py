@@ -1,6 +1,7 @@
 """Unit sheets, as people and spreadsheets save them."""
 
 import gzip
+from copy import deepcopy
 from datetime import date
 from io import BytesIO
 
@@ -27,11 +28,12 @@ VALUES = {
     "gen:0": {"max_p_mw": 95.5, "ramp_up_mw_per_min": 2.5, "cp1": -3},
     "gen:1": {"max_p_mw": 1250, "cp1": 31.25},
 }
+ELEMENTS = read_elements(shared_net())
 
 
 def applied(sheet, net=None):
     """What a sheet says about each element, without the time that a power flow takes."""
-    elements = read_elements(net or shared_net())
+    elements = read_elements(net) if net else deepcopy(ELEMENTS)
     apply_sheet(sheet.encode() if isinstance(sheet, str) else sheet, elements, Findings())
     return {element.id: element.sheet for element in elements if element.sheet is not None}
 

@@ -70,6 +70,7 @@ def read_elements(net: Net) -> list[Element]:
     return [
         _element(table, index, row)
         for table in SIGNS
+        if len(net[table])
         for index, row in sorted(net[table].filter(_COLUMNS).to_dict("index").items())
     ]
 
