@@ -174,6 +174,7 @@ def test_an_end_may_be_an_hour_or_a_length(headings, row):
         ("date,hour from,hour to", ["2026-01-05,0,3", "2026-01-05,4,7"], "times like 20:00"),
         ("date,hour from,hour to", ["2026-01-05,1,24"], "times like 20:00|from 0 or from 1"),
         ("date,period from (30 min),period to (30 min)", ["2026-01-05,3,8"], "times like 20:00"),
+        ("date,HE", ["2026-01-05,7-22"], "like 06:00 - 22:00"),
         ("date,start HE,end HE", ["2026-01-05,7,22"], "times like 20:00"),
         ("start,end (UTC+1)", ["2026-01-05 06:00,2026-01-05 08:00"], "heading says UTC.01"),
         ("start,duration", [f"{T0},15"], "like 15 min"),

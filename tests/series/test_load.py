@@ -416,6 +416,8 @@ def test_an_islands_year_is_read_as_published_and_in_kw_on_an_island(public_data
         (f",Wind,Hydro,Consumption¶Time,kW,kW,kW¶{T0},1,2,150000¶{T1},3,4,160000", 900),
         ("time,North,South¶06:00,100,50¶06:15,105,55", 900),
         (f"time,load¶{T0},150¶{T1},-9999¶{T2},160", 1800),
+        (f"time,load¶{T0},150¶{T1},99999¶{T2},160", 1800),
+        (f"time,load¶{T0},150¶{T1},9999.9¶{T2},160", 1800),
         (f"time,tag,value¶{T0},SYS.LOAD,150¶{T0},SYS.HZ,50¶{T1},SYS.LOAD,160¶{T1},SYS.HZ,51", 900),
         (
             "time,zone,type,mw¶06:00,A,Actual,100¶06:00,A,Forecast,1¶06:00,B,Actual,50¶"

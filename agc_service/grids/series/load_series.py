@@ -20,7 +20,8 @@ from agc_service.grids.sheets.measures import ENERGY, POWER, Measure, factor, pa
 
 _MULTIPLE = re.compile(r"(?i)[(\[][^)\]]*(?:\d ?|thousand |million )[kmg]w")
 _NOT_MW = re.compile(r"[kg]w\b|[kmg]wh\b|\bwh?$|kilo|giga|\bwatt|[кг]вт|вт ?ч|[千吉]瓦|瓦[时時]")
-_VALUE = re.compile(r"(?i)(?!-9{3,}([.,]\d*)?$)(?:[^#]*\d|[+-]?(inf|∞)|=)")  # and -999 is none
+_NINES = r"-9{3,}([.,]\d*)?|9{4,}([.,](0*|9*))?"  # which loggers write for a missing value
+_VALUE = re.compile(rf"(?i)(?!({_NINES})$)(?:[^#]*\d|[+-]?(inf|∞)|=)")
 
 _OF_MEASURE = re.compile(r"\b(units?|uom|einheit)\b")
 _OF_QUALITY = re.compile(r"qualit|status|\bvalid(ity)?\b")

@@ -57,6 +57,11 @@ def read_clocks(columns: Sequence[TimeColumn], *, must_be_exact: bool) -> Clocks
     has_start = _WRITTEN & starts.keys() or ("instant" not in ends and starts.keys() & _COUNTED)
     if not has_start and (ends.keys() & {*_WRITTEN, *_COUNTED} or not starts):
         clocks = _side(ends, starts, must_be_exact)
+        if must_be_exact and clocks and clocks.end:  # HE 7-22 begins at 06:00
+            raise InvalidInputError(
+                f"The spans under {shown(clocks.columns[-1].heading)} may begin an interval before "
+                "their first time. Head the column 'Time', and write them like 06:00 - 22:00."
+            )
     elif (clocks := _side(starts, ends, must_be_exact)) and not clocks.end:
         has_end = _WRITTEN & ends.keys() or ("date" in ends and "date" in starts)
         clocks = clocks._replace(end=_side(ends, starts, must_be_exact) if has_end else None)
