@@ -83,7 +83,7 @@ class Dynamics(Input):
 
     @classmethod
     def preset(cls, plant: str, **changes: Any) -> Self:
-        """The habits of a `quick`, `thermal` or `island` plant, with any field changed."""
+        """Those of a `quick`, `thermal` or `island` plant, with any field changed."""
         if plant not in PLANTS:
             raise InvalidInputError(f"There is no plant {plant!r}. Use one of {listing(PLANTS)}.")
         return cls(**PLANTS[plant] | changes)
