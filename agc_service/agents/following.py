@@ -84,7 +84,8 @@ class Follower:
         control = await self._client.get_control(self._grid)
         self._heard.units = {unit.id for unit in grid.units}
         if grid.clock == "manual":
-            self._stop_sampling("the grid is on a manual clock")
+            self._sends_samples = False
+            logger.warning("No measurements are sent: the grid is on a manual clock.")
         elif control.mode is None:
             try:
                 await self._client.post_event(
@@ -152,10 +153,6 @@ class Follower:
                 if sample.signal_mw or any(value is not None for value in inputs):
                     return "the loop has telemetry of its own, which more samples would disturb"
         return None
-
-    def _stop_sampling(self, why: str) -> None:
-        self._sends_samples = False
-        logger.warning("No measurements are sent: %s.", why)
 
     def _warn_once(self, topic: str, text: str | None) -> None:
         """Log a warning when its text changes, and not at every poll."""

@@ -14,13 +14,12 @@ from pydantic import BaseModel, ValidationError
 from agc_service.agents.files import AgentFile, Memory
 from agc_service.agents.messages import LinkMessage, Status, Total
 from agc_service.dispatching.kernels.jit import lean_kernel
-from agc_service.dispatching.kernels.windows import new_windows, open_windows
+from agc_service.dispatching.kernels.windows import new_windows, open_own_windows
 from agc_service.dispatching.methods.distributed import agent
 from agc_service.dispatching.methods.distributed.protocols import shape_of
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.posing import pose
 from agc_service.dispatching.model.state import GridState
-from agc_service.schemas import Options
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -42,7 +41,7 @@ class Node:
         self._links = {neighbour: k for k, neighbour in enumerate(file.links)}
         self._newest = dict.fromkeys(file.links, (-1, -inf))  # a message's number and arrival
 
-        alone = GridState(Fleet([file.unit.as_unit()]), options=Options(counter_activation=True))
+        alone = GridState(Fleet([file.unit.as_unit()]))
         self._problem = pose(alone, np.array([self.p_mw]), np.array([0.0, file.step_s]))
         self._windows = new_windows(1)
         self._agents = agent.new_agents(
@@ -108,7 +107,7 @@ class Node:
 
     def _open_windows(self) -> None:
         step_s = 0.0 if self.is_holding else self.file.step_s
-        open_windows(self._problem, np.array([self.p_mw]), step_s, self._windows)
+        open_own_windows(self._problem, np.array([self.p_mw]), step_s, self._windows)
         if not self.file.counter_activation:
             agent.keep_to_side(self._windows, 0, self.file.unit.base_p_mw, self._total_mw)
 

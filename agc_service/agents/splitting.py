@@ -12,7 +12,7 @@ from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.posing import pose
 from agc_service.dispatching.model.state import GridState
 from agc_service.errors import Fault, InvalidInputError
-from agc_service.schemas import Communication, Options, Unit, parse
+from agc_service.schemas import Communication, Unit, parse
 
 
 def split_fleet(
@@ -33,8 +33,7 @@ def split_fleet(
     links = resolve_links(fleet, communication, faults)
     if faults:
         raise InvalidInputError(*faults)
-    two_sided = GridState(fleet, options=Options(counter_activation=True))
-    problem = pose(two_sided, fleet.base_p_mw, np.array([0.0, step_s]))
+    problem = pose(GridState(fleet), fleet.base_p_mw, np.array([0.0, step_s]))
     move_mw = moves_mw(problem, step_s)
     wiring = wire(problem, links, communication, move_mw)
     # Rounded, so that it gives away no unit's price.

@@ -10,20 +10,19 @@ import numpy as np
 
 from agc_service.dispatching import merit_order
 from agc_service.dispatching.checks.promises import check_promises
-from agc_service.dispatching.kernels.pricing import clear, new_market
+from agc_service.dispatching.kernels.optimum import clear_band
 from agc_service.dispatching.kernels.windows import cover, new_windows, open_windows, spread
 from agc_service.dispatching.methods import method_named
 from agc_service.dispatching.methods.line_limits.budget import NoReliefError
 from agc_service.dispatching.methods.line_limits.search import Search
-from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.communication import links_for
+from agc_service.dispatching.model.arrays import Band, Floats
 from agc_service.dispatching.model.costs import Curves
 from agc_service.dispatching.model.posing import StepStart, pose_step
 from agc_service.dispatching.model.problem import DispatchProblem
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.shortfalls import spent_stores_mw
-from agc_service.dispatching.solving import new_stepper
+from agc_service.dispatching.solving import links_in_use, new_stepper
 from agc_service.dispatching.zones.in_cycles import LEAST_SAVING, Crossings
 from agc_service.dispatching.zones.regions import Regions
 
@@ -62,19 +61,16 @@ def with_regions(
     problem, regions = _pose(cycle, p_mw, target_mw), crossings.regions(state, p_mw, at_s)
     if method_named(state.options.method).is_local:
         return cycle._replace(regions=regions.kept(problem)), crossings
-    regions, crossings = crossings.barring_lost(regions, problem, at_s)
+    regions, crossings = crossings.avoiding_lost(regions, problem, at_s)
     regions = regions.covering(problem)
     if crossings.is_review_due(at_s):
         if state.in_merit_order:
             idle_mw = state.fleet.within_limits(problem.base_mw)
-            best = regions.nearest_to(
-                problem, merit_order.parts(state.fleet, problem, idle_mw).p_mw
-            )
+            wanted_mw = merit_order.activation(state.fleet, problem, idle_mw).p_mw
+            best = regions.nearest_to(problem, wanted_mw)
         else:
-            trades, smoothed = (
-                state.options.method != "participation",
-                problem._replace(target_mw=trend_mw),
-            )
+            smoothed = problem._replace(target_mw=trend_mw)
+            trades = state.options.method != "participation"
             best = regions.cheapest(smoothed, trades=trades, least_saving=LEAST_SAVING)
         regions, crossings = crossings.reviewed(regions, best, problem, at_s)
     return cycle._replace(regions=regions), crossings
@@ -96,23 +92,21 @@ def step_goals(cycle: Cycle, goals_mw: Floats, trend_mw: float, at_s: float = 0.
         problem = _pose(cycle, goals_mw, trend_mw)
     else:
         is_free = np.isnan(cycle.fixed_mw)
-        goals_mw, base_mw = (
-            np.where(is_free, goals_mw, cycle.fixed_mw),
-            np.fmin(cycle.base_mw, cycle.fixed_mw),
-        )
+        goals_mw = np.where(is_free, goals_mw, cycle.fixed_mw)
+        base_mw = np.fmin(cycle.base_mw, cycle.fixed_mw)
         problem = _pose(cycle, goals_mw, trend_mw)
         problem = problem._replace(
             base_mw=np.where(np.isnan(base_mw), problem.base_mw, base_mw),
             ramp_up_mw_per_s=problem.ramp_up_mw_per_s * is_free,
             ramp_down_mw_per_s=problem.ramp_down_mw_per_s * is_free,
         )
-    links = links_for(state, [], is_used=method_named(state.options.method).uses_links)
+    links = links_in_use(state)
     if links.graphs > 1:
         problem = problem._replace(t_s=problem.t_s + at_s % (links.graphs * links.switch_every_s))
     p_mw = np.array([goals_mw, goals_mw])
     for network in (cycle.enforced, None):
         try:
-            stepper = new_stepper(state, problem, cycle.cycle_s, links, network, is_steady=False)
+            stepper = new_stepper(state, problem, cycle.cycle_s, network, is_steady=False)
             stepper.step(problem, p_mw, 0)
             break
         except NoReliefError:  # the cycle must go on; the overload is still reported
@@ -133,7 +127,9 @@ def move(
     state = cycle.state.with_options(counter_activation=True)
     problem = _pose(cycle._replace(state=state), from_mw, target_mw)
     if state.in_merit_order:
-        p_mw, price = merit_order.activate(state.fleet, problem, from_mw, goals_mw, cycle.cycle_s)
+        p_mw, price = merit_order.ramp_toward(
+            state.fleet, problem, from_mw, goals_mw, cycle.cycle_s
+        )
         problem, goals_mw = problem._replace(target_mw=float(p_mw.sum())), p_mw
     else:
         weights = state.fleet.participation
@@ -143,16 +139,11 @@ def move(
     if (network := cycle.enforced) is not None:
         p_mw = _relieved(cycle, network, problem, goals_mw, p_mw)
 
-    check_promises(
-        state,
-        from_mw,
-        problem.t_s,
-        np.array([from_mw, p_mw]),
-        target_mw=target_mw,
-    )
+    path_mw = np.array([from_mw, p_mw])
+    check_promises(state, from_mw, problem.t_s, path_mw, target_mw=target_mw)
     band, spent_mw = state.band_at(cycle.cycle_s), 0.0
     if (stores := state.fleet.stores).ids:
-        end_mwh = stores.along(state.stored_mwh, problem.t_s, np.array([from_mw, p_mw]))[-1]
+        end_mwh = stores.along(state.stored_mwh, problem.t_s, path_mw)[-1]
         band = state.fleet.within_energy(band, end_mwh)
         spent_mw = spent_stores_mw(state.after(cycle.cycle_s, end_mwh), p_mw)
     if cycle.regions is not None:
@@ -177,14 +168,11 @@ def _share(problem: DispatchProblem, goals_mw: Floats, weights: Floats) -> Float
         return p_mw
     low_mw, high_mw = windows.low_mw, windows.high_mw
     nearest_mw = goals_mw.clip(low_mw, high_mw)
-    taking_part = windows._replace(
-        low_mw=np.where(weights > 0, low_mw, nearest_mw),
-        high_mw=np.where(weights > 0, high_mw, nearest_mw),
+    taking_part = Band(
+        np.where(weights > 0, low_mw, nearest_mw), np.where(weights > 0, high_mw, nearest_mw)
     )
-    curves = _distance_costs(goals_mw, weights)
-    market = new_market(curves)
-    clear(curves, taking_part, problem.target_mw, 0.0, market)
-    spread(market.responses.low_mw, *taking_part[:2], problem.target_mw, nearest_mw)
+    _, responses = clear_band(_distance_costs(goals_mw, weights), taking_part, problem.target_mw)
+    spread(responses.low_mw, *taking_part, problem.target_mw, nearest_mw)
     # Units with no participation take the rest, if the others do not suffice.
     spread(nearest_mw, low_mw, high_mw, problem.target_mw, p_mw)
     return p_mw

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline
+from agc_service.dispatching.solving import timeline_of
 
 _FOR_EVER_S = 1e8
 
@@ -21,8 +21,7 @@ def cycle_timeline(
     A unit inside a zone goes on to its edge, and a store that would run out ramps to 0 in time.
     """
     t_s, p_mw = np.array([0.0, cycle_s]), np.array([from_mw, to_mw])
-    stores = state.fleet.stores
-    if stores.ids or state.fleet.zones.exist:
+    if state.fleet.stores.ids or state.fleet.zones.exist:
         edge_s, edge_mw = _zone_edges(state.fleet, from_mw, to_mw, cycle_s)
         paths: dict[int, Path] = {
             i: ([0.0, cycle_s, edge_s[i]], [from_mw[i], to_mw[i], edge_mw[i]])
@@ -34,13 +33,7 @@ def cycle_timeline(
         p_mw = np.where(share < 1, from_mw + share * (to_mw - from_mw), to_mw)
         for i, path in paths.items():
             p_mw[:, i] = np.interp(t_s, *path)
-    return Timeline(
-        t_s,
-        p_mw,
-        np.round(target_mw - p_mw.sum(axis=1), 9) + 0.0,
-        fleet_cost_per_h(state.fleet.curves, p_mw),
-        stores.along(state.stored_mwh, t_s, p_mw) if stores.ids else None,
-    )
+    return timeline_of(state, t_s, p_mw, target_mw)
 
 
 def _zone_edges(

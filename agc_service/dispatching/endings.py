@@ -77,9 +77,8 @@ class Draft:
             if self._stores.ids and self._runs_out_s().min() < LAST_HANDOVER_S:
                 warnings.append(self._hand_over(horizon_s))
             end = self._end
-            if not (
-                self._state.fleet.zones.exist and (left_s := chooser.regions.crossing_s(end.p_mw))
-            ):
+            left_s = chooser.regions.crossing_s(end.p_mw) if self._state.fleet.zones.exist else 0.0
+            if not left_s:
                 break
             long_s = step_s * ceil(left_s / step_s / _MOST_CROSSING_STEPS)
             # Each unit goes to the edge that it is heading for, and starts no other crossing.
@@ -98,9 +97,8 @@ class Draft:
         hold_until_s = horizon_s
         while self._runs_out_s().min() < LAST_HANDOVER_S:
             self._hold(hold_until_s)
-            if (
-                len(self._points) - first < _MOST_POINTS
-            ):  # in a longer step, a store must stop at once
+            if len(self._points) - first < _MOST_POINTS:
+                # In a step that outlasts its energy, a store would have to stop at once.
                 lasts_s = self._stores.lasts_s(self._end.energy_mwh, self._end.p_mw)
                 longest_s = np.floor(lasts_s.min(where=lasts_s > 0, initial=inf))
                 step_s = max(min(step_s, longest_s), state.options.step_s)
@@ -110,10 +108,9 @@ class Draft:
             is_precise = now_s < to_s and len(self._points) - first < _PRECISE_POINTS
             step_s = first_s if is_precise else step_s * _GROWTH
             if now_s < to_s:  # it has settled
-                lasts = can_hold_s(
-                    state, StepStart(p_mw, energy_mwh, now_s, now_s + step_s, step_s)
-                )
-                hold_until_s = np.floor(now_s + min(lasts, LAST_HANDOVER_S) - step_s)
+                start = StepStart(p_mw, energy_mwh, now_s, now_s + step_s, step_s)
+                hold_s = min(can_hold_s(state, start), LAST_HANDOVER_S)
+                hold_until_s = np.floor(now_s + hold_s - step_s)
         return _late_handover(state, out_s)
 
     @property
@@ -130,7 +127,7 @@ class Draft:
         """Add the steps of this state's method up to `to_s`, or until it has settled."""
         now_s, p_mw, energy_mwh = self._end
         t_s = points_s(now_s, to_s, step_s)
-        self._add(*solved(state, p_mw, energy_mwh, t_s, chooser=chooser or self._chooser))
+        self._add(*solved(state, p_mw, energy_mwh, t_s, chooser or self._chooser))
 
     def _hold(self, until_s: float) -> None:
         if until_s > self._end.t_s:

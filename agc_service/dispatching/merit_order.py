@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.windows import ROUNDING_MW, new_windows, open_own_windows
+from agc_service.dispatching.kernels.windows import ROUNDING_MW, own_windows
 from agc_service.dispatching.methods.stepping import Progress
 from agc_service.dispatching.model.arrays import TOLERANCE_MW, Floats
 from agc_service.dispatching.model.fleet import Fleet
@@ -22,7 +22,7 @@ class Activation(NamedTuple):
     marginal_price_per_mwh: float | None  # None if no bid is called
 
 
-def parts(fleet: Fleet, problem: DispatchProblem, idle_mw: Floats) -> Activation:
+def activation(fleet: Fleet, problem: DispatchProblem, idle_mw: Floats) -> Activation:
     """Each unit's output by merit order, ignoring ramps. Without bids they are at `idle_mw`."""
     least_mw, forced_mw = _least_moves_mw(fleet, problem)
     wanted_mw = problem.target_mw - float((idle_mw + forced_mw).sum())
@@ -38,14 +38,14 @@ def parts(fleet: Fleet, problem: DispatchProblem, idle_mw: Floats) -> Activation
     return Activation(idle_mw + forced_mw + way * parts_mw, price)
 
 
-def activate(
+def ramp_toward(
     fleet: Fleet, problem: DispatchProblem, from_mw: Floats, idle_mw: Floats, step_s: float
 ) -> Activation:
-    """One step toward the units' parts. It waits while bids of the other direction ramp out."""
-    windows = new_windows(len(from_mw))
-    open_own_windows(problem, from_mw, step_s, windows)
+    """One step toward the `activation`. It waits while bids of the other direction ramp out."""
+    windows = own_windows(problem, from_mw, step_s)
     least_mw, forced_mw = _least_moves_mw(fleet, problem)
-    (wanted_mw, price), uncalled_mw = parts(fleet, problem, idle_mw), idle_mw + forced_mw
+    wanted_mw, price = activation(fleet, problem, idle_mw)
+    uncalled_mw = idle_mw + forced_mw
     p_mw = wanted_mw.clip(windows.low_mw, windows.high_mw)
     is_against = np.sign((wanted_mw - uncalled_mw).sum()) * (p_mw - uncalled_mw) < -TOLERANCE_MW
     # A unit that is on its way to a new base point or region, or cannot move, holds up no other.
@@ -90,8 +90,7 @@ class MeritStepper:
     def step(self, problem: DispatchProblem, p_mw: Floats, first: int) -> Progress:
         from_mw, step_s = p_mw[first], problem.t_s[first + 1] - problem.t_s[first]
         # Output beyond a unit's bids is on its way out, and the bids make up for it meanwhile.
-        windows = new_windows(len(from_mw))
-        open_own_windows(problem, from_mw, step_s, windows)
+        windows = own_windows(problem, from_mw, step_s)
         idle_mw = self._fleet.within_limits(problem.base_mw)
         beyond_mw = windows.low_mw - windows.low_mw.clip(*problem.band)
         least_mw = float(idle_mw.clip(*problem.band).sum())
@@ -100,6 +99,6 @@ class MeritStepper:
             idle_mw = idle_mw + beyond_mw
         else:
             problem = problem._replace(target_mw=least_mw)
-        p_mw[first + 1] = activate(self._fleet, problem, from_mw, idle_mw, step_s).p_mw
+        p_mw[first + 1] = ramp_toward(self._fleet, problem, from_mw, idle_mw, step_s).p_mw
         is_still = bool(np.abs(p_mw[first + 1] - from_mw).max() <= ROUNDING_MW)
         return Progress(first + 1, is_still, is_still, _WORK + _WORK_PER_UNIT * len(from_mw))

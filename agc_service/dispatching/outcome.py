@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.cover_gap import COVERED_MW, gap_warnings
 from agc_service.dispatching.kernels.optimum import least_cost
 from agc_service.dispatching.methods import method_named
-from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.fleet import TOLERANCE_MW, Band, Fleet, cut_at_base_points
+from agc_service.dispatching.model.arrays import TOLERANCE_MW, Band, Floats
+from agc_service.dispatching.model.fleet import Fleet, cut_at_base_points
 from agc_service.dispatching.model.ramps import Ramp
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline
@@ -19,6 +18,10 @@ from agc_service.errors import listing
 from agc_service.schemas import Notice, Options, Outcome, Overload
 from agc_service.schemas.event import RampUnderWay
 
+# For a method that only approaches the cover:
+_COVERED_MW = 0.01  # this near the target counts as covered
+_LARGE_GAP = 0.005  # as a share of the mismatch
+
 
 class Ending(NamedTuple):
     """How the method's own steps came to an end."""
@@ -27,7 +30,7 @@ class Ending(NamedTuple):
     is_cut_short: bool  # a quick cover took over, and a warning says why
     horizon_s: float
     warnings: list[Notice]
-    cover_gap_mw: float | None = None  # for a method that only approaches the cover
+    fastest_cover: Timeline | None  # to compare with a method that only approaches the cover
 
 
 def describe(
@@ -39,8 +42,9 @@ def describe(
 ) -> Outcome:
     fleet, final_mw = state.fleet, timeline.p_mw[-1]
     shortfall_mw = state.shortfall_mw(final_mw)
-    gap_mw = ending.cover_gap_mw
-    near_mw = TOLERANCE_MW if gap_mw is None else COVERED_MW
+    fastest = ending.fastest_cover
+    gap_mw = None if fastest is None else _cover_gap_mw(timeline, fastest)
+    near_mw = TOLERANCE_MW if gap_mw is None else _COVERED_MW
     covered = np.abs(timeline.uncovered_mw) <= near_mw
     status = "shortfall" if shortfall_mw else "covered" if covered[-1] else "unfinished"
     covered_from = len(covered) - int(np.append(covered[::-1], False).argmin())
@@ -50,10 +54,10 @@ def describe(
     wanted = both_ways if state.options.counter_activation else one_way
     best = least_cost(fleet.curves, wanted, state.target_mw, final_mw)
     warnings = [
-        *([_short(state, timeline, shortfall_mw)] if shortfall_mw else _passing(state, timeline)),
+        *_shortfall_warnings(state, timeline, shortfall_mw),
         *_unfinished_warnings(fleet, both_ways, timeline, near_mw),
         *_lapse_warnings(state, timeline, near_mw + (gap_mw or 0.0)),
-        *gap_warnings(state, timeline, gap_mw or 0.0),
+        *_gap_warnings(state, timeline, gap_mw or 0.0),
         *_band_warnings(fleet, final_mw),
         *([] if ending.has_settled else [_unsettled(timeline, ending, state.options)]),
         *ending.warnings,
@@ -83,6 +87,15 @@ def describe(
     )
 
 
+def _cover_gap_mw(timeline: Timeline, fastest: Timeline) -> float:
+    """The most by which `timeline`, or its final hold, lags `fastest` or overshoots the target."""
+    t_s = np.append(timeline.t_s, fastest.t_s[fastest.t_s > timeline.t_s[-1]])
+    left_mw = np.interp(t_s, timeline.t_s, timeline.uncovered_mw)
+    least_mw = np.interp(t_s, fastest.t_s, fastest.uncovered_mw)
+    fair_mw = left_mw.clip(np.minimum(least_mw, 0.0), np.maximum(least_mw, 0.0))
+    return round(float(np.abs(left_mw - fair_mw).max()), 9)
+
+
 def _under_way(ramp: Ramp, fleet: Fleet) -> RampUnderWay:
     share = ramp.share_to_come()
     return RampUnderWay(
@@ -93,7 +106,9 @@ def _under_way(ramp: Ramp, fleet: Fleet) -> RampUnderWay:
     )
 
 
-def _short(state: GridState, timeline: Timeline, shortfall_mw: float) -> Notice:
+def _shortfall_warnings(state: GridState, timeline: Timeline, shortfall_mw: float) -> list[Notice]:
+    if not shortfall_mw:
+        return _passing_shortfall_warnings(state, timeline)
     way, remedy = way_and_remedy(shortfall_mw)
     detail = f"The {way} reserves fall {abs(shortfall_mw):,.6g} MW short of the mismatch."
     held_mw = (shortfall_mw - timeline.uncovered_mw[-1]) * np.sign(shortfall_mw)
@@ -102,15 +117,14 @@ def _short(state: GridState, timeline: Timeline, shortfall_mw: float) -> Notice:
             f" uncovered_mw leaves out {held_mw:,.6g} MW of that, for which units are held outside "
             "their bands."
         )
-    hull_mw = state.fleet.shortfall_mw(
-        state.target_mw, timeline.p_mw[-1], state.band_at(state.ramping_s)
-    )
-    if state.regions_mw and abs(hull_mw) < abs(shortfall_mw) - TOLERANCE_MW:
+    across_zones = state.band_at(state.ramping_s)
+    without_zones_mw = state.fleet.shortfall_mw(state.target_mw, timeline.p_mw[-1], across_zones)
+    if state.regions_mw and abs(without_zones_mw) < abs(shortfall_mw) - TOLERANCE_MW:
         detail += " Prohibited zones keep some of the reserves out of reach."
-    return Notice(code="shortfall", detail=f"{detail} Release more reserve, or {remedy}.")
+    return [Notice(code="shortfall", detail=f"{detail} Release more reserve, or {remedy}.")]
 
 
-def _passing(state: GridState, timeline: Timeline) -> list[Notice]:
+def _passing_shortfall_warnings(state: GridState, timeline: Timeline) -> list[Notice]:
     if (short := passing_shortfall(state, timeline)) is None:
         return []
     way, remedy = way_and_remedy(short.peak_mw)
@@ -158,6 +172,16 @@ def _lapse_warnings(state: GridState, timeline: Timeline, near_mw: float) -> Ite
         f"{cause}. {remedy} more reserve on fast units."
     )
     yield Notice(code="cover_lost", detail=detail)
+
+
+def _gap_warnings(state: GridState, timeline: Timeline, gap_mw: float) -> Iterator[Notice]:
+    mismatch_mw = max(abs(state.total_mis_mw), abs(timeline.uncovered_mw[0]))
+    if gap_mw > max(_COVERED_MW, _LARGE_GAP * mismatch_mw):
+        detail = (
+            f"The agents are up to {gap_mw:,.6g} MW behind the fastest cover, or past the target. "
+            "Lower round_s, loss or delay_s in communication, add links, or use the method central."
+        )
+        yield Notice(code="cover_gap", detail=detail)
 
 
 def _energy_warnings(fleet: Fleet, timeline: Timeline) -> Iterator[Notice]:

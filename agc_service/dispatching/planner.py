@@ -8,13 +8,11 @@ import numpy as np
 
 from agc_service.config import limits
 from agc_service.dispatching.checks.promises import check_promises
-from agc_service.dispatching.cover_gap import cover_gap_mw
 from agc_service.dispatching.endings import Draft
 from agc_service.dispatching.events.applying import Applied
-from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
 from agc_service.dispatching.methods import method_named
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.communication import Links, links_for, traffic_faults
+from agc_service.dispatching.model.communication import links_for, listed_links, traffic_faults
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline, points_s
 from agc_service.dispatching.network.dc import DcNetwork
@@ -22,7 +20,7 @@ from agc_service.dispatching.network.naming import explained, named
 from agc_service.dispatching.network.outages import apply_on_network
 from agc_service.dispatching.network.overloads import find_overloads, watched
 from agc_service.dispatching.outcome import Ending, describe
-from agc_service.dispatching.solving import Solve, solved
+from agc_service.dispatching.solving import Solve, solved, timeline_of
 from agc_service.dispatching.zones.in_schedules import RegionChooser
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.schemas import EventRequest, Notice, Options, Outcome
@@ -60,13 +58,11 @@ class Planning:
         *,
         holds: bool = False,
     ) -> None:
-        self._applied, self._links = _read_event(state, p_mw, request, network)
+        self._applied = check_event(state, p_mw, request, network)
         self._t_s = _event_points_s(self._applied.state, 0.0 if holds else request.horizon_s)
         self._before, after = state, self._applied.state
-        self._is_enforced = after.options.line_limits == "enforce"
         self._network = watched(network, after)
         self._kept: Timeline | None = None  # the part before the solve's own start
-        self._kept_warnings: list[Notice] = []
         self._solve = self._solve_from(after, self._applied.start_mw, after.stored_mwh, self._t_s)
 
     def advance(self, work: float = math.inf) -> bool:
@@ -83,14 +79,17 @@ class Planning:
         state, solve = self._applied.state, self._solve
         t_s, p_mw, has_settled = solve.t_s, solve.p_mw, solve.has_settled and solve.is_done
         has_settled |= len(self._t_s) == 1
+        warnings = []
         if self._kept is not None:
+            warnings.append(_late_solve_warning(state.options.method, float(self._kept.t_s[-1])))
             t_s, p_mw = np.append(self._kept.t_s, t_s[1:]), np.vstack([self._kept.p_mw, p_mw[1:]])
         is_cut_short = solve.gave_up is not None or not solve.is_done
         start_mw, horizon_s = self._applied.start_mw, float(self._t_s[-1])
-        draft = Draft(state, t_s, p_mw, chooser := solve.chooser.for_the_cover())
+        chooser = solve.chooser.without_reviews()
+        draft = Draft(state, t_s, p_mw, chooser)
         if is_cut_short:
             draft.cover_until(horizon_s)
-        warnings = [*self._kept_warnings, *solve.warnings, *draft.make_safe(horizon_s)]
+        warnings += [*solve.warnings, *draft.make_safe(horizon_s)]
         t_s, p_mw = draft.arrays()
         is_local = method_named(state.options.method).is_local and not state.in_merit_order
         check_promises(state, start_mw, t_s, p_mw, hold_until_s=horizon_s, keeps_cover=not is_local)
@@ -103,9 +102,9 @@ class Planning:
         if self._network is not None:
             overloads = find_overloads(self._network, state.added_load, t_s, p_mw, state.ramps)
         if not solve.is_done:
-            warnings.append(_provisional(state.options.method, self.solved_s))
-        gap_mw = cover_gap_mw(timeline, self._fastest()) if is_local else None
-        ending = Ending(has_settled, is_cut_short, horizon_s, warnings, gap_mw)
+            warnings.append(_unfinished_solve_warning(state.options.method, self.solved_s))
+        fastest = self._fastest_cover() if is_local else None
+        ending = Ending(has_settled, is_cut_short, horizon_s, warnings, fastest)
         outcome = describe(self._before, state, timeline, ending, overloads)
         warnings = [*outcome.warnings, *self._applied.warnings]
         outcome.warnings = named(warnings, state.fleet, self._network)
@@ -123,27 +122,25 @@ class Planning:
             t_s, p_mw = np.append(t_s, held_s), np.vstack([p_mw, p_mw[-1]])
         points = int(t_s.searchsorted(at_s)) + 1
         self._kept = kept = _timeline(state, t_s[:points], p_mw[:points])
-        self._kept_warnings = [_overtaken(state.options.method, float(kept.t_s[-1]))]
         later_s = points_s(float(kept.t_s[-1]), float(self._t_s[-1]), float(self._t_s[1]))
         state = state.with_crossings(kept, float(kept.t_s[-1]))
         self._solve = self._solve_from(state, kept.p_mw[-1], _final_mwh(kept), later_s)
 
-    def _fastest(self) -> Timeline:
+    def _fastest_cover(self) -> Timeline:
         """The fastest cover, for `cover_gap_mw`. Past the solved part, its steps are longer."""
         (state, start_mw, _), is_done = self._applied, self._solve.is_done
         t_s = self._t_s if is_done else self._t_s[: int(self._t_s.searchsorted(self.solved_s)) + 1]
         chooser = RegionChooser.starting(state, start_mw)
         state = state.with_options(method="participation")
-        draft = Draft(
-            state, *solved(state, start_mw, state.stored_mwh, t_s, chooser=chooser), chooser
-        )
+        t_s, p_mw = solved(state, start_mw, state.stored_mwh, t_s, chooser)
+        draft = Draft(state, t_s, p_mw, chooser)
         if not is_done:
             draft.cover_until(float(self._t_s[-1]))
         return _timeline(state, *draft.arrays())
 
     def _solve_from(self, state: GridState, p_mw: Floats, energy_mwh: Floats, t_s: Floats) -> Solve:
-        network = self._network if self._is_enforced else None
-        return Solve(state, p_mw, energy_mwh, t_s, self._links, network)
+        network = self._network if state.options.line_limits == "enforce" else None
+        return Solve(state, p_mw, energy_mwh, t_s, network)
 
 
 def event_faults(
@@ -151,7 +148,7 @@ def event_faults(
 ) -> list[Fault]:
     """What `Planning` would refuse, found without solving."""
     try:
-        _read_event(state, p_mw, request, network)
+        check_event(state, p_mw, request, network)
     except InvalidInputError as error:
         return error.faults
     return []
@@ -161,24 +158,26 @@ def check_event(
     state: GridState, p_mw: Floats, request: EventRequest, network: DcNetwork | None
 ) -> Applied:
     """The grid just after an event, without its schedule. It refuses what `Planning` does."""
-    return _read_event(state, p_mw, request, network)[0]
-
-
-def _read_event(
-    state: GridState, p_mw: Floats, request: EventRequest, network: DcNetwork | None
-) -> tuple[Applied, Links]:
     faults: list[Fault] = []
     applied = apply_on_network(state, p_mw, request, network, faults)
     after = applied.state
-    uses_links = method_named(after.options.method).uses_links
-    links = links_for(after, faults, is_used=uses_links, is_new=request.communication is not None)
-    if method_named(after.options.method).is_local:
-        faults.extend(traffic_faults(after, links))
+    _check_links(after, request, faults)
     faults.extend(_horizon_faults(after, request.horizon_s))
     faults.extend(_network_faults(after.options, request.bus, network))
     if faults:
         raise InvalidInputError(*(explained(fault, state.fleet, network) for fault in faults))
-    return applied, links
+    return applied
+
+
+def _check_links(state: GridState, request: EventRequest, faults: list[Fault]) -> None:
+    """Where the method uses no links, only the names in new graphs are checked."""
+    method = method_named(state.options.method)
+    if method.uses_links:
+        links = links_for(state, faults)
+        if method.is_local:
+            faults.extend(traffic_faults(state, links))
+    elif request.communication is not None:
+        listed_links(state.fleet, request.communication, faults)
 
 
 def _longest_horizon_s(state: GridState) -> float:
@@ -208,23 +207,17 @@ def _event_points_s(state: GridState, horizon_s: float | None) -> Floats:
 
 
 def _timeline(state: GridState, t_s: Floats, p_mw: Floats) -> Timeline:
-    fleet, target_mw = state.fleet, np.full(len(t_s), state.target_mw)
+    target_mw = np.full(len(t_s), state.target_mw)
     for ramp in state.ramps:
         target_mw -= ramp.target_mw * ramp.shares_to_come(t_s)
-    return Timeline(
-        t_s,
-        p_mw,
-        np.round(target_mw - p_mw.sum(axis=1), 9) + 0.0,  # adding 0 turns -0 into 0
-        fleet_cost_per_h(fleet.curves, p_mw),
-        fleet.stores.along(state.stored_mwh, t_s, p_mw) if fleet.stores.ids else None,
-    )
+    return timeline_of(state, t_s, p_mw, target_mw)
 
 
 def _final_mwh(timeline: Timeline) -> Floats:
     return np.empty(0) if timeline.energy_mwh is None else timeline.energy_mwh[-1]
 
 
-def _provisional(method: str, solved_s: float) -> Notice:
+def _unfinished_solve_warning(method: str, solved_s: float) -> Notice:
     detail = (
         f"The method {method} had solved only the first {solved_s:g} s. From then on units move "
         "only for the cover and their bands: they save nothing more, and relieve no line. If this "
@@ -233,7 +226,7 @@ def _provisional(method: str, solved_s: float) -> Notice:
     return Notice(code="solve_unfinished", detail=detail)
 
 
-def _overtaken(method: str, at_s: float) -> Notice:
+def _late_solve_warning(method: str, at_s: float) -> Notice:
     detail = (
         f"The method {method} was slower than the clock, so for part of the first {at_s:g} s units "
         "moved only for the cover and their bands. Raise step_s, or use a quicker method."
@@ -244,13 +237,11 @@ def _overtaken(method: str, at_s: float) -> Notice:
 def _network_faults(options: Options, bus: int | None, network: DcNetwork | None) -> list[Fault]:
     faults = []
     if options.line_limits == "enforce" and options.method != "central":
-        faults.append(
-            Fault(
-                f"line_limits is enforce, which the method {options.method} cannot do. Set method "
-                "to central, or line_limits to report. Either may be from an earlier event.",
-                pointer("line_limits"),
-            )
+        detail = (
+            f"line_limits is enforce, which the method {options.method} cannot do. Set method "
+            "to central, or line_limits to report. Either may be from an earlier event."
         )
+        faults.append(Fault(detail, pointer("line_limits")))
     if options.line_limits == "enforce" and network is None:
         detail = "This grid has no DC model to enforce; its warnings say why. Use report."
         faults.append(Fault(detail, pointer("line_limits")))

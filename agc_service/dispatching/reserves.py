@@ -10,9 +10,7 @@ import numpy as np
 from agc_service.dispatching.alarms import Cause
 from agc_service.dispatching.events.trips import apply_trips
 from agc_service.dispatching.methods import method_named
-from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.communication import NO_LINKS, links_for
-from agc_service.dispatching.model.fleet import TOLERANCE_MW
+from agc_service.dispatching.model.arrays import TOLERANCE_MW, Floats
 from agc_service.dispatching.model.handover import safe_mw
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline, interpolate, points_s
@@ -61,7 +59,7 @@ def reserve_low(state: GridState, p_mw: Floats) -> list[Notice]:
     band = state.band_at(CONTINGENCY_S)
     high_mw = np.maximum(band.high_mw, p_mw)
     if state.available_p_mw:
-        high_mw = np.minimum(high_mw, fleet.in_order(state.available_p_mw, inf))
+        high_mw = np.minimum(high_mw, state.available_mw())
     if stores.ids:
         lasting_mw = safe_mw(stores, stores.left_mws(state.stored_mwh), np.array(2 * CONTINGENCY_S))
         high_mw[stores.units] = np.minimum(high_mw[stores.units], lasting_mw[0])
@@ -108,11 +106,8 @@ def _setpoints_mw(
     state: GridState, p_mw: Floats, at_s: float, *, own_method: bool = False
 ) -> Floats:
     """The setpoints after `at_s`. Methods differ here only in how they use stores' energy."""
-    method, links = method_named(state.options.method), NO_LINKS
-    if own_method and not method.is_local:
-        links = links_for(state, [], is_used=method.uses_links)
-    else:
+    if not own_method or method_named(state.options.method).is_local:
         state = state.with_options(method="participation")
     step_s = state.options.step_s
     t_s = points_s(0.0, max(ceil(at_s / step_s), 1) * step_s, step_s)
-    return interpolate(*solved(state, p_mw, state.stored_mwh, t_s, links), at_s)
+    return interpolate(*solved(state, p_mw, state.stored_mwh, t_s), at_s)

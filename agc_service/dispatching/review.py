@@ -2,14 +2,10 @@
 
 from collections.abc import Sequence
 
-from agc_service.dispatching.kernels.optimum import least_cost
-from agc_service.dispatching.model.costs import dent_per_h
-from agc_service.dispatching.model.fleet import (
-    TOLERANCE_MW,
-    Fleet,
-    cut_at_base_points,
-    is_outside_limits,
-)
+from agc_service.dispatching.kernels.optimum import cheapest_outputs, least_cost
+from agc_service.dispatching.model.arrays import TOLERANCE_MW
+from agc_service.dispatching.model.costs import above_hull_per_h
+from agc_service.dispatching.model.fleet import Fleet, cut_at_base_points, is_outside_limits
 from agc_service.dispatching.zones.search import best_choice
 from agc_service.errors import listing
 from agc_service.schemas import Notice, Unit
@@ -45,7 +41,7 @@ def economic_units(units: Sequence[Unit]) -> list[Unit]:
     if (zones := fleet.zones).exist:
         best = best_choice(zones, fleet.curves_across_zones, band, total_mw, zones.nearest(base_mw))
         band = zones.regions(best.p_mw).within(band)
-    p_mw = least_cost(fleet.curves, band, total_mw, base_mw).p_mw
+    p_mw = cheapest_outputs(fleet.curves, band, total_mw, base_mw)
     missing_mw = base_mw.sum() - p_mw.sum()
     if abs(missing_mw) > TOLERANCE_MW:
         excess = ((base_mw - p_mw) * missing_mw).clip(min=0)
@@ -57,14 +53,14 @@ def economic_units(units: Sequence[Unit]) -> list[Unit]:
 
 
 def non_convex_costs(units: Sequence[Unit]) -> list[Notice]:
-    dents_per_h = {unit.id: dent for unit in units if (dent := dent_per_h(unit)) > _ROUNDING_PER_H}
-    if not dents_per_h:
+    gaps_per_h = {u.id: gap for u in units if (gap := above_hull_per_h(u)) > _ROUNDING_PER_H}
+    if not gaps_per_h:
         return []
     detail = (
-        f"The cost of {listing(dents_per_h)} is not convex. Dispatch and the reported costs use "
-        f"its convex hull, which is up to {max(dents_per_h.values()):,.2f} per hour lower."
+        f"The cost of {listing(gaps_per_h)} is not convex. Dispatch and the reported costs use "
+        f"its convex hull, which is up to {max(gaps_per_h.values()):,.2f} per hour lower."
     )
-    return [Notice(code="cost_not_convex", units=[*dents_per_h], detail=detail)]
+    return [Notice(code="cost_not_convex", units=[*gaps_per_h], detail=detail)]
 
 
 def bases_outside_limits(units: Sequence[Unit]) -> list[Notice]:

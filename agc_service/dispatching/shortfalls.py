@@ -38,7 +38,7 @@ def holding_shortfall_mw(state: GridState, p_mw: Floats) -> float:
     """The shortfall while setpoints hold, including what units are asked for past their limits."""
     most_mw = state.fleet.rating_mw
     if state.available_p_mw:
-        most_mw = np.minimum(most_mw, state.fleet.in_order(state.available_p_mw, np.inf))
+        most_mw = np.minimum(most_mw, state.available_mw())
     over_mw = float(np.maximum(p_mw - most_mw, 0.0).sum()) + spent_stores_mw(state, p_mw)
     return max(_beyond_reserves_mw(state, p_mw), without_noise_mw(over_mw), key=abs)
 

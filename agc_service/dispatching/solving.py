@@ -5,13 +5,14 @@ from math import inf
 
 import numpy as np
 
+from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
 from agc_service.dispatching.merit_order import MeritStepper
 from agc_service.dispatching.methods import method_named
 from agc_service.dispatching.methods.line_limits.budget import NoReliefError
 from agc_service.dispatching.methods.line_limits.relief import Relief, relief_stopped
 from agc_service.dispatching.methods.stepping import MethodStepper, Progress, Setup, Stepper
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.communication import NO_LINKS, Links
+from agc_service.dispatching.model.communication import NO_LINKS, Links, links_for
 from agc_service.dispatching.model.posing import (
     StepStart,
     can_hold_s,
@@ -21,6 +22,7 @@ from agc_service.dispatching.model.posing import (
 )
 from agc_service.dispatching.model.problem import DispatchProblem
 from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.model.timeline import Timeline
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.zones.in_schedules import RegionChooser
 from agc_service.schemas import Notice
@@ -31,19 +33,25 @@ _POSING_WORK = 150_000
 _POSING_WORK_PER_UNIT = 300
 
 
+def links_in_use(state: GridState) -> Links:
+    """The links that the grid's method trades over. The event that set them has checked them."""
+    return links_for(state, []) if method_named(state.options.method).uses_links else NO_LINKS
+
+
 def new_stepper(
     state: GridState,
     problem: DispatchProblem,
     step_s: float,
-    links: Links,
     network: DcNetwork | None,
     *,
     is_steady: bool,
 ) -> Stepper:
     """The grid's method. It enforces the limits of `network`, if there is one."""
-    setup = Setup(problem, step_s, links, state.options, is_steady)
-    stepper: Stepper = MeritStepper(state.fleet)
-    if not state.in_merit_order:
+    stepper: Stepper
+    if state.in_merit_order:
+        stepper = MeritStepper(state.fleet)
+    else:
+        setup = Setup(problem, step_s, links_in_use(state), state.options, is_steady)
         stepper = MethodStepper(method_named(state.options.method), setup)
     return stepper if network is None else Relief(stepper, state, network, step_s)
 
@@ -61,7 +69,6 @@ class Solve:
         start_mw: Floats,
         energy_mwh: Floats,
         t_s: Floats,
-        links: Links,
         network: DcNetwork | None = None,
         chooser: RegionChooser | None = None,
     ) -> None:
@@ -78,7 +85,7 @@ class Solve:
         is_plain = not (state.ramps or state.fleet.stores.ids)
         first = self._pose_steady() if is_plain else pose(state, start_mw.copy(), self._t_s)
         is_steady = is_plain and not self.chooser.has_review_to_come
-        self._stepper = new_stepper(state, first, self._step_s, links, network, is_steady=is_steady)
+        self._stepper = new_stepper(state, first, self._step_s, network, is_steady=is_steady)
         self.is_done = self.has_settled = False
         self.gave_up: Notice | None = None  # why it stopped with work still to do
 
@@ -170,14 +177,25 @@ def solved(
     start_mw: Floats,
     energy_mwh: Floats,
     t_s: Floats,
-    links: Links = NO_LINKS,
     chooser: RegionChooser | None = None,
 ) -> tuple[Floats, Floats]:
     """The times and setpoints of a whole solve, with no budget and no line limits."""
-    solve = Solve(state, start_mw, energy_mwh, t_s, links, chooser=chooser)
+    solve = Solve(state, start_mw, energy_mwh, t_s, chooser=chooser)
     solve.work_left = inf
     solve.advance()
     return solve.t_s, solve.p_mw
+
+
+def timeline_of(state: GridState, t_s: Floats, p_mw: Floats, target_mw: float | Floats) -> Timeline:
+    """The setpoints, with what is uncovered, their cost and the stores' energy at each point."""
+    fleet = state.fleet
+    return Timeline(
+        t_s,
+        p_mw,
+        np.round(target_mw - p_mw.sum(axis=1), 9) + 0.0,  # adding 0 turns -0 into 0
+        fleet_cost_per_h(fleet.curves, p_mw),
+        fleet.stores.along(state.stored_mwh, t_s, p_mw) if fleet.stores.ids else None,
+    )
 
 
 def _out_of_work(method: str, at_s: float) -> Notice:

@@ -4,7 +4,7 @@ import numpy as np
 
 from agc_service.dispatching.cycle import Cycle, move
 from agc_service.dispatching.kernels.settling import has_arrived
-from agc_service.dispatching.kernels.windows import new_windows, open_own_windows, total
+from agc_service.dispatching.kernels.windows import own_windows, total
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.posing import pose
 from agc_service.dispatching.model.state import GridState
@@ -27,8 +27,7 @@ def warm_up() -> None:
 
     # What only stores, bids and line limits call from Python.
     problem = pose(state, p_mw, np.zeros(1))
-    open_own_windows(problem, p_mw, 4.0, new_windows(2))
-    has_arrived(problem, p_mw, new_windows(2), total(p_mw))
+    has_arrived(problem, p_mw, own_windows(problem, p_mw, 4.0), total(p_mw))
     nodes, ends, one = np.arange(2), np.array([[0, 1]]), np.ones(1)
     factors = factorise(ends, one, nodes == 0)
     solve(factors, np.zeros((2, 1)))

@@ -8,7 +8,8 @@ import numpy as np
 from agc_service.allocation import costs, feasible_start, graphs
 from agc_service.allocation.adjacency import Matrix
 from agc_service.allocation.arguments import Floats
-from agc_service.dispatching.model.fleet import TOLERANCE_MW, Fleet
+from agc_service.dispatching.model.arrays import TOLERANCE_MW
+from agc_service.dispatching.model.fleet import Fleet
 from agc_service.errors import InvalidInputError
 from agc_service.schemas import PolynomialCost, Unit
 
@@ -98,8 +99,7 @@ def _ring(fleet: Fleet, seed: int) -> Matrix:
 def _deviation_cost(fleet: Fleet) -> costs.Cost:
     """The convex curves on which the service dispatches, as functions of the deviations."""
     curves, base_mw = fleet.curves, fleet.base_p_mw[:, None]
-    first = curves.first[:-1]
-    owner = np.repeat(np.arange(len(fleet)), np.diff(curves.first))
+    first, owner = curves.first[:-1], curves.owners()
 
     def pieces(p_mw: Floats) -> tuple[Floats, Floats, Floats]:
         passed = np.add.reduceat(p_mw[owner, 0] > curves.until_mw, first, dtype=np.intp)

@@ -56,11 +56,11 @@ def switching_figure(curves: Curves) -> Figure:
         _draw(top, run["t_s"], run["cost"], Style("Cost $F(X, t)$", "#0072b2", width=1.5))
         _draw(top, run["t_s"], run["best_cost"], Style("Optimum $F^*(t)$", "black", (3, 2), 0.9))
         top.legend(fontsize=_TEXT_PT, frameon=False)
-        _dress(top, f"({letters[0]}) {_TITLES[name]}", "", "Cost")
+        _label(top, f"({letters[0]}) {_TITLES[name]}", "", "Cost")
         _draw(bottom, run["t_s"], run["residual"], Style("", "#0072b2", width=1.5))
         bottom.set_yscale("log", nonpositive="mask")
         bottom.set_xlim(0, run["t_s"][-1])
-        _dress(bottom, f"({letters[1]}) {_TITLES[name]}", "Time (s)", "Residual $F(X, t) - F^*(t)$")
+        _label(bottom, f"({letters[1]}) {_TITLES[name]}", "Time (s)", "Residual $F(X, t) - F^*(t)$")
     for axes in panels.flat:
         axes.label_outer()
     return figure
@@ -80,7 +80,7 @@ def agc_figure(curves: Curves, unit: Unit) -> Figure:
     highest = max(first, *(float(one["residual_per_h"].max()) for one in curves.values()))
     residual.set(yscale="log", ylim=(first / 10**_RESIDUAL_DECADES, 2 * highest))
     residual.set_xlim(0, run["t_min"][-1])
-    _dress(residual, "(a) Cost above the optimum", "Time (min)", "$|F - F^*|$ (cost per hour)")
+    _label(residual, "(a) Cost above the optimum", "Time (min)", "$|F - F^*|$ (cost per hour)")
 
     # Show the rates only while the units move: three times as long as the service takes.
     busy_min = time_to_stay_below(run["t_min"], run["ramp_use_pct"], 1.0)
@@ -98,8 +98,8 @@ def agc_figure(curves: Curves, unit: Unit) -> Figure:
     for axes in (rate, use):
         axes.yaxis.set_major_formatter("{x:,g}")
     use.set_ylim(bottom=0)
-    _dress(rate, f"(b) Rate of {unit.id}", "Time (min)", "Rate (MW/min)")
-    _dress(use, "(c) Highest rate in the fleet", "Time (min)", "Share of own ramp limit (%)")
+    _label(rate, f"(b) Rate of {unit.id}", "Time (min)", "Rate (MW/min)")
+    _label(use, "(c) Highest rate in the fleet", "Time (min)", "Share of own ramp limit (%)")
     _legend(figure, use, ncols=4, handlelength=3)
     return figure
 
@@ -132,11 +132,11 @@ def links_figure(table: Sequence[Mapping[str, Cell]]) -> Figure:
         bottom.yaxis.set_major_formatter("{x:g}")
         top.ticklabel_format(axis="y", useOffset=False)
         is_first = varied == "loss"
-        _dress(
+        _label(
             top, f"({letters[0]}) {_VARIED[varied]}", "", "Share of central's saving (%)" * is_first
         )
         gap_label = "Cover gap (% of mismatch)" * is_first
-        _dress(bottom, f"({letters[1]}) {_VARIED[varied]}", _X_LABELS[varied], gap_label)
+        _label(bottom, f"({letters[1]}) {_VARIED[varied]}", _X_LABELS[varied], gap_label)
     figure.align_ylabels()
     _legend(figure, panels[0, 0], ncols=3)
     return figure
@@ -155,7 +155,7 @@ def _draw(axes: Axes, t: Floats, values: Floats, style: Style) -> None:
     axes.plot(t, values, label=style.label, color=style.colour, dashes=style.dashes, lw=style.width)
 
 
-def _dress(axes: Axes, title: str, x_label: str, y_label: str) -> None:
+def _label(axes: Axes, title: str, x_label: str, y_label: str) -> None:
     axes.set_title(title, loc="left", fontsize=_TEXT_PT + 1)
     axes.set_xlabel(x_label, fontsize=_TEXT_PT)
     axes.set_ylabel(y_label, fontsize=_TEXT_PT)

@@ -66,23 +66,18 @@ def run_study(
     for topology in topologies:
         report = progress(topology)
         for done, (loss, delay_s, protocol) in enumerate(cases, 1):
-            links = {"topology": topology, "loss": loss, "delay_s": delay_s}
-            shape = {"name": protocol, **PROTOCOLS[protocol]}
-            run = plan(
-                method="distributed", communication=links | {"protocol": shape, "seed": seed}
-            )
+            links: dict[str, Cell] = {"topology": topology, "loss": loss, "delay_s": delay_s}
+            agents = {"protocol": {"name": protocol, **PROTOCOLS[protocol]}, "seed": seed}
+            run = plan(method="distributed", communication={**links, **agents})
             saved_per_h = saving_per_h(run)
-            table.append(
-                {
-                    **links,  # type: ignore[dict-item]
-                    "protocol": protocol,
-                    "share_pct": 100 * float(saved_per_h.sum()) / most_per_h
-                    if has_saving
-                    else None,
-                    "cover_gap_pct": 100 * (run.outcome.cover_gap_mw or 0.0) / abs(p_mis_mw),
-                    "cover_gap_mw": run.outcome.cover_gap_mw,
-                }
-            )
+            share_pct = 100 * float(saved_per_h.sum()) / most_per_h if has_saving else None
+            gap_mw = run.outcome.cover_gap_mw
+            results = {
+                "share_pct": share_pct,
+                "cover_gap_pct": 100 * (gap_mw or 0.0) / abs(p_mis_mw),
+                "cover_gap_mw": gap_mw,
+            }
+            table.append({**links, "protocol": protocol, **results})
             name = f"{topology} loss={loss:g} delay_s={delay_s:g} {protocol}"
             uncovered_mw = np.interp(t_s, run.timeline.t_s, run.timeline.uncovered_mw)
             curves[name] = {"t_s": t_s, "uncovered_mw": uncovered_mw, "saving_per_h": saved_per_h}
@@ -90,9 +85,9 @@ def run_study(
                 warnings.append(f"The run {name} was cut short. Lower --horizon-min.")
             report(done / len(cases))
 
-    settings = event | {"units": len(fleet), "seed": seed, "step_s": STEP_S, "round_s": ROUND_S}
-    settings_and_protocols = {**settings, "protocols": PROTOCOLS}
-    return Results("links", settings_and_protocols, table, curves, links_figure(table), warnings)
+    fixed = {"units": len(fleet), "seed": seed, "step_s": STEP_S, "round_s": ROUND_S}
+    settings = {**event, **fixed, "protocols": PROTOCOLS}
+    return Results("links", settings, table, curves, links_figure(table), warnings)
 
 
 def _cases() -> Iterator[tuple[float, float, str]]:

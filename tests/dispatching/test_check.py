@@ -5,7 +5,8 @@ import pytest
 
 from agc_service.dispatching import solving
 from agc_service.dispatching.checks.promises import check_promises
-from agc_service.dispatching.model.fleet import Band, Fleet
+from agc_service.dispatching.model.arrays import Band
+from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import plan_event
 from agc_service.errors import BrokenPromiseError

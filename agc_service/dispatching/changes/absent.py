@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from agc_service.dispatching.changes.doubts import Row, limits_mw, row_of
 from agc_service.dispatching.changes.merging import merged
+from agc_service.dispatching.events.trips import switched_off
 from agc_service.dispatching.model.state import Absent, GridState, Trip
 from agc_service.errors import listing
 from agc_service.schemas import Notice, Unit
@@ -14,10 +15,9 @@ from agc_service.schemas import Notice, Unit
 
 def leaving(state: GridState, removed: Sequence[Unit], as_read: Mapping[str, Unit]) -> list[Absent]:
     """Those of the removed units that are tripped, or whose base points now join the total."""
-    off = {"mode": "off", "base_p_mw": 0.0, "held_p_mw": None}
     return [
         Absent(
-            unit.model_copy(update=off),
+            switched_off(unit),
             as_read.get(unit.id, unit),
             state.trips.get(unit.id)
             or Trip(unit.mode, unit.base_p_mw + state.unrestored_mw.get(unit.id, 0.0)),
@@ -37,27 +37,27 @@ def returning(
     """
     units, back, still_absent = {unit.id: unit for unit in new}, dict[str, Absent](), []
     for was in absent:
-        is_idle = not was.unit.name and row_of(was.unit) in idle
-        # The id counts least, since another unit may have taken it meanwhile.
-        likeness = {
-            u.id: (
-                u.bus == was.unit.bus,
-                limits_mw(u) == limits_mw(was.as_read),
-                u.id == was.unit.id,
-            )
-            for u in new
-            if u.id not in back and u.name == was.unit.name
-        }
-        best = max(likeness, key=likeness.__getitem__, default=None)
-        if (
-            best
-            and not is_idle
-            and (was.unit.name or (likeness[best][0] and any(likeness[best][1:])))
-        ):
-            units[best], back[best] = merged(was.unit, was.as_read, units[best]), was
+        candidates = [u for u in new if u.id not in back and u.name == was.unit.name]
+        if unit := _recognised(was, candidates, idle):
+            units[unit.id], back[unit.id] = merged(was.unit, was.as_read, unit), was
         else:
             still_absent.append(was)
     return list(units.values()), back, still_absent
+
+
+def _recognised(was: Absent, candidates: Sequence[Unit], idle: Collection[Row]) -> Unit | None:
+    """The candidate most like it. With no name, that needs its bus, and its limits or its id."""
+
+    def likeness(unit: Unit) -> tuple[bool, bool, bool]:
+        # The id counts least, since another unit may have taken it meanwhile.
+        has_limits = limits_mw(unit) == limits_mw(was.as_read)
+        return unit.bus == was.unit.bus, has_limits, unit.id == was.unit.id
+
+    best = max(candidates, key=likeness, default=None)
+    if best is None or was.unit.name:
+        return best
+    has_bus, has_limits, has_id = likeness(best)
+    return best if has_bus and (has_limits or has_id) and row_of(was.unit) not in idle else None
 
 
 def still_tripped(ids: Sequence[str]) -> list[Notice]:

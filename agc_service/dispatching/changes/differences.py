@@ -61,10 +61,9 @@ def _rows(network: DcNetwork) -> Mapping[str, dict[str, Any]]:
     limits = zip(model.rating_mw.tolist(), model.max_loading_pct.tolist(), strict=True)
     rated = dict(zip(topology.rated_branches.tolist(), limits, strict=True))
     columns = topology.branch_ids, topology.branch_names, topology.branch_buses, model.susceptance
+    branches = zip(*(column.tolist() for column in columns), strict=True)
     rows: dict[str, dict[str, Any]] = {}
-    for k, (branch, name, buses, susceptance) in enumerate(
-        zip(*(c.tolist() for c in columns), strict=True)
-    ):
+    for k, (branch, name, (from_bus, to_bus), susceptance) in enumerate(branches):
         rating_mw, max_loading_pct = rated.get(k, (None, None))
         values = {
             "rating_mw": rating_mw,
@@ -72,16 +71,11 @@ def _rows(network: DcNetwork) -> Mapping[str, dict[str, Any]]:
             "x_pu": 1 / susceptance,
         }
         if branch.startswith("trafo3w"):
-            values = {
-                field: [*rows.get(branch, {}).get(field, []), v] for field, v in values.items()
-            }
+            earlier = rows.get(branch, {})
+            values = {field: [*earlier.get(field, []), v] for field, v in values.items()}
         if branch:
-            rows[branch] = {
-                "id": branch,
-                "name": name or None,
-                "from_bus": buses[0],
-                "to_bus": buses[1],
-            } | values
+            buses = {"from_bus": from_bus, "to_bus": to_bus}
+            rows[branch] = {"id": branch, "name": name or None, **buses, **values}
     return rows
 
 

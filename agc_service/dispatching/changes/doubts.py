@@ -19,7 +19,7 @@ def limits_mw(unit: Unit) -> tuple[float, float | None]:
     return unit.min_p_mw, unit.max_p_mw
 
 
-def doubts(
+def ambiguous_matches(
     old: Sequence[Unit],
     new: Sequence[Unit],
     new_ids: Mapping[str, str],

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from agc_service.dispatching.events.unit_changes import assumed_ramps, ramp_sources
 from agc_service.schemas import Unit
 from agc_service.schemas.unit import RAMPS, SETTINGS, STORE_FIELDS
 
 # Operators set these through events, so a new file does not overwrite them.
 _OPERATED = ("mode", "base_p_mw", "held_p_mw")
-_WAYS = dict(zip(RAMPS, ("up", "down"), strict=True))
 # The state holds a store's present energy.
 FROM_FILES = [name for name in SETTINGS if name not in (*_OPERATED, "energy_mwh")]
 
@@ -18,9 +18,7 @@ def merged(present: Unit, last_read: Unit, read: Unit) -> Unit:
     kept |= {name: getattr(present, name) for name in _set_by_events(present, last_read, read)}
     if read.participation is None:
         kept["participation"] = present.participation
-    assumed = [way for name, way in _WAYS.items() if name not in kept and _is_assumed(read, name)]
-    kept["ramp_source"] = "assumed" if assumed else "given"
-    kept["assumed_ramp"] = assumed[0] if len(assumed) == 1 else None
+    kept |= ramp_sources([ramp for ramp in assumed_ramps(read) if ramp not in kept])
     return _with_whole_store(read.model_copy(update=kept), present)
 
 
@@ -35,11 +33,7 @@ def _set_by_events(present: Unit, last_read: Unit, read: Unit) -> list[str]:
 
 def _given(unit: Unit, name: str) -> Any:
     """The field's value, or None for an assumed ramp, which changes with the rating."""
-    return None if name in _WAYS and _is_assumed(unit, name) else getattr(unit, name)
-
-
-def _is_assumed(unit: Unit, ramp: str) -> bool:
-    return unit.ramp_source == "assumed" and unit.assumed_ramp in (None, _WAYS[ramp])
+    return None if name in RAMPS and name in assumed_ramps(unit) else getattr(unit, name)
 
 
 def _with_whole_store(unit: Unit, present: Unit) -> Unit:

@@ -13,11 +13,11 @@ from agc_service.dispatching.changes.differences import (
     unit_differences,
     within_limit,
 )
-from agc_service.dispatching.changes.doubts import Row, doubts
+from agc_service.dispatching.changes.doubts import Row, ambiguous_matches
 from agc_service.dispatching.changes.merging import merged
 from agc_service.dispatching.changes.relabelling import absent_label, with_links_kept
-from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.fleet import TOLERANCE_MW, Fleet, unit_faults
+from agc_service.dispatching.model.arrays import TOLERANCE_MW, Floats
+from agc_service.dispatching.model.fleet import Fleet, unit_faults
 from agc_service.dispatching.model.matching import identities, match, new_labels, unique_names
 from agc_service.dispatching.model.state import GridState, with_load
 from agc_service.dispatching.network.dc import DcNetwork
@@ -64,7 +64,7 @@ def carry_over(
     removed = [unit for unit in old.units if unit.id not in new_ids]
     as_read = [last_read.get(unit.id, unit) for unit in old.units]
     same = set(branch_identities(old_network)) == set(branch_identities(network))
-    if faults := list(doubts(as_read, units, new_ids, idle=idle, has_same_branches=same)):
+    if faults := [*ambiguous_matches(as_read, units, new_ids, idle=idle, has_same_branches=same)]:
         raise ConflictError(*faults)
     _refuse_if_running(old, p_mw, new_ids)
     was_at = {new_ids[unit]: i for i, unit in enumerate(old.ids) if unit in new_ids}

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.dispatching.checks.limits import UnitLimits
-from agc_service.dispatching.model.arrays import Bools, Floats
+from agc_service.dispatching.model.arrays import TOLERANCE_MW, Bools, Floats
 from agc_service.dispatching.model.state import GridState
 
 _TOLERANCE_MWH = 1e-6
-_TOLERANCE_MW = 1e-6
 
 
 class StoreAudit(NamedTuple):
@@ -42,11 +41,10 @@ class StoreAudit(NamedTuple):
             to_zero_s = step_s * p_mw[:-1] / np.where(crosses, p_mw[:-1] - p_mw[1:], np.inf)
             least_mwh = np.minimum(left_mwh[1:], left_mwh[:-1] - p_mw[:-1] * to_zero_s / 7200)
             braked_mw = np.maximum(p_mw[:-1] - ramp * step_s, 0.0)
-            has_dawdled = np.logical_or.accumulate(p_mw[1:] > braked_mw + _TOLERANCE_MW)
+            stops_late = np.logical_or.accumulate(p_mw[1:] > braked_mw + TOLERANCE_MW)
             is_deeper = least_mwh < np.minimum(left_mwh[:-1], 0.0) - _TOLERANCE_MWH
-            for k, i in np.argwhere(
-                is_deeper & has_dawdled & (np.maximum(p_mw[:-1], p_mw[1:]) > 0)
-            ):
+            is_in_use = np.maximum(p_mw[:-1], p_mw[1:]) > 0
+            for k, i in np.argwhere(is_deeper & stops_late & is_in_use):
                 yield f"{self.ids[i]} is {state} before {t_s[k + 1]:g} s, and still has a setpoint"
 
     def is_short(self, rows: slice, lowest_mw: Floats, highest_mw: Floats) -> tuple[Bools, Bools]:

@@ -30,7 +30,7 @@ class UnitLimits(NamedTuple):
     bid_up_mw: Floats
 
 
-class Course(NamedTuple):
+class Bands(NamedTuple):
     """The target and the bands at some points. A single row stands for them all."""
 
     target_mw: Floats  # (points,)
@@ -73,7 +73,7 @@ def _bid_mw(unit: Unit) -> tuple[float, float]:
     return sum(mw for mw, _ in unit.bids.down), sum(mw for mw, _ in unit.bids.up)
 
 
-def course(state: GridState, limits: UnitLimits, t_s: Floats) -> Course:
+def bands_at(state: GridState, limits: UnitLimits, t_s: Floats) -> Bands:
     base_mw = limits.base_mw[None]
     target_mw = np.array([limits.base_sum_mw + state.total_mis_mw])
     for ramp in state.ramps:
@@ -91,11 +91,9 @@ def course(state: GridState, limits: UnitLimits, t_s: Floats) -> Course:
         rest_mw[:, zoned] = np.where(goes_up, above_mw, below_mw)
     down_mw, up_mw = limits.reserve_down_mw, limits.reserve_up_mw
     if state.in_merit_order:
-        down_mw, up_mw = (
-            np.minimum(down_mw, limits.bid_down_mw),
-            np.minimum(up_mw, limits.bid_up_mw),
-        )
-    return Course(
+        down_mw = np.minimum(down_mw, limits.bid_down_mw)
+        up_mw = np.minimum(up_mw, limits.bid_up_mw)
+    return Bands(
         target_mw,
         rest_mw,
         np.maximum(rest_mw - down_mw, np.minimum(limits.min_mw, rest_mw)),

@@ -10,9 +10,8 @@ from itertools import chain
 import numpy as np
 
 from agc_service.dispatching.checks.energy import StoreAudit, audit_stores
-from agc_service.dispatching.checks.limits import Course, UnitLimits, course, unit_limits
-from agc_service.dispatching.model.arrays import Bools, Floats, Ints
-from agc_service.dispatching.model.fleet import TOLERANCE_MW
+from agc_service.dispatching.checks.limits import Bands, UnitLimits, bands_at, unit_limits
+from agc_service.dispatching.model.arrays import TOLERANCE_MW, Bools, Floats, Ints
 from agc_service.dispatching.model.state import GridState
 from agc_service.errors import BrokenPromiseError
 
@@ -72,22 +71,21 @@ class _Check:
         for first in range(0, len(p_mw) - 1, rows):
             steps = slice(first, min(first + rows, len(p_mw) - 1))
             points = slice(first, steps.stop + 1)
-            yield from self._worded(steps, t_s[points], p_mw[points])
+            yield from self._in_steps(steps, t_s[points], p_mw[points])
         if t_s[-1] < hold_until_s:  # it may end early only if a hold keeps the promises
             hold_s = min(self.state.options.step_s, hold_until_s - t_s[-1])
-            yield from self._worded(
-                slice(-1, None), t_s[-1] + np.array([0.0, hold_s]), p_mw[[-1, -1]]
-            )
+            held_s = t_s[-1] + np.array([0.0, hold_s])
+            yield from self._in_steps(slice(-1, None), held_s, p_mw[[-1, -1]])
         if len(self.limits.zones.units):
             yield from self._in_zones(t_s, p_mw)
         if self.stores is not None:
             yield from self.stores.breaches(hold_until_s)
 
-    def _worded(self, steps: slice, t_s: Floats, p_mw: Floats) -> Iterator[str]:
+    def _in_steps(self, steps: slice, t_s: Floats, p_mw: Floats) -> Iterator[str]:
         before_mw, after_mw, reach_mw = p_mw[:-1], p_mw[1:], self._reach_mw(t_s, p_mw)
         too_fast = "moves faster than its ramp rate", _outside(after_mw, *reach_mw)
-        others = self._within(self._bands(t_s[1:]), steps, before_mw, after_mw, reach_mw)
-        return self._first_of(t_s, chain([too_fast], others))
+        others = self._against_bands(self._bands(t_s[1:]), steps, before_mw, after_mw, reach_mw)
+        return self._described(t_s, chain([too_fast], others))
 
     def _in_zones(self, t_s: Floats, p_mw: Floats) -> Iterator[str]:
         zones, units = self.limits.zones, self.state.fleet.units
@@ -103,11 +101,12 @@ class _Check:
             bands, reach_mw = self._bands(own_s[1:]), self._reach_mw(own_s, own_mw, zones.units)
             band_mw = bands.low_mw[:, zones.units], bands.high_mw[:, zones.units]
             found = zones.breaches(own_mw, ways[steps], reach_mw, band_mw)
-            yield from self._first_of(own_s, found, zones.units)
+            yield from self._described(own_s, found, zones.units)
 
-    def _first_of(
+    def _described(
         self, t_s: Floats, breaches: Iterable[Breach], columns: Ints | None = None
     ) -> Iterator[str]:
+        """Each kind of breach that occurs, with its first time and unit."""
         for what, where in breaches:
             if where.any():
                 step, *unit = np.argwhere(where)[0]
@@ -124,19 +123,17 @@ class _Check:
             p_mw[:-1] + step_min * limits.up_mw_per_min[columns],
         )
 
-    def _bands(self, t_s: Floats) -> Course:
-        bands = course(self.state, self.limits, t_s)
+    def _bands(self, t_s: Floats) -> Bands:
+        bands = bands_at(self.state, self.limits, t_s)
         if self.target_mw is not None:
             bands = bands._replace(target_mw=np.array([self.target_mw]))
         if self.available_mw is not None:
-            bands = Course(
-                bands.target_mw, *(np.minimum(mw, self.available_mw) for mw in bands[1:])
-            )
+            bands = Bands(bands.target_mw, *(np.minimum(mw, self.available_mw) for mw in bands[1:]))
         return bands
 
-    def _within(
+    def _against_bands(
         self,
-        bands: Course,
+        bands: Bands,
         steps: slice,
         before_mw: Floats,
         after_mw: Floats,
@@ -149,19 +146,14 @@ class _Check:
             lowest_mw = np.minimum(lowest_mw, highest_mw)
         stores = self.limits.stores
         if self.stores is not None:  # a store may leave its band, but only toward zero
-            own_mw, low_mw, high_mw = (
-                after_mw[:, stores],
-                lowest_mw[:, stores],
-                highest_mw[:, stores],
-            )
+            own_mw = after_mw[:, stores]
+            low_mw, high_mw = lowest_mw[:, stores], highest_mw[:, stores]
             kept_mw = own_mw.clip(np.minimum(low_mw, 0.0), np.maximum(high_mw, 0.0))
             is_full, is_empty = self.stores.is_short(steps, low_mw, high_mw)
             lowest_mw[:, stores] = np.where(is_full, kept_mw, np.minimum(low_mw, kept_mw))
             highest_mw[:, stores] = np.where(is_empty, kept_mw, np.maximum(high_mw, kept_mw))
-        yield (
-            "moves out of its band, or further from it,",
-            _outside(after_mw, lowest_mw, highest_mw),
-        )
+        is_outside = _outside(after_mw, lowest_mw, highest_mw)
+        yield "moves out of its band, or further from it,", is_outside
         if not self.keeps_cover:
             return
 
@@ -180,19 +172,19 @@ class _Check:
         is_moving = self.state.ramps or self.stores is not None or len(zoned)
         if is_moving or np.any((before_mw[0] < bands.low_mw) | (before_mw[0] > bands.high_mw)):
             nearest_mw = [np.clip(edge_mw, lowest_mw, highest_mw) for edge_mw in bands[2:]]
-            is_slow = self._needless_mw(after_mw, sum_mw, *nearest_mw) > self.tolerance_mw
+            is_slow = _needless_mw(after_mw, sum_mw, *nearest_mw) > self.tolerance_mw
             yield "Units return to their bands more slowly than they could", is_slow
         if not self.state.options.counter_activation:
             rest_mw = np.clip(bands.rest_mw, lowest_mw, highest_mw)
-            is_wrong = self._needless_mw(after_mw, sum_mw, rest_mw, rest_mw) > 2 * self.tolerance_mw
+            is_wrong = _needless_mw(after_mw, sum_mw, rest_mw, rest_mw) > 2 * self.tolerance_mw
             yield "Units stay on the wrong side of their base points without need", is_wrong
 
-    @staticmethod
-    def _needless_mw(p_mw: Floats, sum_mw: Floats, low_mw: Floats, high_mw: Floats) -> Floats:
-        """How much further the outputs are from these ranges than their sum forces them to be."""
-        forced_mw = sum_mw - np.clip(sum_mw, low_mw.sum(axis=1), high_mw.sum(axis=1))
-        away_mw = np.abs(p_mw - np.clip(p_mw, low_mw, high_mw)).sum(axis=1)
-        return np.asarray(away_mw - np.abs(forced_mw))
+
+def _needless_mw(p_mw: Floats, sum_mw: Floats, low_mw: Floats, high_mw: Floats) -> Floats:
+    """How much further the outputs are from these ranges than their sum forces them to be."""
+    forced_mw = sum_mw - np.clip(sum_mw, low_mw.sum(axis=1), high_mw.sum(axis=1))
+    away_mw = np.abs(p_mw - np.clip(p_mw, low_mw, high_mw)).sum(axis=1)
+    return np.asarray(away_mw - np.abs(forced_mw))
 
 
 def _outside(p_mw: Floats, low_mw: Floats, high_mw: Floats) -> Bools:

@@ -44,10 +44,8 @@ class UnitZones(NamedTuple):
         from_mw, to_mw = np.full_like(after_mw, -inf), np.full_like(after_mw, inf)
         crosses = np.zeros(after_mw.shape, np.bool_)
         for low_mw, high_mw in self.edges_mw:
-            is_above, is_below = (
-                least_mw >= high_mw - _ROUNDING_MW,
-                most_mw <= low_mw + _ROUNDING_MW,
-            )
+            is_above = least_mw >= high_mw - _ROUNDING_MW
+            is_below = most_mw <= low_mw + _ROUNDING_MW
             np.maximum(from_mw, high_mw, out=from_mw, where=is_above)
             np.minimum(to_mw, low_mw, out=to_mw, where=is_below)
             crosses |= ~(is_above | is_below)
@@ -66,10 +64,8 @@ class UnitZones(NamedTuple):
         if not (is_inside := above_mw > below_mw).any():
             return
         spare_mw = np.minimum(after_mw - reach_mw[0], reach_mw[1] - after_mw)
-        yield (
-            "is in a prohibited zone, and not at its full ramp,",
-            is_inside[1:] & (spare_mw > TOLERANCE_MW),
-        )
+        lingers = is_inside[1:] & (spare_mw > TOLERANCE_MW)
+        yield "is in a prohibited zone, and not at its full ramp,", lingers
         can_go_on = np.where(ways > 0, band_mw[1] >= above_mw[:-1], band_mw[0] <= below_mw[:-1])
         can_go_on &= np.where(ways > 0, reach_mw[1] > before_mw, reach_mw[0] < before_mw)
         turns = ways * (after_mw - before_mw) < -TOLERANCE_MW

@@ -7,6 +7,7 @@ from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState, Trip
 from agc_service.errors import Fault, pointer
+from agc_service.schemas import Unit
 
 
 def find_units(
@@ -17,12 +18,15 @@ def find_units(
     return sorted({i for i in found if i is not None})
 
 
+def switched_off(unit: Unit) -> Unit:
+    return unit.model_copy(update={"mode": "off", "base_p_mw": 0.0, "held_p_mw": None})
+
+
 def apply_trips(before: Fleet, state: GridState, tripped: list[int]) -> GridState:
     """The units go off, and their base points join the total. `before` has their earlier modes."""
     if not tripped:
         return state
     lost = {i: state.fleet.units[i] for i in tripped}
-    off = {"mode": "off", "base_p_mw": 0.0, "held_p_mw": None}
     # These parts of their base points are in the total already.
     offsets_mw, unrestored_mw = dict(state.zone_offsets_mw), dict(state.unrestored_mw)
     trips = {
@@ -34,7 +38,7 @@ def apply_trips(before: Fleet, state: GridState, tripped: list[int]) -> GridStat
     }
     return replace(
         state,
-        fleet=state.fleet.with_units({i: unit.model_copy(update=off) for i, unit in lost.items()}),
+        fleet=state.fleet.with_units({i: switched_off(unit) for i, unit in lost.items()}),
         total_mis_mw=state.total_mis_mw + sum(unit.base_p_mw for unit in lost.values()),
         trips=trips | state.trips,  # a second trip must not forget what the first one took
         zone_offsets_mw=offsets_mw,

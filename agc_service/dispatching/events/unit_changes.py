@@ -7,7 +7,9 @@ from agc_service.dispatching.model.fleet import is_outside_limits, unit_faults
 from agc_service.dispatching.model.state import GridState
 from agc_service.errors import Fault, listing
 from agc_service.schemas import EventRequest, Notice, Unit, UnitChange
-from agc_service.schemas.unit import CLEARED_BY_NULL, STORE_FIELDS, with_both_ramps
+from agc_service.schemas.unit import CLEARED_BY_NULL, RAMPS, STORE_FIELDS, with_both_ramps
+
+_WAYS = dict(zip(RAMPS, ("up", "down"), strict=True))
 
 
 def apply_unit_changes(
@@ -38,16 +40,28 @@ def apply_unit_changes(
     return after, [_half_full(assumed)] if assumed else []
 
 
+def assumed_ramps(unit: Unit) -> list[str]:
+    """The names of the unit's ramp fields that nobody has given."""
+    if unit.ramp_source != "assumed":
+        return []
+    return [ramp for ramp, way in _WAYS.items() if unit.assumed_ramp in (None, way)]
+
+
+def ramp_sources(assumed: list[str]) -> dict[str, str | None]:
+    """The fields of a unit that say that these ramps are assumed."""
+    return {
+        "ramp_source": "assumed" if assumed else "given",
+        "assumed_ramp": _WAYS[assumed[0]] if len(assumed) == 1 else None,
+    }
+
+
 def _changed(unit: Unit, change: UnitChange) -> Unit:
     given = ((name, getattr(change, name)) for name in change.model_fields_set)
     update = with_both_ramps(
         {n: value for n, value in given if value is not None or n in CLEARED_BY_NULL}
     )
     if unit.ramp_source == "assumed":
-        ways = [unit.assumed_ramp] if unit.assumed_ramp else ["up", "down"]
-        left = [way for way in ways if f"ramp_{way}_mw_per_min" not in update]
-        update["ramp_source"] = "assumed" if left else "given"
-        update["assumed_ramp"] = left[0] if len(left) == 1 else None
+        update |= ramp_sources([ramp for ramp in assumed_ramps(unit) if ramp not in update])
     if "base_p_mw" in update:
         update["base_source"] = "event"
     if "mode" in update:

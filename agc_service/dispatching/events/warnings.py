@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from agc_service.dispatching.events.trips import find_units
-from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.fleet import TOLERANCE_MW, Fleet
+from agc_service.dispatching.model.arrays import TOLERANCE_MW, Floats
+from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.review import bases_outside_limits, non_convex_costs
 from agc_service.errors import listing

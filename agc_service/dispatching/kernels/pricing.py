@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from agc_service.dispatching.kernels.jit import inlined, inner, kernel, lean_kernel
 from agc_service.dispatching.kernels.windows import Windows, clip, total
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.arrays import TOLERANCE_MW, Band, Floats
 from agc_service.dispatching.model.costs import Curves
-from agc_service.dispatching.model.fleet import TOLERANCE_MW
 
 # Unsigned, so that numba leaves out its test for a negative index, and small, to stay in the cache.
 Indices = NDArray[np.uint32]
@@ -30,13 +29,6 @@ class Offers(NamedTuple):
     from_price: Floats
     to_price: Floats
     undecided: Indices  # scratch space for `clearing_price`
-
-
-class Responses(NamedTuple):
-    """The outputs at which each unit's marginal cost meets a price: a range, where it is flat."""
-
-    low_mw: Floats
-    high_mw: Floats
 
 
 def new_offers(curves: Curves) -> Offers:
@@ -159,12 +151,12 @@ class Market(NamedTuple):
 
     units: Indices
     offers: Offers
-    responses: Responses
+    responses: Band  # where each unit's marginal cost meets the price: a range, where it is flat
 
 
 def new_market(curves: Curves) -> Market:
     units = len(curves.first) - 1
-    responses = Responses(np.empty(units), np.empty(units))
+    responses = Band(np.empty(units), np.empty(units))
     return Market(np.arange(units, dtype=np.uint32), new_offers(curves), responses)
 
 

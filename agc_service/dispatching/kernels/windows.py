@@ -89,6 +89,13 @@ def open_own_windows(
         _set_windows(problem.band, i, low_mw, high_mw, windows)
 
 
+def own_windows(problem: DispatchProblem, p_mw: Floats, step_s: float) -> Windows:
+    """`open_own_windows` in new arrays, for callers that are not kernels."""
+    windows = new_windows(len(p_mw))
+    open_own_windows(problem, p_mw, step_s, windows)
+    return windows
+
+
 @inlined
 def _set_windows(
     band: Band, i: int, wide_low_mw: float, wide_high_mw: float, windows: Windows

@@ -21,3 +21,8 @@ class Band(NamedTuple):
 
     def within(self, other: "Band") -> "Band":
         return Band(self.low_mw.clip(*other), self.high_mw.clip(*other))
+
+    def missing_mw(self, target_mw: float) -> float:
+        """How far a target is above the highest sum of outputs, or below the lowest (negative)."""
+        least_mw, most_mw = float(self.low_mw.sum()), float(self.high_mw.sum())
+        return target_mw - min(max(target_mw, least_mw), most_mw)

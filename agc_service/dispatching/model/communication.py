@@ -58,15 +58,9 @@ NO_LINKS = Links(np.empty((0, 2), np.int64), np.empty(0), np.empty(0, np.int64))
 _known: WeakKeyDictionary[Fleet, tuple[Communication | None, Links]] = WeakKeyDictionary()
 
 
-def links_for(
-    state: GridState, faults: list[Fault], *, is_used: bool, is_new: bool = False
-) -> Links:
-    """The grid's links. Where the method uses none, only the names in new graphs are checked."""
+def links_for(state: GridState, faults: list[Fault]) -> Links:
+    """`resolve_links` for the grid, cached so that no cycle builds them again."""
     fleet, communication = state.fleet, state.options.communication
-    if not is_used:
-        if is_new and communication is not None and communication.graphs is not None:
-            _listed(fleet, communication, faults)
-        return NO_LINKS
     known, faults_before = _known.get(fleet), len(faults)
     if known is None or known[0] != communication:
         known = communication, resolve_links(fleet, communication, faults)
@@ -79,7 +73,7 @@ def resolve_links(fleet: Fleet, communication: Communication | None, faults: lis
     """The links for this fleet. Adds to `faults` if they cannot connect its `auto` units."""
     if communication is not None and communication.graphs is not None:
         faults_before = len(faults)
-        links = _listed(fleet, communication, faults)
+        links = listed_links(fleet, communication, faults)
         if len(faults) == faults_before:
             faults.extend(_connection_faults(fleet, links))
         return links
@@ -140,7 +134,8 @@ def _complete(units: Ints) -> Ints:
 _TOPOLOGIES = {"expander": _expander, "ring": _ring, "complete": _complete}
 
 
-def _listed(fleet: Fleet, communication: Communication, faults: list[Fault]) -> Links:
+def listed_links(fleet: Fleet, communication: Communication, faults: list[Fault]) -> Links:
+    """The links in `graphs`, whether or not they connect the fleet."""
     graphs = communication.graphs or []
     ends, weights, graph_of = list[int](), list[float](), list[int]()
     for g, graph in enumerate(graphs):

@@ -14,7 +14,7 @@ from agc_service.schemas import PiecewiseCost, Unit
 PRICE_DECIMALS = 9
 
 Point = tuple[float, float]
-Piece = tuple[float, float, float, float]
+Piece = tuple[float, float, float, float]  # until_mw, c0, c1, c2
 
 
 class Curves(NamedTuple):
@@ -26,6 +26,10 @@ class Curves(NamedTuple):
     c1: Floats
     c2: Floats
     off: Bools  # by unit; once such a unit is at 0 it has no no-load cost either
+
+    def owners(self) -> Ints:
+        """The unit of each piece."""
+        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
 
 
 def build_curves(units: Sequence[Unit], *, across_zones: bool = False) -> Curves:
@@ -49,14 +53,14 @@ def distance_curves(from_mw: Floats) -> Curves:
     return Curves(2 * np.arange(n + 1), until_mw, c0, slopes, 0 * slopes, np.zeros(n, np.bool_))
 
 
-def dent_per_h(unit: Unit) -> float:
+def above_hull_per_h(unit: Unit) -> float:
     """How far the unit's own cost lies above the convex one on which it is dispatched."""
+    low_mw, high_mw = _span_mw(unit)
     if isinstance(unit.cost, PiecewiseCost):
-        points = _extended(unit.cost.points, *_span_mw(unit))
+        points = _extended(unit.cost.points, low_mw, high_mw)
         hull_mw, hull_per_h = zip(*_lower_hull(points), strict=True)
         p_mw, cost_per_h = np.array(points).T
         return float(np.max(cost_per_h - np.interp(p_mw, hull_mw, hull_per_h)))
-    low_mw, high_mw = _span_mw(unit)
     return max(0.0, -unit.cost.cp2) * (high_mw - low_mw) ** 2 / 4
 
 
@@ -80,14 +84,16 @@ def _pieces(unit: Unit) -> list[Piece]:
 def _with_chord(pieces: list[Piece], low_mw: float, high_mw: float) -> list[Piece]:
     before = [piece for piece in pieces if piece[0] < low_mw]
     after = [piece for piece in pieces if piece[0] > high_mw]
-    _, *first = pieces[len(before)]
-    low_per_h, high_per_h = (
-        c0 + p_mw * (c1 + p_mw * c2)
-        for p_mw, (c0, c1, c2) in ((low_mw, first), (high_mw, after[0][1:]))
-    )
+    cut = pieces[len(before)]
+    low_per_h, high_per_h = _cost_per_h(cut, low_mw), _cost_per_h(after[0], high_mw)
     slope = round((high_per_h - low_per_h) / (high_mw - low_mw), PRICE_DECIMALS)
     chord = (high_mw, low_per_h - slope * low_mw, slope, 0.0)
-    return [*before, (low_mw, first[0], first[1], first[2]), chord, *after]
+    return [*before, (low_mw, *cut[1:]), chord, *after]
+
+
+def _cost_per_h(piece: Piece, p_mw: float) -> float:
+    _, c0, c1, c2 = piece
+    return c0 + p_mw * (c1 + p_mw * c2)
 
 
 def _slope(left: Point, right: Point) -> float:

@@ -9,8 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from agc_service.dispatching.model.arrays import TOLERANCE_MW as TOLERANCE_MW
-from agc_service.dispatching.model.arrays import Band as Band
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.arrays import Band, Floats
 from agc_service.dispatching.model.bids import MeritOrder
 from agc_service.dispatching.model.costs import Curves, build_curves
 from agc_service.dispatching.model.energy import Stores
@@ -32,9 +31,11 @@ class Fleet:
         self.base_p_mw = _floats(unit.base_p_mw for unit in self.units)
         self.ramp_up_mw_per_s = _floats(unit.ramp_up_mw_per_min / 60 for unit in self.units)
         self.ramp_down_mw_per_s = _floats(unit.ramp_down_mw_per_min / 60 for unit in self.units)
-        self._limits_mw = np.array([*map(_limits_mw, self.units)]).reshape(-1, 4).T.copy()
+        columns_mw = np.array([*map(_limits_mw, self.units)]).reshape(-1, 4).T.copy()
+        self._limits = Band(*columns_mw[:2])
+        self._reserves_mw = columns_mw[2:]  # down, and up
         self.zones = Zones.of(self.units)
-        self.band = self._band_around(self.base_p_mw, *self._limits_mw[2:])
+        self.band = self._band_around(self.base_p_mw, *self._reserves_mw)
 
     def __len__(self) -> int:
         return len(self.units)
@@ -65,7 +66,7 @@ class Fleet:
     @cached_property
     def rating_mw(self) -> Floats:
         """Each auto unit's maximum. It is infinite if unknown, and in the other modes."""
-        return np.where([unit.mode == "auto" for unit in self.units], self._limits_mw[1], inf)
+        return np.where([unit.mode == "auto" for unit in self.units], self._limits.high_mw, inf)
 
     @cached_property
     def stores(self) -> Stores:
@@ -90,7 +91,7 @@ class Fleet:
 
     def band_around(self, base_mw: Floats, *, within_bids: bool = False) -> Band:
         """The two-sided bands, if the base points were these."""
-        reserves_mw = self._limits_mw[2:]
+        reserves_mw = self._reserves_mw
         if within_bids:
             bids_mw = [self.merit_orders[way].volume_mw for way in (-1, 1)]
             return self._band_around(base_mw, *np.minimum(reserves_mw, bids_mw))
@@ -98,16 +99,13 @@ class Fleet:
 
     def within_limits(self, base_mw: Floats) -> Floats:
         """The outputs nearest these base points that the modes, limits and zones allow."""
-        limits = Band(*self._limits_mw[:2])
-        rest_mw = base_mw.clip(*limits)
-        return self.zones.nearest(rest_mw, limits) if self.zones.exist else rest_mw
+        rest_mw = base_mw.clip(*self._limits)
+        return self.zones.nearest(rest_mw, self._limits) if self.zones.exist else rest_mw
 
     def _band_around(self, base_mw: Floats, down_mw: Floats, up_mw: Floats) -> Band:
         rest_mw = self.within_limits(base_mw)  # for a unit held in a zone, that zone's edge
-        min_mw, max_mw = (
-            np.minimum(self._limits_mw[0], rest_mw),
-            np.maximum(self._limits_mw[1], rest_mw),
-        )
+        min_mw = np.minimum(self._limits.low_mw, rest_mw)
+        max_mw = np.maximum(self._limits.high_mw, rest_mw)
         band = Band(np.maximum(min_mw, rest_mw - down_mw), np.minimum(max_mw, rest_mw + up_mw))
         return self.zones.narrowed(band)
 
@@ -139,16 +137,15 @@ class Fleet:
 
         Output that is held outside a band does not count, since the unit may not manage it.
         """
-        low_mw, high_mw = band
         if self._stuck is not None:
             cannot_rise, cannot_fall = self._stuck
-            reach_mw = np.where(cannot_fall, p_mw, -inf), np.where(cannot_rise, p_mw, inf)
-            low_mw, high_mw = low_mw.clip(*reach_mw), high_mw.clip(*reach_mw)
-        missing_mw = target_mw - min(max(target_mw, float(low_mw.sum())), float(high_mw.sum()))
-        return without_noise_mw(missing_mw)
+            reach = Band(np.where(cannot_fall, p_mw, -inf), np.where(cannot_rise, p_mw, inf))
+            band = band.within(reach)
+        return without_noise_mw(band.missing_mw(target_mw))
 
     @cached_property
     def _stuck(self) -> np.ndarray | None:
+        """Which units have no ramp up, and which none down. None if all can move both ways."""
         stuck = np.array([self.ramp_up_mw_per_s, self.ramp_down_mw_per_s]) == 0
         return stuck if stuck.any() else None
 

@@ -7,10 +7,10 @@ that much in hand, beside the p²/2r that its own ramp needs.
 
 import numpy as np
 
-from agc_service.dispatching.kernels.windows import new_windows, open_own_windows
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.kernels.windows import own_windows
+from agc_service.dispatching.model.arrays import Band, Floats
 from agc_service.dispatching.model.energy import Stores
-from agc_service.dispatching.model.fleet import Band, Fleet
+from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.problem import DispatchProblem
 
 _LEAST_MW = 1e-3  # a handover ends here, rather than trail off for ever
@@ -78,8 +78,7 @@ def spare_stores(problem: DispatchProblem, stores: Stores, step_s: float) -> Dis
     if not is_outside.any():
         return problem
     # A row for each edge of the windows: the lowest, and the highest.
-    windows = new_windows(len(p_mw))
-    open_own_windows(problem, p_mw, step_s, windows)
+    windows = own_windows(problem, p_mw, step_s)
     wide_mw = np.array([windows.wide_low_mw, windows.wide_high_mw])
     spare_mw = np.zeros_like(wide_mw)
     spare_mw[:, stores.units] = (wide_mw - np.clip(band, *wide_mw))[:, stores.units]

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.dispatching.model import handover
-from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.fleet import Band
+from agc_service.dispatching.model.arrays import Band, Floats
 from agc_service.dispatching.model.problem import Caps, DispatchProblem
 from agc_service.dispatching.model.state import GridState
 
@@ -70,10 +69,7 @@ def _capped(
     fleet, zones = state.fleet, state.fleet.zones
     if stores_most_mw is None and not state.available_p_mw and not zones.exist:
         return problem
-    floor_mw, ceiling_mw = (
-        np.full(len(fleet), -np.inf),
-        fleet.in_order(state.available_p_mw, np.inf),
-    )
+    floor_mw, ceiling_mw = np.full(len(fleet), -np.inf), state.available_mw()
     if stores_most_mw is not None:
         stores, (out_mw, in_mw) = fleet.stores.units, stores_most_mw
         floor_mw[stores], ceiling_mw[stores] = -in_mw, np.minimum(ceiling_mw[stores], out_mw)
@@ -82,11 +78,8 @@ def _capped(
         np.minimum(band.low_mw, problem.band.low_mw), np.maximum(band.high_mw, problem.band.high_mw)
     )
     if zones.exist and choose is not None:
-        floor_mw, ceiling_mw, is_capped[zones.units] = (
-            zones.above(floor_mw),
-            zones.below(ceiling_mw),
-            True,
-        )
+        floor_mw, ceiling_mw = zones.above(floor_mw), zones.below(ceiling_mw)
+        is_capped[zones.units] = True
         problem = problem._replace(band=choose(problem).within(problem.band), zones=zones)
     units = np.flatnonzero(is_capped)
     own = Band(band.low_mw[units], band.high_mw[units])

@@ -8,8 +8,8 @@ import numpy as np
 import orjson
 from pydantic import ConfigDict, TypeAdapter
 
-from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.fleet import Band, Fleet
+from agc_service.dispatching.model.arrays import Band, Floats
+from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.ramps import Ramp
 from agc_service.dispatching.model.timeline import Timeline, interpolate
 from agc_service.schemas import AddedLoad, ControlSettings, Options, Unit
@@ -70,9 +70,8 @@ class GridState:
     # For units with prohibited zones, by id:
     zone_offsets_mw: dict[str, float] = field(default_factory=dict)  # see `zones/base_points.py`
     crossing: dict[str, float] = field(default_factory=dict)  # +1 or -1, while inside a zone
-    regions_mw: dict[str, tuple[float | None, float | None]] = field(
-        default_factory=dict
-    )  # at the end
+    # The edges of the region in which the schedule ends. None is no edge.
+    regions_mw: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
 
     @classmethod
     def from_json(cls, fleet: Fleet, stored: bytes) -> "GridState":
@@ -165,8 +164,11 @@ class GridState:
         band = fleet.band_around(self.base_points_at(t_s), within_bids=self.in_merit_order)
         if not self.available_p_mw:
             return band
-        available_mw = fleet.in_order(self.available_p_mw, np.inf)
-        return Band(*np.minimum(band, fleet.zones.below(available_mw)))
+        return Band(*np.minimum(band, fleet.zones.below(self.available_mw())))
+
+    def available_mw(self) -> Floats:
+        """What telemetry says that each unit can give, or else infinity."""
+        return self.fleet.in_order(self.available_p_mw, np.inf)
 
     def present_band(self) -> Band:
         """The two-sided bands now, with what the stores have left."""

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.dispatching.events.applying import Applied, apply_event
-from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.fleet import TOLERANCE_MW
+from agc_service.dispatching.model.arrays import TOLERANCE_MW, Floats
 from agc_service.dispatching.model.labels import misspelling
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.network.dc import DcNetwork
@@ -116,8 +115,7 @@ def _means_branch(state: GridState, network: DcNetwork, label: str) -> bool:
     branches = network.branches_called.get(label, [])
     if any(branch in state.outages for branch in branches):
         return True
-    is_unit = any(label in (unit.id, unit.name) for unit in state.fleet.units)
-    return not is_unit and (bool(branches) or label.startswith(_BRANCH_TABLES))
+    return not state.fleet.has(label) and (bool(branches) or label.startswith(_BRANCH_TABLES))
 
 
 def _find(network: DcNetwork, label: str, place: str, faults: list[Fault]) -> str | None:

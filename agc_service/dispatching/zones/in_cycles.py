@@ -18,7 +18,7 @@ STAYS_S = 600.0  # after a crossing, unless the cover needs the unit back
 
 
 class Crossings(NamedTuple):
-    """What the loop remembers of each unit. NaN is nothing."""
+    """What the loop remembers of each unit's crossings of its zones. NaN means none."""
 
     heading_mw: Floats  # an output in the region that it has yet to reach
     way: Floats  # of its last crossing: +1 is up
@@ -37,7 +37,7 @@ class Crossings(NamedTuple):
         way = np.where(at_s - self.crossed_at_s < STAYS_S, self.way, 0.0)
         return replace(Regions.around(state, p_mw, anchor_mw), way=way)
 
-    def barring_lost(
+    def avoiding_lost(
         self, regions: Regions, problem: DispatchProblem, at_s: float
     ) -> tuple[Regions, "Crossings"]:
         """Bar regions that a unit's band has lately left, so that it does not cross to and fro."""
@@ -46,9 +46,8 @@ class Crossings(NamedTuple):
 
         def is_out_of_reach(anchor_mw: Floats) -> Bools:
             low_mw, high_mw = zones.regions(anchor_mw)
-            return np.logical_or(low_mw > band.high_mw, high_mw < band.low_mw) & ~np.isnan(
-                anchor_mw
-            )
+            is_apart = np.logical_or(low_mw > band.high_mw, high_mw < band.low_mw)
+            return is_apart & ~np.isnan(anchor_mw)
 
         lost_mw = np.where(at_s - self.lost_at_s < REACHABLE_S, self.lost_mw, np.nan)
         lost_mw = np.where(is_out_of_reach(regions.anchor_mw), regions.anchor_mw, lost_mw)
@@ -58,9 +57,8 @@ class Crossings(NamedTuple):
             np.where(high_mw < p_mw, zones.above(high_mw + TOLERANCE_MW), -np.inf),
             np.where(low_mw > p_mw, zones.below(low_mw - TOLERANCE_MW), np.inf),
         )
-        return replace(regions, allowed=allowed), self._replace(
-            lost_mw=lost_mw, lost_at_s=lost_at_s
-        )
+        crossings = self._replace(lost_mw=lost_mw, lost_at_s=lost_at_s)
+        return replace(regions, allowed=allowed), crossings
 
     def is_review_due(self, at_s: float) -> bool:
         return not (at_s - self.reviewed_at_s < REVIEW_EVERY_S).any()

@@ -35,8 +35,7 @@ class RegionChooser:
     def has_review_to_come(self) -> bool:
         return self.review_at_s < inf and self.may_change and self.state.fleet.zones.exist
 
-    def for_the_cover(self) -> "RegionChooser":
-        """A copy that makes no more reviews."""
+    def without_reviews(self) -> "RegionChooser":
         return replace(self, review_at_s=inf)
 
     def choose(self, problem: DispatchProblem, at_s: float) -> Band:

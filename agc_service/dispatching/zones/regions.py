@@ -46,10 +46,10 @@ class Regions:
     def covering(self, problem: DispatchProblem) -> "Regions":
         """The same regions if they can meet the target, and otherwise the nearest that can."""
         present_mw, target_mw = self._present_mw(problem), problem.target_mw
-        free = self._open(problem)
-        missing_mw = _missing_mw(self.fleet.zones.regions(present_mw).within(free), target_mw)
-        for band in (self._onward(free, present_mw), free):
-            if abs(missing_mw) <= abs(_missing_mw(band, target_mw)) + TOLERANCE_MW:
+        free = self._reachable(problem)
+        missing_mw = self.fleet.zones.regions(present_mw).within(free).missing_mw(target_mw)
+        for band in (self._without_returns(free, present_mw), free):
+            if abs(missing_mw) <= abs(band.missing_mw(target_mw)) + TOLERANCE_MW:
                 continue
             curves = distance_curves(present_mw)
             found = best_choice(self.fleet.zones, curves, band, target_mw, present_mw)
@@ -62,12 +62,9 @@ class Regions:
         self, problem: DispatchProblem, *, trades: bool, least_saving: float = 1e-7
     ) -> "Regions":
         """The regions of the least-cost end point, as the steps of a method would rank it."""
-        zones, target_mw, present_mw = (
-            self.fleet.zones,
-            problem.target_mw,
-            self._present_mw(problem),
-        )
-        band = self._onward(self._open(problem), present_mw)
+        zones, target_mw = self.fleet.zones, problem.target_mw
+        present_mw = self._present_mw(problem)
+        band = self._without_returns(self._reachable(problem), present_mw)
         rest_mw = zones.nearest(problem.base_mw.clip(*band))
         if trades:
             one_side = cut_at_base_points(band, rest_mw, target_mw)
@@ -86,7 +83,8 @@ class Regions:
         zones, present_mw = self.fleet.zones, self._present_mw(problem)
         is_up = wanted_mw > problem.base_mw
         wanted_mw = np.where(is_up, zones.below(wanted_mw), zones.above(wanted_mw))
-        return self._at(problem, wanted_mw.clip(*self._onward(self._open(problem), present_mw)))
+        band = self._without_returns(self._reachable(problem), present_mw)
+        return self._at(problem, wanted_mw.clip(*band))
 
     def ways_to(self, other: "Regions") -> Floats:
         """+1 or -1 for each unit whose other region is higher or lower."""
@@ -106,7 +104,7 @@ class Regions:
 
     def missing_mw(self, problem: DispatchProblem) -> float:
         """How far the target is beyond these regions."""
-        return _missing_mw(self.edges.within(self._open(problem)), problem.target_mw)
+        return self.edges.within(self._reachable(problem)).missing_mw(problem.target_mw)
 
     def _at(self, problem: DispatchProblem, p_mw: Floats) -> "Regions":
         band = self.fleet.zones.narrowed(problem.band)  # a unit with no ramp may be outside it
@@ -114,11 +112,11 @@ class Regions:
 
     def _present_mw(self, problem: DispatchProblem) -> Floats:
         """The outputs in the present regions that are nearest to where the units are."""
-        band = self._open(problem)
+        band = self._reachable(problem)
         edges = self.fleet.zones.regions(self.anchor_mw.clip(*band))
         return problem.start_mw.clip(*edges.within(band))
 
-    def _open(self, problem: DispatchProblem) -> Band:
+    def _reachable(self, problem: DispatchProblem) -> Band:
         """The part of each band that the unit can reach without turning back inside a zone."""
         zones, p_mw = self.fleet.zones, problem.start_mw
         below_mw, above_mw = zones.below(p_mw), zones.above(p_mw)
@@ -132,20 +130,15 @@ class Regions:
             band = cut_at_base_points(band, rest_mw, problem.target_mw)
         band = band.within(onward.within(two_sided))
         can_fall, can_rise = problem.ramp_down_mw_per_s > 0, problem.ramp_up_mw_per_s > 0
-        band = band.within(
-            Band(np.where(can_fall, -np.inf, p_mw), np.where(can_rise, np.inf, p_mw))
-        )
+        reach = Band(np.where(can_fall, -np.inf, p_mw), np.where(can_rise, np.inf, p_mw))
+        band = band.within(reach)
         is_stuck = band.low_mw == band.high_mw  # perhaps inside a zone
         return Band(*np.where(is_stuck, band, zones.narrowed(band)))
 
-    def _onward(self, band: Band, present_mw: Floats) -> Band:
+    def _without_returns(self, band: Band, present_mw: Floats) -> Band:
         """The bands, less the regions that units have lately come from."""
         low_mw, high_mw = self.fleet.zones.regions(present_mw)
         onward = Band(
             np.where(self.way > 0, low_mw, -np.inf), np.where(self.way < 0, high_mw, np.inf)
         )
         return onward.within(band)
-
-
-def _missing_mw(band: Band, target_mw: float) -> float:
-    return target_mw - min(max(target_mw, float(band.low_mw.sum())), float(band.high_mw.sum()))

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.dispatching.kernels.pricing import Market, clear, fleet_cost_per_h, new_market
-from agc_service.dispatching.kernels.windows import Windows, spread
+from agc_service.dispatching.kernels.optimum import clear_band
+from agc_service.dispatching.kernels.pricing import Market, fleet_cost_per_h, new_market
+from agc_service.dispatching.kernels.windows import spread
 from agc_service.dispatching.model.arrays import TOLERANCE_MW, Band, Floats
 from agc_service.dispatching.model.costs import Curves
 from agc_service.dispatching.model.zones import Zones
@@ -54,15 +55,17 @@ def best_choice(
     present_mw = present_mw.clip(*band)
     best = solve(zones.regions(present_mw).within(band))
     waiting, nodes_left = [band], max(_MOST_WORK // len(present_mw), _LEAST_NODES)
-    has_dived = False  # the budget counts from the first choice that is outside all zones
+    has_leaf = False  # the budget counts from the first choice that is outside all zones
     while waiting and nodes_left:
-        nodes_left -= has_dived
+        nodes_left -= has_leaf
         found = solve(band := waiting.pop())
         is_better = found.beats(best, least_saving)
         if is_better and (halves := _split(zones, band, found.p_mw)):
             waiting += halves
             continue
-        best, has_dived = found if is_better else best, True
+        has_leaf = True
+        if is_better:
+            best = found
     return best
 
 
@@ -83,8 +86,8 @@ def _cheapest_mw(
     """The least-cost outputs in `band`. Of tied units, as few as possible change region."""
     if not band.low_mw.sum() < target_mw < band.high_mw.sum():
         return band.low_mw if target_mw <= band.low_mw.sum() else band.high_mw
-    clear(curves, Windows(*band, *band), target_mw, 0.0, market)
-    tied, p_mw = Band(*market.responses), np.empty_like(near_mw)
+    _, tied = clear_band(curves, band, target_mw, market)
+    p_mw = np.empty_like(near_mw)
     spread(near_mw, *zones.regions(near_mw.clip(*tied)).within(tied), target_mw, p_mw)
     missing_mw = target_mw - p_mw.sum()
     room_mw = np.abs((tied.high_mw if missing_mw > 0 else tied.low_mw) - p_mw)

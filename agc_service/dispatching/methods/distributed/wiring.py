@@ -76,7 +76,7 @@ def wire(
 def price_scale_per_mwh(problem: DispatchProblem, move_mw: Floats) -> float:
     """A price gap that counts as large: a small part of the usual price, or of the spread."""
     curves, (low_mw, high_mw) = problem.curves, problem.band
-    owner = np.repeat(np.arange(len(move_mw)), np.diff(curves.first))
+    owner = curves.owners()
 
     def prices_at(p_mw: Floats) -> Floats:
         passed = np.bincount(owner[curves.until_mw < p_mw[owner]], minlength=len(p_mw))

@@ -3,8 +3,7 @@
 import numpy as np
 
 from agc_service.dispatching.kernels.windows import new_windows, open_windows, spread, total
-from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.fleet import Band
+from agc_service.dispatching.model.arrays import Band, Floats
 from agc_service.dispatching.model.problem import DispatchProblem
 
 

@@ -7,13 +7,7 @@ spoil it. Weights would do that only approximately, and would cost the solvers t
 import numpy as np
 
 from agc_service.dispatching.methods.line_limits.sifting import solve_sifted
-from agc_service.dispatching.methods.line_limits.solvers import (
-    TIE,
-    Polytope,
-    Solvers,
-    Vertex,
-    solve_quadratic,
-)
+from agc_service.dispatching.methods.line_limits.solvers import TIE, Polytope, Solvers, Vertex
 from agc_service.dispatching.model.arrays import Floats, Ints
 
 
@@ -70,7 +64,7 @@ class Program:
         free = np.flatnonzero(self._low < self._high)
         cost, diagonal = self._padded(per_x)[free], self._padded(curvature)[free]
         if diagonal.any():
-            x = solve_quadratic(cost, diagonal, self._remaining(), self._x[free], self._solvers)
+            x = self._solvers.quadratic(cost, diagonal, self._remaining(), self._x[free])
             self._accept(free, x)
             self._fix(free[diagonal > 0])  # all optima agree on these
         # PIQP's answer is one of many that may tie, and the simplex finds which those are.

@@ -16,8 +16,7 @@ from agc_service.dispatching.methods.line_limits.budget import Budget
 from agc_service.dispatching.methods.line_limits.path import open_box
 from agc_service.dispatching.methods.line_limits.solvers import Solvers
 from agc_service.dispatching.methods.line_limits.step import NO_EFFECT, Limits, best_step, median
-from agc_service.dispatching.model.arrays import Bools, Floats, Ints
-from agc_service.dispatching.model.fleet import TOLERANCE_MW, Band
+from agc_service.dispatching.model.arrays import TOLERANCE_MW, Band, Bools, Floats, Ints
 from agc_service.dispatching.model.problem import DispatchProblem
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.dispatching.network.overloads import MARGIN_MW

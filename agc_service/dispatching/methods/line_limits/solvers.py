@@ -83,6 +83,55 @@ class Solvers:
         found = highs.getSolution()
         return Vertex(np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
 
+    def quadratic(
+        self, cost: Floats, curvature: Floats, within: Polytope, feasible: Floats
+    ) -> Floats:
+        """An x with the least Σ cost·x + curvature·x²/2, given one that is feasible."""
+        self.budget.spend_on_program(*within.matrix.shape)
+        equal = within.row_low == within.row_high
+        program = {
+            "P": sparse.csc_matrix((curvature, np.arange(len(cost)), np.arange(len(cost) + 1))),
+            "c": cost,
+            "A": sparse.csc_matrix(within.matrix[equal]),
+            "b": within.row_high[equal],
+            "G": sparse.csc_matrix(within.matrix[~equal]),
+            "h_u": within.row_high[~equal],
+            "x_l": within.low,
+            "x_u": within.high,
+        }
+        if (x := interior_point.solve(program)) is not None:
+            return x
+        # PIQP can stall where the limits leave no interior. The simplex cannot.
+        return self._by_chords(cost, curvature, within, feasible)
+
+    def _by_chords(self, cost: Floats, curvature: Floats, within: Polytope, x: Floats) -> Floats:
+        """`quadratic` by linear programs, over chords that are shortest near the last answer."""
+        curved = curvature > 0
+        widest = max(np.max(within.high[curved] - within.low[curved]), _SHORTEST_CHORD)
+        steps = _SHORTEST_CHORD * 2.0 ** np.arange(np.log2(widest / _SHORTEST_CHORD))
+        offsets = np.concatenate([[-np.inf], -steps[::-1], [0.0], steps, [np.inf]])
+        offsets = np.where(curved[:, None], offsets, np.where(offsets < 0, -np.inf, np.inf))
+        for _ in range(_CHORD_ROUNDS):
+            ends = np.clip(offsets, (within.low - x)[:, None], (within.high - x)[:, None])
+            variable, k = np.nonzero(ends[:, 1:] > ends[:, :-1])
+            start, end = ends[variable, k], ends[variable, k + 1]
+            middle = x[variable] + np.where(curved[variable], start + end, 0.0) / 2
+            rows = within.matrix @ x
+            chords = Polytope(
+                np.minimum(start, 0.0) - np.minimum(end, 0.0),
+                np.maximum(end, 0.0) - np.maximum(start, 0.0),
+                within.matrix[:, variable],
+                np.minimum(within.row_low - rows, 0.0),
+                np.maximum(within.row_high - rows, 0.0),
+            )
+            self.budget.spend_on_program(*chords.matrix.shape)
+            taken = self.linear(cost[variable] + curvature[variable] * middle, chords).x
+            move = np.bincount(variable, taken, len(x))
+            x = np.clip(x + move, within.low, within.high)
+            if np.abs(move[curved]).max() < _SHORTEST_CHORD:
+                break
+        return x
+
 
 def _by_columns(matrix: Floats) -> tuple[int, Any, Any, Floats]:
     """The count, column starts, rows and values of its entries, in the types that HiGHS keeps."""
@@ -90,56 +139,3 @@ def _by_columns(matrix: Floats) -> tuple[int, Any, Any, Floats]:
     counts = is_entry.sum(axis=1, dtype=np.int32)
     rows = np.broadcast_to(np.arange(len(matrix), dtype=np.int32), is_entry.shape)[is_entry]
     return len(rows), counts.cumsum(dtype=np.int32) - counts, rows, matrix.T[is_entry]
-
-
-def solve_quadratic(
-    cost: Floats, curvature: Floats, within: Polytope, feasible: Floats, solvers: Solvers
-) -> Floats:
-    """An x with the least Σ cost·x + curvature·x²/2, given one that is feasible."""
-    solvers.budget.spend_on_program(*within.matrix.shape)
-    equal = within.row_low == within.row_high
-    program = {
-        "P": sparse.csc_matrix((curvature, np.arange(len(cost)), np.arange(len(cost) + 1))),
-        "c": cost,
-        "A": sparse.csc_matrix(within.matrix[equal]),
-        "b": within.row_high[equal],
-        "G": sparse.csc_matrix(within.matrix[~equal]),
-        "h_u": within.row_high[~equal],
-        "x_l": within.low,
-        "x_u": within.high,
-    }
-    if (x := interior_point.solve(program)) is not None:
-        return x
-    # An interior-point method can stall where the limits leave no interior. The simplex cannot.
-    return _solve_by_chords(cost, curvature, within, feasible, solvers)
-
-
-def _solve_by_chords(
-    cost: Floats, curvature: Floats, within: Polytope, x: Floats, solvers: Solvers
-) -> Floats:
-    """`solve_quadratic` by linear programs, over chords that are shortest near the last answer."""
-    curved = curvature > 0
-    widest = max(np.max(within.high[curved] - within.low[curved]), _SHORTEST_CHORD)
-    steps = _SHORTEST_CHORD * 2.0 ** np.arange(np.log2(widest / _SHORTEST_CHORD))
-    offsets = np.concatenate([[-np.inf], -steps[::-1], [0.0], steps, [np.inf]])
-    offsets = np.where(curved[:, None], offsets, np.where(offsets < 0, -np.inf, np.inf))
-    for _ in range(_CHORD_ROUNDS):
-        ends = np.clip(offsets, (within.low - x)[:, None], (within.high - x)[:, None])
-        variable, k = np.nonzero(ends[:, 1:] > ends[:, :-1])
-        start, end = ends[variable, k], ends[variable, k + 1]
-        middle = x[variable] + np.where(curved[variable], start + end, 0.0) / 2
-        rows = within.matrix @ x
-        chords = Polytope(
-            np.minimum(start, 0.0) - np.minimum(end, 0.0),
-            np.maximum(end, 0.0) - np.maximum(start, 0.0),
-            within.matrix[:, variable],
-            np.minimum(within.row_low - rows, 0.0),
-            np.maximum(within.row_high - rows, 0.0),
-        )
-        solvers.budget.spend_on_program(*chords.matrix.shape)
-        taken = solvers.linear(cost[variable] + curvature[variable] * middle, chords).x
-        move = np.bincount(variable, taken, len(x))
-        x = np.clip(x + move, within.low, within.high)
-        if np.abs(move[curved]).max() < _SHORTEST_CHORD:
-            break
-    return x

@@ -6,9 +6,8 @@ import numpy as np
 
 from agc_service.dispatching.methods.line_limits.program import Program
 from agc_service.dispatching.methods.line_limits.solvers import TIE, Solvers
-from agc_service.dispatching.model.arrays import Floats, Ints
+from agc_service.dispatching.model.arrays import Band, Floats, Ints
 from agc_service.dispatching.model.costs import Curves
-from agc_service.dispatching.model.fleet import Band
 
 NO_EFFECT = 1e-9  # MW of flow per MW of output
 _LARGEST_PRICE = 1e4  # larger ones are scaled down to this, for the solvers' tolerances
@@ -68,7 +67,7 @@ def median(values: Floats) -> float:
 
 
 def _moves(curves: Curves, box: Band, from_mw: Floats) -> _Moves:
-    unit = np.repeat(np.arange(len(from_mw)), np.diff(curves.first))
+    unit = curves.owners()
     starts_mw = np.append(-np.inf, curves.until_mw[:-1])
     starts_mw[curves.first[:-1]] = -np.inf
     start_mw, end_mw = (
