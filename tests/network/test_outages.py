@@ -126,6 +126,14 @@ def test_a_wrong_branch_is_refused_with_the_remedy(fields, words):
         post(load(twin_corridor()), **fields)
 
 
+@pytest.mark.parametrize("unit", ["gen:1", "gen:9"], ids=["not tripped", "unknown"])
+def test_a_fault_points_at_a_unit_that_follows_a_branch_in_restore(unit):
+    grid = load(twin_corridor())
+    with pytest.raises(InvalidInputError, match=unit) as refusal:
+        post(grid, post(grid, outage=["North"]), restore=["North", unit])
+    assert [fault.pointer for fault in refusal.value.faults] == ["/restore/1"]
+
+
 def test_writing_again_puts_a_restored_branch_back():
     net, p_mw = twin_corridor(), {"gen:0": 80.0, "gen:1": 20.0}
     columns = list(net.line)

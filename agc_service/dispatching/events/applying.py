@@ -1,5 +1,6 @@
 """Applies an event to a grid's state: restores, unit changes, trips, then the mismatch."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,12 +38,19 @@ class Applied(NamedTuple):
 
 
 def apply_event(
-    before: GridState, p_mw: Floats, request: EventRequest, faults: list[Fault]
+    before: GridState,
+    p_mw: Floats,
+    request: EventRequest,
+    restored_units: Mapping[int, str],
+    faults: list[Fault],
 ) -> Applied:
-    """The grid just after an event, for units that are at `p_mw`. Adds to `faults`."""
+    """The grid just after an event, for units that are at `p_mw`. Adds to `faults`.
+
+    `restored_units` are by position in the `restore` that was sent, which may also name branches.
+    """
     tripped = find_units(before.fleet, "trip", request.trip, faults)
     state, request, deferred = keep_for_restore(before, request, is_queued=False)
-    restored = apply_restores(state, request.restore, tripped, faults)
+    restored = apply_restores(state, restored_units, tripped, faults)
     changed, warnings = apply_unit_changes(restored, request, tripped, faults)
     changed, offset_mw, in_zones = _out_of_zones(changed, request, faults)
     changed, settled_mw = settle_losses(restored, changed, request, faults)

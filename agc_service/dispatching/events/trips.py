@@ -1,6 +1,6 @@
 """Trips, and `restore`, which undoes them. Neither moves the target."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from agc_service.dispatching.model.arrays import Floats
@@ -57,11 +57,11 @@ def undelivered_mw(fleet: Fleet, p_mw: Floats, positions: Iterable[int]) -> floa
 
 
 def apply_restores(
-    state: GridState, labels: Sequence[str] | None, tripped: list[int], faults: list[Fault]
+    state: GridState, labels: Mapping[int, str], tripped: list[int], faults: list[Fault]
 ) -> GridState:
     """The units get back their modes and base points, which leave the total."""
     fleet, back = state.fleet, {}
-    for k, label in enumerate(labels or []):
+    for k, label in labels.items():
         place = pointer("restore", k)
         if (i := fleet.find(label, place, faults)) is None:
             continue

@@ -20,7 +20,7 @@ _SPLITTING = ("outage", "restore", "units", "measured_p_mw")  # the fields that 
 
 class _Switched(NamedTuple):
     outages: tuple[str, ...]  # after the event
-    branches_at: set[int]  # the positions in its `restore` that name branches
+    restored_units: dict[int, str]  # the rest of its `restore`, by position there
     repeated: list[str]  # in its `outage`, and out before it
 
 
@@ -32,11 +32,10 @@ def apply_on_network(
     faults: list[Fault],
 ) -> Applied:
     """`apply_event`, and the event's outages and returns of branches. Adds to `faults`."""
-    outages, branches_at, repeated = _switch_branches(state, request, network, faults)
-    if branches_at:
-        units = [label for k, label in enumerate(request.restore or []) if k not in branches_at]
-        request = request.model_copy(update={"restore": units})
-    after, start_mw, warnings = apply_event(state, p_mw, request, faults)
+    outages, restored_units, repeated = _switch_branches(state, request, network, faults)
+    if request.restore:
+        request = request.model_copy(update={"restore": [*restored_units.values()]})
+    after, start_mw, warnings = apply_event(state, p_mw, request, restored_units, faults)
     if repeated:
         detail = f"{listing(repeated)} was already out. Check that the right branch was named."
         warnings = [*warnings, Notice(code="no_change", detail=detail)]
@@ -50,20 +49,21 @@ def apply_on_network(
 def _switch_branches(
     state: GridState, request: EventRequest, network: DcNetwork | None, faults: list[Fault]
 ) -> _Switched:
+    units = dict(enumerate(request.restore or []))
     if network is None:
         if request.outage:
             detail = "This grid has no DC model, so it cannot take an outage. Its warnings say why."
             faults.append(Fault(detail, pointer("outage")))
-        return _Switched(state.outages, set(), [])
+        return _Switched(state.outages, units, [])
     out = {
         branch
         for k, label in enumerate(request.outage or [])
         if (branch := _find(network, label, pointer("outage", k), faults))
     }
-    back, positions = set(), set()
+    back = set()
     for k, label in enumerate(request.restore or []):
         if _means_branch(state, network, label):
-            positions.add(k)
+            del units[k]
             place = pointer("restore", k)
             if (branch := _find(network, label, place, faults)) is None:
                 continue
@@ -73,7 +73,7 @@ def _switch_branches(
                 faults.append(Fault(f"{branch} is in service already. Leave it out.", place))
             back.add(branch)
     outages = tuple(sorted({*state.outages, *out} - back))
-    return _Switched(outages, positions, sorted(out.intersection(state.outages)))
+    return _Switched(outages, units, sorted(out.intersection(state.outages)))
 
 
 def _split_faults(
