@@ -76,6 +76,8 @@ class Zones(NamedTuple):
     def _moved(self, p_mw: Floats, edge_mw: Floats) -> Floats:
         own_mw, moved_mw = p_mw[self.units], p_mw.copy()
         is_inside = self.holding(p_mw, -TOLERANCE_MW / 10)
+        if not is_inside.any():
+            return moved_mw
         # An output that only rounding keeps from an edge is at that edge.
         for near_mw in (self.low_mw, self.high_mw):
             edge_mw = np.where(np.abs(own_mw - near_mw) <= TOLERANCE_MW / 10, near_mw, edge_mw)

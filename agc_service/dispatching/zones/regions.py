@@ -5,6 +5,7 @@ regions cannot meet the target, or a review finds cheaper ones. Once inside a zo
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Regions:
         anchor_mw = np.where(going < 0, np.minimum(anchor_mw, zones.below(p_mw)), anchor_mw)
         return cls(state.fleet, anchor_mw, np.zeros(len(p_mw)), one_way=state.in_merit_order)
 
-    @property
+    @cached_property
     def edges(self) -> Band:
         return self.fleet.zones.regions(self.anchor_mw)
 
