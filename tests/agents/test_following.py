@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+from contextlib import AsyncExitStack
+from itertools import count
 from types import SimpleNamespace
 
 import pytest
@@ -28,6 +30,16 @@ class OneTurn:
         self.sent, self.is_closed = (subject, json.loads(payload)), True
 
 
+@pytest.fixture(scope="module")
+def service():
+    """Runs a scenario with a client and a grid of its own, all in one service."""
+    stack, names = AsyncExitStack(), map("g{}".format, count())
+    with asyncio.Runner() as runner:
+        client = runner.run(stack.enter_async_context(AsyncClient.embedded()))
+        yield lambda scenario: runner.run(scenario(client, next(names)))
+        runner.run(stack.aclose())
+
+
 def test_a_silent_agent_is_not_measured_and_none_speaks_for_another():
     heard = Heard()
     heard.units = {"a", "b"}
@@ -49,36 +61,36 @@ def test_a_silent_agent_is_not_measured_and_none_speaks_for_another():
         ({"state": "on", "mode": "signal"}, 7.0, "on", False),
     ],
 )
-def test_it_measures_only_where_that_disturbs_nothing(control, signal_mw, state, is_measured):
-    async def scenario():
-        async with AsyncClient.embedded() as client:
-            await client.put_grid("g", TEN_UNITS)
-            await client.post_event("g", p_mis_mw=30, control=control)
-            if signal_mw:
-                await client.post_telemetry("g", signal_mw=signal_mw)
-            follower, nats = Follower(client, "g", "fleet", 0.01), OneTurn()
-            await follower.start()
-            await follower.run(nats)
-            return nats.sent, await client.get_control("g"), await client.list_cycles("g")
+def test_it_measures_only_where_that_disturbs_nothing(
+    service, control, signal_mw, state, is_measured
+):
+    async def scenario(client, grid):
+        await client.put_grid(grid, TEN_UNITS)
+        await client.post_event(grid, p_mis_mw=30, control=control)
+        if signal_mw:
+            await client.post_telemetry(grid, signal_mw=signal_mw)
+        follower, nats = Follower(client, grid, "fleet", 0.01), OneTurn()
+        await follower.start()
+        await follower.run(nats)
+        return nats.sent, await client.get_control(grid), await client.list_cycles(grid)
 
-    sent, in_force, cycles = asyncio.run(scenario())
+    sent, in_force, cycles = service(scenario)
     assert sent == ("agc.fleet.total", {"total_mis_mw": 30 + (signal_mw or 0)})
     assert in_force.state == state
     assert any(cycle.sample.measured_p_mw == {"gen:0": 201} for cycle in cycles) == is_measured
 
 
-def test_it_makes_up_no_signal_for_a_loop_that_has_lost_its_own():
-    async def follow():
-        async with AsyncClient.embedded() as client:
-            await client.put_grid("g", sample="ten_units")
-            await client.post_event("g", control={"state": "on", "mode": "signal"})
-            await client.post_telemetry("g", signal_mw=7.0)
-            await client.post_telemetry("g", signal_mw=None)
-            follower = Follower(client, "g", "fleet", every_s=0.01)
-            await follower.start()
-            await follower.run(OneTurn())
-            return (await client.list_cycles("g"))[-1]
+def test_it_makes_up_no_signal_for_a_loop_that_has_lost_its_own(service):
+    async def follow(client, grid):
+        await client.put_grid(grid, sample="ten_units")
+        await client.post_event(grid, control={"state": "on", "mode": "signal"})
+        await client.post_telemetry(grid, signal_mw=7.0)
+        await client.post_telemetry(grid, signal_mw=None)
+        follower = Follower(client, grid, "fleet", every_s=0.01)
+        await follower.start()
+        await follower.run(OneTurn())
+        return (await client.list_cycles(grid))[-1]
 
-    cycle = asyncio.run(follow())
+    cycle = service(follow)
     assert cycle.sample.measured_p_mw == {"gen:0": 201.0}
     assert (cycle.sample.signal_mw, cycle.total_mis_mw) == (None, 7.0)

@@ -1,5 +1,6 @@
 """Random problems, and the paper's equations written out plainly as a reference."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +66,13 @@ class Problem(NamedTuple):
             **options,
         )
         return result.x.reshape(shape)
+
+
+@cache
+def scipy_optimum(seed, limit=None):
+    """Of `random_problem(seed)`, with each state within ±limit."""
+    problem = random_problem(seed)
+    return problem.solve_with_scipy(bounds=limit and [(-limit, limit)] * problem.x0.size)
 
 
 def random_problem(seed, n=6, d=2):

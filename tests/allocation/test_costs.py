@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from agc_service.allocation import costs, feasible_start, optimum, protocols
-from tests.allocation.problems import random_problem
+from tests.allocation.problems import random_problem, scipy_optimum
 
 PENALTIES = ["exact", "softplus", "quadratic", "log_barrier"]
 
@@ -61,8 +61,8 @@ def test_the_residual_of_a_single_state_is_one_number(x):
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_each_penalty_leads_the_agents_to_the_optimum_within_hard_limits(penalty):
     problem = random_problem(2)
-    hard = problem.solve_with_scipy(bounds=[(-1, 1)] * problem.x0.size)
-    assert np.abs(problem.solve_with_scipy()).max() > 1.2, "the box does not bind"
+    hard = scipy_optimum(2, limit=1)
+    assert np.abs(scipy_optimum(2)).max() > 1.2, "the box does not bind"
 
     loose, tight = (boxed(problem, penalty, epsilon) for epsilon in (30, 3_000))
     gaps = [np.abs(optimum(p.cost, p.x0, weights=p.a) - hard).max() for p in (loose, tight)]

@@ -22,12 +22,13 @@ def test_erdos_renyi_links_every_pair_with_the_same_probability():
     assert (graphs.erdos_renyi(5, 0).nnz, graphs.erdos_renyi(5, 1).nnz) == (0, 20)
 
 
-@pytest.mark.parametrize("n", [100, 700])
+@pytest.mark.parametrize("n", [100, 510], ids=["dense spectrum", "sparse spectrum"])
 def test_an_expander_stays_sparse_and_well_connected(n):
     w = graphs.expander(n).toarray()
     assert w.sum(axis=1).max() <= 6
-    assert graphs.algebraic_connectivity(w) == pytest.approx(fiedler_value(w))
-    assert fiedler_value(w) > 1
+    expected = fiedler_value(w)
+    assert graphs.algebraic_connectivity(w) == pytest.approx(expected)
+    assert expected > 1
 
 
 @pytest.mark.parametrize("n", [10, 2_000])

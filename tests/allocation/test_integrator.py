@@ -6,10 +6,10 @@ from itertools import count
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.linalg import expm
+from scipy.sparse.linalg import expm_multiply
 
-from agc_service.allocation import allocate, costs, graphs, optimum, protocols
-from tests.allocation.problems import PROTOCOLS, disconnected_thirds, random_problem
+from agc_service.allocation import allocate, costs, graphs, links, optimum, protocols
+from tests.allocation.problems import PROTOCOLS, disconnected_thirds, random_problem, scipy_optimum
 
 
 @pytest.mark.parametrize("name", PROTOCOLS)
@@ -40,17 +40,18 @@ def test_a_tighter_tolerance_gives_a_smaller_error():
 
 @pytest.mark.parametrize(
     "graph",
-    [graphs.ring(8), graphs.ring(200), graphs.complete(200) / 100],
+    [graphs.ring(8), graphs.ring(200), graphs.complete(40) / 20],
     ids=["small", "thin", "too wide to solve directly"],
 )
-def test_graphs_take_turns_and_each_switch_is_a_point(graph):
+def test_graphs_take_turns_and_each_switch_is_a_point(monkeypatch, graph):
+    monkeypatch.setattr(links, "_WIDEST_BAND", 10)
     rng, n = np.random.default_rng(0), graph.shape[0]
     gamma, x = rng.uniform(0.5, 1.5, n), rng.normal(size=n)
     thirds = disconnected_thirds(graph.toarray())
     run = allocate(costs.quadratic(gamma), x, graph=thirds, switch_every=0.1, t_end=0.75)
     for turn in range(7):
         w = thirds[turn % 3]
-        x = expm(0.1 * (w - np.diag(w.sum(axis=1))) * 2 * gamma) @ x
+        x = expm_multiply(0.1 * (w - np.diag(w.sum(axis=1))) * 2 * gamma, x)
         (k,) = np.flatnonzero(run.t == (turn + 1) * 0.1)
         assert run.x[k, :, 0] == pytest.approx(x, abs=1e-3)
     assert (run.t[0], run.t[-1]) == (0, 0.75)
@@ -68,7 +69,7 @@ def test_a_step_far_too_long_for_an_explicit_method_does_not_raise_the_cost(name
     problem = random_problem(5)
     run = problem.run(PROTOCOLS[name], 50.0, step=5.0)
     assert np.diff([problem.cost.value(x) for x in run.x]).max() < 1e-12
-    assert problem.cost.residual(run.x[-1], problem.solve_with_scipy()) < 0.2
+    assert problem.cost.residual(run.x[-1], scipy_optimum(5)) < 0.2
 
 
 def test_the_sign_protocol_moves_at_a_constant_rate_and_then_stays_still():

@@ -7,7 +7,8 @@ import numpy as np
 TOLERANCE_MW = 1e-6
 
 
-def bands_mw(units, target_mw, counter_activation):
+def bands_mw(units):
+    """Each unit's lowest output, its output when nothing is asked of it, and its highest."""
     rows = []
     for u in units:
         if u.mode != "auto":
@@ -18,9 +19,10 @@ def bands_mw(units, target_mw, counter_activation):
         low = u.min_p_mw if u.reserve_down_mw is None else rest - u.reserve_down_mw
         high = u.max_p_mw if u.reserve_up_mw is None else rest + u.reserve_up_mw
         rows.append([max(low, u.min_p_mw), rest, min(high, u.max_p_mw)])
-    low, rest, high = np.array(rows).T
-    if counter_activation:
-        return low, high
+    return np.array(rows).T
+
+
+def one_side_mw(low, rest, high, target_mw):
     needed = target_mw - rest.sum()
     return (low if needed < -1e-7 else rest), (high if needed > 1e-7 else rest)
 
@@ -30,16 +32,27 @@ def cost_per_h(unit, p_mw):
     return running * curve_per_h(unit, p_mw)
 
 
+def costs_per_h(units, p_mw):
+    """`cost_per_h` for rows of setpoints, with all polynomial costs at once."""
+    costs = [vars(u.cost) for u in units]
+    cp0, cp1, cp2 = (np.array([cost.get(f"cp{k}", 0.0) for cost in costs]) for k in range(3))
+    per_h = cp0 + cp1 * p_mw + cp2 * p_mw**2
+    for i, (u, cost) in enumerate(zip(units, costs, strict=True)):
+        if "points" in cost or u.mode == "off":
+            per_h[:, i] = cost_per_h(u, p_mw[:, i])
+    return per_h
+
+
 def curve_per_h(unit, p_mw):
-    if not hasattr(unit.cost, "points"):
+    if "points" not in vars(unit.cost):
         return unit.cost.cp0 + unit.cost.cp1 * p_mw + unit.cost.cp2 * p_mw**2
     x, y = np.array(unit.cost.points).T
-    lines = y[:-1] + np.diff(y) / np.diff(x) * (np.asarray(p_mw)[..., None] - x[:-1])
+    lines = y[:-1] + (y[1:] - y[:-1]) / (x[1:] - x[:-1]) * (np.asarray(p_mw)[..., None] - x[:-1])
     return lines.max(axis=-1)
 
 
 def marginal_per_mwh(unit, p_mw):
-    if not hasattr(unit.cost, "points"):
+    if "points" not in vars(unit.cost):
         return unit.cost.cp1 + 2 * unit.cost.cp2 * p_mw
     x, y = np.array(unit.cost.points).T
     return (np.diff(y) / np.diff(x))[np.searchsorted(x[1:-1], p_mw)]
@@ -65,10 +78,11 @@ class Audit:
         self.t_s, self.p_mw, self.uncovered_mw, self.cost_per_h = plan.timeline[:4]
         self.start_mw = start_mw
         self.target_mw = math.fsum(u.base_p_mw for u in self.units) + self.outcome.total_mis_mw
-        options = self.outcome.options
+        self.low, rest, self.high = bands_mw(self.units)
         # The side of the base points is only preferred.
-        self.cut = bands_mw(self.units, self.target_mw, options.counter_activation)
-        self.low, self.high = bands_mw(self.units, self.target_mw, counter_activation=True)
+        self.cut = self.low, self.high
+        if not self.outcome.options.counter_activation:
+            self.cut = one_side_mw(self.low, rest, self.high, self.target_mw)
         self.up = np.array([u.ramp_up_mw_per_min for u in self.units]) / 60
         self.down = np.array([u.ramp_down_mw_per_min for u in self.units]) / 60
         self.outside_mw = np.abs(self.p_mw - np.clip(self.p_mw, self.low, self.high))
@@ -124,7 +138,7 @@ class Audit:
         assert np.all(self.uncut_mw[1:].sum(axis=1) <= least_mw + 2 * TOLERANCE_MW)
 
     def assert_falling_cost(self):
-        by_unit = np.array([cost_per_h(u, self.p_mw[:, i]) for i, u in enumerate(self.units)])
+        by_unit = costs_per_h(self.units, self.p_mw).T
         np.testing.assert_allclose(self.cost_per_h, by_unit.sum(axis=0), rtol=1e-9, atol=1e-4)
         free = (np.abs(self.uncovered_mw) < 1e-7) & (self.uncut_mw.sum(axis=1) < 1e-7)
         change_per_h = np.diff(by_unit, axis=1).sum(axis=0)[free[:-1]]

@@ -86,15 +86,20 @@ PLANTED = {
 }
 
 
+@pytest.fixture(scope="module")
+def grid(tmp_path_factory):
+    with application(str(tmp_path_factory.mktemp("check") / "agc.db")) as api:
+        yield Grid(api).put()
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("message", PLANTED)
-def test_a_wrong_input_to_the_solver_stores_nothing(monkeypatch, tmp_path, method, message):
-    with application(str(tmp_path / "agc.db")) as api:
-        grid, pose = Grid(api).put(), solving.pose
-        monkeypatch.setattr(solving, "pose", lambda *args: PLANTED[message](pose(*args)))
-        answer = grid.send(at=at(0), p_mis_mw=1_600 if "band" in message else 200, method=method)
-        assert message in refused(answer, 500)[""]
-        assert grid.events() == []
+def test_a_wrong_input_to_the_solver_stores_nothing(monkeypatch, grid, method, message):
+    pose = solving.pose
+    monkeypatch.setattr(solving, "pose", lambda *args: PLANTED[message](pose(*args)))
+    answer = grid.send(at=at(0), p_mis_mw=1_600 if "band" in message else 200, method=method)
+    assert message in refused(answer, 500)[""]
+    assert grid.events() == []
 
 
 def test_the_check_does_not_trust_the_fleets_arrays():

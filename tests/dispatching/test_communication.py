@@ -32,18 +32,25 @@ def scattered_tree(rng, ids, weights=(1.0,)):
     return graphs
 
 
+@pytest.fixture(scope="module")
+def case():
+    return fleets.built_in("case118")
+
+
+@pytest.fixture(scope="module")
+def central(case):
+    event = {"p_mis_mw": case.p_mis_mw, "counter_activation": True, "method": "central"}
+    return Grid(case.fleet.units).post(**event)
+
+
 @pytest.mark.parametrize("links", ["expander", "ring", "complete", "switching"])
-def test_any_connected_links_end_at_the_optimum_of_central(links):
-    case = fleets.built_in("case118")
+def test_any_connected_links_end_at_the_optimum_of_central(case, central, links):
     graphs = scattered_tree(np.random.default_rng(0), case.fleet.ids)
     switching = {"graphs": graphs, "switch_every_s": 0.1}
     audit = trade(
         case.fleet.units,
         case.p_mis_mw,
         **switching if links == "switching" else {"topology": links},
-    )
-    central = Grid(case.fleet.units).post(
-        p_mis_mw=case.p_mis_mw, counter_activation=True, method="central"
     )
     audit.assert_settled()
     assert audit.p_mw[-1] == pytest.approx(central.p_mw[-1], abs=0.01)

@@ -4,6 +4,7 @@ Each file in known_answers/ is one case. docs/development.md says how to add ano
 """
 
 import tomllib
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -34,15 +35,22 @@ def checked_dispatch(network, options=None, **fields):
     return event
 
 
-def network_in(case, request):
+@cache
+def built_network(name):
+    """Reading a network leaves it unchanged, so each method can have the same one."""
+    case = CASES[name]
     if "units" in case:
         return network_of(case["units"])
-    network = case["network"]
+    return grids.case(case["network"]["case"], case["network"].get("load_factor", 1.0))
+
+
+def network_in(name, request):
+    network = CASES[name].get("network", {})
     if "public_file" in network:
         return request.getfixturevalue("public_data") / network["public_file"]
     if "file" in network:
         return FOLDER / network["file"]
-    return grids.case(network["case"], network.get("load_factor", 1.0))
+    return built_network(name)
 
 
 @pytest.mark.parametrize(
@@ -52,7 +60,7 @@ def test_a_known_answer(name, method, request):
     case = CASES[name]
     assert case["source"], "say where the answer comes from"
     assert case["expected"], "give at least one answer"
-    network = network_in(case, request)
+    network = network_in(name, request)
     event = checked_dispatch(network, case.get("options"), method=method, **case["event"])
 
     results = dict(event) | {"final_p_mw": [p_mw[-1] for p_mw in event.schedule.p_mw.values()]}
@@ -62,13 +70,18 @@ def test_a_known_answer(name, method, request):
         assert results[field] == expected, f"{field} differs from: {case['source']}"
 
 
+@pytest.fixture(scope="module", params=["case14", "case24_ieee_rts", "case30", "case39"])
+def net_and_cost(request):
+    solved = grids.case(request.param)
+    pp.rundcopp(solved)
+    return grids.case(request.param), solved.res_cost
+
+
 @trading_methods
-@pytest.mark.parametrize("name", ["case14", "case24_ieee_rts", "case30", "case39"])
-def test_ends_at_the_cost_of_rundcopp(name, method):
-    net = grids.case(name)
+def test_ends_at_the_cost_of_rundcopp(net_and_cost, method):
+    net, cost_per_h = net_and_cost
     event = checked_dispatch(net, p_mis_mw=0, method=method, counter_activation=True)
-    pp.rundcopp(net)
-    assert event.final_cost_per_h == pytest.approx(net.res_cost, rel=1e-7)
+    assert event.final_cost_per_h == pytest.approx(cost_per_h, rel=1e-7)
 
 
 @trading_methods

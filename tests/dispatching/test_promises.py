@@ -1,5 +1,7 @@
 """The promises on random fleets and random sequences of events."""
 
+from copy import copy
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -72,11 +74,16 @@ def test_units_at_one_price_never_swap_output(method, rng, size):
         assert swapped_mw.sum() < 1e-6
 
 
+@pytest.fixture(scope="module")
+def largest_grid():
+    kinds = [unit(0, 100.1, 0, 200.3, 7.7, (0, 10 + k, 0.01)) for k in range(7)]
+    return Grid(kinds[i % 7].model_copy(update={"id": f"gen:{i}"}) for i in range(25_000))
+
+
 @pytest.mark.parametrize("method", METHODS)
-def test_the_sum_stays_exact_in_a_fleet_of_the_largest_size(method):
-    units = [unit(i, 100.1, 0, 200.3, 7.7, (0, 10 + i % 7, 0.01)) for i in range(25_000)]
+def test_the_sum_stays_exact_in_a_fleet_of_the_largest_size(largest_grid, method):
     event = {"method": method, "counter_activation": True, "horizon_s": 20}
-    assert Grid(units).post(p_mis_mw=20_000.3, **event).outcome.covered_after_s == 8
+    assert copy(largest_grid).post(p_mis_mw=20_000.3, **event).outcome.covered_after_s == 8
 
 
 class ControlRoom(RuleBasedStateMachine):

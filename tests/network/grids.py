@@ -5,6 +5,7 @@ from functools import cache, wraps
 import numpy as np
 import pandapower as pp
 import pandapower.networks
+import pandas as pd
 
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
@@ -15,6 +16,7 @@ from agc_service.schemas import EventRequest, GridOptions
 
 ENFORCE = {"method": "central", "line_limits": "enforce", "counter_activation": True}
 RATED = ("line", "trafo", "trafo3w")
+_loaded = {}
 
 
 def built_once(build):
@@ -38,9 +40,21 @@ def case(name, load_factor=1.0):
 
 
 def load(net, **options):
-    """The grid with lossless base points, as in `rundcopp`, and ramps that keep schedules short."""
-    defaults = {"power_flow": "dc", "default_ramp_pct_per_min": 20}
-    return read_net(net, GridOptions(**defaults | options))
+    """The grid with lossless base points, as in `rundcopp`, and ramps that keep schedules short.
+
+    Equal networks are read once, so a test must not change the grid that it gets.
+    """
+    options = {"power_flow": "dc", "default_ramp_pct_per_min": 20} | options
+    key = repr((_content(net), options))
+    if key not in _loaded:
+        _loaded[key] = read_net(net, GridOptions(**options))
+    return _loaded[key]
+
+
+def _content(net):
+    tables = [(n, t) for n, t in net.items() if isinstance(t, pd.DataFrame) and len(t.index)]
+    cells = [(n, [*t], [*t.index], t.to_numpy(object).tolist()) for n, t in tables]
+    return net.sn_mva, net.f_hz, cells
 
 
 def post(grid, after=None, **fields):
@@ -90,6 +104,7 @@ def add_gen(net, bus, p_mw, price, max_p_mw=200.0, **more):
     return gen
 
 
+@built_once
 def corridor(rating_mw=100.0):
     """A cheap unit sends 80 MW over one line, to 100 MW of load and a dear unit. 1 MW/s each."""
     net = empty_network()

@@ -52,6 +52,7 @@ def three_winding():
     net.trafo3w["max_loading_percent"] = 90.0
     add_gen(net, mv, 0.0, 7.0, ramp_mw_per_min=60.0)
     add_gen(net, lv, 0.0, 5.0, ramp_mw_per_min=60.0)
+    pp.rundcopp(net)
     return net
 
 
@@ -61,6 +62,7 @@ def phase_shifted():
     return congested(net, "line", 3, 0.85)
 
 
+# Each holds the results of `rundcopp`.
 CONGESTED = {
     "case24 transformers": lambda: congested(case("case24_ieee_rts"), "trafo", 2, 0.8),
     "case39 transformers": lambda: congested(case("case39"), "trafo", 2, 0.9),
@@ -76,7 +78,6 @@ def test_enforce_ends_at_the_cost_of_rundcopp_where_report_lists_overloads(name)
     net = CONGESTED[name]()
     grid = load(net)
     enforced = post(grid, **ENFORCE).outcome
-    pp.rundcopp(net)
     assert enforced.final_cost_per_h == pytest.approx(net.res_cost, rel=1e-6)
     assert enforced.settled_after_s is not None
     assert all(overload.to_s is not None for overload in enforced.overloads)

@@ -95,6 +95,18 @@ def test_the_papers_fleet_as_a_file_has_the_same_optimum(run, monkeypatch):
 
 
 @pytest.fixture
+def quick_figure(monkeypatch):
+    """Draws the curves once, and leaves the layout and the files to the first test."""
+
+    def draw(figure, path, **_):
+        if path.suffix == ".png":
+            figure.set_layout_engine("none")
+            figure.draw_without_rendering()
+
+    monkeypatch.setattr(Figure, "savefig", draw)
+
+
+@pytest.fixture
 def mixed_fleet(run):
     """A quadratic, a linear and a piecewise cost, and a unit with no room, at 50 MW each."""
     net = pp.create_empty_network()
@@ -116,6 +128,7 @@ def mixed_fleet(run):
     return "--grid", "mixed.json", "--units", "ramps.csv", "--power-flow", "dc"
 
 
+@pytest.mark.usefixtures("quick_figure")
 def test_a_users_fleet_with_mixed_costs_and_ramps(run, mixed_fleet):
     outcome, report, table = study(run, *mixed_fleet, "--horizon-min", 40)
     assert "Left out, since they cannot move both ways: gen:3." in outcome.err
@@ -129,6 +142,7 @@ def test_a_users_fleet_with_mixed_costs_and_ramps(run, mixed_fleet):
     assert not table.keeps_ramps.fixed_time
 
 
+@pytest.mark.usefixtures("quick_figure")
 def test_a_fleet_with_nothing_to_trade_gets_a_warning(run):
     file = SAMPLES / "ieee39.json"
     outcome, report, _ = study(run, "--grid", file, "--power-flow", "ac", "--horizon-min", 1)
