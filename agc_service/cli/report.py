@@ -10,26 +10,37 @@ from agc_service.cli.terminal import print_table, print_warning, printable
 from agc_service.dispatching.model.labels import identity
 from agc_service.errors import listing
 from agc_service.schemas import Cost, Event, Excluded, Grid, Notice, PiecewiseCost, Unit
+from agc_service.schemas.unit import RAMPS, assumed_ramps
 
 _WORST_OVERLOADS = 8  # hundreds would push a shortfall off the screen
+_KW_BELOW_MW = 10
+
+
+def power_scale(fleet_mw: float) -> tuple[str, int]:
+    """The measure in which to show a fleet's powers, and how many of it make a MW."""
+    return ("kW", 1000) if fleet_mw < _KW_BELOW_MW else ("MW", 1)
+
+
+def _size_mw(units: Iterable[Unit]) -> float:
+    return sum(abs(unit.max_p_mw or unit.base_p_mw) for unit in units)
 
 
 def print_dispatch(event: Event, before: Sequence[Unit], units: Sequence[Unit]) -> None:
     """Print a grid's first event. Start values come from `before`, so a trip shows its loss."""
     assert event.schedule is not None
-    rows = []
-    start_mw = [unit.base_p_mw for unit in before]
-    final_mw = [event.schedule.p_mw[unit.id][-1] for unit in units]
-    for unit, *ends_mw in zip(units, start_mw, final_mw, strict=True):
-        rows.append([unit.id, unit.name or "", unit.mode, *_move(*ends_mw), _ramp(unit)])
-    rows.append(["Total", "", "", *_move(sum(start_mw), sum(final_mw)), ""])
+    rows, (measure, per_mw) = [], power_scale(_size_mw(units))
+    starts = [per_mw * unit.base_p_mw for unit in before]
+    finals = [per_mw * event.schedule.p_mw[unit.id][-1] for unit in units]
+    for unit, *ends in zip(units, starts, finals, strict=True):
+        rows.append([unit.id, unit.name or "", unit.mode, *_move(*ends), _ramp(unit, per_mw)])
+    rows.append(["Total", "", "", *_move(sum(starts), sum(finals)), ""])
     headings = ["Unit", "Name", "Mode", "Start MW", "Final MW", "Change MW", "Ramp MW/min"]
-    print_table(headings, rows, text_columns=3)
+    print_table([each.replace("MW", measure) for each in headings], rows, text_columns=3)
     _print_ramp_note(units)
 
     price = event.marginal_price_per_mwh
     summary = {
-        "Mismatch": f"{event.total_mis_mw:+z,.2f} MW, by {event.options.method}",
+        "Mismatch": f"{per_mw * event.total_mis_mw:+z,.2f} {measure}, by {event.options.method}",
         "Status": status_line(event),
         "Settled": "no" if event.settled_after_s is None else _after(event.settled_after_s),
         "Cost per hour": f"{event.final_cost_per_h:,.2f} (best {event.best_cost_per_h:,.2f})",
@@ -70,16 +81,18 @@ def print_warnings(warnings: Iterable[Notice]) -> None:
 
 
 def print_fleet(grid: Grid) -> None:
-    rows = []
+    rows, (measure, per_mw) = [], power_scale(_size_mw(grid.units))
     for unit in grid.units:
-        numbers = (unit.base_p_mw, unit.min_p_mw, unit.max_p_mw)
-        reserves = (unit.reserve_up_mw, unit.reserve_down_mw)
-        place = [str(unit.source_row or ""), str(unit.bus)]
-        cells = [*place, *map(_number, numbers + reserves), _ramp(unit), _energy(unit)]
-        cells.append(_cost(unit.cost))
+        powers_mw = unit.base_p_mw, unit.min_p_mw, unit.max_p_mw
+        reserves_mw = unit.reserve_up_mw, unit.reserve_down_mw
+        cells = [str(unit.source_row or ""), str(unit.bus)]
+        cells += [_number(p_mw, per_mw) for p_mw in powers_mw + reserves_mw]
+        cells += [_ramp(unit, per_mw), _energy(unit, per_mw), _cost(unit.cost)]
         rows.append([unit.id, unit.name or "", unit.mode, *cells])
     headings = ["Unit", "Name", "Mode", "Row", "Bus", "Base MW", "Min MW", "Max MW"]
-    headings += ["Up MW", "Down MW", "Ramp MW/min", "Energy MWh", "Cost per hour"]
+    headings += ["Up MW", "Down MW", "Ramp MW/min", "Energy MWh"]
+    headings = [each.replace("MW", measure) for each in headings]
+    headings.append("Cost per hour" + ", P in MW" * (per_mw > 1))
     print_table(headings, rows, text_columns=3)
     _print_ramp_note(grid.units)
     _print_excluded(grid.excluded)
@@ -105,27 +118,25 @@ def _print_ramp_note(units: Sequence[Unit]) -> None:
         typer.echo("~ marks a ramp that is assumed.")
 
 
-def _number(value: float | None) -> str:
-    return "" if value is None else f"{value:z.2f}"
+def _number(value: float | None, scale: int = 1) -> str:
+    return "" if value is None else f"{scale * value:z.2f}"
 
 
-def _move(start_mw: float, final_mw: float) -> list[str]:
-    return [_number(start_mw), _number(final_mw), f"{final_mw - start_mw:+z.2f}"]
+def _move(start: float, final: float) -> list[str]:
+    return [_number(start), _number(final), f"{final - start:+z.2f}"]
 
 
-def _ramp(unit: Unit) -> str:
-    def text(way: str, ramp_mw_per_min: float) -> str:
-        is_assumed = unit.ramp_source == "assumed" and unit.assumed_ramp in (way, None)
-        return "~" * is_assumed + _number(ramp_mw_per_min)
-
-    up, down = text("up", unit.ramp_up_mw_per_min), text("down", unit.ramp_down_mw_per_min)
+def _ramp(unit: Unit, per_mw: int) -> str:
+    up, down = (
+        "~" * (name in assumed_ramps(unit)) + _number(getattr(unit, name), per_mw) for name in RAMPS
+    )
     return up if up == down else f"{up} up, {down} down"
 
 
-def _energy(unit: Unit) -> str:
+def _energy(unit: Unit, per_mw: int) -> str:
     if unit.max_energy_mwh is None:
         return ""
-    return f"{_number(unit.energy_mwh)} of {_number(unit.max_energy_mwh)}"
+    return f"{_number(unit.energy_mwh, per_mw)} of {_number(unit.max_energy_mwh, per_mw)}"
 
 
 def _cost(cost: Cost) -> str:

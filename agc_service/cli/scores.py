@@ -37,7 +37,7 @@ def print_report(report: Report) -> None:
         lines.append(("CPS1", "not known: no clock minute has enough samples"))
     else:
         basis = f"{report.valid_minutes:,} min, epsilon1 {report.epsilon1_hz} Hz"
-        lines.append(("CPS1", f"{report.cps1_pct:,.1f} % (100 passes; {basis})"))
+        lines.append(("CPS1", f"{report.cps1_pct:,.1f} % (a pass is 100; {basis})"))
     if report.baal_violations is not None:
         runs = f"at most {report.baal_longest_minutes} min in a row beyond it"
         lines.append(("BAAL", f"{report.baal_violations} violations; {runs}"))

@@ -12,7 +12,7 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-from agc_service.cli.report import print_warnings
+from agc_service.cli.report import power_scale, print_warnings
 from agc_service.cli.scores import print_report
 from agc_service.cli.serving_field import Serving as Serving
 from agc_service.cli.terminal import print_warning, printable
@@ -28,7 +28,6 @@ from agc_service.simulation.figure import plot_run
 
 _MAX_UNIT_MINUTES = 3_000_000  # the trace of this many takes about 1 GB
 _CLOUDY_PCT = 30
-_KW_BELOW_MW = 10  # a smaller fleet's ACE is shown in kW
 _CYCLES_PER_UPDATE = 5
 _PLAIN_LINES = 10  # of progress, where there is no terminal to draw a bar on
 
@@ -150,9 +149,18 @@ def _constant(p_mw: float) -> Callable[[float], float]:
 
 
 def _check_grid(agc: Client, grid: Grid, scenario: Scenario) -> None:
-    """Refuse unknown units, too long a run and a grid in use, before the loop is turned on."""
+    """Refuse wrong units, too long a run and a grid in use, before the loop is turned on."""
     machines = Area(grid.units).machines
-    for unit in [*scenario.suns, *(fault.unit for fault in scenario.faults if fault.unit)]:
+    off = {i for i, unit in enumerate(grid.units) if unit.mode == "off"}
+    for fault in (fault for fault in scenario.faults if fault.unit):
+        if (i := machines.find(fault.unit)) in off and fault.kind.endswith("trip"):
+            raise InvalidInputError(
+                f"--{fault.kind} names {fault.unit}, which is off in the grid {grid.name!r}. "
+                "Name a running unit, or if an earlier run has tripped it, choose another --grid."
+            )
+        if fault.kind == "start":
+            off.discard(i)
+    for unit in scenario.suns:
         machines.find(unit)
     if scenario.duration_s / 60 > (most := _MAX_UNIT_MINUTES // len(grid.units)):
         raise InvalidInputError(
@@ -188,8 +196,8 @@ def _run_showing_progress(simulation: Simulation, scenario: Scenario) -> None:
 
 
 def readings(simulation: Simulation) -> str:
-    is_small = simulation.area.machines.rating_mw.sum() < _KW_BELOW_MW
-    ace, measure = simulation.link.ace_mw * (1000 if is_small else 1), "kW" if is_small else "MW"
+    measure, per_mw = power_scale(simulation.area.machines.rating_mw.sum())
+    ace = per_mw * simulation.link.ace_mw
     return f"{simulation.system.frequency_hz:.3f} Hz  ACE {ace:+z8.1f} {measure}"
 
 

@@ -87,6 +87,8 @@ def gather(
     if is_frozen.any():
         near_mw = np.where(latest_mw == 0, IDLE, _LEAST_NOISE) * rating_mw
         is_frozen &= np.abs(latest_mw - np.fmin(p_mw, units.available_p_mw)) > near_mw
+        # An isochronous unit stands at its limit for as long as the frequency pushes it there.
+        is_frozen &= ~(plates.is_isochronous & ((latest_mw - p_mw) * share > 0))
     seen = Evidence(
         plates,
         reading.step_s,

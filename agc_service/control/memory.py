@@ -49,12 +49,10 @@ class Goals(NamedTuple):
     def at_rest(cls, p_mw: Floats) -> "Goals":
         return cls(p_mw, p_mw, p_mw)
 
-    def at(self, p_mw: Floats) -> Floats:
-        """The goals, moved along with whatever events have since done to the setpoints."""
-        own_mw = p_mw.clip(
-            np.minimum(self.from_mw, self.to_mw), np.maximum(self.from_mw, self.to_mw)
-        )
-        return np.asarray(self.goal_mw + (p_mw - own_mw))
+    def by_events_mw(self, p_mw: Floats) -> Floats:
+        """What events have since done to the setpoints."""
+        ends_mw = self.from_mw, self.to_mw
+        return np.asarray(p_mw - p_mw.clip(np.minimum(*ends_mw), np.maximum(*ends_mw)))
 
 
 class Memory(NamedTuple):

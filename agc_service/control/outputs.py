@@ -73,10 +73,11 @@ class Outputs(NamedTuple):
         )
 
     def reset(self, chosen: Bools, p_mw: Floats) -> "Outputs":
-        """With these units known to be at `p_mw`, as after a trip."""
+        """With these units known to be at `p_mw`, as after a trip. A bad meter stays bad."""
         if not chosen.any():
             return self
-        return Outputs(*np.where(chosen, Outputs.at_rest(p_mw), self))
+        status = self.status * (self.status == UnitStatus.BAD_METER)
+        return Outputs(*np.where(chosen, Outputs.at_rest(p_mw)._replace(status=status), self))
 
     def believed(self, measured_mw: Floats) -> Floats:
         is_doubted = (self.status == UnitStatus.IN_DOUBT) | (self.status == UnitStatus.BAD_METER)

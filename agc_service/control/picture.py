@@ -20,7 +20,7 @@ class Picture(NamedTuple):
     seen: Evidence
     delivered_mw: float  # by the whole fleet
     made_up_mw: float  # by how much units fell short before they left; the others may give it
-    held_moved_mw: float  # the change in held units' setpoints
+    unasked_mw: float  # the change in the setpoints of units that are held, start or stop
     fell_s: Floats  # how long ago each newly tripped unit's output fell, or NaN
     switching: dict[str, Any]  # the fields of an event for starts and stops
 
@@ -30,13 +30,13 @@ def updated(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) ->
     units, elapsed_s, steers = reading.units, reading.elapsed_s, reading.steers
     before, breakers, event = memory.outputs, memory.breakers, dict[str, Any]()
     fell_s = np.full(len(p_mw), nan)
-    is_reset = _were_reset(state, before.setpoint_mw, p_mw, elapsed_s)
+    is_reset, is_unasked = _were_reset(memory, state, p_mw, elapsed_s), np.zeros(len(p_mw), bool)
     outputs = before.predicted(p_mw, IDLE * plates.rating_mw, elapsed_s, settings.unit_lag_s)
     outputs = outputs.reset(is_reset, p_mw)
     if steers and not np.isnan(np.fmax(units.running, breakers.closed)).all():
         breakers, switching = switch(breakers, units, state, p_mw, before)
         outputs, event = outputs.reset(switching.switched, switching.p_mw), switching.event
-        is_reset |= switching.switched
+        is_reset, is_unasked = is_reset | switching.tripped, switching.switched & ~switching.tripped
         fell_s[switching.tripped] = before.fallen[switching.tripped] * reading.step_s
         # A unit makes one change of state in a cycle.
         units = units._replace(measured_p_mw=np.where(switching.switched, nan, units.measured_p_mw))
@@ -60,16 +60,18 @@ def updated(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) ->
         governors=governors, demand=demand, meters=meters, outputs=outputs, breakers=breakers
     )
     made_up_mw = float((before.setpoint_mw - before.output_mw) @ (is_reset & was_metered))
-    held_moved_mw = float((outputs.setpoint_mw - before.setpoint_mw) @ (plates.is_held & ~is_reset))
-    return Picture(memory, seen, delivered_mw, made_up_mw, held_moved_mw, fell_s, event)
+    is_unasked = (is_unasked | plates.is_held) & ~is_reset
+    unasked_mw = float((outputs.setpoint_mw - before.setpoint_mw) @ is_unasked)
+    return Picture(memory, seen, delivered_mw, made_up_mw, unasked_mw, fell_s, event)
 
 
-def _were_reset(state: GridState, before_mw: Floats, p_mw: Floats, elapsed_s: float) -> Bools:
+def _were_reset(memory: Memory, state: GridState, p_mw: Floats, elapsed_s: float) -> Bools:
     """The units whose setpoints a trip or an event's measurement has put where they are."""
-    fleet, plates, moved_mw = state.fleet, nameplates_of(state.fleet), p_mw - before_mw
+    fleet, plates = state.fleet, nameplates_of(state.fleet)
+    # The last cycle's own move does not count, as an event may since have lowered the ramp rate.
+    moved_mw = (p_mw - memory.outputs.setpoint_mw) * (memory.goals.by_events_mw(p_mw) != 0)
     ramp_mw = np.where(moved_mw > 0, fleet.ramp_up_mw_per_s, fleet.ramp_down_mw_per_s) * elapsed_s
     is_reset: Bools = np.abs(moved_mw) > ramp_mw + 1e-6 * plates.rating_mw
     # A fast unit may have been within its ramp of 0.
-    if state.trips:
-        is_reset[[plates.positions[unit_id] for unit_id in state.trips]] = True
+    is_reset[[plates.positions[unit_id] for unit_id in state.trips]] = True
     return is_reset

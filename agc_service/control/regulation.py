@@ -36,7 +36,7 @@ class Observed(NamedTuple):
     p_mw: Floats  # the setpoints, less the output that is known to be gone
     delivered_mw: float
     hidden_mw: float  # an isochronous unit keeps ACE at 0, and so hides what it has taken on
-    held_moved_mw: float  # the change in held units' setpoints, which the others must not answer
+    unasked_mw: float  # a change in the setpoints that the others must not answer
     doubtful_mw: float  # a part of the target that is kept only if the need bears it out
 
 
@@ -45,7 +45,7 @@ def regulate(
 ) -> tuple[Regulation, float | None]:
     """The new target, or None if the sample is wild."""
     settings, plates = state.control, nameplates_of(state.fleet)
-    is_signal, in_force_mw = settings.mode == "signal", state.target_at() + observed.held_moved_mw
+    is_signal, in_force_mw = settings.mode == "signal", state.target_at() + observed.unasked_mw
     input_mw, error = reading.input_mw - observed.hidden_mw, reading.area.relative_error(settings)
     need_mw = observed.delivered_mw - input_mw
     if is_signal:

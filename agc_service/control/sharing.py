@@ -46,14 +46,15 @@ def share(state: GridState, done: Step, network: DcNetwork | None = None) -> Sha
     trend_mw += smoothing(done.reading.step_s, settings.trend_s) * (target_mw - trend_mw)
 
     step = cycle.Cycle(state, settings.cycle_s, network)
+    goal_mw = memory.goals.goal_mw + memory.goals.by_events_mw(p_mw)
     targets = memory.targets.after(state, done.reading.step_s)
     if (fleet.stores.ids or state.available_p_mw) and not state.in_merit_order:
         base_mw = stores.available_base_mw(state)
-        fixed_mw = stores.store_goals_mw(state, targets, base_mw, trend_mw)
+        fixed_mw = stores.store_goals_mw(state, targets, base_mw, goal_mw, trend_mw)
         step = step._replace(base_mw=base_mw, fixed_mw=fixed_mw)
     at_s = memory.times.at_us / 1e6
     step, crossings = cycle.with_regions(step, memory.crossings, p_mw, target_mw, trend_mw, at_s)
-    goal_mw = cycle.step_goals(step, memory.goals.at(p_mw), trend_mw, at_s)
+    goal_mw = cycle.step_goals(step, goal_mw, trend_mw, at_s)
     held = np.flatnonzero(nameplates_of(fleet).is_held & (not is_signal))
     move = cycle.move(step, p_mw, goal_mw, target_mw, undelivered_mw(fleet, p_mw, held))
     notices = [*shortfall(move.shortfall_mw), *reserve_low(state, p_mw), *stores.at_limits(state)]

@@ -104,9 +104,8 @@ def step(
 
     # After a long pause, the part of the target that was never reached may be out of date.
     doubtful_mw = state.target_at() - float(p_mw.sum()) if is_first and is_gap else now.made_up_mw
-    held_moved_mw = now.held_moved_mw * on_ace
-    start_mw = outputs.setpoint_mw
-    observed = Observed(start_mw, now.delivered_mw, hidden_mw, held_moved_mw, doubtful_mw)
+    start_mw, unasked_mw = outputs.setpoint_mw, now.unasked_mw * on_ace
+    observed = Observed(start_mw, now.delivered_mw, hidden_mw, unasked_mw, doubtful_mw)
     regulation, target_mw = regulate(memory.regulation, reading, observed, state)
     times = memory.times._replace(measured_at_us=sample.at_us)
     if target_mw is None:
@@ -126,7 +125,7 @@ def step(
     notices += alarms.not_following(fleet, found, outputs, holds=steers)
     believed = units._replace(measured_p_mw=outputs.believed(units.measured_p_mw))
     reading = reading._replace(units=believed)
-    regulation_mw = target_mw - state.target_at() - held_moved_mw
+    regulation_mw = target_mw - state.target_at() - unasked_mw
     own = events.of_cycle(fleet, at_us, now.fell_s, now.switching, found) if steers else ()
     return Step(memory, reading, due_us, notices, start_mw, target_mw, regulation_mw, own)
 

@@ -51,11 +51,13 @@ def available_base_mw(state: GridState) -> Floats:
     return base_mw
 
 
-def store_goals_mw(state: GridState, targets: Targets, base_mw: Floats, trend_mw: float) -> Floats:
+def store_goals_mw(
+    state: GridState, targets: Targets, base_mw: Floats, before_mw: Floats, trend_mw: float
+) -> Floats:
     """The goals of the stores in `auto`, and NaN for other units. See `available_base_mw`.
 
-    Each heads for its target. They give less, or charge, rather than have energy curtailed, and
-    give more if the others cannot meet the trend.
+    Each heads for its target, as fast as the others' goals can make room. They give less, or
+    charge, rather than have energy curtailed, and give more if the others cannot meet the trend.
     """
     fleet, stores, goals_mw = state.fleet, state.fleet.stores, np.full(len(state.fleet), nan)
     is_auto = nameplates_of(fleet).is_auto[stores.units]
@@ -63,19 +65,19 @@ def store_goals_mw(state: GridState, targets: Targets, base_mw: Floats, trend_mw
         return goals_mw
     chosen, stored_mwh = stores.units[is_auto], state.stored_mwh
     low_mw, high_mw = state.present_band()
-    wanted_mw = state.base_points_at()[stores.units]
-    wanted_mw = wanted_mw + (stored_mwh - targets.energy_mwh[stores.units]) / _RETURN_H
+    spare_mwh = stored_mwh - targets.energy_mwh[stores.units]
+    wanted_mw = state.base_points_at()[stores.units] + spare_mwh / _RETURN_H
     fullest_mwh = stores.max_mwh - _KEPT_FREE * (stores.max_mwh - stores.min_mwh)
     least_mw = np.minimum((stored_mwh - fullest_mwh) / _RETURN_H, wanted_mw)
     wanted_mw, least_mw = np.clip(
         [wanted_mw[is_auto], least_mw[is_auto]], low_mw[chosen], high_mw[chosen]
     )
 
-    is_other = np.ones(len(fleet), bool)
-    is_other[chosen] = False
-    left_mw = trend_mw - wanted_mw.sum()
-    surplus_mw = np.where(np.isnan(base_mw), low_mw, high_mw) @ is_other - left_mw
-    lack_mw = left_mw - high_mw @ is_other
+    ramps_mw_per_s = np.array([-fleet.ramp_down_mw_per_s, fleet.ramp_up_mw_per_s])
+    reach_mw = (before_mw + state.control.cycle_s * ramps_mw_per_s).clip(low_mw, high_mw)
+    reach_mw[:, chosen] = wanted_mw
+    surplus_mw = np.where(np.isnan(base_mw), *reach_mw).sum() - trend_mw
+    lack_mw = trend_mw - reach_mw[1].sum()
     room_mw = high_mw[chosen] - wanted_mw if lack_mw > 0 else least_mw - wanted_mw
     share = max(lack_mw, surplus_mw, 0.0) / (abs(room_mw.sum()) or np.inf)
     goals_mw[chosen] = wanted_mw + min(share, 1.0) * room_mw

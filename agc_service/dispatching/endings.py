@@ -70,12 +70,15 @@ class Draft:
                 break
             points.pop()  # setpoints hold after the last point anyway
 
-    def make_safe(self, horizon_s: float) -> list[Notice]:
-        """Go on past the horizon until no store is left to run out, and no unit inside a zone."""
+    def make_safe(self, horizon_s: float, *, holds: bool) -> list[Notice]:
+        """Go on past the horizon until no store is left to run out, and no unit inside a zone.
+
+        With `holds`, a handover begins as late as it can.
+        """
         warnings, chooser, step_s = list[Notice](), self._chooser, self._state.options.step_s
         for _ in range(_ROUNDS):
             if self._stores.ids and self._runs_out_s().min() < LAST_HANDOVER_S:
-                warnings.append(self._hand_over(horizon_s))
+                warnings.append(self._hand_over(horizon_s, holds=holds))
             end = self._end
             left_s = chooser.regions.crossing_s(end.p_mw) if self._state.fleet.zones.exist else 0.0
             if not left_s:
@@ -88,13 +91,13 @@ class Draft:
             self._solve(state, to_s, long_s, RegionChooser(state, exits, may_change=False))
         return warnings[:1]
 
-    def _hand_over(self, horizon_s: float) -> Notice:
+    def _hand_over(self, horizon_s: float, *, holds: bool) -> Notice:
         """Go on until the others have taken over from every store that would run out."""
         state, first, out_s = self._state, len(self._points) - 1, self._runs_out_s()
         if state.options.method != "participation":
             state = state.with_options(method="central")
         step_s = first_s = max(_HANDOVER_STEP_S, state.options.step_s)
-        hold_until_s = horizon_s
+        hold_until_s = self._may_hold_until_s(step_s) if holds else horizon_s
         while self._runs_out_s().min() < LAST_HANDOVER_S:
             self._hold(hold_until_s)
             if len(self._points) - first < _MOST_POINTS:
@@ -104,14 +107,18 @@ class Draft:
                 step_s = max(min(step_s, longest_s), state.options.step_s)
             to_s = min(round(self._end.t_s + _HANDOVER_STEPS * step_s, 6), LAST_HANDOVER_S)
             self._solve(state, to_s, step_s)
-            now_s, p_mw, energy_mwh = self._end
+            now_s = self._end.t_s
             is_precise = now_s < to_s and len(self._points) - first < _PRECISE_POINTS
             step_s = first_s if is_precise else step_s * _GROWTH
             if now_s < to_s:  # it has settled
-                start = StepStart(p_mw, energy_mwh, now_s, now_s + step_s, step_s)
-                hold_s = min(can_hold_s(state, start), LAST_HANDOVER_S)
-                hold_until_s = np.floor(now_s + hold_s - step_s)
+                hold_until_s = self._may_hold_until_s(step_s)
         return _late_handover(state, out_s)
+
+    def _may_hold_until_s(self, step_s: float) -> float:
+        now_s, p_mw, energy_mwh = self._end
+        start = StepStart(p_mw, energy_mwh, now_s, now_s + step_s, step_s)
+        hold_s = min(can_hold_s(self._state, start), LAST_HANDOVER_S)
+        return float(np.floor(now_s + hold_s - step_s))
 
     @property
     def _end(self) -> _Point:

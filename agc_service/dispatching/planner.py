@@ -46,7 +46,7 @@ class Planning:
 
     It has no side effects. It raises InvalidInputError with every fault of the request, and
     BrokenPromiseError rather than give a schedule that fails the check. With `holds`, the units
-    stay where they are, unless a ramp that an earlier event began is still under way.
+    stay where they are, until a store must hand over. Only an earlier event's ramp runs on.
     """
 
     def __init__(
@@ -58,7 +58,7 @@ class Planning:
         *,
         holds: bool = False,
     ) -> None:
-        self._applied = check_event(state, p_mw, request, network)
+        self._applied, self._holds = check_event(state, p_mw, request, network), holds
         self._t_s = _event_points_s(self._applied.state, 0.0 if holds else request.horizon_s)
         self._before, after = state, self._applied.state
         self._network = watched(network, after)
@@ -89,10 +89,11 @@ class Planning:
         draft = Draft(state, t_s, p_mw, chooser)
         if is_cut_short:
             draft.cover_until(horizon_s)
-        warnings += [*solve.warnings, *draft.make_safe(horizon_s)]
+        warnings += [*solve.warnings, *draft.make_safe(horizon_s, holds=self._holds)]
         t_s, p_mw = draft.arrays()
         is_local = method_named(state.options.method).is_local and not state.in_merit_order
-        check_promises(state, start_mw, t_s, p_mw, hold_until_s=horizon_s, keeps_cover=not is_local)
+        keeps_cover = not (is_local or self._holds)
+        check_promises(state, start_mw, t_s, p_mw, hold_until_s=horizon_s, keeps_cover=keeps_cover)
 
         timeline = _timeline(state, t_s, p_mw)
         final_mwh = _final_mwh(timeline).tolist()

@@ -11,10 +11,9 @@ import orjson
 from numpy.typing import ArrayLike
 
 from agc_service.schemas import Notice, PiecewiseCost, PolynomialCost, Unit
-from agc_service.schemas.unit import SETTINGS
+from agc_service.schemas.unit import SETTINGS, assumed_ramps
 
 _NO_COST = PolynomialCost()
-_RAMPS = {"up": "ramp_up_mw_per_min", "down": "ramp_down_mw_per_min"}
 _COLUMNS = {name: [name] * bool(setting.column) for name, setting in SETTINGS.items()}
 _COLUMNS["cost"] = [*PolynomialCost.model_fields, "cost_points", "unlimited_reserve"]
 _UNIT_COLUMNS = ("unit", "name", "bus", *chain.from_iterable(_COLUMNS.values()))
@@ -66,8 +65,7 @@ def _unit_row(unit: Unit, assumed: set[tuple[str, str]]) -> list[object]:
         cells |= vars(unit.cost)
     zones = (f"{low_mw}-{high_mw}" for low_mw, high_mw in unit.prohibited_zones_mw or ())
     cells["prohibited_zones_mw"] = " | ".join(zones)
-    if unit.ramp_source == "assumed":
-        cells |= {name: None for way, name in _RAMPS.items() if unit.assumed_ramp in (way, None)}
+    cells |= dict.fromkeys(assumed_ramps(unit))
     # An empty reserve would bring back the network's, which an event may have cleared.
     unlimited = [way for way in ("up", "down") if cells[f"reserve_{way}_mw"] is None]
     cells["unlimited_reserve"] = "both" if len(unlimited) == 2 else "".join(unlimited)

@@ -157,6 +157,7 @@ SETTINGS = {
 STORE_FIELDS = tuple(name for name, setting in SETTINGS.items() if setting.of_store)
 CLEARED_BY_NULL = {name for name, setting in SETTINGS.items() if setting.null_clears}
 RAMPS = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
+_WAYS = dict(zip(RAMPS, ("up", "down"), strict=True))
 
 
 def _optional_settings() -> Any:
@@ -178,3 +179,18 @@ def with_both_ramps(fields: dict[str, Any]) -> dict[str, Any]:
     rest = dict(fields)
     both_ways = rest.pop("ramp_mw_per_min", None)
     return rest if both_ways is None else dict.fromkeys(RAMPS, both_ways) | rest
+
+
+def assumed_ramps(unit: Unit) -> list[str]:
+    """The names of the unit's ramp fields that nobody has given."""
+    if unit.ramp_source != "assumed":
+        return []
+    return [ramp for ramp, way in _WAYS.items() if unit.assumed_ramp in (None, way)]
+
+
+def ramp_sources(assumed: list[str]) -> dict[str, Any]:
+    """The fields of a unit that say that these ramps are assumed."""
+    return {
+        "ramp_source": "assumed" if assumed else "given",
+        "assumed_ramp": _WAYS[assumed[0]] if len(assumed) == 1 else None,
+    }

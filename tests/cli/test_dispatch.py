@@ -78,6 +78,13 @@ def test_a_schedule_that_ends_too_soon_says_so(run, textbook):
     assert "296 MW uncovered" in err
 
 
+def test_a_small_fleet_is_shown_in_kw(run, tmp_path):
+    (sheet := tmp_path / "small.csv").write_text("Name,Max (kW),Output (kW)\nA,150,85\nB,80,24\n")
+    assert "Base kW" in (out := run("check", sheet)[1])
+    assert out.splitlines()[1].split()[4:8] == ["85.00", "0.00", "150.00", "~3.00"]
+    assert "+12.00 kW" in run("dispatch", sheet, "--p-mis-mw", 0.012)[1]
+
+
 def test_check_shows_units_exclusions_and_warnings(run, textbook, case39):
     code, out, _ = run("check", textbook)
     assert code == 0

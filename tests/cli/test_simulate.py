@@ -83,6 +83,13 @@ def test_bad_options_are_refused_with_the_remedy(run, options, message):
     assert message in err
 
 
+def test_the_trip_of_a_unit_that_is_off_is_refused_unless_it_starts_first(run):
+    options = ["simulate", SAMPLE_GRIDS / "island.csv", "--minutes", 1, "--trip", "Diesel 4@40"]
+    code, _, err = run(*options)
+    assert (code, "Diesel 4, which is off" in err) == (1, True)
+    assert run(*options, "--start", "Diesel 4@0")[0] == 0
+
+
 def test_it_runs_against_a_service_but_never_on_a_loop_that_something_else_feeds(run):
     with Client.embedded() as agc:
         options = ("--url", agc.url, "--grid", "g", "--minutes", "0.005")

@@ -280,3 +280,25 @@ def test_meters_that_settle_or_are_scanned_slowly_are_not_frozen():
     coarse.area.add_load(STEP_MW)
     short.area.add_load(short.state.reserves_mw(short.p_mw)[0] + 10, ramp_s=900)
     assert coarse.run(1_200).alarms == short.run(2_400).alarms == {}
+
+
+@pytest.mark.parametrize("preset", ["quick", "island"])
+def test_a_dead_meter_is_no_trip_when_its_unit_gets_a_lower_ramp_rate_in_mid_move(preset):
+    plant = Plant(preset, unit_noise_pct=0.1)
+    i, unit = plant.fastest(), f"gen:{plant.fastest()}"
+    plant.run(20).post(trip=[unit])
+    plant.area.trip(unit)
+    plant.run(600).post(restore=[unit])
+    plant.area.repair(unit)
+    plant.run(80).area.meters.fail(unit)
+    plant.run(28).post(units={unit: {"ramp_mw_per_min": plant.units[i].ramp_up_mw_per_min / 2}})
+    delivered_mw = plant.run(4).memory.outputs.delivered_mw[i]
+    assert delivered_mw < 0.9 * plant.memory.outputs.setpoint_mw[i]
+    assert plant.run(40).events == []
+
+
+def test_a_dead_meter_stays_bad_when_an_event_gives_its_units_output():
+    plant = Plant().run(60)
+    plant.area.meters.fail("gen:1")
+    plant.run(40).post(measured_p_mw={"gen:1": plant.area.p_mw["gen:1"] + 20})
+    assert plant.run(4).standing == (True,)

@@ -188,3 +188,45 @@ def test_a_diesel_at_its_setpoint_is_not_held_after_many_clouds():
     plant = Plant("island", island().units[:BATTERY], unit_noise_pct=0.1)
     plant.area.set_sun("sgen:0", lambda t_s: 4.5, 30)
     assert (plant.run(1_200).events, plant.alarms) == ([], {})
+
+
+@pytest.mark.parametrize("load_mw", [4.9, -2.4])
+def test_an_isochronous_unit_that_stands_at_a_limit_has_no_frozen_meter(load_mw):
+    units = island().units[:2]
+    units[1] = units[1].model_copy(update={"ramp_up_mw_per_min": 1, "ramp_down_mw_per_min": 0.3})
+    plant = Plant("island", units, unit_noise_pct=0.2).run(120)
+    plant.edit = lambda sample: sample | {"measured_p_mw": plant.area.p_mw}  # exact from now on
+    plant.area.add_load(load_mw, ramp_s=20)
+    outputs_mw = [plant.run(4).area.p_mw["gen:0"] for _ in range(150)]
+    assert outputs_mw.count(6 if load_mw > 0 else 0) > 8
+    assert plant.alarms == {}
+
+
+@pytest.mark.parametrize("load_mw", [1.5, -1])
+def test_its_meter_is_still_found_if_it_freezes_away_from_its_base_point(load_mw):
+    plant = Plant("island", island().units[:2], unit_noise_pct=0.2).run(120)
+    plant.area.add_load(load_mw)
+    plant.run(12).area.meters.freeze("gen:0")
+    assert plant.run(48).states[-1] == "paused"
+
+
+def test_a_store_heads_for_its_target_without_curtailing_the_sun():
+    plant = island(energy_mwh=1.5)
+    plant.area.add_load(3, ramp_s=200)
+    plant.area.set_available("sgen:0", 3)
+    plant.run(600).post(units={"storage:0": {"target_energy_mwh": 0.7}})
+    assert plant.run(120).setpoints_mw[:, SOLAR].min() > 2.99
+    assert plant.p_mw[BATTERY] > 2
+
+
+def test_the_others_do_not_step_when_an_unloaded_breaker_opens():
+    units = island().units
+    units.append(units[1].model_copy(update={"id": "gen:2", "base_p_mw": 3}))
+    plant = Plant("island", units)
+    plant.area.set_available("sgen:0", 0)
+    plant.run(20).area.stop("gen:2")
+    plant.area.machines.reports_running[4] = True
+    while not plant.run(4).events:
+        before_mw = plant.p_mw[:4].sum()
+    assert (plant.modes()["gen:2"], plant.state.trips) == ("off", {})
+    assert abs(plant.p_mw[:4].sum() - before_mw) < 0.3

@@ -54,3 +54,16 @@ def test_a_trip_is_still_covered_while_the_loop_waits(recovering):
     recovering.change(100, trip=["gen:0"])
     recovering.change(1, control={"state": "on"})
     assert recovering.get("setpoints", at=at(3_600))["uncovered_mw"] == 0
+
+
+@pytest.mark.parametrize("state", ["on", "monitor", "off"])
+def test_a_store_that_would_run_out_hands_over_only_when_it_must(loop, state):
+    store = {"min_p_mw": -50, "base_p_mw": 0, "reserve_down_mw": None, "ramp_mw_per_min": 600}
+    loop.start(10).change(units={"gen:9": store | {"max_energy_mwh": 40, "energy_mwh": 40}})
+    loop.change(1, total_mis_mw=0, measured_p_mw={"gen:9": 0})
+    loop.samples(20, ace_mw=-30)
+    held_mw = loop.p_mw(at=at(400))
+    assert held_mw[9] > 10
+    loop.change(200, control={"state": state})
+    assert loop.p_mw(at=at(1_200)) == pytest.approx(held_mw, abs=1e-9)
+    assert loop.p_mw(at=at(20_000))[9] == pytest.approx(0, abs=1e-6)

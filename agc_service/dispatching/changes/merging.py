@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from agc_service.dispatching.events.unit_changes import assumed_ramps, ramp_sources
 from agc_service.schemas import Unit
-from agc_service.schemas.unit import RAMPS, SETTINGS, STORE_FIELDS
+from agc_service.schemas.unit import RAMPS, SETTINGS, STORE_FIELDS, assumed_ramps, ramp_sources
 
 # Operators set these through events, so a new file does not overwrite them.
 _OPERATED = ("mode", "base_p_mw", "held_p_mw")

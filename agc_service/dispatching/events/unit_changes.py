@@ -7,9 +7,13 @@ from agc_service.dispatching.model.fleet import is_outside_limits, unit_faults
 from agc_service.dispatching.model.state import GridState
 from agc_service.errors import Fault, listing
 from agc_service.schemas import EventRequest, Notice, Unit, UnitChange
-from agc_service.schemas.unit import CLEARED_BY_NULL, RAMPS, STORE_FIELDS, with_both_ramps
-
-_WAYS = dict(zip(RAMPS, ("up", "down"), strict=True))
+from agc_service.schemas.unit import (
+    CLEARED_BY_NULL,
+    STORE_FIELDS,
+    assumed_ramps,
+    ramp_sources,
+    with_both_ramps,
+)
 
 
 def apply_unit_changes(
@@ -38,21 +42,6 @@ def apply_unit_changes(
         return state, []
     after = replace(state, fleet=fleet.with_units(changed), energy_mwh=energy_mwh, trips=trips)
     return after, [_half_full(assumed)] if assumed else []
-
-
-def assumed_ramps(unit: Unit) -> list[str]:
-    """The names of the unit's ramp fields that nobody has given."""
-    if unit.ramp_source != "assumed":
-        return []
-    return [ramp for ramp, way in _WAYS.items() if unit.assumed_ramp in (None, way)]
-
-
-def ramp_sources(assumed: list[str]) -> dict[str, str | None]:
-    """The fields of a unit that say that these ramps are assumed."""
-    return {
-        "ramp_source": "assumed" if assumed else "given",
-        "assumed_ramp": _WAYS[assumed[0]] if len(assumed) == 1 else None,
-    }
 
 
 def _changed(unit: Unit, change: UnitChange) -> Unit:

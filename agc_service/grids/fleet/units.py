@@ -1,7 +1,6 @@
 """Turns the elements of an island into units, and says what was assumed."""
 
 import re
-from typing import Final
 
 from agc_service.config.limits import MAX_POWER_MW
 from agc_service.dispatching.model.fleet import unit_faults
@@ -12,12 +11,11 @@ from agc_service.grids.fleet.stores import Store, read_store
 from agc_service.grids.net.tables import Net
 from agc_service.schemas import Unit
 from agc_service.schemas.common import Magnitude
-from agc_service.schemas.unit import RAMPS, SETTINGS, STORE_FIELDS
+from agc_service.schemas.unit import RAMPS, SETTINGS, STORE_FIELDS, ramp_sources
 
 _MAGNITUDES = [
     n for n, field in SETTINGS.items() if field.in_network and field.accepts is Magnitude
 ]
-_WAYS: Final = ("up", "down")
 _FIELD = re.compile(r"\b\w+_mw\b")
 
 
@@ -43,7 +41,6 @@ def _unit(member: Element, ramp_pct_per_min: float, store: Store) -> Unit:
     if low_mw is None:  # a load or storage that may draw any power
         low_mw = min(base_mw, high_mw)
     default_ramp = min(member.rating_mw * ramp_pct_per_min / 100, MAX_POWER_MW)
-    assumed = [way for way in _WAYS if f"ramp_{way}_mw_per_min" not in settings]
     given = {name: settings[name] for name in SETTINGS.keys() - STORE_FIELDS if name in settings}
     defaults = {"mode": "auto" if member.has_limits else "manual", "base_p_mw": base_mw}
     return Unit(
@@ -51,8 +48,7 @@ def _unit(member: Element, ramp_pct_per_min: float, store: Store) -> Unit:
         name=member.name,
         bus=member.bus,
         source_row=member.source_row,
-        ramp_source="assumed" if assumed else "given",
-        assumed_ramp=assumed[0] if len(assumed) == 1 else None,
+        **ramp_sources([name for name in RAMPS if name not in settings]),
         **defaults | dict.fromkeys(RAMPS, default_ramp) | given | {"min_p_mw": low_mw} | store,
     )
 

@@ -12,7 +12,7 @@ from agc_service.grids.fleet.units import build_units
 from agc_service.grids.net.columns import poly_cells, pwl_cells
 from agc_service.grids.net.tables import SIGNS, Net, row_of
 from agc_service.schemas import PiecewiseCost, Unit
-from agc_service.schemas.unit import RAMPS, SETTINGS
+from agc_service.schemas.unit import SETTINGS, assumed_ramps
 
 
 def write_unit_fields(net: Net, units: Sequence[Unit]) -> None:
@@ -70,10 +70,8 @@ def _cells(unit: Unit, sign: float) -> dict[str, float | None]:
             "soc_percent": 100 * (energy_mwh or 0.0) / capacity_mwh if capacity_mwh else None,
             "efficiency_pct": unit.efficiency_pct,
         }
-    for way, name in zip(("up", "down"), RAMPS, strict=True):
-        # An assumed ramp stays out, or the file would pass it off as given.
-        if unit.ramp_source == "assumed" and unit.assumed_ramp in (None, way):
-            del cells[name]
+    for name in assumed_ramps(unit):  # or the file would pass it off as given
+        del cells[name]
     return cells
 
 
