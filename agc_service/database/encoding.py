@@ -25,6 +25,11 @@ def decoding(what: str) -> Iterator[None]:
         raise DamagedError(f"A stored {what} cannot be read: {reason}.") from error
 
 
+def check_format(stored: int, known: int) -> None:
+    if stored != known:
+        raise ValueError(f"it is in format {stored}, which this release cannot read")
+
+
 def compress(content: bytes, level: int = 3) -> bytes:
     return zstandard.ZstdCompressor(level=level, write_checksum=True).compress(content)
 
@@ -50,8 +55,7 @@ def encode_matrix(matrix: Floats) -> bytes:
 
 def decode_matrix(stored: bytes) -> Floats:
     version, rows, columns = _HEADER.unpack_from(stored)
-    if version != _FORMAT:
-        raise ValueError(f"an array is stored in format {version}, which this release cannot read")
+    check_format(version, _FORMAT)
     planes = np.frombuffer(decompress(stored[_HEADER.size :]), np.uint8).reshape(8, -1)
     folded = planes.T.copy().view("<u8").reshape(columns, rows)
     words = ((folded >> 1) ^ -(folded & 1)).view(np.int64)

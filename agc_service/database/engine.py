@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import Connection, Select
@@ -24,14 +23,6 @@ _READ_ONLY = "25006"
 _DISK_FULL = {"53100", "SQLITE_FULL"}
 _FULL_FOR_S = 30  # for which a server counts as full after it has said so, unless a write succeeds
 _NO_ROOM = "its disk is full. Free some room, or run `agc-service prune`"
-
-
-@dataclass
-class GridScope:
-    """A transaction, and the grid whose rows are read and written in it."""
-
-    transaction: Transaction
-    grid_id: int
 
 
 class Database:

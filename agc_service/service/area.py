@@ -19,7 +19,6 @@ from agc_service.service.session import GridSession
 
 _NO_UNITS = Fleet([])
 _WITHOUT_UNITS = Kind[GridState](lambda _: 4_000)
-_EVENTS_AT_ONCE = 500
 _NOMINAL_HZ = np.array([16.7, 25, 50, 60, 400])
 
 
@@ -45,7 +44,7 @@ class _Stored(NamedTuple):
 def state_without_units(session: GridSession, event: EventRow) -> GridState:
     """An event's state with an empty fleet, which is quick to read for any size of grid."""
     return session.cache.load(
-        _WITHOUT_UNITS, event, lambda: events.read_state(session.transaction, event, _NO_UNITS)
+        _WITHOUT_UNITS, event, lambda: events.read_state(session, event, _NO_UNITS)
     )
 
 
@@ -54,11 +53,9 @@ def events_in_force(
 ) -> Iterator[tuple[EventRow, int, int]]:
     """Each event in force during a span, with the start and the end of its part of that span."""
     event, last = (session.event_at(at_us - 1) for at_us in (start_us, end_us))
-    for first in range(event.id + 1, last.id + 1, _EVENTS_AT_ONCE):
-        ids = range(first, min(first + _EVENTS_AT_ONCE, last.id + 1))
-        for following in events.read_rows(session, ids):
-            yield event, start_us, following.at_us
-            event, start_us = following, following.at_us
+    for following in events.read_rows(session, range(event.id + 1, last.id + 1)):
+        yield event, start_us, following.at_us
+        event, start_us = following, following.at_us
     yield event, start_us, end_us
 
 

@@ -1,8 +1,7 @@
 """Look up stored events and their schedules."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
-from math import inf
 from typing import NamedTuple
 
 import orjson
@@ -17,8 +16,6 @@ from agc_service.service.selection import UnitSelection
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
 from agc_service.service.times import to_us
-
-_EVENTS_PER_QUERY = 200
 
 
 class EventFilter(NamedTuple):
@@ -42,19 +39,15 @@ def list_events(store: Store, name: str, wanted: EventFilter, limit: int) -> Eve
         labels_at = _labels(session, wanted) if wanted.units else None
         searched = ids[: MAX_SEARCHED_EVENTS if wanted.kinds or wanted.units else limit]
         documents, size_bytes, last_id = [], 0, None
-        for last_id, document in _documents(session, searched):
+        for last_id, document in zip(
+            searched, events.read_documents(session, searched), strict=True
+        ):
             if _matches(document, wanted.kinds, labels_at(last_id) if labels_at else None):
                 documents.append(document)
                 size_bytes += len(document)
             if len(documents) == limit or size_bytes > MAX_PAGE_BYTES:
                 break
     return EventPage(documents, last_id if ids and last_id != ids[-1] else None)
-
-
-def _documents(session: GridSession, ids: range) -> Iterator[tuple[int, bytes]]:
-    for first in range(0, len(ids), _EVENTS_PER_QUERY):
-        some = ids[first : first + _EVENTS_PER_QUERY]
-        yield from zip(some, events.read_documents(session, some), strict=True)
 
 
 def _labels(session: GridSession, wanted: EventFilter) -> Callable[[int], frozenset[str]]:
@@ -77,7 +70,7 @@ def _matches(document: bytes, kinds: Sequence[EventKind], labels: frozenset[str]
 
 def get_event(store: Store, name: str, event_id: int) -> bytes:
     with GridSession.reading(store, name) as session:
-        return events.read_document(session.transaction, _event(session, event_id))
+        return events.read_document(session, _event(session, event_id))
 
 
 def get_schedule(
@@ -86,7 +79,7 @@ def get_schedule(
     """The ids of the units, the schedule, and the ids that the key may see."""
     with GridSession.reading(store, name) as session:
         event = event_with_schedule(session, event_id)
-        chunks = schedules.read_chunks(session, event.id, 0.0, inf)
+        chunks = schedules.read_chunks(session, event.id)
         ids, allowed = session.unit_ids(event), own_ids(session, event, own)
     for chunk in chunks:  # find any damage before the answer starts to stream
         chunk.decode()

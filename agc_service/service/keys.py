@@ -50,10 +50,8 @@ def create_key(
         keys.lock_keys(transaction)
         if name in _active_names(keys.read_keys(transaction)):
             raise ConflictError(f"A key named {name!r} exists. Revoke it, or choose another name.")
-        keys.insert_key(
-            transaction,
-            KeyRow(_digest(key), name, role, now_us(), None, _joined(grids), _joined(units)),
-        )
+        row = KeyRow(_digest(key), name, role, now_us(), None, _joined(grids), _joined(units))
+        keys.insert_key(transaction, row)
     return key
 
 
@@ -115,13 +113,12 @@ def has_keys(database: Database) -> bool:
 
 
 def recognise(database: Database, key: str) -> Caller | None:
-    holder = keys.find_holder(database, _digest(key))
-    if holder is None:
+    row = keys.find_active(database, _digest(key))
+    if row is None:
         return None
-    name, role, grids, units, made_at_us, machines = holder
-    ids = _split(units)
-    own = None if ids is None else OwnUnits(ids, made_at_us, machines)
-    return Caller(name, role, _split(grids), own)
+    ids = _split(row.units)
+    own = None if ids is None else OwnUnits(ids, row.created_at_us, row.machines)
+    return Caller(row.name, row.role, _split(row.grids), own)
 
 
 def remember_machines(session: GridSession) -> None:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from agc_service.config import helpers
-from agc_service.database.engine import GridScope, Transaction
 from agc_service.database.rows import events, fleets, grids, models, schedules
 from agc_service.database.rows.events import EARLIEST_US, EventRow
 from agc_service.database.rows.grids import GridRow
+from agc_service.database.scope import GridScope
 from agc_service.database.tables import new_id
 from agc_service.dispatching import warming
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
@@ -55,8 +55,9 @@ def add_grid(store: Store, name: str, source: Source, options: GridOptions) -> b
         while not grids.insert_grid(transaction, grid):
             if existing := grids.find_grid(transaction, name):  # or else deleted just now
                 return _same_again(existing, digest)
-        models.insert_files(GridScope(transaction, grid.id), state.model_id, files)
-        _insert_event_zero(transaction, grid, state)
+        scope = GridScope(transaction, grid.id)
+        models.insert_files(scope, state.model_id, files)
+        _insert_event_zero(scope, grid, state)
     preload_grid(store, name)
     return True
 
@@ -113,7 +114,7 @@ def _same_again(existing: GridRow, digest: str) -> bool:
     return False
 
 
-def _insert_event_zero(transaction: Transaction, grid: GridRow, state: GridState) -> None:
+def _insert_event_zero(scope: GridScope, grid: GridRow, state: GridState) -> None:
     """Event 0 holds every unit at its base point until the first real event."""
     event = EventRow(
         grid_id=grid.id,
@@ -130,8 +131,6 @@ def _insert_event_zero(transaction: Transaction, grid: GridRow, state: GridState
     timeline = Timeline(
         np.zeros(1), p_mw, np.full(1, state.total_mis_mw), fleet_cost_per_h(fleet.curves, p_mw)
     )
-    fleets.insert_whole(transaction, grid.id, event.fleet_id, fleet.units)
-    events.insert_event(transaction, event, state, fleet.base_p_mw)
-    schedules.insert_chunks(
-        GridScope(transaction, grid.id), event.id, schedules.encode_schedule(timeline)
-    )
+    fleets.insert_whole(scope, event.fleet_id, fleet.units)
+    events.insert_event(scope, event, state, fleet.base_p_mw)
+    schedules.insert_chunks(scope, event.id, schedules.encode_schedule(timeline))

@@ -5,12 +5,13 @@ from contextlib import contextmanager
 from datetime import datetime
 from functools import cached_property
 
-from agc_service.database.engine import STATEMENT_S, GridScope, Transaction
+from agc_service.database.engine import STATEMENT_S, Transaction
 from agc_service.database.rows import cycles, events, fleets, grids, moves, schedules
 from agc_service.database.rows.cycles import CycleRow
 from agc_service.database.rows.events import LATEST_US, CycleMark, EventRow, LastChange
 from agc_service.database.rows.grids import GridRow
 from agc_service.database.rows.moves import Move
+from agc_service.database.scope import GridScope
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
 from agc_service.errors import DamagedError, GoneError
@@ -121,7 +122,7 @@ class GridSession(GridScope):
         """Cheaper than `fleet` for many events in a row."""
 
         def read() -> list[str]:
-            whole_id = fleets.last_whole_id(self.transaction, self.grid_id, event.fleet_id)
+            whole_id = fleets.last_whole_id(self, event.fleet_id)
             return list(self._fleet(whole_id).ids)
 
         return self.cache.load(_UNIT_IDS, event.fleet_id, read)
@@ -129,7 +130,7 @@ class GridSession(GridScope):
     def state_after(self, event: EventRow) -> GridState:
         """The state that an event left, at its start."""
         return self.cache.load(
-            _STATE, event, lambda: events.read_state(self.transaction, event, self.fleet(event))
+            _STATE, event, lambda: events.read_state(self, event, self.fleet(event))
         )
 
     def in_force(self, at_us: int, last: LastChange | None = None) -> InForce:
@@ -161,7 +162,7 @@ class GridSession(GridScope):
         t_s = event.elapsed_s(at_us)
         try:
             (chunk,) = schedules.read_chunks(self, event.id, t_s, t_s)
-            final_p_mw = events.read_final_p_mw(self.transaction, event)
+            final_p_mw = events.read_final_p_mw(self, event)
             segment = Segment(event, event.at_us, state, chunk.decode())
         except DamagedError as error:
             raise DamagedError(
@@ -179,7 +180,7 @@ class GridSession(GridScope):
 
     def _fleet(self, fleet_id: int) -> Fleet:
         def read() -> Fleet:
-            return Fleet(fleets.read_units(self.transaction, self.grid_id, fleet_id))
+            return Fleet(fleets.read_units(self, fleet_id))
 
         return self.cache.load(FLEET, fleet_id, read)
 

@@ -16,10 +16,9 @@ from agc_service.service.session import GridSession
 def by_event(session: GridSession, at_us: Ints) -> list[tuple[EventRow, Ints]]:
     """Rising instants, split by which event was the latest."""
     first, last = (session.event_at(int(t)) for t in at_us[[0, -1]])
-    starts_us = np.array(events.read_starts_us(session.transaction, first, last))
+    starts_us = np.array(events.read_starts_us(session, first.id, last.id))
     times_us = {first.id + k: times for k, times in _split(at_us, _last_passed(starts_us, at_us))}
-    rows = events.read_rows(session, times_us)
-    return [(row, times_us[row.id]) for row in rows]
+    return [(row, times_us[row.id]) for row in events.read_rows(session, times_us)]
 
 
 def sample(session: GridSession, event: EventRow, at_us: Ints) -> Timeline:
@@ -28,7 +27,7 @@ def sample(session: GridSession, event: EventRow, at_us: Ints) -> Timeline:
     parts = [sample_schedule(session, event, groups.pop(0))] if 0 in groups else []
     segments = _of_moves(session, event, list(groups))
     parts += (each.sample(times) for each, times in zip(segments, groups.values(), strict=True))
-    return joined(parts)
+    return schedules.join_points(parts)
 
 
 def sample_schedule(session: GridSession, event: EventRow, at_us: Ints) -> Timeline:
@@ -36,8 +35,8 @@ def sample_schedule(session: GridSession, event: EventRow, at_us: Ints) -> Timel
     chunks = _chunks(session, event, int(at_us[0]), int(at_us[-1]))
     starts_s, state = np.array([chunk.start_s for chunk in chunks]), session.state_after(event)
     groups = _split(at_us, _last_passed(starts_s, (at_us - event.at_us) / 1e6))
-    return joined(
-        [Segment(event, event.at_us, state, chunks[k].decode()).sample(t) for k, t in groups]
+    return schedules.join_points(
+        Segment(event, event.at_us, state, chunks[k].decode()).sample(t) for k, t in groups
     )
 
 
@@ -50,18 +49,16 @@ def segments_between(
     if ids[0] == 0:  # the schedule runs until the first move
         if first := next(of_moves, None):
             to_us, of_moves = first.origin_us, chain([first], of_moves)
-        for chunk in _chunks(session, event, from_us, to_us):
-            yield Segment(event, event.at_us, session.state_after(event), chunk.decode())
+        yield from schedule_segments(session, event, from_us, to_us)
     yield from of_moves
 
 
-def joined(parts: list[Timeline]) -> Timeline:
-    return Timeline(
-        np.concatenate([part.t_s for part in parts]),
-        np.concatenate([part.p_mw for part in parts]),
-        np.concatenate([part.uncovered_mw for part in parts]),
-        np.concatenate([part.cost_per_h for part in parts]),
-    )
+def schedule_segments(
+    session: GridSession, event: EventRow, from_us: int, to_us: int
+) -> Iterator[Segment]:
+    """An event's own schedule over a span, whatever came after that event."""
+    for chunk in _chunks(session, event, from_us, to_us):
+        yield Segment(event, event.at_us, session.state_after(event), chunk.decode())
 
 
 def _of_moves(session: GridSession, event: EventRow, ids: list[int]) -> Iterator[Segment]:

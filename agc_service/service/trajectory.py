@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agc_service.database.rows.schedules import join_points
 from agc_service.dispatching.model.arrays import Ints
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.timeline import Timeline
@@ -58,7 +59,7 @@ def get_trajectory(
             for (event, times_us), own_ids in zip(stretches, labels, strict=True)
         ]
         allowed = None if own is None else renumberings.own_ids(own, last.id) & {*state.fleet.ids}
-    timeline = spans.joined(parts)._replace(t_s=(at_us - start_us) / 1e6)
+    timeline = join_points(parts)._replace(t_s=(at_us - start_us) / 1e6)
     return Sampled(start_us, ids, timeline, state.fleet, allowed)
 
 

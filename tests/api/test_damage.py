@@ -5,6 +5,7 @@ from agc_service.database.tables import events, model_files, queue, schedule_chu
 from agc_service.database.upkeep import pruning
 from agc_service.service.opening import open_database
 from tests.calling import Grid, application, at, ok, refused, table
+from tests.loop.driving import Loop
 
 DAMAGE = {
     "garbled": update(schedule_chunks).filter_by(event_id=2).values(points=b"\x01garbage" * 9),
@@ -75,3 +76,14 @@ def test_a_damaged_model_is_named_and_polls_go_on(database, api):
         grid = Grid(restarted)
         assert "stored network model cannot be read" in refused(grid.ask("flows"), 500)[""]
         assert grid.get("setpoints")["total_mis_mw"] == 50
+
+
+def test_a_damaged_event_is_named_in_a_list_and_costs_no_sample_its_answer(api):
+    loop = Loop(api).put().start(cycle_s=60)
+    with api.app.state.runtime.database.writing() as transaction:
+        transaction.execute(update(events).filter_by(id=1).values(document=b"garbage"))
+
+    assert "stored event cannot be read" in refused(loop.ask("events"), 500)[""]
+    # By the last of these a tally is due, which searches the events for trips.
+    for minute in range(1, 15):
+        assert loop.sample(60, ace_mw=0)["id"] == minute

@@ -15,6 +15,7 @@ from agc_service.database.backends.address import database_url, libpq_parameters
 from agc_service.database.engine import Database
 from agc_service.database.rows import fleets, grids
 from agc_service.database.rows.grids import GridRow
+from agc_service.database.scope import GridScope
 from agc_service.errors import AgcError, InvalidInputError
 from agc_service.service.opening import open_database
 from tests.calling import Grid, application, at, ok, refused
@@ -237,7 +238,7 @@ def test_a_failed_write_leaves_nothing(database):
     def write_an_orphan():
         with opened.writing() as transaction:
             grids.insert_grid(transaction, ROW)
-            fleets.insert_whole(transaction, grid_id=2, fleet_id=1, units=[])
+            fleets.insert_whole(GridScope(transaction, 2), fleet_id=1, units=[])
 
     with open_database(database, create=True) as opened:
         with pytest.raises(IntegrityError):

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import bindparam, func, insert, select, update
+from sqlalchemy import bindparam, func, select, update
 
-from agc_service.database import direct
 from agc_service.database.encoding import decoding
-from agc_service.database.engine import GridScope
+from agc_service.database.scope import GridScope
 from agc_service.database.tables import alarms
 from agc_service.schemas import Notice
 
@@ -46,7 +45,6 @@ _OF_GRID = _alarm.grid_id == bindparam("grid")
 _ROWS = select(*(_alarm[name] for name in AlarmRow._fields)).where(_OF_GRID)
 _UNCLEARED = _ROWS.where(_alarm.cleared_at_us > bindparam("at"))
 _LAST_ID = select(func.max(_alarm.id)).where(_OF_GRID)
-_INSERT = insert(alarms)
 _UPDATE = (
     update(alarms)
     .where(_OF_GRID, _alarm.id == bindparam("alarm"))
@@ -56,13 +54,12 @@ _UPDATE = (
 
 def read_uncleared(scope: GridScope, at_us: int) -> list[AlarmRow]:
     """The spans that end after an instant, oldest first."""
-    rows = direct.run(scope.transaction, _UNCLEARED, grid=scope.grid_id, at=at_us)
+    rows = scope.run_direct(_UNCLEARED, at=at_us)
     return sorted(map(_decoded, rows))  # sorted here, so that the query uses the index on the end
 
 
 def find_alarm(scope: GridScope, alarm_id: int) -> AlarmRow | None:
-    query = _ROWS.where(_alarm.id == alarm_id)
-    row = scope.transaction.execute(query, {"grid": scope.grid_id}).first()
+    row = scope.execute(_ROWS.where(_alarm.id == alarm_id)).first()
     return None if row is None else _decoded(row)
 
 
@@ -79,22 +76,19 @@ def read_page(
         _alarm.raised_at_us < raised_before_us,
         _alarm.cleared_at_us.between(*cleared_us),
     )
-    rows = scope.transaction.execute(
-        query.order_by(_alarm.id).limit(limit), {"grid": scope.grid_id}
-    )
-    return list(map(_decoded, rows))
+    return list(map(_decoded, scope.execute(query.order_by(_alarm.id).limit(limit))))
 
 
 def last_id(scope: GridScope) -> int:
-    return scope.transaction.scalar(_LAST_ID, {"grid": scope.grid_id}) or 0
+    return scope.execute(_LAST_ID).scalar() or 0
 
 
 def insert_alarm(scope: GridScope, row: AlarmRow) -> None:
-    scope.transaction.execute(_INSERT, {"grid_id": scope.grid_id, **_encoded(row)})
+    scope.insert(alarms, _encoded(row))
 
 
 def update_alarm(scope: GridScope, row: AlarmRow) -> None:
-    direct.run(scope.transaction, _UPDATE, grid=scope.grid_id, alarm=row.id, **_encoded(row))
+    scope.run_direct(_UPDATE, alarm=row.id, **_encoded(row))
 
 
 def _encoded(row: AlarmRow) -> dict[str, Any]:

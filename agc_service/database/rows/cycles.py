@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
-from sqlalchemy import Select, bindparam, insert, select, update
+from sqlalchemy import bindparam, insert, select, update
 
 from agc_service.database import direct
-from agc_service.database.encoding import compress, decoding, decompress
-from agc_service.database.engine import GridScope
+from agc_service.database.encoding import check_format, compress, decoding, decompress
+from agc_service.database.rows.events import latest_id
+from agc_service.database.scope import GridScope, blocks
 from agc_service.database.tables import cycles, loops
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import DamagedError
@@ -39,14 +40,13 @@ class CycleArrays(NamedTuple):
 
     def encode(self) -> bytes:
         """The floats' first bytes are stored together, then their second: that packs better."""
-        parts = [b""]
-        for values, kind in zip(self, _KINDS, strict=True):
-            if values is not None:
-                parts.append(
-                    values.astype(kind).view(np.uint8).reshape(-1, kind.itemsize).T.tobytes()
-                )
-        parts[0] = _SIZES.pack(_FORMAT, *(0 if values is None else len(values) for values in self))
-        return compress(b"".join(parts))
+        sizes = (0 if values is None else len(values) for values in self)
+        planes = (
+            values.astype(kind).view(np.uint8).reshape(-1, kind.itemsize).T.tobytes()
+            for values, kind in zip(self, _KINDS, strict=True)
+            if values is not None
+        )
+        return compress(b"".join([_SIZES.pack(_FORMAT, *sizes), *planes]))
 
     @classmethod
     def decode(cls, stored: bytes | None) -> "CycleArrays":
@@ -55,8 +55,7 @@ class CycleArrays(NamedTuple):
         with decoding("cycle"):
             content, offset = decompress(stored), _SIZES.size
             version, *sizes = _SIZES.unpack_from(content)
-            if version != _FORMAT:
-                raise ValueError(f"it is in format {version}, which this release cannot read")
+            check_format(version, _FORMAT)
             arrays: list[Any] = []
             for size, kind in zip(sizes, _KINDS, strict=True):
                 planes = np.frombuffer(content, np.uint8, size * kind.itemsize, offset)
@@ -117,9 +116,10 @@ _SPAN = (
     .where(_OF_GRID, _cycle.id.between(bindparam("first"), bindparam("last")))
     .order_by(_cycle.id)
 )
+_LAST_ID_AT = select(latest_id(cycles, bindparam("grid")))
+_TIME = select(_cycle.at_us).where(_OF_GRID, _cycle.id == bindparam("cycle"))
 _INSERT = insert(cycles)
 _LOOP = loops.c.grid_id == bindparam("grid")
-_SET_LOOP = update(loops).where(_LOOP)
 
 
 def insert_cycle(scope: GridScope, row: CycleRow) -> None:
@@ -134,58 +134,52 @@ def read_cycle(scope: GridScope, cycle_id: int) -> CycleRow:
 
 def read_cycles(scope: GridScope, first: int, last: int) -> Iterator[CycleRow]:
     """The cycles with these ids and all between, a few at a time."""
-    for begin in range(first, last + 1, _ROWS_PER_QUERY):
-        span = {
-            "grid": scope.grid_id,
-            "first": begin,
-            "last": min(begin + _ROWS_PER_QUERY - 1, last),
-        }
-        yield from (CycleRow(*row) for row in scope.transaction.execute(_SPAN, span).all())
+    for ids in blocks(range(first, last + 1), _ROWS_PER_QUERY):
+        yield from map(CycleRow._make, scope.execute(_SPAN, first=ids[0], last=ids[-1]).all())
 
 
 def read_columns(scope: GridScope, first: int, last: int, *names: str) -> list[tuple[Any, ...]]:
     """Some fields of the cycles from `first` to `last`. Without `arrays`, a day's are quick."""
-    query: Select[Any] = _SPAN.with_only_columns(*(_cycle[name] for name in names))
-    rows = scope.transaction.execute(query, {"grid": scope.grid_id, "first": first, "last": last})
-    return [tuple(row) for row in rows]
+    query = _SPAN.with_only_columns(*(_cycle[name] for name in names))
+    return [tuple(row) for row in scope.execute(query, first=first, last=last)]
 
 
 def read_numbers(
     scope: GridScope, first: int, last: int, *names: str, dtype: type = float
 ) -> "np.ndarray[Any, Any]":
     """`read_columns` as a matrix. Made in blocks, as numpy holds the GIL while it converts."""
-    blocks: list[Any] = [np.empty((0, len(names)), dtype)]
-    for begin in range(first, last + 1, _ROWS_PER_BLOCK):
-        end = min(begin + _ROWS_PER_BLOCK - 1, last)
-        rows = read_columns(scope, begin, end, *names)
-        blocks.append(np.array(rows, dtype).reshape(-1, len(names)))
-    return np.concatenate(blocks)
+    parts: list[Any] = [np.empty((0, len(names)), dtype)]
+    for ids in blocks(range(first, last + 1), _ROWS_PER_BLOCK):
+        rows = read_columns(scope, ids[0], ids[-1], *names)
+        parts.append(np.array(rows, dtype).reshape(-1, len(names)))
+    return np.concatenate(parts)
 
 
 def last_id_at(scope: GridScope, at_us: int) -> int:
     """The latest cycle at or before an instant, or 0. Ids have no gaps, and rise with time."""
-    query = select(_cycle.id).where(_cycle.grid_id == scope.grid_id, _cycle.at_us <= at_us)
-    return (
-        scope.transaction.scalar(query.order_by(_cycle.at_us.desc(), _cycle.id.desc()).limit(1))
-        or 0
-    )
+    return scope.execute(_LAST_ID_AT, at=at_us).scalar() or 0
+
+
+def time_of(scope: GridScope, cycle_id: int) -> int | None:
+    """None if there is no such cycle."""
+    return scope.execute(_TIME, cycle=cycle_id).scalar()
+
+
+def first_time_from(scope: GridScope, at_us: int) -> int | None:
+    """The time of the first cycle at or after an instant, if there is one."""
+    return time_of(scope, last_id_at(scope, at_us - 1) + 1)
 
 
 def last_steering_id(scope: GridScope, through_id: int | None) -> int:
     """The latest cycle that steered, up to this one or of all, or 0."""
-    query = select(_cycle.id).where(_cycle.grid_id == scope.grid_id, _cycle.state == "on")
+    query = select(_cycle.id).where(_OF_GRID, _cycle.state == "on")
     if through_id is not None:
         query = query.where(_cycle.id <= through_id)
-    return scope.transaction.scalar(query.order_by(_cycle.id.desc()).limit(1)) or 0
+    return scope.execute(query.order_by(_cycle.id.desc()).limit(1)).scalar() or 0
 
 
 def read_thinned_through(scope: GridScope) -> int:
-    return (
-        scope.transaction.scalar(
-            select(loops.c.thinned_through).where(_LOOP), {"grid": scope.grid_id}
-        )
-        or 0
-    )
+    return scope.execute(select(loops.c.thinned_through).where(_LOOP)).scalar() or 0
 
 
 def replace_with_thinned(scope: GridScope, rows: list[CycleRow]) -> None:
@@ -197,7 +191,7 @@ def replace_with_thinned(scope: GridScope, rows: list[CycleRow]) -> None:
         for row in rows
     ]
     scope.transaction.execute(statement, values)
-    scope.transaction.execute(_SET_LOOP, {"grid": scope.grid_id, "thinned_through": rows[-1].id})
+    scope.execute(update(loops).where(_LOOP), thinned_through=rows[-1].id)
 
 
 def encode_alarms(alarms: list[dict[str, Any]]) -> bytes | None:

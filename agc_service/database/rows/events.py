@@ -1,13 +1,14 @@
 """Rows of events, and the question that every request asks: which one is in force?"""
 
 import hashlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
-from sqlalchemy import ScalarSelect, Select, bindparam, insert, select, update
+from sqlalchemy import ColumnElement, ScalarSelect, Select, Table, bindparam, select, update
 
 from agc_service.database import direct
 from agc_service.database.encoding import (
@@ -17,7 +18,8 @@ from agc_service.database.encoding import (
     decompress,
     encode_matrix,
 )
-from agc_service.database.engine import Database, GridScope, Transaction
+from agc_service.database.engine import Database, Transaction
+from agc_service.database.scope import GridScope, blocks
 from agc_service.database.tables import cycles, events, grids
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import Fleet
@@ -28,6 +30,7 @@ EARLIEST_US = -(2**62)
 LATEST_US = 2**62
 
 _IDS_PER_QUERY = 1_000
+_DOCUMENTS_PER_QUERY = 200
 _event = events.c
 
 
@@ -99,19 +102,20 @@ class Idempotency(NamedTuple):
     idempotency_key: str
     request_digest: str
 
-    @classmethod
-    def of(cls, key: str, request: dict[str, Any]) -> "Idempotency":
-        content = orjson.dumps(request, option=orjson.OPT_SORT_KEYS)
-        return cls(key, hashlib.sha256(content).hexdigest())
+
+def digest_of(request: object) -> str:
+    return hashlib.sha256(orjson.dumps(request, option=orjson.OPT_SORT_KEYS)).hexdigest()
 
 
-def _in_force_id(grid_id: Any, at_us: Any) -> ScalarSelect[int]:
-    earlier = events.alias()
+def latest_id(table: Table, grid_id: ColumnElement[int]) -> ScalarSelect[int]:
+    """The id of a grid's last event or cycle up to the parameter `at`."""
+    earlier = table.alias().c
     return (
-        select(earlier.c.id)
-        .where(earlier.c.grid_id == grid_id, earlier.c.at_us <= at_us)
-        .order_by(earlier.c.at_us.desc(), earlier.c.id.desc())
+        select(earlier.id)
+        .where(earlier.grid_id == grid_id, earlier.at_us <= bindparam("at"))
+        .order_by(earlier.at_us.desc(), earlier.id.desc())
         .limit(1)
+        .correlate(grids)
         .scalar_subquery()
     )
 
@@ -123,27 +127,20 @@ _ROWS = select(
 _IN_FORCE = _ROWS.where(
     grids.c.name == bindparam("name"),
     grids.c.kept_from_us <= bindparam("at"),
-    _event.id == _in_force_id(grids.c.id, bindparam("at")),
-)
-_earlier = cycles.alias().c
-_LAST_CYCLE_ID = (
-    select(_earlier.id)
-    .where(_earlier.grid_id == grids.c.id, _earlier.at_us <= bindparam("at"))
-    .order_by(_earlier.at_us.desc(), _earlier.id.desc())
-    .limit(1)
-    .correlate(grids)
-    .scalar_subquery()
+    _event.id == latest_id(events, grids.c.id),
 )
 _WITH_CYCLE = _IN_FORCE.add_columns(*(cycles.c[name] for name in CycleMark._fields)).outerjoin(
-    cycles, (cycles.c.grid_id == grids.c.id) & (cycles.c.id == _LAST_CYCLE_ID)
+    cycles, (cycles.c.grid_id == grids.c.id) & (cycles.c.id == latest_id(cycles, grids.c.id))
 )
-_ONE = (_event.grid_id == bindparam("grid")) & (_event.id == bindparam("event"))
+_OF_GRID = _event.grid_id == bindparam("grid")
+_ONE = _OF_GRID & (_event.id == bindparam("event"))
 _BY_ID = _ROWS.where(_ONE)
 _STATE = select(_event.state).where(_ONE)
 _FINAL_P_MW = select(_event.final_p_mw).where(_ONE)
 _DOCUMENT = select(_event.document).where(_ONE)
+_UPDATE = update(events).where(_ONE)
 _BY_KEY = select(_event.id, _event.request_digest).where(
-    _event.grid_id == bindparam("grid"), _event.idempotency_key == bindparam("key")
+    _OF_GRID, _event.idempotency_key == bindparam("key")
 )
 
 
@@ -165,69 +162,57 @@ def _split(row: Sequence[Any]) -> LastChange:
 
 
 def read_row(scope: GridScope, event_id: int) -> EventRow:
-    return EventRow(
-        *scope.transaction.execute(_BY_ID, {"grid": scope.grid_id, "event": event_id}).one()
-    )
+    return EventRow(*scope.execute(_BY_ID, event=event_id).one())
 
 
 def find_by_key(scope: GridScope, key: str) -> tuple[int, str] | None:
     """The id and request digest of the event that was posted with this idempotency key."""
-    row = scope.transaction.execute(_BY_KEY, {"grid": scope.grid_id, "key": key}).first()
+    row = scope.execute(_BY_KEY, key=key).first()
     return None if row is None else (row.id, row.request_digest)
 
 
-def read_state(transaction: Transaction, event: EventRow, fleet: Fleet) -> GridState:
+def read_state(scope: GridScope, event: EventRow, fleet: Fleet) -> GridState:
     """What lasts after an event."""
     with decoding("state"):
-        state = GridState.from_json(fleet, decompress(_read(transaction, _STATE, event)))
+        state = GridState.from_json(fleet, decompress(_read(scope, _STATE, event)))
     return replace(state, control_since_us=event.at_us) if state.control_since_us is None else state
 
 
-def read_final_p_mw(transaction: Transaction, event: EventRow) -> Floats:
+def read_final_p_mw(scope: GridScope, event: EventRow) -> Floats:
     """The setpoints at which an event's schedule ends."""
     with decoding("schedule"):
-        return np.asarray(decode_matrix(_read(transaction, _FINAL_P_MW, event))[0])
+        return np.asarray(decode_matrix(_read(scope, _FINAL_P_MW, event))[0])
 
 
-def read_document(transaction: Transaction, event: EventRow) -> bytes:
+def read_document(scope: GridScope, event: EventRow) -> bytes:
     """The event as it was answered, in JSON, without its schedule."""
-    with decoding("event"):
-        return decompress(_read(transaction, _DOCUMENT, event))
+    return _decoded_document(_read(scope, _DOCUMENT, event))
 
 
 def read_documents(scope: GridScope, ids: range) -> Iterator[bytes]:
-    """The documents of these events, in the order of the range."""
-    query = (
-        select(_event.document)
-        .where(_event.grid_id == scope.grid_id)
-        .where(_event.id.between(min(ids, default=1), max(ids, default=0)))
-        .order_by(_event.id if ids.step > 0 else _event.id.desc())
-    )
-    return map(decompress, scope.transaction.scalars(query).all())
+    """The documents of these events, in the order of the range, a few at a time."""
+    order = _event.id if ids.step > 0 else _event.id.desc()
+    for some in blocks(ids, _DOCUMENTS_PER_QUERY):
+        query = select(_event.document).where(_OF_GRID, _event.id.between(min(some), max(some)))
+        yield from map(_decoded_document, scope.execute(query.order_by(order)).scalars().all())
 
 
-def read_rows(scope: GridScope, ids: Collection[int]) -> list[EventRow]:
-    """The rows of these events, by rising id."""
-    rising, rows = sorted(ids), list[EventRow]()
-    for first in range(0, len(rising), _IDS_PER_QUERY):
-        chosen = _event.id.in_(rising[first : first + _IDS_PER_QUERY])
-        query = _ROWS.where(_event.grid_id == scope.grid_id, chosen).order_by(_event.id)
-        rows += (EventRow(*row) for row in scope.transaction.execute(query))
-    return rows
+def read_rows(scope: GridScope, ids: Iterable[int]) -> Iterator[EventRow]:
+    """The rows of these events, whose ids rise, a few at a time."""
+    left = iter(ids)
+    while some := list(islice(left, _IDS_PER_QUERY)):
+        query = _ROWS.where(_OF_GRID, _event.id.in_(some)).order_by(_event.id)
+        yield from map(EventRow._make, scope.execute(query).all())
 
 
-def read_starts_us(transaction: Transaction, first: EventRow, last: EventRow) -> list[int]:
+def read_starts_us(scope: GridScope, first: int, last: int) -> list[int]:
     """The times of the events from `first` to `last`, whose ids have no gaps."""
-    query = (
-        select(_event.at_us)
-        .where(_event.grid_id == first.grid_id, _event.id.between(first.id, last.id))
-        .order_by(_event.id)
-    )
-    return list(transaction.scalars(query))
+    query = select(_event.at_us).where(_OF_GRID, _event.id.between(first, last))
+    return list(scope.execute(query.order_by(_event.id)).scalars())
 
 
 def insert_event(
-    transaction: Transaction,
+    scope: GridScope,
     event: EventRow,
     state: GridState,
     final_p_mw: Floats,
@@ -235,28 +220,24 @@ def insert_event(
     idempotency: Idempotency | None = None,
 ) -> None:
     """Its fleet and its schedule are stored apart, in the same transaction."""
-    values = _values(event, state, final_p_mw, document) | {"grid_id": event.grid_id}
-    values |= dict(zip(Idempotency._fields, idempotency or (None, None), strict=True))
-    transaction.execute(insert(events), values)
+    key = idempotency._asdict() if idempotency else {}
+    scope.insert(events, _values(event, state, final_p_mw, document) | key)
 
 
 def revise_event(
-    transaction: Transaction, event: EventRow, state: GridState, final_p_mw: Floats, document: bytes
+    scope: GridScope, event: EventRow, state: GridState, final_p_mw: Floats, document: bytes
 ) -> None:
     """Rewrite an event that is not yet final."""
-    statement = update(events).filter_by(grid_id=event.grid_id, id=event.id)
-    transaction.execute(statement.values(_values(event, state, final_p_mw, document)))
+    scope.execute(_UPDATE, event=event.id, **_values(event, state, final_p_mw, document))
 
 
-def set_solving_until(transaction: Transaction, event: EventRow) -> None:
-    statement = update(events).filter_by(grid_id=event.grid_id, id=event.id)
-    transaction.execute(statement.values(solving_until_us=event.solving_until_us))
+def set_solving_until(scope: GridScope, event: EventRow) -> None:
+    scope.execute(_UPDATE, event=event.id, solving_until_us=event.solving_until_us)
 
 
-def close_event(transaction: Transaction, event: EventRow, document: bytes) -> None:
+def close_event(scope: GridScope, event: EventRow, document: bytes) -> None:
     """Make an event final with the schedule that it has."""
-    statement = update(events).filter_by(grid_id=event.grid_id, id=event.id)
-    transaction.execute(statement.values(solving_until_us=None, document=compress(document)))
+    scope.execute(_UPDATE, event=event.id, solving_until_us=None, document=compress(document))
 
 
 def _values(
@@ -269,6 +250,10 @@ def _values(
     }
 
 
-def _read(transaction: Transaction, column: Select[Any], event: EventRow) -> bytes:
-    values = {"grid": event.grid_id, "event": event.id}
-    return bytes(transaction.execute(column, values).scalar_one())
+def _read(scope: GridScope, column: Select[Any], event: EventRow) -> bytes:
+    return bytes(scope.execute(column, event=event.id).scalar_one())
+
+
+def _decoded_document(stored: bytes) -> bytes:
+    with decoding("event"):
+        return decompress(stored)

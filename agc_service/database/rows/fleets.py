@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import orjson
 from pydantic import BaseModel, TypeAdapter
-from sqlalchemy import LargeBinary, bindparam, func, insert, select
+from sqlalchemy import LargeBinary, bindparam, func, select
 
-from agc_service.database.encoding import compress, decoding, decompress
-from agc_service.database.engine import GridScope, Transaction
+from agc_service.database.encoding import check_format, compress, decoding, decompress
+from agc_service.database.scope import GridScope
 from agc_service.database.tables import fleets
 from agc_service.schemas import Unit
 
@@ -35,16 +35,13 @@ class _Header(NamedTuple):
     whole_id: int
 
 
-def insert_whole(
-    transaction: Transaction, grid_id: int, fleet_id: int, units: Sequence[Unit]
-) -> None:
+def insert_whole(scope: GridScope, fleet_id: int, units: Sequence[Unit]) -> None:
     columns = {field: [getattr(unit, field) for unit in units] for field in FIELDS}
-    _insert(transaction, grid_id, fleet_id, _Header(0, fleet_id, fleet_id), columns)
+    _insert(scope, fleet_id, _Header(0, fleet_id, fleet_id), columns)
 
 
 def insert_changed(
-    transaction: Transaction,
-    grid_id: int,
+    scope: GridScope,
     fleet_id: int,
     units: Sequence[Unit],
     *,
@@ -52,9 +49,9 @@ def insert_changed(
     parent_units: Sequence[Unit],
 ) -> None:
     """Store a fleet that follows a stored one: as a delta, if both list the same ids."""
-    parent = _read_header(transaction, grid_id, parent_id)
+    parent = _read_header(scope, parent_id)
     if parent.deltas >= MAX_DELTAS or [u.id for u in units] != [u.id for u in parent_units]:
-        insert_whole(transaction, grid_id, fleet_id, units)
+        insert_whole(scope, fleet_id, units)
         return
     pairs = enumerate(zip(parent_units, units, strict=True))
     changed = [(i, vars(old), vars(new)) for i, (old, new) in pairs if new is not old]
@@ -64,16 +61,16 @@ def insert_changed(
             positions = None if len(values) == len(units) else list(values)
             columns[field] = positions, list(values.values())
     header = _Header(parent.deltas + 1, parent_id, parent.whole_id)
-    _insert(transaction, grid_id, fleet_id, header, columns)
+    _insert(scope, fleet_id, header, columns)
 
 
-def read_units(transaction: Transaction, grid_id: int, fleet_id: int) -> list[Unit]:
+def read_units(scope: GridScope, fleet_id: int) -> list[Unit]:
     with decoding("fleet"):
-        header, content = _read(transaction, grid_id, fleet_id)
+        header, content = _read(scope, fleet_id)
         deltas = []
         for _ in range(header.deltas):
             deltas.append(content)
-            header, content = _read(transaction, grid_id, header.parent_id)
+            header, content = _read(scope, header.parent_id)
         rows = zip(*content.values(), strict=True)
         records = [dict(zip(content, row, strict=True)) for row in rows]
         for delta in reversed(deltas):
@@ -88,24 +85,22 @@ def read_units(transaction: Transaction, grid_id: int, fleet_id: int) -> list[Un
     return units
 
 
-def last_whole_id(transaction: Transaction, grid_id: int, fleet_id: int) -> int:
+def last_whole_id(scope: GridScope, fleet_id: int) -> int:
     """The whole fleet that this one derives from. Both have the same unit ids in the same order."""
-    return _read_header(transaction, grid_id, fleet_id).whole_id
+    return _read_header(scope, fleet_id).whole_id
 
 
 def source_ids(scope: GridScope, fleet_id: int) -> list[int]:
     """The rows from which a fleet is read: its own, and those back to the last whole one."""
     ids = [fleet_id]
-    while (header := _read_header(scope.transaction, scope.grid_id, ids[-1])).deltas:
+    while (header := _read_header(scope, ids[-1])).deltas:
         ids.append(header.parent_id)
     return ids
 
 
-def _insert(
-    transaction: Transaction, grid_id: int, fleet_id: int, header: _Header, columns: dict[str, Any]
-) -> None:
+def _insert(scope: GridScope, fleet_id: int, header: _Header, columns: dict[str, Any]) -> None:
     stored = _HEADER.pack(_FORMAT, *header) + compress(orjson.dumps(columns, default=_plain))
-    transaction.execute(insert(fleets), {"grid_id": grid_id, "id": fleet_id, "units": stored})
+    scope.insert(fleets, {"id": fleet_id, "units": stored})
 
 
 def _plain(value: Any) -> Any:
@@ -113,19 +108,17 @@ def _plain(value: Any) -> Any:
     return vars(value) if isinstance(value, BaseModel) else value.item()
 
 
-def _read(transaction: Transaction, grid_id: int, fleet_id: int) -> tuple[_Header, Any]:
-    stored = transaction.scalar(_CONTENT, {"grid": grid_id, "fleet": fleet_id}) or b""
+def _read(scope: GridScope, fleet_id: int) -> tuple[_Header, Any]:
+    stored = scope.execute(_CONTENT, fleet=fleet_id).scalar() or b""
     return _header(stored), orjson.loads(decompress(stored[_HEADER.size :]))
 
 
-def _read_header(transaction: Transaction, grid_id: int, fleet_id: int) -> _Header:
+def _read_header(scope: GridScope, fleet_id: int) -> _Header:
     with decoding("fleet"):
-        start = transaction.scalar(_START, {"grid": grid_id, "fleet": fleet_id})
-        return _header(start or b"")
+        return _header(scope.execute(_START, fleet=fleet_id).scalar() or b"")
 
 
 def _header(stored: bytes) -> _Header:
     version, *fields = _HEADER.unpack_from(stored)
-    if version != _FORMAT:
-        raise ValueError(f"it is in format {version}, which this release cannot read")
+    check_format(version, _FORMAT)
     return _Header(*fields)

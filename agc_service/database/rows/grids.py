@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from sqlalchemy import bindparam, delete, select
-from sqlalchemy.dialects import postgresql, sqlite
 
 from agc_service.database import direct
-from agc_service.database.engine import Transaction
+from agc_service.database.engine import Database, Transaction
 from agc_service.database.rows.events import EARLIEST_US
+from agc_service.database.scope import dialect_insert
 from agc_service.database.tables import grids
 from agc_service.schemas import Clock
 
@@ -38,10 +38,14 @@ def list_grids(transaction: Transaction, after: str, limit: int | None) -> list[
     return [GridRow(*row) for row in transaction.execute(query)]
 
 
+def read_names(database: Database) -> list[str]:
+    with database.reading() as transaction:
+        return [grid.name for grid in list_grids(transaction, "", None)]
+
+
 def insert_grid(transaction: Transaction, grid: GridRow) -> bool:
     """False if the name is taken."""
-    dialect = sqlite if transaction.dialect.name == "sqlite" else postgresql
-    statement = dialect.insert(grids).on_conflict_do_nothing(index_elements=["name"])
+    statement = dialect_insert(transaction, grids).on_conflict_do_nothing(index_elements=["name"])
     return transaction.scalar(statement.returning(grids.c.id), grid._asdict()) is not None
 
 

@@ -9,9 +9,7 @@ from agc_service.database.tables import api_keys
 
 _key = api_keys.c
 _ACTIVE = _key.revoked_at_us.is_(None)
-_HOLDER = select(
-    _key.name, _key.role, _key.grids, _key.units, _key.created_at_us, _key.machines
-).where(_key.digest == bindparam("digest"), _ACTIVE)
+_ACTIVE_KEY = select(api_keys).where(_key.digest == bindparam("digest"), _ACTIVE)
 _ANY = select(_key.digest).limit(1)
 
 
@@ -30,11 +28,9 @@ def any_key_made(database: Database) -> bool:
     return database.fetch_row(_ANY) is not None
 
 
-def find_holder(
-    database: Database, digest: str
-) -> tuple[str, str, str | None, str | None, int, str | None] | None:
-    """The name, role, grids, units, time of making and machines of a key that is not revoked."""
-    return database.fetch_row(_HOLDER, digest=digest)
+def find_active(database: Database, digest: str) -> KeyRow | None:
+    row = database.fetch_row(_ACTIVE_KEY, digest=digest)
+    return None if row is None else KeyRow(*row)
 
 
 def lock_keys(transaction: Transaction) -> None:

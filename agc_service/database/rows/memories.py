@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 from pydantic_core import to_json
-from sqlalchemy import bindparam, insert, select, update
+from sqlalchemy import bindparam, select, update
 
 from agc_service.control.area import AreaMeters, Balance
 from agc_service.control.memory import UNIT_BLOCKS, Memory
 from agc_service.control.meters import Meters
-from agc_service.database import direct
-from agc_service.database.encoding import compress, decoding, decompress
-from agc_service.database.engine import GridScope
+from agc_service.database.encoding import check_format, compress, decoding, decompress
+from agc_service.database.scope import GridScope
 from agc_service.database.tables import loops
 
 _FORMAT = 2
@@ -39,15 +38,14 @@ def write_memory(scope: GridScope, event_id: int, memory: Memory) -> bytes:
     text = to_json(numbers, fallback=np.ndarray.tolist)  # unlike orjson, it keeps NaN and infinity
     packed = compress(text + b"\n" + table.tobytes(), _QUICKEST_LEVEL)
     stored = _HEADER.pack(_FORMAT, event_id) + packed
-    if not direct.run(scope.transaction, _WRITE, grid=scope.grid_id, stored=stored):
-        row = {"grid_id": scope.grid_id, "memory": stored, "thinned_through": 0}
-        scope.transaction.execute(insert(loops), row)
+    if not scope.run_direct(_WRITE, stored=stored):
+        scope.insert(loops, {"memory": stored, "thinned_through": 0})
     return stored
 
 
 def read_stored(scope: GridScope) -> bytes | None:
     """None if the loop has no memory yet."""
-    rows = direct.run(scope.transaction, _READ, grid=scope.grid_id)
+    rows = scope.run_direct(_READ)
     return rows[0][0] if rows else None
 
 
@@ -55,8 +53,7 @@ def decode_memory(stored: bytes) -> tuple[int, Memory]:
     """The event whose fleet the memory is for, and the memory."""
     with decoding("state of the loop"):
         version, event_id = _HEADER.unpack_from(stored)
-        if version != _FORMAT:
-            raise ValueError(f"it is in format {version}, which this release cannot read")
+        check_format(version, _FORMAT)
         text, _, content = decompress(stored[_HEADER.size :]).partition(b"\n")
         blocks = json.loads(text)
         names = blocks.pop("rows")

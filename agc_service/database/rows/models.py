@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 
-from sqlalchemy import func, select
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import bindparam, func, select
 
 from agc_service.database.encoding import compress, decoding, decompress
-from agc_service.database.engine import GridScope
+from agc_service.database.scope import GridScope, dialect_insert
 from agc_service.database.tables import model_files
+
+_CONTENTS = select(model_files.c.content).filter_by(
+    grid_id=bindparam("grid"), kind=bindparam("kind")
+)
 
 
 def encode_files(files: Mapping[str, bytes | None]) -> dict[str, bytes]:
@@ -16,31 +19,24 @@ def encode_files(files: Mapping[str, bytes | None]) -> dict[str, bytes]:
 
 def insert_files(scope: GridScope, model_id: int, encoded: Mapping[str, bytes]) -> None:
     """Store a model's files. One that exists already is kept, as it has the same content."""
-    dialect = sqlite if scope.transaction.dialect.name == "sqlite" else postgresql
+    statement = dialect_insert(scope.transaction, model_files).on_conflict_do_nothing()
     for kind, content in encoded.items():
         row = {"grid_id": scope.grid_id, "model_id": model_id, "kind": kind, "content": content}
-        scope.transaction.execute(dialect.insert(model_files).on_conflict_do_nothing(), row)
+        scope.transaction.execute(statement, row)
 
 
 def read_file(scope: GridScope, model_id: int, kind: str) -> bytes | None:
-    query = select(model_files.c.content).filter_by(
-        grid_id=scope.grid_id, model_id=model_id, kind=kind
-    )
-    stored = scope.transaction.scalar(query)
+    stored = scope.execute(_CONTENTS.filter_by(model_id=model_id), kind=kind).scalar()
     return None if stored is None else _decoded(stored)
 
 
 def read_files(scope: GridScope, kind: str) -> list[bytes]:
     """The file of this kind from each model that has one, in no order."""
-    query = select(model_files.c.content).filter_by(grid_id=scope.grid_id, kind=kind)
-    return [_decoded(stored) for stored in scope.transaction.scalars(query)]
+    return list(map(_decoded, scope.execute(_CONTENTS, kind=kind).scalars()))
 
 
 def count_models(scope: GridScope) -> int:
-    query = (
-        select(func.count()).select_from(model_files).filter_by(grid_id=scope.grid_id, kind="net")
-    )
-    return scope.transaction.scalar(query) or 0
+    return scope.execute(_CONTENTS.with_only_columns(func.count()), kind="net").scalar() or 0
 
 
 def _decoded(stored: bytes) -> bytes:

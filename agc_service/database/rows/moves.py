@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.database.engine import GridScope
 from agc_service.database.rows import cycles
 from agc_service.database.rows.cycles import ANCHOR_EVERY, CycleArrays, CycleRow
 from agc_service.database.rows.events import EARLIEST_US, EventRow
+from agc_service.database.scope import GridScope
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.errors import DamagedError
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import bindparam, func, insert, select, tuple_, update
+from sqlalchemy import bindparam, func, select, tuple_, update
 
-from agc_service.database import direct
 from agc_service.database.encoding import compress, decoding, decompress
-from agc_service.database.engine import GridScope, Transaction
+from agc_service.database.engine import Transaction
 from agc_service.database.rows.events import LATEST_US, Idempotency
+from agc_service.database.scope import GridScope
 from agc_service.database.tables import grids, queue
 from agc_service.errors import DamagedError
 
@@ -33,6 +33,7 @@ _ROWS = select(*(_entry[name] for name in QueueRow._fields)).where(_OF_GRID)
 _IN_ORDER = _ROWS.where(_entry.status == bindparam("status")).order_by(_entry.at_us, _entry.id)
 _UNTIL = _IN_ORDER.where(_entry.at_us <= bindparam("until"))
 _NEXT = _UNTIL.limit(1)
+_UPDATE = update(queue).where(_OF_GRID, _entry.id == bindparam("entry"))
 _WAKING = (
     select(grids.c.name, _entry.wake_us)
     .join_from(queue, grids)
@@ -42,21 +43,16 @@ _WAKING = (
 
 def read_waiting(scope: GridScope, until_us: int = LATEST_US) -> list[QueueRow]:
     """In the order in which they are to be applied."""
-    values = {"grid": scope.grid_id, "status": "waiting", "until": until_us}
-    return list(map(_decoded, scope.transaction.execute(_UNTIL, values)))
+    return list(map(_decoded, scope.execute(_UNTIL, status="waiting", until=until_us)))
 
 
 def read_next(scope: GridScope, until_us: int) -> QueueRow | None:
-    rows = direct.run(
-        scope.transaction, _NEXT, grid=scope.grid_id, status="waiting", until=until_us
-    )
+    rows = scope.run_direct(_NEXT, status="waiting", until=until_us)
     return _decoded(rows[0]) if rows else None
 
 
 def read_entry(scope: GridScope, entry_id: int) -> QueueRow | None:
-    row = scope.transaction.execute(
-        _ROWS.where(_entry.id == entry_id), {"grid": scope.grid_id}
-    ).first()
+    row = scope.execute(_ROWS.where(_entry.id == entry_id)).first()
     return None if row is None else _decoded(row)
 
 
@@ -64,15 +60,13 @@ def read_page(scope: GridScope, status: str, after: QueueRow | None, limit: int)
     query = _IN_ORDER.limit(limit)
     if after is not None:
         query = query.where(tuple_(_entry.at_us, _entry.id) > (after.at_us, after.id))
-    return list(
-        map(_decoded, scope.transaction.execute(query, {"grid": scope.grid_id, "status": status}))
-    )
+    return list(map(_decoded, scope.execute(query, status=status)))
 
 
 def read_by_key(scope: GridScope, key: str) -> tuple[list[QueueRow], str]:
     """The entries that were queued with this idempotency key, and their request's digest."""
     query = _ROWS.add_columns(_entry.request_digest).where(_entry.idempotency_key == key)
-    rows = scope.transaction.execute(query.order_by(_entry.id), {"grid": scope.grid_id}).all()
+    rows = scope.execute(query.order_by(_entry.id)).all()
     return list(map(_decoded, rows)), rows[0].request_digest if rows else ""
 
 
@@ -84,48 +78,34 @@ def read_waking(transaction: Transaction, until_us: int) -> set[str]:
 def waiting_size(scope: GridScope) -> tuple[int, int]:
     """How many entries are waiting, and their bytes."""
     query = select(func.count(), func.sum(_entry.size_bytes))
-    found = scope.transaction.execute(
-        query.where(_OF_GRID, _entry.status == "waiting"), {"grid": scope.grid_id}
-    )
-    count, size_bytes = found.one()
+    count, size_bytes = scope.execute(query.where(_OF_GRID, _entry.status == "waiting")).one()
     return count, int(size_bytes or 0)
 
 
 def last_id(scope: GridScope) -> int:
-    return (
-        scope.transaction.scalar(
-            select(func.max(_entry.id)).where(_OF_GRID), {"grid": scope.grid_id}
-        )
-        or 0
-    )
+    return scope.execute(select(func.max(_entry.id)).where(_OF_GRID)).scalar() or 0
 
 
 def insert_entries(
-    transaction: Transaction,
-    entries: Sequence[QueueRow],
-    idempotency: Idempotency | None,
-    *,
-    on_wall_clock: bool,
+    scope: GridScope, entries: Sequence[QueueRow], key: Idempotency | None, *, on_wall_clock: bool
 ) -> None:
     """Under the grid's lock."""
-    key = idempotency._asdict() if idempotency else {}
-    rows = [
+    rows = (
         entry._asdict()
         | _encoded(entry.request)
-        | key
+        | (key._asdict() if key else {})
         | {"wake_us": entry.at_us if on_wall_clock else None}
         for entry in entries
-    ]
-    transaction.execute(insert(queue), rows)
+    )
+    scope.insert(queue, *rows)
 
 
-def rewrite(transaction: Transaction, entry: QueueRow, request: dict[str, Any]) -> None:
-    chosen = update(queue).filter_by(grid_id=entry.grid_id, id=entry.id)
-    transaction.execute(chosen.values(_encoded(request)))
+def rewrite(scope: GridScope, entry: QueueRow, request: dict[str, Any]) -> None:
+    scope.execute(_UPDATE, entry=entry.id, **_encoded(request))
 
 
 def settle(
-    transaction: Transaction,
+    scope: GridScope,
     entry: QueueRow,
     status: str,
     *,
@@ -135,8 +115,8 @@ def settle(
     """End an entry's wait. False if it no longer waits, so that none is applied twice."""
     chosen = update(queue).filter_by(grid_id=entry.grid_id, id=entry.id, status="waiting")
     values = {"status": status, "event_id": event_id, "wake_us": None}
-    result = transaction.execute(chosen.values(**values, detail=detail and orjson.dumps(detail)))
-    return result.rowcount == 1
+    statement = chosen.values(**values, detail=detail and orjson.dumps(detail))
+    return scope.transaction.execute(statement).rowcount == 1
 
 
 def _encoded(request: dict[str, Any]) -> dict[str, Any]:

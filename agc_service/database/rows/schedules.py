@@ -5,15 +5,15 @@ the setpoints. Any further field of `Timeline` that is not None adds its columns
 the chunk then begins with a line that names these fields and their widths.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
-from sqlalchemy import bindparam, delete, func, insert, select
+from sqlalchemy import bindparam, delete, func, select
 
 from agc_service.database.encoding import decode_matrix, decoding, encode_matrix
-from agc_service.database.engine import GridScope
+from agc_service.database.scope import GridScope
 from agc_service.database.tables import schedule_chunks
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.timeline import Timeline
@@ -33,7 +33,9 @@ _SPAN = (
     .where(_OF_EVENT, _chunk.start_s.between(_FIRST_NEEDED.scalar_subquery(), bindparam("to_s")))
     .order_by(_chunk.start_s)
 )
-_DELETE_FROM = delete(schedule_chunks).where(_OF_EVENT, _chunk.start_s >= bindparam("from_s"))
+_TAIL = _OF_EVENT & (_chunk.start_s >= bindparam("from_s"))
+_SIZE_FROM = select(func.sum(func.length(_chunk.points))).where(_TAIL)
+_DELETE_FROM = delete(schedule_chunks).where(_TAIL)
 
 
 class Chunk(NamedTuple):
@@ -92,37 +94,39 @@ def encode_schedule(timeline: Timeline, from_s: float = 0.0) -> list[Chunk]:
     ]
 
 
-def decode_schedule(chunks: list[Chunk]) -> Timeline:
-    parts = zip(*ChunkedSchedule(chunks), strict=True)
-    fields: list[Any] = [None if part[0] is None else np.concatenate(part) for part in parts]
+def join_points(parts: Iterable[Timeline]) -> Timeline:
+    columns = zip(*parts, strict=True)
+    fields: list[Any] = [None if each[0] is None else np.concatenate(each) for each in columns]
     return Timeline(*fields)
 
 
+def decode_schedule(chunks: list[Chunk]) -> Timeline:
+    return join_points(ChunkedSchedule(chunks))
+
+
 def insert_chunks(scope: GridScope, event_id: int, chunks: list[Chunk]) -> None:
-    owner = {"grid_id": scope.grid_id, "event_id": event_id}
-    scope.transaction.execute(
-        insert(schedule_chunks), [owner | chunk._asdict() for chunk in chunks]
-    )
+    scope.insert(schedule_chunks, *({"event_id": event_id} | chunk._asdict() for chunk in chunks))
 
 
 def replace_tail(scope: GridScope, event_id: int, chunks: list[Chunk]) -> None:
     """Put these chunks in place of all that is stored from the start of the first."""
-    values = {"grid": scope.grid_id, "event": event_id, "from_s": chunks[0].start_s}
-    scope.transaction.execute(_DELETE_FROM, values)
+    scope.execute(_DELETE_FROM, event=event_id, from_s=chunks[0].start_s)
     insert_chunks(scope, event_id, chunks)
 
 
-def read_chunks(scope: GridScope, event_id: int, from_s: float, to_s: float) -> list[Chunk]:
+def read_chunks(
+    scope: GridScope, event_id: int, from_s: float = 0.0, to_s: float = np.inf
+) -> list[Chunk]:
     """The chunks that cover the times from `from_s` to `to_s`."""
-    values = {"grid": scope.grid_id, "event": event_id, "from_s": from_s, "to_s": to_s}
-    chunks = [Chunk(*row) for row in scope.transaction.execute(_SPAN, values)]
+    chunks = [Chunk(*row) for row in scope.execute(_SPAN, event=event_id, from_s=from_s, to_s=to_s)]
     if not chunks:
         raise DamagedError(f"The stored schedule of event {event_id} is missing.")
     return chunks
 
 
-def read_schedule(scope: GridScope, event_id: int) -> Timeline:
-    return decode_schedule(read_chunks(scope, event_id, 0.0, np.inf))
+def size_from(scope: GridScope, event_id: int, from_s: float) -> int:
+    """The bytes of the chunks that start at `from_s` or later."""
+    return int(scope.execute(_SIZE_FROM, event=event_id, from_s=from_s).scalar_one())
 
 
 def _further_fields(timeline: Timeline) -> dict[str, Floats]:

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 import orjson
-from sqlalchemy import insert, select
+from sqlalchemy import select
 
 from agc_service.database.encoding import compress, decoding, decompress
-from agc_service.database.engine import GridScope
+from agc_service.database.scope import GridScope
 from agc_service.database.tables import tallies
 from agc_service.dispatching.model.matching import Identity
 from agc_service.scoring.tally import Sums, Tally
@@ -20,8 +20,7 @@ _tally = tallies.c
 def insert_tally(scope: GridScope, start_us: int, tally: Tally) -> None:
     units = compress(orjson.dumps(list(map(tuple, tally.units))))
     sums = compress(np.array(tally.sums, "<f8").tobytes())
-    values = {"grid_id": scope.grid_id, "start_us": start_us, "units": units, "sums": sums}
-    scope.transaction.execute(insert(tallies), values)
+    scope.insert(tallies, {"start_us": start_us, "units": units, "sums": sums})
 
 
 def has_tally(scope: GridScope, start_us: int) -> bool:
@@ -37,11 +36,11 @@ def read_tallies(scope: GridScope, first_us: int, last_us: int) -> Iterator[tupl
         .order_by(_tally.start_us)
         .limit(_ROWS_PER_QUERY)
     ).all():
-        yield from ((start_us, decode_tally(units, sums)) for start_us, units, sums in rows)
+        yield from ((start_us, _decoded(units, sums)) for start_us, units, sums in rows)
         first_us = rows[-1].start_us + 1
 
 
-def decode_tally(units: bytes, sums: bytes) -> Tally:
+def _decoded(units: bytes, sums: bytes) -> Tally:
     with decoding("tally"):
         labels = _labels(bytes(units))
         table = np.frombuffer(decompress(sums), "<f8").reshape(len(Sums._fields), len(labels))

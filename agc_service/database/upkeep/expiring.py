@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Column, ColumnElement, Table, delete, func, select, update
 
-from agc_service.database.engine import GridScope
 from agc_service.database.rows import cycles, fleets
 from agc_service.database.rows.events import LastChange, read_rows
+from agc_service.database.scope import GridScope
 from agc_service.database.tables import alarms, events, grids, model_files, queue, tallies
 from agc_service.database.tables import cycles as cycles_table
 from agc_service.database.tables import fleets as fleets_table
@@ -43,7 +43,8 @@ def find_expired(
         old_cycles = (cycle_id < row.id) & ~cycle_id.between(row.anchor_id, row.line_id)
         kept_ids.add(row.event_id)
     old_events = (events.c.id < then.event.id) & events.c.id.not_in(kept_ids)
-    sources = {k for e in read_rows(scope, kept_ids) for k in fleets.source_ids(scope, e.fleet_id)}
+    kept = read_rows(scope, sorted(kept_ids))
+    sources = {k for event in kept for k in fleets.source_ids(scope, event.fleet_id)}
     in_use = select(events.c.fleet_id).filter_by(grid_id=scope.grid_id)
     as_read = select(model_files.c.model_id).filter_by(grid_id=scope.grid_id)  # a model's own fleet
     unused = select(fleets_table.c.id).filter_by(grid_id=scope.grid_id).except_(in_use, as_read)

@@ -5,7 +5,8 @@ from typing import Any
 
 from sqlalchemy import Row, select, tuple_
 
-from agc_service.database.engine import GridScope, Transaction
+from agc_service.database.engine import Transaction
+from agc_service.database.scope import GridScope
 from agc_service.database.tables import metadata
 
 _ROWS_PER_QUERY = 500

@@ -3,12 +3,19 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sqlalchemy import func, select, update
+from sqlalchemy import select, update
 
-from agc_service.database.engine import Database, GridScope, Transaction
-from agc_service.database.rows.grids import GridRow, find_grid, list_grids
-from agc_service.database.rows.schedules import Chunk, read_chunks, replace_tail, select_points
-from agc_service.database.tables import events, grids, schedule_chunks
+from agc_service.database.engine import Database, Transaction
+from agc_service.database.rows.grids import GridRow, find_grid, read_names
+from agc_service.database.rows.schedules import (
+    Chunk,
+    read_chunks,
+    replace_tail,
+    select_points,
+    size_from,
+)
+from agc_service.database.scope import GridScope
+from agc_service.database.tables import events, grids
 from agc_service.errors import DamagedError
 
 # Few enough that an event which waits for the transaction is hardly delayed.
@@ -22,9 +29,9 @@ class Pruned(NamedTuple):
 
 def prune(database: Database, before_us: int) -> Pruned:
     """Cut each schedule that was superseded before a time, at the point after that happened."""
-    with database.reading() as transaction:
-        names = [grid.name for grid in list_grids(transaction, "", None)]
-    freed = [size for name in names for size in _prune_grid(database, name, before_us)]
+    freed = [
+        size for name in read_names(database) for size in _prune_grid(database, name, before_us)
+    ]
     return Pruned(len(freed), sum(freed))
 
 
@@ -68,15 +75,7 @@ def _cut(scope: GridScope, event_id: int, lasted_s: float) -> int | None:
     except DamagedError:  # left as it is, for `verify` to report
         return None
     kept = select_points(points, slice(int(points.t_s.searchsorted(lasted_s)) + 1))
-    stored = schedule_chunks.c
-    tail = (
-        stored.grid_id == scope.grid_id,
-        stored.event_id == event_id,
-        stored.start_s >= chunk.start_s,
-    )
-    size = scope.transaction.execute(
-        select(func.sum(func.length(stored.points))).where(*tail)
-    ).one()[0]
+    size = size_from(scope, event_id, chunk.start_s)
     if len(kept.t_s) == len(points.t_s) and size == len(chunk.points):
         return None
     stump = Chunk.encode(kept)
@@ -84,4 +83,4 @@ def _cut(scope: GridScope, event_id: int, lasted_s: float) -> int | None:
     scope.transaction.execute(
         update(events).filter_by(grid_id=scope.grid_id, id=event_id).values(pruned=True)
     )
-    return int(size) - len(stump.points)
+    return size - len(stump.points)

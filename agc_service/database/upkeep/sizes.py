@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from sqlalchemy import delete, func, select
-from sqlalchemy.dialects import postgresql, sqlite
 
 from agc_service.database.engine import Transaction
+from agc_service.database.scope import dialect_insert
 from agc_service.database.tables import sizes
 
 HOUR_US = 3_600_000_000
@@ -30,9 +30,8 @@ def read_size(transaction: Transaction) -> Size:
 def note_size(transaction: Transaction, at_us: int) -> None:
     """Record the size for this hour, unless another worker already has."""
     hour, used_bytes = at_us // HOUR_US, read_size(transaction).used_bytes
-    dialect = sqlite if transaction.dialect.name == "sqlite" else postgresql
     row = {"hour": hour, "at_us": at_us, "used_bytes": used_bytes}
-    transaction.execute(dialect.insert(sizes).on_conflict_do_nothing(), row)
+    transaction.execute(dialect_insert(transaction, sizes).on_conflict_do_nothing(), row)
     transaction.execute(delete(sizes).where(sizes.c.hour < hour - _KEPT_HOURS))
 
 

@@ -93,7 +93,7 @@ def _starts_s(
     t_s = event.elapsed_s(at_us)
     return {
         overload["id"]: overload["from_s"]
-        for overload in orjson.loads(events.read_document(session.transaction, event))["overloads"]
+        for overload in orjson.loads(events.read_document(session, event))["overloads"]
         if overload["id"] in branches
         and overload["from_s"] <= t_s
         and (overload["to_s"] is None or t_s <= overload["to_s"])

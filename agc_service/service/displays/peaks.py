@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.database.rows import cycles, events, schedules
+from agc_service.database.rows import cycles, events
 from agc_service.database.rows.events import EventRow
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.state import GridState
@@ -37,7 +37,7 @@ def peaks_in_force(
         return None
 
     def corners() -> Iterator[tuple[Segment, Ints]]:
-        rows = events.read_rows(session, ids)
+        rows = list(events.read_rows(session, ids))
         ends_us = [event.at_us - 1 for event in rows[1:]] + [to_us]
         for event, end_us in zip(rows, ends_us, strict=True):
             span_us = max(event.at_us, from_us), end_us
@@ -52,10 +52,8 @@ def peaks_planned(
 ) -> Range:
     """The peaks of an event's own schedule, even where a later event or cycle replaced it."""
     span_us = max(int(at_us[0]) - step_us + 1, event.at_us), int(at_us[-1])
-    state = session.state_after(event)
-    chunks = schedules.read_chunks(session, event.id, *map(event.elapsed_s, span_us))
-    segments = (Segment(event, event.at_us, state, chunk.decode()) for chunk in chunks)
-    return _range(_corners(segments, *span_us), at_us, points, state)
+    segments = spans.schedule_segments(session, event, *span_us)
+    return _range(_corners(segments, *span_us), at_us, points, session.state_after(event))
 
 
 def _times_us(segment: Segment) -> Ints:

@@ -35,8 +35,10 @@ def find_repeated(session: GridSession, submission: Submission) -> EventRow | No
 
 
 def stored_answer(session: GridSession, row: EventRow) -> RecordedEvent:
-    timeline = None if row.pruned else schedules.read_schedule(session, row.id)
-    document = events.read_document(session.transaction, row)
+    timeline = (
+        None if row.pruned else schedules.decode_schedule(schedules.read_chunks(session, row.id))
+    )
+    document = events.read_document(session, row)
     method, ids = orjson.loads(document)["options"]["method"], session.unit_ids(row)
     return RecordedEvent(row.id, document, method, ids, timeline, wait_s=session.clock.wait_s(row))
 

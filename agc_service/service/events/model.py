@@ -38,7 +38,7 @@ class Submission(NamedTuple):
             return None
         # Hash the parsed request, so that spacing, order and 250 for 250.0 make no difference.
         meaning = self.request.model_dump(mode="json", exclude_unset=True, exclude={"dry_run"})
-        return Idempotency.of(self.idempotency_key, meaning)
+        return Idempotency(self.idempotency_key, events.digest_of(meaning))
 
 
 class RecordedEvent(NamedTuple):
@@ -103,20 +103,13 @@ class PlannedEvent(NamedTuple):
         row, plan = self.row, self.plan
         fleet, before = plan.state.fleet, session.fleet(self.start.event)
         if fleet is not before and fleet.units != before.units:
-            row = row._replace(fleet_id=new_id())
+            parent_id, row = self.start.event.fleet_id, row._replace(fleet_id=new_id())
             fleets.insert_changed(
-                session.transaction,
-                row.grid_id,
-                row.fleet_id,
-                fleet.units,
-                parent_id=self.start.event.fleet_id,
-                parent_units=before.units,
+                session, row.fleet_id, fleet.units, parent_id=parent_id, parent_units=before.units
             )
             session.cache.put(FLEET, row.fleet_id, fleet)
         final_p_mw, idempotency = plan.timeline.p_mw[-1], self.submission.idempotency
-        events.insert_event(
-            session.transaction, row, plan.state, final_p_mw, self.document, idempotency
-        )
+        events.insert_event(session, row, plan.state, final_p_mw, self.document, idempotency)
         chunks = chunks or schedules.encode_schedule(plan.timeline)
         schedules.insert_chunks(session, row.id, chunks)
         for write in self.prepared.writes:

@@ -89,10 +89,10 @@ def _on_model(session: GridSession, before: Prepared, model: ReadModel) -> Prepa
     def write(session: GridSession, event: EventRow) -> None:
         _check_room(session)
         models.insert_files(session, state.model_id, model.files)
-        fleets.insert_whole(session.transaction, session.grid_id, state.model_id, loaded.units)
+        fleets.insert_whole(session, state.model_id, loaded.units)
         record_new_ids(session, event, state.model_id, new_ids)
         for entry, request in _relabelled_queue(session, *labels):
-            queue.rewrite(session.transaction, entry, request)
+            queue.rewrite(session, entry, request)
 
     lists = ("added", "removed", "changed", "renumbered")
     return before._replace(

@@ -116,9 +116,7 @@ class Refinement:
         chunks = schedules.encode_schedule(plan.timeline, self._stored_to_s)
         with GridSession.writing(store, row.grid) as session:
             if is_in_force := self._is_in_force(session):
-                events.revise_event(
-                    session.transaction, row, plan.state, final_p_mw, event.document
-                )
+                events.revise_event(session, row, plan.state, final_p_mw, event.document)
                 schedules.replace_tail(session, row.id, chunks)
                 revise_event_alarms(session, event.start, plan, now_us())
                 session.commit_by(row.at_us + round((self._stored_to_s - _MARGIN_S) * 1e6))
@@ -133,7 +131,7 @@ class Refinement:
             row = row._replace(solving_until_us=now_us() + LEASE_US)
             with GridSession.writing(self._store, row.grid) as session:
                 if self._is_in_force(session):
-                    events.set_solving_until(session.transaction, row)
+                    events.set_solving_until(session, row)
                     self._event = self._event._replace(row=row)
 
     def _is_in_force(self, session: GridSession) -> bool:
@@ -171,9 +169,9 @@ def _close(store: Store, event: EventRow, why: Notice) -> RecordedEvent:
         _last_change(session, event)
         row = session.event(event.id)
         if row.solving_until_us is not None:
-            document = orjson.loads(events.read_document(session.transaction, row))
+            document = orjson.loads(events.read_document(session, row))
             document["warnings"].append(why.model_dump())
-            events.close_event(session.transaction, row, orjson.dumps(document))
+            events.close_event(session, row, orjson.dumps(document))
     with GridSession.reading(store, event.grid) as session:
         return stored_answer(session, row)
 

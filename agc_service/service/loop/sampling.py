@@ -122,7 +122,7 @@ def _repeated_id(session: GridSession, samples: Sequence[Sample], k: int) -> int
     if at_us > cycle.at_us or all(sample.at_us != cycle.at_us for sample in samples[k:]):
         return None
     found = cycles.last_id_at(session, at_us)
-    return found if found and cycles.read_cycle(session, found).at_us == at_us else None
+    return found if cycles.time_of(session, found) == at_us else None
 
 
 def _admit(session: GridSession, posted: Posted, first: int) -> None:

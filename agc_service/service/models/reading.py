@@ -8,6 +8,7 @@ import orjson
 
 from agc_service.config import helpers
 from agc_service.database.rows import models
+from agc_service.database.rows.events import digest_of
 from agc_service.grids import loading
 from agc_service.grids.files.upload import needs_helper
 from agc_service.grids.net.snapshot import dump_net
@@ -50,4 +51,4 @@ def request_digest(source: Source, options: GridOptions) -> str:
     asked = options.model_dump(exclude_defaults=True)
     for part, content in source._asdict().items():
         asked[part] = hashlib.sha256(content).hexdigest() if isinstance(content, bytes) else content
-    return hashlib.sha256(orjson.dumps(asked, option=orjson.OPT_SORT_KEYS)).hexdigest()
+    return digest_of(asked)

@@ -65,7 +65,7 @@ def net_of(session: GridSession, state: GridState) -> Any:
 def units_as_read(session: GridSession, state: GridState) -> dict[str, Unit]:
     """The units as read from the model's file, before any event changed them."""
     fleet_id = state.model_id or session.event(0).fleet_id
-    units = fleets.read_units(session.transaction, session.grid_id, fleet_id)
+    units = fleets.read_units(session, fleet_id)
     if state.started:
         from agc_service.grids.fleet.starting import start_elements
 

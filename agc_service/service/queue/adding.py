@@ -9,7 +9,7 @@ import orjson
 
 from agc_service.config import limits
 from agc_service.database.rows import queue
-from agc_service.database.rows.events import Idempotency
+from agc_service.database.rows.events import Idempotency, digest_of
 from agc_service.database.rows.queue import QueueRow
 from agc_service.dispatching.changes.relabelling import without_gone
 from agc_service.dispatching.changes.scheduled import around_trips, return_faults
@@ -113,9 +113,7 @@ def _queue(
             QueueRow(grid.id, first_id + k, _due_us(request), queued_at_us, sender.actor, fields[k])
             for k, request in enumerate(requests)
         ]
-        queue.insert_entries(
-            session.transaction, entries, idempotency, on_wall_clock=session.clock.is_live
-        )
+        queue.insert_entries(session, entries, idempotency, on_wall_clock=session.clock.is_live)
     while requests:  # freeing them all at once would hold up polls
         requests.pop()
     return Queued([describe(grid.name, entry) for entry in entries])
@@ -133,7 +131,7 @@ def _as_sent(request: EventRequest) -> dict[str, Any]:
 
 def _digest(meaning: object) -> str:
     try:
-        return hashlib.sha256(orjson.dumps(meaning, option=orjson.OPT_SORT_KEYS)).hexdigest()
+        return digest_of(meaning)
     except TypeError:  # a number or a depth that no event has, and which parsing will refuse
         return ""
 

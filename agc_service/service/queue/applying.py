@@ -100,7 +100,7 @@ def _step(seen: QueueRow, session: GridSession, prepared: Prepared) -> Prepared:
         raise _NotWaitingError
 
     def write(session: GridSession, event: EventRow) -> None:
-        if not queue.settle(session.transaction, entry, "applied", event_id=event.id):
+        if not queue.settle(session, entry, "applied", event_id=event.id):
             raise _NotWaitingError
         # Only a later entry clears the alarm, or it could end before anyone had seen it.
         end_queue_failures(session, event.at_us, raised_before_us=entry.at_us)
@@ -113,7 +113,7 @@ def _fail(session: GridSession, entry: QueueRow, error: Exception) -> None:
     if not isinstance(error, AgcError):
         log.error("Queued event %d of %s failed.", entry.id, session.grid.name, exc_info=error)
     cause = str(error)[:2000] if isinstance(error, AgcError) else "The service's log has the cause."
-    if not queue.settle(session.transaction, entry, "failed", detail=cause):
+    if not queue.settle(session, entry, "failed", detail=cause):
         return
     detail = f"Queued event {entry.id}, due at {rfc_3339(entry.at_us)}, was not applied. {cause}"
     record_queue_failure(session, max(entry.at_us, session.earliest_us), detail)

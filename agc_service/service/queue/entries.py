@@ -44,7 +44,7 @@ def cancel(store: Store, name: str, entry_id: int) -> None:
                 f"Queued event {entry_id} has been applied, as event {entry.event_id}. Post an "
                 "event that undoes it."
             )
-        if entry is None or not queue.settle(session.transaction, entry, "cancelled"):
+        if entry is None or not queue.settle(session, entry, "cancelled"):
             raise _no_such_entry(name, entry_id)
 
 

@@ -65,9 +65,8 @@ def area_sums(
 def _in_batches(session: GridSession, start_us: int, end_us: int) -> Iterator[Measured]:
     """The span's cycles in batches of whole minutes, so that a year need not fit in memory."""
     while True:
-        far = cycles.last_id_at(session, start_us - 1) + _CYCLES_AT_ONCE
-        rows = cycles.read_columns(session, far, far, "at_us")
-        cut_us = min(end_us, (rows[0][0] // MINUTE_US + 1) * MINUTE_US) if rows else end_us
+        far_us = cycles.time_of(session, cycles.last_id_at(session, start_us - 1) + _CYCLES_AT_ONCE)
+        cut_us = end_us if far_us is None else min(end_us, (far_us // MINUTE_US + 1) * MINUTE_US)
         yield read_measured(session, start_us, cut_us)
         if (start_us := cut_us) == end_us:
             return

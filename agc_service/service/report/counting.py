@@ -77,9 +77,8 @@ class Counter:
 
     def _by_period(self, start_us: int, end_us: int) -> Iterator[Tally]:
         while True:
-            first = cycles.last_id_at(self._session, start_us - 1) + 1
-            rows = cycles.read_columns(self._session, first, first, "at_us")
-            period_us = rows[0][0] - rows[0][0] % PERIOD_US if rows else end_us
+            next_us = cycles.first_time_from(self._session, start_us)
+            period_us = end_us if next_us is None else next_us - next_us % PERIOD_US
             if period_us <= start_us < end_us and self._is_scored:
                 cut_us = min(end_us, period_us + PERIOD_US)
                 yield self._scored(start_us, cut_us)

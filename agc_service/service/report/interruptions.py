@@ -6,6 +6,7 @@ from itertools import chain, groupby, pairwise
 from agc_service.control.status import LastCycle, stale_after_us, status_at
 from agc_service.database.rows import cycles
 from agc_service.database.rows.events import EventRow
+from agc_service.database.scope import blocks
 from agc_service.dispatching.changes.differences import branch_identities
 from agc_service.dispatching.model.matching import Identity, identities
 from agc_service.dispatching.model.state import GridState
@@ -59,11 +60,9 @@ def _cycles(session: GridSession, start_us: int, end_us: int) -> Iterator[LastCy
     first, last = (cycles.last_id_at(session, at_us) for at_us in (start_us, end_us - 1))
     if not first:
         yield None
-    for begin in range(first, last + 1, _CYCLES_AT_ONCE):
-        end = min(begin + _CYCLES_AT_ONCE - 1, last)
-        yield from map(
-            LastCycle._make, cycles.read_columns(session, begin, end, *LastCycle._fields)
-        )
+    for ids in blocks(range(first, last + 1), _CYCLES_AT_ONCE):
+        rows = cycles.read_columns(session, ids[0], ids[-1], *LastCycle._fields)
+        yield from map(LastCycle._make, rows)
 
 
 def outages(

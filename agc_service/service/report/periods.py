@@ -70,20 +70,13 @@ def close_periods(store: Store, name: str, from_us: int, before_us: int) -> None
 
 def _next_open_period(session: GridSession, start_us: int, before_us: int) -> int | None:
     """The start of the next period that has cycles, no tally, and a later cycle after it."""
-    found_us = None
-    while True:
-        following = cycles.last_id_at(session, start_us - 1) + 1
-        rows = cycles.read_columns(session, following, following, "at_us")
-        if not rows:
-            return None
-        if found_us is not None:
-            return found_us
-        period_us: int = rows[0][0] - rows[0][0] % PERIOD_US
-        start_us = period_us + PERIOD_US
-        if start_us > before_us:
-            return None
+    while (at_us := cycles.first_time_from(session, start_us)) is not None:
+        period_us = at_us - at_us % PERIOD_US
+        if (start_us := period_us + PERIOD_US) > before_us:
+            break
         if not tallies.has_tally(session, period_us):
-            found_us = period_us
+            return None if cycles.first_time_from(session, start_us) is None else period_us
+    return None
 
 
 def close_before_thinning(store: Store, name: str, before_us: int) -> int:
@@ -100,5 +93,5 @@ def close_before_thinning(store: Store, name: str, before_us: int) -> int:
 
 def _cycle_us(session: GridSession, cycle_id: int) -> int:
     """A cycle's time, or one before all time if there is no such cycle."""
-    rows = cycles.read_columns(session, cycle_id, cycle_id, "at_us")
-    return int(rows[0][0]) if rows else EARLIEST_US
+    at_us = cycles.time_of(session, cycle_id)
+    return EARLIEST_US if at_us is None else at_us

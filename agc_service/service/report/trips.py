@@ -17,7 +17,6 @@ from agc_service.service.cache import Kind
 from agc_service.service.session import GridSession
 from agc_service.service.times import from_us, to_us
 
-_EVENTS_AT_ONCE = 200
 # The search for a recovery widens through these spans. BAL-002 allows the first.
 _SEARCHES_US = [minutes * MINUTE_US for minutes in (15, 120, 1440)]
 _LONGEST_RETURN_US = 360 * MINUTE_US
@@ -48,10 +47,8 @@ def trips_between(session: GridSession, start_us: int, end_us: int) -> Iterator[
             continue
         fell_at = request.get("fell_at")
         at_us = event.at_us if fell_at is None else to_us(datetime.fromisoformat(fell_at))
-        state, before = (
-            session.state_after(session.event(event.id - 1)),
-            session.in_force(at_us - 1),
-        )
+        state = session.state_after(session.event(event.id - 1))
+        before = session.in_force(at_us - 1)
         p_mw = dict(zip(before.state.fleet.ids, before.p_mw.tolist(), strict=True))
         p_mw |= {u.id: u.held_p_mw for u in before.state.fleet.units if u.held_p_mw is not None}
         fleet = state.fleet
@@ -141,8 +138,7 @@ def _requests(
 ) -> Iterator[tuple[EventRow, dict[str, Any]]]:
     """The span's events whose requests may have one of these fields. Most are never parsed."""
     before, last = (session.event_at(at_us - 1) for at_us in (start_us, end_us))
-    for first in range(before.id + 1, last.id + 1, _EVENTS_AT_ONCE):
-        ids = range(first, min(first + _EVENTS_AT_ONCE, last.id + 1))
-        for event_id, document in zip(ids, events.read_documents(session, ids), strict=True):
-            if any(word in document for word in words):
-                yield session.event(event_id), orjson.loads(document)["request"]
+    ids = range(before.id + 1, last.id + 1)
+    for event_id, document in zip(ids, events.read_documents(session, ids), strict=True):
+        if any(word in document for word in words):
+            yield session.event(event_id), orjson.loads(document)["request"]

@@ -30,10 +30,8 @@ class Thinned(NamedTuple):
 
 def thin_cycles(store: Store, before_us: int) -> Thinned:
     """Thin every grid's cycles from before a time, going on from where the last run stopped."""
-    with store.database.reading() as transaction:
-        names = [grid.name for grid in grids.list_grids(transaction, "", None)]
     batches: list[Thinned] = []
-    for name in names:
+    for name in grids.read_names(store.database):
         with suppress(NotFoundError):  # deleted meanwhile
             batches += _thin_grid(store, name, before_us)
     return Thinned(*map(sum, zip(*batches, strict=True)))

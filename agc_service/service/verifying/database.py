@@ -54,9 +54,7 @@ def verify(database: Database, scratch: Path | None = None) -> Findings:
 
 def _check_grids(database: Database) -> Findings:
     findings = Findings()
-    with database.reading() as transaction:
-        names = [grid.name for grid in grids.list_grids(transaction, "", None)]
-    for name in names:
+    for name in grids.read_names(database):
         with suppress(NotFoundError), GridSession.reading(Store(database), name) as session:
             findings.grids += 1  # unless it was deleted meanwhile
             for check in _CHECKS:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import chain, pairwise
-from math import inf
 
 import numpy as np
 
@@ -45,14 +44,14 @@ def _events(session: GridSession, first_id: int) -> Iterator[EventRow]:
 def _check_event(session: GridSession, event: EventRow, following: EventRow | None) -> None:
     require(following is None or event.at_us <= following.at_us, "It is later than the next.")
     fleet = session.fleet(event)
-    events.read_state(session.transaction, event, fleet)
+    events.read_state(session, event, fleet)
     if event.id:
-        document = Event.model_validate_json(events.read_document(session.transaction, event))
+        document = Event.model_validate_json(events.read_document(session, event))
         require(document.id == event.id, "It holds the text of another event.")
-    final_p_mw = events.read_final_p_mw(session.transaction, event)
+    final_p_mw = events.read_final_p_mw(session, event)
 
     end_s = 0.0
-    for chunk in schedules.read_chunks(session, event.id, 0.0, inf):
+    for chunk in schedules.read_chunks(session, event.id):
         points = chunk.decode()
         require(chunk.start_s == points.t_s[0] == end_s, f"Its schedule breaks at {end_s:g} s.")
         require(points.p_mw.shape[1] == len(fleet), "Its schedule is that of another fleet.")

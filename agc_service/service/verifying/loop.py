@@ -14,7 +14,7 @@ from agc_service.service.verifying.findings import Findings, require
 def check_cycles(session: GridSession, findings: Findings) -> None:
     @lru_cache(maxsize=1)
     def unit_count(event_id: int) -> int:
-        found = events.read_rows(session, [event_id])
+        found = list(events.read_rows(session, [event_id]))
         require(found, f"Its event {event_id} is missing.")
         return len(session.unit_ids(found[0]))
 

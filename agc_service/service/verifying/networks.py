@@ -25,7 +25,7 @@ def check_files(session: GridSession, findings: Findings) -> None:
             require(kind in kinds[model_id], "It is missing.")
     for model_id in filter(None, kinds):  # the first model's units are those of event 0
         with findings.reading(session.grid.name, f"model {model_id}, its units"):
-            fleets.read_units(session.transaction, session.grid_id, model_id)
+            fleets.read_units(session, model_id)
 
 
 def _read(kind: str, content: bytes) -> None:
