@@ -25,7 +25,6 @@ from agc_service.api.routes import (
     queue,
     readings,
     report,
-    reserves,
     system,
 )
 from agc_service.api.runtime import Runtime
@@ -44,7 +43,6 @@ _ROUTERS = (
     grids.router,
     queue.router,
     models.router,
-    reserves.router,
     system.router,
     system.open_router,
 )

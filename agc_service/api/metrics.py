@@ -9,37 +9,23 @@ from collections.abc import Iterator
 from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from agc_service.api.loop_metrics import LoopGauges
-from agc_service.errors import DamagedError, NotFoundError
-from agc_service.service.grids import list_grids
-from agc_service.service.in_force import look_up
+from agc_service.api.gauges import Gauges
 from agc_service.service.keys import Caller
-from agc_service.service.setpoints import describe_totals
 from agc_service.service.store import Store
-from agc_service.service.upkeep.disk import disk_use
 
 SHARED_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
-_GAUGES = {
-    "total_mis_mw": "The output wanted beyond the sum of the base points.",
-    "uncovered_mw": "The target less the sum of the setpoints.",
-    "shortfall_mw": "What the reserves cannot give, with its sign.",
-    "remaining_reserve_up_mw": "How much more the units can give.",
-    "remaining_reserve_down_mw": "How much less the units can give.",
-}
 
 
 class Metrics:
     def __init__(self, store: Store, limit_gb: float | None) -> None:
         self._registry = CollectorRegistry()
-        self._registry.register(_Disk(store, limit_gb))
-        self._registry.register(_Grids(store))
-        self._registry.register(LoopGauges(store))
+        self._registry.register(Gauges(store, limit_gb))
         own: CollectorRegistry | None = self._registry
         if SHARED_FOLDER_VARIABLE in os.environ:
             MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
@@ -92,41 +78,3 @@ class _Visible(Collector):
     def _shows(self, labels: dict[str, str]) -> bool:
         grids = self._caller.grids
         return "grid" in labels and (grids is None or labels["grid"] in grids)
-
-
-class _Grids(Collector):
-    def __init__(self, store: Store) -> None:
-        self._store = store
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        gauges = {
-            field: GaugeMetricFamily(f"agc_{field}", meaning, labels=["grid"])
-            for field, meaning in _GAUGES.items()
-        }
-        damaged = GaugeMetricFamily(
-            "agc_grid_damaged", "1 if what is in force cannot be read.", labels=["grid"]
-        )
-        for grid in list_grids(self._store):
-            try:
-                reading = describe_totals(look_up(self._store, grid.name, None))
-            except NotFoundError:  # deleted meanwhile
-                continue
-            except DamagedError:
-                damaged.add_metric([grid.name], 1)
-                continue
-            damaged.add_metric([grid.name], 0)
-            for field, gauge in gauges.items():
-                gauge.add_metric([grid.name], reading[field])
-        yield damaged
-        yield from gauges.values()
-
-
-class _Disk(Collector):
-    def __init__(self, store: Store, limit_gb: float | None) -> None:
-        self._store, self._limit_gb = store, limit_gb
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        used_bytes, days_left = disk_use(self._store, self._limit_gb)
-        yield GaugeMetricFamily("agc_database_bytes", "The size of what is stored.", used_bytes)
-        meaning = "The days until the disk is full, at the last day's growth."
-        yield GaugeMetricFamily("agc_disk_days_left", meaning, days_left)

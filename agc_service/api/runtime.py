@@ -2,13 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
-from functools import cache
+from functools import cache, partial, wraps
 from ipaddress import ip_address
-from typing import cast
+from typing import Any, cast
 
 from starlette.requests import Request
+from starlette.responses import Response
 
 from agc_service.api.metrics import Metrics
 from agc_service.api.worker.peers import Peers
@@ -57,10 +58,6 @@ class Runtime:
             return UnavailableError("Another worker is warming up.")
         return self._not_ready
 
-    def is_idle(self) -> bool:
-        """Whether no event, cycle, upload or study is under way. Any thread may ask."""
-        return all(lane.is_empty for lane in (self.solvers, self.long_solves, self.studies))
-
     async def run_query(
         self, job: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
@@ -69,18 +66,10 @@ class Runtime:
             return job(*args, **kwargs)
         return await self.pollers.run(job, *args, **kwargs)
 
-    async def study(
-        self,
-        request: Request,
-        grid: str,
-        job: Callable[Arguments, Result],
-        *args: Arguments.args,
-        **kwargs: Arguments.kwargs,
-    ) -> Result:
+    async def study(self, request: Request, grid: str, job: Callable[[], Result]) -> Result:
         """Run slow work, such as an upload. It is dropped if its caller hangs up while it waits."""
         with self.studies.place(grid):
-            work = self.studies.run_in_turn(grid, job, *args, **kwargs)
-            return await while_connected(request, work)
+            return await while_connected(request, self.studies.run_in_turn(grid, job))
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -97,15 +86,12 @@ class Runtime:
             yield
         finally:
             await warmed
-            if not self.is_idle():  # its requests have outlasted the time for a shutdown
+            lanes = self.solvers, self.long_solves, self.studies
+            if not all(
+                lane.is_empty for lane in lanes
+            ):  # they have outlasted the time to shut down
                 helpers.end_busy()
-            for threads in (
-                self.solvers,
-                self.long_solves,
-                self.studies,
-                self.readers,
-                self.pollers,
-            ):
+            for threads in (*lanes, self.readers, self.pollers):
                 threads.close()
             self.database.close()
 
@@ -125,6 +111,31 @@ class Runtime:
 
 def runtime_of(request: Request) -> Runtime:
     return cast(Runtime, request.app.state.runtime)
+
+
+def store_of(request: Request) -> Store:
+    return runtime_of(request).store
+
+
+def on_reader(endpoint: Callable[..., Response]) -> Callable[..., Awaitable[Response]]:
+    """Run a route's function on a reader thread."""
+
+    @wraps(endpoint)
+    async def route(request: Request, **given: Any) -> Response:
+        return await runtime_of(request).readers.run(endpoint, request, **given)
+
+    return route
+
+
+def as_study(endpoint: Callable[..., Response]) -> Callable[..., Awaitable[Response]]:
+    """Run a route's function as slow work on its grid: see `Runtime.study`."""
+
+    @wraps(endpoint)
+    async def route(request: Request, grid: str, **given: Any) -> Response:
+        job = partial(endpoint, request, grid, **given)
+        return await runtime_of(request).study(request, grid, job)
+
+    return route
 
 
 def prepare_database(settings: Settings) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from datetime import UTC, datetime
-from typing import Annotated, Generic, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -33,6 +33,11 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Power = Annotated[Number, Field(ge=-MAX_POWER_MW, le=MAX_POWER_MW)]
 Magnitude = Annotated[Number, Field(ge=0, le=MAX_POWER_MW)]
 Money = Annotated[Number, Field(ge=-MAX_COST_SIZE, le=MAX_COST_SIZE)]
+
+
+def optional(description: str | None = None, **rules: Any) -> Any:
+    """A field that is left out of answers while it is None."""
+    return Field(None, description=description, exclude_if=lambda value: value is None, **rules)
 
 
 class Input(BaseModel):

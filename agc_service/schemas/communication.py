@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from agc_service.config import limits
-from agc_service.schemas.common import Input, Number
+from agc_service.schemas.common import Input, Number, optional
 
 Topology = Literal["expander", "ring", "complete"]
 ProtocolName = Literal[
@@ -57,22 +57,17 @@ Link = Annotated[
 ]
 
 
-def _optional(description: str | None = None, **rules: Any) -> Any:
-    """A field that is left out of answers unless it was given."""
-    return Field(None, description=description, exclude_if=lambda value: value is None, **rules)
-
-
 class Protocol(Input):
     """One of the paper's nonlinearities g. It acts on price gaps ÷ `price_scale_per_mwh`."""
 
     name: ProtocolName
-    kappa: _Positive | None = _optional("Where `saturation` clips. Default 1.")
-    mu: Annotated[Number, Field(ge=0, le=1e6)] | None = _optional()
-    mu1: _Fraction | None = _optional()
-    mu2: _Positive | None = _optional("Below 1 for `finite_time`, above 1 for `fixed_time`.")
-    delta: _Positive | None = _optional()
-    epsilon: _Fraction | None = _optional()
-    d: _Positive | None = _optional()
+    kappa: _Positive | None = optional("Where `saturation` clips. Default 1.")
+    mu: Annotated[Number, Field(ge=0, le=1e6)] | None = optional()
+    mu1: _Fraction | None = optional()
+    mu2: _Positive | None = optional("Below 1 for `finite_time`, above 1 for `fixed_time`.")
+    delta: _Positive | None = optional()
+    epsilon: _Fraction | None = optional()
+    d: _Positive | None = optional()
 
     @property
     def parameters(self) -> list[float]:
@@ -108,21 +103,21 @@ class Communication(Input):
     `saturated` and `distributed` use the links. The other entries are for `distributed` alone.
     """
 
-    topology: Topology | None = _optional()
-    graphs: list[list[Link]] | None = _optional(min_length=1, max_length=limits.MAX_GRAPHS)
-    switch_every_s: Seconds | None = _optional()
-    round_s: Seconds | None = _optional("The time between an agent's messages. Default 0.04.")
-    loss: Annotated[Number, Field(ge=0, le=1)] | None = _optional(
+    topology: Topology | None = optional()
+    graphs: list[list[Link]] | None = optional(min_length=1, max_length=limits.MAX_GRAPHS)
+    switch_every_s: Seconds | None = optional()
+    round_s: Seconds | None = optional("The time between an agent's messages. Default 0.04.")
+    loss: Annotated[Number, Field(ge=0, le=1)] | None = optional(
         "The chance that a message is lost, each way on its own. Default 0."
     )
-    delay_s: Annotated[Number, Field(ge=0, le=limits.MAX_HORIZON_S)] | None = _optional(
+    delay_s: Annotated[Number, Field(ge=0, le=limits.MAX_HORIZON_S)] | None = optional(
         "The longest delay of a message. Default 0."
     )
-    seed: Annotated[StrictInt, Field(ge=0, lt=2**63)] | None = _optional(
+    seed: Annotated[StrictInt, Field(ge=0, lt=2**63)] | None = optional(
         "Draws the losses and delays. Default 0."
     )
-    protocol: ProtocolOrName | None = _optional("Shapes the trade. Default `saturation`.")
-    price_scale_per_mwh: PriceScale | None = _optional(
+    protocol: ProtocolOrName | None = optional("Shapes the trade. Default `saturation`.")
+    price_scale_per_mwh: PriceScale | None = optional(
         "The price gap that a protocol sees as 1. Default: from the fleet's prices."
     )
 

@@ -2,16 +2,10 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import (
-    Field,
-    StrictBool,
-    StrictInt,
-    ValidationInfo,
-    field_validator,
-)
+from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator
 
 from agc_service.config import limits
-from agc_service.schemas.common import Input, Instant, Notice, Number, Output, Power
+from agc_service.schemas.common import Input, Instant, Notice, Number, Output, Power, optional
 from agc_service.schemas.communication import Communication
 from agc_service.schemas.control import ControlChange
 from agc_service.schemas.methods import Method as Method
@@ -22,10 +16,6 @@ if TYPE_CHECKING:
 
 LineLimits = Literal["report", "enforce", "ignore"]
 StepSeconds = Annotated[Number, Field(ge=limits.MIN_STEP_S, le=limits.MAX_STEP_S)]
-
-
-def _is_none(value: object) -> bool:
-    return value is None
 
 
 class EventRequest(Input):
@@ -90,7 +80,7 @@ class Options(Output):
     counter_activation: bool = False
     cross_base_points: bool = Field(True, description="False only in events of earlier releases.")
     line_limits: str = "report"
-    communication: Communication | None = Field(None, exclude_if=_is_none)
+    communication: Communication | None = optional()
 
 
 class Overload(Output):
@@ -142,11 +132,9 @@ class Outcome(Output):
     status: str = Field(description="`covered`, `shortfall` or `unfinished`. More may appear.")
     shortfall_mw: float = Field(description="What the reserves cannot give, with its sign.")
     covered_after_s: float | None
-    cover_gap_mw: float | None = Field(
-        None,
-        exclude_if=_is_none,
-        description="Only for `distributed`: the most by which any point is behind the fastest "
-        "cover, or past the target.",
+    cover_gap_mw: float | None = optional(
+        "Only for `distributed`: the most by which any point is behind the fastest "
+        "cover, or past the target."
     )
     settled_after_s: float | None
     final_cost_per_h: float
@@ -167,9 +155,7 @@ class Outcome(Output):
         description="For each unit with prohibited zones: the edges of the zones below and above "
         "the region that it ends in, or is heading for. Null where there is none.",
     )
-    sharing: str | None = Field(
-        None, exclude_if=_is_none, description="`merit_order` if the loop activates bids."
-    )
+    sharing: str | None = optional("`merit_order` if the loop activates bids.")
 
 
 class _EventHeader(Output):
@@ -184,4 +170,4 @@ class _EventHeader(Output):
 
 
 class Event(Outcome, _EventHeader):
-    schedule: Schedule | None = Field(None, exclude_if=_is_none, repr=False)
+    schedule: Schedule | None = optional(repr=False)

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from agc_service.schemas.common import Instant, Output
+from agc_service.schemas.common import Instant, Output, optional
 from agc_service.schemas.event import Schedule
 
 
@@ -20,9 +20,7 @@ class UnitSetpoint(Output):
     p_mw: float
     deviation_mw: float = Field(description="The setpoint less the base point.")
     final_p_mw: float = Field(description="Where the schedule in force ends.")
-    energy_mwh: float | None = Field(
-        None, exclude_if=lambda mwh: mwh is None, description="What a store holds at this instant."
-    )
+    energy_mwh: float | None = optional("What a store holds at this instant.")
 
 
 class Setpoints(Output):

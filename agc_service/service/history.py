@@ -1,60 +1,48 @@
 """Look up stored events and their schedules."""
 
 from collections.abc import Callable, Sequence
-from datetime import datetime
-from typing import NamedTuple
 
 import orjson
 
 from agc_service.database.rows import events, schedules
-from agc_service.database.rows.events import LATEST_US, EventRow
+from agc_service.database.rows.events import EventRow
 from agc_service.errors import GoneError, NotFoundError
 from agc_service.schemas.event_kinds import EventKind, is_of_kind, units_named
 from agc_service.service.limits import MAX_PAGE_BYTES, MAX_SEARCHED_EVENTS
 from agc_service.service.models.renumbering import OwnUnits, Renumberings, own_ids
+from agc_service.service.queries import EventsQuery
 from agc_service.service.selection import UnitSelection
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
 from agc_service.service.times import to_us
 
 
-class EventFilter(NamedTuple):
-    start: datetime | None = None  # inclusive
-    end: datetime | None = None  # exclusive
-    after: int | None = None  # the last id of the page before
-    descending: bool = False
-    kinds: Sequence[EventKind] = ()  # of any of these kinds
-    units: Sequence[str] = ()  # and naming any of these units
+def list_events(store: Store, name: str, query: EventsQuery) -> tuple[list[bytes], int | None]:
+    """A page of events, and the id to continue after.
 
-
-class EventPage(NamedTuple):
-    documents: list[bytes]
-    continue_after: int | None
-
-
-def list_events(store: Store, name: str, wanted: EventFilter, limit: int) -> EventPage:
-    """A page of events. It ends early, even if empty, at the limits on size and on search."""
+    It ends early, even if empty, at the limits on size and on search.
+    """
     with GridSession.reading(store, name) as session:
-        ids = _ids(session, wanted)
-        labels_at = _labels(session, wanted) if wanted.units else None
-        searched = ids[: MAX_SEARCHED_EVENTS if wanted.kinds or wanted.units else limit]
+        ids = _ids(session, query)
+        labels_at = _labels(session, query) if query.unit else None
+        searched = ids[: MAX_SEARCHED_EVENTS if query.kind or query.unit else query.limit]
         documents, size_bytes, last_id = [], 0, None
         for last_id, document in zip(
             searched, events.read_documents(session, searched), strict=True
         ):
-            if _matches(document, wanted.kinds, labels_at(last_id) if labels_at else None):
+            if _matches(document, query.kind, labels_at(last_id) if labels_at else None):
                 documents.append(document)
                 size_bytes += len(document)
-            if len(documents) == limit or size_bytes > MAX_PAGE_BYTES:
+            if len(documents) == query.limit or size_bytes > MAX_PAGE_BYTES:
                 break
-    return EventPage(documents, last_id if ids and last_id != ids[-1] else None)
+    return documents, last_id if ids and last_id != ids[-1] else None
 
 
-def _labels(session: GridSession, wanted: EventFilter) -> Callable[[int], frozenset[str]]:
+def _labels(session: GridSession, query: EventsQuery) -> Callable[[int], frozenset[str]]:
     """A function from an event's id to the names and ids by which it may refer to these units."""
-    last = session.event_at(LATEST_US if wanted.end is None else to_us(wanted.end) - 1)
+    last = session.event_at(query.last_us)
     fleet, renumberings = session.fleet(last), Renumberings(session)
-    units = [fleet.units[k] for k in UnitSelection(wanted.units).positions(fleet) or ()]
+    units = [fleet.units[k] for k in UnitSelection(query.unit).positions(fleet) or ()]
     ids, names = {unit.id for unit in units}, {unit.name for unit in units if unit.name}
     return lambda event_id: renumberings.follow(ids, last.id, event_id) | names
 
@@ -74,7 +62,7 @@ def get_event(store: Store, name: str, event_id: int) -> bytes:
 
 
 def get_schedule(
-    store: Store, name: str, event_id: int, own: OwnUnits | None = None
+    store: Store, name: str, event_id: int, own: OwnUnits | None
 ) -> tuple[list[str], schedules.ChunkedSchedule, frozenset[str] | None]:
     """The ids of the units, the schedule, and the ids that the key may see."""
     with GridSession.reading(store, name) as session:
@@ -106,14 +94,12 @@ def _event(session: GridSession, event_id: int) -> EventRow:
     return session.event(event_id)
 
 
-def _ids(session: GridSession, wanted: EventFilter) -> range:
+def _ids(session: GridSession, query: EventsQuery) -> range:
     """The ids of the wanted events. Ids have no gaps and rise with time, so this is a range."""
     kept_us = session.grid.kept_from_us
-    if wanted.start is None:
+    if query.start is None:
         first = max(session.event_at(kept_us).id, 1)
     else:
-        first = session.event_at(max(to_us(wanted.start) - 1, kept_us)).id + 1
-    last = session.event_at(LATEST_US if wanted.end is None else to_us(wanted.end) - 1).id
-    if wanted.descending:
-        return range(last if wanted.after is None else min(last, wanted.after - 1), first - 1, -1)
-    return range(max(first, (wanted.after or 0) + 1), last + 1)
+        first = session.event_at(max(to_us(query.start) - 1, kept_us)).id + 1
+    last = session.event_at(query.last_us).id
+    return query.ids_left(first, last)

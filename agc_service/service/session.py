@@ -76,6 +76,11 @@ class GridSession(GridScope):
         """The end of the grid's record, with what this session has added to it."""
         return self._read_last(LATEST_US)
 
+    @property
+    def last_state(self) -> GridState:
+        """The state that the latest event left."""
+        return self.state_after(self.last.event)
+
     @cached_property
     def now_us(self) -> int:
         """The grid's present when the session began."""

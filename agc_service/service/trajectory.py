@@ -1,6 +1,5 @@
 """What was in force over a span of time, across events."""
 
-from datetime import datetime
 from itertools import chain
 from math import ceil
 from typing import NamedTuple
@@ -9,11 +8,12 @@ import numpy as np
 
 from agc_service.database.rows.schedules import join_points
 from agc_service.dispatching.model.arrays import Ints
-from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.errors import Fault, InvalidInputError
 from agc_service.service import limits, spans
 from agc_service.service.models.renumbering import OwnUnits, Renumberings
+from agc_service.service.queries import TrajectoryQuery
+from agc_service.service.selection import UnitSelection
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
 from agc_service.service.times import check_span, to_us
@@ -23,19 +23,14 @@ class Sampled(NamedTuple):
     start_us: int
     unit_ids: list[str]
     timeline: Timeline
-    fleet: Fleet  # at the end of the span
-    allowed: frozenset[str] | None  # the key's units in that fleet
+    positions: list[int] | None  # of the units that were asked for and may be seen; None means all
 
 
 def get_trajectory(
-    store: Store,
-    name: str,
-    start: datetime | None,
-    end: datetime | None,
-    step_s: float | None,
-    own: OwnUnits | None = None,
+    store: Store, name: str, query: TrajectoryQuery, own: OwnUnits | None
 ) -> Sampled:
     """Setpoints over a span: by default from the latest event's start to now, or its later end."""
+    start, end, step_s = query.start, query.to, query.step_s
     with GridSession.reading(store, name) as session:
         end_us = session.instant_us(end)
         latest = session.last_at(end_us) if end else session.last
@@ -60,7 +55,8 @@ def get_trajectory(
         ]
         allowed = None if own is None else renumberings.own_ids(own, last.id) & {*state.fleet.ids}
     timeline = join_points(parts)._replace(t_s=(at_us - start_us) / 1e6)
-    return Sampled(start_us, ids, timeline, state.fleet, allowed)
+    positions = UnitSelection(query.unit, allowed).positions(state.fleet, ids)
+    return Sampled(start_us, ids, timeline, positions)
 
 
 def _sample_times(

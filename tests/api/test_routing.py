@@ -6,9 +6,11 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.testclient import TestClient
 
-from agc_service.api.http.queries import AtQuery
 from agc_service.api.http.routing import keyed_router
 from agc_service.api.middleware.shortcut import Shortcut
+from agc_service.service.queries import (
+    AtQuery,
+)
 
 
 def deny():

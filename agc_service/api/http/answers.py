@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
-from typing import Any, Literal
+from typing import Any
 
 import orjson
 from pydantic import BaseModel, TypeAdapter
@@ -13,8 +13,7 @@ from starlette.responses import Response, StreamingResponse
 from agc_service.api.http.timelines import Table, as_columns, as_csv
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.schemas import Grid, Unit
-
-Format = Literal["json", "csv"]
+from agc_service.service.queries import FixedListQuery, Format
 
 _BLOCK_BYTES = 2**20
 _BLOCK_UNITS = 1_000
@@ -27,8 +26,8 @@ def json_answer(
     return Response(content, status, headers, "application/json")
 
 
-def model_answer(model: BaseModel, status: int = 200) -> Response:
-    return json_answer(model.model_dump_json(), status)
+def model_answer(model: BaseModel) -> Response:
+    return json_answer(model.model_dump_json())
 
 
 def grid_answer(grid: Grid, status: int = 200) -> Response:
@@ -54,9 +53,9 @@ def streamed_csv(pieces: Iterator[bytes], stem: str) -> Response:
 
 
 def page_answer(
-    request: Request, items: Sequence[bytes | str], continue_after: int | str | None
+    request: Request, items: Sequence[BaseModel | bytes | str], continue_after: int | str | None
 ) -> Response:
-    """A page of items that are JSON already."""
+    """A page of models, or of items that are JSON already."""
     following = None
     if continue_after is not None:
         following = str(request.url.include_query_params(after=continue_after))
@@ -65,19 +64,19 @@ def page_answer(
     def pieces() -> Iterator[bytes]:
         yield b'{"items":['
         for k, item in enumerate(items):
-            yield (b"," if k else b"") + (item.encode() if isinstance(item, str) else item)
+            text = item.model_dump_json() if isinstance(item, BaseModel) else item
+            yield (b"," if k else b"") + (text.encode() if isinstance(text, str) else text)
         yield b'],"next":' + orjson.dumps(following) + b"}"
 
     return streamed_answer(pieces())
 
 
 def list_answer(
-    request: Request, items: Sequence[BaseModel | str], after: int, limit: int | None
+    request: Request, items: Sequence[BaseModel | str], query: FixedListQuery
 ) -> Response:
-    """One page of a list that is already in memory. A string item is JSON already."""
-    end = after + (limit or len(items))
-    page = [item if isinstance(item, str) else item.model_dump_json() for item in items[after:end]]
-    return page_answer(request, page, end if end < len(items) else None)
+    """One page of a list that is already in memory."""
+    end = query.after + (query.limit or len(items))
+    return page_answer(request, items[query.after : end], end if end < len(items) else None)
 
 
 def timeline_answer(table: Table, form: Format, stem: str, **fields: Any) -> Response:

@@ -7,23 +7,23 @@ from starlette.datastructures import Headers
 from starlette.requests import Request
 from starlette.responses import Response
 
-from agc_service.api.http.answers import (
-    json_answer,
-    page_answer,
-    timeline_answer,
-)
+from agc_service.api.http.answers import json_answer, page_answer, timeline_answer
 from agc_service.api.http.bodies import decode_json, read_event_body
 from agc_service.api.http.headers import read_idempotency_key
-from agc_service.api.http.queries import EventId, EventsQuery, FormatQuery, GridName, IdempotencyKey
+from agc_service.api.http.parameters import EventId, GridName, IdempotencyKey
 from agc_service.api.http.routing import CSV, keyed_router, problems
 from agc_service.api.http.timelines import Table
 from agc_service.api.middleware.permissions import admits
 from agc_service.api.posting import answer_event, submit_event
-from agc_service.api.runtime import runtime_of
+from agc_service.api.runtime import on_reader, runtime_of, store_of
 from agc_service.errors import Fault, InvalidInputError
 from agc_service.schemas import Event, EventRequest, Page, Schedule, parse_event
 from agc_service.service import history
 from agc_service.service.events.model import Submission
+from agc_service.service.queries import (
+    EventsQuery,
+    FormatQuery,
+)
 from agc_service.service.selection import positions_of
 
 router = keyed_router("Events")
@@ -78,23 +78,19 @@ async def post_event(
 
 
 @router.get("/v1/grids/{grid}/events", response_model=Page[Event], responses=problems(404))
-async def list_events(
+@on_reader
+def list_events(
     request: Request, grid: GridName, query: Annotated[EventsQuery, Query()]
 ) -> Response:
     """The events, without their schedules."""
-    runtime = runtime_of(request)
-    wanted = history.EventFilter(
-        query.start, query.to, query.after, query.order == "desc", query.kind, query.unit
-    )
-    page = await runtime.readers.run(history.list_events, runtime.store, grid, wanted, query.limit)
-    return page_answer(request, *page)
+    return page_answer(request, *history.list_events(store_of(request), grid, query))
 
 
 @router.get("/v1/grids/{grid}/events/{id}", response_model=Event, responses=problems(404))
-async def get_event(request: Request, grid: GridName, id: EventId) -> Response:
+@on_reader
+def get_event(request: Request, grid: GridName, id: EventId) -> Response:
     """One event, without its schedule."""
-    runtime = runtime_of(request)
-    return json_answer(await runtime.readers.run(history.get_event, runtime.store, grid, id))
+    return json_answer(history.get_event(store_of(request), grid, id))
 
 
 @router.get(
@@ -103,18 +99,14 @@ async def get_event(request: Request, grid: GridName, id: EventId) -> Response:
     responses=CSV | problems(404, 410),
 )
 @admits(unit_keys=True)
-async def get_schedule(
+@on_reader
+def get_schedule(
     request: Request, grid: GridName, id: EventId, query: Annotated[FormatQuery, Query()]
 ) -> Response:
     """An event's schedule as it was returned, to the last digit."""
-    runtime = runtime_of(request)
-
-    def answer() -> Response:
-        ids, parts, allowed = history.get_schedule(runtime.store, grid, id, request.user.units)
-        table = Table(ids, parts, positions_of(allowed, ids), has_costs=allowed is None)
-        return timeline_answer(table, query.format, f"{grid}-event-{id}")
-
-    return await runtime.readers.run(answer)
+    ids, parts, allowed = history.get_schedule(store_of(request), grid, id, request.user.units)
+    table = Table(ids, parts, positions_of(allowed, ids), has_costs=allowed is None)
+    return timeline_answer(table, query.format, f"{grid}-event-{id}")
 
 
 def _parse(body: bytes, headers: Headers) -> tuple[EventRequest, str | None]:

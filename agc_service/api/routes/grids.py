@@ -1,29 +1,39 @@
 """Add, look up and delete grids."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import Query
+from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import Response
 
 from agc_service.api.http.answers import csv_answer, grid_answer, list_answer, page_answer
 from agc_service.api.http.bodies import Upload, read_upload
-from agc_service.api.http.queries import (
-    AtQuery,
-    DeleteQuery,
-    FixedListQuery,
-    GridName,
-    GridsQuery,
-    NewGridQuery,
-    UnitsQuery,
-)
+from agc_service.api.http.parameters import GridName
 from agc_service.api.http.routing import CSV, keyed_router, problems
 from agc_service.api.middleware.permissions import admits
-from agc_service.api.runtime import runtime_of
+from agc_service.api.runtime import on_reader, runtime_of, store_of
 from agc_service.errors import Fault, InvalidInputError, listing
 from agc_service.exports.tables import units_csv
-from agc_service.schemas import Grid, GridOptions, GridSummary, Page, Sample, Unit, is_grid_name
+from agc_service.schemas import (
+    GRID_NAME_PATTERN,
+    Grid,
+    GridOptions,
+    GridSummary,
+    Page,
+    Sample,
+    Unit,
+    is_grid_name,
+)
+from agc_service.schemas.common import Input
 from agc_service.service import grids
+from agc_service.service.queries import (
+    AtQuery,
+    FixedListQuery,
+    FormatQuery,
+    PageQuery,
+)
 from agc_service.service.sources import SAMPLES, Source, read_sample
 from agc_service.service.store import Store
 
@@ -39,6 +49,27 @@ UPLOAD = {
         },
     },
 }
+
+
+class GridsQuery(PageQuery):
+    after: str | None = Field(
+        None, pattern=GRID_NAME_PATTERN, description="Continue after this name. `next` sets it."
+    )
+
+
+class NewGridQuery(GridOptions):
+    case: str | None = Field(None, description="A case built into pandapower, such as `case118`.")
+    sample: str | None = Field(
+        None, description="One of `/v1/samples`.", json_schema_extra={"example": "ieee39"}
+    )
+
+
+class UnitsQuery(FixedListQuery, AtQuery, FormatQuery):
+    pass
+
+
+class DeleteQuery(Input):
+    force: bool = Field(False, description="Delete the grid even if it has events.")
 
 
 @router.put(
@@ -58,54 +89,41 @@ async def put_grid(
         if upload.keys() == {"units"} and query.case is None and query.sample is None:
             upload["network"] = upload.pop("units")  # a unit sheet alone is a grid
         check_upload(grid, query, upload)
-        return await runtime.study(request, grid, _add, runtime.store, grid, query, upload)
+        return await runtime.study(request, grid, partial(_add, runtime.store, grid, query, upload))
 
 
 @router.get("/v1/grids", response_model=Page[GridSummary])
 @admits(grid_keys=True, unit_keys=True)
-async def list_grids(request: Request, query: Annotated[GridsQuery, Query()]) -> Response:
+@on_reader
+def list_grids(request: Request, query: Annotated[GridsQuery, Query()]) -> Response:
     """The grids, by name."""
-    runtime = runtime_of(request)
-    found = await runtime.readers.run(
-        grids.list_grids, runtime.store, query.after or "", query.limit + 1, request.user.grids
+    found = grids.list_grids(
+        store_of(request), query.after or "", query.limit + 1, request.user.grids
     )
     page = found[: query.limit]
-    last = page[-1].name if len(found) > len(page) else None
-    return page_answer(request, [grid.model_dump_json() for grid in page], last)
+    return page_answer(request, page, page[-1].name if len(found) > len(page) else None)
 
 
 @router.get("/v1/grids/{grid}", response_model=Grid, responses=problems(404))
 @admits(unit_keys=True)
-async def get_grid(
-    request: Request, grid: GridName, query: Annotated[AtQuery, Query()]
-) -> Response:
+@on_reader
+def get_grid(request: Request, grid: GridName, query: Annotated[AtQuery, Query()]) -> Response:
     """A grid, with its units as they stood at an instant."""
-    runtime = runtime_of(request)
-
-    def answer() -> Response:
-        return grid_answer(grids.get_grid(runtime.store, grid, query.at, request.user.units))
-
-    return await runtime.readers.run(answer)
+    return grid_answer(grids.get_grid(store_of(request), grid, query.at, request.user.units))
 
 
 @router.get("/v1/grids/{grid}/units", response_model=Page[Unit], responses=CSV | problems(404))
 @admits(unit_keys=True)
-async def get_units(
-    request: Request, grid: GridName, query: Annotated[UnitsQuery, Query()]
-) -> Response:
+@on_reader
+def get_units(request: Request, grid: GridName, query: Annotated[UnitsQuery, Query()]) -> Response:
     """The units. As CSV: a sheet of them all, to edit and send back with the network."""
-    runtime = runtime_of(request)
     if query.format == "csv" and (query.limit or query.after):
         detail = "format is csv, and a sheet holds every unit. Leave out limit and after."
         raise InvalidInputError(Fault(detail, "/format"))
-
-    def answer() -> Response:
-        found = grids.get_grid(runtime.store, grid, query.at, request.user.units)
-        if query.format == "csv":
-            return csv_answer(units_csv(found.units, found.warnings), f"{grid}-units")
-        return list_answer(request, found.units, query.after, query.limit)
-
-    return await runtime.readers.run(answer)
+    found = grids.get_grid(store_of(request), grid, query.at, request.user.units)
+    if query.format == "csv":
+        return csv_answer(units_csv(found.units, found.warnings), f"{grid}-units")
+    return list_answer(request, found.units, query)
 
 
 @router.delete("/v1/grids/{grid}", status_code=204, responses=problems(404, 409))
@@ -126,7 +144,7 @@ async def delete_grid(
 async def list_samples(request: Request, query: Annotated[FixedListQuery, Query()]) -> Response:
     """The sample grids that come with the service."""
     samples = [Sample(name=name, description=text) for name, text in SAMPLES.items()]
-    return list_answer(request, samples, query.after, query.limit)
+    return list_answer(request, samples, query)
 
 
 def check_upload(name: str, query: NewGridQuery, upload: Upload) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import orjson
 from fastapi import Path, Query
@@ -12,18 +12,11 @@ from starlette.responses import Response
 
 from agc_service.api.http.answers import json_answer, model_answer, page_answer, streamed_csv
 from agc_service.api.http.bodies import decode_json, read_event_body
-from agc_service.api.http.queries import (
-    AtQuery,
-    FormatQuery,
-    GridName,
-    PageQuery,
-    QueryInstant,
-    UnitFilter,
-)
+from agc_service.api.http.parameters import GridName
 from agc_service.api.http.routing import CSV, keyed_router, problems
 from agc_service.api.middleware.permissions import admits
 from agc_service.api.posting import run_steps
-from agc_service.api.runtime import runtime_of
+from agc_service.api.runtime import on_reader, runtime_of, store_of
 from agc_service.control.step import Sample
 from agc_service.errors import Fault, InvalidInputError, TooLargeError
 from agc_service.exports.cycles import cycles_csv
@@ -43,6 +36,11 @@ from agc_service.service import handover, limits
 from agc_service.service.alarms import listing
 from agc_service.service.loop import history
 from agc_service.service.loop.sampling import Posted, run_cycles
+from agc_service.service.queries import (
+    AlarmsQuery,
+    AtQuery,
+    CyclesQuery,
+)
 from agc_service.service.steps import Steps
 from agc_service.service.times import now_us, to_us
 
@@ -63,26 +61,8 @@ _BODY = {
 _HELD = {"required": True, "content": {"application/json": {"schema": Held.model_json_schema()}}}
 
 
-class _SpanQuery(Input):
-    start: QueryInstant | None = Field(None, alias="from", description="Inclusive.")
-    to: QueryInstant | None = Field(None, description="Exclusive.")
-    after: int | None = Field(None, ge=0, lt=2**63, description="`next` sets it.")
-
-
-class CyclesQuery(_SpanQuery, FormatQuery):
-    limit: int | None = Field(
-        None, ge=1, le=limits.MAX_PAGE_ITEMS, description="Default: 100, or the whole span as CSV."
-    )
-    order: Literal["asc", "desc"] = "asc"
-    unit: UnitFilter = Field([])
-
-
 class HandoverQuery(Input):
     cycle: int | None = Field(None, ge=0, lt=2**63, description="Leave out the cycles after this.")
-
-
-class AlarmsQuery(_SpanQuery, PageQuery):
-    active: bool | None = Field(None, description="Only those that stand now, or only the others.")
 
 
 @router.post(
@@ -116,25 +96,21 @@ async def post_telemetry(request: Request, grid: GridName) -> Response:
 
 
 @router.get("/v1/grids/{grid}/control", response_model=Control, responses=problems(404))
-async def get_control(
-    request: Request, grid: GridName, query: Annotated[AtQuery, Query()]
-) -> Response:
+@on_reader
+def get_control(request: Request, grid: GridName, query: Annotated[AtQuery, Query()]) -> Response:
     """The loop's entries, its real state, and its latest ACE, frequency and alarms."""
-    runtime = runtime_of(request)
-    return model_answer(
-        await runtime.readers.run(history.get_control, runtime.store, grid, query.at)
-    )
+    return model_answer(history.get_control(store_of(request), grid, query.at))
 
 
 @router.get("/v1/grids/{grid}/handover", response_model=Handover, responses=problems(404))
 @admits("telemetry", unit_keys=True)
-async def get_handover(
+@on_reader
+def get_handover(
     request: Request, grid: GridName, query: Annotated[HandoverQuery, Query()]
 ) -> Response:
     """The ties, and each unit's ramps and the setpoint that a cycle last gave it."""
-    runtime, own = runtime_of(request), request.user.units
     return model_answer(
-        await runtime.readers.run(handover.get_handover, runtime.store, grid, query.cycle, own)
+        handover.get_handover(store_of(request), grid, query.cycle, request.user.units)
     )
 
 
@@ -158,51 +134,37 @@ async def put_handover(request: Request, grid: GridName) -> Response:
     "/v1/grids/{grid}/cycles", response_model=Page[RecordedCycle], responses=CSV | problems(404)
 )
 @admits(unit_keys=True)
-async def list_cycles(
+@on_reader
+def list_cycles(
     request: Request, grid: GridName, query: Annotated[CyclesQuery, Query()]
 ) -> Response:
     """The cycles, with their samples."""
-    runtime = runtime_of(request)
-    is_descending = query.order == "desc"
-    wanted = history.CycleFilter(
-        query.start, query.to, query.after, is_descending, query.unit, request.user.units
-    )
-
-    def answer() -> Response:
-        if query.format == "csv":
-            pages = history.cycle_pages(runtime.store, grid, wanted, query.limit)
-            return streamed_csv(cycles_csv(pages), f"{grid}-cycles")
-        page = history.list_cycles(runtime.store, grid, wanted, query.limit or 100)
-        items = list(map(orjson.dumps, page.cycles))
-        return page_answer(request, items, page.continue_after)
-
-    return await runtime.readers.run(answer)
+    store, own = store_of(request), request.user.units
+    if query.format == "csv":
+        pages = history.cycle_pages(store, grid, query, own)
+        return streamed_csv(cycles_csv(pages), f"{grid}-cycles")
+    page = history.list_cycles(store, grid, query, own, query.limit or 100)
+    return page_answer(request, list(map(orjson.dumps, page.cycles)), page.continue_after)
 
 
 @router.get("/v1/grids/{grid}/alarms", response_model=Page[Alarm], responses=problems(404))
-async def list_alarms(
+@on_reader
+def list_alarms(
     request: Request, grid: GridName, query: Annotated[AlarmsQuery, Query()]
 ) -> Response:
     """Each unbroken span of an alarm that touches this span of time, oldest first."""
-    runtime = runtime_of(request)
-    wanted = listing.AlarmFilter(query.start, query.to, query.active, query.after or 0)
-    found, continue_after = await runtime.readers.run(
-        listing.list_alarms, runtime.store, grid, wanted, query.limit
-    )
-    return page_answer(request, [alarm.model_dump_json() for alarm in found], continue_after)
+    return page_answer(request, *listing.list_alarms(store_of(request), grid, query))
 
 
 @router.post(
     "/v1/grids/{grid}/alarms/{id}/acknowledge", response_model=Alarm, responses=problems(404)
 )
-async def acknowledge_alarm(
+@on_reader
+def acknowledge_alarm(
     request: Request, grid: GridName, id: Annotated[int, Path(ge=0, lt=2**63)]
 ) -> Response:
     """Record who has seen an alarm. It stands while its cause does; a past occurrence clears."""
-    runtime = runtime_of(request)
-    return model_answer(
-        await runtime.readers.run(listing.acknowledge, runtime.store, grid, id, request.user.name)
-    )
+    return model_answer(listing.acknowledge(store_of(request), grid, id, request.user.name))
 
 
 def _decode(body: bytes) -> Any:

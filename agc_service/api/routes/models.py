@@ -9,13 +9,16 @@ from starlette.responses import Response
 
 from agc_service.api.http.bodies import read_upload
 from agc_service.api.http.headers import read_idempotency_key
-from agc_service.api.http.queries import GridName, IdempotencyKey, NewGridQuery, QueryInstant
+from agc_service.api.http.parameters import GridName, IdempotencyKey
 from agc_service.api.http.routing import keyed_router, problems
 from agc_service.api.posting import answer_event, submit_event
-from agc_service.api.routes.grids import UPLOAD, check_upload, source_of
+from agc_service.api.routes.grids import UPLOAD, NewGridQuery, check_upload, source_of
 from agc_service.api.runtime import runtime_of
 from agc_service.schemas import EventRequest, GridOptions, ModelEvent
 from agc_service.service.events.model import Submission
+from agc_service.service.queries import (
+    QueryInstant,
+)
 
 router = keyed_router("Grids")
 

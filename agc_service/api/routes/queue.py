@@ -11,11 +11,14 @@ from starlette.responses import Response
 from agc_service.api.http.answers import json_answer, page_answer
 from agc_service.api.http.bodies import decode_json, read_body_or_file
 from agc_service.api.http.headers import read_idempotency_key
-from agc_service.api.http.queries import GridName, IdempotencyKey, PageQuery
+from agc_service.api.http.parameters import GridName, IdempotencyKey
 from agc_service.api.http.routing import keyed_router, problems
-from agc_service.api.runtime import runtime_of
+from agc_service.api.runtime import on_reader, runtime_of, store_of
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.schemas import Page, QueuedEvent, QueuedSheet, QueueStatus, SheetOptions
+from agc_service.service.queries import (
+    PageQuery,
+)
 from agc_service.service.queue import adding, entries
 
 router = keyed_router("Events")
@@ -81,19 +84,11 @@ async def post_queue(
 
 
 @router.get("/v1/grids/{grid}/queue", response_model=Page[QueuedEvent], responses=problems(404))
-async def list_queue(
-    request: Request, grid: GridName, query: Annotated[QueueQuery, Query()]
-) -> Response:
+@on_reader
+def list_queue(request: Request, grid: GridName, query: Annotated[QueueQuery, Query()]) -> Response:
     """The events that are waiting, in order of time."""
-    runtime = runtime_of(request)
-
-    def answer() -> Response:
-        page, last = entries.list_entries(
-            runtime.store, grid, query.status, query.after, query.limit
-        )
-        return page_answer(request, [entry.model_dump_json() for entry in page], last)
-
-    return await runtime.readers.run(answer)
+    page = entries.list_entries(store_of(request), grid, query.status, query.after, query.limit)
+    return page_answer(request, *page)
 
 
 @router.delete("/v1/grids/{grid}/queue/{id}", status_code=204, responses=problems(404, 409))

@@ -4,7 +4,6 @@ from typing import Literal
 
 from fastapi import APIRouter
 from prometheus_client import CONTENT_TYPE_LATEST
-from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import FileResponse, PlainTextResponse, Response
 
@@ -13,8 +12,8 @@ from agc_service.api.http.answers import model_answer
 from agc_service.api.http.problems import problem_for
 from agc_service.api.http.routing import keyed_router, operation_id, problems
 from agc_service.api.middleware.permissions import admits
-from agc_service.api.runtime import runtime_of
-from agc_service.schemas.common import Output
+from agc_service.api.runtime import on_reader, runtime_of
+from agc_service.schemas.common import Output, optional
 from agc_service.service.keys import Role
 
 router = keyed_router("Service")
@@ -28,19 +27,11 @@ OPEN_PATHS = ("/healthz", "/readyz", *dashboard.FILES)
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
-def _is_none(value: object) -> bool:
-    return value is None
-
-
 class Me(Output):
     name: str | None
     role: Role
-    grids: list[str] | None = Field(
-        None, exclude_if=_is_none, description="Only if the key is limited to these grids."
-    )
-    units: list[str] | None = Field(
-        None, exclude_if=_is_none, description="Only if the key is limited to these units."
-    )
+    grids: list[str] | None = optional("Only if the key is limited to these grids.")
+    units: list[str] | None = optional("Only if the key is limited to these units.")
 
 
 class Health(Output):
@@ -59,10 +50,10 @@ async def get_me(request: Request) -> Me:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 @admits(grid_keys=True, unit_keys=True)
-async def get_metrics(request: Request) -> Response:
+@on_reader
+def get_metrics(request: Request) -> Response:
     """Metrics in Prometheus's text format."""
-    runtime = runtime_of(request)
-    text = await runtime.readers.run(runtime.metrics.render, request.user)
+    text = runtime_of(request).metrics.render(request.user)
     return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 

@@ -2,9 +2,9 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
 from weakref import WeakValueDictionary
 
@@ -57,7 +57,7 @@ class Lane(Threads):
         return not self._taken
 
     @contextmanager
-    def place(self, grid: str = "") -> Iterator[None]:
+    def place(self, grid: str) -> Iterator[None]:
         """Reserve a place in the queue until the job ends. A full queue is a 503.
 
         A grid with nothing waiting may exceed the queue's size, up to twice, so that one busy grid
@@ -75,11 +75,9 @@ class Lane(Threads):
             if not self._taken[grid]:
                 del self._taken[grid]
 
-    @asynccontextmanager
-    async def turn(self, grid: str) -> AsyncIterator[None]:
-        """Wait for the grid's earlier jobs, without taking a thread from other grids."""
-        async with self._turns.setdefault(grid, asyncio.Lock()):
-            yield
+    def turn(self, grid: str) -> asyncio.Lock:
+        """Hold this to wait for the grid's earlier jobs, without taking a thread from others."""
+        return self._turns.setdefault(grid, asyncio.Lock())
 
     async def run_in_turn(
         self,

@@ -1,7 +1,6 @@
 """Look up alarms, and acknowledge them."""
 
 from datetime import datetime
-from typing import NamedTuple
 
 from agc_service.database.rows import alarms
 from agc_service.database.rows.alarms import AVERTED_US, NEVER_US, AlarmRow
@@ -9,6 +8,7 @@ from agc_service.errors import NotFoundError
 from agc_service.schemas.alarms import Alarm
 from agc_service.service.alarms.silence import not_yet_stored, record_silence
 from agc_service.service.models.renumbering import Renumberings
+from agc_service.service.queries import AlarmsQuery
 from agc_service.service.segments import InForce
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
@@ -16,13 +16,6 @@ from agc_service.service.times import from_us, to_us
 
 _PAST_OCCURRENCES = ("queue_failed", "unit_tripped")
 _VALUES = {"overload": "{:,.1f} %", "baal_exceeded": "{:g} min"}
-
-
-class AlarmFilter(NamedTuple):
-    start: datetime | None = None
-    end: datetime | None = None
-    active: bool | None = None
-    after: int = 0  # the last id of the page before
 
 
 def active_alarms(session: GridSession, now: InForce) -> list[Alarm]:
@@ -38,31 +31,27 @@ def active_alarms(session: GridSession, now: InForce) -> list[Alarm]:
     return [_described(row, now.at_us) for row in rows + not_yet_stored(session, rows, now.at_us)]
 
 
-def list_alarms(
-    store: Store, name: str, wanted: AlarmFilter, limit: int
-) -> tuple[list[Alarm], int | None]:
+def list_alarms(store: Store, name: str, query: AlarmsQuery) -> tuple[list[Alarm], int | None]:
     with GridSession.reading(store, name) as session:
-        return read_alarms(session, wanted, limit)
+        return read_alarms(session, query)
 
 
-def read_alarms(
-    session: GridSession, wanted: AlarmFilter, limit: int
-) -> tuple[list[Alarm], int | None]:
+def read_alarms(session: GridSession, query: AlarmsQuery) -> tuple[list[Alarm], int | None]:
     """A page of the alarms that overlap a time span, oldest first, and the id to continue after."""
-    now_us = session.now_us
-    end_us = NEVER_US if wanted.end is None else to_us(wanted.end)
-    first_us = -NEVER_US if wanted.start is None else to_us(wanted.start)
-    end_us = min(end_us, now_us + 1) if wanted.active else end_us
+    now_us, after, limit = session.now_us, query.after or 0, query.limit
+    end_us = NEVER_US if query.to is None else to_us(query.to)
+    first_us = -NEVER_US if query.start is None else to_us(query.start)
+    end_us = min(end_us, now_us + 1) if query.active else end_us
     cleared_us = (
-        max(first_us, now_us + 1) if wanted.active else first_us,
-        now_us if wanted.active is False else NEVER_US,
+        max(first_us, now_us + 1) if query.active else first_us,
+        now_us if query.active is False else NEVER_US,
     )
     rows = alarms.read_page(
-        session, raised_before_us=end_us, cleared_us=cleared_us, after=wanted.after, limit=limit + 1
+        session, raised_before_us=end_us, cleared_us=cleared_us, after=after, limit=limit + 1
     )
-    if wanted.active is not False:
+    if query.active is not False:
         silence = not_yet_stored(session, alarms.read_uncleared(session, now_us), now_us)
-        rows += [row for row in silence if row.raised_at_us < end_us and row.id > wanted.after]
+        rows += [row for row in silence if row.raised_at_us < end_us and row.id > after]
     continue_after = rows[limit - 1].id if len(rows) > limit else None
     return [_described(row, now_us) for row in rows[:limit]], continue_after
 

@@ -35,7 +35,7 @@ def not_yet_stored(session: GridSession, uncleared: list[AlarmRow], at_us: int) 
     last = session.last
     if at_us < last.at_us:
         return []
-    state = session.state_after(last.event)
+    state = session.last_state
     status, begun = _status(state, last.cycle, at_us), []
     if status.stale_since_us is not None:
         begun.append((status.stale_since_us, _STOPPED))

@@ -18,12 +18,13 @@ from agc_service.scoring.area import DEFAULT_EPSILON1_HZ, MINUTE_US
 from agc_service.service.cache import Kind
 from agc_service.service.displays.branches import overloaded_since, present_overloads
 from agc_service.service.displays.columns import decimals_for, in_order_of, listed
-from agc_service.service.displays.samples import read_measured, recent_scores
+from agc_service.service.displays.samples import read_outputs, recent_scores
 from agc_service.service.loop.history import describe_control
 from agc_service.service.models.renumbering import Renumberings
 from agc_service.service.reserves import describe_reserves, longest_within_s
 from agc_service.service.segments import InForce
 from agc_service.service.session import GridSession
+from agc_service.service.setpoints import describe_totals
 from agc_service.service.store import Store
 from agc_service.service.times import from_us, rfc_3339
 
@@ -62,12 +63,9 @@ def get_overview(
             state.model_id,
         )
         oldest_id = session.event_at(session.grid.kept_from_us).id if renumberings else 0
-        up_mw, down_mw = state.reserves_mw(now.p_mw)
         return {
-            "grid": name,
+            **describe_totals(now),
             "created_at": rfc_3339(session.grid.created_at_us),
-            "at": rfc_3339(at_us),
-            "event": now.event.id or None,
             "latest_event": latest.id,
             "revision": latest.revision,
             "is_solving": latest.solving_until_us is not None,
@@ -78,18 +76,13 @@ def get_overview(
             "renumberings": [event_id for event_id in renumberings if event_id >= oldest_id],
             "nameplates_version": _nameplates_version(session, now),
             "options": state.options,
-            "total_mis_mw": state.total_mis_at(),
-            "uncovered_mw": now.uncovered_mw,
-            "shortfall_mw": now.shortfall_mw,
-            "remaining_reserve_up_mw": up_mw,
-            "remaining_reserve_down_mw": down_mw,
             "cost_per_h": float(fleet_cost_per_h(state.fleet.curves, now.p_mw[np.newaxis])[0]),
             "tripped": list(state.trips),
             "outages": list(state.outages),
             "overloads": overloads,
             "overloaded_since": None if since_us is None else rfc_3339(since_us),
             "control": control,
-            **_of_the_loop(session, last, now, epsilon1_hz),
+            **_scores_and_reserves(session, last, now, epsilon1_hz),
             "queue": _queue(session),
             "units": _units(session, last, now),
         }
@@ -125,18 +118,15 @@ def _units(session: GridSession, last: LastChange, now: InForce) -> dict[str, An
 def _measured_mw(session: GridSession, now: InForce) -> Floats | None:
     if now.cycle is None or not _has_fresh_sample(now):
         return None
-    event_id, measured_mw = read_measured(session, now.cycle.id)
+    event_id, measured_mw = read_outputs(session, now.cycle.id)
     if measured_mw is None or event_id == now.event.id:
         return measured_mw
     then = session.state_after(session.event(event_id))
     return in_order_of(now.state, then, measured_mw, np.nan)
 
 
-def _of_the_loop(
-    session: GridSession,
-    last: LastChange,
-    now: InForce,
-    epsilon1_hz: float | None,
+def _scores_and_reserves(
+    session: GridSession, last: LastChange, now: InForce, epsilon1_hz: float | None
 ) -> dict[str, Any]:
     """CPS1, BAAL and reserves. They are slow to compute, so they are cached for each cycle."""
     if now.state.control.state == "off":

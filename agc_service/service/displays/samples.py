@@ -59,7 +59,7 @@ def samples_at(session: GridSession, at_us: Ints, step_us: int, now_us: int) -> 
     return Samples(ids[latest].astype(np.int64), columns)
 
 
-def read_measured(session: GridSession, cycle_id: int) -> tuple[int, Floats | None]:
+def read_outputs(session: GridSession, cycle_id: int) -> tuple[int, Floats | None]:
     """A cycle's event, and its measured outputs in the order of that event's fleet."""
     row = cycles.read_cycle(session, cycle_id)
     measured_mw = CycleArrays.decode(row.arrays).measured_p_mw if row.thinned_s is None else None

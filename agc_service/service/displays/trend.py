@@ -1,6 +1,6 @@
 """A grid's history and plan over a span, reduced to what a chart can show for any fleet."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import datetime
 from functools import cache
 from typing import Any, NamedTuple
@@ -23,7 +23,8 @@ from agc_service.service.displays.columns import (
     listed,
 )
 from agc_service.service.displays.peaks import Range, peaks_in_force, peaks_planned
-from agc_service.service.displays.samples import read_measured, samples_at
+from agc_service.service.displays.samples import read_outputs, samples_at
+from agc_service.service.queries import TrendQuery
 from agc_service.service.selection import UnitSelection
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
@@ -31,15 +32,6 @@ from agc_service.service.times import check_span, rfc_3339, to_us
 
 _DEFAULT_STEPS = 300
 _HZ_DECIMALS = 6
-
-
-class TrendChoice(NamedTuple):
-    start: datetime | None
-    end: datetime | None
-    step_s: float
-    units: Sequence[str] = ()
-    largest: int = 0  # also this many of the units that deviate most
-    event_id: int | None = None  # that event's own schedule, whatever came after it
 
 
 class _Stretch(NamedTuple):
@@ -54,25 +46,25 @@ class _Stretch(NamedTuple):
         return np.array([self.state.base_points_at(t_s) for t_s in self.timeline.t_s.tolist()])
 
 
-def get_trend(store: Store, name: str, choice: TrendChoice) -> dict[str, Any]:
+def get_trend(store: Store, name: str, query: TrendQuery) -> dict[str, Any]:
     """`schemas.Trend`, as plain data."""
-    step_us = round(choice.step_s * 1e6)
+    step_us = round(query.step_s * 1e6)
     with GridSession.reading(store, name) as session:
         now_us = session.now_us
-        end_us = now_us if choice.end is None else to_us(choice.end)
+        end_us = now_us if query.to is None else to_us(query.to)
         units = len(session.fleet(session.event_at(end_us)))
-        at_us = _instants(choice.start, end_us, step_us, units)
-        stretches = _stretches(session, at_us, choice.event_id)
+        at_us = _instants(query.start, end_us, step_us, units)
+        stretches = _stretches(session, at_us, query.event)
         last = stretches[-1].state
         courses = (course_of(s.timeline, s.state, last) for s in stretches)
         course = Course(*map(np.concatenate, zip(*courses, strict=True)))
-        if choice.event_id is None:
+        if query.event is None:
             peaks = peaks_in_force(session, at_us, step_us, course, last)
         else:
             peaks = peaks_planned(session, stretches[0].event, at_us, step_us, course)
         extent = peaks or Range(course, course)
-        chosen = _chosen(last, extent, choice)
-        known_until_us = now_us if choice.event_id is None else events.EARLIEST_US
+        chosen = _chosen(last, extent, query)
+        known_until_us = now_us if query.event is None else events.EARLIEST_US
         samples = samples_at(session, at_us, step_us, known_until_us)
         measured_mw = _measured_mw(session, last, samples.cycle_ids, chosen)
 
@@ -146,19 +138,16 @@ def _stretches(session: GridSession, at_us: Ints, event_id: int | None) -> list[
     return [_Stretch(event, session.state_after(event), part) for event, part in parts]
 
 
-def _chosen(last: GridState, extent: Range, choice: TrendChoice) -> list[int]:
+def _chosen(last: GridState, extent: Range, query: TrendQuery) -> list[int]:
     """The positions of the units that were named, and of those that deviate most."""
-    named = UnitSelection(choice.units).positions(last.fleet) or []
+    named = UnitSelection(query.unit).positions(last.fleet) or []
     furthest_mw = np.maximum(-extent.lowest.deviation_mw, extent.highest.deviation_mw).max(axis=0)
     by_size = np.argsort(-furthest_mw, kind="stable")
-    return sorted({*named, *by_size[: choice.largest].tolist()})
+    return sorted({*named, *by_size[: query.largest].tolist()})
 
 
 def _measured_mw(
-    session: GridSession,
-    last: GridState,
-    cycle_ids: Ints,
-    chosen: list[int],
+    session: GridSession, last: GridState, cycle_ids: Ints, chosen: list[int]
 ) -> Floats:
     """(instants, chosen units), with NaN where none was measured."""
 
@@ -168,7 +157,7 @@ def _measured_mw(
 
     table_mw = np.full((len(cycle_ids), len(chosen)), np.nan)
     for cycle_id in set(cycle_ids.tolist()) - {0} if chosen else ():
-        event_id, measured_mw = read_measured(session, cycle_id)
+        event_id, measured_mw = read_outputs(session, cycle_id)
         if measured_mw is not None:
             in_order_mw = in_order_of(last, state_of(event_id), measured_mw, np.nan)
             table_mw[cycle_ids == cycle_id] = in_order_mw[chosen]

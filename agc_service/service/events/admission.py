@@ -6,7 +6,7 @@ import numpy as np
 import orjson
 
 from agc_service.database.rows import events, schedules
-from agc_service.database.rows.events import EventRow, LastChange
+from agc_service.database.rows.events import EventRow
 from agc_service.dispatching.model.timeline import Timeline
 from agc_service.dispatching.planner import event_faults
 from agc_service.errors import ConflictError, DamagedError, Fault, InvalidInputError, listing
@@ -59,19 +59,19 @@ def find_start(session: GridSession, submission: Submission, lead_us: int = 0) -
     try:
         return session.in_force(at_us)
     except DamagedError:
-        if at_us >= last.at_us and (start := _measured(session, last, request, at_us)):
+        if at_us >= last.at_us and (start := _start_from_measurements(session, request, at_us)):
             return start
         raise
 
 
-def _measured(
-    session: GridSession, last: LastChange, request: EventRequest, at_us: int
+def _start_from_measurements(
+    session: GridSession, request: EventRequest, at_us: int
 ) -> InForce | None:
     """Restart from measurements when the stored schedule is damaged.
 
     None unless the event gives the output of every running unit and the charge of every store.
     """
-    state = session.state_after(last.event)
+    last, state = session.last, session.last_state
     measured = {state.fleet.find(label, "", []) for label in request.measured_p_mw or {}}
     if any(unit.mode != "off" and i not in measured for i, unit in enumerate(state.fleet.units)):
         return None

@@ -14,7 +14,7 @@ from agc_service.schemas import EventRequest
 from agc_service.service.alarms.raising import record_event_alarms
 from agc_service.service.clock import Clock
 from agc_service.service.events.documents import describe_event, ends_at_us
-from agc_service.service.events.prepared import Prepared, Step
+from agc_service.service.events.preparing import Prepared, Step
 from agc_service.service.segments import InForce
 from agc_service.service.session import FLEET, GridSession
 

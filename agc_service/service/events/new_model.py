@@ -18,7 +18,7 @@ from agc_service.grids.flows.writing import holds_added_load
 from agc_service.grids.loading import LoadedGrid
 from agc_service.schemas import EventRequest, Excluded, GridOptions, Notice, Unit
 from agc_service.service.events.model import Submission
-from agc_service.service.events.prepared import Prepared
+from agc_service.service.events.preparing import Prepared
 from agc_service.service.models.reading import ReadModel, read_model, request_digest
 from agc_service.service.models.renumbering import record_new_ids
 from agc_service.service.models.stored import findings_of, options_of, units_as_read
@@ -38,11 +38,10 @@ def model_submission(
     `submission` has the event's `at`, `after_event` and `dry_run`.
     """
     with GridSession.reading(store, submission.grid) as session:
-        latest = session.last.event
         _check_room(session)
-        before = options_of(session, session.state_after(latest))
-    if given.get("clock", latest.clock) != latest.clock:
-        detail = f"This grid has a {latest.clock} clock, which a model cannot change. Leave it out."
+        clock, before = session.grid.clock, options_of(session, session.last_state)
+    if given.get("clock", clock) != clock:
+        detail = f"This grid has a {clock} clock, which a model cannot change. Leave it out."
         raise InvalidInputError(Fault(detail, "/clock"))
     options = GridOptions(**before.model_dump(exclude={"base_point"}) | given)
     model, digest = read_model(source, options), request_digest(source, options)

@@ -20,8 +20,7 @@ from agc_service.service.events.admission import find_repeated, find_start, stor
 from agc_service.service.events.continuity import deadline_us
 from agc_service.service.events.model import LOOP_ACTOR, PlannedEvent, RecordedEvent, Submission
 from agc_service.service.events.pending import Progress, solve_a_slice
-from agc_service.service.events.prepared import Prepared
-from agc_service.service.events.preparing import prepare
+from agc_service.service.events.preparing import Prepared, prepare
 from agc_service.service.events.refining import LEASE_US, AwaitedRepeat, Refinement
 from agc_service.service.segments import InForce
 from agc_service.service.session import GridSession

@@ -1,6 +1,6 @@
 """Look up stored cycles, and the loop as it stood at an instant."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import datetime
 from functools import cache
@@ -13,7 +13,7 @@ import orjson
 from agc_service.control.outputs import UnitStatus
 from agc_service.database.rows import cycles
 from agc_service.database.rows.cycles import CycleArrays, CycleRow
-from agc_service.database.rows.events import EARLIEST_US, LATEST_US
+from agc_service.database.rows.events import EARLIEST_US
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import DamagedError, InvalidInputError
 from agc_service.schemas import Control
@@ -22,6 +22,7 @@ from agc_service.service.alarms.listing import active_alarms
 from agc_service.service.alarms.silence import loop_status
 from agc_service.service.loop.limiting import only_units
 from agc_service.service.models.renumbering import OwnUnits, Renumberings, own_ids
+from agc_service.service.queries import CyclesQuery
 from agc_service.service.remembering import recall
 from agc_service.service.segments import InForce
 from agc_service.service.selection import UnitSelection
@@ -30,15 +31,6 @@ from agc_service.service.store import Store
 from agc_service.service.times import from_us, rfc_3339, to_us
 
 _Names = dict[str, str | None]  # by id, in the fleet's order
-
-
-class CycleFilter(NamedTuple):
-    start: datetime | None = None  # inclusive
-    end: datetime | None = None  # exclusive
-    after: int | None = None  # the last id of the page before
-    descending: bool = False
-    units: Sequence[str] = ()  # ids or names, as they are at the end of the span
-    own: OwnUnits | None = None
 
 
 class CyclePage(NamedTuple):
@@ -65,12 +57,12 @@ def describe_control(session: GridSession, now: InForce) -> Control:
         ace_mw=row.ace_mw if row else None,
         frequency_hz=row.frequency_hz if row else None,
         marginal_price_per_mwh=row.marginal_price_per_mwh if row else None,
-        **_picture(session, now),
+        **_meter_status(session, now),
         alarms=active_alarms(session, now),
     )
 
 
-def _picture(session: GridSession, now: InForce) -> dict[str, Any]:
+def _meter_status(session: GridSession, now: InForce) -> dict[str, Any]:
     """The status of units and meters. Empty for past cycles, as only the latest memory is kept."""
     with suppress(DamagedError):  # the next sample reports that
         if now.cycle and now.cycle == session.last.cycle and (memory := recall(session, now)):
@@ -82,14 +74,14 @@ def _picture(session: GridSession, now: InForce) -> dict[str, Any]:
     return {}
 
 
-def list_cycles(store: Store, name: str, wanted: CycleFilter, limit: int) -> CyclePage:
+def list_cycles(
+    store: Store, name: str, query: CyclesQuery, own: OwnUnits | None, limit: int
+) -> CyclePage:
     """A page of cycles with their samples."""
     with GridSession.reading(store, name) as session:
-        event = session.last.event
-        if wanted.end is not None:
-            event = session.event_at(to_us(wanted.end) - 1)
+        event = session.event_at(query.last_us)
         fleet, renumberings = session.fleet(event), Renumberings(session)
-        units = UnitSelection(wanted.units, own_ids(session, event, wanted.own))
+        units = UnitSelection(query.unit, own_ids(session, event, own))
         found = units.positions(fleet)
         chosen = None if found is None else frozenset(fleet.ids[i] for i in found)
 
@@ -98,10 +90,10 @@ def list_cycles(store: Store, name: str, wanted: CycleFilter, limit: int) -> Cyc
             return None if chosen is None else renumberings.follow(chosen, event.id, event_id)
 
         def described(row: CycleRow, names: _Names, arrays: CycleArrays) -> dict[str, Any]:
-            allowed = wanted.own and own_ids(session, session.event(row.event_id), wanted.own)
+            allowed = own and own_ids(session, session.event(row.event_id), own)
             return only_units(_with_sample(row, names, arrays, chosen_at(row.event_id)), allowed)
 
-        ids = _ids(session, wanted)
+        ids = _ids(session, query)
         width = len(chosen or fleet.ids) + 10
         page = ids[: min(limit, max(1, limits.MAX_PAGE_CYCLE_VALUES // width))]
         shown = list(starmap(described, _read(session, min(page, default=1), max(page, default=0))))
@@ -110,22 +102,22 @@ def list_cycles(store: Store, name: str, wanted: CycleFilter, limit: int) -> Cyc
 
 
 def cycle_pages(
-    store: Store, name: str, wanted: CycleFilter, limit: int | None
+    store: Store, name: str, query: CyclesQuery, own: OwnUnits | None
 ) -> Callable[[], Iterator[list[dict[str, Any]]]]:
     """Reads a span page by page, on each call. Without a `limit`, one too long is refused."""
-    first = list_cycles(store, name, wanted, 1)
+    first = list_cycles(store, name, query, own, 1)
     most = max(1, limits.MAX_CYCLE_VALUES // first.width)
-    if limit is None and len(first.wanted_ids) > most:
+    if query.limit is None and len(first.wanted_ids) > most:
         raise InvalidInputError(
             f"The span holds {len(first.wanted_ids):,} cycles, and a table of these units may "
             f"have {most:,}. Shorten it with from and to, or choose units with unit."
         )
 
     def pages() -> Iterator[list[dict[str, Any]]]:
-        left = first.wanted_ids[: min(limit or most, most)]
+        left = first.wanted_ids[: min(query.limit or most, most)]
         while left:
-            rest = wanted._replace(after=left[0] - left.step)
-            page = list_cycles(store, name, rest, min(len(left), limits.MAX_PAGE_ITEMS)).cycles
+            rest = query.model_copy(update={"after": left[0] - left.step})
+            page = list_cycles(store, name, rest, own, min(len(left), limits.MAX_PAGE_ITEMS)).cycles
             if not page:
                 return
             yield page
@@ -177,13 +169,10 @@ def describe_cycle(row: CycleRow, names: _Names, p_mw: Floats | None) -> dict[st
     }
 
 
-def _ids(session: GridSession, wanted: CycleFilter) -> range:
-    before_us = EARLIEST_US if wanted.start is None else to_us(wanted.start) - 1
+def _ids(session: GridSession, query: CyclesQuery) -> range:
+    before_us = EARLIEST_US if query.start is None else to_us(query.start) - 1
     first = cycles.last_id_at(session, max(before_us, session.grid.kept_from_us)) + 1
-    last = cycles.last_id_at(session, LATEST_US if wanted.end is None else to_us(wanted.end) - 1)
-    if wanted.descending:
-        return range(last if wanted.after is None else min(last, wanted.after - 1), first - 1, -1)
-    return range(max(first, (wanted.after or 0) + 1), last + 1)
+    return query.ids_left(first, cycles.last_id_at(session, query.last_us))
 
 
 def _read(

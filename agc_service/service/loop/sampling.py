@@ -54,7 +54,7 @@ def run_cycles(store: Store, name: str, posted: Posted) -> Steps[list[dict[str, 
         try:
             with GridSession.writing(store, name) as session:
                 began_us, before = now_us(), session.last.cycle
-                model = session.grid_id, session.state_after(session.last.event).model_id
+                model = session.grid_id, session.last_state.model_id
                 if model != admitted_for:  # a new model may change what the units' ids mean
                     _admit(session, posted, len(answers))
                     admitted_for = model
@@ -116,7 +116,7 @@ def _repeated_id(session: GridSession, samples: Sequence[Sample], k: int) -> int
         return None
     if at_us in (cycle.at_us, cycle.measured_at_us):
         # Another sender's unusable sample for the same instant must not displace this one.
-        settings = session.state_after(session.last.event).control
+        settings = session.last_state.control
         is_better = cycle.due_us <= cycle.at_us and has_needed_inputs(samples[k].values, settings)
         return None if is_better and not made_latest_cycle(session, samples[k]) else cycle.id
     if at_us > cycle.at_us or all(sample.at_us != cycle.at_us for sample in samples[k:]):
@@ -144,7 +144,7 @@ def _check_loop_stays_on(session: GridSession, samples: Sequence[Sample]) -> Non
     """Refuse the samples if queued events would have turned the loop off for any of them."""
     last = session.last
     times_us = [each.at_us for each in samples if each.at_us and each.at_us >= last.at_us]
-    starts_us, states = [last.at_us], [session.state_after(last.event).control.state]
+    starts_us, states = [last.at_us], [session.last_state.control.state]
     for entry in queue.read_waiting(session, max(times_us, default=0)):
         if state := (entry.request.get("control") or {}).get("state"):
             starts_us.append(max(entry.at_us, starts_us[0]))

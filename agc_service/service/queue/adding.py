@@ -16,9 +16,7 @@ from agc_service.dispatching.changes.scheduled import around_trips, return_fault
 from agc_service.dispatching.planner import check_event
 from agc_service.errors import ConflictError, Fault, InvalidInputError, TooLargeError, pointer
 from agc_service.schemas import EventRequest, QueuedEvent, SheetOptions, parse_event
-from agc_service.service.events.prepared import Prepared
-from agc_service.service.events.preparing import as_in_force
-from agc_service.service.events.starting import with_started_units
+from agc_service.service.events.preparing import Prepared, as_in_force, with_started_units
 from agc_service.service.queue.entries import describe
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
@@ -105,7 +103,7 @@ def _queue(
         grid = session.grid
         if repeat := _repeat(session, idempotency):
             return repeat
-        if (grid.id, session.state_after(session.last.event).model_id) != model:
+        if (grid.id, session.last_state.model_id) != model:
             raise ConflictError("The grid got a new model meanwhile. Check the ids and send again.")
         _check_room_left(session, len(sent), size_bytes)
         first_id, queued_at_us = queue.last_id(session) + 1, now_us()

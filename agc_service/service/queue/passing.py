@@ -9,10 +9,8 @@ from agc_service.errors import BrokenPromiseError, InvalidInputError
 from agc_service.service.events.admission import find_repeated, find_start
 from agc_service.service.events.model import Submission
 from agc_service.service.events.pending import Progress
-from agc_service.service.events.prepared import Prepared
-from agc_service.service.events.preparing import as_in_force, prepare
+from agc_service.service.events.preparing import Prepared, as_in_force, prepare, with_started_units
 from agc_service.service.events.recording import store_event
-from agc_service.service.events.starting import with_started_units
 from agc_service.service.queue.applying import apply_due, as_due
 from agc_service.service.session import GridSession
 from agc_service.service.steps import Steps

@@ -19,7 +19,7 @@ from agc_service.service.times import to_us
 def read_for_grid(store: Store, name: str, sheet: bytes, options: SheetOptions) -> QueueSheet:
     """Read a schedule or bids. A 0 for an excluded generator is skipped, and does not start it."""
     with GridSession.reading(store, name) as session:
-        state = session.state_after(session.last.event)
+        state = session.last_state
         units = _labels(state.fleet.units)
         excluded = _labels(findings_of(session, state).excluded)
         waiting = queue.read_waiting(session)

@@ -1,7 +1,6 @@
 """Puts a report together."""
 
 from collections.abc import Iterable
-from datetime import datetime
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,9 +9,11 @@ from agc_service.errors import Fault, InvalidInputError
 from agc_service.exports.report_page import ReportPage
 from agc_service.schemas import Notice
 from agc_service.schemas.report import Report
+from agc_service.scoring.area import EPSILON1_HZ
 from agc_service.scoring.intervals import QUARTER_HOUR_US, Intervals, frce_quality
 from agc_service.service import limits
-from agc_service.service.alarms.listing import AlarmFilter, read_alarms
+from agc_service.service.alarms.listing import read_alarms
+from agc_service.service.queries import AlarmsQuery, ReportQuery
 from agc_service.service.report.area import area_sums
 from agc_service.service.report.counting import PERIOD_US
 from agc_service.service.report.interruptions import outages, time_without_control
@@ -25,44 +26,37 @@ from agc_service.service.times import check_span, from_us, rfc_3339, to_us
 _PLOTTED_POINTS = 500
 
 
-class ReportOptions(NamedTuple):
-    start: datetime | None = None
-    end: datetime | None = None
-    epsilon1_hz: float | None = None
-    every_s: int | None = None
-    level1_mw: float | None = None
-    level2_mw: float | None = None
-
-
 class _Span(NamedTuple):
     start_us: int
     end_us: int  # exclusive
     shown_end_us: int  # a span that ends at now includes what happened at that very instant
 
 
-def make_report(store: Store, name: str, options: ReportOptions) -> Report:
+def make_report(store: Store, name: str, query: ReportQuery) -> Report:
     with GridSession.reading(store, name) as session:
-        return _report(session, _span(session, options), options, [])[0]
+        return _report(session, _span(session, query), query, [])[0]
 
 
-def make_page(store: Store, name: str, options: ReportOptions) -> ReportPage:
+def make_page(store: Store, name: str, query: ReportQuery) -> ReportPage:
     """The report, with the alarms and the course of ACE that its page shows."""
     with GridSession.reading(store, name) as session:
-        span = _span(session, options)
+        span = _span(session, query)
         cycle_s = session.state_after(session.event_at(span.end_us)).control.cycle_s
         step_us = max((span.end_us - span.start_us) // _PLOTTED_POINTS, round(cycle_s * 1e6))
-        report, ace = _report(session, span, options, [step_us])
-        wanted = AlarmFilter(report.start, from_us(span.end_us))
-        alarms, more = read_alarms(session, wanted, limits.MAX_PAGE_ITEMS)
+        report, ace = _report(session, span, query, [step_us])
+        wanted = AlarmsQuery.model_construct(
+            start=report.start, to=from_us(span.end_us), limit=limits.MAX_PAGE_ITEMS
+        )
+        alarms, more = read_alarms(session, wanted)
     return ReportPage(report, ace[step_us], step_us, alarms, has_more_alarms=more is not None)
 
 
 def _report(
-    session: GridSession, span: _Span, options: ReportOptions, lengths_us: list[int]
+    session: GridSession, span: _Span, query: ReportQuery, lengths_us: list[int]
 ) -> tuple[Report, dict[int, Intervals]]:
     start_us, end_us, shown_end_us = span
-    every_us = None if options.every_s is None else options.every_s * 10**6
-    epsilon1_hz = options.epsilon1_hz
+    every_us = None if query.every_s is None else query.every_s * 10**6
+    epsilon1_hz = EPSILON1_HZ[query.interconnection] if query.interconnection else query.epsilon1_hz
     if epsilon1_hz is None:
         epsilon1_hz = session.state_after(session.event_at(end_us)).control.epsilon1_hz
     edges_us = [start_us, end_us] if every_us is None else _edges_us(session, span, every_us)
@@ -73,9 +67,9 @@ def _report(
     units, intervals, frce = UnitFigures(session, start_us, end_us), None, None
     if every_us is not None:
         intervals = units.intervals(edges_us, every_us, area.intervals[every_us])
-    if options.level1_mw is not None or options.level2_mw is not None:
+    if query.level1_mw is not None or query.level2_mw is not None:
         means_mw = area.intervals[QUARTER_HOUR_US].mean_mw
-        frce = frce_quality(means_mw, options.level1_mw, options.level2_mw)
+        frce = frce_quality(means_mw, query.level1_mw, query.level2_mw)
     warnings = _thinned_warning(session, pairwise(edges_us))
     if epsilon1_hz is None and len(area.minutes.number):
         detail = "CPS1 and BAAL need ε1. Give epsilon1_hz, or name the interconnection."
@@ -104,24 +98,24 @@ def _report(
     return report, area.intervals
 
 
-def _span(session: GridSession, options: ReportOptions) -> _Span:
+def _span(session: GridSession, query: ReportQuery) -> _Span:
     """The span to report. It passes now only on a manual clock whose loop is not on."""
     event, cycle = session.last
-    if options.start and options.end:
-        check_span(to_us(options.start), to_us(options.end))
-    end_us = shown_end_us = session.instant_us(options.end)
+    if query.start and query.to:
+        check_span(to_us(query.start), to_us(query.to))
+    end_us = shown_end_us = session.instant_us(query.to)
     if session.clock.is_live or session.state_after(event).control.state == "on":
-        if options.end is None or end_us > session.now_us:
+        if query.to is None or end_us > session.now_us:
             end_us, shown_end_us = session.now_us + 1, session.now_us
-    elif options.end is None and event.id:
+    elif query.to is None and event.id:
         planned_us = event.ends_at_us
         if cycle is not None and (row := cycles.read_cycle(session, cycle.id)).event_id == event.id:
             planned_us = row.at_us + round(row.cycle_s * 1e6)
         end_us = shown_end_us = max(end_us + 1, planned_us)
-    if options.start is None:
+    if query.start is None:
         start_us = min(_first_us(session), shown_end_us) if event.id else shown_end_us
     else:
-        start_us = min(to_us(options.start), shown_end_us)
+        start_us = min(to_us(query.start), shown_end_us)
     return _Span(start_us, end_us, shown_end_us)
 
 

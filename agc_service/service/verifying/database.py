@@ -1,6 +1,5 @@
 """Checks a whole database. It only reads, so the database may be in use."""
 
-from collections.abc import Callable
 from contextlib import closing, suppress
 from math import inf
 from pathlib import Path
@@ -13,23 +12,8 @@ from agc_service.database.upkeep import backup, integrity
 from agc_service.errors import ConflictError, NotFoundError
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
-from agc_service.service.verifying.events import check_events, check_queue
 from agc_service.service.verifying.findings import Findings
-from agc_service.service.verifying.loop import check_alarms, check_cycles
-from agc_service.service.verifying.networks import check_files
-from agc_service.service.verifying.tallies import check_tallies
-
-Check = Callable[[GridSession, Findings], None]
-
-# A new table that holds encoded values needs a check here.
-_CHECKS: tuple[Check, ...] = (
-    check_files,
-    check_events,
-    check_queue,
-    check_cycles,
-    check_alarms,
-    check_tallies,
-)
+from agc_service.service.verifying.tables import check_grid
 
 
 def verify(database: Database, scratch: Path | None = None) -> Findings:
@@ -57,6 +41,5 @@ def _check_grids(database: Database) -> Findings:
     for name in grids.read_names(database):
         with suppress(NotFoundError), GridSession.reading(Store(database), name) as session:
             findings.grids += 1  # unless it was deleted meanwhile
-            for check in _CHECKS:
-                check(session, findings)
+            check_grid(session, findings)
     return findings

@@ -16,10 +16,6 @@ class Findings:
     cycles: int = 0
     faults: list[str] = field(default_factory=list)  # the first MAX_FAULTS
 
-    def add(self, fault: str) -> None:
-        if len(self.faults) < MAX_FAULTS:
-            self.faults.append(fault)
-
     @contextmanager
     def reading(self, grid: str, what: str) -> Iterator[None]:
         """Note damage in this block as a fault of one stored thing, and carry on after it."""
@@ -27,7 +23,8 @@ class Findings:
             with decoding("value"):
                 yield
         except DamagedError as error:
-            self.add(f"Grid {grid!r}, {what}: {error}")
+            if len(self.faults) < MAX_FAULTS:
+                self.faults.append(f"Grid {grid!r}, {what}: {error}")
 
 
 def require(condition: object, otherwise: str) -> None:
