@@ -32,7 +32,8 @@ class GridScope:
 
 def dialect_insert(transaction: Transaction, table: Table) -> sqlite.Insert | postgresql.Insert:
     """An insert that can be told what to do on a conflict."""
-    return (sqlite if transaction.dialect.name == "sqlite" else postgresql).insert(table)
+    is_sqlite = transaction.dialect.name == "sqlite"
+    return sqlite.insert(table) if is_sqlite else postgresql.insert(table)
 
 
 def blocks(ids: range, size: int) -> Iterator[range]:

@@ -57,8 +57,7 @@ def preload_grids(store: Store) -> None:
 def preload_grid(store: Store, name: str) -> None:
     """Read and factorise what a grid's next event needs, so that the event need not."""
     with GridSession.reading(store, name) as session:
-        now = session.in_force(session.now_us)
-        network_of(session, now.state)
+        network_of(session, session.in_force(session.now_us).state)
 
 
 def delete_grid(store: Store, name: str, *, force: bool) -> None:

@@ -60,18 +60,22 @@ def _sent_mw(session: GridSession, steered_id: int) -> dict[str, float]:
     if row and (measured_mw := cycles.CycleArrays.decode(row.arrays).measured_p_mw) is not None:
         plates = nameplates_of(fleet := session.fleet(session.event(row.event_id)))
         pairs = zip(fleet.ids, measured_mw.clip(plates.lowest_mw, plates.highest_mw), strict=True)
-        sent_mw = _today(session, row.id, {unit: float(mw) for unit, mw in pairs if not isnan(mw)})
+        sent_mw = _carried_forward(
+            session, row.id, {unit: float(mw) for unit, mw in pairs if not isnan(mw)}
+        )
     if steered_id:
-        sent_mw |= _today(session, steered_id, stored_answer(session, steered_id)["p_mw"])
-        # A sender may die between a cycle and its word on it. An older word is out of date.
+        sent_mw |= _carried_forward(session, steered_id, stored_answer(session, steered_id)["p_mw"])
+        # A sender may die before it reports on a cycle, so its report on the one before counts too.
         since_id = cycles.last_steering_id(session, steered_id - 1)
         for held_id, held_mw in held.read_held(session, since_id).items():
-            sent_mw |= _today(session, held_id, held_mw)
+            sent_mw |= _carried_forward(session, held_id, held_mw)
     return sent_mw
 
 
-def _today(session: GridSession, cycle_id: int, by_id: Mapping[str, float]) -> dict[str, float]:
-    """A cycle's values by today's ids, as later events have measured or overtaken them."""
+def _carried_forward(
+    session: GridSession, cycle_id: int, by_id: Mapping[str, float]
+) -> dict[str, float]:
+    """A cycle's values under the present ids, updated or voided by the events since."""
     then, now_id = cycles.read_cycle(session, cycle_id).event_id, session.last.event.id
     follow, state = Renumberings(session).follow, "on"
     known_mw = {unit: p_mw for old, p_mw in by_id.items() for unit in follow([old], then, now_id)}

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from agc_service.database.rows import events
 from agc_service.schemas import is_grid_name
-from agc_service.service.segments import InForce as InForce
+from agc_service.service.segments import InForce
 from agc_service.service.session import GridSession, cached_outlook
 from agc_service.service.store import Store
 from agc_service.service.times import now_us, to_us

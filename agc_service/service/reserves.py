@@ -7,7 +7,8 @@ from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.reserves import deliverable
 from agc_service.errors import Fault, InvalidInputError
 from agc_service.schemas import Reserves, UnitReserve
-from agc_service.service.in_force import InForce, look_up
+from agc_service.service.in_force import look_up
+from agc_service.service.segments import InForce
 from agc_service.service.store import Store
 from agc_service.service.times import from_us
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from agc_service.service.in_force import InForce
+from agc_service.service.segments import InForce
 from agc_service.service.selection import UnitSelection
 from agc_service.service.times import rfc_3339
 

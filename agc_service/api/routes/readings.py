@@ -31,6 +31,7 @@ from agc_service.service.queries import (
     SetpointsQuery,
     TrajectoryQuery,
 )
+from agc_service.service.segments import InForce
 from agc_service.service.selection import UnitSelection
 from agc_service.service.setpoints import setpoints_json
 from agc_service.service.times import now_us, rfc_3339
@@ -58,7 +59,7 @@ async def get_setpoints(
     return json_answer(setpoints_json(found, units))
 
 
-async def _own_ids(request: Request, found: in_force.InForce) -> frozenset[str] | None:
+async def _own_ids(request: Request, found: InForce) -> frozenset[str] | None:
     if (own := request.user.units) is None:
         return None
     runtime = runtime_of(request)

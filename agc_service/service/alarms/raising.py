@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from math import inf
+from typing import Any
 
 from agc_service.control.alarms import held_units
 from agc_service.database.rows import alarms
@@ -32,14 +33,14 @@ _NOT_OF_CYCLES = {"queue_failed", "unit_tripped", "loop_suspended", "baal_exceed
 
 def record_cycle_alarms(
     session: GridSession, now: InForce, notices: Iterable[Notice], *, steers: bool
-) -> list[Notice]:
-    """Raise and clear a cycle's alarms, before it is stored. Returns the active ones."""
+) -> list[dict[str, Any]]:
+    """Raise and clear a cycle's alarms, before it is stored. Returns the active ones, as data."""
     wanted = [Wanted(notice) for notice in notices if notice.code not in _NOT_OF_CYCLES]
     kept = _NOT_OF_CYCLES | (set() if steers else _OF_SETPOINTS)
     if (beyond := _beyond_baal(session, now)) is not None:
         wanted, kept = wanted + [Wanted(notice) for notice in beyond], kept - {"baal_exceeded"}
     standing = update_spans(session, now.at_us, now.state, wanted, lambda row: row.code not in kept)
-    return [Notice(code=row.code, units=row.units, detail=row.latest) for row in standing]
+    return [{"code": row.code, "units": row.units, "detail": row.latest} for row in standing]
 
 
 def _beyond_baal(session: GridSession, now: InForce) -> list[Notice] | None:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agc_service.database.rows import cycles, events
+from agc_service.database.rows import cycles
 from agc_service.database.rows.events import EventRow
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.state import GridState
 from agc_service.service import limits, spans
+from agc_service.service.area import events_in_force
 from agc_service.service.displays.columns import Course, course_of
 from agc_service.service.segments import Segment
 from agc_service.service.session import GridSession
@@ -30,18 +31,16 @@ def peaks_in_force(
 ) -> Range | None:
     """The peaks around `points`, the values at `at_us`. None if the span has too many cycles."""
     from_us, to_us = int(at_us[0]) - step_us + 1, int(at_us[-1])
-    ids = range(session.event_at(from_us).id, session.event_at(to_us).id + 1)
+    events = session.event_at(to_us).id - session.event_at(from_us).id + 1
     moves = cycles.last_id_at(session, to_us) - cycles.last_id_at(session, from_us)
     most = min(limits.MAX_PEAK_CYCLES, limits.MAX_PEAK_VALUES // len(last.fleet))
-    if moves + _CYCLES_PER_EVENT * len(ids) > most:
+    if moves + _CYCLES_PER_EVENT * events > most:
         return None
 
     def corners() -> Iterator[tuple[Segment, Ints]]:
-        rows = list(events.read_rows(session, ids))
-        ends_us = [event.at_us - 1 for event in rows[1:]] + [to_us]
-        for event, end_us in zip(rows, ends_us, strict=True):
-            span_us = max(event.at_us, from_us), end_us
-            if span_us[0] <= end_us:  # else another event came at the same instant
+        for event, _, end_us in events_in_force(session, from_us + 1, to_us + 1):
+            span_us = max(event.at_us, from_us), end_us - 1
+            if span_us[0] < end_us:  # else another event came at the same instant
                 yield from _corners(spans.segments_between(session, event, *span_us), *span_us)
 
     return _range(corners(), at_us, points, last)

@@ -52,15 +52,15 @@ def run_cycle(session: GridSession, at_us: int, sample: Sample) -> dict[str, Any
         shared = stand_by(now.state, done, session.in_force(end_us).p_mw)
 
     notices = [*done.alarms, *held_units(now.state.fleet), *shared.alarms]
-    shared = shared._replace(alarms=record_cycle_alarms(session, now, notices, steers=steers))
-    row = _store(session, now, sample, done, shared)
+    alarms = record_cycle_alarms(session, now, notices, steers=steers)
+    row = _store(session, now, sample, done, shared, cycles.encode_alarms(alarms))
     is_usable = not isnan(done.reading.input_mw)
     times = shared.memory.times._replace(sample_crc=None if is_usable else _checksum(sample))
     remember(session, now, shared.memory._replace(times=times))
     may_resume = sample.values.get("resume") is True and now.state.control.sender_may_resume
     if done.reading.state == "suspended" and may_resume and is_usable:
         record_own_event(session, session.in_force(at_us), _RESUME)
-    return describe_cycle(row, now.state.fleet.names, shared.move.p_mw)
+    return describe_cycle(row, now.state.fleet.names, shared.move.p_mw, alarms)
 
 
 def made_latest_cycle(session: GridSession, sample: Sample) -> bool:
@@ -93,7 +93,12 @@ def _running(session: GridSession, at_us: int) -> InForce:
 
 
 def _store(
-    session: GridSession, now: InForce, sample: Sample, done: Step, shared: Shared
+    session: GridSession,
+    now: InForce,
+    sample: Sample,
+    done: Step,
+    shared: Shared,
+    alarms: bytes | None,
 ) -> CycleRow:
     event, move, settings, area = now.event, now.move, now.state.control, done.reading.area
     state, end = shared.state, shared.move
@@ -141,7 +146,7 @@ def _store(
         given_ace_mw=_known(area.ace_mw),
         followed_mw=state.signal_mw,
         marginal_price_per_mwh=end.marginal_price_per_mwh,
-        alarms=cycles.encode_alarms([notice.model_dump() for notice in shared.alarms]),
+        alarms=alarms,
         arrays=arrays.encode(),
     )
     if steers:

@@ -129,7 +129,7 @@ def cycle_pages(
 def stored_answer(session: GridSession, cycle_id: int) -> dict[str, Any]:
     """The answer that was given for this cycle."""
     ((row, names, arrays),) = _read(session, cycle_id, cycle_id)
-    return describe_cycle(row, names, arrays.p_mw)
+    return describe_cycle(row, names, arrays.p_mw, cycles.decode_alarms(row.alarms))
 
 
 def describe_in_force(session: GridSession, now: InForce) -> dict[str, Any]:
@@ -150,7 +150,9 @@ def describe_in_force(session: GridSession, now: InForce) -> dict[str, Any]:
     return answer | {"state": loop_status(now).state}
 
 
-def describe_cycle(row: CycleRow, names: _Names, p_mw: Floats | None) -> dict[str, Any]:
+def describe_cycle(
+    row: CycleRow, names: _Names, p_mw: Floats | None, alarms: list[dict[str, Any]]
+) -> dict[str, Any]:
     """`schemas.Cycle` as plain data, since building a model would cost more than the solve."""
     return {
         "id": row.id,
@@ -165,7 +167,7 @@ def describe_cycle(row: CycleRow, names: _Names, p_mw: Floats | None) -> dict[st
         "marginal_price_per_mwh": row.marginal_price_per_mwh,
         "p_mw": {} if p_mw is None else dict(zip(names, p_mw.tolist(), strict=True)),
         "names": {} if p_mw is None else names,
-        "alarms": cycles.decode_alarms(row.alarms),
+        "alarms": alarms,
     }
 
 
@@ -196,7 +198,7 @@ def _with_sample(
         arrays = arrays._replace(stored_mwh=None)
         arrays = CycleArrays._make(each if each is None else each[is_chosen] for each in arrays)
         names = {unit_id: name for unit_id, name in names.items() if unit_id in chosen}
-    cycle = describe_cycle(row, names, arrays.p_mw)
+    cycle = describe_cycle(row, names, arrays.p_mw, cycles.decode_alarms(row.alarms))
     sample: dict[str, Any] = {
         "at": cycle["measured_at"],
         "frequency_hz": row.frequency_hz,

@@ -203,14 +203,10 @@ def _check(session: GridSession, new: list[tuple[_Sent, EventRequest]]) -> int:
         raise ConflictError(*past)
 
     waiting = queue.read_waiting(session, max(_due_us(r) for _, r in new))
-    walk: list[tuple[_Sent | None, EventRequest]] = [
-        *(
-            (None, EventRequest(**without_gone(e.request)))
-            for e in waiting
-            if not _is_routine(e.request)
-        ),
-        *new,
+    earlier = [
+        EventRequest(**without_gone(e.request)) for e in waiting if not _is_routine(e.request)
     ]
+    walk: list[tuple[_Sent | None, EventRequest]] = [*((None, each) for each in earlier), *new]
     now = session.in_force(at_us)
     grid, faults = as_in_force(session, now, new[0][1]), list[Fault]()
     for sent, request in sorted(walk, key=lambda pair: _due_us(pair[1])):

@@ -24,19 +24,20 @@ class AreaSums(NamedTuple):
     def fields(self, epsilon1_hz: float | None) -> dict[str, Any]:
         """The fields of `Report` from `ace_rms_mw` to `time_error_s`."""
         (squares, inadvertent_mws, time_error_s), (aces, ties, frequencies) = self.totals.tolist()
-        cps1_pct = runs = None
+        cps1_pct = longest = violations = None
         if epsilon1_hz is not None:
             cps1_pct, minutes = area.cps1_pct(self.minutes, epsilon1_hz), self.minutes.for_baal()
-            runs = area.baal_runs(minutes, epsilon1_hz).tolist() if len(minutes.number) else None
+            if len(minutes.number):
+                runs = area.baal_runs(minutes, epsilon1_hz).tolist()
+                longest = max(runs, default=0)
+                violations = sum(run > area.BAAL_ALLOWED_MINUTES for run in runs)
         return {
             "ace_rms_mw": (squares / aces) ** 0.5 if aces else None,
             "epsilon1_hz": epsilon1_hz,
             "valid_minutes": len(self.minutes.number),
             "cps1_pct": cps1_pct,
-            "baal_longest_minutes": None if runs is None else max(runs, default=0),
-            "baal_violations": None
-            if runs is None
-            else sum(run > area.BAAL_ALLOWED_MINUTES for run in runs),
+            "baal_longest_minutes": longest,
+            "baal_violations": violations,
             "inadvertent_mwh": inadvertent_mws / 3600 if ties else None,
             "time_error_s": time_error_s if frequencies else None,
         }

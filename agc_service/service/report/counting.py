@@ -110,9 +110,8 @@ class Counter:
         response = joined(pieces + ahead, [*responses, *map(self._responses, ahead)])
         length_s = (end_us - start_us) / 1e6
         t_s = np.arange(signal.t_s[0], length_s + following.LONGEST_DELAY_S, following.STEP_S)
-        rating_mw = np.array(
-            [_rating_mw(u.min_p_mw, u.max_p_mw, u.base_p_mw) for u in last.state.fleet.units]
-        )
+        sizes_mw = [(u.min_p_mw, u.max_p_mw or 0.0, u.base_p_mw) for u in last.state.fleet.units]
+        rating_mw = np.abs(sizes_mw).max(axis=1)
         scores = following.score(
             signal.at(t_s[t_s < length_s]), following.resampled(*response, t_s), rating_mw
         )
@@ -181,10 +180,6 @@ class Counter:
         rows = cycles.read_numbers(session, first, last, "at_us", "marginal_price_per_mwh")
         at_us, prices = np.vstack([(-np.inf, np.nan), rows]).T
         return np.asarray(prices[at_us.searchsorted(piece.from_us + 1e6 * t_s, side="right") - 1])
-
-
-def _rating_mw(*sizes_mw: float | None) -> float:
-    return max(abs(size_mw or 0.0) for size_mw in sizes_mw)
 
 
 def _are_absent(absences: list[Absence], units: list[Identity], at_us: np.ndarray) -> Bools:
