@@ -140,19 +140,29 @@ def _migrated(address):
         return address
 
 
-@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.postgres)])
-def database(request, tmp_path):
-    """The address of an empty database. For `api`, its tables are copied rather than migrated."""
-    has_tables = "api" in request.fixturenames and "old_database" not in request.fixturenames
+KINDS = ["sqlite", pytest.param("postgresql", marks=pytest.mark.postgres)]
+
+
+@contextmanager
+def empty_database(request, folder, *, has_tables):
+    """One of the kind that the test asks for. Its tables are copied rather than migrated."""
     if request.param == "sqlite":
         if has_tables:
-            (tmp_path / "agc.db").write_bytes(_sqlite_with_tables())
-        yield str(tmp_path / "agc.db")
+            (folder / "agc.db").write_bytes(_sqlite_with_tables())
+        yield str(folder / "agc.db")
     else:
         cluster = request.getfixturevalue("cluster")
         options = f"TEMPLATE {_template_with_tables(cluster)}" if has_tables else ""
         yield (address := cluster.new_database(options))
         cluster.drop_database(address)
+
+
+@pytest.fixture(params=KINDS)
+def database(request, tmp_path):
+    """The address of an empty database, which for `api` has its tables already."""
+    has_tables = "api" in request.fixturenames and "old_database" not in request.fixturenames
+    with empty_database(request, tmp_path, has_tables=has_tables) as address:
+        yield address
 
 
 on_sqlite = pytest.mark.parametrize("database", ["sqlite"], indirect=True)

@@ -1,4 +1,4 @@
-"""Work that most tests would repeat, done once in each process. Each test gets its own copy."""
+"""Work that most tests would repeat, done once in each process."""
 
 import hashlib
 import pickle
@@ -12,16 +12,17 @@ _OF_THE_READERS = {"grids", "limits"}
 _EMPTY_NETWORK_USERS = ("", ".convert_format", ".io_utils")
 
 
-def remembered(function):
-    """Only results are kept, so a refusal is worked out each time."""
+def remembered(function, *, copies=True):
+    """Each caller gets a copy of the result. No refusal is kept: it is worked out each time."""
     results = {}
 
     @wraps(function)
     def recall(*args, **kwargs):
         key = hashlib.sha256(pickle.dumps((args, kwargs))).digest()
         if key not in results:
-            results[key] = pickle.dumps(function(*args, **kwargs))
-        return pickle.loads(results[key])
+            result = function(*args, **kwargs)
+            results[key] = pickle.dumps(result) if copies else result
+        return pickle.loads(results[key]) if copies else results[key]
 
     return recall
 
@@ -51,7 +52,8 @@ def _files_read_once(request):
 
     with pytest.MonkeyPatch.context() as patch:
         if request.path.parent.name not in _OF_THE_READERS:
-            patch.setattr(reading, "_read_model", _remembered(reading._read_model))
+            # The service only reads what it gets, and a copy would take half of an upload's time.
+            patch.setattr(reading, "_read_model", _remembered(reading._read_model, copies=False))
             patch.setattr(offline, "read_grid", _remembered(offline.read_grid))
             patch.setattr(offline, "read_net", _remembered(offline.read_net))
         yield

@@ -1,5 +1,7 @@
 """Small networks whose answers can be worked out by hand."""
 
+from functools import cache
+
 import pandapower as pp
 import pytest
 
@@ -27,6 +29,11 @@ def triangle():
     pp.create_load(net, 1, 120.0)
     pp.create_load(net, 2, 100.0)
     return net
+
+
+@cache
+def triangle_file():
+    return pp.to_json(triangle()).encode()
 
 
 def renumbered(net, table, new_rows):

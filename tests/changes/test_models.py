@@ -15,14 +15,9 @@ from tests.changes.nets import (
     p_mw,
     renumbered,
     triangle,
+    triangle_file,
 )
 from tests.network.grids import add_gen, loadings_pct
-
-
-@pytest.fixture
-def g(agc, name):
-    agc.put_grid(name, triangle(), **MANUAL)
-    return name
 
 
 def next_morning():
@@ -43,7 +38,7 @@ def test_units_match_by_unique_name_and_else_at_their_bus():
 
 
 def test_no_setpoint_jumps_and_the_past_answers_exactly_as_before(api):
-    grid = Grid(api).put(pp.to_json(triangle()).encode())
+    grid = Grid(api).put(triangle_file())
     grid.post(at=at(0), p_mis_mw=30, outage=["NE"], bus=1)
     grid.post(at=at(100), trip=["West"])
     span = {"from_": at(0), "to": at(109)}

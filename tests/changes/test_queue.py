@@ -3,20 +3,13 @@
 import time
 from datetime import UTC, datetime, timedelta
 
-import pandapower as pp
 import pandas as pd
 import pytest
 
 from agc_service.config import limits
 from agc_service.errors import ConflictError, InvalidInputError, NotFoundError, TooLargeError
 from tests.calling import Grid, application, at, ok, refused, seconds_between
-from tests.changes.nets import MANUAL, codes, p_mw, triangle
-
-
-@pytest.fixture
-def g(agc, name):
-    agc.put_grid(name, triangle(), **MANUAL)
-    return name
+from tests.changes.nets import codes, p_mw, triangle_file
 
 
 def base(**base_mw):
@@ -223,7 +216,7 @@ def test_on_a_wall_clock_two_workers_apply_each_once_and_never_early(api, databa
 
 def test_what_fell_due_while_the_service_was_down_is_applied_at_the_start(database, monkeypatch):
     with application(database) as api:
-        grid = Grid(api).put(pp.to_json(triangle()).encode(), clock="wall")
+        grid = Grid(api).put(triangle_file(), clock="wall")
         ok(
             api.post(f"{grid.path}/queue", json={"at": soon(600), "p_mis_mw": 9, "ramp_s": 900}),
             201,

@@ -7,7 +7,7 @@ import pytest
 
 from tests.api.test_access import bearer, make_key
 from tests.calling import Grid, application, at, ok, refused
-from tests.changes.nets import renumbered, triangle
+from tests.changes.nets import renumbered, triangle, triangle_file
 from tests.changes.test_models import next_morning
 
 
@@ -19,7 +19,7 @@ class World:
         self.keys = {}
         self.make_key("North", "gen:0")  # before the grid is there
         api.headers.update(bearer(make_key(database, "operator", "operator")))
-        self.grid = Grid(api).put(pp.to_json(triangle()).encode())
+        self.grid = Grid(api).put(triangle_file())
         self.make_key("West", "gen:2")
         self.grid.post(at=at(0), units={"gen:0": {"reserve_up_mw": 90}})
         self.grid.post(at=at(10), trip=["West"])
@@ -113,7 +113,7 @@ def test_a_unit_s_events_are_found_under_its_earlier_id(world):
 def test_a_plant_keeps_a_unit_that_is_idle_in_one_model(api, database):
     api.headers.update(bearer(make_key(database, "operator", "operator")))
     plant = bearer(make_key(database, "plant", "plant", grids=["g"], units=["gen:2"]))
-    grid = Grid(api).put(pp.to_json(triangle()).encode())
+    grid = Grid(api).put(triangle_file())
     grid.post(at=at(0), trip=["West"])
     idle = triangle()
     idle.gen.loc[2, "in_service"] = False
@@ -151,7 +151,7 @@ def test_a_plant_reads_only_its_own_machine_on_a_grid_that_is_added_again(api, d
 
 
 def test_a_grid_that_is_added_again_has_nothing_of_the_old_one(api):
-    file = pp.to_json(triangle()).encode()
+    file = triangle_file()
     grid = Grid(api).put(file)
     queued = [{"at": at(5), "restore": ["NE"]}, {"at": at(50), "p_mis_mw": 9}]
     grid.post(at=at(0), p_mis_mw=1e4, outage=["NE"], control={"state": "on", "mode": "ace"})

@@ -12,7 +12,7 @@ from agc_service.dispatching.planner import plan_event
 from agc_service.dispatching.reserves import deliverable, reserve_low
 from agc_service.schemas import EventRequest, Options, PolynomialCost, Unit
 from tests.calling import at
-from tests.changes.nets import MANUAL, triangle
+from tests.changes.nets import MANUAL, triangle_file
 
 
 def random_grid(rng, *, with_stores):
@@ -76,7 +76,7 @@ def test_reserves_are_what_dry_runs_deliver(with_stores):
 
 
 def test_by_hand_over_http_with_the_alarm(agc, name):
-    agc.put_grid(name, triangle(), **MANUAL)
+    agc.put_grid(name, triangle_file(), **MANUAL)
     half_minute = agc.reserves(name, at=at(0), within_s=30)
     assert (half_minute.up_mw, half_minute.down_mw) == (90, 90)
     assert (half_minute.largest_unit, half_minute.largest_loss_mw) == ("gen:0", 100)

@@ -5,7 +5,7 @@ import pytest
 from agc_service.config.resources import SAMPLE_GRIDS
 from agc_service.errors import InvalidInputError, NotFoundError
 from tests.calling import ok
-from tests.changes.nets import MANUAL, triangle
+from tests.changes.nets import MANUAL, triangle_file
 from tests.series.test_bids import day_of_bids
 
 
@@ -28,7 +28,7 @@ def test_a_sheet_without_a_maximum_stores_nothing(agc, name):
 
 
 def test_bids_are_queued_all_or_none_and_applied_through_the_repeated_hour(agc, name):
-    agc.put_grid(name, triangle(), **MANUAL)
+    agc.put_grid(name, triangle_file(), **MANUAL)
     times, sheet = day_of_bids("2026-10-25", unit="East")
     with pytest.raises(InvalidInputError, match="Row 301 of the bid sheet"):
         agc.queue_sheet(name, f"{sheet}x".encode(), timezone="Europe/Berlin")
@@ -46,7 +46,7 @@ def test_bids_are_queued_all_or_none_and_applied_through_the_repeated_hour(agc, 
 
 
 def test_the_end_of_a_sheet_leaves_the_next_ones_bids_though_they_came_first(agc, name):
-    agc.put_grid(name, triangle(), **MANUAL)
+    agc.put_grid(name, triangle_file(), **MANUAL)
     for start, end in ((10, 11), (9, 10)):
         row = f"2026-02-01T{start:02}:00Z,2026-02-01T{end}:00Z,East,up,5,{start}"
         agc.queue_sheet(name, f"start,end,unit,direction,volume,price\n{row}".encode())

@@ -2,22 +2,19 @@
 
 import pytest
 
-from tests.calling import Grid, application, at, ok, refused
+from tests.calling import Grid, at, ok, refused
 from tests.changes.cases import A, B, C, D, case, final_mw, out, send_model
+from tests.databases import on_sqlite
 
 E = (3, 30, 90, 1)  # at C's bus
 
 
-@pytest.fixture(scope="module")
-def api(tmp_path_factory):
-    with application(str(tmp_path_factory.mktemp("unnamed") / "agc.db")) as api:
-        yield api
+pytestmark = on_sqlite
 
 
 @pytest.fixture
 def grid(api):
-    yield Grid(api)
-    api.delete("/v1/grids/g", params={"force": True})
+    return Grid(api)
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,6 @@ from tests.calling import at
 from tests.changes.nets import MANUAL, assert_slack_keeps_its_setpoint, codes, renumbered, triangle
 
 
-@pytest.fixture
-def g(agc, name):
-    agc.put_grid(name, triangle(), **MANUAL)
-    return name
-
-
 def unit(agc, g, name):
     return next(unit for unit in agc.get_grid(g).units if unit.name == name)
 

@@ -1,10 +1,10 @@
 import pytest
 
-from tests.calling import api
-from tests.databases import cluster, database
+from tests.databases import cluster
 from tests.loop.driving import Loop
+from tests.shared_service import api, database, services
 
-__all__ = ["api", "cluster", "database"]
+__all__ = ["api", "cluster", "database", "services"]
 
 
 @pytest.fixture

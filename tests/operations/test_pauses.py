@@ -12,7 +12,7 @@ from tests.loop.driving import Loop
 
 def test_what_the_cache_drops_is_freed_without_a_collection(tmp_path):
     with application(str(tmp_path / "agc.db")) as api:
-        gc.collect()
+        gc.freeze()  # so that only what is made from here on is searched
         gc.disable()
         try:
             loop = Loop(api).put(sample="ieee39").start()

@@ -8,7 +8,7 @@ import pytest
 from agc_service.service.keys import create_key
 from agc_service.service.opening import open_database
 from tests.calling import Grid, at, ok, refused
-from tests.changes.nets import triangle
+from tests.changes.nets import triangle_file
 from tests.changes.test_models import next_morning
 from tests.report.test_area import MONITOR, steady
 from tests.report.test_spans import feed
@@ -116,7 +116,7 @@ def test_the_id_of_an_averted_alarm_is_never_given_to_another(lines):
 
 
 def test_a_standing_alarm_follows_its_unit_into_a_new_model(api):
-    grid = Grid(api).put(pp.to_json(triangle()).encode())
+    grid = Grid(api).put(triangle_file())
     grid.post(at=at(0), trip=["West"], control={"state": "monitor", "mode": "ace"})
     sample = {"ace_mw": 0, "measured_p_mw": {"North": 1e6}}
     steady(grid, 0, 8, 4, **sample)

@@ -7,7 +7,7 @@ import pytest
 
 from agc_service.service import maintenance
 from tests.calling import Grid, at, ok, refused, table
-from tests.changes.nets import triangle
+from tests.changes.nets import triangle_file
 from tests.changes.test_models import next_morning
 
 TIE_LINE_BIAS = {
@@ -216,7 +216,7 @@ def test_a_running_loop_stores_its_tallies_so_that_a_long_report_reads_few_cycle
 
 
 def test_a_new_model_changes_no_past_report_and_units_keep_their_figures(api):
-    grid = Grid(api).put(pp.to_json(triangle()).encode())
+    grid = Grid(api).put(triangle_file())
     grid.post(at=at(0), p_mis_mw=30, control={"state": "on", "mode": "signal", "cycle_s": 50})
     grid.post(at=at(10), trip=["West"])
     feed(grid, ({"at": at(50 * k), "signal_mw": k % 2 * 3} for k in range(1, 8)))

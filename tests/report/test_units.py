@@ -5,7 +5,7 @@ import pandapower as pp
 import pytest
 
 from tests.calling import Grid, at, ok
-from tests.changes.nets import triangle
+from tests.changes.nets import triangle_file
 from tests.changes.test_models import next_morning
 from tests.report.test_spans import FIGURES, feed
 
@@ -85,7 +85,7 @@ def test_following_tells_a_prompt_a_late_a_stuck_and_an_idle_unit_apart(grid):
 
 
 def test_a_trip_names_its_machine_after_a_new_model(api):
-    grid = Grid(api).put(pp.to_json(triangle()).encode())
+    grid = Grid(api).put(triangle_file())
     was = {unit["name"]: unit["id"] for unit in grid.units}
     grid.post(at=at(0), trip=["North"])
     grid.post(at=at(10), trip=["West"])
