@@ -9,16 +9,14 @@ import orjson
 
 from agc_service.config import limits
 from agc_service.database.rows import queue
-from agc_service.database.rows.events import Idempotency
+from agc_service.database.rows.events import Idempotency, digest_of
 from agc_service.database.rows.queue import QueueRow
 from agc_service.dispatching.changes.relabelling import without_gone
 from agc_service.dispatching.changes.scheduled import around_trips, return_faults
 from agc_service.dispatching.planner import check_event
 from agc_service.errors import ConflictError, Fault, InvalidInputError, TooLargeError, pointer
 from agc_service.schemas import EventRequest, QueuedEvent, SheetOptions, parse_event
-from agc_service.service.events.prepared import Prepared
-from agc_service.service.events.preparing import as_in_force
-from agc_service.service.events.starting import with_started_units
+from agc_service.service.events.preparing import Prepared, as_in_force, with_started_units
 from agc_service.service.queue.entries import describe
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
@@ -105,7 +103,7 @@ def _queue(
         grid = session.grid
         if repeat := _repeat(session, idempotency):
             return repeat
-        if (grid.id, session.state_after(session.last.event).model_id) != model:
+        if (grid.id, session.last_state.model_id) != model:
             raise ConflictError("The grid got a new model meanwhile. Check the ids and send again.")
         _check_room_left(session, len(sent), size_bytes)
         first_id, queued_at_us = queue.last_id(session) + 1, now_us()
@@ -113,9 +111,7 @@ def _queue(
             QueueRow(grid.id, first_id + k, _due_us(request), queued_at_us, sender.actor, fields[k])
             for k, request in enumerate(requests)
         ]
-        queue.insert_entries(
-            session.transaction, entries, idempotency, on_wall_clock=session.clock.is_live
-        )
+        queue.insert_entries(session, entries, idempotency, on_wall_clock=session.clock.is_live)
     while requests:  # freeing them all at once would hold up polls
         requests.pop()
     return Queued([describe(grid.name, entry) for entry in entries])
@@ -133,7 +129,7 @@ def _as_sent(request: EventRequest) -> dict[str, Any]:
 
 def _digest(meaning: object) -> str:
     try:
-        return hashlib.sha256(orjson.dumps(meaning, option=orjson.OPT_SORT_KEYS)).hexdigest()
+        return digest_of(meaning)
     except TypeError:  # a number or a depth that no event has, and which parsing will refuse
         return ""
 
@@ -207,14 +203,10 @@ def _check(session: GridSession, new: list[tuple[_Sent, EventRequest]]) -> int:
         raise ConflictError(*past)
 
     waiting = queue.read_waiting(session, max(_due_us(r) for _, r in new))
-    walk: list[tuple[_Sent | None, EventRequest]] = [
-        *(
-            (None, EventRequest(**without_gone(e.request)))
-            for e in waiting
-            if not _is_routine(e.request)
-        ),
-        *new,
+    earlier = [
+        EventRequest(**without_gone(e.request)) for e in waiting if not _is_routine(e.request)
     ]
+    walk: list[tuple[_Sent | None, EventRequest]] = [*((None, each) for each in earlier), *new]
     now = session.in_force(at_us)
     grid, faults = as_in_force(session, now, new[0][1]), list[Fault]()
     for sent, request in sorted(walk, key=lambda pair: _due_us(pair[1])):
