@@ -7,13 +7,10 @@ from agc_service import load_grid
 from agc_service.config.resources import SAMPLE_GRIDS
 
 
-def references_after(loads):
-    for _ in range(loads):
+def test_reading_a_grid_leaves_no_references_to_its_tables():
+    load_grid(SAMPLE_GRIDS / "island.csv")
+    gc.freeze()  # so that only newer objects are listed
+    for _ in range(3):
         load_grid(SAMPLE_GRIDS / "island.csv")
     gc.collect()
-    return sum(type(each) is weakref.ref for each in gc.get_objects())
-
-
-def test_reading_a_grid_leaves_no_references_to_its_tables():
-    before = references_after(1)
-    assert references_after(3) - before < 100
+    assert sum(type(each) is weakref.ref for each in gc.get_objects()) < 100
