@@ -82,11 +82,8 @@ def bad_measurements(
     of_area = [*(f"{meter} {fault}." for meter, fault in area_faults.items()), *strays]
     notices = [bad_measurement(" ".join(of_area))] if of_area else []
     bad = [] if outputs is None else np.flatnonzero(outputs.status == UnitStatus.BAD_METER).tolist()
-    bad_meters = dict.fromkeys(bad, _BAD)
-    details = {
-        fleet.ids[i]: f"{fleet.ids[i]}: {why}."
-        for i, why in sorted({**bad_meters, **unit_faults}.items())
-    }
+    faults = sorted({**dict.fromkeys(bad, _BAD), **unit_faults}.items())
+    details = {fleet.ids[i]: f"{fleet.ids[i]}: {why}." for i, why in faults}
     if len(details) <= _MOST_SEPARATE_ALARMS:
         return notices + [bad_measurement(detail, [unit]) for unit, detail in details.items()]
     detail = f"{len(details):,} units have bad values. {next(iter(details.values()))}"

@@ -16,7 +16,7 @@ _STRONGEST_DROOP = 0.04
 _USUAL_SAMPLES = 16
 _SPENT = 0.05  # of a store's room
 _READING_LASTS_S = 60.0
-_LEAST_NOISE = 0.0001  # of a unit's rating
+LEAST_NOISE = 0.0001  # of a unit's rating
 
 
 class Reading(NamedTuple):
@@ -83,12 +83,14 @@ def gather(
     samples = np.minimum(meters.missed, _READING_LASTS_S // cycle_s) + 1
     meters = meters.after(measured_mw, cycle_s)
     latest_mw = np.where(meters.missed * cycle_s <= _READING_LASTS_S, meters.last, nan)
-    is_frozen = meters.frozen(max(_LEAST_NOISE, 1.25 * noise) * rating_mw, cycle_s)
+    is_frozen = meters.frozen(max(LEAST_NOISE, 1.25 * noise) * rating_mw, cycle_s)
     if is_frozen.any():
-        near_mw = np.where(latest_mw == 0, IDLE, _LEAST_NOISE) * rating_mw
+        near_mw = np.where(latest_mw == 0, IDLE, LEAST_NOISE) * rating_mw
         is_frozen &= np.abs(latest_mw - np.fmin(p_mw, units.available_p_mw)) > near_mw
         # An isochronous unit stands at its limit for as long as the frequency pushes it there.
-        is_frozen &= ~(plates.is_isochronous & ((latest_mw - p_mw) * share > 0))
+        is_high = (latest_mw > plates.max_mw - IDLE * rating_mw) & (share > -4 * noise)
+        is_low = (latest_mw < plates.min_mw + IDLE * rating_mw) & (share < 4 * noise)
+        is_frozen &= ~(plates.is_isochronous & (is_high | is_low))
     seen = Evidence(
         plates,
         reading.step_s,

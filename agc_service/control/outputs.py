@@ -76,8 +76,9 @@ class Outputs(NamedTuple):
         """With these units known to be at `p_mw`, as after a trip. A bad meter stays bad."""
         if not chosen.any():
             return self
-        status = self.status * (self.status == UnitStatus.BAD_METER)
-        return Outputs(*np.where(chosen, Outputs.at_rest(p_mw)._replace(status=status), self))
+        fresh, is_bad = Outputs.at_rest(p_mw), self.status == UnitStatus.BAD_METER
+        kept = fresh._replace(offset_mw=self.offset_mw, status=self.status)
+        return Outputs(*np.where(chosen, np.where(is_bad, kept, fresh), self))
 
     def believed(self, measured_mw: Floats) -> Floats:
         is_doubted = (self.status == UnitStatus.IN_DOUBT) | (self.status == UnitStatus.BAD_METER)

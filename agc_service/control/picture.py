@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agc_service.control.breakers import switch
-from agc_service.control.evidence import Evidence, Reading, gather
+from agc_service.control.evidence import LEAST_NOISE, Evidence, Reading, gather
 from agc_service.control.jumps import judged
 from agc_service.control.memory import Memory
 from agc_service.control.nameplates import IDLE, nameplates_of
@@ -34,7 +34,10 @@ def updated(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) ->
     outputs = before.predicted(p_mw, IDLE * plates.rating_mw, elapsed_s, settings.unit_lag_s)
     outputs = outputs.reset(is_reset, p_mw)
     if steers and not np.isnan(np.fmax(units.running, breakers.closed)).all():
-        breakers, switching = switch(breakers, units, state, p_mw, before)
+        is_old = units.measured_p_mw == memory.meters.last
+        is_old &= memory.meters.frozen(LEAST_NOISE * plates.rating_mw, settings.cycle_s)
+        fresh = units._replace(measured_p_mw=np.where(is_old, nan, units.measured_p_mw))
+        breakers, switching = switch(breakers, fresh, state, p_mw, before)
         outputs, event = outputs.reset(switching.switched, switching.p_mw), switching.event
         is_reset, is_unasked = is_reset | switching.tripped, switching.switched & ~switching.tripped
         fell_s[switching.tripped] = before.fallen[switching.tripped] * reading.step_s
@@ -67,9 +70,10 @@ def updated(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) ->
 
 def _were_reset(memory: Memory, state: GridState, p_mw: Floats, elapsed_s: float) -> Bools:
     """The units whose setpoints a trip or an event's measurement has put where they are."""
-    fleet, plates = state.fleet, nameplates_of(state.fleet)
+    fleet, plates, goals = state.fleet, nameplates_of(state.fleet), memory.goals
     # The last cycle's own move does not count, as an event may since have lowered the ramp rate.
-    moved_mw = (p_mw - memory.outputs.setpoint_mw) * (memory.goals.by_events_mw(p_mw) != 0)
+    is_own = (goals.from_mw == memory.outputs.setpoint_mw) & (goals.by_events_mw(p_mw) == 0)
+    moved_mw = (p_mw - memory.outputs.setpoint_mw) * ~is_own
     ramp_mw = np.where(moved_mw > 0, fleet.ramp_up_mw_per_s, fleet.ramp_down_mw_per_s) * elapsed_s
     is_reset: Bools = np.abs(moved_mw) > ramp_mw + 1e-6 * plates.rating_mw
     # A fast unit may have been within its ramp of 0.

@@ -74,7 +74,7 @@ def store_goals_mw(
     )
 
     ramps_mw_per_s = np.array([-fleet.ramp_down_mw_per_s, fleet.ramp_up_mw_per_s])
-    reach_mw = (before_mw + state.control.cycle_s * ramps_mw_per_s).clip(low_mw, high_mw)
+    reach_mw = np.clip([low_mw, high_mw], *(before_mw + state.control.cycle_s * ramps_mw_per_s))
     reach_mw[:, chosen] = wanted_mw
     surplus_mw = np.where(np.isnan(base_mw), *reach_mw).sum() - trend_mw
     lack_mw = trend_mw - reach_mw[1].sum()

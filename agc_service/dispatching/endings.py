@@ -73,14 +73,14 @@ class Draft:
     def make_safe(self, horizon_s: float, *, holds: bool) -> list[Notice]:
         """Go on past the horizon until no store is left to run out, and no unit inside a zone.
 
-        With `holds`, a handover begins as late as it can.
+        With `holds`, a handover begins as late as it can, so any crossing ends first.
         """
         warnings, chooser, step_s = list[Notice](), self._chooser, self._state.options.step_s
         for _ in range(_ROUNDS):
-            if self._stores.ids and self._runs_out_s().min() < LAST_HANDOVER_S:
+            runs_out = self._stores.ids and self._runs_out_s().min() < LAST_HANDOVER_S
+            if runs_out and not (holds and self._crossing_s()):
                 warnings.append(self._hand_over(horizon_s, holds=holds))
-            end = self._end
-            left_s = chooser.regions.crossing_s(end.p_mw) if self._state.fleet.zones.exist else 0.0
+            end, left_s = self._end, self._crossing_s()
             if not left_s:
                 break
             long_s = step_s * ceil(left_s / step_s / _MOST_CROSSING_STEPS)
@@ -123,6 +123,11 @@ class Draft:
     @property
     def _end(self) -> _Point:
         return self._points[-1]
+
+    def _crossing_s(self) -> float:
+        """How long until no unit is inside a zone."""
+        has_zones = self._state.fleet.zones.exist
+        return self._chooser.regions.crossing_s(self._end.p_mw) if has_zones else 0.0
 
     def _runs_out_s(self) -> Floats:
         """When each store would be empty or full, if the last setpoints held."""

@@ -49,3 +49,12 @@ def test_a_stop_and_a_start_are_no_trip_and_cause_no_bump(preset):
     assert plant.p_mw[i] >= plant.units[i].min_p_mw
     assert np.abs(plant.ace_mw).max() < 30 * ramp_mw_per_s
     assert (len(plant.events), plant.state.trips, plant.alarms) == (2, {}, {})
+
+
+def test_a_unit_does_not_start_from_a_frozen_reading():
+    plant = reporting(Plant(unit_noise_pct=0.1), "gen:2", lambda t_s: not 240 <= t_s < 600)
+    plant.run(120).area.meters.freeze("gen:2")
+    plant.run(120).area.trip("gen:2")
+    plant.run(360).area.repair("gen:2")
+    assert plant.run(4).p_mw[2] < 0.01 * plant.units[2].max_p_mw
+    assert plant.modes() == {}

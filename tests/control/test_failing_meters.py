@@ -297,8 +297,10 @@ def test_a_dead_meter_is_no_trip_when_its_unit_gets_a_lower_ramp_rate_in_mid_mov
     assert plant.run(40).events == []
 
 
-def test_a_dead_meter_stays_bad_when_an_event_gives_its_units_output():
-    plant = Plant().run(60)
-    plant.area.meters.fail("gen:1")
+@pytest.mark.parametrize("is_dead", [True, False])
+def test_a_bad_meter_stays_bad_when_an_event_gives_its_units_output(is_dead):
+    plant = Plant(unit_noise_pct=0 if is_dead else 0.1).run(60)
+    plant.area.meters.fail("gen:1") if is_dead else plant.area.meters.offset("gen:1", -200)
     plant.run(40).post(measured_p_mw={"gen:1": plant.area.p_mw["gen:1"] + 20})
-    assert plant.run(4).standing == (True,)
+    assert all(plant.run(400).standing)
+    assert plant.events == []

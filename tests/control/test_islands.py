@@ -202,10 +202,11 @@ def test_an_isochronous_unit_that_stands_at_a_limit_has_no_frozen_meter(load_mw)
     assert plant.alarms == {}
 
 
-@pytest.mark.parametrize("load_mw", [1.5, -1])
-def test_its_meter_is_still_found_if_it_freezes_away_from_its_base_point(load_mw):
-    plant = Plant("island", island().units[:2], unit_noise_pct=0.2).run(120)
-    plant.area.add_load(load_mw)
+@pytest.mark.parametrize(("load_mw", "error_hz"), [(1.5, 0), (-1, 0), (0.3, -0.01)])
+def test_its_meter_is_still_found_if_it_freezes_away_from_its_base_point(load_mw, error_hz):
+    plant = Plant("island", island().units[:2], unit_noise_pct=0.2)
+    plant.edit = lambda sample: sample | {"frequency_hz": sample["frequency_hz"] + error_hz}
+    plant.run(120).area.add_load(load_mw)
     plant.run(12).area.meters.freeze("gen:0")
     assert plant.run(48).states[-1] == "paused"
 
@@ -230,3 +231,11 @@ def test_the_others_do_not_step_when_an_unloaded_breaker_opens():
         before_mw = plant.p_mw[:4].sum()
     assert (plant.modes()["gen:2"], plant.state.trips) == ("off", {})
     assert abs(plant.p_mw[:4].sum() - before_mw) < 0.3
+
+
+def test_the_sun_is_not_curtailed_while_a_diesel_ramps_off():
+    units = island().units
+    plant = Plant("island", [*units, units[1].model_copy(update={"id": "gen:2", "base_p_mw": 2})])
+    plant.area.set_available("sgen:0", 3)
+    plant.run(600).post(units={"gen:1": {"mode": "off"}})
+    assert plant.run(120).setpoints_mw[:, SOLAR].min() > 2.99

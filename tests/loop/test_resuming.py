@@ -65,5 +65,29 @@ def test_a_store_that_would_run_out_hands_over_only_when_it_must(loop, state):
     held_mw = loop.p_mw(at=at(400))
     assert held_mw[9] > 10
     loop.change(200, control={"state": state})
+    loop.change(30, control={"state": "on"})
     assert loop.p_mw(at=at(1_200)) == pytest.approx(held_mw, abs=1e-9)
     assert loop.p_mw(at=at(20_000))[9] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("state", ["monitor", "off"])
+def test_a_unit_leaves_its_zone_before_the_hold_for_a_store_begins(loop, state):
+    store = {"min_p_mw": -50, "base_p_mw": 0, "reserve_down_mw": None, "ramp_mw_per_min": 600}
+    store |= {"max_energy_mwh": 40, "energy_mwh": 40, "max_p_mw": 20}
+    loop.start(10).change(units={"gen:9": store, "gen:0": {"prohibited_zones_mw": [[201, 260]]}})
+    loop.change(1, total_mis_mw=1_250, measured_p_mw={"gen:9": 0})
+    assert 201 < loop.samples(10, ace_mw=-1_250)[-1]["p_mw"]["gen:0"] < 260
+    loop.change(1, control={"state": state})
+    held_mw = loop.p_mw(at=at(600))
+    assert 260 <= held_mw[0] < 261
+    assert loop.p_mw(at=at(1_200)) == held_mw
+
+
+@pytest.mark.parametrize("has_meters", [True, False])
+def test_taking_over_at_the_measured_outputs_moves_nothing(loop, has_meters):
+    outputs_mw = {unit["id"]: 170.0 for unit in loop.units}
+    sample = {"ace_mw": 0} | ({"measured_p_mw": outputs_mw} if has_meters else {})
+    loop.start(10).change(control={"state": "monitor"})
+    loop.samples(20, **sample)
+    loop.change(1, control={"state": "on"}, measured_p_mw=outputs_mw, total_mis_mw=-300)
+    assert sum(loop.samples(20, **sample)[-1]["p_mw"].values()) == pytest.approx(1_700, abs=0.1)

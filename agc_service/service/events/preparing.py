@@ -117,6 +117,7 @@ def _holding_for_the_loop(start: InForce, prepared: Prepared) -> Prepared:
         return prepared
     # A schedule that is under way goes on, unless this event stops the loop.
     is_stopping = before.state == "on" and asked in ("monitor", "off")
-    is_at_rest = start.move is not None or bool((start.final_p_mw == start.p_mw).all())
+    _, soon_mw = start.outlook.segment.at(start.at_us + 1_000_000)  # a store may hand over later
+    is_at_rest = start.move is not None or bool((soon_mw == start.p_mw).all())
     is_waiting = bool(asked) or status.state not in ("on", "off")
     return prepared._replace(holds=is_stopping or (is_at_rest and is_waiting))
