@@ -17,6 +17,7 @@ class Auditor:
     def __init__(self, agc: Client, grid: str, checker: Checker) -> None:
         self._agc, self._grid, self._checker = agc, grid, checker
         self._returns: dict[str, list[float]] = {}  # each unit's deviations since it was off
+        self._ends: dict[str, tuple[Turn, UnitSetpoint, bool]] = {}  # of each unit's last step
         self.sums = 0  # how many of the reports' were compared
         self.allowed = Counter[str]()  # how many of them only within bounds, by the reason
 
@@ -69,7 +70,14 @@ class Auditor:
 
     def _parts(self, steps: list[Step]) -> Iterator[tuple[str, str, float, float]]:
         """The terms of a unit's sums: of which, why polls leave it in doubt, and its two bounds."""
-        last, before, was_away = None, None, False
+        first_turn, _, first, _ = steps[0]
+        last, before, was_away = self._ends.get(first.name, (None, None, False))
+        if last and last.end.at == first_turn.start.at:
+            # A report has the events at its start, and begins with that instant's setpoints.
+            as_polled = {"p_mw": first.p_mw, "deviation_mw": first.p_mw - base_mw(before)}
+            before = before.model_copy(update=as_polled)
+        else:
+            last = None
         for turn, unit, start, end in steps:
             is_away = self._is_away(start)
             move_mw = abs(end.deviation_mw - start.deviation_mw)
@@ -90,6 +98,7 @@ class Auditor:
                 range_mw = unit.max_p_mw - min(unit.min_p_mw, 0)
                 yield "mileage", "a base point moved unseen", 0.0, 2 * range_mw
             last, before, was_away = turn, end, is_away
+        self._ends[first.name] = last, before, was_away
 
     def _is_away(self, start: UnitSetpoint) -> bool:
         """From going off until back at the base point, or no nearer to it for five minutes."""
