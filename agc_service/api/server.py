@@ -1,8 +1,10 @@
 """Runs the application under uvicorn, in one process or several."""
 
+import ctypes
 import gc
 import logging.config
 import os
+import platform
 import signal
 import socket
 import sys
@@ -27,6 +29,7 @@ from agc_service.errors import UnavailableError
 
 SHUTDOWN_S = 120
 _NO_START = "A worker could not start. The log above has the cause."
+_M_ARENA_MAX = -8  # in malloc.h
 
 
 def run(settings: Settings) -> None:
@@ -62,6 +65,8 @@ def run(settings: Settings) -> None:
 
 
 def worker_app(settings: Settings, peers: Peers | None = None) -> FastAPI:
+    if platform.libc_ver()[0] == "glibc":  # or each thread's heap creeps up to a peak of its own
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
     return create_app(settings, _tune_interpreter, peers)
 
 
