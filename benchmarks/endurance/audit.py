@@ -72,11 +72,7 @@ class Auditor:
         """The terms of a unit's sums: of which, why polls leave it in doubt, and its two bounds."""
         first_turn, _, first, _ = steps[0]
         last, before, was_away = self._ends.get(first.name, (None, None, False))
-        if last and last.end.at == first_turn.start.at:
-            # A report has the events at its start, and begins with that instant's setpoints.
-            as_polled = {"p_mw": first.p_mw, "deviation_mw": first.p_mw - base_mw(before)}
-            before = before.model_copy(update=as_polled)
-        else:
+        if last and last.end.at != first_turn.start.at:  # or else a step at the start counts
             last = None
         for turn, unit, start, end in steps:
             is_away = self._is_away(start)

@@ -62,6 +62,8 @@ def test_a_fall_in_availability_counts_as_the_step_that_it_is(grid, falls_s):
     unit = by_name(grid.get("report"))["G1"]
     assert unit["energy_up_mwh"] == pytest.approx((10 * (falls_s - 2) + 4 * 8) / 3600)
     assert unit["mileage_mw"] == pytest.approx(10 + 6)
+    before, after = (grid.get("report", **{edge: at(falls_s)}) for edge in ("to", "from_"))
+    assert [by_name(each)["G1"]["mileage_mw"] for each in (before, after)] == pytest.approx([10, 6])
 
 
 def test_following_tells_a_prompt_a_late_a_stuck_and_an_idle_unit_apart(grid):

@@ -137,8 +137,9 @@ class Counter:
 
     def _deviations(self, piece: _Piece) -> _Path:
         event, from_us, to_us = piece.event, piece.from_us, piece.to_us
-        # A cycle at `to_us`, and so its step, belongs to the next piece.
-        segments = segments_between(self._session, event, from_us, max(from_us, to_us - 1))
+        # A cycle's step at `from_us` belongs to this piece, and one at `to_us` to the next.
+        span_us = max(from_us - 1, event.at_us), max(from_us, to_us - 1)
+        segments = segments_between(self._session, event, *span_us)
         path = _spliced(
             [_Path(s.points.t_s - s.elapsed_s(from_us), s.points.p_mw) for s in segments]
         )
@@ -146,7 +147,8 @@ class Counter:
         ramp_ends_s = [ramp.left_s - event.elapsed_s(from_us) for ramp in piece.state.ramps]
         length_s = (to_us - from_us) / 1e6
         t_s = np.unique(np.clip([0.0, *path.t_s, *ramp_ends_s, length_s], 0.0, length_s))
-        return _Path(t_s, piece.less_base_points(t_s, path.at(t_s)))
+        t_s = np.append(path.t_s[path.t_s == -_STEP_S], t_s)
+        return _Path(t_s.clip(0), piece.less_base_points(t_s, path.at(t_s)))
 
     def _responses(self, piece: _Piece) -> _Path:
         """The measured outputs less the base points, at the samples that measured any."""
