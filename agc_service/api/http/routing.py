@@ -27,6 +27,7 @@ _MEANINGS = {
     410: "The schedule has been pruned.",
     413: "The input is past a size limit.",
     422: "Invalid input. `errors` lists every fault.",
+    431: "The URL and headers are past their size limit.",
     503: "Busy, or without its database. Try again after `Retry-After` seconds.",
 }
 
@@ -41,7 +42,7 @@ def keyed_router(tag: str) -> APIRouter:
     return APIRouter(
         tags=[tag],
         route_class=_StrictRoute,
-        responses=problems(401, 403, 422, 503),
+        responses=problems(401, 403, 422, 431, 503),
         generate_unique_id_function=operation_id,
     )
 
