@@ -71,7 +71,7 @@ def row_of(element_id: str) -> tuple[str, int]:
 @cache
 def network_tables() -> tuple[str, ...]:
     """The tables that a cleaned network keeps."""
-    defined = [name for name, table in empty_net().items() if isinstance(table, pd.DataFrame)]
+    defined = [name for name, table in _template().items() if isinstance(table, pd.DataFrame)]
     kept = [n for n in defined if not n.startswith(("_", "res_")) and n not in _DROPPED_TABLES]
     return (*kept, *_CHARACTERISTICS)
 
@@ -139,14 +139,19 @@ def build_net(plain: PlainNet) -> Net:
 
 
 @cache
+def _template() -> Net:
+    return pandapower.create_empty_network()
+
+
+@cache
 def _pickled_template() -> bytes:
-    return pickle.dumps(pandapower.create_empty_network())
+    return pickle.dumps(_template())
 
 
 @cache
 def _dtypes(name: str) -> dict[str, str]:
     """The columns that pandapower defines for a table."""
-    defined = empty_net().get(name, pd.DataFrame()).dtypes
+    defined = _template().get(name, pd.DataFrame()).dtypes
     return {column: str(dtype) for column, dtype in defined.items()}
 
 
