@@ -15,7 +15,7 @@ from agc_service.errors import listing
 from agc_service.schemas import ControlSettings
 
 AREA_FIELDS = ("frequency_hz", "interchange_mw", "ties_mw", "ace_mw", "signal_mw")
-_NEEDED_FIELDS = {
+NEEDED_FIELDS = {
     "tie_line_bias": ("frequency_hz", "interchange_mw"),
     "flat_frequency": ("frequency_hz",),
     "flat_tie_line": ("interchange_mw",),
@@ -40,7 +40,7 @@ class Area(NamedTuple):
     signal_mw: float = nan
 
     def missing(self, settings: ControlSettings) -> list[str]:
-        return [name for name in _NEEDED_FIELDS[settings.mode or ""] if isnan(getattr(self, name))]
+        return [name for name in NEEDED_FIELDS[settings.mode or ""] if isnan(getattr(self, name))]
 
     def frequency_error_hz(self, settings: ControlSettings) -> float:
         return self.frequency_hz - (settings.scheduled_frequency_hz or nan)
@@ -97,7 +97,7 @@ def has_area_inputs(sample: Mapping[str, Any]) -> bool:
 def has_needed_inputs(sample: Mapping[str, Any], settings: ControlSettings) -> bool:
     given = {name for name in AREA_FIELDS if sample.get(name) is not None}
     given |= {"interchange_mw"} if "ties_mw" in given else set()
-    return given.issuperset(_NEEDED_FIELDS[settings.mode or "ace"])
+    return given.issuperset(NEEDED_FIELDS[settings.mode or "ace"])
 
 
 def nominal_hz(settings: ControlSettings, frequency_hz: float) -> float:
@@ -129,7 +129,7 @@ def read_area(
         faults |= {t: "is missing" for t in ties if t not in faults and isnan(values.get(t, nan))}
         values["interchange_mw"] = sum(values.get(tie, nan) for tie in ties)
 
-    name = _NEEDED_FIELDS[settings.mode or ""][-1]
+    name = NEEDED_FIELDS[settings.mode or ""][-1]
     scale = nan if name == "signal_mw" else 1.0
     if name == "frequency_hz":  # the outputs equal the load, so a move shows in the governors
         scale = -10 * (settings.bias_mw_per_0_1hz or nan)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from agc_service.control.area import Area
+from agc_service.control.area import NEEDED_FIELDS
 from agc_service.exports.tables import rows_csv
 from agc_service.gateway.field import lasting_labels
 from agc_service.gateway.points import Point
@@ -24,7 +24,7 @@ def points_for(
     labels = lasting_labels({unit.id: unit.name for unit in units})
     # A sheet's reader trims a name, and its writer guards one that looks like a formula.
     labels = {unit: label if _survives(label) else unit for unit, label in labels.items()}
-    needed = Area().missing(control.model_copy(update={"mode": control.mode or "tie_line_bias"}))
+    needed = list(NEEDED_FIELDS[control.mode or "tie_line_bias"])
     needed += ["frequency_hz"] * (control.mode == "ace")  # for the report
     rows = [(quantity, "") for quantity in needed]
     if control.ties and ("interchange_mw", "") in rows:
