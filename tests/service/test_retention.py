@@ -148,32 +148,65 @@ def test_a_loop_that_has_long_been_idle_keeps_its_setpoints(api, database, state
         assert loop.sample(CYCLE_S, ace_mw=0)["state"] == "on"
 
 
-@on_sqlite
-def test_a_plant_s_key_and_a_new_model_work_after_their_events_have_expired(api, database):
-    def put_model(t_s, net):
-        ok(api.put(f"{grid.path}/network?at={at(t_s)}", content=pp.to_json(net).encode()), 201)
+def put_model(grid, t_s, net):
+    ok(grid.api.put(f"{grid.path}/network?at={at(t_s)}", content=pp.to_json(net).encode()), 201)
 
-    grid = Grid(api).put(pp.to_json(net := triangle()).encode(), power_flow="dc")
+
+def key_of(database, name, *limits):
     with open_database(database) as opened:
-        keys = [
-            create_key(opened, "ems", "operator"),
-            create_key(opened, "p", "plant", ["g"], ["gen:1"]),
-        ]
-    operator, plant = ({"Authorization": f"Bearer {key}"} for key in keys)
-    api.headers.update(operator)
-    net.gen.index += 10
-    put_model(0, net)
-    for day in range(1, 5):
-        grid.post(at=at(day * 86_400), units={"East": {"participation": day}})
+        key = create_key(opened, name, "plant" if limits else "operator", *limits)
+    return {"Authorization": f"Bearer {key}"}
 
-    expire(grid)
 
+def test_old_models_go_and_keys_of_any_age_still_follow_their_machines(api, database):
+    grid = Grid(api).put(pp.to_json(net := triangle()).encode(), power_flow="dc")
+    api.headers.update(operator := key_of(database, "ems"))
+    plants, counts, name = [], [], net.gen.name[1]
+    for day in range(1, 9):
+        if day in (1, 3):
+            plants.append(key_of(database, f"p{day}", ["g"], [f"gen:{net.gen.index[1]}"]))
+        net.gen.index += 10
+        put_model(grid, day * 86_400, net)
+        grid.post(at=at(day * 86_400 + 60), p_mis_mw=(-1) ** day)
+        expire(grid)
+        counts.append(row_counts(database))
+    plants.append(key_of(database, "latest", ["g"], ["gen:81"]))
+
+    growth = {table: counts[-1][table] - counts[-3][table] for table in counts[-1]}
+    assert {table: rows for table, rows in growth.items() if rows} == {"model_files": 2}  # new ids
+    assert maintenance.verify_database(database).faults == []
     with application(database) as api:
         api.headers.update(operator)
-        polled = ok(api.get(f"{grid.path}/setpoints", headers=plant))
-        assert [unit["id"] for unit in polled["units"]] == ["gen:11"]
-        put_model(5 * 86_400, net)
-        assert [event["id"] for event in Grid(api).events()] == [4, 5, 6]
+        grid = Grid(api)
+        for plant in plants:
+            polled = ok(api.get(f"{grid.path}/setpoints", headers=plant))
+            assert [(unit["id"], unit["name"]) for unit in polled["units"]] == [("gen:81", name)]
+        earlier = api.get(f"{grid.path}/network?at={at(8 * 86_400 - HOUR_S)}").text
+        assert pp.from_json_string(earlier).gen.name[71] == name
+        put_model(grid, 9 * 86_400, net)
+        assert [event["id"] for event in grid.events()] == [14, 15, 16, 17]
+
+        # Deleting the grid notes each key's machine, by the ids of the key's day.
+        assert api.delete(f"{grid.path}?force=true").status_code == 204
+        grid.put(pp.to_json(triangle()).encode(), power_flow="dc")
+        assert ok(api.get(f"{grid.path}/setpoints", headers=plants[0]))["units"][0]["name"] == name
+
+
+@on_sqlite
+def test_a_report_names_a_unit_that_lost_its_id_as_it_did_before_older_models_went(api):
+    grid = Grid(api).put(pp.to_json(net := triangle()).encode(), power_flow="dc")
+    for day in range(1, 5):
+        grid.post(at=at(day * 86_400 - 60), trip=["gen:1"])
+        net.gen.loc[1, ["name", "bus"]] = f"Built on day {day}", day % 3
+        put_model(grid, day * 86_400, net)
+    grid.post(at=at(4 * 86_400 + 600), p_mis_mw=1)
+    span = {"from": at(4 * 86_400 - 600), "to": at(4 * 86_400 + 600)}
+    before = grid.get("report", **span)
+
+    assert expire(grid)
+
+    assert grid.get("report", **span) == before
+    assert {unit["id"]: unit["name"] for unit in before["units"]}["gen:1@8"] == "Built on day 3"
 
 
 @on_sqlite

@@ -8,6 +8,8 @@ from agc_service.database.encoding import compress, decoding, decompress
 from agc_service.database.scope import GridScope, dialect_insert
 from agc_service.database.tables import model_files
 
+NEW_IDS = "new_ids"  # the kind of file that outlasts retention, as keys follow their units by it
+
 _CONTENTS = select(model_files.c.content).filter_by(
     grid_id=bindparam("grid"), kind=bindparam("kind")
 )

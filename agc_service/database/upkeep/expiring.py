@@ -5,16 +5,20 @@ transactions, and an interruption leaves nothing inconsistent.
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-from sqlalchemy import Column, ColumnElement, Table, delete, func, select, update
+from sqlalchemy import Column, ColumnElement, Table, delete, false, func, select, update
 
 from agc_service.database.rows import cycles, fleets
-from agc_service.database.rows.events import LastChange, read_rows
+from agc_service.database.rows.events import EventRow, LastChange, read_rows, read_state
+from agc_service.database.rows.models import NEW_IDS
 from agc_service.database.scope import GridScope
 from agc_service.database.tables import alarms, events, grids, model_files, queue, tallies
 from agc_service.database.tables import cycles as cycles_table
 from agc_service.database.tables import fleets as fleets_table
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.errors import DamagedError
 
 
 class Expired(NamedTuple):
@@ -23,6 +27,7 @@ class Expired(NamedTuple):
     key: Column[Any]
     condition: ColumnElement[bool]
     per_transaction: int  # few enough that a cycle which waits for it is hardly delayed
+    spared: ColumnElement[bool] = false()  # rows that share a key with those, and stay
 
 
 def keep_from(scope: GridScope, at_us: int, first_event_id: int) -> None:
@@ -43,15 +48,18 @@ def find_expired(
         old_cycles = (cycle_id < row.id) & ~cycle_id.between(row.anchor_id, row.line_id)
         kept_ids.add(row.event_id)
     old_events = (events.c.id < then.event.id) & events.c.id.not_in(kept_ids)
-    kept = read_rows(scope, sorted(kept_ids))
+    kept = list(read_rows(scope, sorted(kept_ids)))
+    model_id, old_models = model_files.c.model_id, _old_models(scope, old_events, kept)
     sources = {k for event in kept for k in fleets.source_ids(scope, event.fleet_id)}
     in_use = select(events.c.fleet_id).filter_by(grid_id=scope.grid_id)
-    as_read = select(model_files.c.model_id).filter_by(grid_id=scope.grid_id)  # a model's own fleet
+    as_read = select(model_id).filter_by(grid_id=scope.grid_id, kind="net")  # a model's own fleet
     unused = select(fleets_table.c.id).filter_by(grid_id=scope.grid_id).except_(in_use, as_read)
     is_unused = fleets_table.c.id.in_(unused) & fleets_table.c.id.not_in(sources)
     is_settled = (queue.c.status != "waiting") & (queue.c.at_us < at_us)
     return [
         Expired(cycles_table.c.id, old_cycles, 500),
+        # Before the events, which alone say that a model is old.
+        Expired(model_id, model_id.in_(old_models), 1, spared=model_files.c.kind == NEW_IDS),
         Expired(events.c.id, old_events, 20),  # with their schedules
         Expired(fleets_table.c.id, is_unused, 20),
         Expired(tallies.c.start_us, tallies.c.start_us < at_us, 100),
@@ -63,13 +71,26 @@ def find_expired(
 def read_keys(scope: GridScope, expired: Expired, limit: int) -> list[int]:
     key = expired.key
     query = select(key).where(key.table.c.grid_id == scope.grid_id, expired.condition)
+    query = query.where(~expired.spared).distinct()
     return list(scope.transaction.scalars(query.order_by(key).limit(limit)))
 
 
 def delete_rows(scope: GridScope, expired: Expired, keys: list[int]) -> None:
     table = expired.key.table
-    chosen = table.c.grid_id == scope.grid_id, expired.key.in_(keys)
+    chosen = table.c.grid_id == scope.grid_id, expired.key.in_(keys), ~expired.spared
     scope.transaction.execute(delete(table).where(*chosen))
+
+
+def _old_models(
+    scope: GridScope, old_events: ColumnElement[bool], kept: list[EventRow]
+) -> set[int]:
+    """The network models of old events only. A model that was replaced never comes back."""
+    query = select(events.c.id).filter_by(grid_id=scope.grid_id).where(old_events)
+    found, no_units = set[int](), Fleet([])
+    for event in read_rows(scope, sorted(scope.transaction.scalars(query))):
+        with suppress(DamagedError):  # the event must still go
+            found.add(read_state(scope, event, no_units).model_id)
+    return found - {read_state(scope, event, no_units).model_id for event in kept}
 
 
 def _not_newest(scope: GridScope, table: Table) -> ColumnElement[bool]:

@@ -63,7 +63,8 @@ def model_submission(
 def _check_room(session: GridSession) -> None:
     if models.count_models(session) >= MAX_MODELS:
         raise TooLargeError(
-            f"The grid has had {MAX_MODELS:,} models, which is the limit. Add a new grid."
+            f"The grid has {MAX_MODELS:,} models, which is the limit. Set AGC_RETENTION, which "
+            "deletes old ones, or add a new grid."
         )
 
 

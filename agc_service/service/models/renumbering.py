@@ -17,7 +17,6 @@ from agc_service.service.session import GridSession
 from agc_service.service.store import Store
 from agc_service.service.times import now_us
 
-_KIND = "new_ids"
 _OWN_IDS = Kind[frozenset[str]](lambda ids: 1_000 + 200 * len(ids))
 
 
@@ -48,13 +47,13 @@ class Renumberings:
     """Every change of ids that a grid has had."""
 
     def __init__(self, session: GridSession) -> None:
-        self._session, files = session, models.read_files(session, _KIND)
+        self._session, files = session, models.read_files(session, models.NEW_IDS)
         self._changes = sorted((_Change(**orjson.loads(f)) for f in files), key=lambda c: c.event)
         self._events = [change.event for change in self._changes]
 
-    def events_up_to(self, event_id: int) -> list[int]:
+    def events_up_to(self, event_id: int, after: int = 0) -> list[int]:
         """The events up to this one that changed any id."""
-        return self._events[: self._count(event_id)]
+        return self._events[self._count(after) : self._count(event_id)]
 
     def follow(self, ids: Iterable[str], known_at: int, wanted_at: int) -> frozenset[str]:
         """Translate unit ids from the time of event `known_at` to that of event `wanted_at`."""
@@ -72,16 +71,16 @@ class Renumberings:
         if before is not None:
             now = self.machines(own)
             ids = frozenset(unit_id for unit_id in before if before[unit_id] == now.get(unit_id))
-        return self.follow(ids, self._known_at(own), event_id)
+        return self.follow(ids, self.known_at(own.made_at_us), event_id)
 
     def machines(self, own: OwnUnits) -> dict[str, list[object]]:
         """What identifies each of a key's units: its bus, and its name or else its maximum."""
-        fleet = self._session.fleet(self._session.event(self._known_at(own)))
+        fleet = self._session.fleet(self._session.event(self.known_at(own.made_at_us)))
         return {u.id: [u.bus, u.name or u.max_p_mw] for u in fleet.units if u.id in own.ids}
 
-    def _known_at(self, own: OwnUnits) -> int:
-        """The event whose model was in force when the key was made."""
-        return max((c.event for c in self._changes if c.stored_at_us <= own.made_at_us), default=0)
+    def known_at(self, made_at_us: int) -> int:
+        """The event that gave the units the ids that they had when a key was made."""
+        return max((c.event for c in self._changes if c.stored_at_us <= made_at_us), default=0)
 
     def columns(self, fleets: Sequence[tuple[int, list[str]]], last: int) -> list[list[str]]:
         """Relabel each event's ids, so that one label is one unit: its id under the `last` event.
@@ -116,7 +115,7 @@ def record_new_ids(
     """`new_ids` has each id that the event's model changes. None: that unit is gone."""
     if new_ids:
         content = orjson.dumps({"event": event.id, "stored_at_us": now_us(), "new_ids": new_ids})
-        encoded = models.encode_files({_KIND: content})
+        encoded = models.encode_files({models.NEW_IDS: content})
         models.insert_files(session, model_id, encoded)
 
 

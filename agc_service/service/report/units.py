@@ -25,7 +25,7 @@ class UnitFigures:
     def __init__(self, session: GridSession, start_us: int, end_us: int) -> None:
         self._session = session
         self._units, self._sums = tally_span(session, start_us, end_us)
-        self._ids = _distinct_ids(session, self._units, end_us)
+        self._ids = _distinct_ids(session, self._units, start_us, end_us)
 
     def ids_of(self, units: list[Identity]) -> list[str]:
         """The report's ids for the units of any instant in the span."""
@@ -73,12 +73,15 @@ class UnitFigures:
         return found
 
 
-def _distinct_ids(session: GridSession, units: list[Identity], end_us: int) -> list[str]:
+def _distinct_ids(
+    session: GridSession, units: list[Identity], start_us: int, end_us: int
+) -> list[str]:
     """A unit that has left, and whose id another has, is `ID@EVENT`, as in a trajectory."""
     ids = [unit.id for unit in units]
     first = {unit_id: i for i, unit_id in reversed(list(enumerate(ids)))}
     if left := [i for i, unit_id in enumerate(ids) if first[unit_id] != i]:
-        for event_id in Renumberings(session).events_up_to(session.event_at(end_us - 1).id):
+        earlier, last = (session.event_at(at_us - 1).id for at_us in (start_us, end_us))
+        for event_id in Renumberings(session).events_up_to(last, after=earlier):
             before = set(identities(session.fleet(session.event(event_id - 1)).units))
             for i in left:
                 if units[i] in before:

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from agc_service.database.rows import memories
+from agc_service.database.rows.events import LastChange
+from agc_service.database.rows.keys import read_keys
 from agc_service.database.upkeep import expiring
 from agc_service.errors import DamagedError, GoneError, NotFoundError
 from agc_service.service.grids import list_grids
@@ -44,12 +46,7 @@ def _expire(store: Store, name: str, retention_s: int) -> Iterator[None]:
         grid_id, then = session.grid_id, session.last_at(from_us)
         if not then.event.id:  # nothing is that old yet
             return
-        # Keys and reports identify a unit by the fleets before and after each change of ids.
-        renumbered = Renumberings(session).events_up_to(then.event.id)
-        needed = [0, *renumbered, *(event_id - 1 for event_id in renumbered)]
-        if stored := memories.read_stored(session):
-            needed.append(memories.decode_memory(stored)[0])
-        tables = expiring.find_expired(session, from_us, then, needed)
+        tables = expiring.find_expired(session, from_us, then, _needed_events(session, then))
     if store.database.room:
         store.database.room.release_reserve()
     with GridSession.writing(store, name) as session:
@@ -57,7 +54,7 @@ def _expire(store: Store, name: str, retention_s: int) -> Iterator[None]:
             return
         expiring.keep_from(session, from_us, then.event.id)
     for expired in tables:
-        while keys := _read_keys(store, name, grid_id, expired):
+        while keys := _find_rows(store, name, grid_id, expired):
             for first in range(0, len(keys), expired.per_transaction):
                 with GridSession.writing(store, name) as session:
                     if session.grid_id == grid_id:
@@ -66,7 +63,17 @@ def _expire(store: Store, name: str, retention_s: int) -> Iterator[None]:
                 yield
 
 
-def _read_keys(store: Store, name: str, grid_id: int, expired: expiring.Expired) -> list[int]:
+def _needed_events(session: GridSession, then: LastChange) -> Iterator[int]:
+    """Events whose fleets identify the units in the loop's memory, and those of each key."""
+    renumberings = Renumberings(session)
+    yield from (0, *renumberings.events_up_to(then.event.id)[-1:])  # for keys yet to be made
+    for key in read_keys(session.transaction):
+        yield renumberings.known_at(key.created_at_us) if key.units else 0
+    if stored := memories.read_stored(session):
+        yield memories.decode_memory(stored)[0]
+
+
+def _find_rows(store: Store, name: str, grid_id: int, expired: expiring.Expired) -> list[int]:
     """The keys of expired rows. The search may be long, so it holds no lock."""
     with GridSession.reading(store, name) as session:
         is_same = session.grid_id == grid_id

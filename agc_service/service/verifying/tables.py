@@ -7,7 +7,16 @@ import numpy as np
 import orjson
 
 from agc_service.database.encoding import decompress
-from agc_service.database.rows import cycles, events, fleets, memories, queue, schedules, tallies
+from agc_service.database.rows import (
+    cycles,
+    events,
+    fleets,
+    memories,
+    models,
+    queue,
+    schedules,
+    tallies,
+)
 from agc_service.database.rows.cycles import CycleArrays
 from agc_service.database.rows.events import EARLIEST_US, LATEST_US, EventRow
 from agc_service.database.upkeep.integrity import rows_of_grid
@@ -34,7 +43,8 @@ def check_grid(session: GridSession, findings: Findings) -> None:
 def _check_files(session: GridSession, findings: Findings) -> None:
     kinds: dict[int, set[str]] = {0: set()}
     for row in rows_of_grid(session, "model_files", per_query=1):
-        kinds.setdefault(row.model_id, set()).add(row.kind)
+        if row.kind != models.NEW_IDS:
+            kinds.setdefault(row.model_id, set()).add(row.kind)
         with findings.reading(session.grid.name, f"model {row.model_id}, file {row.kind!r}"):
             _parse_file(row.kind, decompress(row.content))
     for model_id, kind in product(kinds, _NEEDED_FILES):
