@@ -75,21 +75,32 @@ class Draft:
 
         With `holds`, a handover begins as late as it can, so any crossing ends first.
         """
-        warnings, chooser, step_s = list[Notice](), self._chooser, self._state.options.step_s
+        warnings = list[Notice]()
         for _ in range(_ROUNDS):
             runs_out = self._stores.ids and self._runs_out_s().min() < LAST_HANDOVER_S
             if runs_out and not (holds and self._crossing_s()):
                 warnings.append(self._hand_over(horizon_s, holds=holds))
-            end, left_s = self._end, self._crossing_s()
-            if not left_s:
+            if not self._crossing_s():
                 break
-            long_s = step_s * ceil(left_s / step_s / _MOST_CROSSING_STEPS)
-            # Each unit goes to the edge that it is heading for, and starts no other crossing.
-            exits = replace(chooser.regions, anchor_mw=chooser.regions.exits_mw(end.p_mw))
-            state = self._state.with_options(method="participation")
-            to_s = round(end.t_s + ceil(left_s / long_s) * long_s, 9)
-            self._solve(state, to_s, long_s, RegionChooser(state, exits, may_change=False))
+            self._finish_crossings(holds=holds)
         return warnings[:1]
+
+    def _finish_crossings(self, *, holds: bool) -> None:
+        """Each unit goes to the edge that it is heading for, and starts no other crossing.
+
+        With `holds` nothing else moves, unless a store must hand over meanwhile.
+        """
+        (now_s, from_mw, energy_mwh), regions = self._end, self._chooser.regions
+        state, left_s = self._state.with_options(method="participation"), self._crossing_s()
+        step_s = state.options.step_s * ceil(left_s / state.options.step_s / _MOST_CROSSING_STEPS)
+        t_s = points_s(now_s, round(now_s + ceil(left_s / step_s) * step_s, 9), step_s)
+        exits_mw = regions.exits_mw(from_mw)
+        chooser = RegionChooser(state, replace(regions, anchor_mw=exits_mw), may_change=False)
+        t_s, p_mw = solved(state, from_mw, energy_mwh, t_s, chooser)
+        held_mw = p_mw.clip(np.minimum(from_mw, exits_mw), np.maximum(from_mw, exits_mw))
+        end = _Point(t_s[-1], held_mw[-1], self._stores.along(energy_mwh, t_s, held_mw)[-1])
+        may_hold = not self._stores.ids or self._may_hold_until_s(end, step_s) >= end.t_s
+        self._add(t_s, held_mw if holds and may_hold else p_mw)
 
     def _hand_over(self, horizon_s: float, *, holds: bool) -> Notice:
         """Go on until the others have taken over from every store that would run out."""
@@ -97,7 +108,7 @@ class Draft:
         if state.options.method != "participation":
             state = state.with_options(method="central")
         step_s = first_s = max(_HANDOVER_STEP_S, state.options.step_s)
-        hold_until_s = self._may_hold_until_s(step_s) if holds else horizon_s
+        hold_until_s = self._may_hold_until_s(self._end, step_s) if holds else horizon_s
         while self._runs_out_s().min() < LAST_HANDOVER_S:
             self._hold(hold_until_s)
             if len(self._points) - first < _MOST_POINTS:
@@ -111,11 +122,11 @@ class Draft:
             is_precise = now_s < to_s and len(self._points) - first < _PRECISE_POINTS
             step_s = first_s if is_precise else step_s * _GROWTH
             if now_s < to_s:  # it has settled
-                hold_until_s = self._may_hold_until_s(step_s)
+                hold_until_s = self._may_hold_until_s(self._end, step_s)
         return _late_handover(state, out_s)
 
-    def _may_hold_until_s(self, step_s: float) -> float:
-        now_s, p_mw, energy_mwh = self._end
+    def _may_hold_until_s(self, point: _Point, step_s: float) -> float:
+        now_s, p_mw, energy_mwh = point
         start = StepStart(p_mw, energy_mwh, now_s, now_s + step_s, step_s)
         hold_s = min(can_hold_s(self._state, start), LAST_HANDOVER_S)
         return float(np.floor(now_s + hold_s - step_s))
@@ -133,13 +144,11 @@ class Draft:
         """When each store would be empty or full, if the last setpoints held."""
         return self._end.t_s + self._stores.lasts_s(self._end.energy_mwh, self._end.p_mw)
 
-    def _solve(
-        self, state: GridState, to_s: float, step_s: float, chooser: RegionChooser | None = None
-    ) -> None:
+    def _solve(self, state: GridState, to_s: float, step_s: float) -> None:
         """Add the steps of this state's method up to `to_s`, or until it has settled."""
         now_s, p_mw, energy_mwh = self._end
         t_s = points_s(now_s, to_s, step_s)
-        self._add(*solved(state, p_mw, energy_mwh, t_s, chooser or self._chooser))
+        self._add(*solved(state, p_mw, energy_mwh, t_s, self._chooser))
 
     def _hold(self, until_s: float) -> None:
         if until_s > self._end.t_s:
