@@ -1,6 +1,7 @@
 """Lossless, compact bytes for arrays and documents."""
 
 import struct
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -30,12 +31,24 @@ def check_format(stored: int, known: int) -> None:
         raise ValueError(f"it is in format {stored}, which this release cannot read")
 
 
-def compress(content: bytes, level: int = 3) -> bytes:
-    return zstandard.ZstdCompressor(level=level, write_checksum=True).compress(content)
+class _Codecs(threading.local):
+    """Making one takes longer than its work on a cycle, and threads cannot share it."""
+
+    def __init__(self) -> None:
+        self.small = zstandard.ZstdCompressor(level=3, write_checksum=True)
+        self.quick = zstandard.ZstdCompressor(level=-5, write_checksum=True)
+        self.reader = zstandard.ZstdDecompressor()
+
+
+_codecs = _Codecs()
+
+
+def compress(content: bytes, *, quickly: bool = False) -> bytes:
+    return (_codecs.quick if quickly else _codecs.small).compress(content)
 
 
 def decompress(stored: bytes) -> bytes:
-    return zstandard.decompress(stored)
+    return _codecs.reader.decompress(stored)
 
 
 def encode_matrix(matrix: Floats) -> bytes:

@@ -20,7 +20,6 @@ from agc_service.database.scope import GridScope
 from agc_service.database.tables import loops
 
 _FORMAT = 2
-_QUICKEST_LEVEL = -5  # every cycle rewrites it, so its size never adds up
 _HEADER = struct.Struct("<Bq")  # the format, and the event whose fleet the columns belong to
 _OF_GRID = loops.c.grid_id == bindparam("grid")
 _READ = select(loops.c.memory).where(_OF_GRID)
@@ -34,9 +33,10 @@ def write_memory(scope: GridScope, event_id: int, memory: Memory) -> bytes:
     numbers = {name: block._asdict() for name, block in blocks.items()}
     numbers["area"]["meters"] = np.array(memory.area.meters).tolist()
     numbers["rows"] = {name: block._fields for name, block in by_unit.items()}
-    table = np.array([row for block in by_unit.values() for row in block], "<f8")
+    table = np.concatenate(sum(by_unit.values(), ()), dtype="<f8")
     text = to_json(numbers, fallback=np.ndarray.tolist)  # unlike orjson, it keeps NaN and infinity
-    packed = compress(text + b"\n" + table.tobytes(), _QUICKEST_LEVEL)
+    # Every cycle rewrites it, so its size never adds up.
+    packed = compress(text + b"\n" + table.tobytes(), quickly=True)
     stored = _HEADER.pack(_FORMAT, event_id) + packed
     if not scope.run_direct(_WRITE, stored=stored):
         scope.insert(loops, {"memory": stored, "thinned_through": 0})
