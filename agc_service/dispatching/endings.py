@@ -105,7 +105,9 @@ class Draft:
     def _hand_over(self, horizon_s: float, *, holds: bool) -> Notice:
         """Go on until the others have taken over from every store that would run out."""
         state, first, out_s = self._state, len(self._points) - 1, self._runs_out_s()
-        if state.options.method != "participation":
+        if holds:  # the others share what the store gives up, and trade nothing
+            state = state.with_options(method="participation", counter_activation=True)
+        elif state.options.method != "participation":
             state = state.with_options(method="central")
         step_s = first_s = max(_HANDOVER_STEP_S, state.options.step_s)
         hold_until_s = self._may_hold_until_s(self._end, step_s) if holds else horizon_s

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from agc_service.dispatching.events.applying import Applied
 from agc_service.dispatching.methods import method_named
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.communication import links_for, listed_links, traffic_faults
+from agc_service.dispatching.model.posing import pose
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.model.timeline import Timeline, points_s
 from agc_service.dispatching.network.dc import DcNetwork
@@ -46,7 +48,8 @@ class Planning:
 
     It has no side effects. It raises InvalidInputError with every fault of the request, and
     BrokenPromiseError rather than give a schedule that fails the check. With `holds`, the units
-    stay where they are, until a store must hand over. Only an earlier event's ramp runs on.
+    stay where they are, until a store must hand over. Only an earlier event's ramp runs on, and
+    neither makes up what was left uncovered.
     """
 
     def __init__(
@@ -63,7 +66,11 @@ class Planning:
         self._before, after = state, self._applied.state
         self._network = watched(network, after)
         self._kept: Timeline | None = None  # the part before the solve's own start
-        self._solve = self._solve_from(after, self._applied.start_mw, after.stored_mwh, self._t_s)
+        start_mw = self._applied.start_mw
+        left_mw = after.target_at() - float(start_mw.sum())
+        # What the units are steered by. All that is reported rests on the true total.
+        self._aim = replace(after, total_mis_mw=after.total_mis_mw - left_mw) if holds else after
+        self._solve = self._solve_from(self._aim, start_mw, after.stored_mwh, self._t_s)
 
     def advance(self, work: float = math.inf) -> bool:
         """Do about this much work (see `solving.WORK_PER_S`), and say whether all is done."""
@@ -86,7 +93,7 @@ class Planning:
         is_cut_short = solve.gave_up is not None or not solve.is_done
         start_mw, horizon_s = self._applied.start_mw, float(self._t_s[-1])
         chooser = solve.chooser.without_reviews()
-        draft = Draft(state, t_s, p_mw, chooser)
+        draft = Draft(self._aim, t_s, p_mw, chooser)
         if is_cut_short:
             draft.cover_until(horizon_s)
         warnings += [*solve.warnings, *draft.make_safe(horizon_s, holds=self._holds)]
@@ -98,6 +105,9 @@ class Planning:
         timeline = _timeline(state, t_s, p_mw)
         final_mwh = _final_mwh(timeline).tolist()
         final_by_id = dict(zip(state.fleet.stores.ids, final_mwh, strict=True))
+        if self._holds:  # the shortfall is what no regions could give of the true total
+            chooser = RegionChooser.starting(state, p_mw[-1])
+            pose(state, p_mw[-1], t_s, partial(chooser.choose, at_s=state.ramping_s))
         state = replace(state, final_energy_mwh=final_by_id, regions_mw=chooser.by_id())
         overloads = []
         if self._network is not None:
@@ -116,7 +126,7 @@ class Planning:
 
         This is for a solve that the clock has overtaken, so that units are following that plan.
         """
-        state, (t_s, p_mw, *_) = self._applied.state, plan.timeline
+        state, (t_s, p_mw, *_) = self._aim, plan.timeline
         at_s = min(at_s, float(self._t_s[-1]))  # a late handover may go on past the horizon
         if at_s > t_s[-1] and t_s[-1] < self._t_s[-1]:  # its units have been holding since its end
             held_s = self._t_s[min(int(self._t_s.searchsorted(at_s)), len(self._t_s) - 1)]

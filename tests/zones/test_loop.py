@@ -105,8 +105,9 @@ def test_stopping_the_loop_in_a_crossing_moves_no_other_unit(api, state, store):
 
     for t_s, hydro_mw in (34, 80), (44, 90), (60, 100), (1_000, 100):
         assert loop.p_mw(at=at(t_s)) == pytest.approx([hydro_mw, *others_mw])
-    uncovered_mw = loop.get("setpoints", at=at(1_000))["uncovered_mw"]
-    assert uncovered_mw == pytest.approx(550 - 100 - sum(others_mw))
+    polled = loop.get("setpoints", at=at(1_000))
+    assert polled["uncovered_mw"] == pytest.approx(550 - 100 - sum(others_mw))
+    assert polled["shortfall_mw"] == 0
 
 
 def test_regions_are_reviewed_however_the_samples_are_timed(pair):
