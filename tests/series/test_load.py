@@ -139,6 +139,15 @@ LOADS = [
     ("id,name,value", "1293,Demanda real,150", "1293,Demanda real,160", "is 'value'"),
     ("Last/kW", "150000", "160000", "in kW"),
     ("SITE.LOAD.KW", "150000", "160000", "in kW"),
+    ("Load (kilowatts)", "150000", "160000", "in kW"),
+    ("Load in Gigawatts", "1", "1.01", "in GW"),
+    ("Usage (kilowatt-hours)", "37500", "40000", "in kWh"),
+    ("Verbrauch in Megawattstunden", "37.5", "40", "in MWh"),
+    ("Потребление кВт", "150000", "160000", "in kW"),
+    ("Потребление (МВт·ч)", "37.5", "40", "in MWh"),
+    ("负荷(千瓦)", "150000", "160000", "in kW"),
+    ("负荷(万千瓦)", "15", "16", "in 10 MW"),
+    ("负荷(兆瓦时)", "37.5", "40", "in MWh"),
     ("Load:MWh", "37.5", "40", "in MWh"),
     ("System MW,Load error,Load ramp (MW)", "150,1,2", "160,3,5", "is 'System MW'"),
     ("Wind,Temp,MW", "3,10,150", "9,11,160", "is 'MW'"),
@@ -295,7 +304,7 @@ def test_three_days_over_a_change_of_the_clocks_are_even(
         ),
         *(
             (f"t_s,{name}¶0,0¶900,10000", "may not be in MW", {"load_columns": [f"{name} (kW)"]})
-            for name in ("Load (kilowatts)", "LOADKW", "Потребление кВт", "负荷(千瓦)")
+            for name in ("LOADKILOWATTS", "LOADKW", "负荷千瓦")
         ),
         ("t_s,load_w¶0,0¶900,1e7", "may not be in MW", {"load_columns": ["load_w (W)"]}),
         ("t_s,load¶0,0¶900,10000¶Values in kW", "speaks of kW", {"load_columns": ["load (kW)"]}),
@@ -350,6 +359,10 @@ def test_three_days_over_a_change_of_the_clocks_are_even(
         ("t_s,load (Mvar)¶0,1¶60,2", "no column of numbers in MW", None),
         ("t_s,load (%)¶0,1¶60,2", "no column of numbers in MW", None),
         ("t_s,load (10^4 kW)¶0,1¶60,2", "multiple", None),
+        ("t_s,load in thousands of kilowatts¶0,1¶60,2", "multiple", None),
+        ("t_s,Потребление (тыс. кВт)¶0,1¶60,2", "multiple", None),
+        ("t_s,load (кВт/ч)¶0,1¶60,2", "no column of numbers in MW", None),
+        ("t_s,负荷(亿千瓦时)¶0,1¶60,2", "may not be in MW", None),
         ("t_s,Price¶0,1¶60,2", "no column of numbers in MW", None),
     ],
 )

@@ -16,10 +16,20 @@ from agc_service.grids.series.load_columns import is_power, load_among, load_amo
 from agc_service.grids.series.load_layouts import Label, holds_numbers
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.sheets.headings import cuts, measure_in, squashed, words
-from agc_service.grids.sheets.measures import ENERGY, POWER, Measure, factor, parse_measure
+from agc_service.grids.sheets.measures import (
+    ENERGY,
+    POWER,
+    Measure,
+    factor,
+    normalised,
+    parse_measure,
+)
 
-_MULTIPLE = re.compile(r"(?i)[(\[][^)\]]*(?:\d ?|thousand |million )[kmg]w")
-_NOT_MW = re.compile(r"[kg]w\b|[kmg]wh\b|\bwh?$|kilo|giga|\bwatt|[кг]вт|вт ?ч|[千吉]瓦|瓦[时時]")
+_MULTIPLE = re.compile(
+    r"(?:[(\[][^)\]]*\d ?|(?:thousand|million|тыс|млн|млрд)\w*\W+(?:of )?)[kmg]w"
+)
+# What may be a unit of measure, or else a part of a name, as in `LOADKW` and `load_w`.
+_MAY_BE_MEASURE = re.compile(r"[kg]w\b|wh\b|\bw$|kilo|giga|\bwatt|вт ?ч|瓦[时時]")
 _NINES = r"-9{3,}([.,]\d*)?|9{4,}([.,](0*|9*))?"  # which loggers write for a missing value
 _VALUE = re.compile(rf"(?i)(?!({_NINES})$)(?:[^#]*\d|[+-]?(inf|∞)|=)")
 
@@ -165,7 +175,7 @@ def _of_power(text: str) -> Measure | None:
 
 def _measure(table: TimeTable, heading: str, zone: str, rows: list[int]) -> Measure | None:
     """A series' unit of measure: from its heading or label, or else from a column of them."""
-    if _MULTIPLE.search(heading):
+    if _MULTIPLE.search(normalised(heading)):
         raise InvalidInputError(f"{shown(heading)} is in a multiple of a unit. Convert it to MW.")
     if measure := _stated(heading) or _stated(zone):
         return measure
@@ -174,7 +184,7 @@ def _measure(table: TimeTable, heading: str, zone: str, rows: list[int]) -> Meas
             if {*map(_of_power, {str(column.cells[row]) for row in rows})} - {measure, None}:
                 raise InvalidInputError(f"{shown(column.heading)} changes. Convert the load to MW.")
             return measure
-    if _NOT_MW.search(words(heading)):
+    if _MAY_BE_MEASURE.search(words(heading)):
         remedy = "Write W, kW, GW, Wh, kWh or MWh in brackets after it"
         raise InvalidInputError(f"{shown(heading)} may not be in MW. {remedy}.")
     table.source.refuse_unless_in_mw([heading], or_energy=True)

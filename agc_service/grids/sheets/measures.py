@@ -55,20 +55,24 @@ _CURRENCY_NAMES = {
     None: "currency ¤ kr ₱ ₦ ₪ ₫ ₴ ฿",
 }
 _PREFIXES = {"k": Fraction(1, 1000), "m": Fraction(1), "g": Fraction(1000)}
+_PREFIX_NAMES = {"k": "kilo к 千", "m": "mega м 兆", "g": "giga г 吉"}
+_PREFIX_OF = {name: prefix for prefix, names in _PREFIX_NAMES.items() for name in names.split()}
+_SPELT_OUT = re.compile(
+    rf"({'|'.join(_PREFIX_OF)}) ?(?:watts?|вт|瓦)"
+    r"([ .·⋅*-]?(?:hours?|hrs?|h|stunden?|час|ч|小?[时時]))?(?![a-zа-я])"
+)
 _SIZES: list[tuple[str, Fraction | int, Dimension]] = [
     *((f"{p}w {p}we {p}wel {p}wac {p}wp", size, POWER) for p, size in _PREFIXES.items()),
     *((f"{p}wh {p}whr", size, ENERGY) for p, size in _PREFIXES.items()),
-    ("megawatt megawatts", 1, POWER),
-    ("megawatthour megawatthours", 1, ENERGY),
-    ("w watt watts", Fraction(1, 10**6), POWER),
+    ("w watt watts вт 瓦", Fraction(1, 10**6), POWER),
     ("wh", Fraction(1, 10**6), ENERGY),
     ("twh", 10**6, ENERGY),
     ("万kw", 10, POWER),
     ("万kwh", 10, ENERGY),
     ("s sec secs second seconds", Fraction(1, 3600), TIME),
     ("ms millisecond milliseconds", Fraction(1, 3_600_000), TIME),
-    ("m min mins minute minutes", Fraction(1, 60), TIME),
-    ("h hr hrs hour hours", 1, TIME),
+    ("m min mins minute minutes мин", Fraction(1, 60), TIME),
+    ("h hr hrs hour hours ч час 时 小时", 1, TIME),
     ("day days", 24, TIME),
     ("%", 1, SHARE),
     ("fraction", 100, SHARE),
@@ -98,10 +102,11 @@ _PRICE_YEAR = re.compile(r"(?:19|20)\d\d ?(?=[$€£]|usd|eur)|(?<=[$€£]) ?(?
 
 
 def normalised(text: str) -> str:
-    """Lower case, with spaces for underscores and `^2` for `²`."""
+    """Lower case, with spaces for underscores, `^2` for `²` and `kwh` for `kilowatt hours`."""
     text = text[:200].replace("⁻¹", "^-1").replace("⁻²", "^-2").replace("²", "^2")
     text = unicodedata.normalize("NFKC", text).casefold().replace("**", "^")
-    return " ".join(text.replace("_", " ").replace("−", "-").replace("∕", "/").split())
+    text = " ".join(text.replace("_", " ").replace("−", "-").replace("∕", "/").split())
+    return _SPELT_OUT.sub(lambda name: _PREFIX_OF[name[1]] + ("wh" if name[2] else "w"), text)
 
 
 @lru_cache(maxsize=1024)
