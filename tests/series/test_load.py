@@ -224,6 +224,38 @@ def test_without_a_zone_an_hour_that_may_be_a_change_of_the_clocks_is_refused():
         assert "missing after" in check(text, [0, 900, 5400], [0, 1, 2], timezone=zone)
 
 
+@pytest.mark.parametrize(
+    ("heading", "right", "wrong"),
+    [
+        ("Time (ET)", "America/New_York", "America/Chicago"),
+        ("Time PT", "America/Los_Angeles", "UTC"),
+        ("Start [CPT]", "-05:00", "Europe/Berlin"),
+        ("Time (CET)", "Europe/Berlin", "Europe/London"),
+    ],
+)
+def test_a_zone_in_the_heading_must_agree_with_the_option(heading, right, wrong):
+    sheet = f"{heading},load¶2025-07-14 06:00,150¶2025-07-14 06:15,160"
+    with pytest.raises(InvalidInputError, match=f"timezone is {wrong}, but the heading .* Correct"):
+        read(sheet, timezone=wrong)
+    for zone in (right, None):
+        check(sheet, [0, 900], [0, 10], timezone=zone)
+
+
+@pytest.mark.parametrize("layout", ["time¶2025-01-14 {}", "Date,Time¶2025-01-14,{}", "time¶{}"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_12_hour_clock_needs_am_and_pm(layout, order):
+    headings, row = layout.split("¶")
+
+    def sheet(*times):
+        rows = [f"{row.format(time)},{150 + k}" for k, time in enumerate(times)]
+        return "¶".join([f"{headings},load", *rows[::order]])
+
+    with pytest.raises(InvalidInputError, match=r"Row 4 .* 12-hour clock. Add AM or PM"):
+        read(sheet("11:00", "12:00", "1:00", "2:00"))
+    check(sheet("11:00 AM", "12:00 PM", "1:00 PM", "2:00 PM"), range(0, 14400, 3600), range(4))
+    check(sheet("1:00", "2:00", "12:00"), [0, 3600, 39600], range(3))
+
+
 def test_two_rows_at_one_time_make_a_step_where_there_are_no_dates():
     check("t_s,load¶0,5¶60,5¶60,9¶90,9", [0, 60, 60, 90], [0, 0, 4, 4])
 

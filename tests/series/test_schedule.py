@@ -55,6 +55,8 @@ def workbook(*rows, is_1904=False):
         ("2026-01-05 09:30-05:00", {}),
         ("2026-01-05 09:30", {"timezone": "-05:00", "heading": "time (EST)"}),
         ("2026-01-05 15:30", {"timezone": "Europe/Berlin", "heading": "time (CET)"}),
+        ("2026-01-05 09:30", {"timezone": "America/New_York", "heading": "time (ET)"}),
+        ("2026-01-05 08:30 CT", {"timezone": "America/Chicago"}),
         ("2026-01-05 24:00", {"timezone": "+09:30"}),
     ],
 )
@@ -78,6 +80,7 @@ def test_one_instant_however_it_is_written(cell, options):
         ("2026-01-05 01:00-05:00", {"timezone": "Europe/Berlin"}, "could be spans"),
         ("2026-07-05 09:00", {"timezone": "America/Detroit", "heading": "time (EST)"}, "on EST"),
         ("2026-01-05 09:00", {"timezone": "UTC", "heading": "time (CET)"}, "not on CET"),
+        ("2026-01-05 09:00", {"timezone": "America/Denver", "heading": "time (ET)"}, "not on ET"),
         ("09:00", {"timezone": "UTC"}, "not a date and time"),
         ("2026-01-05 09:00", {"timezone": "Mars/Olympus"}, "Use a place"),
         ("2026-01-05 09:00", {"timezone": "+02:00", "heading": "time [UTC]"}, "heading says"),

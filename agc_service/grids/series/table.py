@@ -79,8 +79,8 @@ class TimeTable:
         remedies = set()
         for row in filter(timeline.problems.__contains__, filled):
             remedy = timeline.problems[row].rpartition("', ")[2]
-            # An option that mends the whole column, such as a zone, is asked for once.
-            if not re.search("timezone|date.order", remedy) or remedy not in remedies:
+            # What mends the whole column, such as a zone, is asked for once.
+            if not re.search("timezone|date.order|12-hour", remedy) or remedy not in remedies:
                 self.add_fault(row, timeline.problems[row])
             remedies.add(remedy)
         self.said.insert(0, timeline.said)

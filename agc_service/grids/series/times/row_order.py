@@ -4,10 +4,12 @@ from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, S
 from itertools import groupby, pairwise
 from math import inf
 
-from agc_service.grids.series.times.stamps import DAY_S
+from agc_service.grids.series.times.stamps import DAY_S, HOUR_S
 
 Keys = Sequence[Collection[Hashable]]  # the series in each row. A time has each series once
 Choices = Mapping[int, tuple[float, ...]]  # by row, the instants that its clock's time can mean
+
+_TURN_S = 8 * HOUR_S  # a 12-hour clock goes back by 12 hours, less the time from row to row
 
 
 def days_passed_s(
@@ -24,6 +26,20 @@ def days_passed_s(
         is_new_day = (clocks_s[before] - clock_s) / day_s > 0.5
         passed_s[row], last[series(row)] = passed_s.get(before, 0) + day_s * is_new_day, row
     return passed_s
+
+
+def twelve_hour_turns(
+    clocks_s: Mapping[int, float], series: Callable[[int], Hashable]
+) -> list[int]:
+    """The rows at which a 12-hour clock starts again, as when 01:00 follows 12:45 on one date."""
+    if not all(HOUR_S <= clock_s < 13 * HOUR_S for clock_s in clocks_s.values()):
+        return []
+    steps_s: dict[int, float] = {}
+    last_s: dict[Hashable, float] = {}
+    for row, clock_s in clocks_s.items():
+        steps_s[row], last_s[series(row)] = clock_s - last_s.get(series(row), clock_s), clock_s
+    rises = sum((step_s > 0) - (step_s < 0) for step_s in steps_s.values() if abs(step_s) < _TURN_S)
+    return [row for row, step_s in steps_s.items() if abs(step_s) > _TURN_S and step_s * rises < 0]
 
 
 def pick_instants(

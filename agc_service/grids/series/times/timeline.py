@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
@@ -13,7 +13,12 @@ from agc_service.grids.faults import refusal, shown
 from agc_service.grids.series.times import stamps, zones
 from agc_service.grids.series.times.clocks import Clocks
 from agc_service.grids.series.times.columns import OF_THE_FILE
-from agc_service.grids.series.times.row_order import Keys, days_passed_s, pick_instants
+from agc_service.grids.series.times.row_order import (
+    Keys,
+    days_passed_s,
+    pick_instants,
+    twelve_hour_turns,
+)
 from agc_service.grids.series.times.stamps import DAY_S, HOUR_S, Stamp
 from agc_service.grids.sheets.headings import words
 
@@ -111,6 +116,11 @@ class _Reader:
             if self.zone and headed and zones.rule(self.zone) != zones.rule(headed):
                 detail = f"timezone is {self.zone}, but the heading says {headed}."
                 raise refusal(f"{detail} Correct one of them.", "timezone")
+        # A load's `CET` often means summer time too, so it need only be one of the zone's names.
+        for heading in headings if "" in written and not reading.must_be_exact else ():
+            if self.zone and not zones.may_be_called(self.zone, named := zones.season_in(heading)):
+                detail = f"timezone is {self.zone}, but the heading {shown(heading)} says {named}."
+                raise refusal(f"{detail} Correct one of them, or give an offset.", "timezone")
         assumed = self.zone if is_named and "" in written and not self.season else None
         last = clocks.columns[-1]
         is_stated = last.is_start or last.is_end or clocks.end or clocks.counts_s
@@ -148,6 +158,8 @@ class _Reader:
         self.clocks_s = self._each(self.stamps, lambda row: self._clock_s(self.stamps[row]))
         if clocks.columns[-1].kind == "clock":
             self._pass_midnight()
+        if clocks.columns[-1].kind in ("instant", "clock", "hour"):
+            self._refuse_twelve_hour_clock()
         if clocks.columns[-1].is_end and not (clocks.end or clocks.counts_s):
             start_s, end_s = self._before_ends()
         else:
@@ -187,8 +199,20 @@ class _Reader:
             raise ValueError("whose time of day does not exist. Correct it")
         return midnight_s + (stamp.clock_s or 0)
 
+    def _series(self, row: int) -> Hashable:
+        """Equal for the rows whose times of day follow one another."""
+        return self.stamps[row].day, *self.keys[row]
+
+    def _refuse_twelve_hour_clock(self) -> None:
+        times_of_day_s = {row: stamp.clock_s or 0 for row, stamp in self.stamps.items()}
+        for row in twelve_hour_turns(times_of_day_s, self._series):
+            self.problems[row] = (
+                f"has the time {shown(self.clocks.text(row))}, where the hours start again as on a "
+                "12-hour clock. Add AM or PM to each time, or write hours from 0 to 23 in order"
+            )
+
     def _pass_midnight(self) -> None:
-        passed_s = days_passed_s(self.clocks_s, lambda r: (self.stamps[r].day, *self.keys[r]))
+        passed_s = days_passed_s(self.clocks_s, self._series)
         if not self.reading.must_be_exact:
             self.clocks_s = {row: s + passed_s[row] for row, s in self.clocks_s.items()}
             return

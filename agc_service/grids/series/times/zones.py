@@ -20,7 +20,11 @@ _IN_HEADING = re.compile(
     r"[A-Z]{3,4} ?/ ?[A-Z]{3,4}|(?:UTC|GMT|(?<![a-z])(?i:utc|gmt))(?: ?[-+−]\d[\d:]*)?"
     r"|[A-Z]\w+/[\w/]+"
 )
-_SEASON = re.compile(r"(?<![A-Za-z])(?!EAST|WEST)(?:[A-Z]{1,2}[SD]T|[CEW]ET)(?![A-Za-z])")
+_ALL_YEAR = "[ECMP]P?T"  # as North America's ET or EPT, which is EST in winter and EDT in summer
+_SEASON = re.compile(
+    r"(?<![A-Za-z])(?!EAST|WEST)(?:[A-Z]{1,2}[SD]T|[CEW]ET)(?![A-Za-z])"
+    rf"|(?<=[(\[]){_ALL_YEAR}(?=[)\]])|(?i:(?<=time[ _])|(?<=ending[ _])){_ALL_YEAR}\b"
+)
 
 
 @lru_cache(maxsize=1024)
@@ -45,7 +49,7 @@ def zone_in(heading: str) -> tzinfo | None:
 
 
 def season_in(heading: str) -> str:
-    """The name of a standard or summer time in a heading, such as EST."""
+    """The name of a standard or summer time in a heading, such as EST, or of both, such as ET."""
     return found[0] if (found := _SEASON.search(heading[:200])) else ""
 
 
@@ -53,8 +57,13 @@ def denies(title: str, zone: tzinfo) -> bool:
     """Whether a row of free text names another zone."""
     if named := zone_in(title):
         return rule(named) != rule(zone)
-    season = season_in(title) if re.search("(?i)time|zone|zeit|hour|[(]", title) else ""
-    return (zone is UTC or isinstance(zone, ZoneInfo)) and season not in {"", *_seasons(zone)}
+    season = season_in(title) if re.search(r"(?i)time|zone|zeit|hour|[(]\w{3}", title) else ""
+    return not may_be_called(zone, season)
+
+
+def may_be_called(zone: tzinfo, season: str) -> bool:
+    """Whether a name such as EST or ET fits a zone at some time of the year."""
+    return any(_fits(season, zone, name) for name in _seasons(zone))
 
 
 def place_with(names: Collection[str]) -> tzinfo | None:
@@ -84,17 +93,23 @@ def instants(clock_s: float, zone: tzinfo, season: str = "") -> tuple[float, ...
     folds = {local.timestamp(): local.tzname() for local in (clock, clock.replace(fold=1))}
     if list(folds) != sorted(folds):
         raise ValueError(f"which the clocks of {zone} skip when summer time begins. Correct it")
-    # An offset is the answer to a name that is in doubt, so only a place or UTC can deny one.
-    if season and (zone is UTC or isinstance(zone, ZoneInfo)):
-        folds = {at_s: name for at_s, name in folds.items() if name == season.upper()}
-        if not folds:
-            raise ValueError(f"but {zone} is not on {season} then. Correct one of them")
-    return tuple(folds)
+    if not (found := tuple(at_s for at_s, name in folds.items() if _fits(season, zone, name))):
+        raise ValueError(f"but {zone} is not on {season} then. Correct one of them")
+    return found
 
 
 def rule(zone: tzinfo) -> tuple[timedelta | None, ...]:
     """Equal for zones whose clocks show the same all year."""
     return tuple(day.astimezone(zone).utcoffset() for day in _YEAR)
+
+
+def _fits(season: str, zone: tzinfo, own_name: str | None) -> bool:
+    """An offset fits any name, since it is how a user settles one that several places use."""
+    if not season or not (zone is UTC or isinstance(zone, ZoneInfo)):
+        return True
+    if re.fullmatch(_ALL_YEAR, season):
+        return own_name in (f"{season[0]}ST", f"{season[0]}DT")
+    return own_name == season.upper()
 
 
 def _seasons(zone: tzinfo) -> set[str | None]:
