@@ -12,7 +12,7 @@ from agc_service.cli.terminal import print_warning
 from agc_service.errors import AgcError, UnavailableError
 
 if TYPE_CHECKING:
-    from agc_service.client import Client
+    from agc_service.client import Client, Grid
     from agc_service.simulation import Simulation
 
 _HOST = "127.0.0.1"
@@ -40,11 +40,11 @@ def demo(
         from agc_service.client.embedded import throwaway_service
 
         with throwaway_service(listener) as url, Client(url) as agc:
-            simulation = _close_the_loop(agc, plant)
+            simulation, grid = _close_the_loop(agc, plant)
             if once:
                 typer.echo(f"\nWithout --once, the dashboard would now be at {url}/")
             else:
-                _serve_until_stopped(url, simulation)
+                _serve_until_stopped(url, simulation, grid)
 
 
 def _listen(port: int | None) -> socket.socket:
@@ -60,7 +60,7 @@ def _listen(port: int | None) -> socket.socket:
         ) from None
 
 
-def _close_the_loop(agc: "Client", plant: str) -> "Simulation":
+def _close_the_loop(agc: "Client", plant: str) -> tuple["Simulation", "Grid"]:
     from agc_service.cli import report, simulating
     from agc_service.config.resources import SAMPLE_GRIDS
     from agc_service.simulation import Simulation
@@ -77,12 +77,12 @@ def _close_the_loop(agc: "Client", plant: str) -> "Simulation":
     report.print_concerns(event)
     simulation.link.records = False  # a demo may run for days
     simulation.run(0.01)
-    typer.echo(f"\nPOST {address}/telemetry  {simulating.readings(simulation)}")
-    return simulation
+    typer.echo(f"\nPOST {address}/telemetry  {simulating.frequency_and_ace(simulation, grid)}")
+    return simulation, grid
 
 
-def _serve_until_stopped(url: str, simulation: "Simulation") -> None:
-    from agc_service.cli.simulating import readings
+def _serve_until_stopped(url: str, simulation: "Simulation", grid: "Grid") -> None:
+    from agc_service.cli.simulating import frequency_and_ace
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so the database is deleted too
     with suppress(KeyboardInterrupt):
@@ -99,7 +99,7 @@ def _serve_until_stopped(url: str, simulation: "Simulation") -> None:
         try:
             while True:
                 simulation.run(_CYCLES_PER_LINE * simulation.link.control.cycle_s)
-                typer.echo(f"{simulation.t_s:6.0f} s  {readings(simulation)}")
+                typer.echo(f"{simulation.t_s:6.0f} s  {frequency_and_ace(simulation, grid)}")
         except AgcError as error:  # the grid was deleted, say, or the service now wants a key
             print_warning(f"The simulator has stopped, and the service goes on. {error}")
         while True:

@@ -16,19 +16,20 @@ _WORST_OVERLOADS = 8  # hundreds would push a shortfall off the screen
 _KW_BELOW_MW = 10
 
 
-def power_scale(fleet_mw: float) -> tuple[str, int]:
-    """The measure in which to show a fleet's powers, and how many of it make a MW."""
-    return ("kW", 1000) if fleet_mw < _KW_BELOW_MW else ("MW", 1)
-
-
-def _size_mw(units: Iterable[Unit]) -> float:
+def fleet_size_mw(units: Iterable[Unit]) -> float:
+    """The sum of the maxima, with the base point for a unit that has none."""
     return sum(abs(unit.max_p_mw or unit.base_p_mw) for unit in units)
+
+
+def power_scale(units: Iterable[Unit]) -> tuple[str, int]:
+    """The measure in which to show a fleet's powers, and how many of it make a MW."""
+    return ("kW", 1000) if fleet_size_mw(units) < _KW_BELOW_MW else ("MW", 1)
 
 
 def print_dispatch(event: Event, before: Sequence[Unit], units: Sequence[Unit]) -> None:
     """Print a grid's first event. Start values come from `before`, so a trip shows its loss."""
     assert event.schedule is not None
-    rows, (measure, per_mw) = [], power_scale(_size_mw(units))
+    rows, (measure, per_mw) = [], power_scale(units)
     starts = [per_mw * unit.base_p_mw for unit in before]
     finals = [per_mw * event.schedule.p_mw[unit.id][-1] for unit in units]
     for unit, *ends in zip(units, starts, finals, strict=True):
@@ -81,7 +82,7 @@ def print_warnings(warnings: Iterable[Notice]) -> None:
 
 
 def print_fleet(grid: Grid) -> None:
-    rows, (measure, per_mw) = [], power_scale(_size_mw(grid.units))
+    rows, (measure, per_mw) = [], power_scale(grid.units)
     for unit in grid.units:
         powers_mw = unit.base_p_mw, unit.min_p_mw, unit.max_p_mw
         reserves_mw = unit.reserve_up_mw, unit.reserve_down_mw

@@ -12,7 +12,7 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-from agc_service.cli.report import power_scale, print_warnings
+from agc_service.cli.report import fleet_size_mw, power_scale, print_warnings
 from agc_service.cli.scores import print_report
 from agc_service.cli.serving_field import Serving as Serving
 from agc_service.cli.terminal import print_warning, printable
@@ -123,12 +123,12 @@ def run(agc: Client, grid: Grid, scenario: Scenario) -> Simulation:
     simulation = Simulation(agc, grid.name, dynamics=scenario.dynamics, seed=scenario.seed)
     _prepare_units(simulation.area, scenario)
     if scenario.profile:
-        load = scenario.profile.for_fleet(sum(unit.max_p_mw or 0.0 for unit in grid.units))
+        load = scenario.profile.for_fleet(fleet_size_mw(grid.units))
         typer.echo("\n".join(map(printable, load.said)), err=True)
         simulation.area.load_change_mw = lambda t_s: float(np.interp(t_s, load.t_s, load.change_mw))
     try:
         with scenario.serving.outstation(agc, simulation) if scenario.serving else nullcontext():
-            _run_showing_progress(simulation, scenario)
+            _run_showing_progress(simulation, grid, scenario)
     except KeyboardInterrupt:
         print_warning(f"Stopped after {simulation.t_s:,.0f} s. The results are of that part.")
     return simulation
@@ -174,7 +174,7 @@ def _check_grid(agc: Client, grid: Grid, scenario: Scenario) -> None:
         )
 
 
-def _run_showing_progress(simulation: Simulation, scenario: Scenario) -> None:
+def _run_showing_progress(simulation: Simulation, grid: Grid, scenario: Scenario) -> None:
     console, end_s = Console(stderr=True), scenario.duration_s
     columns = (BarColumn(), TextColumn("{task.description}"), TimeRemainingColumn())
     faults, lines, line_s = deque(scenario.faults), 0, end_s / _PLAIN_LINES
@@ -188,15 +188,16 @@ def _run_showing_progress(simulation: Simulation, scenario: Scenario) -> None:
             until_s = faults[0].t_s if faults else end_s
             stride_s = min(_CYCLES_PER_UPDATE * simulation.link.control.cycle_s, line_s)
             simulation.run(min(stride_s, until_s - simulation.t_s))
-            status = f"{simulation.t_s / 60:6.1f} of {end_s / 60:g} min  {readings(simulation)}"
+            elapsed = f"{simulation.t_s / 60:6.1f} of {end_s / 60:g} min"
+            status = f"{elapsed}  {frequency_and_ace(simulation, grid)}"
             bar.update(task, completed=simulation.t_s, description=status)
             if not console.is_terminal and simulation.t_s >= (lines + 1) * line_s - 1e-6:
                 typer.echo(status, err=True)
                 lines += 1
 
 
-def readings(simulation: Simulation) -> str:
-    measure, per_mw = power_scale(simulation.area.machines.rating_mw.sum())
+def frequency_and_ace(simulation: Simulation, grid: Grid) -> str:
+    measure, per_mw = power_scale(grid.units)
     ace = per_mw * simulation.link.ace_mw
     return f"{simulation.system.frequency_hz:.3f} Hz  ACE {ace:+z8.1f} {measure}"
 
