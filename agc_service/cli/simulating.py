@@ -98,8 +98,8 @@ def realistic(
 
 def read_profile(path: Path, **options: Any) -> LoadProfile:
     profile = read_load_profile(file_bytes(path), **options)
-    for gap in profile.gaps:
-        print_warning(gap)
+    for warning in profile.warnings:
+        print_warning(warning)
     if not profile.change_mw.any():
         print_warning(
             "The load never leaves its first row's value, which stands for the grid's own load. "

@@ -25,7 +25,7 @@ def check(sheet, t_s, change_mw, **options):
     profile = read(sheet, **options)
     assert profile.t_s.tolist() == pytest.approx(t_s)
     assert profile.change_mw.tolist() == pytest.approx(change_mw)
-    return " ".join(profile.said + profile.gaps)
+    return " ".join(profile.said + profile.warnings)
 
 
 # Each has 150, 160 and 170 MW, a step apart.
@@ -582,8 +582,8 @@ def test_a_place_that_could_hold_the_others_is_added_with_a_warning():
     mw = 150.0 + np.arange(24)
     profile = read(places(Isle=mw / 5, Realm=mw))
     assert profile.change_mw[1] == pytest.approx(1.2)
-    assert "'Realm' is added to the other places" in profile.gaps[0]
-    assert not read(places(North=mw / 5, South=mw)).gaps
+    assert "'Realm' is added to the other places" in profile.warnings[0]
+    assert not read(places(North=mw / 5, South=mw)).warnings
 
 
 @pytest.mark.parametrize(

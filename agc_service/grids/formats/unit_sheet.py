@@ -65,8 +65,8 @@ def _check_names_and_maxima(sheet: Sheet, entries: list[Entry], found: Findings)
         unused = "".join(f" {warning.detail}" for warning in found.warnings)
         problem = (
             "The unit sheet gives no unit's maximum, which a grid without a network needs. Add a "
-            f"column such as 'Max (MW)' or 'Rating (kW)'. A unit sheet goes beside a network file "
-            f"otherwise, as units.{unused}"
+            f"column such as 'Max (MW)' or 'Rating (kW)'. Or send the network too. "
+            f"A unit sheet goes beside it, as units.{unused}"
         )
     elif names[""]:
         rows = listing(entry.row for entry in entries if not entry.label)
@@ -92,7 +92,7 @@ def _element(index: int, label: str) -> Element:
 
 
 def _start(unit: Element) -> None:
-    """Give it a base point, and stop it if its output says so."""
+    """Give a unit its base point. One with an output of 0, below its minimum, is off."""
     row, settings = unit.sheet or {}, unit.settings
     if row.get("base_p_mw") == 0 < settings["min_p_mw"] and row.get("mode", "auto") == "auto":
         row["mode"] = "off"

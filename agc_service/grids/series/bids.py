@@ -13,9 +13,9 @@ from agc_service.grids.series.schedule import NOTES, Labels, SheetEvent, instant
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.columns import COUNTED, sides
 from agc_service.grids.series.times.stamps import HOUR_S
-from agc_service.grids.series.times.timeline import Reading, Timeline
+from agc_service.grids.series.times.timeline import Timeline, TimeOptions
 from agc_service.grids.sheets.cells import is_empty
-from agc_service.grids.sheets.headings import cuts, squashed, words
+from agc_service.grids.sheets.headings import splits, squashed, words
 from agc_service.grids.sheets.measures import ENERGY, MONEY, POWER, TIME, factor, parse_measure
 from agc_service.grids.sheets.unit_headings import key_rank
 
@@ -50,20 +50,20 @@ def has_bids(headings: list[str], labels: Labels) -> bool:
     return len({*fields} & {*_SPELLINGS}) > 1
 
 
-def read_bids(table: TimeTable, labels: Labels, reading: Reading) -> list[SheetEvent]:
+def read_bids(table: TimeTable, labels: Labels, options: TimeOptions) -> list[SheetEvent]:
     """Raises InvalidInputError with every fault."""
     table.find_times(lambda heading: _field(heading)[0] is None)
     used = [t for side in sides(table.times) for t in side.values()]
-    table.return_strays(lambda time: time.kind in COUNTED or time not in used)
+    table.restore_as_values(lambda time: time.kind in COUNTED or time not in used)
     columns = _columns(table)
     has_ids = any(map(_is_id, table.columns))
-    table.find_mark([columns["volume"], columns["price"]])
+    table.find_decimal_mark([columns["volume"], columns["price"]])
     if not squashed(_field(columns["volume"].heading)[1]):
         table.source.refuse_unless_in_mw([columns["volume"].heading], or_energy=True)
     if not squashed(_field(columns["price"].heading)[1]) and _PER_KWH.search(table.source.title):
         raise InvalidInputError("A note speaks of a price per kWh. Write that in its heading.")
     rows = [row for row in table.rows if any(c.cells[row] != "" for c in columns.values())]
-    timeline = table.timeline([()] * len(table.rows), reading._replace(needs_ends=True), rows)
+    timeline = table.timeline([()] * len(table.rows), options._replace(needs_ends=True), rows)
     if timeline.start_s and not (timeline.end_s or table.found.faults or "length" in columns):
         raise InvalidInputError("The bids have no ends. Add a column end, with times like 20:00.")
     bids, firsts = [], dict[tuple[object, ...], int]()
@@ -87,7 +87,7 @@ def read_bids(table: TimeTable, labels: Labels, reading: Reading) -> list[SheetE
 
 def _field(heading: str) -> tuple[str | None, str]:
     """The field that a heading names, and its unit of measure."""
-    for name, rest in cuts(heading).items():
+    for name, rest in splits(heading).items():
         if name in _FIELDS and (parse_measure(rest) or rest.lstrip()[:1] in ("(", "[")):
             return _FIELDS[name], rest
     return "unit" if key_rank(heading) is not None else None, ""

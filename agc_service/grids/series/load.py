@@ -16,7 +16,12 @@ from agc_service.grids.series.load_series import Series, heading_named, no_such,
 from agc_service.grids.series.table import TimeTable, read_table
 from agc_service.grids.series.times.columns import kind_of
 from agc_service.grids.series.times.stamps import DAY_S, HOUR_S
-from agc_service.grids.series.times.timeline import STEADY, Reading, Timeline, usual_step_s
+from agc_service.grids.series.times.timeline import (
+    NO_SUMMER_TIME,
+    Timeline,
+    TimeOptions,
+    usual_step_s,
+)
 from agc_service.grids.series.times.zones import is_near_spring
 from agc_service.grids.sheets.headings import words
 from agc_service.grids.sheets.measures import ENERGY, power_name
@@ -37,7 +42,7 @@ class LoadProfile:
     t_s: Floats  # from the first row
     change_mw: Floats  # from the grid's own load
     said: list[str]  # what was taken, a sentence each
-    gaps: list[str]  # and whatever else was taken without proof, a warning each
+    warnings: list[str]  # of gaps, and of what was assumed
     unstated_peak: float = 0.0  # the largest value, if the table states no unit of measure
 
     def for_fleet(self, capacity_mw: float) -> Self:
@@ -90,8 +95,8 @@ def read_load_profile(
     labels = take_labels(table, set(loads))
     series = take_series(table, labels, loads, [name for name in load_columns if not found[name]])
     keys = [(label,) for label in labels] if labels else [("",)] * len(table.rows)
-    reading = Reading(timezone, date_order, must_be_exact=False, option="--{} {}")
-    timeline = table.timeline(keys, reading, sorted({row for s in series for row in s.by_row}))
+    options = TimeOptions(timezone, date_order, must_be_exact=False, option="--{} {}")
+    timeline = table.timeline(keys, options, sorted({row for s in series for row in s.by_row}))
     table.found.refuse_if_faulty()
     if not series or not all(one.by_row for one in series):
         raise InvalidInputError("The load has no good numbers. Name another with --load-column.")
@@ -155,7 +160,7 @@ def _curve(table: TimeTable, one: Series, timeline: Timeline, step_s: float | No
 
 
 def _without_dropouts(table: TimeTable, one: Series, rows: list[int]) -> list[int]:
-    """0, or a mark such as -1, is missing if the load is otherwise many usual steps above 0."""
+    """Leave out a logger's 0 or -1 for "no value", if every other load is far above 0."""
     mark = min(0, *one.by_row.values())
     kept = [row for row in rows if one.by_row[row] not in (0, mark)]
     values = np.array([one.by_row[row] for row in kept])
@@ -200,7 +205,9 @@ def _gaps(curves: list[_Curve], timeline: Timeline, step_s: float | None) -> lis
     t_s = np.array(sorted(listed))
     is_long = np.diff(t_s) > 1.5 * (step_s or np.inf)
     lack_an_hour = t_s[:-1][np.diff(t_s) == HOUR_S + (step_s or 0)].tolist()
-    if timeline.zone is STEADY and (at_s := next(filter(is_near_spring, lack_an_hour), None)):
+    if timeline.zone is NO_SUMMER_TIME and (
+        at_s := next(filter(is_near_spring, lack_an_hour), None)
+    ):
         raise InvalidInputError(
             f"An hour is missing after {timeline.written(at_s)}, when some places begin "
             "summer time. Add --timezone Europe/Berlin or your own place, or UTC if it is a gap."

@@ -90,7 +90,7 @@ def _likeliest(names: Sequence[str]) -> list[str]:
 def load_among(
     headings: list[str], values: Callable[[str], Floats], warnings: list[str]
 ) -> list[str]:
-    """The columns that add up to the load. `Hill demand` may be part of one called `ND`."""
+    """The columns that add up to the load. Refuses one that may be part of an unknown column."""
     chosen = _whole_or_parts(_likeliest(headings), values, warnings, are_places=False)
     name = words(chosen[0])
     is_whole = _MEASURED.search(name) or (_TOTAL.search(name) and not _EXPECTED.search(name))
@@ -158,7 +158,7 @@ def _is_sum(whole: Floats, parts: Floats) -> bool:
 
 
 def _could_hold(whole: Floats, part: Floats) -> bool:
-    """Whether one is about as large as the other or larger, by a share that hardly changes."""
+    """Whether `whole` may include `part`: it is not much smaller, and their ratio is steady."""
     both = (whole > 0) & (part > 0)
     ratios = whole[both] / part[both]
     return bool(ratios.size and max(ratios.max(), 1) < _STEADY_RATIO * ratios.min())

@@ -15,7 +15,7 @@ from agc_service.grids.faults import shown
 from agc_service.grids.series.load_columns import is_power, load_among, load_among_rows
 from agc_service.grids.series.load_layouts import Label, holds_numbers
 from agc_service.grids.series.table import Column, TimeTable
-from agc_service.grids.sheets.headings import cuts, measure_in, squashed, words
+from agc_service.grids.sheets.headings import measure_in, splits, squashed, words
 from agc_service.grids.sheets.measures import (
     ENERGY,
     POWER,
@@ -48,7 +48,7 @@ class Series(NamedTuple):
 def heading_named(table: TimeTable, name: str) -> str | None:
     """The heading that an option names. A unit of measure in the option is added to it."""
     places = {squashed(column.heading): at for at, column in enumerate(table.columns)}
-    for stem, rest in cuts(name).items():
+    for stem, rest in splits(name).items():
         if stem in places and not rest[:1].isalnum() and parse_measure(rest):
             column = table.columns[places[stem]]
             if squashed(rest):
@@ -78,7 +78,7 @@ def take_series(
             f"The load sheet has no column of numbers in MW, kW or MWh.{others} Convert the load, "
             "and put its unit of measure in the heading. A meter's running count is no load."
         )
-    table.find_mark(numeric.values())
+    table.find_decimal_mark(numeric.values())
     if table.mark is None and table.source.delimiter == ",":
         table.mark = "."  # where commas part the cells, a load of "1,250" has grouped thousands
     headings = headings or load_among(

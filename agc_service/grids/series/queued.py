@@ -7,7 +7,7 @@ from agc_service.grids.faults import refusal
 from agc_service.grids.series.bids import has_bids, read_bids
 from agc_service.grids.series.schedule import Labels, SheetEvent, Units, read_schedule
 from agc_service.grids.series.table import read_table
-from agc_service.grids.series.times.timeline import Reading
+from agc_service.grids.series.times.timeline import TimeOptions
 from agc_service.schemas import SheetOptions
 
 _NO_HEADINGS = (
@@ -24,7 +24,7 @@ class QueueSheet(NamedTuple):
 
 def read_queue_sheet(data: bytes, units: Units, options: SheetOptions) -> QueueSheet:
     """Raises InvalidInputError with every fault."""
-    labels, reading = Labels(units), Reading(options.timezone, options.date_order)
+    labels, time_options = Labels(units), TimeOptions(options.timezone, options.date_order)
 
     def most_rows(headings: list[str]) -> int:
         most = limits.MAX_SHEET_CELLS // len(headings)
@@ -33,9 +33,9 @@ def read_queue_sheet(data: bytes, units: Units, options: SheetOptions) -> QueueS
     table = read_table(data, "sheet", _NO_HEADINGS, most_rows)
     if not has_bids(table.source.headings, labels):
         table.what = "schedule"
-        return QueueSheet(read_schedule(table, labels, reading, options.ramp_s), table.said)
+        return QueueSheet(read_schedule(table, labels, time_options, options.ramp_s), table.said)
     if options.ramp_s is not None:
         detail = "ramp_s is for base points, and the sheet has bids. Leave it out."
         raise refusal(detail, "ramp_s")
     table.what = "bid sheet"
-    return QueueSheet(read_bids(table, labels, reading), table.said)
+    return QueueSheet(read_bids(table, labels, time_options), table.said)

@@ -14,9 +14,9 @@ from agc_service.grids.faults import check_size, shown
 from agc_service.grids.series.load_layouts import stack_times_of_day
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.columns import COUNTED
-from agc_service.grids.series.times.timeline import Reading
+from agc_service.grids.series.times.timeline import TimeOptions
 from agc_service.grids.sheets.cells import is_empty
-from agc_service.grids.sheets.headings import cuts, squashed
+from agc_service.grids.sheets.headings import splits, squashed
 from agc_service.grids.sheets.measures import POWER, TIME, factor, parse_measure, power_name
 from agc_service.grids.sheets.rows import Cell
 from agc_service.grids.sheets.unit_headings import key_rank
@@ -80,14 +80,14 @@ def instant(at_s: float) -> str:
 
 
 def read_schedule(
-    table: TimeTable, labels: Labels, reading: Reading, ramp_s: float | None
+    table: TimeTable, labels: Labels, options: TimeOptions, ramp_s: float | None
 ) -> list[SheetEvent]:
     """Raises InvalidInputError with every fault."""
     unknown = [c.heading for c in table.columns if _meaning(c.heading, labels) is None]
     if of_units := next((heading for heading in unknown if key_rank(heading) is not None), None):
         stack_times_of_day(table)
     table.find_times(lambda heading: _meaning(heading, labels) is None)
-    table.return_strays(lambda time: time.kind in COUNTED)  # they may be misspelt units
+    table.restore_as_values(lambda time: time.kind in COUNTED)  # they may be misspelt units
     if not table.times:
         raise InvalidInputError(table.no_headings)
     if of_units:
@@ -97,10 +97,10 @@ def read_schedule(
     numbers = {meaning: column for meaning, column in columns.items() if meaning.field != "note"}
     bare = (c for m, c in numbers.items() if m.field != "ramp_s" and not squashed(m.measure))
     table.source.refuse_unless_in_mw([column.heading for column in bare], or_energy=True)
-    table.find_mark(numbers.values())
+    table.find_decimal_mark(numbers.values())
     filled = [[m for m, c in columns.items() if not is_empty(c.cells[row])] for row in table.rows]
     keys = [[m for m in meanings if m.field not in ("ramp_s", "note")] for meanings in filled]
-    timeline = table.timeline(keys, reading, compress(table.rows, filled))
+    timeline = table.timeline(keys, options, compress(table.rows, filled))
     events, given = [], dict[tuple[float, _Meaning], int]()
     for row, at_s in timeline.start_s.items():
         # Two rows may share a time, to ramp differently, but not a value.
@@ -152,7 +152,7 @@ def _spread_units(table: TimeTable, heading: str) -> None:
 def _meaning(heading: str, labels: Labels) -> _Meaning | None:
     if heading in labels.units:
         return _Meaning("base_p_mw", (heading,))
-    for name, rest in cuts(heading).items():
+    for name, rest in splits(heading).items():
         is_apart = not rest[:1].isalnum() or rest[:2] in ("kw", "mw", "gw")
         if not is_apart or not (parse_measure(rest) or rest.lstrip()[:1] in ("(", "[")):
             continue

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import Findings, check_size, shown
 from agc_service.grids.files import sizes
-from agc_service.grids.series.times.clocks import read_clocks
 from agc_service.grids.series.times.columns import TimeColumn, kind_of, names_time, time_column
 from agc_service.grids.series.times.row_order import Keys
-from agc_service.grids.series.times.timeline import Reading, Timeline, read_timeline
+from agc_service.grids.series.times.stamp_reader import find_stamp_reader
+from agc_service.grids.series.times.timeline import Timeline, TimeOptions, read_timeline
 from agc_service.grids.sheets.headings import words
 from agc_service.grids.sheets.numbers import decimal_mark, is_number, read_number
 from agc_service.grids.sheets.rows import SURE, Cell, SheetKind, Table, find_table, is_summary
@@ -44,7 +44,7 @@ class TimeTable:
     columns: list[Column]  # those that hold no times
     times: list[TimeColumn] = field(default_factory=list)
     said: list[str] = field(default_factory=list)  # what was taken, a sentence each
-    warnings: list[str] = field(default_factory=list)  # what was taken without proof
+    warnings: list[str] = field(default_factory=list)  # what was assumed
     found: Findings = field(default_factory=Findings)
     mark: str | None = None
 
@@ -62,20 +62,24 @@ class TimeTable:
         number = self.numbers[row]
         self.found.fault(f"Row {number} of the {self.what} {problem}.", "sheet", number)
 
-    def timeline(self, keys: Keys, reading: Reading, filled: Iterable[int]) -> Timeline:
+    def timeline(self, keys: Keys, options: TimeOptions, filled: Iterable[int]) -> Timeline:
         """The rows' times. Only a row that is `filled` needs one, or else it is a fault."""
-        if (clocks := read_clocks(self.times, must_be_exact=reading.must_be_exact)) is None:
+        if (reader := find_stamp_reader(self.times, must_be_exact=options.must_be_exact)) is None:
             raise InvalidInputError(self.no_headings)
         # 24 periods may be a day's hours or half a day's half hours, so look for other signs.
         firsts = (str(cell) for column in self.columns for cell in column.cells[:1])
         for text in (*self.source.title.splitlines(), *self.source.headings, *firsts):
-            if clocks.inferred_s and (said_s := _step_in(text)) and said_s != clocks.inferred_s:
+            if (
+                reader.inferred_period_s
+                and (said_s := _step_in(text))
+                and said_s != reader.inferred_period_s
+            ):
                 raise InvalidInputError(
                     f"The {self.what} says {shown(text.strip())}, but its periods would be taken "
-                    f"as {clocks.inferred_s / 60:g} min, as they then fill a day. Add their length "
-                    f"to their heading, as in 'Period ({said_s / 60:g} min)'."
+                    f"as {reader.inferred_period_s / 60:g} min, as they then fill a day. Add "
+                    f"their length to their heading, as in 'Period ({said_s / 60:g} min)'."
                 )
-        timeline = read_timeline(clocks, keys, reading._replace(title=self.source.title))
+        timeline = read_timeline(reader, keys, options._replace(title=self.source.title))
         remedies = set()
         for row in filter(timeline.problems.__contains__, filled):
             remedy = timeline.problems[row].rpartition("', ")[2]
@@ -86,7 +90,7 @@ class TimeTable:
         self.said.insert(0, timeline.said)
         return timeline
 
-    def find_mark(self, columns: Iterable[Column]) -> None:
+    def find_decimal_mark(self, columns: Iterable[Column]) -> None:
         cells = (column.cells for column in columns)
         self.mark = decimal_mark(*cells, comma_separated=self.source.delimiter == ",")
 
@@ -110,10 +114,10 @@ class TimeTable:
     def written_times(self) -> list[tuple[str, ...]]:
         return list(zip(*(column.cells for column in self.times), strict=True))
 
-    def return_strays(self, may_stray: Callable[[TimeColumn], bool]) -> None:
-        """Copy back to `columns` those that only seemed to be times, such as `Block 2`."""
-        strays = [t for t in self.times if may_stray(t) and not t.only_names_time]
-        self.columns += [Column(time.heading, [*time.cells]) for time in strays]
+    def restore_as_values(self, may_be_values: Callable[[TimeColumn], bool]) -> None:
+        """Copy back to `columns` those that were taken for times, such as a unit `Block 2`."""
+        values = [t for t in self.times if may_be_values(t) and not t.only_names_time]
+        self.columns += [Column(time.heading, [*time.cells]) for time in values]
 
     def find_times(self, may_be_time: Callable[[str], bool], *, are_named: bool = False) -> None:
         """Move the columns of times to `times`, and drop the rows of totals."""

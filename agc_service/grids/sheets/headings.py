@@ -20,8 +20,8 @@ def squashed(text: str) -> str:
     return _PUNCTUATION.sub("", normalised(text))
 
 
-def cuts(text: str) -> dict[str, str]:
-    """Each squashed name with which the heading may begin, the longest first, and what follows."""
+def splits(text: str) -> dict[str, str]:
+    """Every way to split a heading into a squashed name and the rest, the longest name first."""
     text = normalised(text)
     ends = [at + 1 for at, character in enumerate(text) if not _PUNCTUATION.match(character)]
     return {_PUNCTUATION.sub("", text[:end]): text[end:] for end in reversed(ends)}
@@ -34,14 +34,14 @@ def words(text: str) -> str:
     return " ".join(re.findall(r"[^\W\d]+|\d+|%", re.sub("[\u0300-\u036f]", "", plain)))
 
 
-def asides(text: str) -> list[str]:
+def bracketed(text: str) -> list[str]:
     """What a heading has in brackets."""
     return [aside.strip() for aside in _BRACKETED.findall(unicodedata.normalize("NFKC", text))]
 
 
 def measure_in(text: str) -> Measure | None:
     """The unit of measure within a name that is free text, as in `Load [MW] - North`."""
-    for aside in reversed(asides(text[-200:])):
+    for aside in reversed(bracketed(text[-200:])):
         measure = parse_measure(aside)
         if measure and measure.dimension == Dimension(time=-1) and aside[0].isdigit():
             return Measure(1 / measure.size, TIME)  # `30 min` alone divides nothing

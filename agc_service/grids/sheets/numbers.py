@@ -43,7 +43,7 @@ def decimal_mark(*columns: Iterable[Cell], comma_separated: bool) -> str | None:
 
 
 def _marks_by_size(in_doubt: list[str], sizes: list[float]) -> set[str]:
-    """`1,000` beside 600 and 500 is a thousand: 1 is far from them, and would need no last 0."""
+    """The marks that the column's other numbers suggest: `1,000` beside 600 is a thousand."""
     least, most = min(sizes, default=inf) / 10, max(sizes, default=0) * 10
     return {
         "," if "." in digits else "."

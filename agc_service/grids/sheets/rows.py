@@ -13,7 +13,7 @@ from agc_service.grids.faults import check_size, shown
 from agc_service.grids.files import foreign, sizes
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.files.workbook import Workbook, is_workbook
-from agc_service.grids.sheets.headings import asides, measure_in, squashed, words
+from agc_service.grids.sheets.headings import bracketed, measure_in, squashed, words
 from agc_service.grids.sheets.measures import parse_measure
 from agc_service.grids.sheets.unit_headings import key_rank
 
@@ -177,7 +177,7 @@ def _with_measures(table: Table) -> Table:
 
 def _is_measure(heading: str, below: str) -> bool:
     """Whether the cell below a heading is its unit of measure, and not a unit's name like `H`."""
-    measure = parse_measure("".join(asides(below)) or below)
+    measure = parse_measure("".join(bracketed(below)) or below)
     if measure is None:
         return False
     kind = measure.dimension

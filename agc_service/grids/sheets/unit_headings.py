@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-from agc_service.grids.sheets.headings import cuts, squashed
+from agc_service.grids.sheets.headings import splits, squashed
 from agc_service.grids.sheets.measures import (
     ENERGY,
     TIME,
@@ -78,7 +78,7 @@ def _read(text: str) -> Heading | None:
     if text in PUBLISHED and (found := read_heading(PUBLISHED[text])):
         return found._replace(rank=1)
     text = _DOWN.sub(r"\1 down ", _UP.sub(r"\1 up ", _CHOICES.sub("", text)))
-    letters, rests = squashed(text), cuts(text)
+    letters, rests = squashed(text), splits(text)
     readings = [
         heading
         for name in NAMES

@@ -156,7 +156,7 @@ def sides(columns: Sequence[TimeColumn]) -> list[dict[str, TimeColumn]]:
 
 
 def refuse_rivals(columns: Sequence[TimeColumn]) -> None:
-    """A column that is passed over must repeat the one taken, or be that time in another zone."""
+    """Refuse two columns of one kind with different times, unless they differ only in zone."""
     taken = sides(columns)
     instant = taken[0].get("instant")
     for other in _of_rows(columns):
@@ -214,7 +214,7 @@ def _of_numbers(column: TimeColumn, values: list[float], epoch: datetime) -> Tim
 
 
 def _are_times(column: TimeColumn, values: list[float]) -> bool:
-    """Days, hours and periods follow one another, and the MW under `Day ahead` do not."""
+    """Whether the numbers run on as days or hours do, unlike the MW under `Day ahead`."""
     if column.kind in ("minute", "elapsed") or values[0] > _DAY_NUMBERS[1]:
         return True
     are_counts = column.kind == "instant" or all(map(float.is_integer, values))

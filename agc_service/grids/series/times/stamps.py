@@ -53,6 +53,8 @@ _NUMBERS_ONLY = re.compile(r"(?:[a-z]{2,9}\W+)?(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d\d
 
 
 class Stamp(NamedTuple):
+    """A time as its cells give it, before the order of dates and the zone are known."""
+
     day: str = ""  # as written, since the order of day and month is a matter for the whole column
     clock_s: float | None = None  # from midnight
     zone: str = ""

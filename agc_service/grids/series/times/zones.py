@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from agc_service.grids.sheets.headings import asides
+from agc_service.grids.sheets.headings import bracketed
 
 EPOCH = datetime.fromisoformat("1970-01-01")
 
@@ -44,7 +44,7 @@ def read_zone(text: str) -> tzinfo | None:
 
 
 def zone_in(heading: str) -> tzinfo | None:
-    signed = [aside for aside in asides(heading) if not aside[:1].isdigit()]
+    signed = [aside for aside in bracketed(heading) if not aside[:1].isdigit()]
     return next(filter(None, map(read_zone, signed + _IN_HEADING.findall(heading[:200]))), None)
 
 
@@ -53,10 +53,10 @@ def season_in(heading: str) -> str:
     return found[0] if (found := _SEASON.search(heading[:200])) else ""
 
 
-def denies(title: str, zone: tzinfo) -> bool:
+def names_other_zone(title: str, zone: tzinfo) -> bool:
     """Whether a row of free text names another zone."""
     if named := zone_in(title):
-        return rule(named) != rule(zone)
+        return daily_offsets(named) != daily_offsets(zone)
     season = season_in(title) if re.search(r"(?i)time|zone|zeit|hour|[(]\w{3}", title) else ""
     return not may_be_called(zone, season)
 
@@ -70,11 +70,11 @@ def place_with(names: Collection[str]) -> tzinfo | None:
     """A place that calls its standard and summer time so, and changes on the most usual days."""
     if len(names) != 2:
         return None
-    by_rule = defaultdict(list)
+    by_offsets = defaultdict(list)
     for place in sorted(_places().values(), key=lambda p: (p.key[:6] != "Europe", p.key)):
         if _seasons(place) == set(names):
-            by_rule[rule(place)].append(place)
-    return max(by_rule.values(), key=len)[0] if by_rule else None
+            by_offsets[daily_offsets(place)].append(place)
+    return max(by_offsets.values(), key=len)[0] if by_offsets else None
 
 
 def is_near_spring(clock_s: float) -> bool:
@@ -98,7 +98,7 @@ def instants(clock_s: float, zone: tzinfo, season: str = "") -> tuple[float, ...
     return found
 
 
-def rule(zone: tzinfo) -> tuple[timedelta | None, ...]:
+def daily_offsets(zone: tzinfo) -> tuple[timedelta | None, ...]:
     """Equal for zones whose clocks show the same all year."""
     return tuple(day.astimezone(zone).utcoffset() for day in _YEAR)
 

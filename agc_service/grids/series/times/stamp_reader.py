@@ -20,17 +20,17 @@ _COUNTED = ("hour", "period", "elapsed", "minute")
 _PERIODS_S = (HOUR_S, 1800, 900, 600, 300, 60)
 
 
-class Clocks(NamedTuple):
-    """How to read each row's start, or its end."""
+class StampReader(NamedTuple):
+    """Reads each row's start, or its end, from the columns that hold it."""
 
     columns: list[TimeColumn]
     read: Callable[[int], Stamp]  # raises ValueError, with the end of a sentence about the cells
     taken_as: str = ""
-    counts_s: float = 0  # the length of periods that are numbered from 1
-    lasts_s: float = 0  # how long a row lasts, if its count tells that
-    inferred_s: float = 0  # the periods' length, if only their count tells it
-    fills_s: float = 0  # how long a day those periods make
-    end: "Clocks | None" = None
+    period_s: float = 0  # the length of periods that are numbered from 1
+    duration_s: float = 0  # how long each row lasts, if the rows are numbered periods
+    inferred_period_s: float = 0  # the periods' length, if it is inferred from their number
+    inferred_day_s: float = 0  # the sum of a day's periods of that length
+    end: "StampReader | None" = None
     zones: TimeColumn | None = None
 
     def text(self, row: int) -> str:
@@ -43,7 +43,7 @@ class Clocks(NamedTuple):
         return stamp._replace(zone=stamp.zone or self.zones.cells[row]) if self.zones else stamp
 
 
-def read_clocks(columns: Sequence[TimeColumn], *, must_be_exact: bool) -> Clocks | None:
+def find_stamp_reader(columns: Sequence[TimeColumn], *, must_be_exact: bool) -> StampReader | None:
     """How to read the rows' starts and any ends, or their ends if only those have a time."""
     if must_be_exact:
         refuse_rivals(columns)
@@ -56,18 +56,18 @@ def read_clocks(columns: Sequence[TimeColumn], *, must_be_exact: bool) -> Clocks
             side.setdefault("clock", respelt(hours, "{:g}:00".format))
     has_start = _WRITTEN & starts.keys() or ("instant" not in ends and starts.keys() & _COUNTED)
     if not has_start and (ends.keys() & {*_WRITTEN, *_COUNTED} or not starts):
-        clocks = _side(ends, starts, must_be_exact)
-        if must_be_exact and clocks and clocks.end:  # HE 7-22 begins at 06:00
+        reader = _side(ends, starts, must_be_exact)
+        if must_be_exact and reader and reader.end:  # HE 7-22 begins at 06:00
             raise InvalidInputError(
-                f"The spans under {shown(clocks.columns[-1].heading)} may begin an interval before "
+                f"The spans under {shown(reader.columns[-1].heading)} may begin an interval before "
                 "their first time. Head the column 'Time', and write them like 06:00 - 22:00."
             )
-    elif (clocks := _side(starts, ends, must_be_exact)) and not clocks.end:
+    elif (reader := _side(starts, ends, must_be_exact)) and not reader.end:
         has_end = _WRITTEN & ends.keys() or ("date" in ends and "date" in starts)
-        clocks = clocks._replace(end=_side(ends, starts, must_be_exact) if has_end else None)
+        reader = reader._replace(end=_side(ends, starts, must_be_exact) if has_end else None)
         if any(kind in ends and ends[kind].cells != starts[kind].cells for kind in starts):
-            clocks = clocks._replace(lasts_s=0)  # a range of counts may or may not hold its last
-    return clocks and clocks._replace(zones=starts.get("zone"))
+            reader = reader._replace(duration_s=0)  # a range of counts may or may not hold its last
+    return reader and reader._replace(zones=starts.get("zone"))
 
 
 def _are_clock_hours(starts: Side, ends: Side) -> bool:
@@ -79,7 +79,8 @@ def _are_clock_hours(starts: Side, ends: Side) -> bool:
     return is_start and are_whole and not (may_include or starts["hour"].says_end)
 
 
-def _side(side: Side, other: Side, must_be_exact: bool) -> Clocks | None:
+def _side(side: Side, other: Side, must_be_exact: bool) -> StampReader | None:
+    """The reader of the starts, or of the ends. `other` supplies a date that `side` lacks."""
     if "instant" in side:
         return _written(side["instant"], None)
     days = _days({kind: other[kind] for kind in _DATES if kind in other} | side, must_be_exact)
@@ -91,7 +92,7 @@ def _side(side: Side, other: Side, must_be_exact: bool) -> Clocks | None:
     return _counted(column, side, days, must_be_exact)
 
 
-def _days(side: Side, must_be_exact: bool) -> Clocks | None:
+def _days(side: Side, must_be_exact: bool) -> StampReader | None:
     if "date" in side:
         columns, texts = [side["date"]], side["date"].cells
     elif {"year", "month", "day"} <= side.keys():
@@ -105,7 +106,7 @@ def _days(side: Side, must_be_exact: bool) -> Clocks | None:
         return None
     # A date is often written once, at the day's first row.
     filled = list(accumulate(texts, lambda above, own: own or above, initial=""))[1:]
-    return Clocks(columns, lambda row: stamps.read_stamp(filled[row]), columns[0].taken_as)
+    return StampReader(columns, lambda row: stamps.read_stamp(filled[row]), columns[0].taken_as)
 
 
 def _in_any_year(days: TimeColumn, months: TimeColumn | None) -> list[str]:
@@ -117,7 +118,8 @@ def _in_any_year(days: TimeColumn, months: TimeColumn | None) -> list[str]:
     return [f"{year}-{text}" for text in dates]
 
 
-def _written(column: TimeColumn, days: Clocks | None) -> Clocks:
+def _written(column: TimeColumn, days: StampReader | None) -> StampReader:
+    """The reader of times that are written out, as `06:15` or as a span."""
     spans = [cell for cell in dict.fromkeys(column.cells) if len(stamps.halves(cell)) > 1]
     are_spans = bool(spans) and stamps.are_spans(spans)
     if are_spans is None:
@@ -135,29 +137,31 @@ def _written(column: TimeColumn, days: Clocks | None) -> Clocks:
     def read_start(row: int) -> Stamp:
         return days.read(row) if days and not (column.cells[row] or column.is_end) else read(row)
 
-    clocks = Clocks([*(days.columns if days else []), column], read_start, column.taken_as)
-    return clocks._replace(end=clocks._replace(read=partial(read, half=1)) if are_spans else None)
+    reader = StampReader([*(days.columns if days else []), column], read_start, column.taken_as)
+    return reader._replace(end=reader._replace(read=partial(read, half=1)) if are_spans else None)
 
 
-def _counted(column: TimeColumn, side: Side, days: Clocks | None, must_be_exact: bool) -> Clocks:
-    """A count within a date, or from the start. An hour may have its minute or interval."""
+def _counted(
+    column: TimeColumn, side: Side, days: StampReader | None, must_be_exact: bool
+) -> StampReader:
+    """The reader of numbered hours or periods within a date, or of time since the start."""
     finer = side.get("minute") or side.get("period") if column.kind == "hour" else None
     if days and finer and finer.kind == "period" and max(finer.numbers) > 12:  # of the whole day
         column, finer = finer, None
     if days:
-        seconds, taken_as, counts_s = _count(column, must_be_exact and "minute" not in side)
+        seconds, taken_as, period_s = _count(column, must_be_exact and "minute" not in side)
     elif column.kind == "period" and not column.length_s:
         raise _unknown_length(column)
     else:
         step_s = column.length_s or 1.0
-        seconds, taken_as, counts_s = lambda count: count * step_s, f"1 is {step_s:g} s", 0
-    if must_be_exact and counts_s and finer and finer.kind == "minute":
+        seconds, taken_as, period_s = lambda count: count * step_s, f"1 is {step_s:g} s", 0
+    if must_be_exact and period_s and finer and finer.kind == "minute":
         raise InvalidInputError(
             f"The hours under {shown(column.heading)} count from 1, so a minute beside them could "
             "be before or after that hour. Write times such as 06:15."
         )
     finer_s = (finer.length_s or _length_s(finer, HOUR_S, must_be_exact)) if finer else 0
-    inferred_s = 0 if column.length_s or column.kind != "period" else seconds(2) - seconds(1)
+    inferred_period_s = 0 if column.length_s or column.kind != "period" else seconds(2) - seconds(1)
 
     def read(row: int) -> Stamp:
         clock_s = seconds(number(column.cells[row]))
@@ -166,13 +170,18 @@ def _counted(column: TimeColumn, side: Side, days: Clocks | None, must_be_exact:
         return Stamp(days.read(row).day if days else "", clock_s)
 
     columns = [*(days.columns if days else []), column, *filter(None, [finer])]
-    taken_as += ", as they then fill a day" if inferred_s else ""
-    lasts_s, fills_s = counts_s and (finer_s or counts_s), len(column.numbers) * inferred_s
-    return Clocks(columns, read, taken_as, counts_s, lasts_s, inferred_s, fills_s)
+    taken_as += ", as they then fill a day" if inferred_period_s else ""
+    duration_s, inferred_day_s = (
+        period_s and (finer_s or period_s),
+        len(column.numbers) * inferred_period_s,
+    )
+    return StampReader(
+        columns, read, taken_as, period_s, duration_s, inferred_period_s, inferred_day_s
+    )
 
 
 def _count(column: TimeColumn, must_be_exact: bool) -> tuple[Callable[[float], float], str, float]:
-    """How a count becomes seconds since midnight, a phrase for that, and `Clocks.counts_s`."""
+    """How a count becomes seconds since midnight, a phrase for that, and `StampReader.period_s`."""
     values = column.numbers
     most, is_period = max(values), column.kind == "period"
     hundredths = {round(value % 1 * 100, 6) for value in values} - {0}
