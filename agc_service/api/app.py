@@ -28,7 +28,7 @@ from agc_service.api.routes import (
     system,
 )
 from agc_service.api.runtime import Runtime
-from agc_service.api.upkeep_timer import keeping_up
+from agc_service.api.upkeep_timer import upkeep_running
 from agc_service.api.worker.peers import Peers
 from agc_service.config.settings import Settings
 from agc_service.schemas import EventRequest, Problem, Telemetry
@@ -64,7 +64,7 @@ def create_app(
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        async with runtime.running(), queue_timer.running(), keeping_up(runtime):
+        async with runtime.running(), queue_timer.running(), upkeep_running(runtime):
             yield
 
     app = FastAPIOffline(

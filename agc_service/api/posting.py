@@ -21,7 +21,7 @@ async def submit_event(request: Request, submission: Submission) -> RecordedEven
     """The event once it is final and in force, or the plan of a dry run."""
     runtime, began_s = runtime_of(request), time.perf_counter()
     if submission.request.dry_run:
-        with runtime.studies.place(submission.grid):
+        with runtime.slow_work.place(submission.grid):
             event = await while_connected(request, _preview(runtime, submission))
     else:  # Not cancelled if the caller hangs up: the change to the grid has still happened.
         event = await _record(runtime, submission)
@@ -45,11 +45,11 @@ async def answer_event(request: Request, grid: str, event: RecordedEvent) -> Res
 
 async def _preview(runtime: Runtime, submission: Submission) -> RecordedEvent:
     # One preview per grid is under way at a time, since each may hold a large schedule.
-    async with runtime.studies.turn(submission.grid):
+    async with runtime.slow_work.turn(submission.grid):
         submission = previewing(submission)
-        progress = await runtime.studies.run(begin_event, runtime.store, submission)
+        progress = await runtime.slow_work.run(begin_event, runtime.store, submission)
         while not isinstance(progress, RecordedEvent):
-            progress = await runtime.studies.run(progress.advance)
+            progress = await runtime.slow_work.run(progress.advance)
     return progress
 
 

@@ -46,7 +46,7 @@ class Runtime:
         # Slow work gets fewer, since each busy thread competes with polls for the interpreter.
         fewer = (settings.solver_threads + 1) // 2
         self.long_solves = Lane("long solves", fewer, settings.queue_size)
-        self.studies = Lane("previews, uploads and studies", fewer, settings.queue_size)
+        self.slow_work = Lane("previews, uploads and studies", fewer, settings.queue_size)
         self.readers = Threads("reader", LOOKUP_THREADS)
         self.pollers = Threads("poller", LOOKUP_THREADS)
         self.has_keys = False  # once true, always true
@@ -66,10 +66,10 @@ class Runtime:
             return job(*args, **kwargs)
         return await self.pollers.run(job, *args, **kwargs)
 
-    async def study(self, request: Request, grid: str, job: Callable[[], Result]) -> Result:
+    async def run_slow(self, request: Request, grid: str, job: Callable[[], Result]) -> Result:
         """Run slow work, such as an upload. It is dropped if its caller hangs up while it waits."""
-        with self.studies.place(grid):
-            return await while_connected(request, self.studies.run_in_turn(grid, job))
+        with self.slow_work.place(grid):
+            return await while_connected(request, self.slow_work.run_in_turn(grid, job))
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -86,11 +86,9 @@ class Runtime:
             yield
         finally:
             await warmed
-            lanes = self.solvers, self.long_solves, self.studies
-            if not all(
-                lane.is_empty for lane in lanes
-            ):  # they have outlasted the time to shut down
-                helpers.end_busy()
+            lanes = self.solvers, self.long_solves, self.slow_work
+            if not all(lane.is_empty for lane in lanes):
+                helpers.end_busy()  # their jobs have outlasted the time allowed for shutting down
             for threads in (*lanes, self.readers, self.pollers):
                 threads.close()
             self.database.close()
@@ -127,13 +125,13 @@ def on_reader(endpoint: Callable[..., Response]) -> Callable[..., Awaitable[Resp
     return route
 
 
-def as_study(endpoint: Callable[..., Response]) -> Callable[..., Awaitable[Response]]:
-    """Run a route's function as slow work on its grid: see `Runtime.study`."""
+def as_slow_work(endpoint: Callable[..., Response]) -> Callable[..., Awaitable[Response]]:
+    """Run a route's function as slow work on its grid: see `Runtime.run_slow`."""
 
     @wraps(endpoint)
     async def route(request: Request, grid: str, **given: Any) -> Response:
         job = partial(endpoint, request, grid, **given)
-        return await runtime_of(request).study(request, grid, job)
+        return await runtime_of(request).run_slow(request, grid, job)
 
     return route
 

@@ -18,8 +18,8 @@ _NOTE_EVERY = 10  # rounds, so that no hour is missed
 
 
 @asynccontextmanager
-async def keeping_up(runtime: Runtime) -> AsyncIterator[None]:
-    task = asyncio.create_task(_keep_up(runtime))
+async def upkeep_running(runtime: Runtime) -> AsyncIterator[None]:
+    task = asyncio.create_task(_run_upkeep(runtime))
     try:
         yield
     finally:
@@ -27,8 +27,8 @@ async def keeping_up(runtime: Runtime) -> AsyncIterator[None]:
         await asyncio.gather(task, return_exceptions=True)
 
 
-async def _keep_up(runtime: Runtime) -> None:
-    retention_s, threads = runtime.settings.retention_s, runtime.studies
+async def _run_upkeep(runtime: Runtime) -> None:
+    retention_s, threads = runtime.settings.retention_s, runtime.slow_work
     for round_ in count():
         await asyncio.sleep(EVERY_S)
         try:

@@ -65,7 +65,7 @@ def _sample_body(sample: Telemetry | Mapping[str, Any], **fields: Any) -> dict[s
 
 
 def get_control(api: Session, grid: str, *, at: When | None = None) -> Call[Control]:
-    """The loop's entries, its real state, and its latest ACE and alarms (default: now)."""
+    """The loop's settings, its state, and its latest ACE and alarms (default: now)."""
     return api.get(Control, grid_path(grid, "control"), at=at)
 
 
@@ -75,7 +75,7 @@ def get_handover(api: Session, grid: str, *, cycle: int | None = None) -> Call[H
 
 
 def put_handover(api: Session, grid: str, cycle: int, held_mw: Mapping[str, float]) -> Call[None]:
-    """Say what plants hold that are behind this cycle's setpoints, by unit id."""
+    """Record, by unit id, the setpoints of plants that have not taken this cycle's."""
     body = plain({"cycle": cycle, "held_mw": held_mw})
     yield from api.send_json("PUT", grid_path(grid, "handover"), body)
 

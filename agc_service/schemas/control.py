@@ -40,41 +40,43 @@ class ControlChange(Input):
         None, description="The interconnection's ε1, for BAAL, its alarm and CPS1."
     )
     cycle_s: Annotated[Number, Field(ge=limits.MIN_STEP_S, le=limits.MAX_STEP_S)] | None = Field(
-        None, description="How often telemetry comes. At first 4."
+        None, description="How often telemetry comes. Initially 4."
     )
-    controller: Controller | None = Field(None, description="At first `observer`.")
+    controller: Controller | None = Field(None, description="Initially `observer`.")
     sharing: Literal["participation", "merit_order"] | None = Field(
-        None, description="`merit_order` activates the units' bids by price. At first the other."
+        None,
+        description="`merit_order` activates the units' bids by price. Initially `participation`.",
     )
     kp: Annotated[Number, Field(ge=0, le=100)] | None = Field(
-        None, description="The proportional gain of `pi`. At first 0.1."
+        None, description="The proportional gain of `pi`. Initially 0.1."
     )
     ki_per_s: Annotated[Number, Field(ge=0, le=10)] | None = Field(
-        None, description="The integral gain of `pi`. At first 0.005."
+        None, description="The integral gain of `pi`. Initially 0.005."
     )
-    filter_s: _Seconds | None = Field(None, description="The observer's low pass. At first 30.")
+    filter_s: _Seconds | None = Field(None, description="The observer's low pass. Initially 30.")
     unit_lag_s: _Seconds | None = Field(
-        None, description="How far an output lags its setpoint, where no meter says. At first 120."
+        None, description="How far an output lags its setpoint, where no meter says. Initially 120."
     )
     trend_s: _Seconds | None = Field(
-        None, description="Units trade on the total smoothed over this time. At first 600."
+        None, description="Economic dispatch follows the total smoothed over this. Initially 600."
     )
     deadband_mw: Magnitude | None = Field(None, description="ACE within this moves nothing.")
     suspend_after_s: _Patience | None = Field(
-        None, description="A pause this long suspends the loop. At first 60."
+        None, description="A pause this long suspends the loop. Initially 60."
     )
     sender_may_resume: bool | None = Field(
         None,
-        description="Whether a sample's `resume` ends a suspension. At first true. "
+        description="Whether a sample's `resume` ends a suspension. Initially true. "
         "An event that gives `suspend_after_s` without it makes it false.",
     )
     not_following_after_s: _Patience | None = Field(
-        None, description="Held after this long with no answer, plus 1.5 `unit_lag_s`. At first 60."
+        None,
+        description="Held after this long with no answer, plus 1.5 `unit_lag_s`. Initially 60.",
     )
 
 
 class ControlSettings(Output):
-    """The entries of `control` that are in force."""
+    """The loop's settings, as the events' `control` has left them."""
 
     state: str = Field("off", description="`on`, `monitor` or `off`.")
     mode: str | None = None
@@ -123,7 +125,7 @@ class Telemetry(Input):
 
 
 class Cycle(Output):
-    """One turn of the loop: what it made of a sample, and where it sent the units."""
+    """One step of the loop: the ACE that it found from a sample, and the setpoints it gave."""
 
     id: int = Field(description="Counts from 1 in each grid. 0 stands for none yet.")
     at: Instant = Field(description="When the setpoints start to move.")
@@ -162,7 +164,7 @@ class UnitHandover(Output):
 
 
 class Handover(Output):
-    """What a sender needs to take up control with no bump."""
+    """What a gateway needs for a bumpless transfer of control."""
 
     cycle: int = Field(description="The last cycle that steered, or 0.")
     ties: list[str]
@@ -170,14 +172,14 @@ class Handover(Output):
 
 
 class Held(Input):
-    """The plants that are behind their setpoints, for a sender that may have to take over."""
+    """The older setpoints that some plants still hold, for a gateway that takes over."""
 
-    cycle: int = Field(ge=1, lt=2**63, strict=True, description="The last that was to be written.")
+    cycle: int = Field(ge=1, lt=2**63, strict=True, description="The last cycle due to be written.")
     held_mw: dict[str, Power] = Field(description="What they hold instead, by that cycle's ids.")
 
 
 class Control(ControlSettings):
-    """The loop at one instant: the entries in force, and what it last saw."""
+    """The loop at one instant: its settings, and its latest measurements."""
 
     state: str = Field("off", description="`on`, `monitor`, `paused`, `suspended` or `off`.")
     at: Instant

@@ -26,13 +26,17 @@ class EventRequest(Input):
     at: Instant | None = Field(
         None, description="Required on a manual clock. On a wall clock, only with `dry_run`."
     )
-    method: Method | None = Field(None, description="Lasts until changed. At first `saturated`.")
-    step_s: StepSeconds | None = Field(None, description="Time between points. Lasts. At first 4.")
+    method: Method | None = Field(None, description="Lasts until changed. Initially `saturated`.")
+    step_s: StepSeconds | None = Field(
+        None, description="Time between points. Lasts until changed. Initially 4."
+    )
     horizon_s: Annotated[Number, Field(ge=limits.MIN_STEP_S, le=limits.MAX_HORIZON_S)] | None = (
         Field(None, description="The schedule ends here unless it settles first. Default 14,400.")
     )
     counter_activation: StrictBool | None = Field(
-        None, description="True lets units move against each other to save. Lasts. At first false."
+        None,
+        description="True lets units move against each other to cut cost. Lasts until "
+        "changed. Initially false.",
     )
     cross_base_points: StrictBool | None = Field(
         None, description="Accepts only true, and has no effect. Leave it out."
@@ -45,7 +49,9 @@ class EventRequest(Input):
         None, description="Apply this only if that is still the latest event (0: none yet)."
     )
     note: str | None = Field(None, max_length=limits.MAX_NOTE_CHARS, description="Free text.")
-    communication: Communication | None = Field(None, description="Lasts. At first an expander.")
+    communication: Communication | None = Field(
+        None, description="Lasts until changed. Initially an expander."
+    )
     trip: list[str] | None = Field(None, description="Units lost at this instant.")
     outage: list[str] | None = Field(None, description="Branches that go out of service.")
     restore: list[str] | None = Field(None, description="Branches and tripped units that return.")
@@ -57,7 +63,7 @@ class EventRequest(Input):
         None, description="Where this change of mismatch sits. Default: all loads, pro rata."
     )
     line_limits: LineLimits | None = Field(
-        None, description="Lasts until changed. At first `report`."
+        None, description="Lasts until changed. Initially `report`."
     )
     control: ControlChange | None = Field(None, description="The closed loop's lasting settings.")
 

@@ -89,7 +89,8 @@ async def put_grid(
         if upload.keys() == {"units"} and query.case is None and query.sample is None:
             upload["network"] = upload.pop("units")  # a unit sheet alone is a grid
         check_upload(grid, query, upload)
-        return await runtime.study(request, grid, partial(_add, runtime.store, grid, query, upload))
+        add = partial(_add, runtime.store, grid, query, upload)
+        return await runtime.run_slow(request, grid, add)
 
 
 @router.get("/v1/grids", response_model=Page[GridSummary])

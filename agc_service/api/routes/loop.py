@@ -98,7 +98,7 @@ async def post_telemetry(request: Request, grid: GridName) -> Response:
 @router.get("/v1/grids/{grid}/control", response_model=Control, responses=problems(404))
 @on_reader
 def get_control(request: Request, grid: GridName, query: Annotated[AtQuery, Query()]) -> Response:
-    """The loop's entries, its real state, and its latest ACE, frequency and alarms."""
+    """The loop's settings, its state, and its latest ACE, frequency and alarms."""
     return model_answer(history.get_control(store_of(request), grid, query.at))
 
 
@@ -122,7 +122,7 @@ def get_handover(
 )
 @admits("telemetry")
 async def put_handover(request: Request, grid: GridName) -> Response:
-    """Say what plants hold that are behind a cycle's setpoints. It moves nothing."""
+    """Record the setpoints of plants that have not taken a cycle's. It moves no unit."""
     runtime, body = runtime_of(request), await read_event_body(request)
     await runtime.readers.run(
         lambda: handover.put_handover(runtime.store, grid, parse(Held, decode_json(body)))

@@ -63,5 +63,5 @@ async def put_network(
 
             return model_submission(runtime.store, submission, source_of(query, upload), options)
 
-        recorded = await submit_event(request, await runtime.study(request, grid, read))
+        recorded = await submit_event(request, await runtime.run_slow(request, grid, read))
     return await answer_event(request, grid, recorded)

@@ -78,7 +78,7 @@ async def post_queue(
         )
 
     try:
-        return await runtime.study(request, grid, answer)
+        return await runtime.run_slow(request, grid, answer)
     finally:
         request.app.state.queue_timer.wake()
 

@@ -19,7 +19,7 @@ from agc_service.api.http.parameters import GridName
 from agc_service.api.http.routing import CSV, keyed_router, problems
 from agc_service.api.http.timelines import Table, as_rows
 from agc_service.api.middleware.permissions import admits
-from agc_service.api.runtime import as_study, on_reader, runtime_of, store_of
+from agc_service.api.runtime import as_slow_work, on_reader, runtime_of, store_of
 from agc_service.config.limits import DEFAULT_HORIZON_S
 from agc_service.dispatching.reserves import CONTINGENCY_S
 from agc_service.schemas import Flows, Reserves, Setpoints, Trajectory
@@ -89,7 +89,7 @@ def get_trajectory(
 
 
 @router.get("/v1/grids/{grid}/network", response_model=dict[str, Any], responses=problems(404))
-@as_study
+@as_slow_work
 def get_network(request: Request, grid: GridName, query: Annotated[AtQuery, Query()]) -> Response:
     """The pandapower JSON with an instant's setpoints, and the change in the target as load."""
     from agc_service.service import networks
@@ -98,7 +98,7 @@ def get_network(request: Request, grid: GridName, query: Annotated[AtQuery, Quer
 
 
 @router.get("/v1/grids/{grid}/flows", response_model=Flows, responses=problems(404))
-@as_study
+@as_slow_work
 def get_flows(request: Request, grid: GridName, query: Annotated[FlowsQuery, Query()]) -> Response:
     """pandapower's power flow at an instant: loadings, voltages and losses."""
     from agc_service.service import networks

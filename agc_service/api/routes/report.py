@@ -9,7 +9,7 @@ from starlette.responses import HTMLResponse, Response
 from agc_service.api.http.answers import csv_answer, model_answer
 from agc_service.api.http.parameters import GridName
 from agc_service.api.http.routing import CSV, keyed_router, problems
-from agc_service.api.runtime import as_study, store_of
+from agc_service.api.runtime import as_slow_work, store_of
 from agc_service.exports.report import report_csv
 from agc_service.exports.report_page import CONTENT_SECURITY_POLICY, report_html
 from agc_service.schemas.report import Report
@@ -24,7 +24,7 @@ _FORMATS: dict[int | str, dict[str, Any]] = {
 
 
 @router.get("/v1/grids/{grid}/report", response_model=Report, responses=_FORMATS | problems(404))
-@as_study
+@as_slow_work
 def get_report(
     request: Request, grid: GridName, query: Annotated[ReportQuery, Query()]
 ) -> Response:
