@@ -29,7 +29,15 @@ each_kind = pytest.mark.parametrize("read_mw", [unit_mw, schedule_mw, load_mw])
 
 @each_kind
 @pytest.mark.parametrize(
-    "title", ["All powers in kW", "Fleet (kW)", "Alle Werte in [KW]", "Units: kW", "In kilowatts"]
+    "title",
+    [
+        "All powers in kW",
+        "Fleet (kW)",
+        "Alle Werte in [KW]",
+        "Units: kW",
+        "In kilowatts",
+        "Парк (кВт)",
+    ],
 )
 def test_a_column_must_then_state_its_own_measure(read_mw, title):
     with pytest.raises(InvalidInputError, match="state no unit of measure"):

@@ -201,6 +201,15 @@ def test_a_row_for_each_day_is_not_taken_for_24_zones():
         check(sheet, range(0, 48 * 3600, 3600), range(48))
 
 
+@pytest.mark.parametrize("measure", ["kW", "kilowatts", "千瓦"])
+def test_a_column_for_each_hour_may_state_its_measure(measure):
+    headings, values = zip(
+        *((f"{h + 1} ({measure})", f"{h + 9}000") for h in range(24)), strict=True
+    )
+    sheet = f"Date,{','.join(headings)}¶2025-01-14,{','.join(values)}"
+    check(sheet, range(0, 24 * 3600, 3600), range(24))
+
+
 @pytest.mark.parametrize("gap", ["n/e", "", "-", "#N/A", "#DIV/0!"])
 def test_a_gap_is_named_and_bridged(gap):
     spans = [f'"14.01.2025 06:{m:02} - 14.01.2025 06:{m + 15}"' for m in (0, 15, 30)]

@@ -16,7 +16,15 @@ from agc_service.grids.series.times.stamps import HOUR_S
 from agc_service.grids.series.times.timeline import Timeline, TimeOptions
 from agc_service.grids.sheets.cells import is_empty
 from agc_service.grids.sheets.headings import splits, squashed, words
-from agc_service.grids.sheets.measures import ENERGY, MONEY, POWER, TIME, factor, parse_measure
+from agc_service.grids.sheets.measures import (
+    ENERGY,
+    MONEY,
+    POWER,
+    TIME,
+    factor,
+    parse_measure,
+    with_symbols,
+)
 from agc_service.grids.sheets.unit_headings import key_rank
 
 _SPELLINGS = {
@@ -60,7 +68,8 @@ def read_bids(table: TimeTable, labels: Labels, options: TimeOptions) -> list[Sh
     table.find_decimal_mark([columns["volume"], columns["price"]])
     if not squashed(_field(columns["volume"].heading)[1]):
         table.source.refuse_unless_in_mw([columns["volume"].heading], or_energy=True)
-    if not squashed(_field(columns["price"].heading)[1]) and _PER_KWH.search(table.source.title):
+    title = with_symbols(table.source.title)
+    if not squashed(_field(columns["price"].heading)[1]) and _PER_KWH.search(title):
         raise InvalidInputError("A note speaks of a price per kWh. Write that in its heading.")
     rows = [row for row in table.rows if any(c.cells[row] != "" for c in columns.values())]
     timeline = table.timeline([()] * len(table.rows), options._replace(needs_ends=True), rows)

@@ -12,6 +12,7 @@ from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.columns import kind_of
 from agc_service.grids.sheets.cells import is_empty
 from agc_service.grids.sheets.headings import measure_in, words
+from agc_service.grids.sheets.measures import with_symbols
 from agc_service.grids.sheets.numbers import is_number
 
 # A number may be followed by its unit of measure, or by the word for hour in another script.
@@ -55,7 +56,7 @@ def stack_times_of_day(table: TimeTable) -> None:
     ]
     counts = "period (60 min)" if len(across) in (24, 25) else "period"
     first = across[0][1].heading
-    measure = re.search(r"(?i)[kmg]wh?\b", first)
+    measure = re.search(r"(?i)[kmg]wh?\b", with_symbols(first))
     table.columns = others
     table.keep([row for row, _, _ in cells])
     table.columns += [

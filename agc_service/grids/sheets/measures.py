@@ -55,11 +55,9 @@ _CURRENCY_NAMES = {
     None: "currency ¤ kr ₱ ₦ ₪ ₫ ₴ ฿",
 }
 _PREFIXES = {"k": Fraction(1, 1000), "m": Fraction(1), "g": Fraction(1000)}
-_PREFIX_NAMES = {"k": "kilo к 千", "m": "mega м 兆", "g": "giga г 吉"}
-_PREFIX_OF = {name: prefix for prefix, names in _PREFIX_NAMES.items() for name in names.split()}
 _SPELT_OUT = re.compile(
-    rf"({'|'.join(_PREFIX_OF)}) ?(?:watts?|вт|瓦)"
-    r"([ .·⋅*-]?(?:hours?|hrs?|h|stunden?|час|ч|小?[时時]))?(?![a-zа-я])"
+    r"(?i)(?:(?P<k>kilo|к|千)|(?P<M>mega|м|兆)|(?P<G>giga|г|吉))[ _]?(?:watts?|вт|瓦)"
+    r"([ _.·⋅*-]?(?:hours?|hrs?|h|stunden?|час|ч|小?[时時]))?(?![a-zа-я])"
 )
 _SIZES: list[tuple[str, Fraction | int, Dimension]] = [
     *((f"{p}w {p}we {p}wel {p}wac {p}wp", size, POWER) for p, size in _PREFIXES.items()),
@@ -101,12 +99,20 @@ _MAY_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _PRICE_YEAR = re.compile(r"(?:19|20)\d\d ?(?=[$€£]|usd|eur)|(?<=[$€£]) ?(?:19|20)\d\d(?= ?/)")
 
 
+def with_symbols(text: str) -> str:
+    """The text with `kW` for `kilowatts`, `MWh` for `МВт·ч`, and so on."""
+
+    def symbol(name: re.Match[str]) -> str:
+        return next(prefix for prefix in "kMG" if name[prefix]) + ("Wh" if name[4] else "W")
+
+    return _SPELT_OUT.sub(symbol, text)
+
+
 def normalised(text: str) -> str:
     """Lower case, with spaces for underscores, `^2` for `²` and `kwh` for `kilowatt hours`."""
     text = text[:200].replace("⁻¹", "^-1").replace("⁻²", "^-2").replace("²", "^2")
-    text = unicodedata.normalize("NFKC", text).casefold().replace("**", "^")
-    text = " ".join(text.replace("_", " ").replace("−", "-").replace("∕", "/").split())
-    return _SPELT_OUT.sub(lambda name: _PREFIX_OF[name[1]] + ("wh" if name[2] else "w"), text)
+    text = with_symbols(unicodedata.normalize("NFKC", text)).casefold().replace("**", "^")
+    return " ".join(text.replace("_", " ").replace("−", "-").replace("∕", "/").split())
 
 
 @lru_cache(maxsize=1024)

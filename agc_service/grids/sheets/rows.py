@@ -14,7 +14,7 @@ from agc_service.grids.files import foreign, sizes
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.files.workbook import Workbook, is_workbook
 from agc_service.grids.sheets.headings import bracketed, measure_in, squashed, words
-from agc_service.grids.sheets.measures import parse_measure
+from agc_service.grids.sheets.measures import parse_measure, with_symbols
 from agc_service.grids.sheets.unit_headings import key_rank
 
 _DELIMITERS = ",;\t|"
@@ -55,8 +55,9 @@ class Table(NamedTuple):
 
     def refuse_unless_in_mw(self, bare_headings: Sequence[str], *, or_energy: bool = False) -> None:
         """Refuse columns with no unit of measure if a title says that values are not in MW."""
-        measures = "万?[kg]w|(?:kilo|giga)watts?" + "|万?[kmg]wh" * or_energy
-        if bare_headings and (said := re.search(_SAYS_IN.format(measures), self.title)):
+        measures = "万?[kg]w" + "|万?[kmg]wh" * or_energy
+        said = re.search(_SAYS_IN.format(measures), with_symbols(self.title))
+        if bare_headings and said:
             raise InvalidInputError(
                 f"A row above the headings speaks of {said[1]}, and these columns state "
                 f"no unit of measure: {listing(map(shown, bare_headings))}. Add it to each, as in "
