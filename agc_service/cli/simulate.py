@@ -151,7 +151,7 @@ def simulate(
     scenario = simulating.Scenario(
         duration_s=60 * minutes,
         profile=profile,
-        faults=sorted(simulating.Fault(*fault) for fault in faults),
+        faults=sorted(simulating.PlantFault(*fault) for fault in faults),
         dynamics=simulating.realistic(plant, frequency_hz, load_noise_pct, neighbour_size),
         seed=seed,
         suns=sun or [],

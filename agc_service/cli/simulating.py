@@ -32,7 +32,7 @@ _CYCLES_PER_UPDATE = 5
 _PLAIN_LINES = 10  # of progress, where there is no terminal to draw a bar on
 
 
-class Fault(NamedTuple):
+class PlantFault(NamedTuple):
     t_s: float
     kind: str  # its option's name
     unit: str  # empty for the tie
@@ -58,7 +58,7 @@ class Fault(NamedTuple):
 class Scenario(NamedTuple):
     duration_s: float
     profile: LoadProfile | None
-    faults: list[Fault]  # in order of time
+    faults: list[PlantFault]  # in order of time
     dynamics: Dynamics
     seed: int
     suns: list[str]

@@ -15,7 +15,7 @@ from starlette.requests import Request
 from agc_service.config import limits
 from agc_service.errors import Fault, InvalidInputError, TooLargeError, pointer, suggestion
 
-Upload = dict[str, IO[bytes]]
+FormParts = dict[str, IO[bytes]]
 
 _PARTS = ("network", "units")
 _IN_MEMORY_BYTES = 2**20
@@ -104,7 +104,7 @@ def _why_unreadable(error: Exception) -> str:
 
 
 @asynccontextmanager
-async def read_upload(request: Request) -> AsyncIterator[Upload]:
+async def read_upload(request: Request) -> AsyncIterator[FormParts]:
     """The parts that were sent, by name. They wait on disk, so a queue of them needs no memory."""
     stream = _limited(request, limits.MAX_UPLOAD_BYTES, "Compress it with gzip.")
     if _is_form(request):
@@ -132,8 +132,8 @@ async def _read_form(request: Request, stream: AsyncGenerator[bytes, None]) -> F
         ) from None
 
 
-def _parts(form: FormData) -> Upload:
-    upload: Upload = {}
+def _parts(form: FormData) -> FormParts:
+    upload: FormParts = {}
     faults = []
     for name, part in form.multi_items():
         if name not in _PARTS:

@@ -1,6 +1,6 @@
 """A short way to the routes that are called every few seconds, past FastAPI's own handling.
 
-It halves the work of a poll, which `python -m benchmarks service` measures.
+It about halves the application's work for a poll.
 """
 
 from collections.abc import Collection, Sequence

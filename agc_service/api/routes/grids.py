@@ -9,7 +9,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from agc_service.api.http.answers import csv_answer, grid_answer, list_answer, page_answer
-from agc_service.api.http.bodies import Upload, read_upload
+from agc_service.api.http.bodies import FormParts, read_upload
 from agc_service.api.http.parameters import GridName
 from agc_service.api.http.routing import CSV, keyed_router, problems
 from agc_service.api.middleware.permissions import admits
@@ -148,7 +148,7 @@ async def list_samples(request: Request, query: Annotated[FixedListQuery, Query(
     return list_answer(request, samples, query)
 
 
-def check_upload(name: str, query: NewGridQuery, upload: Upload) -> None:
+def check_upload(name: str, query: NewGridQuery, upload: FormParts) -> None:
     faults = []
     if not is_grid_name(name):
         detail = "cannot name a grid. Use 1 to 64 letters, digits, dots, dashes and underscores."
@@ -164,7 +164,7 @@ def check_upload(name: str, query: NewGridQuery, upload: Upload) -> None:
         raise InvalidInputError(*faults)
 
 
-def source_of(query: NewGridQuery, upload: Upload) -> Source:
+def source_of(query: NewGridQuery, upload: FormParts) -> Source:
     network: bytes | str
     if query.case is not None:
         network = query.case
@@ -173,7 +173,7 @@ def source_of(query: NewGridQuery, upload: Upload) -> Source:
     return Source(network, upload["units"].read() if "units" in upload else None)
 
 
-def _add(store: Store, name: str, query: NewGridQuery, upload: Upload) -> Response:
+def _add(store: Store, name: str, query: NewGridQuery, upload: FormParts) -> Response:
     from agc_service.service.networks import add_grid
 
     options = GridOptions(**query.model_dump(include={*GridOptions.model_fields}))

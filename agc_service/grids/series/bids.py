@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 from agc_service.config import limits
 from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import check_size, shown
-from agc_service.grids.series.schedule import NOTES, Labels, SheetEvent, instant
+from agc_service.grids.series.schedule import NOTES, SheetEvent, UnitLookup, instant
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.columns import COUNTED, sides
 from agc_service.grids.series.times.stamps import HOUR_S
-from agc_service.grids.series.times.timeline import Timeline, TimeOptions
+from agc_service.grids.series.times.timeline import RowTimes, TimeOptions
 from agc_service.grids.sheets.cells import is_empty
 from agc_service.grids.sheets.headings import splits, squashed, words
 from agc_service.grids.sheets.measures import (
@@ -53,12 +53,12 @@ class _Bid(NamedTuple):
     step: tuple[float, float]  # MW, and the price per MWh
 
 
-def has_bids(headings: list[str], labels: Labels) -> bool:
+def has_bids(headings: list[str], labels: UnitLookup) -> bool:
     fields = [_field(heading)[0] for heading in headings if heading not in labels.units]
     return len({*fields} & {*_SPELLINGS}) > 1
 
 
-def read_bids(table: TimeTable, labels: Labels, options: TimeOptions) -> list[SheetEvent]:
+def read_bids(table: TimeTable, labels: UnitLookup, options: TimeOptions) -> list[SheetEvent]:
     """Raises InvalidInputError with every fault."""
     table.find_times(lambda heading: _field(heading)[0] is None)
     used = [t for side in sides(table.times) for t in side.values()]
@@ -162,7 +162,7 @@ def _factor(field: str, stated: str, length_s: float, suffix: str) -> float | No
 
 
 def _bid(
-    table: TimeTable, columns: dict[str, Column], labels: Labels, timeline: Timeline, row: int
+    table: TimeTable, columns: dict[str, Column], labels: UnitLookup, timeline: RowTimes, row: int
 ) -> _Bid:
     """Raises ValueError, with the end of a sentence about the row."""
     start_s, end_s = timeline.start_s[row], timeline.end_s.get(row)

@@ -18,7 +18,7 @@ from agc_service.grids.series.times.columns import kind_of
 from agc_service.grids.series.times.stamps import DAY_S, HOUR_S
 from agc_service.grids.series.times.timeline import (
     NO_SUMMER_TIME,
-    Timeline,
+    RowTimes,
     TimeOptions,
     usual_step_s,
 )
@@ -103,7 +103,7 @@ def read_load_profile(
     return _profile(table, series, timeline)
 
 
-def _profile(table: TimeTable, series: list[Series], timeline: Timeline) -> LoadProfile:
+def _profile(table: TimeTable, series: list[Series], timeline: RowTimes) -> LoadProfile:
     step_s = usual_step_s(timeline.start_s.values())
     curves = [_curve(table, one, timeline, step_s) for one in series]
     t_s = curves[0].t_s
@@ -121,7 +121,7 @@ def _profile(table: TimeTable, series: list[Series], timeline: Timeline) -> Load
     return LoadProfile(t_s - t_s[0], p_mw - own_mw, said, warnings, peak)
 
 
-def _curve(table: TimeTable, one: Series, timeline: Timeline, step_s: float | None) -> _Curve:
+def _curve(table: TimeTable, one: Series, timeline: RowTimes, step_s: float | None) -> _Curve:
     rows, is_change = _in_order(table, one, timeline), bool(CHANGE.search(words(one.heading)))
     if not is_change and any(time.kind in _OF_THE_CLOCK for time in table.times):
         rows = _without_dropouts(table, one, rows)
@@ -175,7 +175,7 @@ def _without_dropouts(table: TimeTable, one: Series, rows: list[int]) -> list[in
     return kept
 
 
-def _in_order(table: TimeTable, one: Series, timeline: Timeline) -> list[int]:
+def _in_order(table: TimeTable, one: Series, timeline: RowTimes) -> list[int]:
     """A series' rows by time. Without dates, two rows may share a time to make a step."""
     rows, at_s, is_dated = list(one.by_row), timeline.start_s, timeline.zone is not None
     if is_dated:
@@ -195,7 +195,7 @@ def _in_order(table: TimeTable, one: Series, timeline: Timeline) -> list[int]:
     return list({at_s[row]: row for row in rows}.values()) if is_dated else rows
 
 
-def _gaps(curves: list[_Curve], timeline: Timeline, step_s: float | None) -> list[str]:
+def _gaps(curves: list[_Curve], timeline: RowTimes, step_s: float | None) -> list[str]:
     """Warnings for the times that have no value, and for rows missing from an even series."""
     listed = set(timeline.start_s.values())
     gaps = []

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from agc_service.config import limits
 from agc_service.grids.faults import refusal
 from agc_service.grids.series.bids import has_bids, read_bids
-from agc_service.grids.series.schedule import Labels, SheetEvent, Units, read_schedule
+from agc_service.grids.series.schedule import SheetEvent, UnitLookup, Units, read_schedule
 from agc_service.grids.series.table import read_table
 from agc_service.grids.series.times.timeline import TimeOptions
 from agc_service.schemas import SheetOptions
@@ -24,7 +24,7 @@ class QueueSheet(NamedTuple):
 
 def read_queue_sheet(data: bytes, units: Units, options: SheetOptions) -> QueueSheet:
     """Raises InvalidInputError with every fault."""
-    labels, time_options = Labels(units), TimeOptions(options.timezone, options.date_order)
+    labels, time_options = UnitLookup(units), TimeOptions(options.timezone, options.date_order)
 
     def most_rows(headings: list[str]) -> int:
         most = limits.MAX_SHEET_CELLS // len(headings)

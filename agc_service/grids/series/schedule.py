@@ -63,7 +63,7 @@ class _Meaning(NamedTuple):
         return factor(suffix or self.measure, sizes)
 
 
-class Labels:
+class UnitLookup:
     """Finds the units that a heading or a cell names, spelt exactly or loosely."""
 
     def __init__(self, units: Units) -> None:
@@ -87,7 +87,7 @@ def instant(at_s: float) -> str:
 
 
 def read_schedule(
-    table: TimeTable, labels: Labels, options: TimeOptions, ramp_s: float | None
+    table: TimeTable, labels: UnitLookup, options: TimeOptions, ramp_s: float | None
 ) -> list[SheetEvent]:
     """Raises InvalidInputError with every fault."""
     unknown = [c.heading for c in table.columns if _meaning(c.heading, labels) is None]
@@ -156,7 +156,7 @@ def _spread_units(table: TimeTable, heading: str) -> None:
     table.columns += [Column(n, [own.get(row, "") for row in rows]) for n, own in cells.items()]
 
 
-def _meaning(heading: str, labels: Labels) -> _Meaning | None:
+def _meaning(heading: str, labels: UnitLookup) -> _Meaning | None:
     if heading in labels.units:
         return _Meaning("base_p_mw", (heading,))
     for name, rest in splits(heading).items():
@@ -170,7 +170,7 @@ def _meaning(heading: str, labels: Labels) -> _Meaning | None:
     return None
 
 
-def _columns(table: TimeTable, labels: Labels) -> dict[_Meaning, Column]:
+def _columns(table: TimeTable, labels: UnitLookup) -> dict[_Meaning, Column]:
     columns: dict[_Meaning, Column] = {}
     firsts: dict[tuple[str, str], Column] = {}
     for column in table.columns:

@@ -12,7 +12,7 @@ from agc_service.grids.files import sizes
 from agc_service.grids.series.times.columns import TimeColumn, kind_of, names_time, time_column
 from agc_service.grids.series.times.row_order import Keys
 from agc_service.grids.series.times.stamp_reader import find_stamp_reader
-from agc_service.grids.series.times.timeline import Timeline, TimeOptions, read_timeline
+from agc_service.grids.series.times.timeline import RowTimes, TimeOptions, read_timeline
 from agc_service.grids.sheets.headings import words
 from agc_service.grids.sheets.numbers import decimal_mark, is_number, read_number
 from agc_service.grids.sheets.rows import SURE, Cell, SheetKind, Table, find_table, is_summary
@@ -62,7 +62,7 @@ class TimeTable:
         number = self.numbers[row]
         self.found.fault(f"Row {number} of the {self.what} {problem}.", "sheet", number)
 
-    def timeline(self, keys: Keys, options: TimeOptions, filled: Iterable[int]) -> Timeline:
+    def timeline(self, keys: Keys, options: TimeOptions, filled: Iterable[int]) -> RowTimes:
         """The rows' times. Only a row that is `filled` needs one, or else it is a fault."""
         if (reader := find_stamp_reader(self.times, must_be_exact=options.must_be_exact)) is None:
             raise InvalidInputError(self.no_headings)

@@ -44,7 +44,7 @@ class TimeOptions(NamedTuple):
         return self.option.format(name.replace("_", "-") if "--" in self.option else name, value)
 
 
-class Timeline(NamedTuple):
+class RowTimes(NamedTuple):
     """Seconds from 1970 by row, without the rows that have a problem."""
 
     start_s: dict[int, float]
@@ -59,7 +59,7 @@ class Timeline(NamedTuple):
         return f"{datetime.fromtimestamp(at_s, self.zone):%Y-%m-%d %H:%M}"
 
 
-def read_timeline(reader: StampReader, keys: Keys, options: TimeOptions) -> Timeline:
+def read_timeline(reader: StampReader, keys: Keys, options: TimeOptions) -> RowTimes:
     builder = _TimelineBuilder(reader, keys, options)
     # Several orders of day and month are left only if the dates themselves do not matter.
     return min(map(builder.timeline, builder.date_orders()), key=lambda t: _unevenness(t.start_s))
@@ -164,7 +164,7 @@ class _TimelineBuilder:
             return sorted(o for s, o in best.items() if max(s) - min(s) < DAY_S * len(s)) or [None]
         return [*best.values()] if len(best) == 1 else [None]
 
-    def timeline(self, order: str | None) -> Timeline:
+    def timeline(self, order: str | None) -> RowTimes:
         reader, self.order, self.problems = self.reader, order, dict(self.unread)
         self.said = [reader.taken_as, _ORDERS.get(order or ""), self.is_dated and self.zone_said]
         self.clocks_s = self._each(self.stamps, lambda row: self._clock_s(self.stamps[row]))
@@ -184,7 +184,7 @@ class _TimelineBuilder:
         said = "; ".join([listing(map(shown, columns)), *map(str, filter(None, self.said))])
         start_s = {row: at_s for row, at_s in start_s.items() if row not in self.problems}
         zone = (self.zone or UTC) if self.is_dated else None
-        return Timeline(start_s, end_s, self.problems, zone, f"Times are from {said}.")
+        return RowTimes(start_s, end_s, self.problems, zone, f"Times are from {said}.")
 
     def _each(
         self, rows: Iterable[int], read: Callable[[int], _T], reader: StampReader | None = None
