@@ -25,7 +25,7 @@ def check(sheet, t_s, change_mw, **options):
     profile = read(sheet, **options)
     assert profile.t_s.tolist() == pytest.approx(t_s)
     assert profile.change_mw.tolist() == pytest.approx(change_mw)
-    return " ".join(profile.said + profile.gaps)
+    return " ".join(profile.said + profile.warnings)
 
 
 # Each has 150, 160 and 170 MW, a step apart.
@@ -139,6 +139,15 @@ LOADS = [
     ("id,name,value", "1293,Demanda real,150", "1293,Demanda real,160", "is 'value'"),
     ("Last/kW", "150000", "160000", "in kW"),
     ("SITE.LOAD.KW", "150000", "160000", "in kW"),
+    ("Load (kilowatts)", "150000", "160000", "in kW"),
+    ("Load in Gigawatts", "1", "1.01", "in GW"),
+    ("Usage (kilowatt-hours)", "37500", "40000", "in kWh"),
+    ("Verbrauch in Megawattstunden", "37.5", "40", "in MWh"),
+    ("Потребление кВт", "150000", "160000", "in kW"),
+    ("Потребление (МВт·ч)", "37.5", "40", "in MWh"),
+    ("负荷(千瓦)", "150000", "160000", "in kW"),
+    ("负荷(万千瓦)", "15", "16", "in 10 MW"),
+    ("负荷(兆瓦时)", "37.5", "40", "in MWh"),
     ("Load:MWh", "37.5", "40", "in MWh"),
     ("System MW,Load error,Load ramp (MW)", "150,1,2", "160,3,5", "is 'System MW'"),
     ("Wind,Temp,MW", "3,10,150", "9,11,160", "is 'MW'"),
@@ -192,6 +201,15 @@ def test_a_row_for_each_day_is_not_taken_for_24_zones():
         check(sheet, range(0, 48 * 3600, 3600), range(48))
 
 
+@pytest.mark.parametrize("measure", ["kW", "kilowatts", "千瓦"])
+def test_a_column_for_each_hour_may_state_its_measure(measure):
+    headings, values = zip(
+        *((f"{h + 1} ({measure})", f"{h + 9}000") for h in range(24)), strict=True
+    )
+    sheet = f"Date,{','.join(headings)}¶2025-01-14,{','.join(values)}"
+    check(sheet, range(0, 24 * 3600, 3600), range(24))
+
+
 @pytest.mark.parametrize("gap", ["n/e", "", "-", "#N/A", "#DIV/0!"])
 def test_a_gap_is_named_and_bridged(gap):
     spans = [f'"14.01.2025 06:{m:02} - 14.01.2025 06:{m + 15}"' for m in (0, 15, 30)]
@@ -213,6 +231,38 @@ def test_without_a_zone_an_hour_that_may_be_a_change_of_the_clocks_is_refused():
     assert "missing" not in check(sheet, [0, 900, 1800], [0, 1, 2], timezone="Europe/Berlin")
     for text, zone in ((sheet, "UTC"), (sheet.replace("03-30", "01-14"), None)):
         assert "missing after" in check(text, [0, 900, 5400], [0, 1, 2], timezone=zone)
+
+
+@pytest.mark.parametrize(
+    ("heading", "right", "wrong"),
+    [
+        ("Time (ET)", "America/New_York", "America/Chicago"),
+        ("Time PT", "America/Los_Angeles", "UTC"),
+        ("Start [CPT]", "-05:00", "Europe/Berlin"),
+        ("Time (CET)", "Europe/Berlin", "Europe/London"),
+    ],
+)
+def test_a_zone_in_the_heading_must_agree_with_the_option(heading, right, wrong):
+    sheet = f"{heading},load¶2025-07-14 06:00,150¶2025-07-14 06:15,160"
+    with pytest.raises(InvalidInputError, match=f"timezone is {wrong}, but the heading .* Correct"):
+        read(sheet, timezone=wrong)
+    for zone in (right, None):
+        check(sheet, [0, 900], [0, 10], timezone=zone)
+
+
+@pytest.mark.parametrize("layout", ["time¶2025-01-14 {}", "Date,Time¶2025-01-14,{}", "time¶{}"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_12_hour_clock_needs_am_and_pm(layout, order):
+    headings, row = layout.split("¶")
+
+    def sheet(*times):
+        rows = [f"{row.format(time)},{150 + k}" for k, time in enumerate(times)]
+        return "¶".join([f"{headings},load", *rows[::order]])
+
+    with pytest.raises(InvalidInputError, match=r"Row 4 .* 12-hour clock. Add AM or PM"):
+        read(sheet("11:00", "12:00", "1:00", "2:00"))
+    check(sheet("11:00 AM", "12:00 PM", "1:00 PM", "2:00 PM"), range(0, 14400, 3600), range(4))
+    check(sheet("1:00", "2:00", "12:00"), [0, 3600, 39600], range(3))
 
 
 def test_two_rows_at_one_time_make_a_step_where_there_are_no_dates():
@@ -295,7 +345,7 @@ def test_three_days_over_a_change_of_the_clocks_are_even(
         ),
         *(
             (f"t_s,{name}¶0,0¶900,10000", "may not be in MW", {"load_columns": [f"{name} (kW)"]})
-            for name in ("Load (kilowatts)", "LOADKW", "Потребление кВт", "负荷(千瓦)")
+            for name in ("LOADKILOWATTS", "LOADKW", "负荷千瓦")
         ),
         ("t_s,load_w¶0,0¶900,1e7", "may not be in MW", {"load_columns": ["load_w (W)"]}),
         ("t_s,load¶0,0¶900,10000¶Values in kW", "speaks of kW", {"load_columns": ["load (kW)"]}),
@@ -350,6 +400,10 @@ def test_three_days_over_a_change_of_the_clocks_are_even(
         ("t_s,load (Mvar)¶0,1¶60,2", "no column of numbers in MW", None),
         ("t_s,load (%)¶0,1¶60,2", "no column of numbers in MW", None),
         ("t_s,load (10^4 kW)¶0,1¶60,2", "multiple", None),
+        ("t_s,load in thousands of kilowatts¶0,1¶60,2", "multiple", None),
+        ("t_s,Потребление (тыс. кВт)¶0,1¶60,2", "multiple", None),
+        ("t_s,load (кВт/ч)¶0,1¶60,2", "no column of numbers in MW", None),
+        ("t_s,负荷(亿千瓦时)¶0,1¶60,2", "may not be in MW", None),
         ("t_s,Price¶0,1¶60,2", "no column of numbers in MW", None),
     ],
 )
@@ -537,8 +591,8 @@ def test_a_place_that_could_hold_the_others_is_added_with_a_warning():
     mw = 150.0 + np.arange(24)
     profile = read(places(Isle=mw / 5, Realm=mw))
     assert profile.change_mw[1] == pytest.approx(1.2)
-    assert "'Realm' is added to the other places" in profile.gaps[0]
-    assert not read(places(North=mw / 5, South=mw)).gaps
+    assert "'Realm' is added to the other places" in profile.warnings[0]
+    assert not read(places(North=mw / 5, South=mw)).warnings
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,22 @@ from typing import Any, NamedTuple
 from agc_service.config import limits
 from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import check_size, shown
-from agc_service.grids.series.schedule import NOTES, Labels, SheetEvent, instant
+from agc_service.grids.series.schedule import NOTES, SheetEvent, UnitLookup, instant
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.columns import COUNTED, sides
 from agc_service.grids.series.times.stamps import HOUR_S
-from agc_service.grids.series.times.timeline import Reading, Timeline
+from agc_service.grids.series.times.timeline import RowTimes, TimeOptions
 from agc_service.grids.sheets.cells import is_empty
-from agc_service.grids.sheets.headings import cuts, squashed, words
-from agc_service.grids.sheets.measures import ENERGY, MONEY, POWER, TIME, factor, parse_measure
+from agc_service.grids.sheets.headings import splits, squashed, words
+from agc_service.grids.sheets.measures import (
+    ENERGY,
+    MONEY,
+    POWER,
+    TIME,
+    factor,
+    parse_measure,
+    with_symbols,
+)
 from agc_service.grids.sheets.unit_headings import key_rank
 
 _SPELLINGS = {
@@ -45,25 +53,26 @@ class _Bid(NamedTuple):
     step: tuple[float, float]  # MW, and the price per MWh
 
 
-def has_bids(headings: list[str], labels: Labels) -> bool:
+def has_bids(headings: list[str], labels: UnitLookup) -> bool:
     fields = [_field(heading)[0] for heading in headings if heading not in labels.units]
     return len({*fields} & {*_SPELLINGS}) > 1
 
 
-def read_bids(table: TimeTable, labels: Labels, reading: Reading) -> list[SheetEvent]:
+def read_bids(table: TimeTable, labels: UnitLookup, options: TimeOptions) -> list[SheetEvent]:
     """Raises InvalidInputError with every fault."""
     table.find_times(lambda heading: _field(heading)[0] is None)
     used = [t for side in sides(table.times) for t in side.values()]
-    table.return_strays(lambda time: time.kind in COUNTED or time not in used)
+    table.restore_as_values(lambda time: time.kind in COUNTED or time not in used)
     columns = _columns(table)
     has_ids = any(map(_is_id, table.columns))
-    table.find_mark([columns["volume"], columns["price"]])
+    table.find_decimal_mark([columns["volume"], columns["price"]])
     if not squashed(_field(columns["volume"].heading)[1]):
         table.source.refuse_unless_in_mw([columns["volume"].heading], or_energy=True)
-    if not squashed(_field(columns["price"].heading)[1]) and _PER_KWH.search(table.source.title):
+    title = with_symbols(table.source.title)
+    if not squashed(_field(columns["price"].heading)[1]) and _PER_KWH.search(title):
         raise InvalidInputError("A note speaks of a price per kWh. Write that in its heading.")
     rows = [row for row in table.rows if any(c.cells[row] != "" for c in columns.values())]
-    timeline = table.timeline([()] * len(table.rows), reading._replace(needs_ends=True), rows)
+    timeline = table.timeline([()] * len(table.rows), options._replace(needs_ends=True), rows)
     if timeline.start_s and not (timeline.end_s or table.found.faults or "length" in columns):
         raise InvalidInputError("The bids have no ends. Add a column end, with times like 20:00.")
     bids, firsts = [], dict[tuple[object, ...], int]()
@@ -87,7 +96,7 @@ def read_bids(table: TimeTable, labels: Labels, reading: Reading) -> list[SheetE
 
 def _field(heading: str) -> tuple[str | None, str]:
     """The field that a heading names, and its unit of measure."""
-    for name, rest in cuts(heading).items():
+    for name, rest in splits(heading).items():
         if name in _FIELDS and (parse_measure(rest) or rest.lstrip()[:1] in ("(", "[")):
             return _FIELDS[name], rest
     return "unit" if key_rank(heading) is not None else None, ""
@@ -153,7 +162,7 @@ def _factor(field: str, stated: str, length_s: float, suffix: str) -> float | No
 
 
 def _bid(
-    table: TimeTable, columns: dict[str, Column], labels: Labels, timeline: Timeline, row: int
+    table: TimeTable, columns: dict[str, Column], labels: UnitLookup, timeline: RowTimes, row: int
 ) -> _Bid:
     """Raises ValueError, with the end of a sentence about the row."""
     start_s, end_s = timeline.start_s[row], timeline.end_s.get(row)
