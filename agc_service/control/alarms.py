@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from agc_service.control.following import Findings, patience_s
+from agc_service.control.following import Verdicts, patience_s
 from agc_service.control.memory import Memory
 from agc_service.control.nameplates import nameplates_of
 from agc_service.control.outputs import Outputs, UnitStatus
@@ -36,7 +36,7 @@ def held_units(fleet: Fleet) -> list[Notice]:
     ]
 
 
-def not_following(fleet: Fleet, found: Findings, outputs: Outputs, *, holds: bool) -> list[Notice]:
+def not_following(fleet: Fleet, found: Verdicts, outputs: Outputs, *, holds: bool) -> list[Notice]:
     """For the units that do not follow and are not held. `holds` says whether the loop may hold."""
     if found.is_fleet_wide:
         detail = (

@@ -35,7 +35,7 @@ class Switching(NamedTuple):
 def switch(
     before: Breakers, values: UnitValues, state: GridState, p_mw: Floats, outputs: Outputs
 ) -> tuple[Breakers, Switching]:
-    """`outputs` is the picture from before this sample."""
+    """`outputs` is the estimate from before this sample."""
     fleet, plates = state.fleet, nameplates_of(state.fleet)
     loaded_mw = LOADED * plates.rating_mw
     closed = np.where(np.isnan(values.running), before.closed, values.running)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from agc_service.control.following import Findings
+from agc_service.control.following import Verdicts
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import Fleet
 from agc_service.schemas import EventRequest, UnitChange
@@ -27,7 +27,7 @@ class _Holding(EventRequest):
 
 
 def of_cycle(
-    fleet: Fleet, at_us: int, fell_s: Floats, switching: dict[str, Any], found: Findings
+    fleet: Fleet, at_us: int, fell_s: Floats, switching: dict[str, Any], found: Verdicts
 ) -> tuple[EventRequest, ...]:
     """`fell_s` is how long ago each tripped unit's output fell, and NaN for the others."""
     events = list[EventRequest]()

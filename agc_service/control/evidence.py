@@ -59,7 +59,7 @@ class Evidence(NamedTuple):
     bias_term_mw: float  # the part of ACE that stands for the governors' response
 
 
-def gather(
+def gather_evidence(
     meters: Meters, governors: Governors, reading: Reading, p_mw: Floats, state: GridState
 ) -> tuple[Meters, Governors, Evidence]:
     settings, plates = state.control, nameplates_of(state.fleet)

@@ -50,7 +50,7 @@ class Following(NamedTuple):
         return float((p_mw - self.anchor_setpoint_mw) @ is_probed)
 
 
-class Findings(NamedTuple):
+class Verdicts(NamedTuple):
     not_following: Bools
     is_fleet_wide: bool  # then the cause is a link or the meters, and no unit is held
     to_hold: Bools  # anew, or at another output
@@ -64,7 +64,7 @@ def patience_s(settings: ControlSettings) -> float:
 
 def watch(
     before: Following, outputs: Outputs, demand: Demand, seen: Evidence, state: GridState
-) -> tuple[Following, Outputs, Findings]:
+) -> tuple[Following, Outputs, Verdicts]:
     fleet, plates = state.fleet, seen.plates
     p_mw, wait_s = outputs.setpoint_mw, patience_s(state.control)
     is_held, is_metered = plates.is_held, outputs.status == UnitStatus.METERED
@@ -111,7 +111,7 @@ def watch(
         status=np.where(frozen, UnitStatus.BAD_METER, outputs.status),
         slowest_mw=np.where(is_cut_off, now.anchor_setpoint_mw, outputs.slowest_mw),
     )
-    return now, outputs, Findings(is_overdue, is_fleet_wide, to_hold, held_mw, released)
+    return now, outputs, Verdicts(is_overdue, is_fleet_wide, to_hold, held_mw, released)
 
 
 def _progress(

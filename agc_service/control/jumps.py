@@ -37,7 +37,7 @@ class Demand(NamedTuple):
         return 6 * self.usual_mw
 
 
-def judged(
+def classify_readings(
     outputs: Outputs, demand: Demand, seen: Evidence, cycle_s: float
 ) -> tuple[Outputs, Demand]:
     """Each unit's status and believed output."""

@@ -35,9 +35,9 @@ class Observed(NamedTuple):
 
     p_mw: Floats  # the setpoints, less the output that is known to be gone
     delivered_mw: float
-    hidden_mw: float  # an isochronous unit keeps ACE at 0, and so hides what it has taken on
-    unasked_mw: float  # a change in the setpoints that the others must not answer
-    doubtful_mw: float  # a part of the target that is kept only if the need bears it out
+    carried_mw: float  # by the isochronous unit, which keeps it out of ACE
+    off_agc_mw: float  # a change in the setpoints that the others must not answer
+    unproven_mw: float  # a part of the target that is kept only if the need bears it out
 
 
 def regulate(
@@ -45,8 +45,8 @@ def regulate(
 ) -> tuple[Regulation, float | None]:
     """The new target, or None if the sample is wild."""
     settings, plates = state.control, nameplates_of(state.fleet)
-    is_signal, in_force_mw = settings.mode == "signal", state.target_at() + observed.unasked_mw
-    input_mw, error = reading.input_mw - observed.hidden_mw, reading.area.relative_error(settings)
+    is_signal, in_force_mw = settings.mode == "signal", state.target_at() + observed.off_agc_mw
+    input_mw, error = reading.input_mw - observed.carried_mw, reading.area.relative_error(settings)
     need_mw = observed.delivered_mw - input_mw
     if is_signal:
         need_mw = in_force_mw - state.signal_mw + input_mw
@@ -66,7 +66,7 @@ def regulate(
     target_mw, proportional_mw = need_mw if is_signal else in_force_mw, None
     if not is_signal and reading.state != "suspended":
         target_mw += before.advice_mw
-        target_mw = sorted([target_mw, target_mw - observed.doubtful_mw, need_mw])[1]
+        target_mw = sorted([target_mw, target_mw - observed.unproven_mw, need_mw])[1]
         need_mw, ace_mw, _ = median if recent else now
         if min(abs(input_mw), abs(ace_mw)) < settings.deadband_mw:
             # The area is in balance, so any shortfall is over, as after load has been shed.

@@ -1,8 +1,8 @@
 """One cycle of the closed loop, from a sample to the fleet's target.
 
-    sample ─┬─ area ────── ACE ────────┐
-            └─ picture ─┬─ delivered ──┴─ regulation ── target
-                        └─ following ── the loop's own events
+    sample ─┬─ area ───────── ACE ────────┐
+            └─ estimation ─┬─ delivered ──┴─ regulation ── target
+                           └─ following ── the loop's own events
 
 `sharing.py` then turns the target into setpoints.
 """
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agc_service.control import alarms, events, picture
+from agc_service.control import alarms, estimation, events
 from agc_service.control.area import Area, FleetTotals, read_area
 from agc_service.control.evidence import Reading
 from agc_service.control.following import watch
@@ -87,7 +87,7 @@ def step(
     # After a gap, one sample must not count for all the time that was missed.
     step_s = settings.cycle_s if is_first or is_gap or not elapsed_s else elapsed_s
     reading = Reading(area, units, name, input_mw, elapsed_s, step_s)
-    now = picture.updated(memory, reading, state, p_mw)
+    now = estimation.estimate(memory, reading, state, p_mw)
     outputs, on_ace, steers = now.memory.outputs, settings.mode != "signal", reading.steers
 
     if not on_ace:  # the others must not make room for a probe that is likely to go unanswered
@@ -100,12 +100,12 @@ def step(
         codes = np.where(is_isochronous, outputs.status, memory.outputs.status)
         kept = memory.outputs._replace(status=codes)
         return unusable(memory._replace(outputs=kept), area, reason)
-    hidden_mw = float((outputs.output_mw - outputs.setpoint_mw) @ is_isochronous)
+    carried_mw = float((outputs.output_mw - outputs.setpoint_mw) @ is_isochronous)
 
     # After a long pause, the part of the target that was never reached may be out of date.
-    doubtful_mw = state.target_at() - float(p_mw.sum()) if is_first and is_gap else now.made_up_mw
-    start_mw, unasked_mw = outputs.setpoint_mw, now.unasked_mw * on_ace
-    observed = Observed(start_mw, now.delivered_mw, hidden_mw, unasked_mw, doubtful_mw)
+    unproven_mw = state.target_at() - float(p_mw.sum()) if is_first and is_gap else now.made_up_mw
+    start_mw, off_agc_mw = outputs.setpoint_mw, now.off_agc_mw * on_ace
+    observed = Observed(start_mw, now.delivered_mw, carried_mw, off_agc_mw, unproven_mw)
     regulation, target_mw = regulate(memory.regulation, reading, observed, state)
     times = memory.times._replace(measured_at_us=sample.at_us)
     if target_mw is None:
@@ -125,7 +125,7 @@ def step(
     notices += alarms.not_following(fleet, found, outputs, holds=steers)
     believed = units._replace(measured_p_mw=outputs.believed(units.measured_p_mw))
     reading = reading._replace(units=believed)
-    regulation_mw = target_mw - state.target_at() - unasked_mw
+    regulation_mw = target_mw - state.target_at() - off_agc_mw
     own = events.of_cycle(fleet, at_us, now.fell_s, now.switching, found) if steers else ()
     return Step(memory, reading, due_us, notices, start_mw, target_mw, regulation_mw, own)
 

@@ -140,7 +140,7 @@ cycles = Table(
     Column("at_us", BigInteger, nullable=False),
     Column("event_id", BigInteger, nullable=False),
     # The cycle whose move the setpoints follow from here on. 0: the event's schedule.
-    Column("line_id", BigInteger, nullable=False),
+    Column("line_id", BigInteger, nullable=False, key="move_id"),
     Column("token", BigInteger, nullable=False),  # random, and new whenever the row changes
     Column("state", String(16), nullable=False),
     Column("due_us", BigInteger, nullable=False),  # of the first usable sample that has not come

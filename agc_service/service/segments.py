@@ -46,8 +46,8 @@ class Segment:
             signal_mw=row.followed_mw,
             available_p_mw=available_mw,
         )
-        target_mw = state.target_at(row.line_s)
-        points = cycle_timeline(state, move.start_mw, move.end_mw, row.line_s, target_mw)
+        target_mw = state.target_at(row.move_s)
+        points = cycle_timeline(state, move.start_mw, move.end_mw, row.move_s, target_mw)
         return cls(event, row.at_us, state, points, move)
 
     def elapsed_s(self, at_us: int) -> float:
@@ -139,6 +139,6 @@ class InForce(NamedTuple):
     @property
     def shortfall_mw(self) -> float:
         move, elapsed_s = self.move, self.outlook.segment.elapsed_s(self.at_us)
-        if move is not None and elapsed_s > STALE_AFTER_CYCLES * move.row.line_s:
+        if move is not None and elapsed_s > STALE_AFTER_CYCLES * move.row.move_s:
             return holding_shortfall_mw(self.state, self.p_mw)  # no cycle has followed
         return present_shortfall_mw(self.state, self.p_mw, self.outlook.shortfall_mw)

@@ -162,7 +162,7 @@ class GridSession(GridScope):
     def _read_outlook(self, last: LastChange, at_us: int) -> Outlook:
         event, state = last.event, self.state_after(last.event)
         if last.steering is not None:
-            (move,) = moves.read_moves(self, [last.steering.line_id])
+            (move,) = moves.read_moves(self, [last.steering.move_id])
             return Outlook.of_move(event, state, move)
         t_s = event.elapsed_s(at_us)
         try:

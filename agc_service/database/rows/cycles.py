@@ -75,7 +75,7 @@ class CycleRow(NamedTuple):
     id: int
     at_us: int
     event_id: int
-    line_id: int
+    move_id: int
     token: int
     state: str
     due_us: int
@@ -100,14 +100,14 @@ class CycleRow(NamedTuple):
     arrays: bytes | None
 
     @property
-    def line_s(self) -> float:
+    def move_s(self) -> float:
         """The time that its move takes."""
         return self.thinned_s or self.cycle_s
 
     @property
     def steers(self) -> bool:
         """Whether it made a move of its own."""
-        return self.line_id == self.id
+        return self.move_id == self.id
 
 
 _OF_GRID = _cycle.grid_id == bindparam("grid")
@@ -185,7 +185,7 @@ def read_thinned_through(scope: GridScope) -> int:
 def replace_with_thinned(scope: GridScope, rows: list[CycleRow]) -> None:
     """Rewrite the cycles that follow those thinned so far."""
     statement = update(cycles).where(_OF_GRID, _cycle.id == bindparam("cycle"))
-    changed = ("line_id", "token", "anchor_id", "thinned_s", "alarms", "arrays")
+    changed = ("move_id", "token", "anchor_id", "thinned_s", "alarms", "arrays")
     values = [
         {"grid": scope.grid_id, "cycle": row.id} | {name: getattr(row, name) for name in changed}
         for row in rows

@@ -61,7 +61,7 @@ class CycleMark(NamedTuple):
     id: int
     at_us: int
     event_id: int
-    line_id: int
+    move_id: int
     token: int
     state: str
     due_us: int
@@ -89,7 +89,7 @@ class LastChange(NamedTuple):
     def steering(self) -> CycleMark | None:
         """The latest cycle, if a cycle's move has taken the place of the event's schedule."""
         cycle = self.cycle
-        return cycle if cycle and cycle.line_id and cycle.event_id == self.event.id else None
+        return cycle if cycle and cycle.move_id and cycle.event_id == self.event.id else None
 
     def is_after(self, event: EventRow) -> bool:
         """Whether something has taken the place of this event's schedule."""

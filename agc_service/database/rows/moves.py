@@ -26,7 +26,7 @@ class Move(NamedTuple):
 
     def at(self, at_us: int) -> Floats:
         """The setpoints at an instant. Stored cycles depend on this rounding: do not reorder."""
-        share = (at_us - self.row.at_us) / 1e6 / self.row.line_s
+        share = (at_us - self.row.at_us) / 1e6 / self.row.move_s
         return self.end_mw if share >= 1 else self.start_mw + share * (self.end_mw - self.start_mw)
 
     def leads_to(self, cycle_id: int, at_us: int, start_mw: Floats) -> bool:
@@ -61,20 +61,20 @@ def _moves_of(rows: Iterable[CycleRow]) -> Iterator[Move]:
 
 def move_ids_at(scope: GridScope, event: EventRow, at_us: Ints) -> Ints:
     """For rising instants under an event, the cycle whose move is in force, or else 0."""
-    fields = ("at_us", "event_id", "line_id")
+    fields = ("at_us", "event_id", "move_id")
     first, last = (cycles.last_id_at(scope, int(t)) for t in at_us[[0, -1]])
     spans = [(first, last)]
     if last - first > 50 * len(at_us):  # a few instants in a long span
         spans = [(k, k) for k in (cycles.last_id_at(scope, int(t)) for t in at_us)]
     rows = [cycles.read_numbers(scope, *span, *fields, dtype=int) for span in spans]
-    starts_us, event_ids, line_ids = np.vstack([(EARLIEST_US, -1, 0), *rows]).T
+    starts_us, event_ids, move_ids = np.vstack([(EARLIEST_US, -1, 0), *rows]).T
     latest = starts_us.searchsorted(at_us, side="right") - 1
-    return np.where(event_ids[latest] == event.id, line_ids[latest], 0)
+    return np.where(event_ids[latest] == event.id, move_ids[latest], 0)
 
 
 def move_ids_between(scope: GridScope, event: EventRow, from_us: int, to_us: int) -> list[int]:
     """The ids of the moves in force from just before `from_us` to just before `to_us`."""
     first, last = (cycles.last_id_at(scope, t - 1) for t in (from_us, to_us))
-    rows = cycles.read_columns(scope, first, last, "id", "event_id", "line_id")
+    rows = cycles.read_columns(scope, first, last, "id", "event_id", "move_id")
     ids = {cycle_id: move_id for cycle_id, event_id, move_id in rows if event_id == event.id}
     return sorted({ids.get(first, 0), *ids.values()})

@@ -45,7 +45,7 @@ def find_expired(
     if then.cycle is not None:
         # Keep the cycle in force at that time, and those from which its move is rebuilt.
         row, cycle_id = cycles.read_cycle(scope, then.cycle.id), cycles_table.c.id
-        old_cycles = (cycle_id < row.id) & ~cycle_id.between(row.anchor_id, row.line_id)
+        old_cycles = (cycle_id < row.id) & ~cycle_id.between(row.anchor_id, row.move_id)
         kept_ids.add(row.event_id)
     old_events = (events.c.id < then.event.id) & events.c.id.not_in(kept_ids)
     kept = list(read_rows(scope, sorted(kept_ids)))

@@ -109,9 +109,9 @@ def _store(
         available_p_mw=_if_any(done.reading.units.available_p_mw),
         energy_mwh=_if_any(done.reading.units.energy_mwh),
     )
-    line_id, anchor_id = (0, 0) if move is None else (move.row.id, move.row.anchor_id)
+    move_id, anchor_id = (0, 0) if move is None else (move.row.id, move.row.anchor_id)
     if steers:
-        line_id, available_mw = cycle_id, state.available_p_mw
+        move_id, available_mw = cycle_id, state.available_p_mw
         arrays = arrays._replace(
             stored_mwh=state.stored_mwh if state.fleet.stores.ids else None,
             most_mw=state.fleet.in_order(available_mw, nan) if available_mw else None,
@@ -125,7 +125,7 @@ def _store(
         id=cycle_id,
         at_us=now.at_us,
         event_id=event.id,
-        line_id=line_id,
+        move_id=move_id,
         token=new_id(),
         state=done.reading.state,
         due_us=done.due_us,

@@ -13,7 +13,7 @@ from agc_service.grids import loading
 from agc_service.grids.files.upload import needs_helper
 from agc_service.grids.net.snapshot import dump_net
 from agc_service.schemas import GridOptions
-from agc_service.service.models.stored import Findings, dc_kind
+from agc_service.service.models.stored import ModelNotes, dc_kind
 from agc_service.service.sources import Source
 
 
@@ -34,7 +34,7 @@ def _read_model(source: Source, options: GridOptions) -> ReadModel:
         loaded = loading.read_grid(source.network, options, source.sheet)
     case = source.network if isinstance(source.network, str) else None
     upload = None if isinstance(source.network, str) else source.network
-    findings = Findings(**{name: getattr(loaded, name) for name in Findings.model_fields})
+    findings = ModelNotes(**{name: getattr(loaded, name) for name in ModelNotes.model_fields})
     files = {
         "upload": upload,
         "sheet": source.sheet,

@@ -27,7 +27,7 @@ _NETWORK = Kind[tuple[DcNetwork | None, int]](lambda each: 1_000 + 20 * each[1])
 _WATCHED = Kind[DcNetwork | None]()
 
 
-class Findings(BaseModel):
+class ModelNotes(BaseModel):
     """What reading the model found, beside its units."""
 
     excluded: list[Excluded]
@@ -42,9 +42,9 @@ def dc_kind(started: tuple[str, ...]) -> str:
     return "dc:" + hashlib.sha256(orjson.dumps(started)).hexdigest()[:13]
 
 
-def findings_of(session: GridSession, state: GridState) -> Findings:
+def findings_of(session: GridSession, state: GridState) -> ModelNotes:
     stored = models.read_file(session, state.model_id, "findings")
-    findings = Findings.model_validate_json(stored or b"")
+    findings = ModelNotes.model_validate_json(stored or b"")
     findings.excluded = [item for item in findings.excluded if item.id not in state.started]
     return findings
 

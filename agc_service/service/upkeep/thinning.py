@@ -55,7 +55,7 @@ def _next_batch(session: GridSession, before_us: int) -> list[CycleRow]:
     last_old = cycles.last_id_at(session, before_us - 1)
     last = min(first + _CYCLES_PER_TRANSACTION, last_old + 1)
     rows = list(cycles.read_cycles(session, first, last))
-    while rows and rows[-1].line_id and 0 < rows[-1].id - rows[-1].anchor_id < ANCHOR_EVERY:
+    while rows and rows[-1].move_id and 0 < rows[-1].id - rows[-1].anchor_id < ANCHOR_EVERY:
         rows.pop()
     return rows
 
@@ -82,11 +82,11 @@ def _thinned(rows: list[CycleRow], their_moves: Iterable[Move]) -> list[CycleRow
         if first.steers:
             move = moves[first.id]
             line = CycleArrays(move.end_mw, move.start_mw, move.stored_mwh, move.available_mw)
-            line_s = 0.0 if alone else (following.at_us - first.at_us) / 1e6
+            move_s = 0.0 if alone else (following.at_us - first.at_us) / 1e6
             if not alone:
                 line = line._replace(p_mw=moves[following.id].start_mw)
-            bare = [row._replace(line_id=first.id, anchor_id=first.id) for row in bare]
-            bare[0] = bare[0]._replace(thinned_s=line_s, arrays=line.encode())
+            bare = [row._replace(move_id=first.id, anchor_id=first.id) for row in bare]
+            bare[0] = bare[0]._replace(thinned_s=move_s, arrays=line.encode())
         thinned += bare
     return thinned
 

@@ -138,7 +138,7 @@ def _check_cycles(session: GridSession, findings: Findings) -> None:
             cycles.decode_alarms(row.alarms)
             p_mw = CycleArrays.decode(row.arrays).p_mw
             if p_mw is None:
-                require(row.line_id != row.id, "Its setpoints are missing.")
+                require(row.move_id != row.id, "Its setpoints are missing.")
             else:
                 require(len(p_mw) == unit_count(row.event_id), "It is that of another fleet.")
         next_id = row.id + 1

@@ -1,4 +1,4 @@
-"""Brings the picture of every unit up to date with a sample."""
+"""Brings the estimate of every unit's output and status up to date with a sample."""
 
 from math import nan
 from typing import Any, NamedTuple
@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agc_service.control.breakers import switch
-from agc_service.control.evidence import LEAST_NOISE, Evidence, Reading, gather
-from agc_service.control.jumps import judged
+from agc_service.control.evidence import LEAST_NOISE, Evidence, Reading, gather_evidence
+from agc_service.control.jumps import classify_readings
 from agc_service.control.memory import Memory
 from agc_service.control.nameplates import IDLE, nameplates_of
 from agc_service.control.outputs import UnitStatus, corrected
@@ -15,22 +15,22 @@ from agc_service.dispatching.model.arrays import Bools, Floats
 from agc_service.dispatching.model.state import GridState
 
 
-class Picture(NamedTuple):
+class Estimate(NamedTuple):
     memory: Memory
     seen: Evidence
     delivered_mw: float  # by the whole fleet
     made_up_mw: float  # by how much units fell short before they left; the others may give it
-    unasked_mw: float  # the change in the setpoints of units that are held, start or stop
+    off_agc_mw: float  # the change in the setpoints of units that are held, start or stop
     fell_s: Floats  # how long ago each newly tripped unit's output fell, or NaN
     switching: dict[str, Any]  # the fields of an event for starts and stops
 
 
-def updated(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) -> Picture:
+def estimate(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) -> Estimate:
     settings, plates = state.control, nameplates_of(state.fleet)
     units, elapsed_s, steers = reading.units, reading.elapsed_s, reading.steers
     before, breakers, event = memory.outputs, memory.breakers, dict[str, Any]()
     fell_s = np.full(len(p_mw), nan)
-    is_reset, is_unasked = _were_reset(memory, state, p_mw, elapsed_s), np.zeros(len(p_mw), bool)
+    is_reset, is_off_agc = _were_reset(memory, state, p_mw, elapsed_s), np.zeros(len(p_mw), bool)
     outputs = before.predicted(p_mw, IDLE * plates.rating_mw, elapsed_s, settings.unit_lag_s)
     outputs = outputs.reset(is_reset, p_mw)
     if steers and not np.isnan(np.fmax(units.running, breakers.closed)).all():
@@ -39,17 +39,17 @@ def updated(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) ->
         fresh = units._replace(measured_p_mw=np.where(is_old, nan, units.measured_p_mw))
         breakers, switching = switch(breakers, fresh, state, p_mw, before)
         outputs, event = outputs.reset(switching.switched, switching.p_mw), switching.event
-        is_reset, is_unasked = is_reset | switching.tripped, switching.switched & ~switching.tripped
+        is_reset, is_off_agc = is_reset | switching.tripped, switching.switched & ~switching.tripped
         fell_s[switching.tripped] = before.fallen[switching.tripped] * reading.step_s
         # A unit makes one change of state in a cycle.
         units = units._replace(measured_p_mw=np.where(switching.switched, nan, units.measured_p_mw))
     if steers and not np.isnan(units.available_p_mw).all():
         outputs = outputs.capped(np.maximum(units.available_p_mw, 0.0))
 
-    meters, governors, seen = gather(
+    meters, governors, seen = gather_evidence(
         memory.meters, memory.governors, reading._replace(units=units), outputs.setpoint_mw, state
     )
-    outputs, demand = judged(outputs, memory.demand, seen, settings.cycle_s)
+    outputs, demand = classify_readings(outputs, memory.demand, seen, settings.cycle_s)
     was_metered = before.status == UnitStatus.METERED
     is_metered = outputs.status == UnitStatus.METERED
     shown_mw = (outputs.output_mw - before.output_mw) @ (was_metered & is_metered)
@@ -63,9 +63,9 @@ def updated(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) ->
         governors=governors, demand=demand, meters=meters, outputs=outputs, breakers=breakers
     )
     made_up_mw = float((before.setpoint_mw - before.output_mw) @ (is_reset & was_metered))
-    is_unasked = (is_unasked | plates.is_held) & ~is_reset
-    unasked_mw = float((outputs.setpoint_mw - before.setpoint_mw) @ is_unasked)
-    return Picture(memory, seen, delivered_mw, made_up_mw, unasked_mw, fell_s, event)
+    is_off_agc = (is_off_agc | plates.is_held) & ~is_reset
+    off_agc_mw = float((outputs.setpoint_mw - before.setpoint_mw) @ is_off_agc)
+    return Estimate(memory, seen, delivered_mw, made_up_mw, off_agc_mw, fell_s, event)
 
 
 def _were_reset(memory: Memory, state: GridState, p_mw: Floats, elapsed_s: float) -> Bools:
