@@ -2,7 +2,7 @@
 
 import { number, signed } from "./format.js";
 
-const SMALL_FLEET_MW = 5;
+const SMALL_FLEET_MW = 10;
 const SMALL_UNIT = 5; // in the unit on show
 
 /** "MW" or "kW". */
