@@ -77,6 +77,7 @@ def endure(
                 with checker.refusals_noted():
                     auditor.audit()
                 service.check_log()
+                service.vacuum()
             if k % READING_EVERY == 0 or is_last:
                 with checker.refusals_noted():
                     span = {"start": turn.cycle.at - RETAINED, "end": turn.cycle.at}

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import httptools
 import httpx
 import orjson
+import psycopg
 
 from agc_service.config.settings import Settings
 from agc_service.database.upkeep.sizes import read_size
@@ -105,6 +106,12 @@ class Service(httpx.BaseTransport):
             list(apply_retention(Store(database), settings.retention_s))
             with database.reading() as transaction:
                 return read_size(transaction).used_bytes / 1e6
+
+    def vacuum(self) -> None:
+        """PostgreSQL does this by itself each minute, which in a run is hours of cycles."""
+        if self._database.startswith("postgres"):
+            with psycopg.connect(self._database, autocommit=True) as connection:
+                connection.execute("VACUUM")
 
     def check_log(self) -> None:
         if log := self.server.log[self._logged :]:
