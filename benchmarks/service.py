@@ -77,14 +77,14 @@ def poll_rate(caller: Caller) -> Iterator[Figure]:
     yield Figure(f"Polls a second, case118 with {STORED_EVENTS:,} events", polls)
     yield Figure("Poll rate ÷ an empty FastAPI route's", polls / empty, at_least=0.4)
 
-    def rate_after_a_switch() -> float:
-        caller.call("GET", SWITCH_PATH)
+    def rate_without(shortcut: str) -> float:
+        caller.call("GET", f"{SWITCH_PATH}?without={shortcut}")
         return caller.requests_per_s(paths[0])
 
-    plain, direct = np.median([[rate_after_a_switch() for _ in range(2)] for _ in range(5)], axis=0)
-    yield Figure(
-        "Poll rate with queries straight on the driver ÷ through SQLAlchemy", direct / plain
-    )
+    turns = [list(map(rate_without, ("driver", "route", "none"))) for _ in range(5)]
+    by_sqlalchemy, by_fastapi, polls = np.median(turns, axis=0)
+    yield Figure("Poll rate ÷ that with its queries through SQLAlchemy", polls / by_sqlalchemy)
+    yield Figure("Poll rate ÷ that through FastAPI's own routing", polls / by_fastapi)
 
 
 def polls_during_a_solve(caller: Caller) -> Iterator[Figure]:

@@ -3,19 +3,18 @@
 That route shares the process, the port and uvicorn's settings, and none of the service's layers.
 """
 
-from itertools import cycle
-
 from fastapi import FastAPI
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from agc_service.api import server
+from agc_service.api.middleware.shortcut import Shortcut
 from agc_service.api.server import worker_app
 from agc_service.cli import main
 from agc_service.config.settings import Settings
 from agc_service.database.engine import Database
 
 EMPTY_PATH = "/empty"
-SWITCH_PATH = "/switch"  # a GET makes polls query through SQLAlchemy, and the next one undoes that
+SWITCH_PATH = "/switch"  # makes polls do without a shortcut: ?without=driver, route or none
 
 
 def _fetch_row_through_sqlalchemy(database: Database, query, **values) -> tuple | None:
@@ -31,11 +30,12 @@ def beside_an_empty_route(settings: Settings, peers=None) -> ASGIApp:
     async def empty() -> None:
         pass
 
-    ways = cycle([_fetch_row_through_sqlalchemy, Database.fetch_row])
+    fetch_row, call = Database.fetch_row, Shortcut.__call__
 
     @bare.get(SWITCH_PATH)
-    async def switch() -> None:
-        Database.fetch_row = next(ways)
+    async def switch(without: str) -> None:
+        Database.fetch_row = _fetch_row_through_sqlalchemy if without == "driver" else fetch_row
+        Shortcut.__call__ = (lambda self, *args: self.app(*args)) if without == "route" else call
 
     async def either(scope: Scope, receive: Receive, send: Send) -> None:
         await (bare if scope.get("path") in (EMPTY_PATH, SWITCH_PATH) else service)(
