@@ -77,6 +77,8 @@ def _carried_forward(
 ) -> dict[str, float]:
     """A cycle's values under the present ids, updated or voided by the events since."""
     then, now_id = cycles.read_cycle(session, cycle_id).event_id, session.last.event.id
+    if then + 1 < session.event_at(session.grid.kept_from_us).id:
+        return {}  # retention has deleted events that may have voided them
     follow, state = Renumberings(session).follow, "on"
     known_mw = {unit: p_mw for old, p_mw in by_id.items() for unit in follow([old], then, now_id)}
     asked = set(known_mw)

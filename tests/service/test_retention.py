@@ -148,6 +148,35 @@ def test_a_loop_that_has_long_been_idle_keeps_its_setpoints(api, database, state
         assert loop.sample(CYCLE_S, ace_mw=0)["state"] == "on"
 
 
+def test_a_run_that_a_later_one_has_overtaken_deletes_nothing_more(api, database):
+    def post(hours):
+        for hour in hours:
+            grid.post(at=at(hour * HOUR_S), units={"gen:2": {"participation": 1 + hour}})
+
+    grid = Grid(api).put()
+    post(range(12))
+    next(slow := apply_retention(api.app.state.runtime.store, HOUR_S))
+    post([12, 13])
+    assert expire(grid)
+
+    assert list(slow) == []
+    assert maintenance.verify_database(database).faults == []
+
+
+@on_sqlite
+def test_a_sender_is_not_told_of_setpoints_that_a_deleted_event_had_voided(api):
+    loop = Loop(api).put().start(**SLOW_LOOP)
+    loop.sample(CYCLE_S, ace_mw=-20)
+    assert None not in [unit["sent_mw"] for unit in loop.get("handover")["units"]]
+    loop.change(10, control={"state": "off"})
+    for _ in range(3):
+        loop.change(86_400, p_mis_mw=50)
+
+    assert expire(loop)
+
+    assert {unit["sent_mw"] for unit in loop.get("handover")["units"]} == {None}
+
+
 def put_model(grid, t_s, net):
     ok(grid.api.put(f"{grid.path}/network?at={at(t_s)}", content=pp.to_json(net).encode()), 201)
 

@@ -48,8 +48,8 @@ def find_expired(
         old_cycles = (cycle_id < row.id) & ~cycle_id.between(row.anchor_id, row.move_id)
         kept_ids.add(row.event_id)
     old_events = (events.c.id < then.event.id) & events.c.id.not_in(kept_ids)
-    kept = list(read_rows(scope, sorted(kept_ids)))
-    model_id, old_models = model_files.c.model_id, _old_models(scope, old_events, kept)
+    kept = read_rows(scope, sorted(kept_ids))
+    model_id, old_models = model_files.c.model_id, _models_before(scope, then.event)
     sources = {k for event in kept for k in fleets.source_ids(scope, event.fleet_id)}
     in_use = select(events.c.fleet_id).filter_by(grid_id=scope.grid_id)
     as_read = select(model_id).filter_by(grid_id=scope.grid_id, kind="net")  # a model's own fleet
@@ -68,7 +68,8 @@ def find_expired(
     ]
 
 
-def read_keys(scope: GridScope, expired: Expired, limit: int) -> list[int]:
+def find_rows(scope: GridScope, expired: Expired, limit: int) -> list[int]:
+    """Their keys, in order."""
     key = expired.key
     query = select(key).where(key.table.c.grid_id == scope.grid_id, expired.condition)
     query = query.where(~expired.spared).distinct()
@@ -81,16 +82,14 @@ def delete_rows(scope: GridScope, expired: Expired, keys: list[int]) -> None:
     scope.transaction.execute(delete(table).where(*chosen))
 
 
-def _old_models(
-    scope: GridScope, old_events: ColumnElement[bool], kept: list[EventRow]
-) -> set[int]:
-    """The network models of old events only. A model that was replaced never comes back."""
-    query = select(events.c.id).filter_by(grid_id=scope.grid_id).where(old_events)
+def _models_before(scope: GridScope, first_kept: EventRow) -> set[int]:
+    """The network models that had been replaced by then, but for the grid's first."""
+    query = select(events.c.id).filter_by(grid_id=scope.grid_id).where(events.c.id < first_kept.id)
     found, no_units = set[int](), Fleet([])
     for event in read_rows(scope, sorted(scope.transaction.scalars(query))):
         with suppress(DamagedError):  # the event must still go
             found.add(read_state(scope, event, no_units).model_id)
-    return found - {read_state(scope, event, no_units).model_id for event in kept}
+    return found - {0, read_state(scope, first_kept, no_units).model_id}
 
 
 def _not_newest(scope: GridScope, table: Table) -> ColumnElement[bool]:

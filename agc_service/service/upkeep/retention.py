@@ -22,7 +22,7 @@ from agc_service.service.store import Store
 log = logging.getLogger(__name__)
 
 _STRIDE_US = 300_000_000  # the report's period, so that what is kept starts on a whole one
-_KEYS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 50_000
 
 
 def apply_retention(store: Store, retention_s: int) -> Steps[None]:
@@ -54,12 +54,14 @@ def _expire(store: Store, name: str, retention_s: int) -> Iterator[None]:
             return
         expiring.keep_from(session, from_us, then.event.id)
     for expired in tables:
-        while keys := _find_rows(store, name, grid_id, expired):
-            for first in range(0, len(keys), expired.per_transaction):
+        while rows := _find_rows(store, name, expired):
+            for first in range(0, len(rows), expired.per_transaction):
                 with GridSession.writing(store, name) as session:
-                    if session.grid_id == grid_id:
-                        some = keys[first : first + expired.per_transaction]
-                        expiring.delete_rows(session, expired, some)
+                    # A later run has its own idea of what is needed, and finishes the work.
+                    if (session.grid_id, session.grid.kept_from_us) != (grid_id, from_us):
+                        return
+                    some = rows[first : first + expired.per_transaction]
+                    expiring.delete_rows(session, expired, some)
                 yield
 
 
@@ -68,13 +70,13 @@ def _needed_events(session: GridSession, then: LastChange) -> Iterator[int]:
     renumberings = Renumberings(session)
     yield from (0, *renumberings.events_up_to(then.event.id)[-1:])  # for keys yet to be made
     for key in read_keys(session.transaction):
-        yield renumberings.known_at(key.created_at_us) if key.units else 0
+        if key.units and session.grid.name in (key.grids or "").split():
+            yield renumberings.known_at(key.created_at_us)
     if stored := memories.read_stored(session):
         yield memories.decode_memory(stored)[0]
 
 
-def _find_rows(store: Store, name: str, grid_id: int, expired: expiring.Expired) -> list[int]:
-    """The keys of expired rows. The search may be long, so it holds no lock."""
+def _find_rows(store: Store, name: str, expired: expiring.Expired) -> list[int]:
+    """The search may be long, so it holds no lock."""
     with GridSession.reading(store, name) as session:
-        is_same = session.grid_id == grid_id
-        return expiring.read_keys(session, expired, _KEYS_AT_ONCE) if is_same else []
+        return expiring.find_rows(session, expired, _ROWS_AT_ONCE)
