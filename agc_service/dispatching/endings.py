@@ -76,9 +76,10 @@ class Draft:
         With `holds`, a handover begins as late as it can, so any crossing ends first.
         """
         warnings = list[Notice]()
+        if holds and self._crossing_s():
+            self._finish_crossings(holds=True)
         for _ in range(_ROUNDS):
-            runs_out = self._stores.ids and self._runs_out_s().min() < LAST_HANDOVER_S
-            if runs_out and not (holds and self._crossing_s()):
+            if self._stores.ids and self._runs_out_s().min() < LAST_HANDOVER_S:
                 warnings.append(self._hand_over(horizon_s, holds=holds))
             if not self._crossing_s():
                 break
@@ -105,9 +106,7 @@ class Draft:
     def _hand_over(self, horizon_s: float, *, holds: bool) -> Notice:
         """Go on until the others have taken over from every store that would run out."""
         state, first, out_s = self._state, len(self._points) - 1, self._runs_out_s()
-        if holds:  # the others share what the store gives up, and trade nothing
-            state = state.with_options(method="participation", counter_activation=True)
-        elif state.options.method != "participation":
+        if state.options.method != "participation":
             state = state.with_options(method="central")
         step_s = first_s = max(_HANDOVER_STEP_S, state.options.step_s)
         hold_until_s = self._may_hold_until_s(self._end, step_s) if holds else horizon_s

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ from agc_service.dispatching.network.overloads import find_overloads, watched
 from agc_service.dispatching.outcome import Ending, describe
 from agc_service.dispatching.solving import Solve, solved, timeline_of
 from agc_service.dispatching.zones.in_schedules import RegionChooser
+from agc_service.dispatching.zones.regions import Regions
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.schemas import EventRequest, Notice, Options, Outcome
 
@@ -67,9 +67,8 @@ class Planning:
         self._network = watched(network, after)
         self._kept: Timeline | None = None  # the part before the solve's own start
         start_mw = self._applied.start_mw
-        left_mw = after.target_at() - float(start_mw.sum())
-        # What the units are steered by. All that is reported rests on the true total.
-        self._aim = replace(after, total_mis_mw=after.total_mis_mw - left_mw) if holds else after
+        # What the units are steered by. All that is reported rests on the true state.
+        self._aim = _held(after, start_mw) if holds else after
         self._solve = self._solve_from(self._aim, start_mw, after.stored_mwh, self._t_s)
 
     def advance(self, work: float = math.inf) -> bool:
@@ -105,10 +104,11 @@ class Planning:
         timeline = _timeline(state, t_s, p_mw)
         final_mwh = _final_mwh(timeline).tolist()
         final_by_id = dict(zip(state.fleet.stores.ids, final_mwh, strict=True))
-        if self._holds:  # the shortfall is what no regions could give of the true total
-            chooser = RegionChooser.starting(state, p_mw[-1])
-            pose(state, p_mw[-1], t_s, partial(chooser.choose, at_s=state.ramping_s))
-        state = replace(state, final_energy_mwh=final_by_id, regions_mw=chooser.by_id())
+        state = replace(state, final_energy_mwh=final_by_id, regions_mw={}, is_holding=self._holds)
+        if self._holds:  # the shortfall is what no choice of regions could give of the true total
+            problem = pose(state, p_mw[-1], t_s)._replace(band=state.final_band())
+            chooser = RegionChooser(state, Regions.around(state, p_mw[-1]).covering(problem))
+        state = replace(state, regions_mw=chooser.by_id())
         overloads = []
         if self._network is not None:
             overloads = find_overloads(self._network, state.added_load, t_s, p_mw, state.ramps)
@@ -152,6 +152,13 @@ class Planning:
     def _solve_from(self, state: GridState, p_mw: Floats, energy_mwh: Floats, t_s: Floats) -> Solve:
         network = self._network if state.options.line_limits == "enforce" else None
         return Solve(state, p_mw, energy_mwh, t_s, network)
+
+
+def _held(state: GridState, p_mw: Floats) -> GridState:
+    """A state whose target these setpoints meet, and in which no unit trades."""
+    left_mw = state.target_at() - float(p_mw.sum())
+    state = replace(state, total_mis_mw=state.total_mis_mw - left_mw)
+    return state.with_options(method="participation", counter_activation=True)
 
 
 def event_faults(

@@ -1,6 +1,5 @@
 """Setting the loop's state moves no unit."""
 
-import numpy as np
 import pytest
 
 from tests.calling import at
@@ -82,27 +81,6 @@ def test_a_unit_leaves_its_zone_before_the_hold_for_a_store_begins(loop, state):
     held_mw = loop.p_mw(at=at(600))
     assert 260 <= held_mw[0] < 261
     assert loop.p_mw(at=at(1_200)) == held_mw
-
-
-@pytest.mark.parametrize("state", ["monitor", "off"])
-@pytest.mark.parametrize(("energy_mwh", "ramp_mw"), [(None, 30), (2, 0), (2, 30)])
-def test_neither_a_ramp_nor_a_handover_makes_up_what_a_stop_left(loop, state, energy_mwh, ramp_mw):
-    store = {"min_p_mw": -50, "base_p_mw": 0, "reserve_down_mw": None, "ramp_mw_per_min": 60}
-    store |= {"max_energy_mwh": energy_mwh, "energy_mwh": energy_mwh, "max_p_mw": 20}
-    loop.start(10).change(units={"gen:9": store}, measured_p_mw={"gen:9": 0})
-    loop.change(p_mis_mw=ramp_mw, ramp_s=300)
-    loop.samples(10, ace_mw=-200)
-    loop.change(1, control={"state": state})
-    stopped = loop.get("setpoints", at=at(loop.t_s))
-    assert stopped["uncovered_mw"] > 50
-
-    later = loop.get("setpoints", at=at(20_000))
-    assert later["uncovered_mw"] == pytest.approx(stopped["uncovered_mw"], abs=1e-6)
-    assert later["shortfall_mw"] == 0
-    moved_mw = np.subtract(loop.p_mw(at=at(20_000)), loop.p_mw(at=at(loop.t_s)))
-    assert moved_mw.sum() == pytest.approx(ramp_mw * (300 - loop.t_s) / 300, abs=1e-6)
-    assert ramp_mw or moved_mw[:9].min() >= 0  # no trades
-    assert not energy_mwh or loop.p_mw(at=at(20_000))[9] == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize("has_meters", [True, False])

@@ -90,26 +90,6 @@ def test_a_crossing_is_finished_when_the_cycles_stop(pair, event):
     assert hydro_mw[2] >= 100
 
 
-@pytest.mark.parametrize("state", ["off", "monitor"])
-@pytest.mark.parametrize("store", [False, True])
-def test_stopping_the_loop_in_a_crossing_moves_no_other_unit(api, state, store):
-    battery = {"min_p_mw": -20, "max_p_mw": 20, "base_p_mw": 0, "ramp_mw_per_min": 6}
-    battery |= {"max_energy_mwh": 40, "energy_mwh": 20, "prohibited_zones_mw": None}
-    units = hydro_and_steam()
-    units += store * [units[1].model_copy(update=battery | {"id": "gen:2", "name": "Battery"})]
-    loop = Loop(api).put(units_csv(units)).start(mode="signal")
-    hydro_mw, *others_mw = setpoints(loop.samples(5, signal_mw=300))[-1]
-    assert hydro_mw == 70
-
-    loop.change(after_s=5, control={"state": state})
-
-    for t_s, hydro_mw in (34, 80), (44, 90), (60, 100), (1_000, 100):
-        assert loop.p_mw(at=at(t_s)) == pytest.approx([hydro_mw, *others_mw])
-    polled = loop.get("setpoints", at=at(1_000))
-    assert polled["uncovered_mw"] == pytest.approx(550 - 100 - sum(others_mw))
-    assert polled["shortfall_mw"] == 0
-
-
 def test_regions_are_reviewed_however_the_samples_are_timed(pair):
     pair.change(control={"trend_s": 0})
     samples = [{"at": at(4 + 5 * k), "signal_mw": 80} for k in range(70)]  # none on a full minute

@@ -54,6 +54,7 @@ class GridState:
     # time.
     control_since_us: int | None = 0
     is_suspended: bool = False  # the event found the loop suspended, and did not set its state
+    is_holding: bool = False  # the event's schedule is a hold; see `Planning`
     signal_mw: float = 0.0  # the part of the total that is the latest regulation signal
     available_p_mw: dict[str, float] = field(default_factory=dict)  # from telemetry, by unit id
     model_id: int = 0  # of the network model in force; 0 is the one that the grid was made from
