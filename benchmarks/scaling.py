@@ -35,7 +35,7 @@ def measure() -> Iterator[Figure]:
             yield Figure(f"{label}: time", usage.seconds / base.seconds, at_most=15)
             yield Figure(f"{label}: memory", usage.peak_bytes / base.peak_bytes, at_most=15)
     growth = _seconds_per_step(10_000) / _seconds_per_step(1_000)
-    yield Figure("saturated, 1,000 to 10,000 units by default: time per step", growth, at_most=13)
+    yield Figure("saturated, 1,000 to 10,000 units by default: time per step", growth, at_most=12)
 
 
 def _seconds_per_step(units: int) -> float:

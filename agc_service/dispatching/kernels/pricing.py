@@ -46,10 +46,10 @@ def new_offers(curves: Curves) -> Offers:
 @inner
 def collect_offers(curves: Curves, windows: Windows, units: Indices, offers: Offers) -> int:
     """Cut these units' costs to their narrow windows. Returns the number of slices."""
-    count = 0
+    count = np.uint32(0)
     for i in units:
         offers.start[i] = count
-        from_mw, piece = windows.low_mw[i], curves.first[i]
+        from_mw, piece = windows.low_mw[i], np.uint32(curves.first[i])
         while from_mw < windows.high_mw[i]:
             to_mw = min(curves.until_mw[piece], windows.high_mw[i])
             if to_mw > from_mw:
@@ -57,25 +57,29 @@ def collect_offers(curves: Curves, windows: Windows, units: Indices, offers: Off
                 offers.from_price[count] = curves.c1[piece] + 2 * curves.c2[piece] * from_mw
                 offers.to_price[count] = curves.c1[piece] + 2 * curves.c2[piece] * to_mw
                 from_mw = to_mw
-                count += 1
-            piece += 1
+                count += np.uint32(1)
+            piece += np.uint32(1)
         offers.stop[i] = count
-    return count
+    return int(count)
 
 
 @inner
-def clearing_price(offers: Offers, count: int, wanted_mw: float, guess: float) -> float:
-    """A price at which the first `count` slices supply `wanted_mw`.
+def clearing_price(
+    offers: Offers, count: int, wanted_mw: float, guess: float, reach: float
+) -> float:
+    """A price at which the first `count` slices supply `wanted_mw`, or the nearest within `reach`.
 
     As in quickselect, each trial price rules a share of the slices in or out, so the work is
-    linear. With a good guess, one trial is often enough.
+    linear. With a good guess, one trial is often enough, and a short reach leaves few slices.
     """
     undecided = offers.undecided
     for k in range(count):
         undecided[k] = k
-    floor, ceiling, price = -np.inf, np.inf, guess
+    floor, ceiling, price = guess - reach, guess + reach, guess
     decided_mw = 0.0  # what the decided slices supply at the floor
     slope = 0.0  # and how much more for each unit of price
+    if reach < np.inf:
+        count, decided_mw, slope = _decide(offers, count, floor, ceiling)
     while count > 0:
         sloping_mw = slope * (price - floor) if slope > 0 else 0.0
         least_mw, tied_mw = _supply_mw(offers, count, price)
@@ -96,7 +100,8 @@ def clearing_price(offers: Offers, count: int, wanted_mw: float, guess: float) -
             price = offers.from_price[pivot] if inside else offers.to_price[pivot]
     if slope > 0:
         return clip(floor + (wanted_mw - decided_mw) / slope, floor, ceiling)
-    return price
+    edge = ceiling if decided_mw < wanted_mw else floor
+    return edge if abs(edge) < np.inf else price
 
 
 @inner
@@ -106,11 +111,10 @@ def _supply_mw(offers: Offers, count: int, price: float) -> tuple[float, float]:
     for k in range(count):
         s = offers.undecided[k]
         from_price, to_price = offers.from_price[s], offers.to_price[s]
-        if from_price < price < to_price:
-            least_mw += offers.size_mw[s] * (price - from_price) / (to_price - from_price)
-        else:
-            least_mw += offers.size_mw[s] * (from_price < price)
-            tied_mw += offers.size_mw[s] * (from_price == price == to_price)
+        share = (price - from_price) / max(to_price - from_price, 1e-300)
+        least_mw += offers.size_mw[s] * clip(share, 0.0, 1.0)
+        if (from_price == price) & (to_price == price):
+            tied_mw += offers.size_mw[s]
     return least_mw, tied_mw
 
 
@@ -146,6 +150,15 @@ def response_mw(offers: Offers, windows: Windows, i: int, price: float) -> float
     return float(windows.high_mw[i])
 
 
+@inner
+def respond(offers: Offers, windows: Windows, units: Indices, price: float, best: Band) -> None:
+    """Fill `best` with the outputs at which each unit's marginal cost equals the price."""
+    tie = TIE * max(abs(price), 1.0)
+    for i in units:
+        best.low_mw[i] = response_mw(offers, windows, i, price - tie)
+        best.high_mw[i] = response_mw(offers, windows, i, price + tie)
+
+
 class Market(NamedTuple):
     """Space in which to clear the whole fleet, so that a step allocates nothing."""
 
@@ -167,11 +180,8 @@ def clear(
     """The fleet's clearing price within its windows. Leaves the responses to it in `market`."""
     offers = market.offers
     count = collect_offers(curves, windows, market.units, offers)
-    price = clearing_price(offers, count, target_mw - total(windows.low_mw), guess)
-    tie = TIE * max(abs(price), 1.0)
-    for i in market.units:
-        market.responses.low_mw[i] = response_mw(offers, windows, i, price - tie)
-        market.responses.high_mw[i] = response_mw(offers, windows, i, price + tie)
+    price = clearing_price(offers, count, target_mw - total(windows.low_mw), guess, np.inf)
+    respond(offers, windows, market.units, price, market.responses)
     return price
 
 

@@ -12,12 +12,11 @@ from agc_service.dispatching.kernels.jit import inner, pasted
 from agc_service.dispatching.kernels.pricing import Indices
 from agc_service.dispatching.kernels.windows import clip
 from agc_service.dispatching.methods.saturated.trade_graph import Ends
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.arrays import Band, Floats
 
 
 class LinkFlows(NamedTuple):
-    least_mw: Floats  # the outputs that each unit accepts
-    most_mw: Floats
+    accepted: Band  # the outputs that each unit accepts
     inflow_mw: Floats  # by link end, before any cut; negative toward a cheaper neighbour
     intake_share: Floats
     outflow_share: Floats
@@ -29,8 +28,7 @@ class LinkFlows(NamedTuple):
 def new_flows(ends: Ends) -> LinkFlows:
     n = len(ends.first) - 1
     return LinkFlows(
-        np.empty(n),
-        np.empty(n),
+        Band(np.empty(n), np.empty(n)),
         np.empty(len(ends.neighbour)),
         np.ones(n),
         np.ones(n),
@@ -79,7 +77,7 @@ def _cut_intakes(ends: Ends, flows: LinkFlows, ready: int, p_mw: Floats) -> int:
             waiting = flows.waiting[j] - (inflow_mw > 0)
             flows.waiting[j], flows.order[ready] = waiting, j
             ready += (inflow_mw > 0) & (waiting == 0)
-        allowed_mw = flows.most_mw[i] - p_mw[i] + outflow_mw
+        allowed_mw = flows.accepted.high_mw[i] - p_mw[i] + outflow_mw
         flows.intake_share[i] = allowed_mw / intake_mw if intake_mw > allowed_mw else 1.0
         flows.outflow_mw[i] = outflow_mw
     return done
@@ -94,6 +92,7 @@ def _cut_outflows(ends: Ends, flows: LinkFlows, ordered: int, p_mw: Floats) -> N
         for e in range(ends.first[i], ends.first[i + 1]):
             intake_mw += max(flows.inflow_mw[e], 0.0) * flows.outflow_share[ends.neighbour[e]]
         intake_mw *= flows.intake_share[i]
-        allowed_mw, outflow_mw = p_mw[i] - flows.least_mw[i] + intake_mw, flows.outflow_mw[i]
+        least_mw, most_mw = flows.accepted.low_mw[i], flows.accepted.high_mw[i]
+        allowed_mw, outflow_mw = p_mw[i] - least_mw + intake_mw, flows.outflow_mw[i]
         flows.outflow_share[i] = allowed_mw / outflow_mw if outflow_mw > allowed_mw else 1.0
-        p_mw[i] = clip(p_mw[i] + (intake_mw - outflow_mw), flows.least_mw[i], flows.most_mw[i])
+        p_mw[i] = clip(p_mw[i] + (intake_mw - outflow_mw), least_mw, most_mw)

@@ -13,7 +13,12 @@ from agc_service.dispatching.methods.saturated.trade_graph import (
     find_parts,
     weigh_links,
 )
-from agc_service.dispatching.methods.saturated.trading import Traders, new_traders, trade
+from agc_service.dispatching.methods.saturated.trading import (
+    Traders,
+    forget_prices,
+    new_traders,
+    trade,
+)
 from agc_service.dispatching.methods.stepping import GO_ON, Setup, Step, StepMethod
 from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.model.problem import DispatchProblem
@@ -52,7 +57,7 @@ def _step(problem: DispatchProblem, step: Step, memory: _Memory) -> tuple[float,
     if _has_moved(step.before_mw, step.after_mw, windows):
         memory.last_move_s[0] = step.to_s
     elif step.from_s == memory.last_move_s[0]:
-        memory.traders.prices.level[:] = 0.0  # prices wound up behind a weak link are a poor guess
+        forget_prices(memory.traders.prices)
     elif step.to_s - memory.last_move_s[0] > memory.patience_s:
         return memory.last_move_s[0], work
     return GO_ON, work
@@ -62,8 +67,9 @@ def _step(problem: DispatchProblem, step: Step, memory: _Memory) -> tuple[float,
 def _trade(problem: DispatchProblem, step: Step, memory: _Memory) -> float:
     """Trade within each part of the graph. Returns the work done."""
     graph, unit_rounds = memory.graph, 0
-    if memory.parts[0] == 0 or graph.graphs > 1:
+    if graph.graphs > 1:
         weigh_links(graph, step.from_s, step.to_s)
+    if graph.graphs > 1 or memory.parts[0] == 0:
         memory.parts[0] = find_parts(graph)
     # The last step is solved again, finely, since its setpoints are the ones that hold.
     for slack in (_SLACK, _FINAL_SLACK):

@@ -14,6 +14,7 @@ from agc_service.dispatching.model.fleet import cut_at_base_points
 # A link of weight 1 carries this many steps of its units' ramps, so that it can relay as well.
 _RAMPS_PER_LINK = 10.0
 _MIXING_DEPTH = 4
+_BLOCK = 64
 
 
 class Ends(NamedTuple):
@@ -48,7 +49,7 @@ def build_trade_graph(setup: Setup) -> TradeGraph:
     link = order // 2
     full_mw = _RAMPS_PER_LINK * links.weight[link] * (root_mw[owner] * root_mw[neighbour])
     return TradeGraph(
-        Ends(first.astype(np.uint32), neighbour.astype(np.uint32), np.empty_like(full_mw)),
+        Ends(first.astype(np.uint32), neighbour.astype(np.uint32), full_mw.copy()),
         links.graph[link],
         full_mw,
         links.graphs,
@@ -112,10 +113,12 @@ def find_parts(graph: TradeGraph) -> int:
                     found += 1
         depth = hops[members[found - 1]]
         if found - graph.part_first[parts] == len(members) and depth <= np.log2(found):
-            # It mixes like a short chain, in any order. This one reads memory in sequence.
+            # It mixes like a short chain, in any order. This one reads memory nearly in sequence,
+            # but odd units first, so that the processor need not wait for the last one's price.
             depth = min(depth, _MIXING_DEPTH)
             for k in range(found):
-                members[k] = k
+                block = k - k % _BLOCK
+                members[k] = block + (2 * (k - block) + 1) % (min(found - block, _BLOCK) | 1)
         # Young's optimal over-relaxation for a chain as long as the part is deep.
         graph.relaxation[parts] = 2 / (1 + np.sin(np.pi / max(depth, 2)))
         parts += 1

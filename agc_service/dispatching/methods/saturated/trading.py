@@ -23,13 +23,14 @@ from agc_service.dispatching.methods.saturated.back_pressure import LinkFlows, n
 from agc_service.dispatching.methods.saturated.ties import hold_ties
 from agc_service.dispatching.methods.saturated.trade_graph import Ends, TradeGraph
 from agc_service.dispatching.methods.stepping import Step
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.arrays import Band, Floats
 from agc_service.dispatching.model.costs import Curves
 
-_LEAST_KAPPA = 1e-3
-_MOST_KAPPA = 0.3
+_LEAST_KAPPA, _FIRST_KAPPA, _MOST_KAPPA = 1e-3, 0.01, 0.3
 _MOST_ROUNDS = 60
 _LEVEL_TIE = 1e-12
+_BALANCED = 0.03  # a smaller share of what is unmet is not worth a shift of all prices
+_SHIFT_GROWTH = 8.0  # a shift is sought within one level, or this many times the last shift
 
 
 class _Prices(NamedTuple):
@@ -37,7 +38,7 @@ class _Prices(NamedTuple):
 
     level: Floats
     above_mw: Floats  # its output, above the low edge of its window
-    heard: Floats  # the neighbours' mean level
+    heard: Floats  # the neighbours' mean level, when it last set its own
     resistance: Floats  # the levels between it and `heard` at which its links carry 1 MW
 
 
@@ -55,8 +56,15 @@ class Traders(NamedTuple):
 def new_traders(curves: Curves, graph: TradeGraph) -> Traders:
     n, offers = len(graph.members), new_offers(curves)
     through_links = new_offers(curves)._replace(size_mw=offers.size_mw)
-    softness, prices = np.full(n, _LEAST_KAPPA), _Prices(*np.zeros((4, n)))
+    softness, prices = np.full(n, _FIRST_KAPPA), _Prices(*np.zeros((4, n)))
     return Traders(offers, through_links, np.zeros(n), softness, prices, new_flows(graph.ends))
+
+
+@inner
+def forget_prices(prices: _Prices) -> None:
+    """Prices that are wound up behind a weak link are a poor guess."""
+    for i in range(len(prices.level)):
+        prices.level[i] = prices.heard[i] = 0.0
 
 
 @pasted
@@ -73,9 +81,9 @@ def trade(
     offers, prices, windows, p_mw = traders.offers, traders.prices, step.windows, step.after_mw
     count = collect_offers(curves, windows, units, offers)
     spare_mw = _spare_mw(windows.low_mw, units, p_mw, prices.above_mw)
-    price = clearing_price(offers, count, spare_mw, traders.price[units[0]])
+    price = clearing_price(offers, count, spare_mw, traders.price[units[0]], np.inf)
     traders.price[units[0]] = price
-    if hold_ties(offers, windows, units, p_mw, price):
+    if hold_ties(offers, windows, units, p_mw, price, traders.flows.accepted):
         count = collect_offers(curves, windows, units, offers)
         spare_mw = _spare_mw(windows.low_mw, units, p_mw, prices.above_mw)
     volume_mw, gap = _possible_trade(offers, units, prices.above_mw, price)
@@ -84,19 +92,21 @@ def trade(
     softness = traders.softness[units[0]]
     _to_levels(offers, count, price, softness * gap)
 
-    rounds, is_matched = 0, False
+    rounds, is_matched, is_balanced, shift = 0, False, False, 0.0
     while rounds < _MOST_ROUNDS and not is_matched:
         rounds += 1
-        _price_through_links(graph.ends, offers, prices, units, traders.through_links)
-        shift = clearing_price(traders.through_links, count, spare_mw, 0.0)
-        _shift_prices(offers, prices, units, shift)
-        unmet_mw = _set_prices(graph.ends, offers, prices, units, graph.relaxation[part])
+        if not is_balanced:
+            _price_through_links(offers, prices, units, traders.through_links)
+            reach = max(_SHIFT_GROWTH * abs(shift), 1.0)
+            shift = clearing_price(traders.through_links, count, spare_mw, 0.0, reach)
+            _shift_prices(offers, prices, units, shift)
+        unmet_mw, net_mw = _set_prices(graph.ends, offers, prices, units, graph.relaxation[part])
+        is_balanced = abs(net_mw) < _BALANCED * unmet_mw
         is_matched = unmet_mw <= slack * volume_mw
     softness *= 0.8 if is_matched else 2.0
     traders.softness[units[0]] = clip(softness, _LEAST_KAPPA, _MOST_KAPPA)
-    flows = traders.flows
-    _accept(offers, windows, prices.level, units, p_mw, flows.least_mw, flows.most_mw)
-    push_back(graph.ends, prices.level, units, flows, p_mw)
+    _accept(offers, windows, prices.level, units, p_mw, traders.flows.accepted)
+    push_back(graph.ends, prices.level, units, traders.flows, p_mw)
     return rounds
 
 
@@ -130,8 +140,14 @@ def _possible_trade(
             if abs(gap) > tie and room_mw > 0:
                 move_mw = min(room_mw, abs(gap) * size_mw / rise)
                 volume_mw += move_mw
-                log_gap_mw += move_mw * np.log(abs(gap))
-    return volume_mw, np.exp(log_gap_mw / volume_mw) if volume_mw > 0 else 0.0
+                log_gap_mw += move_mw * _rough_log2(abs(gap))
+    return volume_mw, np.exp2(log_gap_mw / volume_mw) if volume_mw > 0 else 0.0
+
+
+@inlined
+def _rough_log2(value: float) -> float:
+    """Within 0.05, from the float's bits, which begin with its exponent."""
+    return float(np.float64(value).view(np.int64)) / 2**52 - 1022.957
 
 
 @inner
@@ -141,36 +157,30 @@ def _to_levels(offers: Offers, count: int, price: float, kappa: float) -> None:
         offers.to_price[s] = (offers.to_price[s] - price) / kappa
 
 
-@inlined
-def _listen(ends: Ends, level: Floats, i: int) -> tuple[float, float]:
-    """The weighted mean level of a unit's neighbours, and its links' resistance."""
-    conductance_mw = pull_mw = 0.0
-    own = level[i]
-    for e in range(ends.first[i], ends.first[i + 1]):
-        other, link_mw = level[ends.neighbour[e]], ends.capacity_mw[e]
-        if abs(other - own) > 1:  # a saturated link acts as a weaker linear one
-            link_mw /= abs(other - own)
-        conductance_mw += link_mw
-        pull_mw += link_mw * other
-    resistance = 1 / conductance_mw
-    return pull_mw * resistance, resistance
-
-
 @inner
 def _set_prices(
     ends: Ends, offers: Offers, prices: _Prices, units: Indices, relaxation: float
-) -> float:
+) -> tuple[float, float]:
     """One round: each unit sets the price at which it wants just what its links bring it.
 
-    Returns how far the units were from that, in MW.
+    Returns how far the units were from that, and the sum of what they now want, in MW.
     """
-    level, unmet_mw = prices.level, 0.0
+    level, unmet_mw, net_mw = prices.level, 0.0, 0.0
     for i in units:
-        heard, resistance = _listen(ends, level, i)
+        own, conductance_mw, pull_mw = level[i], 0.0, 0.0
+        for e in range(ends.first[i], ends.first[i + 1]):
+            other, link_mw = level[ends.neighbour[e]], ends.capacity_mw[e]
+            if abs(other - own) > 1:  # a saturated link acts as a weaker linear one
+                link_mw /= abs(other - own)
+            conductance_mw += link_mw
+            pull_mw += link_mw * other
+        prices.resistance[i] = resistance = 1 / conductance_mw
+        prices.heard[i] = heard = pull_mw * resistance
         root, stiff = _own_level(offers, i, prices.above_mw[i], heard, resistance)
-        unmet_mw += abs(root - level[i]) / resistance
-        level[i] = root if stiff else level[i] + relaxation * (root - level[i])
-    return unmet_mw
+        unmet_mw += abs(root - own) * conductance_mw
+        net_mw += (heard - root) * conductance_mw
+        level[i] = root if stiff else own + relaxation * (root - own)
+    return unmet_mw, net_mw
 
 
 @inlined
@@ -194,13 +204,10 @@ def _own_level(
 
 
 @inner
-def _price_through_links(
-    ends: Ends, offers: Offers, prices: _Prices, units: Indices, shifted: Offers
-) -> None:
+def _price_through_links(offers: Offers, prices: _Prices, units: Indices, shifted: Offers) -> None:
     for i in units:
-        heard, resistance = _listen(ends, prices.level, i)
-        prices.heard[i], prices.resistance[i] = heard, resistance
-        offset = -prices.above_mw[i] * resistance - heard
+        resistance = prices.resistance[i]
+        offset = -prices.above_mw[i] * resistance - prices.heard[i]
         for s in range(offers.start[i], offers.stop[i]):
             shifted.from_price[s] = offers.from_price[s] + offset
             offset += offers.size_mw[s] * resistance
@@ -218,15 +225,9 @@ def _shift_prices(offers: Offers, prices: _Prices, units: Indices, shift: float)
 
 @inner
 def _accept(
-    offers: Offers,
-    windows: Windows,
-    level: Floats,
-    units: Indices,
-    p_mw: Floats,
-    least_mw: Floats,
-    most_mw: Floats,
+    offers: Offers, windows: Windows, level: Floats, units: Indices, p_mw: Floats, accepted: Band
 ) -> None:
     """A unit accepts any move between zero and its response to its own price."""
     for i in units:
-        least_mw[i] = min(response_mw(offers, windows, i, level[i] - _LEVEL_TIE), p_mw[i])
-        most_mw[i] = max(response_mw(offers, windows, i, level[i] + _LEVEL_TIE), p_mw[i])
+        accepted.low_mw[i] = min(response_mw(offers, windows, i, level[i] - _LEVEL_TIE), p_mw[i])
+        accepted.high_mw[i] = max(response_mw(offers, windows, i, level[i] + _LEVEL_TIE), p_mw[i])
