@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from agc_service.agents.files import AgentFile, Memory
 from agc_service.agents.messages import LinkMessage, Status, Total
 from agc_service.dispatching.kernels.jit import lean_kernel
-from agc_service.dispatching.kernels.windows import new_windows, open_own_windows
+from agc_service.dispatching.kernels.windows import own_windows
 from agc_service.dispatching.methods.distributed import agent
 from agc_service.dispatching.methods.distributed.protocols import shape_of
 from agc_service.dispatching.model.fleet import Fleet
@@ -43,7 +43,6 @@ class Node:
 
         alone = GridState(Fleet([file.unit.as_unit()]))
         self._problem = pose(alone, np.array([self.p_mw]), np.array([0.0, file.step_s]))
-        self._windows = new_windows(1)
         self._agents = agent.new_agents(
             np.array([0, len(file.links)]),
             np.array([*file.links.values()], np.float64),
@@ -107,7 +106,7 @@ class Node:
 
     def _open_windows(self) -> None:
         step_s = 0.0 if self.is_holding else self.file.step_s
-        open_own_windows(self._problem, np.array([self.p_mw]), step_s, self._windows)
+        self._windows = own_windows(self._problem, np.array([self.p_mw]), step_s)
         if not self.file.counter_activation:
             agent.keep_to_side(self._windows, 0, self.file.unit.base_p_mw, self._total_mw)
 

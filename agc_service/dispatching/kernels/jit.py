@@ -66,6 +66,11 @@ def specialised(function: Function, **kernels: Callable[..., Any]) -> Function:
     return cast(Function, lean_kernel(copy))
 
 
+def was_added_to_cache(kernel: Any) -> bool:
+    """Whether this process had to compile a kernel, and had a cache in which to keep it."""
+    return bool(kernel.stats.cache_path and kernel.stats.cache_misses)
+
+
 @cache
 def _digest(module_name: str) -> str:
     """A hash of a module's source, and of every kernel, constant and tuple that it imports."""

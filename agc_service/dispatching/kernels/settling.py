@@ -42,10 +42,12 @@ def aim(problem: DispatchProblem, p_mw: Floats, destination: Destination) -> Non
 
 
 @lean_kernel
-def has_arrived(problem: DispatchProblem, p_mw: Floats, reach: Windows, within_mw: float) -> bool:
-    """Whether the cover, and the return to the bands, have gone as far as they ever can."""
-    open_windows(problem, p_mw, FOREVER_S, reach)
-    goal_mw = clip(problem.target_mw, total(reach.wide_low_mw), total(reach.wide_high_mw))
+def has_arrived(target_mw: float, p_mw: Floats, reach: Windows, within_mw: float) -> bool:
+    """Whether the cover, and the return to the bands, have gone as far as they ever can.
+
+    `reach` holds the windows from `p_mw` for `FOREVER_S`.
+    """
+    goal_mw = clip(target_mw, total(reach.wide_low_mw), total(reach.wide_high_mw))
     if abs(total(p_mw) - goal_mw) > within_mw:
         return False
     above_mw = below_mw = room_up_mw = room_down_mw = 0.0
@@ -95,5 +97,7 @@ def is_within(
             return False
         least_mw += down_mw
         most_mw += up_mw
-    balanced = least_mw <= 2 * arrived_mw and most_mw >= -2 * arrived_mw
-    return balanced and has_arrived(problem, p_mw, reach, arrived_mw)
+    if least_mw > 2 * arrived_mw or most_mw < -2 * arrived_mw:
+        return False
+    open_windows(problem, p_mw, FOREVER_S, reach)
+    return has_arrived(problem.target_mw, p_mw, reach, arrived_mw)

@@ -48,21 +48,11 @@ def total(values: Floats) -> float:
 
 @lean_kernel
 def open_windows(problem: DispatchProblem, p_mw: Floats, step_s: float, windows: Windows) -> None:
-    open_own_windows(problem, p_mw, step_s, windows)
-    if problem.prefers_base_side:
-        _keep_one_side(problem.base_mw, problem.target_mw, windows)
-
-
-@lean_kernel
-def open_own_windows(
-    problem: DispatchProblem, p_mw: Floats, step_s: float, windows: Windows
-) -> None:
-    """The windows as far as they follow from each unit alone."""
     for i in range(len(p_mw)):
         low_mw, high_mw = problem.band.low_mw[i], problem.band.high_mw[i]
         wide_low_mw = max(p_mw[i] - problem.ramp_down_mw_per_s[i] * step_s, min(low_mw, p_mw[i]))
         wide_high_mw = min(p_mw[i] + problem.ramp_up_mw_per_s[i] * step_s, max(high_mw, p_mw[i]))
-        _set_windows(problem.band, i, wide_low_mw, wide_high_mw, windows)
+        set_windows(problem.band, i, wide_low_mw, wide_high_mw, windows)
     caps = problem.caps
     for k in range(len(caps.units)):
         i = caps.units[k]
@@ -71,7 +61,7 @@ def open_own_windows(
         lowest_mw = p_mw[i] - problem.ramp_down_mw_per_s[i] * step_s
         highest_mw = p_mw[i] + problem.ramp_up_mw_per_s[i] * step_s
         wide_low_mw = clip(low_mw, lowest_mw, highest_mw)
-        _set_windows(problem.band, i, wide_low_mw, clip(high_mw, lowest_mw, highest_mw), windows)
+        set_windows(problem.band, i, wide_low_mw, clip(high_mw, lowest_mw, highest_mw), windows)
     zones = problem.zones
     for k in range(len(zones.units)):
         # A unit that can reach a zone on its way to its band must cross it at its full ramp.
@@ -86,18 +76,20 @@ def open_own_windows(
         elif lowest_mw < zones.high_mw[k]:
             high_mw = min(high_mw, max(lowest_mw, zones.low_mw[k]))
             low_mw = min(low_mw, high_mw)
-        _set_windows(problem.band, i, low_mw, high_mw, windows)
+        set_windows(problem.band, i, low_mw, high_mw, windows)
+    if problem.prefers_base_side:
+        _keep_one_side(problem.base_mw, problem.target_mw, windows)
 
 
 def own_windows(problem: DispatchProblem, p_mw: Floats, step_s: float) -> Windows:
-    """`open_own_windows` in new arrays, for callers that are not kernels."""
+    """The windows as far as they follow from each unit alone, in new arrays."""
     windows = new_windows(len(p_mw))
-    open_own_windows(problem, p_mw, step_s, windows)
+    open_windows(problem._replace(prefers_base_side=False), p_mw, step_s, windows)
     return windows
 
 
 @inlined
-def _set_windows(
+def set_windows(
     band: Band, i: int, wide_low_mw: float, wide_high_mw: float, windows: Windows
 ) -> None:
     windows.wide_low_mw[i], windows.wide_high_mw[i] = wide_low_mw, wide_high_mw

@@ -1,8 +1,8 @@
 """`participation`: pro rata to ramp capability and no trading, as classic AGC does it."""
 
 from agc_service.dispatching.kernels.jit import pasted
-from agc_service.dispatching.kernels.settling import ARRIVED_MW, Destination, has_arrived
-from agc_service.dispatching.kernels.windows import cover, spread
+from agc_service.dispatching.kernels.settling import ARRIVED_MW, FOREVER_S, Destination, has_arrived
+from agc_service.dispatching.kernels.windows import cover, open_windows, spread
 from agc_service.dispatching.methods.stepping import GO_ON, Step, StepMethod
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.problem import DispatchProblem
@@ -21,7 +21,8 @@ def _step(problem: DispatchProblem, step: Step, memory: None) -> tuple[float, fl
 
 @pasted
 def _has_settled(problem: DispatchProblem, p_mw: Floats, destination: Destination) -> bool:
-    return has_arrived(problem, p_mw, destination.reach, ARRIVED_MW)
+    open_windows(problem, p_mw, FOREVER_S, destination.reach)
+    return has_arrived(problem.target_mw, p_mw, destination.reach, ARRIVED_MW)
 
 
 METHOD = StepMethod(lambda _: None, _step, _has_settled)

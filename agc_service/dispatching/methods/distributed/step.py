@@ -11,7 +11,7 @@ import numpy as np
 
 from agc_service.dispatching.kernels.jit import pasted
 from agc_service.dispatching.kernels.settling import Destination, is_within
-from agc_service.dispatching.kernels.windows import clip, open_own_windows
+from agc_service.dispatching.kernels.windows import clip, set_windows
 from agc_service.dispatching.methods.distributed.agent import (
     TRADE,
     Agents,
@@ -115,12 +115,12 @@ def _announce(problem: DispatchProblem, step: Step, memory: _Memory) -> None:
     Agents that had run since the base points would have the same, as flows on their links.
     """
     windows, reach = step.windows, step.destination.reach
-    open_own_windows(problem, step.before_mw, step.to_s - step.from_s, windows)
     total_mw = missing_mw = problem.target_mw
     for i in range(len(step.after_mw)):
         total_mw -= clip(problem.base_mw[i], reach.low_mw[i], reach.high_mw[i])
     for i in range(len(step.after_mw)):
-        if problem.prefers_base_side:
+        if problem.prefers_base_side:  # undo the choice of side that took a fleet-wide sum
+            set_windows(problem.band, i, windows.wide_low_mw[i], windows.wide_high_mw[i], windows)
             keep_to_side(windows, i, problem.base_mw[i], total_mw)
         step.after_mw[i] = clip(step.before_mw[i], windows.low_mw[i], windows.high_mw[i])
         if not memory.is_member[i]:  # it cannot ask for help, so its move is part of the mismatch

@@ -11,7 +11,7 @@ import numpy as np
 
 from agc_service.dispatching.kernels.pricing import fleet_cost_per_h
 from agc_service.dispatching.kernels.settling import ARRIVED_MW, FOREVER_S, SETTLED_MW, has_arrived
-from agc_service.dispatching.kernels.windows import new_windows
+from agc_service.dispatching.kernels.windows import new_windows, open_windows
 from agc_service.dispatching.methods.line_limits.budget import Budget, NoReliefError
 from agc_service.dispatching.methods.line_limits.path import head_for
 from agc_service.dispatching.methods.line_limits.search import Search
@@ -128,7 +128,8 @@ class Relief:
 
     def _has_arrived(self) -> bool:
         p_mw = self._p_mw[self._now]
-        return has_arrived(self._problem, p_mw, new_windows(len(p_mw)), ARRIVED_MW)
+        open_windows(self._problem, p_mw, FOREVER_S, reach := new_windows(len(p_mw)))
+        return has_arrived(self._problem.target_mw, p_mw, reach, ARRIVED_MW)
 
     def _best_within(self, step_s: float) -> Floats:
         return self._search.best_within(self._p_mw[self._now], step_s)
