@@ -182,7 +182,7 @@ class DcNetwork:
         """The change in a weighted sum of the rated branches' flows, per MW from each unit."""
         model, factors = self.model, self.factors
         # The matrix is symmetric, so a branch's row is the angles under a transfer across it.
-        branches = np.flatnonzero(weights)
+        branches = np.flatnonzero(weights != 0)  # far quicker than on the floats themselves
         transfer = weights[branches] * model.rated_susceptance[branches]
         angles = np.zeros((factors.size + 1, 1))
         rows = factors.injection_row[model.rated_ends[branches]]

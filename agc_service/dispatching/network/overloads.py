@@ -1,6 +1,7 @@
 """Which branches a schedule overloads, how far and when."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from math import inf
 
 import numpy as np
@@ -13,6 +14,16 @@ from agc_service.schemas import AddedLoad, Overload
 
 # A branch that is held at its limit must not be reported for the solver's rounding.
 MARGIN_MW = 1e-4
+
+
+@dataclass(slots=True)
+class _Span:
+    """An overload that may yet grow. It is far quicker to change than an `Overload`."""
+
+    from_s: float
+    rated: int
+    to_s: float
+    peak_pct: float
 
 
 def watched(whole: DcNetwork | None, state: GridState) -> DcNetwork | None:
@@ -86,25 +97,25 @@ def _spans(t_s: Floats, excess_mw: Floats, last_s: float) -> tuple[Ints, Floats,
 
 def _merged(network: DcNetwork, spans: list[tuple[float, int, float, float]]) -> list[Overload]:
     """Joins spans that meet: from one block to the next, or on the windings of one transformer."""
-    topology, merged, latest = network.topology, [], dict[str, Overload]()
+    ids, merged, latest = network.model.ids.tolist(), list[_Span](), dict[str, _Span]()
     for from_s, rated, to_s, peak_pct in spans:
-        branch_id, end_s = str(network.model.ids[rated]), None if to_s == inf else to_s
-        last = latest.get(branch_id)
-        if last is None or (last.to_s is not None and last.to_s < from_s):
-            branch = topology.rated_branches[rated]
-            from_bus, to_bus = topology.branch_buses[branch].tolist()
-            latest[branch_id] = Overload(
-                id=branch_id,
-                name=str(topology.branch_names[branch]) or None,
-                from_bus=from_bus,
-                to_bus=to_bus,
-                peak_loading_pct=peak_pct,
-                from_s=from_s,
-                to_s=end_s,
-            )
-            merged.append(latest[branch_id])
-        else:
-            last.peak_loading_pct = max(last.peak_loading_pct, peak_pct)
-            if last.to_s is not None and last.to_s < to_s:
-                last.to_s = end_s
-    return merged
+        last = latest.get(ids[rated])
+        if last is None or last.to_s < from_s:
+            latest[ids[rated]] = last = _Span(from_s, rated, to_s, peak_pct)
+            merged.append(last)
+        last.to_s, last.peak_pct = max(last.to_s, to_s), max(last.peak_pct, peak_pct)
+    return [_overload(network, span) for span in merged]
+
+
+def _overload(network: DcNetwork, span: _Span) -> Overload:
+    branch = network.topology.rated_branches[span.rated]
+    from_bus, to_bus = network.topology.branch_buses[branch].tolist()
+    return Overload(
+        id=str(network.model.ids[span.rated]),
+        name=str(network.topology.branch_names[branch]) or None,
+        from_bus=from_bus,
+        to_bus=to_bus,
+        peak_loading_pct=span.peak_pct,
+        from_s=span.from_s,
+        to_s=None if span.to_s == inf else span.to_s,
+    )

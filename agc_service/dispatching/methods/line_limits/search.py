@@ -104,8 +104,8 @@ class Search:
     def _summed_row(self, chosen: Bools) -> Floats:
         """How the sum of these limits' excesses changes with the outputs."""
         self.budget.spend_on_arrays(len(self._load_mw))
-        along, against = chosen.reshape(2, -1).astype(float)
-        row = self._network.sensitivity(along - against)
+        along, against = chosen.reshape(2, -1)
+        row = self._network.sensitivity(np.subtract(along, against, dtype=float))
         # The outputs' sum is fixed, so a common shift changes nothing. This one leaves many zeros.
         row -= median(row)
         row[np.abs(row) <= NO_EFFECT] = 0.0
