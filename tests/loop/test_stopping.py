@@ -75,8 +75,8 @@ def test_the_far_side_of_an_empty_store_s_zone_is_no_reserve(api):
     assert (stop["status"], stop["shortfall_mw"]) == ("shortfall", pytest.approx(25, abs=0.2))
 
 
-@STOPS
-def test_a_store_that_cannot_finish_its_crossing_still_hands_over(api, state):
+@pytest.mark.parametrize("event", [{"control": {"state": "off"}}, {"note": "While it is paused"}])
+def test_a_store_that_cannot_finish_its_crossing_still_hands_over(api, event):
     slow = {"ramp_mw_per_min": 2, "reserve_up_mw": 5, "reserve_down_mw": 40}
     battery = {"ramp_mw_per_min": 10, "min_p_mw": -40, "max_p_mw": 40, "base_p_mw": -10}
     battery |= {"max_energy_mwh": 2, "energy_mwh": 1}
@@ -85,12 +85,12 @@ def test_a_store_that_cannot_finish_its_crossing_still_hands_over(api, state):
         "gen:1": battery | {"prohibited_zones_mw": [[12, 25]]},
         "gen:2": {"ramp_mw_per_min": 120, "prohibited_zones_mw": [[42, 70]]},
     }
-    loop = Loop(api).put(triangle_file()).start()
-    loop.change(
-        units=units, measured_p_mw={"gen:1": -10}, method="central", counter_activation=True
-    )
-    loop.change(p_mis_mw=60, ramp_s=200)
+    loop = Loop(api).put(triangle_file())
+    options = {"method": "central", "counter_activation": True, "horizon_s": 8}
+    control = {"state": "on", "mode": "ace"}
+    loop.change(units=units, measured_p_mw={"gen:1": -10}, control=control, **options)
+    loop.change(p_mis_mw=60, ramp_s=200, horizon_s=8)
     loop.samples(3, ace_mw=300)
-    stop = loop.change(20, control={"state": state})
+    stop = loop.change(20, **event)
     assert "energy_runs_out" in [warning["code"] for warning in stop["warnings"]]
     assert loop.p_mw(at=at(LATER_S))[1] == pytest.approx(0, abs=1e-6)
