@@ -7,10 +7,16 @@ import pytest
 
 from agc_service import AsyncClient, Client
 from agc_service.gateway.field import Field
+from agc_service.gateway.points import Point
 from agc_service.gateway.running import Gateway
 from tests.cli.conftest import run  # noqa: F401
 
 HEADINGS = "link,address,quantity,of,type,scale,table\n"
+POINTS = [
+    Point("a", 0, "ace_mw", "", "float32"),
+    Point("a", 0, "setpoint_mw", "G1", "float32"),
+    Point("a", 0, "watchdog", "", "uint16"),
+]
 
 
 @pytest.fixture(scope="package")

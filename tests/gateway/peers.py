@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from math import inf
 from pathlib import Path
 
 import pytest
@@ -16,11 +17,6 @@ import pytest
 HOST = "127.0.0.1"
 _UNPACKED = Path(sys.prefix) / "peers/usr"  # by scripts/install-peers
 _LIBRARY = next(_UNPACKED.glob("lib/**/libmodbus.so.5"), None)
-
-
-def free_port():
-    with socket.create_server((HOST, 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def wait_until(is_so, timeout_s=30, every_s=0.05):
@@ -96,10 +92,13 @@ class Libmodbus(_Listener):
 
 
 class Line(_Listener):
-    """A relay to a port. While stalled it keeps what it is sent, and delivers it afterwards."""
+    """A relay to a port. While stalled it keeps what it is sent, and delivers it afterwards.
 
-    def __init__(self, port):
-        self.far_port, self.is_cut, self.delay_s = port, False, 0.0
+    `skip` is told how long the line is about to hold something, and returns how much it skipped.
+    """
+
+    def __init__(self, port, skip=lambda wait_s: 0.0):
+        self.far_port, self.is_cut, self.delay_s, self._skip = port, False, 0.0, skip
         self.flowing = threading.Event()
         self.flowing.set()
         super().__init__()
@@ -124,8 +123,11 @@ class Line(_Listener):
         with suppress(OSError):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := source.recv(65_536):
-                self.flowing.wait()
-                time.sleep(self.delay_s)
+                if not self.flowing.is_set():
+                    self._skip(inf)
+                    self.flowing.wait()
+                if delay_s := self.delay_s:
+                    time.sleep(delay_s - self._skip(delay_s))
                 sink.sendall(data)
         with suppress(OSError):
             sink.shutdown(socket.SHUT_WR)

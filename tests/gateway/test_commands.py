@@ -11,7 +11,8 @@ import pytest
 
 from agc_service.config.resources import SAMPLE_GRIDS
 from agc_service.gateway.settings import PROTOCOLS
-from tests.gateway.peers import HOST, free_port, wait_until
+from tests.gateway.peers import HOST, wait_until
+from tests.servers import free_port
 
 
 @pytest.fixture

@@ -1,4 +1,8 @@
-"""No stale setpoint reaches the plant, the watchdog stops, and control resumes with no bump."""
+"""No stale setpoint reaches the plant, the watchdog stops, and control resumes with no bump.
+
+The clock skips the cycles and deadlines that a test waits for. What is still slept is the time
+that a stray write has to arrive.
+"""
 
 import time
 from contextlib import closing
@@ -7,35 +11,29 @@ from urllib.parse import urlsplit
 import pytest
 from pymodbus.constants import ExcCodes
 
-from agc_service import Client
-from agc_service.client.embedded import serving
 from agc_service.gateway.outstations.iec104 import Iec104Outstation
 from agc_service.gateway.outstations.modbus import ModbusOutstation
 from agc_service.gateway.points import Point
-from agc_service.service.keys import create_key
-from agc_service.service.opening import open_database
-from tests.api.test_access import make_key
-from tests.gateway.conftest import Stepped, latest
-from tests.gateway.peers import HOST, Line, free_port, wait_until
+from tests.gateway.clock import Clock
+from tests.gateway.conftest import POINTS, latest
+from tests.gateway.peers import HOST, Line
+from tests.servers import free_port
 
 CYCLE_S = 1.0
 RAMP_MW = 1.0  # in a cycle
-POINTS = [
-    Point("a", 0, "ace_mw", "", "float32"),
-    Point("a", 0, "setpoint_mw", "G1", "float32"),
-    Point("a", 0, "watchdog", "", "uint16"),
-]
 
 
 class Rig:
     """A plant with a deficit that never goes, so that each cycle has a higher setpoint."""
 
-    def __init__(self, agc, gateway, stack, kind):
-        self.agc, self._gateway, self._kind = agc, gateway, kind
+    def __init__(self, clock, agc, gateway, stack, kind):
+        self.clock, self.agc, self._gateway, self._kind = clock, agc, gateway, kind
         agc.post_event("g", control={"cycle_s": CYCLE_S})
         self.start_station(0)
         stack.callback(lambda: self.station.__exit__())
-        self.field = stack.enter_context(closing(Line(self.station.settings.port)))
+        self.field = stack.enter_context(
+            closing(Line(self.station.settings.port, clock.skip_link_wait))
+        )
         self.service = stack.enter_context(closing(Line(urlsplit(agc.url).port)))
         self.gateway = self.start_gateway()
         self.p_mw = 200.0
@@ -53,7 +51,7 @@ class Rig:
     def controls(self, gateway=None):
         """Rounds until one writes. It must be the latest cycle's, one ramp from the last."""
         counted = self.station.watchdog or 0
-        wait_until(
+        self.clock.skip_until(
             lambda: (
                 (gateway or self.gateway).round() and self.station.watchdog not in (None, counted)
             )
@@ -69,7 +67,7 @@ class Rig:
         top_mw = self.agc.setpoints("g").units[0].p_mw + 2 * RAMP_MW
         self.agc.post_event("g", units={"G1": {"max_p_mw": top_mw}}, with_schedule=False)
         for _ in range(40):
-            wait_until(lambda: self.gateway.round() == "on")
+            self.clock.skip_until(lambda: self.gateway.round() == "on")
             p_mw = self.station.take_setpoints()["G1"]
             assert abs(p_mw - self.p_mw) <= RAMP_MW * 1.001
             if p_mw == pytest.approx(latest(self.agc).p_mw["gen:0"]):
@@ -88,9 +86,14 @@ class Rig:
         assert (self.station.take_setpoints(), self.station.watchdog) == ({}, counted)
 
 
+@pytest.fixture
+def clock(monkeypatch):
+    return Clock(monkeypatch)
+
+
 @pytest.fixture(params=[ModbusOutstation, Iec104Outstation], ids=["modbus", "iec104"])
-def rig(request, agc, gateway, stack):
-    return Rig(agc, gateway, stack, request.param)
+def rig(request, clock, agc, gateway, stack):
+    return Rig(clock, agc, gateway, stack, request.param)
 
 
 def test_a_link_that_is_cut(rig):
@@ -165,7 +168,7 @@ def test_a_plant_that_refuses_for_a_while_is_led_to_its_setpoint(rig, monkeypatc
             rig.station, "command", lambda point, p_mw: not point.of and take(point, p_mw)
         )
         for _ in range(7):  # every other one is paused
-            time.sleep(CYCLE_S)
+            rig.clock.skip(CYCLE_S)
             rig.gateway.round()
     assert rig.station.watchdog == counted
     assert latest(rig.agc).p_mw["gen:0"] - rig.p_mw > 2.5 * RAMP_MW
@@ -223,9 +226,9 @@ def test_a_plant_is_led_from_the_output_that_an_event_gave_during_an_outage(rig)
     rig.gateway.round()
     rig.p_mw = 250
     rig.agc.post_event("g", p_mis_mw=900, measured_p_mw={"G1": 250}, with_schedule=False)
-    wait_until(lambda: abs(rig.agc.setpoints("g").units[0].p_mw - 250) > 2 * RAMP_MW)
+    rig.clock.skip_until(lambda: abs(rig.agc.setpoints("g").units[0].p_mw - 250) > 2 * RAMP_MW)
     rig.field.mend()
-    wait_until(lambda: rig.gateway.round() == "on")
+    rig.clock.skip_until(lambda: rig.gateway.round() == "on")
     assert abs(rig.station.take_setpoints()["G1"] - 250) == pytest.approx(RAMP_MW)
 
 
@@ -256,28 +259,28 @@ def test_the_service_down(rig):
 def test_control_resumes_after_an_outage_that_suspends_the_loop(rig):
     rig.agc.post_event("g", control={"suspend_after_s": 0.1, "sender_may_resume": True})
     rig.field.cut()
-    wait_until(lambda: rig.gateway.round() == "suspended")
+    rig.clock.skip_until(lambda: rig.gateway.round() == "suspended")
     rig.nothing_arrives_through(lambda: None)
     rig.catches_up()
 
 
 def test_a_restarted_gateway_leads_the_plant_to_where_an_event_has_gone_meanwhile(rig):
     rig.agc.post_event("g", p_mis_mw=300, with_schedule=False)
-    wait_until(lambda: rig.agc.setpoints("g").units[0].p_mw > rig.p_mw + 2 * RAMP_MW)
+    rig.clock.skip_until(lambda: rig.agc.setpoints("g").units[0].p_mw > rig.p_mw + 2 * RAMP_MW)
     rig.gateway = rig.start_gateway()
     rig.catches_up()
 
 
 def test_a_gateway_that_takes_over_goes_on_leading_a_plant_that_is_behind(rig):
     rig.agc.post_event("g", p_mis_mw=300, with_schedule=False)
-    wait_until(lambda: rig.agc.setpoints("g").units[0].p_mw > rig.p_mw + 2 * RAMP_MW)
-    wait_until(lambda: rig.gateway.round() == "on")
+    rig.clock.skip_until(lambda: rig.agc.setpoints("g").units[0].p_mw > rig.p_mw + 2 * RAMP_MW)
+    rig.clock.skip_until(lambda: rig.gateway.round() == "on")
     rig.p_mw = rig.station.take_setpoints()["G1"]
     rig.gateway = rig.start_gateway()
     rig.catches_up()
 
 
-def test_a_plant_that_is_not_required_is_led_back_after_the_loop_ran_on(agc, gateway, stack):
+def test_a_plant_that_is_not_required_is_led_back_after_the_loop_ran_on(clock, agc, gateway, stack):
     agc.post_event("g", control={"cycle_s": CYCLE_S})
     meter, plant = (stack.enter_context(ModbusOutstation(POINTS, 0)) for _ in range(2))
     meter.publish({"ace_mw": -500.0})
@@ -285,12 +288,12 @@ def test_a_plant_that_is_not_required_is_led_back_after_the_loop_ran_on(agc, gat
     near = {"protocol": "modbus", "port": meter.settings.port}
     far = {"protocol": "modbus", "port": line.port, "required": False}
     running = gateway(["a,0,ace_mw,,float32", "b,2,setpoint_mw,G1,float32"], a=near, b=far)
-    wait_until(lambda: running.round() == "on")
+    clock.skip_until(lambda: running.round() == "on")
     held_mw = plant.take_setpoints()["G1"]
     line.cut()
-    wait_until(lambda: running.round() and latest(agc).p_mw["gen:0"] > held_mw + 2 * RAMP_MW)
+    clock.skip_until(lambda: running.round() and latest(agc).p_mw["gen:0"] > held_mw + 2 * RAMP_MW)
     line.mend()
-    wait_until(lambda: running.round() == "on")
+    clock.skip_until(lambda: running.round() == "on")
     assert plant.take_setpoints()["G1"] == pytest.approx(held_mw + RAMP_MW)
 
 
@@ -298,14 +301,14 @@ def test_a_plant_is_not_led_from_before_another_agc_had_it(rig):
     rig.agc.post_event("g", control={"state": "monitor"})
     assert rig.gateway.round() == "monitor"
     rig.agc.post_event("g", control={"state": "on"}, measured_p_mw={"G1": 250})
-    wait_until(lambda: rig.gateway.round() == "on")
+    rig.clock.skip_until(lambda: rig.gateway.round() == "on")
     assert rig.station.take_setpoints()["G1"] == pytest.approx(250, abs=3 * RAMP_MW)
 
 
 def test_a_gateway_that_is_held_up_after_the_answer(rig, monkeypatch):
     async def post_then_freeze(*arguments, **fields):
         cycle = await post(*arguments, **fields)
-        time.sleep(CYCLE_S)
+        rig.clock.skip(CYCLE_S)
         return cycle
 
     post, counted = rig.gateway.client.post_telemetry, rig.station.watchdog
@@ -342,9 +345,9 @@ def test_a_cycle_whose_answer_was_lost_is_not_taken_for_written(rig, monkeypatch
     post = rig.gateway.client.post_telemetry
     with monkeypatch.context() as patch:
         patch.setattr(rig.gateway.client, "post_telemetry", post_then_lose)
-        time.sleep(CYCLE_S)
+        rig.clock.skip(CYCLE_S)
         assert rig.gateway.round() == "no_service"
-    time.sleep(CYCLE_S)
+    rig.clock.skip(CYCLE_S)
     rig.catches_up()
 
 
@@ -366,63 +369,6 @@ def test_a_plant_out_of_reach_pauses_the_loop_if_it_is_required(
     far = {"protocol": "iec104", "port": free_port(), "required": required}
     assert gateway(rows, a=near, b=far).round() == outcome
     assert (latest(agc).p_mw["gen:0"] == 200) == (station.watchdog is None) == required
-
-
-def test_the_second_frequency_meter_takes_over_and_a_lost_tie_is_named(agc, gateway, stack):
-    control = {"mode": "tie_line_bias", "bias_mw_per_0_1hz": -100, "scheduled_frequency_hz": 60}
-    agc.post_event("g", control=control | {"ties": ["North", "South"]})
-    meters = [
-        ("frequency_hz", "a"),
-        ("frequency_hz", "b"),
-        ("tie_mw", "North"),
-        ("tie_mw", "South"),
-    ]
-    station = stack.enter_context(
-        Iec104Outstation([Point("a", 0, *m, "float32") for m in meters], 0)
-    )
-    rows = ["a,1,frequency_hz", "a,2,frequency_hz", "a,3,tie_mw,North", "a,4,tie_mw,South,,-1"]
-    running = gateway(rows, a={"protocol": "iec104", "port": station.settings.port})
-    for frequency_hz in ({"a": 59.99, "b": 59.99}, {"b": 59.99}):
-        station.publish({"frequency_hz": frequency_hz, "tie_mw": {"North": 5, "South": 8}})
-        assert running.round() == "on"
-        assert latest(agc).ace_mw == pytest.approx(5 - 8 - 10, abs=0.01)
-    station.publish({"frequency_hz": {"b": 59.99}, "tie_mw": {"North": 5}})
-    assert running.round() == "paused"
-    assert any("South" in alarm.detail for alarm in latest(agc).alarms)
-
-
-def test_a_key_that_only_posts_is_enough(tmp_path, write_files, stack):
-    key = make_key(str(tmp_path / "agc.db"), "scada", "telemetry")
-    admin = make_key(str(tmp_path / "agc.db"), "admin", "operator")
-    url = stack.enter_context(serving(tmp_path / "agc.db"))
-    with Client(url, api_key=admin) as agc:
-        agc.put_grid("g", sample="ten_units")
-        agc.post_event("g", control={"state": "on", "mode": "ace"})
-    station = stack.enter_context(ModbusOutstation(POINTS, 0))
-    station.publish({"ace_mw": 0.0})
-    rows = ["a,0,ace_mw,,float32", "a,2,setpoint_mw,G1,float32"]
-    path = write_files(rows, url, a={"protocol": "modbus", "port": station.settings.port})
-    assert stack.enter_context(closing(Stepped(path, key))).round() == "on"
-    assert station.take_setpoints() == {"G1": 200}
-
-
-def test_a_gateway_that_only_sends_units_values_needs_only_their_key(tmp_path, write_files, stack):
-    with open_database(str(tmp_path / "agc.db"), create=True) as database:
-        admin = create_key(database, "admin", "operator")
-        key = create_key(database, "plant", "telemetry", grids=["g"], units=["gen:0"])
-    url = stack.enter_context(serving(tmp_path / "agc.db"))
-    agc = stack.enter_context(Client(url, api_key=admin))
-    agc.put_grid("g", sample="ten_units")
-    agc.post_event("g", control={"state": "on", "mode": "ace"})
-    agc.post_telemetry("g", ace_mw=0)
-    point = Point("a", 0, "measured_p_mw", "G1", "float32")
-    station = stack.enter_context(ModbusOutstation([point], 0))
-    station.publish({"measured_p_mw": {"G1": 201.0}})
-    link = {"protocol": "modbus", "port": station.settings.port}
-    path = write_files(["a,0,measured_p_mw,G1,float32"], url, a=link)
-    assert stack.enter_context(closing(Stepped(path, key))).round() == "on"
-    agc.post_telemetry("g", ace_mw=0)
-    assert latest(agc).sample.measured_p_mw == {"gen:0": 201}
 
 
 @pytest.mark.parametrize("state", ["monitor", "off"])

@@ -13,7 +13,8 @@ from agc_service.gateway.field import Field
 from agc_service.gateway.outstations.iec104 import Iec104Outstation
 from agc_service.gateway.points import Point
 from tests.gateway.conftest import latest
-from tests.gateway.peers import HOST, free_port, wait_until
+from tests.gateway.peers import HOST, wait_until
+from tests.servers import free_port
 
 c104 = pytest.importorskip("c104")
 Type, Quality = c104.Type, c104.Quality
