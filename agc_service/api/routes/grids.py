@@ -9,7 +9,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from agc_service.api.http.answers import csv_answer, grid_answer, list_answer, page_answer
-from agc_service.api.http.bodies import Upload, read_upload
+from agc_service.api.http.bodies import FormParts, read_upload
 from agc_service.api.http.parameters import GridName
 from agc_service.api.http.routing import CSV, keyed_router, problems
 from agc_service.api.middleware.permissions import admits
@@ -89,7 +89,8 @@ async def put_grid(
         if upload.keys() == {"units"} and query.case is None and query.sample is None:
             upload["network"] = upload.pop("units")  # a unit sheet alone is a grid
         check_upload(grid, query, upload)
-        return await runtime.study(request, grid, partial(_add, runtime.store, grid, query, upload))
+        add = partial(_add, runtime.store, grid, query, upload)
+        return await runtime.run_slow(request, grid, add)
 
 
 @router.get("/v1/grids", response_model=Page[GridSummary])
@@ -147,7 +148,7 @@ async def list_samples(request: Request, query: Annotated[FixedListQuery, Query(
     return list_answer(request, samples, query)
 
 
-def check_upload(name: str, query: NewGridQuery, upload: Upload) -> None:
+def check_upload(name: str, query: NewGridQuery, upload: FormParts) -> None:
     faults = []
     if not is_grid_name(name):
         detail = "cannot name a grid. Use 1 to 64 letters, digits, dots, dashes and underscores."
@@ -163,7 +164,7 @@ def check_upload(name: str, query: NewGridQuery, upload: Upload) -> None:
         raise InvalidInputError(*faults)
 
 
-def source_of(query: NewGridQuery, upload: Upload) -> Source:
+def source_of(query: NewGridQuery, upload: FormParts) -> Source:
     network: bytes | str
     if query.case is not None:
         network = query.case
@@ -172,7 +173,7 @@ def source_of(query: NewGridQuery, upload: Upload) -> Source:
     return Source(network, upload["units"].read() if "units" in upload else None)
 
 
-def _add(store: Store, name: str, query: NewGridQuery, upload: Upload) -> Response:
+def _add(store: Store, name: str, query: NewGridQuery, upload: FormParts) -> Response:
     from agc_service.service.networks import add_grid
 
     options = GridOptions(**query.model_dump(include={*GridOptions.model_fields}))
