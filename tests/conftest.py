@@ -5,9 +5,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.public_data import ABSENT, NAMED, PUBLIC_DATA
-from tests.sharing import _files_read_once, _quick_pandapower
+from tests.sharing import _commits_without_waiting, _files_read_once, _quick_pandapower
 
-__all__ = ["_files_read_once", "_quick_pandapower"]
+__all__ = ["_commits_without_waiting", "_files_read_once", "_quick_pandapower"]
 
 CANNOT_MOUNT = "Only root, outside a container, may mount the small disk that this test fills."
 

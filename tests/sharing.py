@@ -1,4 +1,4 @@
-"""Work that most tests would repeat, done once in each process."""
+"""Work that most tests would repeat, done once in each process, or not at all."""
 
 import hashlib
 import pickle
@@ -42,6 +42,23 @@ def _quick_pandapower():
                 import_module(f"pandapower{module}"), "create_empty_network", empty_network
             )
         patch.setattr(pandapower.auxiliary, "_check_if_numba_is_installed", lambda *_, **__: False)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _commits_without_waiting():
+    """Only a loss of power could tell. Server processes and `tests/database` still wait."""
+    from agc_service.database.backends.sqlite import SqliteFile
+
+    configure = SqliteFile._configure
+
+    @wraps(configure)
+    def without_fsync(file, connection, record):
+        configure(file, connection, record)
+        connection.execute("PRAGMA synchronous = OFF")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(SqliteFile, "_configure", without_fsync)
         yield
 
 

@@ -1,5 +1,8 @@
 """Meters that die, freeze or jump, and trips that nobody posts."""
 
+from copy import deepcopy
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -15,8 +18,13 @@ NOISE = {
 }
 
 
+@cache
+def _after_200_s(preset, **habits):
+    return Plant(preset, seed=3, **habits).run(200)
+
+
 def twins(preset, **habits):
-    return [Plant(preset, seed=3, **habits).run(200) for _ in range(2)]
+    return [deepcopy(_after_200_s(preset, **habits)) for _ in range(2)]
 
 
 @pytest.mark.parametrize("preset", PLANTS)
