@@ -20,8 +20,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# With the default, walking the libraries' objects for garbage takes a fifth of the run.
+# With the defaults, walking the libraries' objects for garbage takes a fifth of the run.
 gc.set_threshold(50_000)
+gc.disable()  # until the tests are imported
 
 
 @pytest.fixture(scope="session")
@@ -34,6 +35,15 @@ def public_data():
 
 
 def pytest_collection_finish():
+    gc.freeze()
+    gc.enable()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _survivors_frozen():
+    """What outlives a file's tests is not walked again, least of all for seconds at the exit."""
+    yield
+    gc.collect()
     gc.freeze()
 
 
