@@ -1,5 +1,6 @@
 """Modbus TCP, as the client."""
 
+import asyncio
 import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -30,6 +31,7 @@ class ModbusLink(Link):
         super().__init__(points)
         self._settings, self._blocks = settings, list(_blocks(self.inputs))
         self._client: AsyncModbusTcpClient | None = None
+        self._request: asyncio.Timeout | None = None  # ends the wait for an answer
 
     async def _read(self) -> dict[Point, Reading]:
         if not (self._client and self._client.connected):
@@ -74,7 +76,12 @@ class ModbusLink(Link):
         host, port = self._settings.host, self._settings.port
         # The library would else send a write again, and reconnect by itself.
         self._client = client = AsyncModbusTcpClient(
-            host, port=port, retries=0, reconnect_delay=0, timeout=_NEVER_S
+            host,
+            port=port,
+            retries=0,
+            reconnect_delay=0,
+            timeout=_NEVER_S,
+            trace_connect=self._on_connection,
         )
         if not await client.connect():
             raise ConnectionError(f"cannot connect to {host}, port {port}")
@@ -86,14 +93,22 @@ class ModbusLink(Link):
     async def _ask(self, function: str, *arguments: Any, **options: Any) -> ModbusPDU:
         try:
             request = getattr(self._client, function)
-            answer: ModbusPDU = await request(
-                *arguments, device_id=self._settings.device_id, **options
-            )
-        except ModbusException as error:
+            async with asyncio.timeout(None) as self._request:
+                answer: ModbusPDU = await request(
+                    *arguments, device_id=self._settings.device_id, **options
+                )
+        except (ModbusException, TimeoutError) as error:
             raise ConnectionError(str(error)) from None
+        finally:
+            self._request = None
         if answer.isError() and answer.exception_code in _DEVICE_IS_GONE:
             raise ConnectionError("the converter cannot reach the device. Check device_id")
         return answer
+
+    def _on_connection(self, is_connected: bool) -> None:
+        """The library would go on waiting for an answer from a station that has hung up."""
+        if self._request and not is_connected:
+            self._request.reschedule(0)
 
     def _disconnect(self) -> None:
         if self._client:

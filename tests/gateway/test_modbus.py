@@ -10,7 +10,7 @@ from agc_service.gateway.field import Field
 from agc_service.gateway.outstations.modbus import ModbusOutstation
 from agc_service.gateway.points import Point
 from tests.gateway.conftest import latest
-from tests.gateway.peers import Libmodbus, mbpoll
+from tests.gateway.peers import HOST, Libmodbus, mbpoll
 
 
 @pytest.fixture
@@ -110,6 +110,21 @@ def test_a_station_that_hangs_up_at_once_is_named(write_files, port, monkeypatch
     field = Field(write_files(["a,0,ace_mw,,float32"], a={"protocol": "modbus", "port": port}))
     asyncio.run(read())
     assert "the station hung up at once" in field.links["a"].fault
+
+
+def test_a_station_that_hangs_up_on_a_request_is_not_waited_for(write_files):
+    async def hang_up(reader, writer):
+        await reader.read(1)
+        writer.close()
+
+    async def read():
+        async with await asyncio.start_server(hang_up, HOST, 0) as server:
+            link = {"protocol": "modbus", "port": server.sockets[0].getsockname()[1]}
+            field = Field(write_files(["a,0,ace_mw,,float32"], a=link))
+            await field.read(asyncio.get_running_loop().time() + 10)
+        return field.links["a"].fault
+
+    assert asyncio.run(read()) == "the connection was lost"
 
 
 def test_mbpoll_reads_and_commands_the_simulated_outstation():
