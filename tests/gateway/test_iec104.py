@@ -221,7 +221,8 @@ def test_a_wrong_common_address_is_named(agc, write_files, peer, run):
     assert "Check common_address" in run("gateway", "check", path).err
 
 
-def test_c104_interrogates_and_commands_the_simulated_outstation(stack):
+def test_c104_interrogates_and_commands_the_simulated_outstation(stack, monkeypatch):
+    monkeypatch.setattr("agc_service.gateway.outstations.iec104._REPORT_EVERY_S", 0.1)
     quantities = ("measured_p_mw", "energy_mwh", "setpoint_mw")
     station = stack.enter_context(
         Iec104Outstation([Point("a", 0, quantity, "G1", "float32") for quantity in quantities], 0)

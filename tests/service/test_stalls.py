@@ -4,6 +4,7 @@ from datetime import datetime
 
 import pytest
 
+from agc_service.service.clock import Clock
 from agc_service.service.events import model
 from agc_service.service.loop import sampling
 from tests.api.slow_solves import WallClock
@@ -15,6 +16,7 @@ pytestmark = on_sqlite
 
 @pytest.fixture
 def clock(monkeypatch):
+    monkeypatch.setattr(Clock, "wait_s", lambda *_: 0)  # no wait would move this clock
     return WallClock(monkeypatch)
 
 
