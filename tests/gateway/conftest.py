@@ -3,14 +3,21 @@ import json
 from contextlib import ExitStack, closing
 from itertools import count
 
+import httpx
 import pytest
 
 from agc_service import AsyncClient, Client
 from agc_service.gateway.field import Field
+from agc_service.gateway.points import Point
 from agc_service.gateway.running import Gateway
 from tests.cli.conftest import run  # noqa: F401
 
 HEADINGS = "link,address,quantity,of,type,scale,table\n"
+POINTS = [
+    Point("a", 0, "ace_mw", "", "float32"),
+    Point("a", 0, "setpoint_mw", "G1", "float32"),
+    Point("a", 0, "watchdog", "", "uint16"),
+]
 
 
 @pytest.fixture(scope="package")
@@ -58,7 +65,8 @@ class Stepped:
 
     def __init__(self, path, api_key=None):
         self._runner, field = asyncio.Runner(), Field(path)
-        self.client = AsyncClient(field.settings.url, api_key=api_key, retries=0)
+        plain = httpx.AsyncHTTPTransport(verify=False)  # certificates are slow to load, and unused
+        self.client = AsyncClient(field.settings.url, api_key=api_key, retries=0, transport=plain)
         self.gateway = Gateway(field, self.client)
 
     def round(self):

@@ -13,7 +13,8 @@ from agc_service.gateway.field import Field
 from agc_service.gateway.outstations.iec104 import Iec104Outstation
 from agc_service.gateway.points import Point
 from tests.gateway.conftest import latest
-from tests.gateway.peers import HOST, free_port, wait_until
+from tests.gateway.peers import HOST, wait_until
+from tests.servers import free_port
 
 c104 = pytest.importorskip("c104")
 Type, Quality = c104.Type, c104.Quality
@@ -220,7 +221,8 @@ def test_a_wrong_common_address_is_named(agc, write_files, peer, run):
     assert "Check common_address" in run("gateway", "check", path).err
 
 
-def test_c104_interrogates_and_commands_the_simulated_outstation(stack):
+def test_c104_interrogates_and_commands_the_simulated_outstation(stack, monkeypatch):
+    monkeypatch.setattr("agc_service.gateway.outstations.iec104._REPORT_EVERY_S", 0.1)
     quantities = ("measured_p_mw", "energy_mwh", "setpoint_mw")
     station = stack.enter_context(
         Iec104Outstation([Point("a", 0, quantity, "G1", "float32") for quantity in quantities], 0)
