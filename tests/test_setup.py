@@ -1,5 +1,6 @@
 """The pinned versions, and what happens to a skipped test in CI."""
 
+import pkgutil
 import re
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+import benchmarks
 from tests.servers import clean_environment
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -63,3 +65,12 @@ def test_ci_allows_no_skip_but_for_absent_data(tmp_path, test, has_data, variabl
     done = subprocess.run(command, cwd=clone, env=env, capture_output=True, text=True, check=False)
     assert done.returncode == code, done.stdout
     assert said in done.stdout
+
+
+@pytest.mark.soak
+def test_every_benchmark_can_be_imported():
+    """Most are too long for CI, and they share the tests' helpers."""
+    names = [found.name for found in pkgutil.walk_packages(benchmarks.__path__, "benchmarks.")]
+    names.remove("benchmarks.closed_loop.andes_plant")  # ANDES is installed by hand
+    code = "import importlib, sys; list(map(importlib.import_module, sys.argv[1:]))"
+    subprocess.run([sys.executable, "-c", code, *names], cwd=ROOT, check=True)

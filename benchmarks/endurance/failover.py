@@ -32,9 +32,9 @@ from agc_service.service.maintenance import verify_database
 from agc_service.simulation import Simulation
 from benchmarks.targets import Figure, as_table
 from tests.databases import running_cluster
-from tests.gateway.peers import HOST, Line, free_port
+from tests.gateway.peers import HOST, Line
 from tests.operations.streams import until
-from tests.servers import clean_environment, running_server
+from tests.servers import clean_environment, free_port, running_server
 
 GRID, KEY = "plant", "the-key-of-the-benchmarks"
 STEP_MW = 30  # of load, just before each failure, so that the setpoints are on the move
