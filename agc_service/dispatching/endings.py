@@ -98,15 +98,19 @@ class Draft:
         exits_mw = regions.exits_mw(from_mw)
         chooser = RegionChooser(state, replace(regions, anchor_mw=exits_mw), may_change=False)
         t_s, p_mw = solved(state, from_mw, energy_mwh, t_s, chooser)
-        held_mw = p_mw.clip(np.minimum(from_mw, exits_mw), np.maximum(from_mw, exits_mw))
-        end = _Point(t_s[-1], held_mw[-1], self._stores.along(energy_mwh, t_s, held_mw)[-1])
-        may_hold = not self._stores.ids or self._may_hold_until_s(end, step_s) >= end.t_s
-        self._add(t_s, held_mw if holds and may_hold else p_mw)
+        if holds:
+            held_mw = p_mw.clip(np.minimum(from_mw, exits_mw), np.maximum(from_mw, exits_mw))
+            end = _Point(t_s[-1], held_mw[-1], self._stores.along(energy_mwh, t_s, held_mw)[-1])
+            if not self._stores.ids or self._may_hold_until_s(end, step_s) >= end.t_s:
+                p_mw = held_mw
+        self._add(t_s, p_mw)
 
     def _hand_over(self, horizon_s: float, *, holds: bool) -> Notice:
         """Go on until the others have taken over from every store that would run out."""
         state, first, out_s = self._state, len(self._points) - 1, self._runs_out_s()
-        if state.options.method != "participation":
+        if holds:  # the others share what the store gives up, on either side of their base points
+            state = state.with_options(method="participation", counter_activation=True)
+        elif state.options.method != "participation":
             state = state.with_options(method="central")
         step_s = first_s = max(_HANDOVER_STEP_S, state.options.step_s)
         hold_until_s = self._may_hold_until_s(self._end, step_s) if holds else horizon_s

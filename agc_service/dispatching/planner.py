@@ -48,8 +48,8 @@ class Planning:
 
     It has no side effects. It raises InvalidInputError with every fault of the request, and
     BrokenPromiseError rather than give a schedule that fails the check. With `holds`, the units
-    stay where they are, until a store must hand over. Only an earlier event's ramp runs on, and
-    neither makes up what was left uncovered.
+    stay where they are, until a store must hand over. Only an earlier event's ramp runs on.
+    What was left uncovered stays so.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class Planning:
         self._kept: Timeline | None = None  # the part before the solve's own start
         start_mw = self._applied.start_mw
         # What the units are steered by. All that is reported rests on the true state.
-        self._aim = _held(after, start_mw) if holds else after
+        self._aim = _without_what_is_left(after, start_mw) if holds else after
         self._solve = self._solve_from(self._aim, start_mw, after.stored_mwh, self._t_s)
 
     def advance(self, work: float = math.inf) -> bool:
@@ -104,9 +104,10 @@ class Planning:
         timeline = _timeline(state, t_s, p_mw)
         final_mwh = _final_mwh(timeline).tolist()
         final_by_id = dict(zip(state.fleet.stores.ids, final_mwh, strict=True))
-        state = replace(state, final_energy_mwh=final_by_id, regions_mw={}, is_holding=self._holds)
+        state = replace(state, final_energy_mwh=final_by_id, is_holding=self._holds)
         if self._holds:  # the shortfall is what no choice of regions could give of the true total
-            problem = pose(state, p_mw[-1], t_s)._replace(band=state.final_band())
+            band = replace(state, regions_mw={}).final_band()
+            problem = pose(state, p_mw[-1], t_s)._replace(band=band)
             chooser = RegionChooser(state, Regions.around(state, p_mw[-1]).covering(problem))
         state = replace(state, regions_mw=chooser.by_id())
         overloads = []
@@ -154,11 +155,11 @@ class Planning:
         return Solve(state, p_mw, energy_mwh, t_s, network)
 
 
-def _held(state: GridState, p_mw: Floats) -> GridState:
-    """A state whose target these setpoints meet, and in which no unit trades."""
-    left_mw = state.target_at() - float(p_mw.sum())
-    state = replace(state, total_mis_mw=state.total_mis_mw - left_mw)
-    return state.with_options(method="participation", counter_activation=True)
+def _without_what_is_left(state: GridState, p_mw: Floats) -> GridState:
+    """The state whose total asks for no more than its ramps, and never for a move away from it."""
+    uncovered_mw = state.target_mw - float(p_mw.sum())  # at the end of the ramps
+    moved_mw = sorted([0.0, state.target_mw - state.target_at(), uncovered_mw])[1]
+    return replace(state, total_mis_mw=state.total_mis_mw - uncovered_mw + moved_mw)
 
 
 def event_faults(

@@ -39,18 +39,41 @@ def test_a_crossing_is_finished_and_no_other_unit_moves(api, state, stores):
     assert polled["shortfall_mw"] == 0
 
 
-@pytest.mark.parametrize("state", ["monitor", "off", "on", None])
-def test_another_event_in_the_crossing_releases_nothing(api, state):
+@STOPS
+@pytest.mark.parametrize("then", ["monitor", "off", "on", None])
+def test_only_an_event_that_changes_the_total_ends_a_hold(api, state, then):
     loop = following_a_signal(api, *hydro_and_steam())
     loop.samples(5, signal_mw=300)
-    loop.change(5, control={"state": "monitor"})
-    loop.change(2, note="Again", **({"control": {"state": state}} if state else {}))
+    loop.change(5, control={"state": state})
+    loop.change(2, note="Again", **({"control": {"state": then}} if then else {}))
     assert loop.p_mw(at=at(LATER_S)) == pytest.approx([100, 240])
+    loop.change(2, p_mis_mw=0)
+    assert sum(loop.p_mw(at=at(LATER_S))) == pytest.approx(550)
+
+
+@pytest.mark.parametrize(
+    ("step_mw", "ramp_mw", "sum_mw"), [(300, -100, 400), (50, -50, 200), (50, -80, 170)]
+)
+def test_a_ramp_takes_no_unit_away_from_the_total(api, step_mw, ramp_mw, sum_mw):
+    loop = following_a_signal(api, *(unit(k, 100, 0, 200, 60) for k in range(2)))
+    loop.change(p_mis_mw=step_mw)
+    loop.change(step_mw // 2 if step_mw > 200 else 1, p_mis_mw=ramp_mw, ramp_s=600)
+    loop.change(1, control={"state": "off"})
+    assert sum(loop.p_mw(at=at(LATER_S))) == pytest.approx(sum_mw)
+
+
+@pytest.mark.parametrize("bases_mw", [[130, 70], [100, 130]])
+def test_a_ramp_of_base_points_runs_on(api, bases_mw):
+    loop = following_a_signal(api, *(unit(k, 100, 0, 200, 60) for k in range(2)))
+    units = {f"gen:{k}": {"base_p_mw": p_mw} for k, p_mw in enumerate(bases_mw)}
+    loop.change(units=units, ramp_s=600)
+    loop.change(30, control={"state": "monitor"})
+    assert loop.p_mw(at=at(LATER_S)) == pytest.approx(bases_mw)
 
 
 @STOPS
 @pytest.mark.parametrize(("has_store", "ramp_mw"), [(False, 30), (True, 0), (True, 30)])
-def test_a_ramp_and_a_handover_neither_trade_nor_cover_what_is_left(api, state, has_store, ramp_mw):
+def test_a_ramp_and_a_handover_do_not_cover_what_is_left(api, state, has_store, ramp_mw):
     cheap, dear = (unit(k, 100, 0, 300, 30, (0, price, 0)) for k, price in enumerate([10, 40]))
     loop = following_a_signal(api, cheap, dear, *has_store * [store(2, 5)])
     loop.change(p_mis_mw=ramp_mw, ramp_s=300)
@@ -63,7 +86,7 @@ def test_a_ramp_and_a_handover_neither_trade_nor_cover_what_is_left(api, state, 
     assert later["shortfall_mw"] == 0
     moved_mw = np.subtract(column(later["units"], "p_mw"), column(stopped["units"], "p_mw"))
     assert moved_mw.sum() == pytest.approx(ramp_mw * (300 - loop.t_s) / 300, abs=1e-6)
-    assert moved_mw[:2].min() > 0
+    assert ramp_mw or moved_mw[:2].min() > 0  # a handover makes no trades
     assert not has_store or later["units"][2]["p_mw"] == pytest.approx(0, abs=1e-6)
 
 

@@ -118,7 +118,7 @@ def _holding_for_the_loop(start: InForce, prepared: Prepared) -> Prepared:
     # A schedule that is under way goes on, unless this event stops the loop.
     is_stopping = before.state == "on" and asked in ("monitor", "off")
     _, soon_mw = start.outlook.segment.at(start.at_us + 1_000_000)  # a store may hand over later
-    is_still = bool((soon_mw == start.p_mw).all())
-    is_at_rest = start.move is not None or start.state.is_holding or is_still
+    is_at_rest = start.move is not None or bool((soon_mw == start.p_mw).all())
     is_waiting = bool(asked) or status.state not in ("on", "off")
-    return prepared._replace(holds=is_stopping or (is_at_rest and is_waiting))
+    is_held = start.move is None and start.state.is_holding
+    return prepared._replace(holds=is_stopping or is_held or (is_at_rest and is_waiting))
