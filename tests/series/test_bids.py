@@ -214,3 +214,12 @@ def test_a_measure_that_only_a_title_states_must_go_in_the_heading(title, bid):
     name, measure = title.lower().split("s in ")
     (first, _) = read(sheet.replace(f",{name}", f",{name} ({measure})"))
     assert first["units"]["gen:0"]["bids"]["up"] == [bid]
+
+
+def test_bids_that_are_listed_unit_by_unit_are_not_on_a_12_hour_clock():
+    rows = [
+        f"2026-01-05T{hour:02}:00Z,2026-01-05T{hour + 1:02}:00Z,{unit},up,5,50"
+        for unit in ("gen:0", "gen:1")
+        for hour in range(3, 13)
+    ]
+    assert len(read("\n".join([HEADINGS, *rows]))) == 11

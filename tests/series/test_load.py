@@ -110,6 +110,12 @@ def test_times_however_they_are_written(row):
 
 
 # Each rises by 10 MW in a quarter of an hour.
+ODD_MEASURES = (
+    "Load (kilowatt-heures)",
+    "Load (kilowatts x 1000)",
+    "Споживання (кВтгод)",
+    "千瓦负荷",
+)
 LOADS = [
     ("p_mw", "0", "10", "'p_mw'"),
     ("load_kw", "150000", "160000", "in kW"),
@@ -139,15 +145,6 @@ LOADS = [
     ("id,name,value", "1293,Demanda real,150", "1293,Demanda real,160", "is 'value'"),
     ("Last/kW", "150000", "160000", "in kW"),
     ("SITE.LOAD.KW", "150000", "160000", "in kW"),
-    ("Load (kilowatts)", "150000", "160000", "in kW"),
-    ("Load in Gigawatts", "1", "1.01", "in GW"),
-    ("Usage (kilowatt-hours)", "37500", "40000", "in kWh"),
-    ("Verbrauch in Megawattstunden", "37.5", "40", "in MWh"),
-    ("Потребление кВт", "150000", "160000", "in kW"),
-    ("Потребление (МВт·ч)", "37.5", "40", "in MWh"),
-    ("负荷(千瓦)", "150000", "160000", "in kW"),
-    ("负荷(万千瓦)", "15", "16", "in 10 MW"),
-    ("负荷(兆瓦时)", "37.5", "40", "in MWh"),
     ("Load:MWh", "37.5", "40", "in MWh"),
     ("System MW,Load error,Load ramp (MW)", "150,1,2", "160,3,5", "is 'System MW'"),
     ("Wind,Temp,MW", "3,10,150", "9,11,160", "is 'MW'"),
@@ -201,15 +198,6 @@ def test_a_row_for_each_day_is_not_taken_for_24_zones():
         check(sheet, range(0, 48 * 3600, 3600), range(48))
 
 
-@pytest.mark.parametrize("measure", ["kW", "kilowatts", "千瓦"])
-def test_a_column_for_each_hour_may_state_its_measure(measure):
-    headings, values = zip(
-        *((f"{h + 1} ({measure})", f"{h + 9}000") for h in range(24)), strict=True
-    )
-    sheet = f"Date,{','.join(headings)}¶2025-01-14,{','.join(values)}"
-    check(sheet, range(0, 24 * 3600, 3600), range(24))
-
-
 @pytest.mark.parametrize("gap", ["n/e", "", "-", "#N/A", "#DIV/0!"])
 def test_a_gap_is_named_and_bridged(gap):
     spans = [f'"14.01.2025 06:{m:02} - 14.01.2025 06:{m + 15}"' for m in (0, 15, 30)]
@@ -248,6 +236,12 @@ def test_a_zone_in_the_heading_must_agree_with_the_option(heading, right, wrong)
         read(sheet, timezone=wrong)
     for zone in (right, None):
         check(sheet, [0, 900], [0, 10], timezone=zone)
+
+
+@pytest.mark.parametrize("heading", ["Time (incl. DST)", "Time (LST)", "Time (GST)", "FCST_TIME"])
+def test_capitals_that_no_place_calls_its_time_contradict_no_zone(heading):
+    sheet = f"{heading},load¶2025-07-14 06:00,150¶2025-07-14 06:15,160"
+    check(sheet, [0, 900], [0, 10], timezone="Asia/Dubai")
 
 
 @pytest.mark.parametrize("layout", ["time¶2025-01-14 {}", "Date,Time¶2025-01-14,{}", "time¶{}"])
@@ -345,7 +339,13 @@ def test_three_days_over_a_change_of_the_clocks_are_even(
         ),
         *(
             (f"t_s,{name}¶0,0¶900,10000", "may not be in MW", {"load_columns": [f"{name} (kW)"]})
-            for name in ("LOADKILOWATTS", "LOADKW", "负荷千瓦")
+            for name in (
+                "Load (kilowatts)",
+                "LOADKW",
+                "Потребление кВт",
+                "负荷(千瓦)",
+                *ODD_MEASURES,
+            )
         ),
         ("t_s,load_w¶0,0¶900,1e7", "may not be in MW", {"load_columns": ["load_w (W)"]}),
         ("t_s,load¶0,0¶900,10000¶Values in kW", "speaks of kW", {"load_columns": ["load (kW)"]}),
@@ -400,10 +400,6 @@ def test_three_days_over_a_change_of_the_clocks_are_even(
         ("t_s,load (Mvar)¶0,1¶60,2", "no column of numbers in MW", None),
         ("t_s,load (%)¶0,1¶60,2", "no column of numbers in MW", None),
         ("t_s,load (10^4 kW)¶0,1¶60,2", "multiple", None),
-        ("t_s,load in thousands of kilowatts¶0,1¶60,2", "multiple", None),
-        ("t_s,Потребление (тыс. кВт)¶0,1¶60,2", "multiple", None),
-        ("t_s,load (кВт/ч)¶0,1¶60,2", "no column of numbers in MW", None),
-        ("t_s,负荷(亿千瓦时)¶0,1¶60,2", "may not be in MW", None),
         ("t_s,Price¶0,1¶60,2", "no column of numbers in MW", None),
     ],
 )
@@ -673,3 +669,10 @@ def test_energies_of_hours_and_then_of_quarter_hours_need_their_ends():
 def test_a_load_that_its_name_makes_a_change_is_named():
     said = check("t_s,Delta station load¶0,150¶60,160", [0, 60], [150, 160])
     assert "is added to the grid's own load" in said
+
+
+@pytest.mark.parametrize("measure", ["kW", "千瓦"])
+def test_a_column_for_each_hour_may_state_its_measure(measure):
+    headings = ",".join(f"{hour + 1} ({measure})" for hour in range(24))
+    values = ",".join(f"{hour + 9}000" for hour in range(24))
+    check(f"Date,{headings}¶2025-01-14,{values}", range(0, 24 * 3600, 3600), range(24))

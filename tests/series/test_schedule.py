@@ -299,10 +299,7 @@ def base_points(sheet):
     ]
 
 
-@pytest.mark.parametrize(
-    ("heading", "per_mw"),
-    [("MW", 1), ("base_p_mw", 1), ("Value (kW)", 1000), ("Power (kilowatts)", 1000)],
-)
+@pytest.mark.parametrize(("heading", "per_mw"), [("MW", 1), ("base_p_mw", 1), ("Value (kW)", 1000)])
 def test_a_row_for_each_unit_and_time_makes_one_event_for_each_time(heading, per_mw):
     clocks = ["01:00", "02:00", "02:00", "03:00"]
     rows = [

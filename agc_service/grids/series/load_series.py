@@ -16,20 +16,13 @@ from agc_service.grids.series.load_columns import is_power, load_among, load_amo
 from agc_service.grids.series.load_layouts import Label, holds_numbers
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.sheets.headings import measure_in, splits, squashed, words
-from agc_service.grids.sheets.measures import (
-    ENERGY,
-    POWER,
-    Measure,
-    factor,
-    normalised,
-    parse_measure,
-)
+from agc_service.grids.sheets.measures import ENERGY, POWER, Measure, factor, parse_measure
 
-_MULTIPLE = re.compile(
-    r"(?:[(\[][^)\]]*\d ?|(?:thousand|million|тыс|млн|млрд)\w*\W+(?:of )?)[kmg]w"
-)
+_MULTIPLE = re.compile(r"(?i)[(\[][^)\]]*(?:\d ?|thousand |million )[kmg]w")
 # What may be a unit of measure, or else a part of a name, as in `LOADKW` and `load_w`.
-_MAY_BE_MEASURE = re.compile(r"[kg]w\b|wh\b|\bw$|kilo|giga|\bwatt|вт ?ч|瓦[时時]")
+_MAY_BE_MEASURE = re.compile(
+    r"[kg]w\b|[kmg]wh\b|\bwh?$|kilo|giga|\bwatt|[кг]вт|вт ?ч|[千吉]瓦|瓦[时時]"
+)
 _NINES = r"-9{3,}([.,]\d*)?|9{4,}([.,](0*|9*))?"  # which loggers write for a missing value
 _VALUE = re.compile(rf"(?i)(?!({_NINES})$)(?:[^#]*\d|[+-]?(inf|∞)|=)")
 
@@ -175,7 +168,7 @@ def _of_power(text: str) -> Measure | None:
 
 def _measure(table: TimeTable, heading: str, zone: str, rows: list[int]) -> Measure | None:
     """A series' unit of measure: from its heading or label, or else from a column of them."""
-    if _MULTIPLE.search(normalised(heading)):
+    if _MULTIPLE.search(heading):
         raise InvalidInputError(f"{shown(heading)} is in a multiple of a unit. Convert it to MW.")
     if measure := _stated(heading) or _stated(zone):
         return measure

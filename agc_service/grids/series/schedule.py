@@ -17,14 +17,7 @@ from agc_service.grids.series.times.columns import COUNTED
 from agc_service.grids.series.times.timeline import TimeOptions
 from agc_service.grids.sheets.cells import is_empty
 from agc_service.grids.sheets.headings import splits, squashed
-from agc_service.grids.sheets.measures import (
-    POWER,
-    TIME,
-    factor,
-    parse_measure,
-    power_name,
-    with_symbols,
-)
+from agc_service.grids.sheets.measures import POWER, TIME, factor, parse_measure, power_name
 from agc_service.grids.sheets.rows import Cell
 from agc_service.grids.sheets.unit_headings import key_rank
 
@@ -139,7 +132,7 @@ def _spread_units(table: TimeTable, heading: str) -> None:
     powers = [c for c in table.columns if _BASE_POINT.fullmatch(squashed(c.heading) or "-")]
     if units is None or len(powers) != 1:
         return
-    power, stated = powers[0], re.search(r"(?i)[kmg]wh?", with_symbols(powers[0].heading))
+    power, stated = powers[0], re.search(r"(?i)[kmg]wh?", powers[0].heading)
     others = [c for c in table.columns if c is not units and c is not power]
     seen, firsts = Counter[object](), dict[object, int]()
     cells: dict[str, dict[int, Cell]] = {}

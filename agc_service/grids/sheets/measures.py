@@ -62,15 +62,17 @@ _SPELT_OUT = re.compile(
 _SIZES: list[tuple[str, Fraction | int, Dimension]] = [
     *((f"{p}w {p}we {p}wel {p}wac {p}wp", size, POWER) for p, size in _PREFIXES.items()),
     *((f"{p}wh {p}whr", size, ENERGY) for p, size in _PREFIXES.items()),
-    ("w watt watts вт 瓦", Fraction(1, 10**6), POWER),
+    ("megawatt megawatts", 1, POWER),
+    ("megawatthour megawatthours", 1, ENERGY),
+    ("w watt watts", Fraction(1, 10**6), POWER),
     ("wh", Fraction(1, 10**6), ENERGY),
     ("twh", 10**6, ENERGY),
     ("万kw", 10, POWER),
     ("万kwh", 10, ENERGY),
     ("s sec secs second seconds", Fraction(1, 3600), TIME),
     ("ms millisecond milliseconds", Fraction(1, 3_600_000), TIME),
-    ("m min mins minute minutes мин", Fraction(1, 60), TIME),
-    ("h hr hrs hour hours ч час 时 小时", 1, TIME),
+    ("m min mins minute minutes", Fraction(1, 60), TIME),
+    ("h hr hrs hour hours", 1, TIME),
     ("day days", 24, TIME),
     ("%", 1, SHARE),
     ("fraction", 100, SHARE),
@@ -100,7 +102,7 @@ _PRICE_YEAR = re.compile(r"(?:19|20)\d\d ?(?=[$€£]|usd|eur)|(?<=[$€£]) ?(?
 
 
 def with_symbols(text: str) -> str:
-    """The text with `kW` for `kilowatts`, `MWh` for `МВт·ч`, and so on."""
+    """The text with `kW` for `kilowatts`, `MWh` for `МВт·ч`, and so on, to search it for those."""
 
     def symbol(name: re.Match[str]) -> str:
         return next(prefix for prefix in "kMG" if name[prefix]) + ("Wh" if name[4] else "W")
@@ -109,9 +111,9 @@ def with_symbols(text: str) -> str:
 
 
 def normalised(text: str) -> str:
-    """Lower case, with spaces for underscores, `^2` for `²` and `kwh` for `kilowatt hours`."""
+    """Lower case, with spaces for underscores and `^2` for `²`."""
     text = text[:200].replace("⁻¹", "^-1").replace("⁻²", "^-2").replace("²", "^2")
-    text = with_symbols(unicodedata.normalize("NFKC", text)).casefold().replace("**", "^")
+    text = unicodedata.normalize("NFKC", text).casefold().replace("**", "^")
     return " ".join(text.replace("_", " ").replace("−", "-").replace("∕", "/").split())
 
 

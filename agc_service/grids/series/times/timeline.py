@@ -216,7 +216,8 @@ class _TimelineBuilder:
         return self.stamps[row].day, *self.keys[row]
 
     def _refuse_twelve_hour_clock(self) -> None:
-        times_of_day_s = {row: stamp.clock_s or 0 for row, stamp in self.stamps.items()}
+        in_series = {row: stamp for row, stamp in self.stamps.items() if self.keys[row]}  # no bids
+        times_of_day_s = {row: stamp.clock_s or 0 for row, stamp in in_series.items()}
         for row in twelve_hour_turns(times_of_day_s, self._series):
             self.problems[row] = (
                 f"has the time {shown(self.reader.text(row))}, where the hours start again as on a "

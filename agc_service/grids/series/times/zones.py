@@ -62,8 +62,12 @@ def names_other_zone(title: str, zone: tzinfo) -> bool:
 
 
 def may_be_called(zone: tzinfo, season: str) -> bool:
-    """Whether a name such as EST or ET fits a zone at some time of the year."""
-    return any(_fits(season, zone, name) for name in _seasons(zone))
+    """False if a name such as EST or ET belongs to other places, and never to this zone."""
+
+    def fits(place: tzinfo) -> bool:
+        return any(_fits(season, place, name) for name in _seasons(place))
+
+    return fits(zone) or not any(map(fits, _places().values()))
 
 
 def place_with(names: Collection[str]) -> tzinfo | None:
