@@ -40,8 +40,8 @@ def warm_up() -> None:
         if was_added_to_cache(total) and _cores() > 1:
             # Its errors are ignored: what it fails to cache is compiled below.
             thread.submit(helpers.run, partial(_help, fleet.units), "Compiling")
-        _first_half(fleet)
-    _second_half(fleet)
+        _run_slowest_method(fleet)
+    _run_other_methods(fleet)
 
 
 def _cores() -> int:
@@ -54,12 +54,12 @@ def _help(units: Sequence[Unit]) -> None:
     thresholds = gc.get_threshold()
     gc.set_threshold(50_000)  # or collections take a tenth of the time
     try:
-        _second_half(Fleet(units))
+        _run_other_methods(Fleet(units))
     finally:
         gc.set_threshold(*thresholds)
 
 
-def _first_half(fleet: Fleet) -> None:
+def _run_slowest_method(fleet: Fleet) -> None:
     p_mw, nodes, ends, one = fleet.base_p_mw, np.arange(2), np.array([[0, 1]]), np.ones(1)
     clear_band(fleet.curves, fleet.band, 11.0)
     fleet_cost_per_h(fleet.curves, p_mw[None])
@@ -70,7 +70,7 @@ def _first_half(fleet: Fleet) -> None:
     move(Cycle(GridState(fleet), 4.0), p_mw, p_mw, 11.0)
 
 
-def _second_half(fleet: Fleet) -> None:
+def _run_other_methods(fleet: Fleet) -> None:
     state, p_mw = GridState(fleet), fleet.base_p_mw
     windows = own_windows(pose(state, p_mw, np.zeros(1)), p_mw, 4.0)
     has_arrived(11.0, p_mw, windows, 0.0)

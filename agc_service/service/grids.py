@@ -10,7 +10,7 @@ from agc_service.schemas import Grid, GridSummary
 from agc_service.service.keys import remember_machines
 from agc_service.service.limits import MAX_PRELOADED_GRIDS
 from agc_service.service.models.renumbering import OwnUnits, own_ids
-from agc_service.service.models.stored import findings_of, network_of
+from agc_service.service.models.stored import network_of, notes_of
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
 from agc_service.service.times import from_us
@@ -26,7 +26,7 @@ def get_grid(
         state = session.state_after(event)
         if state.ramps or state.fleet.stores.ids:  # only these change between events
             state = session.in_force(at_us).state
-        findings = findings_of(session, state)
+        findings = notes_of(session, state)
         allowed = own_ids(session, event, own)
     units, outages = state.present_units(), list(state.outages)
     if allowed is not None:  # the warnings speak of other units too

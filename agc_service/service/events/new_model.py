@@ -21,7 +21,7 @@ from agc_service.service.events.model import Submission
 from agc_service.service.events.preparing import Prepared
 from agc_service.service.models.reading import ReadModel, read_model, request_digest
 from agc_service.service.models.renumbering import record_new_ids
-from agc_service.service.models.stored import findings_of, options_of, units_as_read
+from agc_service.service.models.stored import notes_of, options_of, units_as_read
 from agc_service.service.session import GridSession
 from agc_service.service.sources import Source
 from agc_service.service.store import Store
@@ -81,7 +81,7 @@ def _on_model(session: GridSession, before: Prepared, model: ReadModel) -> Prepa
         holds_added_load=holds_added_load(loaded.net, session.grid.name),
     )
     state = replace(carried.state, model_id=new_id(), area=loaded.area)
-    excluded = findings_of(session, before.state).excluded
+    excluded = notes_of(session, before.state).excluded
     awaited = {absent_label(was.unit) for was in state.absent}
     labels = *_new_labels(before, excluded, loaded, carried.labels), awaited
     new_ids = _new_ids(before, excluded, loaded) | _new_branch_ids(before, loaded)

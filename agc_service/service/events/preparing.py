@@ -14,7 +14,7 @@ from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.schemas import EventRequest, Notice
 from agc_service.service.alarms.silence import loop_status
-from agc_service.service.models.stored import dc_kind, findings_of, net_of, network_of, options_of
+from agc_service.service.models.stored import dc_kind, net_of, network_of, notes_of, options_of
 from agc_service.service.segments import InForce
 from agc_service.service.session import GridSession
 
@@ -68,7 +68,7 @@ def with_started_units(session: GridSession, prepared: Prepared) -> Prepared:
     unknown = {k: v for k, v in (prepared.request.units or {}).items() if not state.fleet.has(k)}
     if not unknown:
         return prepared
-    excluded = findings_of(session, state).excluded
+    excluded = notes_of(session, state).excluded
     if not any(item.id in unknown or item.name in unknown for item in excluded):
         return prepared  # the planner refuses them
 

@@ -34,12 +34,12 @@ def _read_model(source: Source, options: GridOptions) -> ReadModel:
         loaded = loading.read_grid(source.network, options, source.sheet)
     case = source.network if isinstance(source.network, str) else None
     upload = None if isinstance(source.network, str) else source.network
-    findings = ModelNotes(**{name: getattr(loaded, name) for name in ModelNotes.model_fields})
+    notes = ModelNotes(**{name: getattr(loaded, name) for name in ModelNotes.model_fields})
     files = {
         "upload": upload,
         "sheet": source.sheet,
         "options": orjson.dumps(options.model_dump() | {"case": case}),
-        "findings": findings.model_dump_json().encode(),
+        "findings": notes.model_dump_json().encode(),
         "net": dump_net(loaded.net),
         dc_kind(()): None if loaded.network is None else loaded.network.to_bytes(),
     }

@@ -42,11 +42,11 @@ def dc_kind(started: tuple[str, ...]) -> str:
     return "dc:" + hashlib.sha256(orjson.dumps(started)).hexdigest()[:13]
 
 
-def findings_of(session: GridSession, state: GridState) -> ModelNotes:
+def notes_of(session: GridSession, state: GridState) -> ModelNotes:
     stored = models.read_file(session, state.model_id, "findings")
-    findings = ModelNotes.model_validate_json(stored or b"")
-    findings.excluded = [item for item in findings.excluded if item.id not in state.started]
-    return findings
+    notes = ModelNotes.model_validate_json(stored or b"")
+    notes.excluded = [item for item in notes.excluded if item.id not in state.started]
+    return notes
 
 
 def options_of(session: GridSession, state: GridState) -> GridOptions:
@@ -70,7 +70,7 @@ def units_as_read(session: GridSession, state: GridState) -> dict[str, Unit]:
         from agc_service.grids.fleet.starting import start_elements
 
         net, options = net_of(session, state), options_of(session, state)
-        excluded = findings_of(session, replace(state, started=())).excluded
+        excluded = notes_of(session, replace(state, started=())).excluded
         with suppress(InvalidInputError):  # the file alone may lack their limits
             unchanged = dict.fromkeys(state.started, UnitChange())
             units += start_elements(net, options, units, excluded, unchanged)[0]
@@ -100,7 +100,7 @@ def watched_network(session: GridSession, now: InForce) -> DcNetwork | None:
 
 def _built_dc_model(session: GridSession, state: GridState) -> bytes | None:
     """A DC model follows from the stored network, so one that is not stored is built from that."""
-    if any(warning.code == "no_dc_model" for warning in findings_of(session, state).warnings):
+    if any(warning.code == "no_dc_model" for warning in notes_of(session, state).warnings):
         return None
     from agc_service.grids.flows.dc_model import build_dc_network
 

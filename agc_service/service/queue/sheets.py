@@ -10,7 +10,7 @@ from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.series.queued import QueueSheet, read_queue_sheet
 from agc_service.schemas import Excluded, SheetOptions, Unit
-from agc_service.service.models.stored import findings_of
+from agc_service.service.models.stored import notes_of
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
 from agc_service.service.times import to_us
@@ -21,7 +21,7 @@ def read_for_grid(store: Store, name: str, sheet: bytes, options: SheetOptions) 
     with GridSession.reading(store, name) as session:
         state = session.last_state
         units = _labels(state.fleet.units)
-        excluded = _labels(findings_of(session, state).excluded)
+        excluded = _labels(notes_of(session, state).excluded)
         waiting = queue.read_waiting(session)
     idle = {label: ids for label, ids in excluded.items() if label not in units}
     labels = idle | units

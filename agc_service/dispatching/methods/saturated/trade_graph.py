@@ -114,11 +114,12 @@ def find_parts(graph: TradeGraph) -> int:
         depth = hops[members[found - 1]]
         if found - graph.part_first[parts] == len(members) and depth <= np.log2(found):
             # It mixes like a short chain, in any order. This one reads memory nearly in sequence,
-            # but odd units first, so that the processor need not wait for the last one's price.
+            # but odd units first, so that the processor need not wait for a neighbour's price.
             depth = min(depth, _MIXING_DEPTH)
             for k in range(found):
                 block = k - k % _BLOCK
-                members[k] = block + (2 * (k - block) + 1) % (min(found - block, _BLOCK) | 1)
+                odd = min(found - block, _BLOCK) | 1  # so that strides of 2 reach each unit once
+                members[k] = block + (2 * (k - block) + 1) % odd
         # Young's optimal over-relaxation for a chain as long as the part is deep.
         graph.relaxation[parts] = 2 / (1 + np.sin(np.pi / max(depth, 2)))
         parts += 1

@@ -146,7 +146,7 @@ def _possible_trade(
 
 @inlined
 def _rough_log2(value: float) -> float:
-    """Within 0.05, from the float's bits, which begin with its exponent."""
+    """From the float's bits, which begin with its exponent plus 1023. The error is ±0.043."""
     return float(np.float64(value).view(np.int64)) / 2**52 - 1022.957
 
 
