@@ -100,7 +100,7 @@ def endure(
         deleted = agc.list_cycles(GRID, limit=1)[0].id - 1
 
     figures = [
-        Figure("Cycles", len(service.cycles_s), at_least=cycles),
+        Figure("Cycles", service.cycles, at_least=cycles),
         *(Figure(f"  {state}", count) for state, count in sorted(states.items())),
         Figure("  deleted by retention", deleted, at_least=1),
         Figure("Kills", service.kills),

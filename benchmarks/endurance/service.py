@@ -51,7 +51,7 @@ class Service(httpx.BaseTransport):
         self._took_s: dict[bytes, float] = {}  # by route, the last time
         self._ended_cpu_s = 0.0
         self.kills_due: list[bool] = []  # for each, whether it is to hit a sample
-        self.kills = self.cut_off = 0
+        self.cycles = self.kills = self.cut_off = 0
         self.cycles_s: list[float] = []
         self.cycles_cpu_s: list[float] = []
         self._start()
@@ -66,9 +66,13 @@ class Service(httpx.BaseTransport):
         headers = [_HOST, (b"Content-Length", b"%d" % len(body))]
         target, used_s = f"/v1/grids/{grid}/telemetry".encode(), self.cpu_s
         answer = self._write(("POST", target, headers, body))
-        self.cycles_s.append(self._took_s[target])
-        self.cycles_cpu_s.append(self.cpu_s - used_s)
-        return Cycle.model_validate_json(answer.accepted())
+        cpu_s, cycle = self.cpu_s - used_s, Cycle.model_validate_json(answer.accepted())
+        self.cycles += 1
+        # Paused cycles are far quicker, and come in bursts, so they would decide a low percentile.
+        if cycle.state == "on":
+            self.cycles_s.append(self._took_s[target])
+            self.cycles_cpu_s.append(cpu_s)
+        return cycle
 
     def _write(self, message: tuple) -> Answer:
         """If a kill is due, the request is sent to the dying server, and again to the next."""
