@@ -8,10 +8,12 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 from unittest.mock import Mock
 
 import numpy as np
+import openpyxl
 import pandapower
 import pytest
 from scipy import sparse
@@ -132,3 +134,12 @@ def test_a_lack_of_memory_is_not_taken_for_a_power_flow_that_diverges(solver, mo
     monkeypatch.setattr(pandapower, solver, Mock(side_effect=MemoryError))
     with pytest.raises(MemoryError):
         loading.read_grid(files.as_m(files.case()), GridOptions())
+
+
+@pytest.mark.parametrize(("column", "is_large"), [("Z", False), ("BXX", True)])
+def test_a_small_workbook_needs_a_helper_if_its_rows_have_wide_gaps(column, is_large):
+    book, file = openpyxl.Workbook(), BytesIO()
+    for row in range(1, 501):
+        book.active[f"{column}{row}"] = 1
+    book.save(file)
+    assert upload.needs_helper(file.getvalue(), None) == is_large
