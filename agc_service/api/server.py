@@ -73,8 +73,8 @@ def worker_app(settings: Settings, peers: Peers | None = None) -> FastAPI:
 def _tune_interpreter() -> None:
     """Tune the GIL and the garbage collector for quick polls. Only in a server process."""
     sys.setswitchinterval(0.0002)  # or a poll waits 5 ms for each busy thread
-    # A garbage collection stops every thread. Keep the young ones short, and leave the full ones to
-    # `upkeep_timer`, unless that finds the worker always busy.
+    # A garbage collection stops every thread. Keep the young ones short, and the full ones rare:
+    # they take tenths of a second, and requests leave next to nothing for them to free.
     gc.freeze()
     gc.set_threshold(700, 10, 10_000)
 

@@ -1,7 +1,6 @@
-"""Collects garbage, applies retention and notes the database's size. Each worker has one timer."""
+"""Applies retention and notes the database's size. Each worker has one timer."""
 
 import asyncio
-import gc
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -16,7 +15,6 @@ log = logging.getLogger(__name__)
 
 EVERY_S = 60.0
 _NOTE_EVERY = 10  # rounds, so that no hour is missed
-_COLLECT_AFTER = 300  # collections of the middle generation
 
 
 @asynccontextmanager
@@ -33,9 +31,6 @@ async def _run_upkeep(runtime: Runtime) -> None:
     retention_s, threads = runtime.settings.retention_s, runtime.slow_work
     for round_ in count():
         await asyncio.sleep(EVERY_S)
-        # A full collection stops polls for as long as it walks a large request's objects too.
-        if gc.get_count()[2] > _COLLECT_AFTER and runtime.solvers.is_empty and threads.is_empty:
-            gc.collect()
         try:
             if retention_s is not None:
                 steps = apply_retention(runtime.store, retention_s)
