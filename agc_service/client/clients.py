@@ -1,6 +1,7 @@
 """The two clients. They differ only in how they send and wait; `routes` holds what they do."""
 
 import asyncio
+import ssl
 import time
 import weakref
 from collections.abc import AsyncIterator, Callable, Coroutine
@@ -271,6 +272,8 @@ def _http_options(url: str, api_key: str | None, timeout_s: float | None) -> dic
         "base_url": base_url,
         "headers": headers,
         "timeout": timeout_s,
+        # Certificates are slow to load. Plain HTTP needs none, and gets a context that trusts none.
+        "verify": base_url.scheme == "https" or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
         # A proxy named in the environment could not reach this machine's loopback.
         "mounts": dict.fromkeys(["all://127.0.0.1", "all://localhost", "all://[::1]"]),
     }

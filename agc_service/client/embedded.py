@@ -8,11 +8,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Thread
 
-import httpx
 import uvicorn
 
 from agc_service.api.app import create_app
 from agc_service.api.http.protocol import LimitedHeaders
+from agc_service.client.clients import Client
 from agc_service.config.settings import Settings
 from agc_service.errors import UnavailableError
 from agc_service.service.networks import warm_up
@@ -57,10 +57,8 @@ def serving(database: Path, listener: socket.socket | None = None) -> Iterator[s
 
 
 def _wait_until_ready(server: uvicorn.Server, thread: Thread, url: str) -> None:
-    while not server.started:
-        if not thread.is_alive():
-            raise UnavailableError("The embedded service did not start. Its log has the cause.")
-        time.sleep(_POLL_S)
-    with httpx.Client(trust_env=False, timeout=None) as http:
-        while http.get(f"{url}/readyz").status_code == UnavailableError.status:
+    with Client(url, timeout_s=None) as client:
+        while not (server.started and client.is_ready()):
+            if not thread.is_alive():
+                raise UnavailableError("The embedded service did not start. Its log has the cause.")
             time.sleep(_POLL_S)

@@ -3,7 +3,6 @@ import json
 from contextlib import ExitStack, closing
 from itertools import count
 
-import httpx
 import pytest
 
 from agc_service import AsyncClient, Client
@@ -65,8 +64,7 @@ class Stepped:
 
     def __init__(self, path, api_key=None):
         self._runner, field = asyncio.Runner(), Field(path)
-        plain = httpx.AsyncHTTPTransport(verify=False)  # certificates are slow to load, and unused
-        self.client = AsyncClient(field.settings.url, api_key=api_key, retries=0, transport=plain)
+        self.client = AsyncClient(field.settings.url, api_key=api_key, retries=0)
         self.gateway = Gateway(field, self.client)
 
     def round(self):
