@@ -29,8 +29,8 @@ _FIRST_CYCLE_S = 4.0  # until the service has said
 _DETAILS = {
     "on": "The loop is on.",
     "monitor": "The loop is in monitor, so nothing is written.",
-    "paused": "The loop is paused, so nothing is written.",
-    "suspended": "The loop is suspended. Nothing is written until it is resumed.",
+    "paused": "The loop is paused, so no new setpoint is written.",
+    "suspended": "The loop is suspended. No new setpoint is written until it is resumed.",
     "standby": "Another sender is running this grid's loop. Standing by until it stops.",
     "no_new_cycle": "The sample ran no cycle, and there is no fresh one. Nothing is written.",
 }
@@ -53,7 +53,7 @@ class Gateway:
         links = field.settings.links
         self._writers = [Writer(x, required=links[n].required) for n, x in field.links.items()]
         self._required = [writer for writer in self._writers if writer.is_required]
-        self._was_missed = False  # a required link took no setpoint in the last round
+        self._missed: list[Writer] = []  # the required ones whose last write had no setpoint taken
 
     async def run(self) -> NoReturn:
         due_s = _now_s()
@@ -79,6 +79,7 @@ class Gateway:
             detail, self._must_ask = str(error) or "The service did not answer in time.", True
         if outcome in ("standby", "monitor", "off"):
             self._forget()
+            self._missed = []
         self.watch.round(outcome, detail, _now_s() - began_s)
         return outcome
 
@@ -100,10 +101,9 @@ class Gateway:
         self._posted_at = at
         readings = await self.field.read(began_s + _READ_BY * cycle_s)
         faults = {point: read.quality for point, read in readings.items() if read.value is None}
-        if self._was_missed or any(writer.link.fault for writer in self._required):
+        if self._missed or any(writer.link.fault for writer in self._required):
             # This pauses the loop, or setpoints would run ahead of a plant that cannot hear them.
             readings |= dict.fromkeys(self._area_points, Reading(None))
-        self._was_missed = False  # only a cycle that is on may write, and so show that it is over
         try:
             sample = sample_of(readings, self._labels)
             sample |= {"resume": True} if self._area_points else {}
@@ -113,6 +113,8 @@ class Gateway:
             self._must_ask = new_cycles != 1
             if new_cycles > 1:
                 self._written_id = cycle.id - 1
+            if self._missed and cycle.state in ("paused", "suspended"):
+                faults |= await self._offer_again(cycle, self._labels, began_s + cycle_s)
             if cycle.state != "on" or not self._area_points:
                 return cycle.state
             if not new_cycles:
@@ -148,22 +150,36 @@ class Gateway:
             self._seen_id, self._seen_at_s = cycle.id, _now_s()
         return new_cycles
 
-    async def _write(
-        self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float
-    ) -> dict[Point, str]:
+    def _are_in_step(self, cycle: Cycle) -> bool:
+        return all(writer.is_in_step(cycle) for writer in self._writers)
+
+    async def _orders(self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float) -> Orders:
         units = []
-        if not all(each.is_in_step(cycle) for each in self._writers):
+        if not self._are_in_step(cycle):
             async with asyncio.timeout_at(deadline_s):
                 handover = await self._agc.get_handover(self._grid, cycle=self._written_id)
             if handover.cycle > self._steered_id:
                 self._forget()
             units = handover.units
+        by_point = _by_point({u.id: u for u in units}, {u.id: u.name for u in units}, labels)
+        return Orders(cycle, _by_point(cycle.p_mw, cycle.names, labels), by_point, self._untold_mw)
+
+    async def _offer_again(
+        self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float
+    ) -> dict[Point, str]:
+        """Only a write can show that a plant takes setpoints again. It gets those that it holds."""
+        orders = await self._orders(cycle, labels, deadline_s)
+        parts = await asyncio.gather(*(each.write(orders, deadline_s) for each in self._missed))
+        self._missed = [writer for writer in self._missed if writer.took_none]
+        return {point: fault for part in parts for point, fault in part.items()}
+
+    async def _write(
+        self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float
+    ) -> dict[Point, str]:
+        orders = await self._orders(cycle, labels, deadline_s)
         self._written_id = self._steered_id = cycle.id
         # From the cycle's id, so that it goes on upward when another gateway takes over.
         self._watchdog = watchdog = cycle.id if self._watchdog is None else self._watchdog + 1
-        by_point = _by_point({u.id: u for u in units}, {u.id: u.name for u in units}, labels)
-        p_mw = _by_point(cycle.p_mw, cycle.names, labels)
-        orders = Orders(cycle, p_mw, by_point, self._untold_mw)
         writes = {w: asyncio.create_task(w.write(orders, deadline_s)) for w in self._writers}
 
         async def count(writer: Writer) -> dict[Point, str]:
@@ -174,8 +190,8 @@ class Gateway:
             return await writer.count(watchdog, deadline_s) if is_due else {}
 
         parts = await asyncio.gather(*writes.values(), *map(count, self._writers))
-        self._was_missed = any(writer.took_none for writer in self._required)
-        if units or self._untold_mw or not all(each.is_in_step(cycle) for each in self._writers):
+        self._missed = [writer for writer in self._required if writer.took_none]
+        if orders.units or self._untold_mw or not self._are_in_step(cycle):
             await self._tell_held(cycle, orders, labels)
         return {point: fault for part in parts for point, fault in part.items()}
 

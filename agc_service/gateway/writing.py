@@ -24,7 +24,7 @@ class Writer:
     """A setpoint may move while its plant refuses it, is out of reach, or has no gateway.
 
     That plant is then led at its ramp from the last setpoint that it took. A plant that is in step
-    gets each setpoint as it is.
+    gets each setpoint as it is. Only a cycle that is on leads a plant any further.
     """
 
     def __init__(self, link: Link, *, required: bool) -> None:
@@ -77,6 +77,8 @@ class Writer:
             self.held_mw.pop(point, None)
             return p_mw
         held_mw = self.held_mw[point] = orders.untold_mw.get(point, unit.sent_mw)
+        if orders.cycle.state != "on":
+            return held_mw
         ramp = unit.ramp_up_mw_per_min if p_mw > held_mw else unit.ramp_down_mw_per_min
         most_mw = ramp * orders.cycle.cycle_s / 60
         # A unit with no ramp would never arrive.

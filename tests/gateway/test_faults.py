@@ -167,12 +167,78 @@ def test_a_plant_that_refuses_for_a_while_is_led_to_its_setpoint(rig, monkeypatc
         patch.setattr(
             rig.station, "command", lambda point, p_mw: not point.of and take(point, p_mw)
         )
-        for _ in range(7):  # every other one is paused
+        rig.gateway.round()
+        rig.agc.post_event("g", p_mis_mw=300, with_schedule=False)
+        for _ in range(4):
             rig.clock.skip(CYCLE_S)
             rig.gateway.round()
     assert rig.station.watchdog == counted
     assert latest(rig.agc).p_mw["gen:0"] - rig.p_mw > 2.5 * RAMP_MW
+    assert rig.gateway.round() == "paused"
+    assert rig.station.take_setpoints() == {"G1": pytest.approx(rig.p_mw)}
     rig.catches_up()
+
+
+@pytest.mark.parametrize("fault", ["refuses", "is slow"])
+@pytest.mark.parametrize("kind", [ModbusOutstation, Iec104Outstation], ids=["modbus", "iec104"])
+def test_nothing_moves_while_a_required_link_is_read_but_takes_no_setpoint(
+    clock, agc, gateway, stack, monkeypatch, kind, fault
+):
+    async def slow_ping(deadline_s):
+        await ping(deadline_s)
+        clock.skip(CYCLE_S)
+
+    def rounds(count):
+        return [clock.skip(CYCLE_S) or running.round() for _ in range(count)]
+
+    agc.post_event("g", control={"cycle_s": CYCLE_S})
+    near, far = (stack.enter_context(each(POINTS, 0)) for each in (ModbusOutstation, kind))
+    near.publish({"ace_mw": -500.0})
+    rows = ["a,0,ace_mw,,float32", "a,2,setpoint_mw,G2,float32", "b,2,setpoint_mw,G1,float32"]
+    a, b = ({"protocol": s.settings.protocol, "port": s.settings.port} for s in (near, far))
+    running = gateway(rows, a=a | {"required": False}, b=b)
+    clock.skip_until(lambda: running.round() == "on")
+    link = running.gateway.field.links["b"]
+    held_mw, ping = far.take_setpoints()["G1"], link.ping
+    with monkeypatch.context() as patch:
+        if fault == "refuses":
+            patch.setattr(far, "command", lambda point, p_mw: False)
+        else:
+            patch.setattr(link, "ping", slow_ping)
+        assert rounds(1) == ["on"]
+        missed_mw = latest(agc).p_mw
+        assert rounds(1) == ["paused"]
+        near.take_setpoints()
+        assert rounds(2) == ["paused"] * 2
+    assert rounds(1) == ["paused"]
+    assert latest(agc).p_mw == pytest.approx(missed_mw)
+    assert (near.take_setpoints(), far.take_setpoints()) == ({}, {"G1": held_mw})
+    clock.skip_until(lambda: running.round() == "on")
+    assert far.take_setpoints()["G1"] == pytest.approx(held_mw + RAMP_MW)
+
+
+def test_a_plant_that_refused_until_a_suspension_is_offered_the_output_that_an_event_gave(
+    rig, monkeypatch
+):
+    rig.agc.post_event("g", control={"suspend_after_s": 0.1, "sender_may_resume": True})
+    with monkeypatch.context() as patch:
+        patch.setattr(rig.station, "command", lambda point, p_mw: False)
+        rig.clock.skip_until(lambda: rig.gateway.round() == "suspended")
+    rig.p_mw = 250
+    rig.agc.post_event("g", measured_p_mw={"G1": 250}, with_schedule=False)
+    assert rig.gateway.round() == "suspended"
+    assert rig.station.take_setpoints() == {"G1": 250}
+    rig.clock.skip_until(lambda: rig.gateway.round() == "on")
+    assert rig.station.take_setpoints()["G1"] == pytest.approx(250, abs=RAMP_MW * 1.001)
+
+
+def test_a_loop_in_monitor_has_its_input_again_after_a_refusal(rig, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(rig.station, "command", lambda point, p_mw: False)
+        rig.gateway.round()
+    rig.agc.post_event("g", control={"state": "monitor"})
+    rig.clock.skip_until(lambda: rig.gateway.round() and latest(rig.agc).ace_mw == -500)
+    assert rig.station.take_setpoints() == {}
 
 
 def test_a_watchdog_stops_for_a_required_link_that_has_none_and_takes_nothing(
@@ -185,10 +251,11 @@ def test_a_watchdog_stops_for_a_required_link_that_has_none_and_takes_nothing(
     running = gateway(rows, a=a, b=b)
     with monkeypatch.context() as patch:
         patch.setattr(far, "command", lambda point, p_mw: False)
-        assert [running.round() for _ in range(4)] == ["on", "paused"] * 2
+        assert [running.round() for _ in range(4)] == ["on", "paused", "paused", "paused"]
+    assert running.round() == "paused"
     assert near.watchdog is None
     assert [running.round(), running.round()] == ["on", "on"]
-    assert (near.watchdog, far.take_setpoints()) == (4, {"G1": 200})
+    assert (near.watchdog, far.take_setpoints()) == (3, {"G1": 200})
 
 
 def test_the_first_missed_write_is_told_to_the_service(rig, monkeypatch):
@@ -314,6 +381,21 @@ def test_a_gateway_that_is_held_up_after_the_answer(rig, monkeypatch):
     post, counted = rig.gateway.client.post_telemetry, rig.station.watchdog
     with monkeypatch.context() as patch:
         patch.setattr(rig.gateway.client, "post_telemetry", post_then_freeze)
+        rig.gateway.round()
+    time.sleep(0.05)
+    assert (rig.station.take_setpoints(), rig.station.watchdog) == ({}, counted)
+    rig.catches_up()
+
+
+def test_a_gateway_that_is_held_up_just_before_its_write(rig, monkeypatch):
+    async def ping_then_freeze(deadline_s):
+        await ping(deadline_s)
+        rig.clock.skip(CYCLE_S)
+
+    link = rig.gateway.gateway.field.links["a"]
+    ping, counted = link.ping, rig.station.watchdog
+    with monkeypatch.context() as patch:
+        patch.setattr(link, "ping", ping_then_freeze)
         rig.gateway.round()
     time.sleep(0.05)
     assert (rig.station.take_setpoints(), rig.station.watchdog) == ({}, counted)
