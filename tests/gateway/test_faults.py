@@ -232,6 +232,13 @@ def test_a_plant_that_refused_until_a_suspension_is_offered_the_output_that_an_e
     assert rig.station.take_setpoints()["G1"] == pytest.approx(250, abs=RAMP_MW * 1.001)
 
 
+def test_two_gateways_do_not_take_turns_at_steering_a_plant_that_refuses(rig, monkeypatch):
+    gateways = rig.gateway, rig.start_gateway()
+    monkeypatch.setattr(rig.station, "command", lambda point, p_mw: False)
+    outcomes = [rig.clock.skip(CYCLE_S / 2) or each.round() for each in gateways * 6]
+    assert outcomes[6:] == ["paused"] * 6
+
+
 def test_a_loop_in_monitor_has_its_input_again_after_a_refusal(rig, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(rig.station, "command", lambda point, p_mw: False)
