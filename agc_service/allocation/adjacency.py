@@ -95,8 +95,10 @@ def _checked(name: str, given: Graph) -> Matrix:
             f"{name} has shape {values.shape}. Give a square matrix with a row per agent."
         )
     # The diagonal is dropped: g(0) = 0, so an agent's link to itself carries nothing.
-    matrix: Matrix = Matrix(sparse.triu(values, 1) + sparse.tril(values, -1)).astype(np.float64)
-    entries = matrix.tocoo()
+    entries = sparse.coo_array(values, dtype=np.float64, copy=True)
+    entries.sum_duplicates()
+    entries.data[entries.row == entries.col] = 0.0
+    matrix = Matrix(entries)
     if (bad := np.flatnonzero(~np.isfinite(entries.data) | (entries.data < 0))).size:
         i, j = entries.row[bad[0]], entries.col[bad[0]]
         raise InvalidInputError(

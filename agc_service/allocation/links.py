@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import LinAlgError, solveh_banded
+from scipy.linalg.lapack import dpbsv
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, cg
 
@@ -79,10 +79,7 @@ class Links:
         band, right = np.zeros((self._band_width, d, n)), np.empty((d, n))
         band[0][:, self._place], right[:, self._place] = diagonal.T, surplus.T
         band[self._band_row, :, self._band_column] = -conductance
-        try:
-            u = solveh_banded(
-                band.reshape(-1, d * n), right.ravel(), lower=True, check_finite=False
-            )
-        except LinAlgError:
+        _, u, failed = dpbsv(band.reshape(-1, d * n), right.ravel(), lower=True)
+        if failed:
             return np.full_like(surplus, np.nan)  # the step is then tried again, shorter
         return np.asarray(u.reshape(d, n).T[self._place], np.float64)
