@@ -61,7 +61,7 @@ def _listen(port: int | None) -> socket.socket:
 
 
 def _close_the_loop(agc: "Client", plant: str) -> tuple["Simulation", "Grid"]:
-    from agc_service.cli import report, simulating
+    from agc_service.cli import fleets, simulating
     from agc_service.config.resources import SAMPLE_GRIDS
     from agc_service.simulation import Simulation
 
@@ -72,9 +72,9 @@ def _close_the_loop(agc: "Client", plant: str) -> tuple["Simulation", "Grid"]:
     simulation = Simulation(agc, _GRID, dynamics=simulating.realistic(plant))
     typer.echo(f'POST {address}/events  {{"p_mis_mw": {_MISMATCH_MW}}}\n')
     event = simulation.post_event(p_mis_mw=_MISMATCH_MW)
-    report.print_dispatch(event, grid.units, grid.units)
-    report.print_warnings(grid.warnings)
-    report.print_concerns(event)
+    fleets.print_dispatch(event, grid.units, grid.units)
+    fleets.print_warnings(grid.warnings)
+    fleets.print_concerns(event)
     simulation.link.records = False  # a demo may run for days
     simulation.run(0.01)
     typer.echo(f"\nPOST {address}/telemetry  {simulating.frequency_and_ace(simulation, grid)}")

@@ -69,7 +69,7 @@ def dispatch(
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InvalidInputError(f"Cannot draw {plot}. End its name in .png, .svg or .pdf.")
 
-    from agc_service.cli import report
+    from agc_service.cli import fleets
     from agc_service.exports.tables import schedule_csv
     from agc_service.library.offline import run_dispatch
 
@@ -91,16 +91,16 @@ def dispatch(
         from agc_service.exports.plots import plot_plan
 
         title = f"{file.name}: {event.total_mis_mw:+,g} MW by {event.options.method}"
-        plot_plan(plan, f"{title}, {report.status_line(event)}").savefig(plot)
+        plot_plan(plan, f"{title}, {fleets.status_line(event)}").savefig(plot)
     try:
         if output_format == "table":
-            report.print_dispatch(event, units_before, plan.state.fleet.units)
+            fleets.print_dispatch(event, units_before, plan.state.fleet.units)
         elif output_format == "csv":
             typer.echo(schedule_csv(plan.state.fleet.ids, *plan.timeline[:4]), nl=False)
         else:
             typer.echo(event.model_dump_json().encode())
     finally:  # also when the reader has closed the pipe, as `head` does
-        report.print_concerns(event)
+        fleets.print_concerns(event)
 
 
 def check(
@@ -115,17 +115,17 @@ def check(
     default_ramp_pct_per_min: reading.DefaultRamp = None,
 ) -> None:
     """Show a network file's fleet as it is read, with every warning. The CSV is a unit sheet."""
-    from agc_service.cli import report
+    from agc_service.cli import fleets
     from agc_service.exports.tables import units_csv
     from agc_service.library.offline import load_grid
 
     grid = load_grid(file, **reading.options(context))
     try:
         if output_format == "table":
-            report.print_fleet(grid)
+            fleets.print_fleet(grid)
         elif output_format == "csv":
             typer.echo(units_csv(grid.units, grid.warnings), nl=False)
         else:
             typer.echo(grid.model_dump_json(include={"units", "excluded", "warnings"}).encode())
     finally:
-        report.print_warnings(grid.warnings)
+        fleets.print_warnings(grid.warnings)

@@ -44,7 +44,7 @@ def options(context: typer.Context) -> dict[str, Any]:
 
 def load(file: Path, context: typer.Context) -> "Grid":
     """Read the network, and print its warnings."""
-    from agc_service.cli.report import print_warnings
+    from agc_service.cli.fleets import print_warnings
     from agc_service.library.offline import load_grid
 
     grid = load_grid(file, **options(context))

@@ -136,6 +136,8 @@ def simulate(
         faults.append((freeze_tie, "freeze-tie", ""))
 
     from agc_service.cli import simulating
+    from agc_service.cli.serving_field import Serving
+    from agc_service.cli.simulation_report import show_results
 
     profile = None
     if load is not None:
@@ -155,7 +157,7 @@ def simulate(
         dynamics=simulating.realistic(plant, frequency_hz, load_noise_pct, neighbour_size),
         seed=seed,
         suns=sun or [],
-        serving=simulating.Serving(serve, port, out) if serve else None,
+        serving=Serving(serve, port, out) if serve else None,
     )
     scenario.check()
     out.mkdir(parents=True, exist_ok=True)
@@ -168,7 +170,7 @@ def simulate(
             **reading.options(context),
         )
         simulation = simulating.run(agc, stored, scenario)
-        simulating.show_results(agc, simulation, interconnection, file.name, out)
+        show_results(agc, simulation, interconnection, file.name, out)
 
 
 def _fault(kind: str, text: str) -> tuple[float, str, str]:

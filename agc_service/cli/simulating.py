@@ -1,9 +1,8 @@
-"""The work behind `simulate`: a scenario, its run with a progress bar, and its results."""
+"""The work behind `simulate`: a scenario, and its run with a progress bar."""
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable
 from contextlib import nullcontext
-from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,19 +11,15 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-from agc_service.cli.report import fleet_size_mw, power_scale, print_warnings
-from agc_service.cli.scores import print_report
-from agc_service.cli.serving_field import Serving as Serving
+from agc_service.cli.fleets import fleet_size_mw, power_scale, print_warnings
+from agc_service.cli.serving_field import Serving
 from agc_service.cli.terminal import print_warning, printable
 from agc_service.client import Client
-from agc_service.errors import ConflictError, InvalidInputError, listing
-from agc_service.exports.report import report_csv
+from agc_service.errors import ConflictError, InvalidInputError
 from agc_service.grids.series.load import LoadProfile, read_load_profile
 from agc_service.library.arguments import file_bytes
-from agc_service.schemas import Alarm, Grid
-from agc_service.schemas.report import Interconnection
+from agc_service.schemas import Grid
 from agc_service.simulation import Area, Dynamics, Simulation
-from agc_service.simulation.figure import plot_run
 
 _MAX_UNIT_MINUTES = 3_000_000  # the trace of this many takes about 1 GB
 _CLOUDY_PCT = 30
@@ -200,43 +195,3 @@ def frequency_and_ace(simulation: Simulation, grid: Grid) -> str:
     measure, per_mw = power_scale(grid.units)
     ace = per_mw * simulation.link.ace_mw
     return f"{simulation.system.frequency_hz:.3f} Hz  ACE {ace:+z8.1f} {measure}"
-
-
-def show_results(
-    agc: Client, simulation: Simulation, interconnection: Interconnection, title: str, out: Path
-) -> None:
-    report, trace = simulation.report(interconnection=interconnection), simulation.trace
-    names = {unit.id: unit.name or unit.id for unit in report.units}
-    trips = [
-        (
-            (loss.at - simulation.start).total_seconds(),
-            printable(f"{listing((names[unit] for unit in loss.units), 2)} trips"),
-        )
-        for loss in report.disturbances
-    ]
-    (out / "report.json").write_text(report.model_dump_json(indent=2), encoding="utf-8")
-    (out / "units.csv").write_bytes(report_csv(report.units))
-    trace.to_frame().to_csv(out / "trace.csv", float_format="%.6f")
-    if len(trace.t_s):
-        control = simulation.link.control
-        heading = f"{printable(title)}: {control.mode} with the {control.controller}"
-        plot_run(trace, heading, trips).savefig(out / "simulation.png")
-
-    print_report(report)
-    print_warnings(report.warnings)
-    _print_alarms(agc.list_alarms(report.grid, start=simulation.start), simulation.start)
-    typer.echo(f"\nWrote simulation.png, report.json, units.csv and trace.csv to {out}")
-
-
-def _print_alarms(alarms: list[Alarm], start: datetime) -> None:
-    """The first of each kind. In a long run, one may come and go hundreds of times."""
-    by_kind = defaultdict(list)
-    for alarm in alarms:
-        by_kind[alarm.code, tuple(alarm.units)].append(alarm)
-    for first, *others in by_kind.values():
-        when = f"From {(first.raised_at - start).total_seconds():,.0f} s"
-        if first.cleared_at is not None:
-            when += f" to {(first.cleared_at - start).total_seconds():,.0f} s"
-        if others:
-            when += f", and {len(others):,} more time{'s' * (len(others) > 1)}"
-        print_warnings([first.model_copy(update={"detail": f"{when}: {first.detail}"})])
