@@ -70,50 +70,33 @@ class Draft:
                 break
             points.pop()  # setpoints hold after the last point anyway
 
-    def make_safe(self, horizon_s: float, *, holds: bool) -> list[Notice]:
-        """Go on past the horizon until no store is left to run out, and no unit inside a zone.
-
-        With `holds`, a handover begins as late as it can, so any crossing ends first.
-        """
+    def make_safe(self, horizon_s: float) -> list[Notice]:
+        """Go on past the horizon until no store is left to run out, and no unit inside a zone."""
         warnings = list[Notice]()
-        if holds and self._crossing_s():
-            self._finish_crossings(holds=True)
         for _ in range(_ROUNDS):
             if self._stores.ids and self._runs_out_s().min() < LAST_HANDOVER_S:
-                warnings.append(self._hand_over(horizon_s, holds=holds))
+                warnings.append(self._hand_over(horizon_s))
             if not self._crossing_s():
                 break
-            self._finish_crossings(holds=holds)
+            self._finish_crossings()
         return warnings[:1]
 
-    def _finish_crossings(self, *, holds: bool) -> None:
-        """Each unit goes to the edge that it is heading for, and starts no other crossing.
-
-        With `holds` nothing else moves, unless a store must hand over meanwhile.
-        """
+    def _finish_crossings(self) -> None:
+        """Each unit goes to the edge that it is heading for, and starts no other crossing."""
         (now_s, from_mw, energy_mwh), regions = self._end, self._chooser.regions
         state, left_s = self._state.with_options(method="participation"), self._crossing_s()
         step_s = state.options.step_s * ceil(left_s / state.options.step_s / _MOST_CROSSING_STEPS)
         t_s = points_s(now_s, round(now_s + ceil(left_s / step_s) * step_s, 9), step_s)
-        exits_mw = regions.exits_mw(from_mw)
-        chooser = RegionChooser(state, replace(regions, anchor_mw=exits_mw), may_change=False)
-        t_s, p_mw = solved(state, from_mw, energy_mwh, t_s, chooser)
-        if holds:
-            held_mw = p_mw.clip(np.minimum(from_mw, exits_mw), np.maximum(from_mw, exits_mw))
-            end = _Point(t_s[-1], held_mw[-1], self._stores.along(energy_mwh, t_s, held_mw)[-1])
-            if not self._stores.ids or self._may_hold_until_s(end, step_s) >= end.t_s:
-                p_mw = held_mw
-        self._add(t_s, p_mw)
+        exits = replace(regions, anchor_mw=regions.exits_mw(from_mw))
+        chooser = RegionChooser(state, exits, changes_from_s=inf)
+        self._add(*solved(state, from_mw, energy_mwh, t_s, chooser))
 
-    def _hand_over(self, horizon_s: float, *, holds: bool) -> Notice:
+    def _hand_over(self, hold_until_s: float) -> Notice:
         """Go on until the others have taken over from every store that would run out."""
         state, first, out_s = self._state, len(self._points) - 1, self._runs_out_s()
-        if holds:  # the others share what the store gives up, on either side of their base points
-            state = state.with_options(method="participation", counter_activation=True)
-        elif state.options.method != "participation":
+        if state.options.method != "participation":
             state = state.with_options(method="central")
         step_s = first_s = max(_HANDOVER_STEP_S, state.options.step_s)
-        hold_until_s = self._may_hold_until_s(self._end, step_s) if holds else horizon_s
         while self._runs_out_s().min() < LAST_HANDOVER_S:
             self._hold(hold_until_s)
             if len(self._points) - first < _MOST_POINTS:
@@ -127,11 +110,11 @@ class Draft:
             is_precise = now_s < to_s and len(self._points) - first < _PRECISE_POINTS
             step_s = first_s if is_precise else step_s * _GROWTH
             if now_s < to_s:  # it has settled
-                hold_until_s = self._may_hold_until_s(self._end, step_s)
+                hold_until_s = self._may_hold_until_s(step_s)
         return _late_handover(state, out_s)
 
-    def _may_hold_until_s(self, point: _Point, step_s: float) -> float:
-        now_s, p_mw, energy_mwh = point
+    def _may_hold_until_s(self, step_s: float) -> float:
+        now_s, p_mw, energy_mwh = self._end
         start = StepStart(p_mw, energy_mwh, now_s, now_s + step_s, step_s)
         hold_s = min(can_hold_s(self._state, start), LAST_HANDOVER_S)
         return float(np.floor(now_s + hold_s - step_s))

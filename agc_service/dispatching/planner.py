@@ -10,6 +10,7 @@ from agc_service.config import limits
 from agc_service.dispatching.checks.promises import check_promises
 from agc_service.dispatching.endings import Draft
 from agc_service.dispatching.events.applying import Applied
+from agc_service.dispatching.holds import handover_warnings, hold_at
 from agc_service.dispatching.methods import method_named
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.communication import links_for, listed_links, traffic_faults
@@ -47,9 +48,8 @@ class Planning:
     """Plans an event for units that are at `p_mw`, a slice of work at a time.
 
     It has no side effects. It raises InvalidInputError with every fault of the request, and
-    BrokenPromiseError rather than give a schedule that fails the check. With `holds`, the units
-    stay where they are, until a store must hand over. Only an earlier event's ramp runs on.
-    What was left uncovered stays so.
+    BrokenPromiseError rather than give a schedule that fails the check. With `holds`, the schedule
+    is a hold; see `holds.py`.
     """
 
     def __init__(
@@ -62,13 +62,13 @@ class Planning:
         holds: bool = False,
     ) -> None:
         self._applied, self._holds = check_event(state, p_mw, request, network), holds
-        self._t_s = _event_points_s(self._applied.state, 0.0 if holds else request.horizon_s)
         self._before, after = state, self._applied.state
         self._network = watched(network, after)
         self._kept: Timeline | None = None  # the part before the solve's own start
         start_mw = self._applied.start_mw
         # What the units are steered by. All that is reported rests on the true state.
-        self._aim = _without_what_is_left(after, start_mw) if holds else after
+        self._aim = hold_at(after, start_mw) if holds else after
+        self._t_s = _event_points_s(self._aim, request.horizon_s)
         self._solve = self._solve_from(self._aim, start_mw, after.stored_mwh, self._t_s)
 
     def advance(self, work: float = math.inf) -> bool:
@@ -95,7 +95,7 @@ class Planning:
         draft = Draft(self._aim, t_s, p_mw, chooser)
         if is_cut_short:
             draft.cover_until(horizon_s)
-        warnings += [*solve.warnings, *draft.make_safe(horizon_s, holds=self._holds)]
+        warnings += [*solve.warnings, *draft.make_safe(horizon_s)]
         t_s, p_mw = draft.arrays()
         is_local = method_named(state.options.method).is_local and not state.in_merit_order
         keeps_cover = not (is_local or self._holds)
@@ -105,10 +105,12 @@ class Planning:
         final_mwh = _final_mwh(timeline).tolist()
         final_by_id = dict(zip(state.fleet.stores.ids, final_mwh, strict=True))
         state = replace(state, final_energy_mwh=final_by_id, is_holding=self._holds)
+        state = replace(state, has_dispatched=state.has_dispatched or not self._holds)
         if self._holds:  # the shortfall is what no choice of regions could give of the true total
             band = replace(state, regions_mw={}).final_band()
             problem = pose(state, p_mw[-1], t_s)._replace(band=band)
             chooser = RegionChooser(state, Regions.around(state, p_mw[-1]).covering(problem))
+            warnings += handover_warnings(state, start_mw, horizon_s)
         state = replace(state, regions_mw=chooser.by_id())
         overloads = []
         if self._network is not None:
@@ -133,14 +135,14 @@ class Planning:
             held_s = self._t_s[min(int(self._t_s.searchsorted(at_s)), len(self._t_s) - 1)]
             t_s, p_mw = np.append(t_s, held_s), np.vstack([p_mw, p_mw[-1]])
         points = int(t_s.searchsorted(at_s)) + 1
-        self._kept = kept = _timeline(state, t_s[:points], p_mw[:points])
+        self._kept = kept = _timeline(self._applied.state, t_s[:points], p_mw[:points])
         later_s = points_s(float(kept.t_s[-1]), float(self._t_s[-1]), float(self._t_s[1]))
         state = state.with_crossings(kept, float(kept.t_s[-1]))
         self._solve = self._solve_from(state, kept.p_mw[-1], _final_mwh(kept), later_s)
 
     def _fastest_cover(self) -> Timeline:
         """The fastest cover, for `cover_gap_mw`. Past the solved part, its steps are longer."""
-        (state, start_mw, _), is_done = self._applied, self._solve.is_done
+        state, start_mw, is_done = self._aim, self._applied.start_mw, self._solve.is_done
         t_s = self._t_s if is_done else self._t_s[: int(self._t_s.searchsorted(self.solved_s)) + 1]
         chooser = RegionChooser.starting(state, start_mw)
         state = state.with_options(method="participation")
@@ -148,18 +150,11 @@ class Planning:
         draft = Draft(state, t_s, p_mw, chooser)
         if not is_done:
             draft.cover_until(float(self._t_s[-1]))
-        return _timeline(state, *draft.arrays())
+        return _timeline(self._applied.state, *draft.arrays())
 
     def _solve_from(self, state: GridState, p_mw: Floats, energy_mwh: Floats, t_s: Floats) -> Solve:
         network = self._network if state.options.line_limits == "enforce" else None
         return Solve(state, p_mw, energy_mwh, t_s, network)
-
-
-def _without_what_is_left(state: GridState, p_mw: Floats) -> GridState:
-    """The state whose total asks for no more than its ramps, and never for a move away from it."""
-    uncovered_mw = state.target_mw - float(p_mw.sum())  # at the end of the ramps
-    moved_mw = sorted([0.0, state.target_mw - state.target_at(), uncovered_mw])[1]
-    return replace(state, total_mis_mw=state.total_mis_mw - uncovered_mw + moved_mw)
 
 
 def event_faults(

@@ -1,9 +1,13 @@
-"""A stop moves units only for an earlier ramp, to leave a zone, or for a store's handover."""
+"""A stop moves units only for an earlier ramp, for a band or a zone, or for a store's handover."""
 
 import numpy as np
 import pytest
 
+from agc_service.dispatching.model.fleet import Fleet
+from agc_service.dispatching.model.state import GridState
+from agc_service.dispatching.planner import Planning
 from agc_service.exports.tables import units_csv
+from agc_service.schemas import EventRequest
 from tests.calling import at, column
 from tests.changes.nets import triangle_file
 from tests.dispatching.strategies import unit
@@ -117,3 +121,81 @@ def test_a_store_that_cannot_finish_its_crossing_still_hands_over(api, event):
     stop = loop.change(20, **event)
     assert "energy_runs_out" in [warning["code"] for warning in stop["warnings"]]
     assert loop.p_mw(at=at(LATER_S))[1] == pytest.approx(0, abs=1e-6)
+
+
+def cheap_and_dear(api, dear_max_mw=300):
+    cheap, dear = unit(0, 100, 0, 300, 60, (0, 10, 0)), unit(1, 100, 0, dear_max_mw, 60, (0, 40, 0))
+    return following_a_signal(api, cheap, dear)
+
+
+@pytest.mark.parametrize(
+    ("change", "dear_max_mw", "total_mw", "final_mw", "shortfall_mw"),
+    [
+        ({"max_p_mw": 50}, 300, 0, [50, 150], 0),
+        ({"mode": "off"}, 300, 0, [0, 200], 0),
+        ({"max_p_mw": 50}, 120, 0, [80, 120], 30),  # no other unit can replace the rest
+        ({"max_p_mw": 50}, 100, -60, [50, 95], 0),  # the total does not want it replaced
+    ],
+)
+def test_a_unit_outside_its_band_goes_on_returning(
+    api, change, dear_max_mw, total_mw, final_mw, shortfall_mw
+):
+    loop = cheap_and_dear(api, dear_max_mw)
+    loop.change(units={"gen:0": change}, p_mis_mw=total_mw)
+    loop.change(5, control={"state": "off"})
+    assert loop.p_mw(at=at(LATER_S)) == pytest.approx(final_mw)
+    assert loop.get("setpoints", at=at(LATER_S))["shortfall_mw"] == pytest.approx(shortfall_mw)
+
+
+def test_a_new_grid_stays_as_it_was_loaded_until_it_is_dispatched(api):
+    loop = cheap_and_dear(api, dear_max_mw=80)
+    loop.change(control={"state": "monitor"})
+    assert loop.p_mw(at=at(LATER_S)) == [100, 100]
+    loop.change(p_mis_mw=0, control={"state": "on"})
+    loop.change(control={"state": "off"})
+    assert loop.p_mw(at=at(LATER_S)) == pytest.approx([120, 80])
+
+
+def test_a_held_unit_is_not_made_up_for_a_second_time():
+    units = unit(0, 100, 0, 300, mode="held", held_p_mw=50), unit(1, 100, 0, 300)
+    state = GridState(Fleet(units), has_dispatched=True)
+    planning = Planning(state, np.array([90.0, 110.0]), EventRequest(note="Stop"), holds=True)
+    planning.advance()
+    assert planning.plan().timeline.p_mw[-1].tolist() == [90, 110]
+
+
+@pytest.mark.parametrize("method", ["saturated", "central", "participation", "distributed"])
+@pytest.mark.parametrize("ramp_mw", [30, -30])
+def test_a_ramp_moves_the_units_by_its_own_megawatts_and_no_more(api, method, ramp_mw):
+    loop = cheap_and_dear(api)
+    loop.change(p_mis_mw=ramp_mw, ramp_s=300, method=method, counter_activation=True)
+    loop.samples(2, signal_mw=3 * ramp_mw)
+    loop.change(2, control={"state": "off"})
+    path_mw = [loop.p_mw(at=at(t_s)) for t_s in (10, 60, 150, 300, LATER_S)]
+    assert np.abs(np.diff(path_mw, axis=0)).sum() == pytest.approx(29)
+
+
+def test_a_ramp_of_one_base_point_moves_no_other_unit(api):
+    loop = cheap_and_dear(api)
+    loop.change(units={"gen:0": {"base_p_mw": 130}}, ramp_s=300)
+    loop.samples(4, signal_mw=100)
+    loop.change(4, control={"state": "off"})
+    cheap_mw, dear_mw = loop.p_mw(at=at(20))
+    assert loop.p_mw(at=at(LATER_S)) == pytest.approx([cheap_mw + 28, dear_mw])
+
+
+def test_the_others_make_up_for_a_crossing_that_the_total_does_not_want(api):
+    loop = following_a_signal(api, *hydro_and_steam())
+    loop.samples(5, signal_mw=300)
+    loop.change(4, control={"state": "off"})
+    loop.change(total_mis_mw=-240, control={"state": "on"})  # the target is now the present sum
+    loop.change(control={"state": "off"})
+    assert loop.p_mw(at=at(LATER_S)) == pytest.approx([100, 210])
+
+
+def test_starting_in_merit_order_moves_no_unit_before_a_sample(api):
+    loop = cheap_and_dear(api)
+    loop.change(p_mis_mw=30, units={"gen:1": {"bids": {"up": [[50, 80]]}}})
+    loop.change(600, control={"state": "off"})
+    loop.change(4, control={"state": "on", "sharing": "merit_order"})
+    assert loop.p_mw(at=at(LATER_S)) == pytest.approx([130, 100])

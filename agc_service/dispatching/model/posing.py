@@ -29,8 +29,8 @@ def pose(
     state: GridState, start_mw: Floats, t_s: Floats, choose: Chooser | None = None
 ) -> DispatchProblem:
     """The problem once every ramp has ended, with no regard to the stores' energy."""
-    band = state.band_at(state.ramping_s)
-    problem = _problem(state, start_mw, t_s, state.target_mw, state.fleet.base_p_mw, band)
+    base_mw, band = state.rest_points_at(state.ramping_s), state.band_at(state.ramping_s)
+    problem = _problem(state, start_mw, t_s, state.target_mw, base_mw, band)
     return _capped(state, problem, band, None, choose)
 
 
@@ -39,7 +39,7 @@ def pose_step(
 ) -> DispatchProblem:
     """The problem of one step."""
     fleet, p_mw, stores = state.fleet, step.p_mw, state.fleet.stores
-    base_mw, band = state.base_points_at(step.to_s), state.band_at(step.to_s)
+    base_mw, band = state.rest_points_at(step.to_s), state.band_at(step.to_s)
     if not stores.ids:
         problem = _problem(state, p_mw, t_s, target_mw, base_mw, band)
         return _capped(state, problem, band, None, choose)

@@ -54,7 +54,8 @@ class GridState:
     # time.
     control_since_us: int | None = 0
     is_suspended: bool = False  # the event found the loop suspended, and did not set its state
-    is_holding: bool = False  # the event's schedule is a hold; see `Planning`
+    is_holding: bool = False  # the event's schedule is a hold; see `holds.py`
+    has_dispatched: bool = False  # some event's schedule has been other than a hold
     signal_mw: float = 0.0  # the part of the total that is the latest regulation signal
     available_p_mw: dict[str, float] = field(default_factory=dict)  # from telemetry, by unit id
     model_id: int = 0  # of the network model in force; 0 is the one that the grid was made from
@@ -151,6 +152,10 @@ class GridState:
             if ramp.base_mw and (share := ramp.share_to_come(t_s)):
                 base_mw = base_mw - share * self.fleet.in_order(ramp.base_mw)
         return base_mw
+
+    def rest_points_at(self, t_s: float) -> Floats:
+        """Where the units are to be when nothing is asked of them. A hold has its own."""
+        return self.base_points_at(t_s)
 
     def band_at(self, t_s: float = 0.0) -> Band:
         """The two-sided bands, up to what telemetry says is available."""

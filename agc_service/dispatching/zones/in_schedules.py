@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from agc_service.dispatching.holds import Hold
 from agc_service.dispatching.methods import method_named
 from agc_service.dispatching.model.arrays import Band, Floats
 from agc_service.dispatching.model.problem import DispatchProblem
@@ -20,20 +21,22 @@ class RegionChooser:
 
     state: GridState
     regions: Regions
-    may_change: bool = True  # otherwise a unit leaves its region only when its band does
+    changes_from_s: float = 0.0  # before then, a unit leaves its region only when its band does
     review_at_s: float = 0.0
 
     @classmethod
     def starting(cls, state: GridState, p_mw: Floats) -> "RegionChooser":
         regions = Regions.around(state, p_mw)
         if method_named(state.options.method).is_local:  # no agent sees the whole fleet
-            return cls(state, regions, may_change=False)
+            return cls(state, regions, changes_from_s=inf)
+        # In a hold, the target lags the crossings that are under way. That must start no others.
+        changes_from_s = regions.crossing_s(p_mw) if isinstance(state, Hold) else 0.0
         # While the loop is on, it reviews the regions itself; see `in_cycles`.
-        return cls(state, regions, review_at_s=inf if state.control.state == "on" else 0.0)
+        return cls(state, regions, changes_from_s, inf if state.control.state == "on" else 0.0)
 
     @property
     def has_review_to_come(self) -> bool:
-        return self.review_at_s < inf and self.may_change and self.state.fleet.zones.exist
+        return max(self.review_at_s, self.changes_from_s) < inf and self.state.fleet.zones.exist
 
     def without_reviews(self) -> "RegionChooser":
         return replace(self, review_at_s=inf)
@@ -41,7 +44,7 @@ class RegionChooser:
     def choose(self, problem: DispatchProblem, at_s: float) -> Band:
         """The regions for a step that ends at `at_s`."""
         before = self.regions
-        if not self.may_change:
+        if at_s < self.changes_from_s:
             self.regions = before.kept(problem)
         elif at_s < self.review_at_s - 1e-7:
             self.regions = before.covering(problem)
