@@ -1,6 +1,8 @@
 """The pure step, closed on the simulator with no service, on fleets that are drawn by a seed."""
 
+from copy import copy, deepcopy
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,11 +42,54 @@ def fleet(seed=0, scale=1.0):
     return units
 
 
-class Plant:
-    """`plant` names a preset. `bias` is the setting, as a share of the area's true response."""
+def island_fleet(scale=1.0, **battery):
+    """Diesels, a solar plant and a battery. The load is 6 MW, and the diesels cannot go below 3."""
 
-    def __init__(self, plant="quick", units=None, seed=0, bias=1.0, control=(), **habits):
-        self.units, dynamics = units or fleet(seed), Dynamics.preset(plant, **habits)
+    def unit(name, base_mw, min_mw, max_mw, ramp, price, **fields):
+        powers = {"base_p_mw": base_mw, "min_p_mw": min_mw, "max_p_mw": max_mw}
+        powers |= {"ramp_up_mw_per_min": ramp, "ramp_down_mw_per_min": ramp}
+        powers |= {name: mwh for name, mwh in fields.items() if name.endswith(("_mwh", "_mw"))}
+        cost = {"cp0": 0, "cp1": price, "cp2": 0}
+        scaled = {name: scale * value for name, value in powers.items()}
+        return Unit(id=name, bus=0, cost=cost, **fields | scaled)
+
+    store = {"min_energy_mwh": 0, "max_energy_mwh": 2, "energy_mwh": 1} | battery
+    return [
+        unit("gen:0", 2, 0.5, 6, 6, 250, mode="isochronous"),
+        unit("gen:1", 4, 1, 8, 4, 240),
+        unit("sgen:0", 0, 0, 6, 30, 0),
+        unit("storage:0", 0, -3, 3, 60, 20, **store),
+    ]
+
+
+def small_fleet():
+    """Two units of 0.4 MW each way."""
+    ramps = {"ramp_up_mw_per_min": 4, "ramp_down_mw_per_min": 4}
+    limits = {"base_p_mw": 0, "min_p_mw": -0.4, "max_p_mw": 0.4}
+    return [Unit(id=f"gen:{i}", bus=0, **limits, **ramps) for i in (0, 1)]
+
+
+FLEETS = {
+    "mixed": fleet,
+    "island": lambda seed: island_fleet(),
+    "small": lambda seed: small_fleet(),
+}
+
+
+class Cycle(NamedTuple):
+    ace_mw: float  # the true one, at its start
+    setpoint_mw: np.ndarray
+    state: str  # the loop's
+    shortfall_mw: float
+    is_alarmed: bool  # or has a unit that is not in `auto`
+    output_mw: np.ndarray  # the true ones, at its end
+
+
+class Plant:
+    """`bias` is the setting, as a share of the area's true response."""
+
+    def __init__(self, preset="quick", units=None, seed=0, bias=1.0, control=(), **habits):
+        self.units, dynamics = units or fleet(seed), Dynamics.preset(preset, **habits)
         self.area = area = Area(self.units, dynamics, seed=[seed, 0])
         size = dynamics.neighbour_size
         self.neighbour = Neighbour([area], size, seed=[seed, 1]) if size else None
@@ -62,6 +107,16 @@ class Plant:
         self.p_mw, self.memory, self.t_s = self.state.fleet.base_p_mw.copy(), None, 0
         self.edit = lambda sample: sample
         self.events, self.alarms = [], {}  # the time with each request; each alarm's first time
+        self.cycles = []
+
+    def copy(self):
+        """One that goes on alone. The loop's own state is frozen, so both can have it."""
+        twin = copy(self)
+        twin.area, twin.neighbour, twin.system, twin.edit = deepcopy(
+            (self.area, self.neighbour, self.system, self.edit)
+        )
+        twin.events, twin.alarms, twin.cycles = map(copy, (self.events, self.alarms, self.cycles))
+        return twin
 
     def post(self, request=None, **fields):
         """Apply an event, and return how far it moves the target."""
@@ -73,8 +128,9 @@ class Plant:
     def run(self, duration_s):
         """Keeps this run's true ACE, setpoints, loop states, shortfalls and alarms, by cycle."""
         self.system.advance(0)
-        rows = [self._cycle() for _ in range(duration_s // CYCLE_S)]
-        *columns, self.standing = zip(*rows, strict=True)
+        cycles = [self._cycle() for _ in range(duration_s // CYCLE_S)]
+        self.cycles += cycles
+        *columns, self.standing, _ = zip(*cycles, strict=True)
         self.ace_mw, self.setpoints_mw, self.states, self.shortfall_mw = map(np.array, columns)
         return self
 
@@ -104,7 +160,8 @@ class Plant:
         self.system.advance(CYCLE_S)
         self.t_s += CYCLE_S
         is_alarmed = bool(done.alarms or self.modes("auto"))
-        return ace_mw, self.p_mw, done.reading.state, shortfall_mw, is_alarmed
+        output_mw = area.machines.p_mw.copy()
+        return Cycle(ace_mw, self.p_mw, done.reading.state, shortfall_mw, is_alarmed, output_mw)
 
     def modes(self, other_than="auto"):
         return {u.id: u.mode for u in self.state.fleet.units if u.mode != other_than}
@@ -112,6 +169,3 @@ class Plant:
     def fastest(self):
         """The position of the unit that takes the most regulation."""
         return int(self.state.fleet.ramp_up_mw_per_s.argmax())
-
-    def settled_s(self, within_mw):
-        return CYCLE_S * (np.flatnonzero(np.abs(self.ace_mw) > within_mw).max(initial=-1) + 1)

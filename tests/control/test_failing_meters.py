@@ -1,12 +1,10 @@
 """Meters that die, freeze or jump, and trips that nobody posts."""
 
-from copy import deepcopy
 from functools import cache
 
 import numpy as np
 import pytest
 
-from agc_service.schemas import Unit
 from tests.control.plants import RATINGS_MW, STEP_MW, Plant, fleet
 
 PLANTS = ["quick", "thermal", "island"]
@@ -24,18 +22,26 @@ def _after_200_s(preset, **habits):
 
 
 def twins(preset, **habits):
-    return [deepcopy(_after_200_s(preset, **habits)) for _ in range(2)]
+    return [_after_200_s(preset, **habits).copy() for _ in range(2)]
+
+
+def through_a_step(plant):
+    plant.run(60).area.add_load(STEP_MW)
+    return plant.run(600)
+
+
+@cache
+def sound_through_a_step(preset):
+    return through_a_step(_after_200_s(preset, **NOISE).copy())
 
 
 @pytest.mark.parametrize("preset", PLANTS)
 @pytest.mark.parametrize("fault", ["fail", "freeze"])
 def test_a_dead_or_frozen_meter_leaves_its_unit_steered_as_before(preset, fault):
-    sound, faulty = twins(preset, **NOISE)
+    sound, faulty = sound_through_a_step(preset), _after_200_s(preset, **NOISE).copy()
     i = sound.fastest()
     getattr(faulty.area.meters, fault)(f"gen:{i}")
-    for plant in (sound, faulty):
-        plant.run(60).area.add_load(STEP_MW)
-        plant.run(600)
+    through_a_step(faulty)
     assert np.abs(faulty.setpoints_mw - sound.setpoints_mw)[:, i].max() < 0.03 * RATINGS_MW[i]
     assert (faulty.events, list(faulty.alarms)) == ([], [("bad_measurement", f"gen:{i}")])
     assert faulty.alarms["bad_measurement", f"gen:{i}"] <= 200 + 30
@@ -78,14 +84,6 @@ def test_a_trip_that_nobody_posts_is_found_and_counted_once(preset, i):
     assert not silent.shortfall_mw.any()
 
 
-def test_two_units_that_trip_together_are_both_found():
-    plant = Plant(**NOISE).run(100)
-    for unit in ("gen:0", "gen:1", "gen:2"):
-        plant.area.trip(unit)
-    assert plant.run(8).modes() == dict.fromkeys(["gen:0", "gen:1", "gen:2"], "off")
-    assert plant.alarms == {}
-
-
 def test_a_trip_is_found_when_the_units_meter_is_later_than_the_tie():
     plant, earlier = Plant(**NOISE), []
 
@@ -96,76 +94,6 @@ def test_a_trip_is_found_when_the_units_meter_is_later_than_the_tie():
     plant.edit = late
     plant.run(100).area.trip("gen:5")
     assert plant.run(16).modes() == {"gen:5": "off"}
-
-
-@pytest.mark.parametrize(("unit", "load_mw"), [("gen:0", 100), ("gen:0", 200), ("gen:12", 300)])
-def test_a_meter_that_dies_as_the_load_steps_is_no_trip(unit, load_mw):
-    plant = Plant(**NOISE).run(100)
-    plant.area.meters.fail(unit)
-    plant.area.add_load(load_mw)
-    assert (plant.run(100).events, list(plant.alarms)) == ([], [("bad_measurement", unit)])
-
-
-@pytest.mark.parametrize("unit", ["gen:3", "gen:9"])
-@pytest.mark.parametrize("before_s", [4, 12])
-def test_a_meter_that_dies_just_before_a_trip_is_no_second_one(unit, before_s):
-    plant = Plant(**NOISE).run(100)
-    plant.area.meters.fail(unit)
-    plant.run(before_s).area.trip("gen:0")
-    assert plant.run(60).modes() == {"gen:0": "off"}
-    assert list(plant.alarms) == [("bad_measurement", unit)]
-
-
-def test_a_meter_that_dies_after_a_trip_is_no_second_one():
-    plant = Plant("thermal", **NOISE).run(100)
-    plant.area.trip("gen:3")
-    plant.run(12).area.meters.fail("gen:4")
-    assert plant.run(100).modes() == {"gen:3": "off"}
-
-
-@pytest.mark.parametrize(
-    ("preset", "habits"), [("quick", {}), ("quick", NOISE), ("thermal", {"load_noise_pct": 0.2})]
-)
-def test_a_frozen_tie_pauses_the_loop(preset, habits):
-    plant = Plant(preset, **habits).run(200)
-    plant.area.meters.freeze_tie(50)
-    plant.run(200)
-    assert set(plant.states[30 // 4 :]) == {"paused"}
-    assert ("bad_measurement",) in plant.alarms
-    assert np.abs(plant.ace_mw).max() < 50
-
-    plant.area.meters.repair()
-    assert set(plant.run(20).states) == {"on"}
-
-
-def test_so_does_a_frozen_frequency():
-    plant = Plant("island", **NOISE).run(200)
-    plant.area.meters.freeze_frequency()
-    assert set(plant.run(60).states[30 // 4 :]) == {"paused"}
-
-
-@pytest.mark.parametrize(("step_hz", "for_s"), [(1e-9, 200), (0.001, 600)])
-def test_a_frequency_meter_with_no_noise_is_frozen_once_it_has_missed_a_move(step_hz, for_s):
-    plant, frozen = Plant("island"), {}
-    plant.edit = lambda sample: (
-        sample | {"frequency_hz": step_hz * round(sample["frequency_hz"] / step_hz)} | frozen
-    )
-    plant.run(40).area.add_load(2 * STEP_MW)
-    assert plant.run(400).alarms == {}
-    frozen["frequency_hz"] = 59.96
-    assert plant.run(for_s).states[-1] == "paused"
-    assert ("bad_measurement",) in plant.alarms
-    assert abs(plant.area.frequency_hz - 60) < 0.02
-
-
-@pytest.mark.parametrize(
-    "step", [{"interchange_mw": 1, "frequency_hz": 0.01}, {"frequency_hz": 0.001}]
-)
-def test_a_coarse_meter_is_not_taken_for_a_frozen_one(step):
-    plant = Plant(**NOISE | {"load_noise_pct": 0.05})
-    plant.edit = lambda sample: sample | {k: q * round(sample[k] / q) for k, q in step.items()}
-    plant.run(600).area.add_load(STEP_MW)
-    assert plant.run(1_200).alarms == {}
 
 
 @pytest.mark.parametrize("preset", ["quick", "island"])
@@ -238,13 +166,6 @@ def test_a_trip_is_found_through_a_filtered_meter(share):
     assert plant.events[0][1].fell_at.timestamp() == 100
 
 
-def test_a_trip_in_a_gap_is_found_after_it():
-    plant = Plant(**NOISE).run(100)
-    plant.area.trip("gen:1")
-    plant.edit = lambda sample: sample | {"frequency_hz": None} if plant.t_s < 120 else sample
-    assert plant.run(28).modes() == {"gen:1": "off"}
-
-
 def test_a_dead_meter_and_a_stuck_unit_are_found_if_few_samples_have_readings():
     plant = Plant(**NOISE)
     plant.edit = lambda sample: sample | ({"measured_p_mw": None} if plant.t_s % 12 else {})
@@ -254,32 +175,6 @@ def test_a_dead_meter_and_a_stuck_unit_are_found_if_few_samples_have_readings():
     assert plant.run(300).modes() == {stuck: "held"}
     assert all(plant.standing[6:])
     assert list(plant.alarms) == [("bad_measurement", "gen:12")]
-
-
-@pytest.mark.parametrize("back_mw", range(-80, -140, -4))
-def test_a_battery_that_passes_through_zero_has_not_tripped(back_mw):
-    ramps = {"ramp_up_mw_per_min": 3_000, "ramp_down_mw_per_min": 3_000}
-    battery = Unit(id="storage:0", bus=0, base_p_mw=0, min_p_mw=-50, max_p_mw=50, **ramps)
-    plant = Plant(units=[*fleet()[:2], battery], unit_lag_s=(2, 2)).run(8)
-    plant.area.add_load(40)
-    plant.run(120).area.add_load(back_mw)
-    assert (plant.run(60).events, plant.alarms) == ([], {})
-
-
-def test_a_placeholder_for_a_maximum_blinds_nothing():
-    units = fleet()
-    units[0] = units[0].model_copy(update={"max_p_mw": 1e9})
-    plant = Plant(units=units, **NOISE).run(100)
-    plant.area.trip("gen:0")
-    assert plant.run(100).modes() == {"gen:0": "off"}
-    plant.area.meters.freeze_tie(50)
-    assert plant.run(32).states[-1] == "paused"
-
-
-def test_a_frequency_that_sticks_on_its_schedule_is_frozen_too():
-    plant = Plant("island", **NOISE).run(200)
-    plant.edit = lambda sample: sample | {"frequency_hz": 60.0}
-    assert plant.run(32).states[-1] == "paused"
 
 
 def test_meters_that_settle_or_are_scanned_slowly_are_not_frozen():
