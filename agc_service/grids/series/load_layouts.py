@@ -12,8 +12,9 @@ from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.columns import kind_of
 from agc_service.grids.sheets.cells import is_empty
 from agc_service.grids.sheets.headings import measure_in, words
-from agc_service.grids.sheets.measures import with_symbols
+from agc_service.grids.sheets.measures import parse_power, with_symbols
 from agc_service.grids.sheets.numbers import is_number
+from agc_service.grids.sheets.qualifiers import refuse_unless_in
 
 # A number may be followed by its unit of measure, or by the word for hour in another script.
 _NUMBERED = re.compile(
@@ -57,6 +58,8 @@ def stack_times_of_day(table: TimeTable) -> None:
     counts = "period (60 min)" if len(across) in (24, 25) else "period"
     first = across[0][1].heading
     measure = re.search(r"(?i)[kmg]wh?\b", with_symbols(first))
+    for _, column in across:
+        refuse_unless_in(column.heading, measure and parse_power(measure[0]))
     table.columns = others
     table.keep([row for row, _, _ in cells])
     table.columns += [

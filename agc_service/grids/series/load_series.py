@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cache, partial
-from itertools import compress
+from itertools import compress, takewhile
 from math import isnan
 from typing import NamedTuple
 
@@ -15,10 +15,10 @@ from agc_service.grids.faults import shown
 from agc_service.grids.series.load_columns import is_power, load_among, load_among_rows
 from agc_service.grids.series.load_layouts import Label, holds_numbers
 from agc_service.grids.series.table import Column, TimeTable
-from agc_service.grids.sheets.headings import measure_in, splits, squashed, words
-from agc_service.grids.sheets.measures import ENERGY, POWER, Measure, factor, parse_measure
+from agc_service.grids.sheets.headings import measure_in, power_in, splits, squashed, words
+from agc_service.grids.sheets.measures import POWER, Measure, factor, parse_measure, parse_power
+from agc_service.grids.sheets.qualifiers import refuse_unless_in
 
-_MULTIPLE = re.compile(r"(?i)[(\[][^)\]]*(?:\d ?|thousand |million )[kmg]w")
 # What may be a unit of measure, or else a part of a name, as in `LOADKW` and `load_w`.
 _MAY_BE_MEASURE = re.compile(
     r"[kg]w\b|[kmg]wh\b|\bwh?$|kilo|giga|\bwatt|[кг]вт|вт ?ч|[千吉]瓦|瓦[时時]"
@@ -26,6 +26,7 @@ _MAY_BE_MEASURE = re.compile(
 _NINES = r"-9{3,}([.,]\d*)?|9{4,}([.,](0*|9*))?"  # which loggers write for a missing value
 _VALUE = re.compile(rf"(?i)(?!({_NINES})$)(?:[^#]*\d|[+-]?(inf|∞)|=)")
 
+_ROWS_OF_MEASURES = 3
 _OF_MEASURE = re.compile(r"\b(units?|uom|einheit)\b")
 _OF_QUALITY = re.compile(r"qualit|status|\bvalid(ity)?\b")
 _GOOD = re.compile(r"|good|ok|valid(ated)?|actual|measured|estimated|final|provisional")
@@ -45,7 +46,7 @@ def heading_named(table: TimeTable, name: str) -> str | None:
         if stem in places and not rest[:1].isalnum() and parse_measure(rest):
             column = table.columns[places[stem]]
             if squashed(rest):
-                column = table.columns[places[stem]] = column._replace(heading=name)
+                column = table.columns[places[stem]] = Column(name, column.cells, parse_power(rest))
             return column.heading
     return None
 
@@ -101,7 +102,7 @@ def take_series(
     return [
         Series(
             heading,
-            _measure(table, heading, zone, rows_of[zone]),
+            _measure(table, columns[heading], zone, rows_of[zone]),
             {row: value for row in rows_of[zone] if not isnan(value := values[heading][row])},
         )
         for heading in headings
@@ -143,7 +144,7 @@ def _by_time(times: list[tuple[str, ...]], values: Floats, rows: list[int]) -> F
 
 def _values(table: TimeTable, column: Column, *, is_used: bool) -> Floats:
     """In the heading's unit of measure. NaN where a cell says that it has none, as `n/e` does."""
-    own = _stated(column.heading)
+    own = column.measure or power_in(column.heading)
     to_own = cache(partial(factor, sizes={own.dimension: 1 / own.size} if own else {POWER: 1}))
     values = np.full(len(column.cells), np.nan)
     for row in compress(table.rows, map(_VALUE.match, column.texts)):
@@ -155,30 +156,34 @@ def _values(table: TimeTable, column: Column, *, is_used: bool) -> Floats:
     return values
 
 
-def _stated(name: str) -> Measure | None:
-    """The power or energy in a name, whatever joins it on: `Load (kW)`, `Last/kW`, `LOAD.KW`."""
-    measure = measure_in(name) or measure_in(words(name))
-    return measure if measure and measure.dimension in (POWER, ENERGY) else None
-
-
 def _of_power(text: str) -> Measure | None:
-    measure = parse_measure(text) if len(text) > 1 else None
-    return measure if measure and measure.dimension in (POWER, ENERGY) else None
+    return parse_power(text) if len(text) > 1 else None  # a W alone may be the west
 
 
-def _measure(table: TimeTable, heading: str, zone: str, rows: list[int]) -> Measure | None:
-    """A series' unit of measure: from its heading or label, or else from a column of them."""
-    if _MULTIPLE.search(heading):
-        raise InvalidInputError(f"{shown(heading)} is in a multiple of a unit. Convert it to MW.")
-    if measure := _stated(heading) or _stated(zone):
+def _measure(table: TimeTable, load: Column, zone: str, rows: list[int]) -> Measure | None:
+    """A series' unit of measure: from an option, its heading or label, or a column of them."""
+    if load.measure:
+        return load.measure
+    heading, headed = load.heading, power_in(load.heading)
+    measure = headed or power_in(zone) or _measure_beside(table, rows)
+    above = takewhile(lambda text: not _VALUE.match(text), map(str, load.cells[:_ROWS_OF_MEASURES]))
+    beside = (str(c.cells[rows[0]]) for c in table.columns if _OF_MEASURE.search(words(c.heading)))
+    for text in dict.fromkeys([heading, "" if headed else zone, *above, *beside]):
+        refuse_unless_in(text, measure)
+    if measure:
         return measure
+    if _MAY_BE_MEASURE.search(words(heading)):
+        remedy = "Write W, kW, GW, Wh, kWh or MWh in brackets after it"
+        raise InvalidInputError(f"{shown(heading)} may not be in MW. {remedy}.")
+    table.source.refuse_unless_in_mw([heading], or_energy=True)
+    return None
+
+
+def _measure_beside(table: TimeTable, rows: list[int]) -> Measure | None:
+    """The unit of measure that another column gives to these rows."""
     for column in table.columns:
         if measure := _of_power(str(column.cells[rows[0]])):
             if {*map(_of_power, {str(column.cells[row]) for row in rows})} - {measure, None}:
                 raise InvalidInputError(f"{shown(column.heading)} changes. Convert the load to MW.")
             return measure
-    if _MAY_BE_MEASURE.search(words(heading)):
-        remedy = "Write W, kW, GW, Wh, kWh or MWh in brackets after it"
-        raise InvalidInputError(f"{shown(heading)} may not be in MW. {remedy}.")
-    table.source.refuse_unless_in_mw([heading], or_energy=True)
     return None

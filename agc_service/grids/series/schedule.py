@@ -132,7 +132,7 @@ def _spread_units(table: TimeTable, heading: str) -> None:
     powers = [c for c in table.columns if _BASE_POINT.fullmatch(squashed(c.heading) or "-")]
     if units is None or len(powers) != 1:
         return
-    power, stated = powers[0], re.search(r"(?i)[kmg]wh?", powers[0].heading)
+    power, stated = powers[0], re.search(r"(?i)[kmg].*[wh]", powers[0].heading)
     others = [c for c in table.columns if c is not units and c is not power]
     seen, firsts = Counter[object](), dict[object, int]()
     cells: dict[str, dict[int, Cell]] = {}

@@ -9,11 +9,17 @@ from typing import NamedTuple
 from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import Findings, check_size, shown
 from agc_service.grids.files import sizes
-from agc_service.grids.series.times.columns import TimeColumn, kind_of, names_time, time_column
+from agc_service.grids.series.times.columns import (
+    TimeColumn,
+    kind_of,
+    names_time,
+    step_in,
+    time_column,
+)
 from agc_service.grids.series.times.row_order import Keys
 from agc_service.grids.series.times.stamp_reader import find_stamp_reader
 from agc_service.grids.series.times.timeline import RowTimes, TimeOptions, read_timeline
-from agc_service.grids.sheets.headings import words
+from agc_service.grids.sheets.measures import Measure
 from agc_service.grids.sheets.numbers import decimal_mark, is_number, read_number
 from agc_service.grids.sheets.rows import SURE, Cell, SheetKind, Table, find_table, is_summary
 
@@ -27,6 +33,7 @@ _LIKE_A_DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d+:\d\d.*;")  # even if split a
 class Column(NamedTuple):
     heading: str
     cells: list[Cell]
+    measure: Measure | None = None  # as an option states it, which overrules the sheet
 
     @property
     def texts(self) -> list[str]:
@@ -71,7 +78,7 @@ class TimeTable:
         for text in (*self.source.title.splitlines(), *self.source.headings, *firsts):
             if (
                 reader.inferred_period_s
-                and (said_s := _step_in(text))
+                and (said_s := step_in(text))
                 and said_s != reader.inferred_period_s
             ):
                 raise InvalidInputError(
@@ -164,12 +171,6 @@ def read_table(
                 table.add_fault(-1, f"has {shown(cells[-1])} under no heading. {remedy}")
     table.source = found._replace(title="\n".join([found.title, *notes[:_MOST_NOTES]]))
     return table
-
-
-def _step_in(text: str) -> float | None:
-    """The seconds that free text gives its intervals, as `Half-hourly` and `PT15M` do."""
-    found = re.search(r"\b(?:(half|quarter) ?hour|(?:pt (\d+) m\b|(\d+) min))", words(text))
-    return found and 60 * int(found[2] or found[3] or {"half": 30, "quarter": 15}[found[1]])
 
 
 def _score(headings: list[str], below: Sequence[list[str]]) -> int:

@@ -7,7 +7,15 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from agc_service.grids.sheets.measures import TIME, Dimension, Measure, normalised, parse_measure
+from agc_service.grids.sheets.measures import (
+    ENERGY,
+    POWER,
+    TIME,
+    Dimension,
+    Measure,
+    normalised,
+    parse_measure,
+)
 
 _PUNCTUATION = re.compile(r"""[\s.,:;'"*()\[\]{}–—-]""")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
@@ -20,6 +28,11 @@ def squashed(text: str) -> str:
     return _PUNCTUATION.sub("", normalised(text))
 
 
+def spaced(text: str) -> str:
+    """Normalised text, with a space before each capital that begins a word, as in `LoadMW`."""
+    return normalised(_HUMP.sub(" ", text[:200]))
+
+
 def splits(text: str) -> dict[str, str]:
     """Every way to split a heading into a squashed name and the rest, the longest name first."""
     text = normalised(text)
@@ -30,7 +43,7 @@ def splits(text: str) -> dict[str, str]:
 @lru_cache(maxsize=4096)
 def words(text: str) -> str:
     """A heading's words in lower case and without accents, for names that are free text."""
-    plain = unicodedata.normalize("NFKD", normalised(_HUMP.sub(" ", text[:200])))
+    plain = unicodedata.normalize("NFKD", spaced(text))
     return " ".join(re.findall(r"[^\W\d]+|\d+|%", re.sub("[\u0300-\u036f]", "", plain)))
 
 
@@ -47,8 +60,14 @@ def measure_in(text: str) -> Measure | None:
             return Measure(1 / measure.size, TIME)  # `30 min` alone divides nothing
         if measure and measure.dimension != Dimension():
             return measure
-    for word in re.split(r"[\s()\[\]-]+", normalised(_HUMP.sub(" ", text[:200]))):
+    for word in re.split(r"[\s()\[\]-]+", spaced(text)):
         measure = parse_measure(word)  # short words such as `p` and `t` are no units out here
         if measure and re.search(r"[kmgt]w|^[km]va|%", word):
             return measure
     return None
+
+
+def power_in(text: str) -> Measure | None:
+    """The power or energy in a name, whatever joins it on: `Load (kW)`, `Last/kW`, `LOAD.KW`."""
+    measure = measure_in(text) or measure_in(words(text))
+    return measure if measure and measure.dimension in (POWER, ENERGY) else None

@@ -112,7 +112,9 @@ def with_symbols(text: str) -> str:
 
 def normalised(text: str) -> str:
     """Lower case, with spaces for underscores and `^2` for `²`."""
-    text = text[:200].replace("⁻¹", "^-1").replace("⁻²", "^-2").replace("²", "^2")
+    text = (
+        text[:200].replace("⁻¹", "^-1").replace("⁻²", "^-2").replace("²", "^2").replace("³", "^3")
+    )
     text = unicodedata.normalize("NFKC", text).casefold().replace("**", "^")
     return " ".join(text.replace("_", " ").replace("−", "-").replace("∕", "/").split())
 
@@ -134,6 +136,12 @@ def parse_measure(text: str) -> Measure | None:
     currency = next((term.currency for term, _ in terms if term.currency), None)
     numerator = next((term.size for term, power in terms if power > 0), Fraction(1))
     return Measure(size, Dimension(*exponents), currency, numerator)
+
+
+def parse_power(text: str) -> Measure | None:
+    """The measure that the text states, if it is a power or an energy."""
+    measure = parse_measure(text)
+    return measure if measure and measure.dimension in (POWER, ENERGY) else None
 
 
 def factor(text: str, sizes: Mapping[Dimension, float | Fraction]) -> float | None:

@@ -26,6 +26,7 @@ TRIM = "Keep only the rows and columns that are needed."
 SURE = 10_000  # a score from which a row is surely the headings
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n|\Z)")
 _SAYS_IN = r"(?i)(?:\bin\W*|[(\[:=]\s*)({})\b(?! ?/| per)"
+_MULTIPLES = r"(?:thousand|million)s?|(?<=in )1[,. ]?000 ?[km]w|mw ?[x×*] ?10+"
 _SUMMARY = re.compile(r"(grand |daily )?(totals?|sum|summe|gesamt|average|mean|minimum|maximum)")
 _DAY_ZERO = datetime.fromisoformat("1899-12-30")
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\x1a")
@@ -55,7 +56,7 @@ class Table(NamedTuple):
 
     def refuse_unless_in_mw(self, bare_headings: Sequence[str], *, or_energy: bool = False) -> None:
         """Refuse columns with no unit of measure if a title says that values are not in MW."""
-        measures = "万?[kg]w" + "|万?[kmg]wh" * or_energy
+        measures = f"万?[kg]w|{_MULTIPLES}" + "|万?[kmg]wh" * or_energy
         said = re.search(_SAYS_IN.format(measures), with_symbols(self.title))
         if bare_headings and said:
             raise InvalidInputError(

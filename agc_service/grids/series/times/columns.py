@@ -95,8 +95,16 @@ class TimeColumn(NamedTuple):
         measure = measure_in(self.heading)
         if measure and measure.dimension == TIME:
             return float(measure.size * HOUR_S)
+        if self.kind == "period" and (step_s := step_in(self.heading)):
+            return step_s
         text = words(self.heading)
         return next((size_s for word, size_s in _LENGTHS_S.items() if re.search(word, text)), None)
+
+
+def step_in(text: str) -> float | None:
+    """The seconds that free text gives its intervals, as `Half-hourly` and `PT15M` do."""
+    found = re.search(r"\b(?:(half|quarter) ?hour|(?:pt (\d+) m\b|(\d+) min))", words(text))
+    return found and 60 * int(found[2] or found[3] or {"half": 30, "quarter": 15}[found[1]])
 
 
 def names_time(heading: str) -> bool:

@@ -11,6 +11,7 @@ from agc_service.grids.faults import shown
 from agc_service.grids.series.times import stamps
 from agc_service.grids.series.times.columns import TimeColumn, number, refuse_rivals, respelt, sides
 from agc_service.grids.series.times.stamps import DAY_S, HOUR_S, Stamp
+from agc_service.grids.sheets.qualifiers import multiple_in
 
 Side = dict[str, TimeColumn]  # by kind, the columns for the rows' starts, or those for their ends
 
@@ -145,6 +146,11 @@ def _counted(
     column: TimeColumn, side: Side, days: StampReader | None, must_be_exact: bool
 ) -> StampReader:
     """The reader of numbered hours or periods within a date, or of time since the start."""
+    if multiple := multiple_in(column.heading):
+        raise InvalidInputError(
+            f"The times under {shown(column.heading)} are in doubt, as {shown(multiple)} may be a "
+            "multiple. Write their step alone in brackets, as in 'Time (10 s)'."
+        )
     finer = side.get("minute") or side.get("period") if column.kind == "hour" else None
     if days and finer and finer.kind == "period" and max(finer.numbers) > 12:  # of the whole day
         column, finer = finer, None

@@ -1,0 +1,68 @@
+"""Finds what may change a unit of measure in a name that is free text, as `x 1000` does.
+
+Words that are tied to the measure, by its brackets or a sign, must be known. The others may be the
+name of any place, so among those only a multiple is looked for.
+"""
+
+import re
+from fractions import Fraction
+
+from agc_service.errors import InvalidInputError
+from agc_service.grids.faults import shown
+from agc_service.grids.sheets.headings import bracketed, spaced
+from agc_service.grids.sheets.measures import POWER, Measure, parse_power, power_name, with_symbols
+
+_SYMBOL = r"[kmg]wh?(?![a-z])"
+_HARMLESS = re.compile(
+    r"""\b(?: net(?:to)? | gross | brutto | total | sum | peak | active | ac | dc | el(?:ectric)?
+    | (?:\d+\W?min\ )?(?:avg|average|mean) | mittel(?:wert)? | moyen(?:ne)? | (?:pro)?m[eé]dios?
+    | actual | real | measured | metered | forecast | instantaneous | hourly
+    | load | demand | consumption | power | energy | values? | (?<!per\ )units?
+    | (?:north|south|east|west|central)(?:ern)? | (?:zone|area|region|bus)\ \w+
+    | per\ (?:interval|period|zone|area|region|bus) | hour[ -](?:ahead|ending|beginning) )\b""",
+    re.VERBOSE,
+)
+_MULTIPLE = re.compile(
+    rf"""\b(?:ten|tenth|hundred|thousand|million|lakh|crore|millier)s\b
+    | \b(?:hundred|thousand|million|lakh|crore|mil)\b (?!\ (?!of\b|{_SYMBOL})[a-z])  # no town
+    | \b(?:tausend|tsd|mio|miles\ de|migliaia|tys|тыс\w*|млн)\b
+    | (?:\bx|(?<=[wh])x|[×*÷]|\btimes|(?<=[a-z)\]])\ ?/)\ ?(?:10+|0[.,]0*1)\b(?![-/])
+    | \b10+\ ?(?:x\b|×) | \b10\^-?\d | \b1e[-+]?\d\b | (?<![\w,.:])(?<!\d\ )000s?\b
+    | \b1[,. ]?000+(?:'?s\b|\ ?{_SYMBOL}) | [(\[]1[,. ]?000+[)\]]
+    | (?:\b10+|\bin\ 10+\ |\bk\ ?|[千百]\ ?|万\ ){_SYMBOL}""",
+    re.VERBOSE,
+)
+# A power or an energy, with whatever multiplies or divides it.
+_TIED = re.compile(
+    rf"""\b万?{_SYMBOL} (?: -[^\W\d]+
+    | (?: \ ?[/·⋅*×]\ ? | \W+per\ | \W+(?:[/*×]|x\ ?)\ ?(?=\d) | [)\]]/ ) (?:[\d.,]+\ ?)?\w+
+    | \ (?:h|hrs?|hours?|heures?|stunden?|horas?)\b(?:\^?-1)? | \W+p\.?u\b )*""",
+    re.VERBOSE,
+)
+_CLAUSE_END = re.compile(r"[;|]|,(?!\d)| [-–] ")
+
+
+def multiple_in(text: str) -> str | None:
+    """The part of a name that speaks of a multiple, such as `thousands` or `/10`."""
+    return found[0].strip() if (found := _MULTIPLE.search(spaced(text))) else None
+
+
+def refuse_unless_in(text: str, measure: Measure | None) -> None:
+    """Refuse a name if anything in it casts doubt on this power or energy. None is taken as MW."""
+    measure = measure or Measure(Fraction(1), POWER)
+    rest = _HARMLESS.sub(" ", spaced(with_symbols(text[:200])))
+    clauses = (part.strip() for aside in bracketed(rest) for part in _CLAUSE_END.split(aside))
+    phrases = [c for c in clauses if re.search(rf"(?<![a-z]){_SYMBOL}", c) or parse_power(c)]
+    others = (p for p in phrases + _TIED.findall(rest) if not _states(p, measure))
+    if doubt := multiple_in(rest) or next(others, None):
+        name = power_name(measure) + "h" * (measure.dimension != POWER)
+        raise InvalidInputError(
+            f"{shown(text)} may not be in {name}, as {shown(doubt)} may be a multiple or another "
+            "unit of measure. Convert the values if need be, and write W, kW, MW, GW, Wh, kWh or "
+            "MWh alone in brackets after the name."
+        )
+
+
+def _states(phrase: str, measure: Measure) -> bool:
+    own = parse_power(phrase)
+    return own is not None and (own.size, own.dimension) == (measure.size, measure.dimension)
