@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 from agc_service.config import limits
 from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import check_size, shown
-from agc_service.grids.series.schedule import NOTES, SheetEvent, UnitLookup, instant
+from agc_service.grids.net.columns import text
+from agc_service.grids.series.schedule import NOTES, SheetEvent, instant
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.columns import COUNTED, sides
 from agc_service.grids.series.times.stamps import HOUR_S
 from agc_service.grids.series.times.timeline import RowTimes, TimeOptions
 from agc_service.grids.sheets.cells import is_empty
-from agc_service.grids.sheets.headings import splits, squashed, words
+from agc_service.grids.sheets.headings import split_heading, squashed, words
 from agc_service.grids.sheets.measures import (
     ENERGY,
     MONEY,
@@ -26,6 +27,7 @@ from agc_service.grids.sheets.measures import (
     with_symbols,
 )
 from agc_service.grids.sheets.unit_headings import key_rank
+from agc_service.grids.sheets.unit_names import UnitNames
 
 _SPELLINGS = {
     "direction": "direction flowdirection biddirection dir updown richtung",
@@ -53,12 +55,12 @@ class _Bid(NamedTuple):
     step: tuple[float, float]  # MW, and the price per MWh
 
 
-def has_bids(headings: list[str], labels: UnitLookup) -> bool:
-    fields = [_field(heading)[0] for heading in headings if heading not in labels.units]
+def has_bids(headings: list[str], names: UnitNames) -> bool:
+    fields = [_field(heading)[0] for heading in headings if heading not in names.units]
     return len({*fields} & {*_SPELLINGS}) > 1
 
 
-def read_bids(table: TimeTable, labels: UnitLookup, options: TimeOptions) -> list[SheetEvent]:
+def read_bids(table: TimeTable, names: UnitNames, options: TimeOptions) -> list[SheetEvent]:
     """Raises InvalidInputError with every fault."""
     table.find_times(lambda heading: _field(heading)[0] is None)
     used = [t for side in sides(table.times) for t in side.values()]
@@ -78,7 +80,7 @@ def read_bids(table: TimeTable, labels: UnitLookup, options: TimeOptions) -> lis
     bids, firsts = [], dict[tuple[object, ...], int]()
     for row in filter(timeline.start_s.__contains__, rows):
         try:
-            bid = _bid(table, columns, labels, timeline, row)
+            bid = _bid(table, columns, names, timeline, row)
             if (first := firsts.setdefault(bid[1:], row)) != row and not has_ids:
                 number = table.numbers[first]
                 raise ValueError(f"repeats row {number}. Delete it, or give each bid an id")
@@ -96,10 +98,8 @@ def read_bids(table: TimeTable, labels: UnitLookup, options: TimeOptions) -> lis
 
 def _field(heading: str) -> tuple[str | None, str]:
     """The field that a heading names, and its unit of measure."""
-    for name, rest in splits(heading).items():
-        if name in _FIELDS and (parse_measure(rest) or rest.lstrip()[:1] in ("(", "[")):
-            return _FIELDS[name], rest
-    return "unit" if key_rank(heading) is not None else None, ""
+    split = split_heading(heading, lambda name: _FIELDS.get(squashed(name)))
+    return split or ("unit" if key_rank(heading) is not None else None, "")
 
 
 def _columns(table: TimeTable) -> dict[str, Column]:
@@ -119,7 +119,7 @@ def _columns(table: TimeTable) -> dict[str, Column]:
         if squashed(column.heading) not in NOTES and not _is_id(column):
             table.found.fault(_unknown(column))
     table.found.refuse_if_faulty()
-    written = {re.sub(r"[-+−\d.,']", "", text) for text in columns["price"].texts}
+    written = {re.sub(r"[-+−\d.,']", "", cell) for cell in columns["price"].texts}
     measures = map(parse_measure, [_field(columns["price"].heading)[1], *written])
     if len({measure.currency for measure in measures if measure and measure.currency}) > 1:
         raise InvalidInputError("The bids are in different currencies. Convert them to one.")
@@ -162,7 +162,7 @@ def _factor(field: str, stated: str, length_s: float, suffix: str) -> float | No
 
 
 def _bid(
-    table: TimeTable, columns: dict[str, Column], labels: UnitLookup, timeline: RowTimes, row: int
+    table: TimeTable, columns: dict[str, Column], names: UnitNames, timeline: RowTimes, row: int
 ) -> _Bid:
     """Raises ValueError, with the end of a sentence about the row."""
     start_s, end_s = timeline.start_s[row], timeline.end_s.get(row)
@@ -174,11 +174,11 @@ def _bid(
             raise ValueError("has an end and a length that differ. Keep one of those columns")
     if end_s is None or empty:
         raise ValueError(f"has no {(empty or ['end'])[0]}. Add it, or delete the row")
-    name = str(cells["unit"]).removesuffix(".0" * isinstance(cells["unit"], float))
-    if not (found := labels.find(name)):
-        hint = table.found.hint(name, labels.units)
+    name = text(cells["unit"]) or ""
+    if not (found := names.labels(name)):
+        hint = table.found.hint(name, names.units)
         raise ValueError(f"names {shown(name)}, which is not a unit.{hint} Use an id or a name")
-    unit = labels.only(found, f"has {shown(name)}, which ")
+    unit = names.only(found, f"has {shown(name)}, which ")
     if (way := _WAYS.get(squashed(said := str(cells["direction"])) or said)) is None:
         raise ValueError(f"has the direction {shown(cells['direction'])}. Write up or down")
     p_mw, price = (

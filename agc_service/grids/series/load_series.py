@@ -15,7 +15,7 @@ from agc_service.grids.faults import shown
 from agc_service.grids.series.load_columns import is_power, load_among, load_among_rows
 from agc_service.grids.series.load_layouts import Label, holds_numbers
 from agc_service.grids.series.table import Column, TimeTable
-from agc_service.grids.sheets.headings import measure_in, power_in, splits, squashed, words
+from agc_service.grids.sheets.headings import measure_in, power_in, split_heading, squashed, words
 from agc_service.grids.sheets.measures import POWER, Measure, factor, parse_measure, parse_power
 from agc_service.grids.sheets.qualifiers import refuse_unless_in
 
@@ -41,14 +41,15 @@ class Series(NamedTuple):
 
 def heading_named(table: TimeTable, name: str) -> str | None:
     """The heading that an option names. A unit of measure in the option is added to it."""
-    places = {squashed(column.heading): at for at, column in enumerate(table.columns)}
-    for stem, rest in splits(name).items():
-        if stem in places and not rest[:1].isalnum() and parse_measure(rest):
-            column = table.columns[places[stem]]
-            if squashed(rest):
-                column = table.columns[places[stem]] = Column(name, column.cells, parse_power(rest))
-            return column.heading
-    return None
+    columns = {squashed(column.heading): column for column in table.columns}
+    split = split_heading(name, lambda stem: columns.get(squashed(stem)))
+    if split is None or not parse_measure(split[1]):
+        return None
+    column, measure = split
+    if not squashed(measure):
+        return column.heading
+    table.columns[table.columns.index(column)] = Column(name, column.cells, parse_power(measure))
+    return name
 
 
 def no_such(option: str, name: str, known: Sequence[str]) -> InvalidInputError:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 from agc_service.config import limits
 from agc_service.grids.faults import refusal
 from agc_service.grids.series.bids import has_bids, read_bids
-from agc_service.grids.series.schedule import SheetEvent, UnitLookup, Units, read_schedule
+from agc_service.grids.series.schedule import SheetEvent, read_schedule
 from agc_service.grids.series.table import read_table
 from agc_service.grids.series.times.timeline import TimeOptions
+from agc_service.grids.sheets.unit_names import UnitNames, Units
 from agc_service.schemas import SheetOptions
 
 _NO_HEADINGS = (
@@ -24,18 +25,18 @@ class QueueSheet(NamedTuple):
 
 def read_queue_sheet(data: bytes, units: Units, options: SheetOptions) -> QueueSheet:
     """Raises InvalidInputError with every fault."""
-    labels, time_options = UnitLookup(units), TimeOptions(options.timezone, options.date_order)
+    names, time_options = UnitNames(units), TimeOptions(options.timezone, options.date_order)
 
     def most_rows(headings: list[str]) -> int:
         most = limits.MAX_SHEET_CELLS // len(headings)
-        return most if has_bids(headings, labels) else min(most, limits.MAX_QUEUED_EVENTS)
+        return most if has_bids(headings, names) else min(most, limits.MAX_QUEUED_EVENTS)
 
     table = read_table(data, "sheet", _NO_HEADINGS, most_rows)
-    if not has_bids(table.source.headings, labels):
+    if not has_bids(table.source.headings, names):
         table.what = "schedule"
-        return QueueSheet(read_schedule(table, labels, time_options, options.ramp_s), table.said)
+        return QueueSheet(read_schedule(table, names, time_options, options.ramp_s), table.said)
     if options.ramp_s is not None:
         detail = "ramp_s is for base points, and the sheet has bids. Leave it out."
         raise refusal(detail, "ramp_s")
     table.what = "bid sheet"
-    return QueueSheet(read_bids(table, labels, time_options), table.said)
+    return QueueSheet(read_bids(table, names, time_options), table.said)

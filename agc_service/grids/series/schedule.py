@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from itertools import compress
 from typing import Any, NamedTuple
@@ -16,12 +16,11 @@ from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.columns import COUNTED
 from agc_service.grids.series.times.timeline import TimeOptions
 from agc_service.grids.sheets.cells import is_empty
-from agc_service.grids.sheets.headings import splits, squashed
+from agc_service.grids.sheets.headings import split_heading, squashed
 from agc_service.grids.sheets.measures import POWER, TIME, factor, parse_measure, power_name
 from agc_service.grids.sheets.rows import Cell
 from agc_service.grids.sheets.unit_headings import key_rank
-
-Units = Mapping[str, Sequence[str]]  # the ids of the units that each id or name stands for
+from agc_service.grids.sheets.unit_names import UnitNames
 
 _SPELLINGS = {
     "ramp_s": "ramp ramptime rampduration",
@@ -56,43 +55,24 @@ class _Meaning(NamedTuple):
         return factor(suffix or self.measure, sizes)
 
 
-class UnitLookup:
-    """Finds the units that a heading or a cell names, spelt exactly or loosely."""
-
-    def __init__(self, units: Units) -> None:
-        self.units = units
-        self._loosely: dict[str, list[str]] = {}
-        for label in units:
-            self._loosely.setdefault(squashed(label), []).append(label)
-
-    def find(self, text: str) -> list[str]:
-        return [text] if text in self.units else self._loosely.get(squashed(text), [])
-
-    def only(self, labels: Sequence[str], subject: str = "") -> str:
-        """The id of the one unit that these name. Raises ValueError with the end of a sentence."""
-        if len(ids := {unit: None for label in labels for unit in self.units[label]}) > 1:
-            raise ValueError(f"{subject}is the name of several units. Use an id: {listing(ids)}")
-        return next(iter(ids))
-
-
 def instant(at_s: float) -> str:
     return datetime.fromtimestamp(at_s, UTC).isoformat()
 
 
 def read_schedule(
-    table: TimeTable, labels: UnitLookup, options: TimeOptions, ramp_s: float | None
+    table: TimeTable, names: UnitNames, options: TimeOptions, ramp_s: float | None
 ) -> list[SheetEvent]:
     """Raises InvalidInputError with every fault."""
-    unknown = [c.heading for c in table.columns if _meaning(c.heading, labels) is None]
+    unknown = [c.heading for c in table.columns if _meaning(c.heading, names) is None]
     if of_units := next((heading for heading in unknown if key_rank(heading) is not None), None):
         stack_times_of_day(table)
-    table.find_times(lambda heading: _meaning(heading, labels) is None)
+    table.find_times(lambda heading: _meaning(heading, names) is None)
     table.restore_as_values(lambda time: time.kind in COUNTED)  # they may be misspelt units
     if not table.times:
         raise InvalidInputError(table.no_headings)
     if of_units:
         _spread_units(table, of_units)
-    columns = _columns(table, labels)
+    columns = _columns(table, names)
     table.found.refuse_if_faulty()
     numbers = {meaning: column for meaning, column in columns.items() if meaning.field != "note"}
     bare = (c for m, c in numbers.items() if m.field != "ramp_s" and not squashed(m.measure))
@@ -149,21 +129,20 @@ def _spread_units(table: TimeTable, heading: str) -> None:
     table.columns += [Column(n, [own.get(row, "") for row in rows]) for n, own in cells.items()]
 
 
-def _meaning(heading: str, labels: UnitLookup) -> _Meaning | None:
-    if heading in labels.units:
+def _meaning(heading: str, names: UnitNames) -> _Meaning | None:
+    if heading in names.units:
         return _Meaning("base_p_mw", (heading,))
-    for name, rest in splits(heading).items():
-        is_apart = not rest[:1].isalnum() or rest[:2] in ("kw", "mw", "gw")
-        if not is_apart or not (parse_measure(rest) or rest.lstrip()[:1] in ("(", "[")):
-            continue
-        if name in _FIELDS:
-            return _Meaning(_FIELDS[name], (), rest)
-        if found := labels.find(name):
-            return _Meaning("base_p_mw", tuple(found), rest)
-    return None
+
+    def named(name: str) -> _Meaning | None:
+        if field := _FIELDS.get(squashed(name)):
+            return _Meaning(field)
+        return _Meaning("base_p_mw", tuple(found)) if (found := names.labels(name)) else None
+
+    split = split_heading(heading, named)
+    return split and split[0]._replace(measure=split[1])
 
 
-def _columns(table: TimeTable, labels: UnitLookup) -> dict[_Meaning, Column]:
+def _columns(table: TimeTable, names: UnitNames) -> dict[_Meaning, Column]:
     columns: dict[_Meaning, Column] = {}
     firsts: dict[tuple[str, str], Column] = {}
     for column in table.columns:
@@ -173,13 +152,13 @@ def _columns(table: TimeTable, labels: UnitLookup) -> dict[_Meaning, Column]:
                 table.add_fault(row, f"has {shown(column.cells[row])} under no heading. Add one")
             continue
         try:
-            if (meaning := _meaning(heading, labels)) is None:
-                hint = table.found.hint(heading, [*labels.units, "time", *_SPELLINGS])
+            if (meaning := _meaning(heading, names)) is None:
+                hint = table.found.hint(heading, [*names.units, "time", *_SPELLINGS])
                 raise ValueError(
                     f"is neither a unit nor a field.{hint} Use a unit's id or name, or delete the "
                     "column"
                 )
-            unit = labels.only(meaning.labels) if meaning.labels else ""
+            unit = names.only(meaning.labels) if meaning.labels else ""
             if (first := firsts.setdefault((meaning.field, unit), column)) is column:
                 columns[meaning] = column
             elif meaning.field != "note":

@@ -5,7 +5,9 @@ Case, spacing and punctuation mean nothing, so `PMax (kW)` and `p_max_kw` are on
 
 import re
 import unicodedata
+from collections.abc import Callable
 from functools import lru_cache
+from typing import TypeVar
 
 from agc_service.grids.sheets.measures import (
     ENERGY,
@@ -17,6 +19,7 @@ from agc_service.grids.sheets.measures import (
     parse_measure,
 )
 
+_T = TypeVar("_T")
 _PUNCTUATION = re.compile(r"""[\s.,:;'"*()\[\]{}–—-]""")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 # `GrossLoadMWh` has three words, and the capitals within `MWh` and `kVA` begin none.
@@ -33,11 +36,23 @@ def spaced(text: str) -> str:
     return normalised(_HUMP.sub(" ", text[:200]))
 
 
-def splits(text: str) -> dict[str, str]:
-    """Every way to split a heading into a squashed name and the rest, the longest name first."""
-    text = normalised(text)
+def splits(text: str) -> list[tuple[str, str]]:
+    """Every way to split normalised text into a name and the rest, the longest name first."""
     ends = [at + 1 for at, character in enumerate(text) if not _PUNCTUATION.match(character)]
-    return {_PUNCTUATION.sub("", text[:end]): text[end:] for end in reversed(ends)}
+    return [(text[:end], text[end:]) for end in reversed(ends)]
+
+
+def split_heading(text: str, find: Callable[[str], _T | None]) -> tuple[_T, str] | None:
+    """What `find` gives for the longest name that it knows, and the unit of measure after that.
+
+    Anything in brackets is meant as a unit of measure, so the caller must refuse an unknown one.
+    """
+    for name, rest in splits(spaced(text)):
+        is_apart = not rest[:1].isalnum() or rest[:2] in ("kw", "mw", "gw")
+        is_bracketed = rest.lstrip()[:1] in ("(", "[")
+        if is_apart and (found := find(name)) and (is_bracketed or parse_measure(rest)):
+            return found, rest
+    return None
 
 
 @lru_cache(maxsize=4096)

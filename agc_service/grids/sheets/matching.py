@@ -1,7 +1,5 @@
 """Gives each row of a unit sheet to the element that it names."""
 
-import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 
@@ -9,11 +7,10 @@ from agc_service.errors import listing
 from agc_service.grids.faults import Findings, refusal, shown
 from agc_service.grids.fleet.elements import Element
 from agc_service.grids.sheets.table import Entry, Sheet, read_sheet, seems_to_be
+from agc_service.grids.sheets.unit_names import UnitNames
 from agc_service.grids.sheets.values import fill_elements
 
 _FEW_ROWS = 3
-# A PSS/E machine, which is named as in 101_1.
-_BUS_AND_ID = re.compile(r"""(\d+)[\s_:/,.#-]+['"]?(\w{1,2})\s*['"]?""")
 
 
 def apply_sheet(
@@ -42,34 +39,22 @@ def apply_sheet(
 
 
 class _Directory:
-    """The elements by id and by name, spelt exactly or loosely."""
+    """The elements by id and by name."""
 
     def __init__(self, elements: list[Element]) -> None:
         self.labels = [e.name or e.id for e in elements if e.table != "load" or e.controllable]
         self.labels += [e.id for e in elements if e.name and e.is_dispatchable]
-        self._exact, self._loose = _index(elements, str), _index(elements, _loosely)
+        self._by_id = {element.id: element for element in elements}
+        by_name = defaultdict(list)
+        for element in elements:
+            if element.name:
+                by_name[element.name].append(element.id)
+        self._names = UnitNames(by_name | {unit: [unit] for unit in self._by_id})
 
     def find(self, label: str) -> list[Element]:
         """The elements that the label may mean: none, one, or several that share a name."""
-        machine = _BUS_AND_ID.fullmatch(label)
-        as_named = self._loose.get(machine.expand(r"\1_\2").casefold(), []) if machine else []
-        return self._exact.get(label) or self._loose.get(_loosely(label)) or as_named
-
-
-def _index(elements: list[Element], spelling: Callable[[str], str]) -> dict[str, list[Element]]:
-    by_name = defaultdict(list)
-    for element in elements:
-        if element.name:
-            by_name[spelling(element.name)].append(element)
-    by_id = {element.id: [element] for element in elements}
-    return {name: _likeliest(same) for name, same in by_name.items()} | by_id
-
-
-def _loosely(label: str) -> str:
-    """The label without case, spaces, quotes and leading zeros, which spreadsheets may change."""
-    label = unicodedata.normalize("NFKC", label).casefold().strip("'\" ")
-    label = re.sub(r"\s", "", label).translate(str.maketrans("’‘“”–—", "''\"\"--"))
-    return re.sub(r"^0+(?=\d+$)|(?<=\d)\.0$", "", label)
+        ids = self._names.ids(self._names.labels(label))
+        return _likeliest([self._by_id[unit] for unit in ids])
 
 
 def _likeliest(same_name: list[Element]) -> list[Element]:

@@ -78,12 +78,13 @@ def _read(text: str) -> Heading | None:
     if text in PUBLISHED and (found := read_heading(PUBLISHED[text])):
         return found._replace(rank=1)
     text = _DOWN.sub(r"\1 down ", _UP.sub(r"\1 up ", _CHOICES.sub("", text)))
-    letters, rests = squashed(text), splits(text)
+    letters = squashed(text)
+    rests = [rest for _, rest in reversed(splits(normalised(text)))]  # after each of the letters
     readings = [
         heading
         for name in NAMES
         if (start := name.pattern.match(letters))
-        and (heading := _with_measure(name, rests[start[0]]))
+        and (heading := _with_measure(name, rests[start.end() - 1]))
     ]
     return min(readings, key=lambda h: (not h.scale, not h.is_unclear, h.rank), default=None)
 
