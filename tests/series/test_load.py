@@ -226,6 +226,7 @@ def test_without_a_zone_an_hour_that_may_be_a_change_of_the_clocks_is_refused():
     [
         ("Time (ET)", "America/New_York", "America/Chicago"),
         ("Time PT", "America/Los_Angeles", "UTC"),
+        ("Time (PT)", "Europe/Lisbon", "Europe/Madrid"),
         ("Start [CPT]", "-05:00", "Europe/Berlin"),
         ("Time (CET)", "Europe/Berlin", "Europe/London"),
     ],

@@ -56,6 +56,8 @@ def workbook(*rows, is_1904=False):
         ("2026-01-05 09:30", {"timezone": "-05:00", "heading": "time (EST)"}),
         ("2026-01-05 15:30", {"timezone": "Europe/Berlin", "heading": "time (CET)"}),
         ("2026-01-05 09:30", {"timezone": "America/New_York", "heading": "time (ET)"}),
+        ("2026-01-05 14:30", {"timezone": "Europe/Lisbon", "heading": "time (PT)"}),
+        ("2026-01-05 15:30", {"timezone": "Europe/Malta", "heading": "time (MT)"}),
         ("2026-01-05 08:30 CT", {"timezone": "America/Chicago"}),
         ("2026-01-05 24:00", {"timezone": "+09:30"}),
     ],

@@ -21,6 +21,13 @@ _IN_HEADING = re.compile(
     r"|[A-Z]\w+/[\w/]+"
 )
 _ALL_YEAR = "[ECMP]P?T"  # as North America's ET or EPT, which is EST in winter and EDT in summer
+# Three of those names are also the codes of countries, where they mean the local time.
+_COUNTRIES = {
+    "Europe/Lisbon": "PT",
+    "Atlantic/Madeira": "PT",
+    "Europe/Malta": "MT",
+    "Africa/Addis_Ababa": "ET",
+}
 _SEASON = re.compile(
     r"(?<![A-Za-z])(?!EAST|WEST)(?:[A-Z]{1,2}[SD]T|[CEW]ET)(?![A-Za-z])"
     rf"|(?<=[(\[]){_ALL_YEAR}(?=[)\]])|(?i:(?<=time[ _])|(?<=ending[ _])){_ALL_YEAR}\b"
@@ -112,7 +119,8 @@ def _fits(season: str, zone: tzinfo, own_name: str | None) -> bool:
     if not season or not (zone is UTC or isinstance(zone, ZoneInfo)):
         return True
     if re.fullmatch(_ALL_YEAR, season):
-        return own_name in (f"{season[0]}ST", f"{season[0]}DT")
+        is_country = _COUNTRIES.get(str(zone)) == season
+        return is_country or own_name in (f"{season[0]}ST", f"{season[0]}DT")
     return own_name == season.upper()
 
 
