@@ -1,4 +1,7 @@
-"""Splits a cell into a date, a time of day and a zone. dateutil reads the date.
+"""Splits a cell into a date, a time of day and a zone. dateutil reads the first two.
+
+It is not given the whole cell, as it refuses 24:00, takes the end of 09:00-09:15 for an offset,
+and turns the sign of GMT+5.
 
 Functions that read a cell raise ValueError with the end of a sentence about that cell.
 """
@@ -16,6 +19,7 @@ from agc_service.grids.series.times.zones import EPOCH
 
 HOUR_S, DAY_S = 3_600, 86_400
 UNREADABLE = "which is not a date and time. Write it like 2026-01-05 09:00"
+NO_SUCH_TIME = "whose time of day does not exist. Correct it"
 
 _MAX_CHARS = 100
 _DRIFT_S = 0.02  # what filling a spreadsheet's column adds to whole seconds
@@ -39,7 +43,7 @@ _RESPELT = [
 _DURATION = re.compile(r"^(\d{1,3}) days?,? (\d\d?)(?=:)")
 _CLOCK = re.compile(
     r"""(?:^|(?<=[\ T_])|(?<=\d{4}:)) (?P<hour>\d{1,4})
-    (?: [:h](?P<minute>\d\d) (?::(?P<seconds>\d\d(?:[.,]\d+)?))? | (?=\ ?[AaPp]\.?\ ?[Mm]) )
+    (?: [:h](?P<past_hour>\d\d (?::\d\d(?:[.,]\d+)?)?) | (?=\ ?[AaPp]\.?\ ?[Mm]) )
     \ ? (?:(?P<half>[AaPp])\.?\ ?[Mm]\b\.?)?
     \ ? \(? (?P<zone> (?i:utc|gmt)?\ ?[+-]\d\d?(?::?\d\d)? | [A-Za-z]+/[\w/+-]+
       | (?i:z|utc|gmt)\b | [A-Z]{1,4}T\b |) \)? (?:\ ?[(\[].*)?""",
@@ -64,18 +68,24 @@ def read_stamp(cell: str) -> Stamp:
     text = plain(cell)
     if not (found := _CLOCK.search(text)):
         return Stamp(text)
-    hour, minute = int(found["hour"]), int(found["minute"] or 0)
-    seconds = float((found["seconds"] or "0").replace(",", "."))
+    clock_s = _clock_s(int(found["hour"]), found["past_hour"] or "00", found["half"])
     day = f"{text[: found.start()].rstrip('T_:, ')} {text[found.end() :]}".strip()
-    if minute > 59 or seconds >= 60 or (day and (hour, minute, seconds) > (24, 0, 0)):
-        raise ValueError("whose time of day does not exist. Correct it")
-    if found["half"]:
-        if not 1 <= hour <= 12:
-            raise ValueError("whose hour does not go with AM or PM. Correct it")
-        hour = hour % 12 + 12 * (found["half"] in "Pp")
-    if day and abs(seconds - round(seconds)) < _DRIFT_S:
-        seconds = round(seconds)
-    return Stamp(day, HOUR_S * hour + 60 * minute + seconds, found["zone"].strip())
+    if day and clock_s > DAY_S:
+        raise ValueError(NO_SUCH_TIME)
+    if day and abs(clock_s - round(clock_s)) < _DRIFT_S:
+        clock_s = round(clock_s)
+    return Stamp(day, clock_s, found["zone"].strip())
+
+
+@lru_cache(maxsize=4096)
+def _clock_s(hour: int, past_hour: str, half: str | None) -> float:
+    """Seconds from midnight. Without AM or PM, the hours may run on past 23."""
+    days, hour = (0, hour) if half else divmod(hour, 24)
+    try:
+        time = parser.parse(f"{hour}:{past_hour}" + (f" {half}m" if half else ""), default=EPOCH)
+    except ValueError:
+        raise ValueError(NO_SUCH_TIME + ", or its AM or PM" * bool(half)) from None
+    return days * DAY_S + (time - EPOCH).total_seconds()
 
 
 @lru_cache(maxsize=4096)

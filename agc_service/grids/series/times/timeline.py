@@ -208,7 +208,7 @@ class _TimelineBuilder:
             )
         midnight_s = stamps.midnight_s(stamp.day, self.order or "dmy")
         if not 0 <= (stamp.clock_s or 0) <= 2 * DAY_S:
-            raise ValueError("whose time of day does not exist. Correct it")
+            raise ValueError(stamps.NO_SUCH_TIME)
         return midnight_s + (stamp.clock_s or 0)
 
     def _series(self, row: int) -> Hashable:
