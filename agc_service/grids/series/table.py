@@ -175,10 +175,11 @@ def read_table(
 
 def _score(headings: list[str], below: Sequence[list[str]]) -> int:
     """How likely a row is the headings: it holds no date, and times and numbers follow it."""
+    if any(map(_LIKE_A_DATE.match, headings)):
+        return 0
     kinds = {kind_of(text) for text in headings[:_CELLS_SCORED]}
     numbers = sum(map(is_number, headings))
-    has_date = kinds & {"instant", "date"} or any(map(_LIKE_A_DATE.match, headings))
-    if has_date or ("clock" in kinds and numbers) or numbers == len(headings):
+    if kinds & {"instant", "date"} or ("clock" in kinds and numbers) or numbers == len(headings):
         return 0
     has_time = "clock" in kinds or any(map(names_time, headings[:_CELLS_SCORED]))
     are_values = [

@@ -21,6 +21,7 @@ _WITH_MARK = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other} ']\d{{3}})+)([{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
+_AS_FLOAT = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
 def decimal_mark(*columns: Iterable[Cell], comma_separated: bool) -> str | None:
@@ -94,7 +95,7 @@ def _parts(cell: str) -> re.Match[str] | None:
 def _readings(digits: str) -> dict[str, str]:
     """For each decimal mark that the digits could be using, the number as `float` reads it."""
     return {
-        mark: re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
+        mark: digits.translate(_AS_FLOAT[mark])
         for mark, pattern in _WITH_MARK.items()
         if pattern.fullmatch(digits)
     }

@@ -93,7 +93,8 @@ def find_table(data: bytes, kind: SheetKind) -> Table:
         sources = {title: partial(_worksheet_rows, book, title) for title in titles}
     else:
         text = _text(upload, kind)
-        sources = {mark: partial(_csv_rows, text, mark, kind.what) for mark in _DELIMITERS}
+        marks = [mark for mark in _DELIMITERS if mark in text] or [","]
+        sources = {mark: partial(_csv_rows, text, mark, kind.what) for mark in marks}
     found = [c for source, rows in sources.items() if (c := _candidate(source, rows, kind))]
     if not found:
         sheets = f" of the first {_MAX_WORKSHEETS} visible worksheets" if from_workbook else ""
@@ -213,7 +214,7 @@ def _csv_rows(text: str, delimiter: str, what: str) -> Iterator[Row]:
             if cells and cells[-1].endswith(_END):
                 break
             # A table that was copied from a chat or a README comes with its fences.
-            if any(cell.strip() for cell in cells) and not cells[0].startswith("```"):
+            if any(map(str.strip, cells)) and not cells[0].startswith("```"):
                 yield Row(number, [_unguarded(cell.strip()) for cell in cells])
             number = reader.line_num + 1
     except csv.Error:

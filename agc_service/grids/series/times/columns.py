@@ -114,6 +114,8 @@ def names_time(heading: str) -> bool:
 @lru_cache(maxsize=256)
 def kind_of(cell: str) -> str | None:
     """Whether a cell is an instant, a date or a time on a clock. A plain number is none."""
+    if not any(map(str.isdigit, cell)):
+        return None
     with suppress(ValueError):
         stamp = stamps.read_stamp(stamps.halves(cell)[0])
         if not stamp.day:

@@ -136,7 +136,7 @@ def are_spans(cells: Sequence[str]) -> bool | None:
     return False if overlap or (is_iso and (is_iso[1] or end) >= end) else None
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=4096)
 def plain(cell: str) -> str:
     if len(cell) > _MAX_CHARS:
         return "…"
