@@ -3,6 +3,7 @@
 import pytest
 
 from agc_service.errors import InvalidInputError
+from tests.grids.test_sheets import applied
 from tests.grids.test_titles import each_kind
 from tests.series import test_schedule
 from tests.series.test_load import T0, T1, check, read
@@ -14,7 +15,7 @@ CHANGED = [
     "thousand kW", "(thousands)", "(x 0.1)", "MW x 2", "kW-h", "kW hours", "_kw_heures",
     "kW-timmar", "(kW timer)", "megawatt hours", "(Megawattstunden)", "(megawatts x 1000)",
     "kW/customer", "(kW) per household", "(MWh, per day)", "(MWh per hour, avg)", "MW (p.u.)",
-    "(W, net)", "_mw (kW)",
+    "(W, net)", "_mw (kW)", "(kW, 1000)", "MW divided by 10", "in 0.1 MW", "(kW) hours",
 ]  # fmt: skip
 PLAIN = {
     1: [
@@ -66,6 +67,12 @@ def test_the_same_holds_wherever_a_load_states_its_measure(text):
 def test_no_kind_of_sheet_passes_over_the_rest_of_a_bracket(read_mw, measure):
     with pytest.raises(InvalidInputError, match="unit of measure"):
         read_mw("", f" {measure}")
+
+
+@pytest.mark.parametrize("heading", ["Pmax MW (thousands)", "Pmax kW x 1000", "Rating (1000 kW)"])
+def test_a_limit_in_a_multiple_is_not_just_left_out(heading):
+    with pytest.raises(InvalidInputError, match="is unclear"):
+        applied(f"unit,{heading}\nDam,1")
 
 
 @each_kind

@@ -16,27 +16,34 @@ _SYMBOL = r"[kmg]wh?(?![a-z])"
 _HARMLESS = re.compile(
     r"""\b(?: net(?:to)? | gross | brutto | total | sum | peak | active | ac | dc | el(?:ectric)?
     | (?:\d+\W?min\ )?(?:avg|average|mean) | mittel(?:wert)? | moyen(?:ne)? | (?:pro)?m[eé]dios?
-    | actual | real | measured | metered | forecast | instantaneous | hourly
-    | load | demand | consumption | power | energy | values? | (?<!per\ )units?
-    | (?:north|south|east|west|central)(?:ern)? | (?:zone|area|region|bus)\ \w+
+    | actual | real | measured | metered | forecast | instantaneous | hourly | sent\ out
+    | load | demand | consumption | power | energy | values? | (?<!per\ )units? | (?:in|ex)cl\W+\w+
+    | (?:north|south|east|west|central)(?:ern)? | (?:at\ )?(?:zone|area|region|bus)\ \w+
     | per\ (?:interval|period|zone|area|region|bus) | hour[ -](?:ahead|ending|beginning) )\b""",
     re.VERBOSE,
 )
 _MULTIPLE = re.compile(
-    rf"""\b(?:ten|tenth|hundred|thousand|million|lakh|crore|millier)s\b
-    | \b(?:hundred|thousand|million|lakh|crore|mil)\b (?!\ (?!of\b|{_SYMBOL})[a-z])  # no town
-    | \b(?:tausend|tsd|mio|miles\ de|migliaia|tys|тыс\w*|млн)\b
-    | (?:\bx|(?<=[wh])x|[×*÷]|\btimes|(?<=[a-z)\]])\ ?/)\ ?(?:10+|0[.,]0*1)\b(?![-/])
-    | \b10+\ ?(?:x\b|×) | \b10\^-?\d | \b1e[-+]?\d\b | (?<![\w,.:])(?<!\d\ )000s?\b
-    | \b1[,. ]?000+(?:'?s\b|\ ?{_SYMBOL}) | [(\[]1[,. ]?000+[)\]]
-    | (?:\b10+|\bin\ 10+\ |\bk\ ?|[千百]\ ?|万\ ){_SYMBOL}""",
+    rf"""\b(?:ten|tenth|hundred|thousand|[mb]illion|lakh|crore|millier)s\b
+    | \b(?:hundred|thousand|[mb]illion|lakh|crore|mil)\b
+      (?!\ (?!of\b|{_SYMBOL})[a-z])                                      # but not Thousand Oaks
+    | \b(?:tausend|tsd|mio|tusen|duizend|miles\ de|migliaia|tys|тыс\w*|млн)\b
+    | (?:\bx|(?<=[wh])x|[×*÷]|\btimes|\bby|(?:(?<=[a-z)\]])\ ?|\b1)/)
+      \ ?(?:10+|1[,. ]000|0[.,]0*1)\b(?![-/])                            # x 1000, /10
+    | \b10+\ ?(?:x\b|×) | \b10\^-?\d | \b1e[-+]?\d\b                     # 10x, 10³, 1e3
+    | (?<![\w,.:])(?<!\d\ )000s?\b | \b1[,. ]?000+'?s\b                  # '000, 1000s
+    | (?<=[(\[,])\ ?(?:1[,. ]?000+|k)(?=[)\]])                           # (1000), (kW, k)
+    | (?:\b(?:1[,. ]?000+|0[.,]0*1|in\ 10+|k)\ ? | \b10+ | [千百]\ ? | 万\ )
+      (?={_SYMBOL})                                                      # 1000 kW, 100kW
+    """,
     re.VERBOSE,
 )
 # A power or an energy, with whatever multiplies or divides it.
 _TIED = re.compile(
-    rf"""\b万?{_SYMBOL} (?: -[^\W\d]+
-    | (?: \ ?[/·⋅*×]\ ? | \W+per\ | \W+(?:[/*×]|x\ ?)\ ?(?=\d) | [)\]]/ ) (?:[\d.,]+\ ?)?\w+
-    | \ (?:h|hrs?|hours?|heures?|stunden?|horas?)\b(?:\^?-1)? | \W+p\.?u\b )*""",
+    rf"""\b万?{_SYMBOL} (?: -[^\W\d]+                                    # kW-heures
+    | (?: \ ?[/·⋅*×]\ ? | [)\]]/ | \W+per\ | \W+[/*×x]\ ?(?=\d) )
+      (?:[\d.,]+\ ?)?\w+                                                 # kW/customer, MW x 2
+    | \ hr?s?\b(?:\^?-1)? | [)\]]?\ (?:hours?|heures?|stunden?|horas?|minutes)\b
+    | \W+p\.?u\b )*""",
     re.VERBOSE,
 )
 _CLAUSE_END = re.compile(r"[;|]|,(?!\d)| [-–] ")

@@ -18,6 +18,7 @@ from agc_service.grids.sheets.measures import (
     normalised,
     parse_measure,
 )
+from agc_service.grids.sheets.qualifiers import multiple_in
 from agc_service.grids.sheets.vocabulary import KEYS, KINDS, NAMES, PUBLISHED, Name
 
 # A direction may be a sign or an arrow. A dash before a word, as in `Ramp - MW/min`, is neither.
@@ -96,6 +97,9 @@ def _with_measure(name: Name, rest: str) -> Heading | None:
     measure = parse_measure(rest)
     if measure and (scale := _scale(name, measure)):
         return Heading(name.field, scale, name.rank)
+    multiple = multiple_in(rest)
+    if multiple and (plain := parse_measure(rest.replace(multiple, ""))) and _scale(name, plain):
+        return Heading(name.field, None, name.rank, is_unclear=True)
     outside, *inside = _BRACKET.split(rest, 1)
     first, second = parse_measure(outside), parse_measure("".join(inside))
     if first and second and _NO_MEASURE not in (first, second) and (scale := _scale(name, first)):
