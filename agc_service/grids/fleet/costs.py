@@ -11,7 +11,7 @@ from agc_service.config.limits import MAX_COST_POINTS, MAX_COST_SIZE, MAX_POWER_
 from agc_service.grids.faults import Findings
 from agc_service.grids.fleet.elements import Element
 from agc_service.grids.net.columns import COEFFICIENTS, pwl_cells
-from agc_service.grids.net.tables import SIGNS, Net
+from agc_service.grids.net.tables import SIGNS, Net, records
 from agc_service.schemas import PiecewiseCost, PolynomialCost
 
 _NARROWEST_MW = 1e-9
@@ -44,10 +44,9 @@ def read_costs(net: Net, members: list[Element], found: Findings) -> dict[str, C
 
 
 def _rows(net: Net) -> list[Row]:
-    polynomials = net.poly_cost[["et", "element", *COEFFICIENTS.values()]]
-    curves = net.pwl_cost[net.pwl_cost.power_type != "q"]
-    curves = curves.filter(["et", "element", "points", "cp0_eur"])
-    return [*polynomials.to_dict("records"), *curves.to_dict("records")]
+    polynomials = records(net.poly_cost, ["et", "element", *COEFFICIENTS.values()])
+    curves = records(net.pwl_cost, ["et", "element", "power_type", "points", "cp0_eur"])
+    return [*polynomials.values(), *(row for row in curves.values() if row["power_type"] != "q")]
 
 
 def _cost(member: Element, row: Row, found: Findings) -> Cost:

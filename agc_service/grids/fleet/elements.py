@@ -6,7 +6,7 @@ from typing import Any
 
 from agc_service.config.limits import MAX_POWER_MW
 from agc_service.grids.net.columns import element_name, row_number
-from agc_service.grids.net.tables import SIGNS, UNIT_COLUMNS, Net
+from agc_service.grids.net.tables import SIGNS, UNIT_COLUMNS, Net, records
 from agc_service.schemas.unit import with_both_ramps
 
 # pandapower's columns of a storage, and their fields.
@@ -70,8 +70,7 @@ def read_elements(net: Net) -> list[Element]:
     return [
         _element(table, index, row)
         for table in SIGNS
-        if len(net[table])
-        for index, row in sorted(net[table].filter(_COLUMNS).to_dict("index").items())
+        for index, row in sorted(records(net[table], _COLUMNS).items())
     ]
 
 

@@ -45,14 +45,16 @@ def compare_flows(whole: Net, units: Sequence[Unit], network: DcNetwork, found: 
     flows_mw = np.abs(network.flows_mw(network.load_mw([]), p_mw)[:, 0])
     model = pd.DataFrame({"flow": flows_mw, "rating": network.model.rating_mw}, network.model.ids)
     model = model.groupby(level=0, sort=False).max()  # a three-winding transformer has three rows
-    model["expected"] = pd.concat(
-        flow[f"res_{table}"].filter(kind.flows).abs().max(axis=1).add_prefix(f"{table}:")
+    expected_mw = {
+        f"{table}:{index}": flow_mw
         for table, kind in BRANCHES.items()
         if len(flow[table])
-    )
-    wrong = model[(model.flow - model.expected).abs() > _SAME_FLOW * model.rating]
+        for index, flow_mw in flow[f"res_{table}"].filter(kind.flows).abs().max(axis=1).items()
+    }
     if cases := [
-        f"{b.Index} ({b.flow:,.1f} MW against {b.expected:,.1f})" for b in wrong.itertuples()
+        f"{branch} ({flow_mw:,.1f} MW against {expected_mw[branch]:,.1f})"
+        for branch, flow_mw, rating_mw in zip(model.index, model.flow, model.rating, strict=True)
+        if abs(flow_mw - expected_mw[branch]) > _SAME_FLOW * rating_mw
     ]:
         detail = (
             "The DC model's flows differ from those of pandapower's rundcpp on the whole file, so "

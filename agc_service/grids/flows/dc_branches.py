@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import count
+from itertools import compress, count
 from math import sqrt
 from typing import Any
 
@@ -12,27 +12,29 @@ import pandas as pd
 from pandapower.converter.pypower import to_ppc
 from pandapower.pypower.idx_brch import BR_X, TAP
 
-from agc_service.dispatching.model.arrays import Floats
+from agc_service.dispatching.model.arrays import Floats, Ints
 from agc_service.dispatching.network.topology import parts
 from agc_service.grids.net.branches import BRANCHES, conducting
-from agc_service.grids.net.tables import Net, empty_net
+from agc_service.grids.net.tables import Net, network_tables, records
 
 _STAR = -1  # in place of a bus, at the inner end of a three-winding transformer's winding
+_DEAD = -1  # in place of a node, at a bus that is out of service
 _SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 
 
-def read_branches(solved: Net) -> tuple[pd.DataFrame, "pd.Series[int]"]:
-    """A row for each branch or winding in service, and each bus's node.
+def read_branches(solved: Net) -> tuple[pd.DataFrame, Ints, "pd.Series[int]"]:
+    """A row for each live branch or winding, the nodes at its two ends, and each bus's node.
 
     Buses that closed switches join are one node. A star point is a node of its own, and so is a
     branch's end at an open switch.
     """
     tables = {table: conducting(solved, table) for table in BRANCHES}
-    switches = tables["switch"]
-    live_buses = solved.bus.index[solved.bus.in_service]
-    switches = switches[switches.bus.isin(live_buses) & switches.element.isin(live_buses)]
-    tables["switch"], ideal = switches[switches.z_ohm > 0], switches[~(switches.z_ohm > 0)]
-    joined = solved.bus.index.get_indexer(ideal[["bus", "element"]].to_numpy().ravel())
+    joined = np.empty(0, np.int64)
+    if len(switches := tables["switch"]):
+        live_buses = solved.bus.index[solved.bus.in_service]
+        switches = switches[switches.bus.isin(live_buses) & switches.element.isin(live_buses)]
+        tables["switch"], ideal = switches[switches.z_ohm > 0], switches[~(switches.z_ohm > 0)]
+        joined = solved.bus.index.get_indexer(ideal[["bus", "element"]].to_numpy().ravel())
     node_of = pd.Series(parts(joined.reshape(-1, 2), len(solved.bus)), solved.bus.index)
 
     # With no branch at all, the empty table of lines still gives the columns.
@@ -40,26 +42,26 @@ def read_branches(solved: Net) -> tuple[pd.DataFrame, "pd.Series[int]"]:
     windings = (each for table in filled for each in _windings(solved, table, tables[table]))
     branches = pd.concat(map(pd.DataFrame, windings), ignore_index=True)
     branches["susceptance"] = _susceptances(solved, tables) if len(branches) else 0.0
-    return _with_nodes(solved, branches, node_of), node_of
+    ends = _end_nodes(solved, branches, node_of)
+    is_live = (ends != _DEAD).all(axis=1)
+    return branches[is_live], ends[is_live], node_of
 
 
-def _with_nodes(solved: Net, branches: pd.DataFrame, node_of: "pd.Series[int]") -> pd.DataFrame:
-    """Add the nodes of each branch's ends. One that ends at a dead bus is left out."""
-    opened = solved.switch[~solved.switch.closed]
-    open_ends = set(zip(opened.et, opened.element, opened.bus, strict=True))
-    nodes: dict[Any, int] = node_of[solved.bus.in_service].to_dict()
+def _end_nodes(solved: Net, branches: pd.DataFrame, node_of: "pd.Series[int]") -> Ints:
+    switches = records(solved.switch, ["et", "element", "bus", "closed"]).values()
+    open_ends = {(s["et"], s["element"], s["bus"]) for s in switches if not s["closed"]}
+    nodes: dict[Any, int] = dict(compress(node_of.items(), solved.bus.in_service))
     new_nodes: dict[object, int] = defaultdict(count(len(node_of)).__next__)
 
-    def node(table: str, row: int, bus: int) -> int | None:
+    def node(table: str, row: int, bus: int) -> int:
         # pandapower keeps a line to a dead bus, as if its switch there were open.
         is_open = (_SWITCH_KINDS.get(table), row, bus) in open_ends
         if bus == _STAR or is_open or (table == "line" and bus not in nodes):
             return new_nodes[table, row, bus]
-        return nodes.get(bus)
+        return nodes.get(bus, _DEAD)
 
-    for end in ("from", "to"):
-        branches[f"{end}_node"] = [*map(node, branches.table, branches.row, branches[f"{end}_bus"])]
-    return branches.dropna(subset=["from_node", "to_node"])
+    buses = branches.from_bus, branches.to_bus
+    return np.array([[*map(node, branches.table, branches.row, at)] for at in buses], np.int64).T
 
 
 def _windings(solved: Net, table: str, rows: pd.DataFrame) -> Iterator[dict[str, Any]]:
@@ -110,10 +112,12 @@ def _rating(
 
 def _susceptances(solved: Net, tables: dict[str, pd.DataFrame]) -> Floats:
     """In per unit, with the taps applied, from pandapower's export of these branches alone."""
-    bare = empty_net()
-    bare.update(tables, bus=solved.bus.assign(in_service=True), sn_mva=solved.sn_mva)
-    if "trafo_characteristic_table" in solved:
-        bare["trafo_characteristic_table"] = solved.trafo_characteristic_table
-    pandapower.create_ext_grid(bare, solved.bus.index[0])
+    others = (name for name in network_tables() if name != "trafo_characteristic_table")
+    emptied = {name: solved[name].iloc[:0] for name in others if len(solved.get(name, ()))}
+    bare = pandapower.pandapowerNet({**solved, **emptied})
+    # The export needs a slack, and `create_ext_grid` would take as long as the export.
+    slack = {"bus": solved.bus.index[:1], "vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0}
+    ext_grid = pd.DataFrame(slack | {"in_service": True})
+    bare.update(tables, bus=solved.bus.assign(in_service=True), ext_grid=ext_grid)
     branch = to_ppc(bare, init="flat", mode="pf", check_connectivity=False)["branch"].real
     return np.asarray(1 / branch[:, BR_X] / np.where(branch[:, TAP], branch[:, TAP], 1.0))

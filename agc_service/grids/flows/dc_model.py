@@ -1,20 +1,21 @@
 """The DC model of a network, taken from one `rundcpp` so that it agrees with pandapower's."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
+from itertools import compress
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from agc_service.dispatching.model.arrays import Ints
 from agc_service.dispatching.network.dc import DcModel, DcNetwork
 from agc_service.dispatching.network.topology import Texts, Topology, parts
 from agc_service.grids.flows.dc_branches import read_branches
-from agc_service.grids.flows.writing import balancing, written_copy
+from agc_service.grids.flows.writing import balancing, slack_buses, written_copy
 from agc_service.grids.net import solving
 from agc_service.grids.net.areas import area_buses
 from agc_service.grids.net.columns import element_name
 from agc_service.grids.net.demand import POWER_COLUMNS, output_mw
-from agc_service.grids.net.tables import SIGNS, Net, row_of
+from agc_service.grids.net.tables import SIGNS, Net, records, row_of
 from agc_service.schemas import Unit
 
 _MAX_NAME_CHARS = 200  # every name is stored at the width of the longest
@@ -25,6 +26,8 @@ _FIXED = {table: columns for table, (columns, _) in POWER_COLUMNS.items() if tab
     "ext_grid": ("in_service",),
     "dcline": ("p_mw",),
 }
+# Where elements hold the voltage.
+_HOLDERS = (("gen", "bus"), ("ext_grid", "bus"), ("dcline", "from_bus"), ("dcline", "to_bus"))
 
 
 def build_dc_network(net: Net, units: Sequence[Unit], area: str | None = None) -> DcNetwork:
@@ -36,12 +39,12 @@ def build_dc_network(net: Net, units: Sequence[Unit], area: str | None = None) -
 
 def _network(net: Net, idle: Net, units: Sequence[Unit], area: str | None) -> DcNetwork:
     """`idle` is the network solved with every unit at 0."""
-    branches, node_of = read_branches(idle)
-    ends = branches[["from_node", "to_node"]].to_numpy(np.int64)
+    branches, ends, node_of = read_branches(idle)
     count = max(len(node_of), ends.max(initial=0) + 1)
+    by_bus = node_of.to_dict()
 
     def nodes(buses: Iterable[int]) -> Ints:
-        return np.array(node_of[list(buses)], np.int64)
+        return np.array([by_bus[bus] for bus in buses], np.int64)
 
     unit_node = nodes(unit.bus for unit in units)
     part = parts(ends, count)
@@ -57,13 +60,12 @@ def _network(net: Net, idle: Net, units: Sequence[Unit], area: str | None) -> Dc
     position = {unit: i for i, unit in enumerate(ids)}
     slack_order, shares, _ = balancing(net, ids, area)
     buses = np.sort(node_of.index[idle.bus.in_service & on_island[node_of]].to_numpy(np.int64))
-    fixed_ids, fixed_buses = _fixed_elements(net, buses, set(ids))
+    fixed_ids, fixed_buses = _fixed_elements(net, buses, position)
     if area is not None:
         buses = buses[np.isin(buses, list(area_buses(net, area)))]
-    gen, ext_grid, dcline = (idle[t][idle[t].in_service] for t in ("gen", "ext_grid", "dcline"))
-    holders = nodes([*gen.bus, *ext_grid.bus, *dcline.from_bus, *dcline.to_bus])
+    holders = nodes(b for t, end in _HOLDERS for b in compress(idle[t][end], idle[t].in_service))
     is_reference = ~on_island
-    is_reference[nodes([*ext_grid.bus, *gen.bus[gen.slack]])] = True
+    is_reference[nodes(slack_buses(idle).values())] = True
     vm_pu = np.ones(count)
     vm_pu[node_of] = idle.res_bus.vm_pu.fillna(1.0)
     model = DcModel(
@@ -87,45 +89,44 @@ def _network(net: Net, idle: Net, units: Sequence[Unit], area: str | None) -> Dc
         slack_order=np.array([position[unit] for unit in slack_order], np.int64),
         idle_demand_mw=np.array([output_mw(idle, slack_order[0]) if slack_order else 0.0]),
     )
-    others = _other_elements(net, set(ids))
+    others = dict(_non_units(net, SIGNS, ["name", "in_service"], position))
     topology = Topology(
         branch_ids=branches["id"].to_numpy(str),
-        branch_names=_names(branches),
+        branch_names=_names(branches["name"]),
         branch_buses=branches[["first_bus", "second_bus"]].to_numpy(np.int64),
         branch_idle_mw=branches.flow_mw.to_numpy(float, copy=True),
         rated_branches=np.flatnonzero(is_rated),
         fixed_ids=np.array(fixed_ids, str),
         fixed_node=nodes(fixed_buses),
-        other_ids=others["id"].to_numpy(str),
-        other_names=_names(others),
-        other_in_service=others["in_service"].to_numpy(bool),
+        other_ids=np.array([*others], str),
+        other_names=_names(row["name"] for row in others.values()),
+        other_in_service=np.array([row["in_service"] for row in others.values()], bool),
     )
     return DcNetwork.of(model, topology)
 
 
-def _names(rows: pd.DataFrame) -> Texts:
-    return np.array([(element_name(name) or "")[:_MAX_NAME_CHARS] for name in rows["name"]], str)
+def _names(names: Iterable[object]) -> Texts:
+    return np.array([(element_name(name) or "")[:_MAX_NAME_CHARS] for name in names], str)
 
 
-def _fixed_elements(net: Net, buses: Ints, units: set[str]) -> tuple[list[str], list[int]]:
+def _fixed_elements(net: Net, buses: Ints, units: Container[str]) -> tuple[list[str], list[int]]:
     """The ids and buses of the elements that draw or give power there, and are not units."""
-    found = []
-    for table in (table for table in _FIXED if len(net[table])):
-        rows = net[table][net[table].in_service]
-        rows = rows[rows[list(_FIXED[table])].astype(float).fillna(0).any(axis=1)]
-        for end in ("from_bus", "to_bus") if table == "dcline" else ("bus",):
-            at_bus = rows[end][rows[end].isin(buses)]
-            found += [(f"{table}:{index}", bus) for index, bus in at_bus.items()]
-    found = [(element, bus) for element, bus in found if element not in units]
+    live = set(buses.tolist())
+    found = [
+        (element_id, row[end])
+        for table, powers in _FIXED.items()
+        for end in (("from_bus", "to_bus") if table == "dcline" else ("bus",))
+        for element_id, row in _non_units(net, [table], ["in_service", end, *powers], units)
+        if row["in_service"] and row[end] in live and any(abs(row[name]) > 0 for name in powers)
+    ]
     return [element for element, _ in found], [bus for _, bus in found]
 
 
-def _other_elements(net: Net, units: set[str]) -> pd.DataFrame:
-    """The id, name and state of each generator, store and load that is not a unit."""
-    rows = [
-        (element_id, name, in_service)
-        for table in SIGNS
-        for index, name, in_service in net[table][["name", "in_service"]].itertuples()
-        if (element_id := f"{table}:{index}") not in units
-    ]
-    return pd.DataFrame(rows, columns=["id", "name", "in_service"])
+def _non_units(
+    net: Net, tables: Iterable[str], columns: list[str], units: Container[str]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The id and the cells of each row that is not a unit."""
+    for table in tables:
+        for index, row in records(net[table], columns).items():
+            if (element_id := f"{table}:{index}") not in units:
+                yield element_id, row

@@ -68,8 +68,8 @@ def _check_powers(net: Net, island: Island, found: Findings) -> None:
         rows = running(net, table, island.buses)
         for column in columns if len(rows) else ():
             p_mw = rows[column] * rows.get("scaling", 1.0)
-            if not (wrong := p_mw[~(p_mw.abs() <= MAX_POWER_MW)]).empty:
-                cells = listing(f"{table}:{index} ({value:g})" for index, value in wrong.items())
+            if wrong := [(row, mw) for row, mw in p_mw.items() if not abs(mw) <= MAX_POWER_MW]:
+                cells = listing(f"{table}:{row} ({mw:g})" for row, mw in wrong)
                 name = found.terms.column(column, table)
                 detail = f"{name} must be a number within ±{MAX_POWER_MW:g}. Correct {cells}."
                 found.fault(detail, table, column)

@@ -1,17 +1,21 @@
 """Setpoints written into a pandapower network."""
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import compress
+from math import inf
 from typing import TypedDict, Unpack
 
 import networkx as nx
+import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import TOLERANCE_MW
 from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.net.areas import area_buses
 from agc_service.grids.net.branches import BRANCHES, ac_graph
-from agc_service.grids.net.tables import SIGNS, Net, copy_net, row_of
+from agc_service.grids.net.tables import SIGNS, Net, copy_net, records, row_of
 from agc_service.schemas import AddedLoad
 
 # Columns that let a later write undo an earlier one.
@@ -46,14 +50,14 @@ def write_setpoints(
     _check_rows(net, [*p_mw, *outages], added_load)
     _undo(net, grid)
     order, shares, outside_slack = balancing(net, p_mw, area)
-    loads = _added_loads(net, shares, added_load)
+    loads = _added_loads(net, shares, added_load) if added_load else pd.DataFrame()
     running = {unit: unit not in off or abs(mw) > TOLERANCE_MW for unit, mw in p_mw.items()}
     slack = next((unit for unit in order if unit not in off), order[0] if order else None)
     if slack is not None:
         running[slack] = True  # even if all that could be the slack are off
     for table in {table for table, _ in map(row_of, p_mw)} - {"ext_grid"}:
         ids = {row: f"{table}:{row}" for row in _rows(table, p_mw)}
-        _write_outputs(net[table], pd.Series(ids).map(p_mw) * SIGNS[table])
+        _write_outputs(net[table], [*ids], SIGNS[table] * np.array([p_mw[u] for u in ids.values()]))
         net[table].loc[[*ids], "in_service"] = [running[unit] for unit in ids.values()]
     _write_slack(net, p_mw, running, slack or outside_slack, grid)
     for table, row in map(row_of, outages):
@@ -112,6 +116,16 @@ def balancing(
     return [], shares, f"gen:{sizes.idxmax()}"
 
 
+def slack_buses(net: Net) -> dict[str, int]:
+    """The bus of each slack in service, by its id."""
+    return {
+        f"{table}:{index}": row["bus"]
+        for table in ("ext_grid", "gen")
+        for index, row in records(net[table], ["bus", "in_service", "slack"]).items()
+        if row["in_service"] and (table == "ext_grid" or row["slack"])
+    }
+
+
 def _without_results(net: Net) -> Net:
     net = copy_net(net)
     pp.reset_results(net)
@@ -154,22 +168,21 @@ def _undo(net: Net, grid: str) -> None:
 
 def _interconnections(net: Net, units: Collection[str], island: set[int]) -> list[int]:
     """The buses of the island's references that are not units."""
-    return [
-        bus
-        for table, rows in (("ext_grid", net.ext_grid), ("gen", net.gen[net.gen.slack]))
-        for row, bus in rows.bus[rows.in_service].items()
-        if bus in island and f"{table}:{row}" not in units
-    ]
+    return [bus for slack, bus in slack_buses(net).items() if bus in island and slack not in units]
 
 
 def _slack_order(net: Net, units: Collection[str], island: set[int]) -> list[str]:
     """The network's own slacks, then its gens from the largest. Empty if a tie is the slack."""
     if _interconnections(net, units, island):
         return []
-    gens = net.gen.loc[sorted(_rows("gen", units))].reindex(columns=["slack", "max_p_mw"])
-    gens = gens.sort_values(["slack", "max_p_mw"], ascending=False)
+    gens = records(net.gen, ["slack", "max_p_mw"])
+
+    def rank(row: int) -> tuple[bool, float, int]:
+        max_mw = gens[row].get("max_p_mw")
+        return not gens[row]["slack"], -max_mw if pd.notna(max_mw) else inf, row
+
     ext_grids = [f"ext_grid:{row}" for row in sorted(_rows("ext_grid", units))]
-    return ext_grids + [f"gen:{row}" for row in gens.index]
+    return ext_grids + [f"gen:{row}" for row in sorted(_rows("gen", units), key=rank)]
 
 
 def _load_shares(
@@ -200,14 +213,15 @@ def _added_loads(
     return pd.DataFrame(dependence.reindex(p_mw.index).fillna(0.0).assign(p_mw=p_mw))
 
 
-def _write_outputs(table: pd.DataFrame, p_mw: "pd.Series[float]") -> None:
-    rows = p_mw.index
-    scaled_away = rows[(table.scaling[rows] == 0) & (p_mw != 0)]
-    table.loc[scaled_away, "scaling"] = 1.0
-    if "q_mvar" in table:
-        table.loc[scaled_away, "q_mvar"] = 0.0
+def _write_outputs(table: pd.DataFrame, rows: list[int], p_mw: Floats) -> None:
+    """pandapower multiplies by `scaling`, so one of 0 becomes 1 if the unit is to give power."""
+    scaling = table.scaling.loc[rows].to_numpy(float)
+    if scaled_away := [*compress(rows, (scaling == 0) & (p_mw != 0))]:
+        table.loc[scaled_away, "scaling"] = 1.0
+        if "q_mvar" in table:
+            table.loc[scaled_away, "q_mvar"] = 0.0
     table["p_mw"] = table.p_mw.astype(float)
-    table.loc[rows, "p_mw"] = (p_mw / table.scaling[rows]).where(p_mw != 0, 0.0)
+    table.loc[rows, "p_mw"] = np.where(p_mw != 0, p_mw / np.where(scaling != 0, scaling, 1.0), 0.0)
 
 
 def _write_slack(
@@ -216,7 +230,7 @@ def _write_slack(
     """A reference ignores its setpoint, so every unit but the slack becomes an ordinary gen."""
     was_slack = net.gen.slack.copy()
     rows = _rows("gen", {*p_mw, slack} if slack else p_mw)
-    net.gen.loc[rows, "slack"] = pd.Series([f"gen:{r}" == slack for r in rows], rows, dtype=bool)
+    net.gen.loc[rows, "slack"] = np.array([f"gen:{row}" == slack for row in rows], bool)
     if not net.gen.slack.equals(was_slack):
         net.gen[_WAS_SLACK] = was_slack
     for row in _rows("ext_grid", p_mw):

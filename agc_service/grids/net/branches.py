@@ -28,6 +28,8 @@ BRANCHES = {
 def conducting(net: Net, table: str) -> pd.DataFrame:
     """The table's rows that are in service. Of the switches, the closed ones between buses."""
     rows: pd.DataFrame = net[table]
+    if rows.empty:
+        return rows
     return rows[rows.closed & (rows.et == "b") if table == "switch" else rows.in_service]
 
 

@@ -1,7 +1,7 @@
 """Gives each column of a network's tables the type that pandapower expects."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import pairwise
 from math import inf, isnan, nan
 from typing import Any
@@ -33,29 +33,22 @@ _NUMBER_IN_TEXT = re.compile(r"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf|nan)")
 _UNPRINTABLE = re.compile("[\x00\ud800-\udfff]")  # neither UTF-8 nor PostgreSQL can hold these
 
 
-def typed_column(table: str, column: pd.Series, dtype: str, found: Findings) -> pd.Series:
-    """The column as `dtype`, with defaults in its empty cells. As it is, if it has faults."""
-    name = str(column.name)
+def typed_column(
+    table: str, name: str, cells: Iterable[tuple[Hashable, Any]], dtype: str, found: Findings
+) -> Any:
+    """These rows' cells as an array of `dtype`, with defaults. Of objects, if it has faults."""
     convert, default, expected = _rule(table, name, dtype)
-    values, wrong = [], {}
-    for index, cell in zip(column.index, column.tolist(), strict=True):
+    values, wrong = [], []
+    for index, cell in cells:
         try:
             values.append(convert(default if _is_empty(cell) else cell))
         except (ArithmeticError, KeyError, TypeError, ValueError):
-            wrong[index] = cell
-    if not wrong:
-        return pd.Series(values, column.index, dtype)
-    cells = listing(
-        f"{table}:{index} ({'empty' if _is_empty(cell) else shown(cell)})"
-        for index, cell in wrong.items()
-    )
-    found.fault(f"{name} must be {expected}. Correct {cells}.", table, name)
-    return column
-
-
-def missing_column(name: str, index: pd.Index) -> pd.Series:
-    """An empty column for one that the file lacks. A missing in_service is True."""
-    return pd.Series([True if name == "in_service" else None] * len(index), index, object, name)
+            values.append(cell)
+            wrong.append(f"{table}:{index} ({'empty' if _is_empty(cell) else shown(cell)})")
+    if wrong:
+        found.fault(f"{name} must be {expected}. Correct {listing(wrong)}.", table, name)
+        dtype = "object"
+    return pd.array(values, dtype) if dtype == "Int64" else np.fromiter(values, dtype)
 
 
 def plain_column(column: pd.Series) -> pd.Series:

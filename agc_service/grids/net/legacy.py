@@ -19,12 +19,14 @@ def keeping_tap_changers(net: Any) -> Iterator[None]:
 
     pandapower drops the flag that marks an ideal phase shifter, and guesses from the steps.
     """
-    is_old = int(net.format_version.partition(".")[0]) < 3
+    if int(net.format_version.partition(".")[0]) >= 3:
+        yield
+        return
     flags = net.trafo.filter(regex="^t(p|ap2?)_phase_shifter$").isin([True, "True", "true"])
     yield
     for table, tap in (("trafo", "tap"), ("trafo", "tap2"), ("trafo3w", "tap")):
         rows = net[table]
-        if not (is_old and len(rows) and f"{tap}_pos" in rows):
+        if not (len(rows) and f"{tap}_pos" in rows):
             continue
         steps = rows.reindex(columns=[f"{tap}_step_percent", f"{tap}_step_degree"]).astype(float)
         in_percent, in_degrees = (cells.fillna(0) != 0 for _, cells in steps.items())
@@ -49,7 +51,7 @@ def convert_1x_costs(tables: dict[str, pd.DataFrame], found: Findings) -> dict[s
         rows = [
             {"element": row["element"], "et": row["element_type"]}
             | convert(row, -1.0 if row["element_type"] in _GENERATORS else 1.0)
-            for row in tables.get(old, pd.DataFrame()).to_dict("records")
+            for row in (tables[old].to_dict("records") if old in tables else ())
             if row["type"] == "p"
         ]
         if rows:

@@ -28,17 +28,17 @@ def solved(net: Net, power_flow: PowerFlow) -> Net | None:
     # The usual start of an AC flow is a DC flow, which a branch without reactance breaks.
     for ac_start in ("auto", "flat") if power_flow == "ac" else (None,):
         with suppress(InvalidInputError):
-            return run(net, ac_start)
+            return run(copy_net(net), ac_start)
     return None
 
 
 def run(net: Net, ac_start: str | None = None) -> Net:
-    """A solved copy, by a DC flow unless `ac_start` is given. Raises InvalidInputError."""
-    net = copy_net(net)
+    """Solve a network in place, by DC unless `ac_start` is given. Raises InvalidInputError."""
     options = {"numba": len(net.bus) >= _COMPILE_FROM_BUSES, "lightsim2grid": False}
     with failing("AC" if ac_start else "DC"):
         if ac_start:
-            pandapower.runpp(net, init=ac_start, max_iteration=_MAX_ITERATIONS, **options)
+            start = {"init_vm_pu": _mean_set_vm_pu(net)} if ac_start == "auto" else {}
+            pandapower.runpp(net, init=ac_start, max_iteration=_MAX_ITERATIONS, **start, **options)
         else:
             balance_phases(net)
             pandapower.rundcpp(net, **options)
@@ -57,6 +57,15 @@ def failing(kind: str) -> Iterator[None]:
     )
     with refusing(f"The network has no {kind} power flow", remedy), np.errstate(all="ignore"):
         yield
+
+
+def _mean_set_vm_pu(net: Net) -> float:
+    """pandapower's own start. Finding it takes pandapower a quarter of a small network's flow."""
+    held_pu = [rows.vm_pu.to_numpy()[rows.in_service] for rows in (net.ext_grid, net.gen)]
+    if len(vsc := net.vsc):
+        forms_grid = vsc.in_service & (vsc.control_mode_ac == "slack")
+        held_pu.append(vsc.control_value_ac.to_numpy()[forms_grid])
+    return float(sum(each.sum() for each in held_pu) / sum(map(len, held_pu)))
 
 
 def _is_singular(net: Net) -> bool:

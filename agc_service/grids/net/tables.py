@@ -7,9 +7,10 @@ that a file names, and read tables from the paths that it gives.
 import copy
 import pickle
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ _CHARACTERISTICS = ("trafo_characteristic_table", "shunt_characteristic_table")
 _DROPPED_TABLES = ("controller", "group", "measurement")
 _DROPPED_COLUMNS = ("geo", "coords", "object")
 _COST_COLUMNS_1X = ("cost_per_kw", "cost_per_kvar")  # pandapower's conversion fails on these
+_OTHER_STUDIES = ("_est", "_sc", "_3ph")  # how the names of their empty results end
+_NO_ROWS = pd.DataFrame()
 _VERSION = re.compile(r"\d{1,4}(\.\d{1,4}){0,2}")
 
 
@@ -60,6 +63,13 @@ def copy_net(net: Net) -> Net:
             for k, v in net.items()
         }
     )
+
+
+def records(table: pd.DataFrame, names: Iterable[str]) -> dict[int, dict[str, Any]]:
+    """As `table.filter(names).to_dict("index")`, which takes ten times as long on a few rows."""
+    cells = {name: table[name].tolist() for name in names if len(table) and name in table}
+    rows = zip(table.index, *cells.values(), strict=True)
+    return {index: dict(zip(cells, row, strict=True)) for index, *row in rows}
 
 
 def row_of(element_id: str) -> tuple[str, int]:
@@ -97,7 +107,7 @@ def check_shape(
 def plain_table(labels: list[Any], index: list[Any], rows: list[list[Any]]) -> pd.DataFrame:
     """A table that holds these values as they are. pandas would interpret nested labels."""
     if not rows:
-        return pd.DataFrame()
+        return _NO_ROWS
     down, across = (
         pd.Index([shown(x) if isinstance(x, list | dict) else x for x in axis], dtype=object)
         for axis in (index, labels)
@@ -130,7 +140,7 @@ def build_net(plain: PlainNet) -> Net:
         converted = convert_1x_costs(old_costs, found)
     net.update({name: _typed_table(name, table, found) for name, table in converted.items()})
     for name in tables | converted:
-        _complete(name, net[name], found)
+        net[name] = _completed(name, net[name], found)
     found.refuse_if_faulty()
     _check_references(net, found)
     found.refuse_if_faulty()
@@ -145,7 +155,13 @@ def _template() -> Net:
 
 @cache
 def _pickled_template() -> bytes:
-    return pickle.dumps(_template())
+    """Unpickling and copying take time for each table, and for each of its blocks of columns."""
+    kept = {
+        name: part.copy() if isinstance(part, pd.DataFrame) else part  # a copy has fewer blocks
+        for name, part in _template().items()
+        if not name.endswith(_OTHER_STUDIES)
+    }
+    return pickle.dumps(pandapower.pandapowerNet(kept))
 
 
 @cache
@@ -204,31 +220,32 @@ def _typed_table(name: str, table: pd.DataFrame, found: Findings) -> pd.DataFram
     check_shape(name, *table.shape)
     index = _checked_index(name, table, found)
     dtypes = _optional_dtypes(name) | _dtypes(name)
-    typed = {}
-    for label, cells in table.set_axis(index).items():
+    rows, typed = index.tolist(), {}
+    for label, cells in table.items():
         column = columns.text(label)
         if column in typed:
             found.fault(f"{name} has two columns {shown(column)}. Remove one.", name)
         elif column in _DROPPED_COLUMNS or not column:
             continue
         elif column in dtypes:
-            typed[column] = columns.typed_column(name, cells, dtypes[column], found).array
+            by_row = zip(rows, cells.tolist(), strict=True)
+            typed[column] = columns.typed_column(name, column, by_row, dtypes[column], found)
         elif column in _COST_COLUMNS_1X:  # kept under another name, to be reported as unused
             typed[f"old {column}"] = columns.plain_column(cells).array
         else:
             typed[column] = columns.plain_column(cells).array
     if "geo" in dtypes:  # convert_format expects the column
-        typed["geo"] = columns.missing_column("geo", index).array
+        typed["geo"] = np.full(len(index), None)
     return pd.DataFrame(typed, index)
 
 
 def _checked_index(name: str, table: pd.DataFrame, found: Findings) -> pd.Index:
     if name not in _CHARACTERISTICS and not name.endswith("_cost"):  # nothing refers to their rows
-        labels = pd.Series(table.index.tolist(), dtype=object, name="index")
-        index: pd.Index = pd.Index(columns.typed_column(name, labels, "int64", found).to_numpy())
-        if index.dtype != object and index.is_unique:
-            return index
-        if index.dtype != object:
+        labels = columns.typed_column(name, "index", enumerate(table.index), "int64", found)
+        if labels.dtype != object:
+            index: pd.Index = pd.Index(labels)
+            if index.is_unique:
+                return index
             detail = (
                 f"The table {name} has several rows with the index "
                 f"{listing(index[index.duplicated()].unique())}. Renumber it, as pandapower's "
@@ -238,15 +255,20 @@ def _checked_index(name: str, table: pd.DataFrame, found: Findings) -> pd.Index:
     return pd.RangeIndex(len(table))
 
 
-def _complete(name: str, table: pd.DataFrame, found: Findings) -> None:
-    """Add the columns that a table lacks, and type those that were renamed or converted."""
-    if twice := listing(map(shown, table.columns[table.columns.duplicated()])):
+def _completed(name: str, table: pd.DataFrame, found: Findings) -> pd.DataFrame:
+    """With the columns that it lacks, and types for those that were renamed or converted."""
+    if not table.columns.is_unique:
+        twice = listing(map(shown, table.columns[table.columns.duplicated()]))
         raise refusal(f"{name} has {twice} under both its old and its new name. Remove one.", name)
-    present = {c: dtype for c, dtype in _optional_dtypes(name).items() if c in table}
-    for column, dtype in (present | _dtypes(name)).items():
-        if column not in table or str(table[column].dtype) != dtype:
-            cells = table.get(column, columns.missing_column(column, table.index))
-            table[column] = columns.typed_column(name, cells, dtype, found)
+    present, typed = table.dtypes.to_dict(), {}
+    optional = {c: dtype for c, dtype in _optional_dtypes(name).items() if c in present}
+    for column, dtype in (optional | _dtypes(name)).items():
+        if column not in present:
+            blanks = zip(table.index, repeat(True if column == "in_service" else None))
+            typed[column] = columns.typed_column(name, column, blanks, dtype, found)
+        elif present[column] != dtype:
+            typed[column] = columns.typed_column(name, column, table[column].items(), dtype, found)
+    return pd.DataFrame(dict(table.items()) | typed, table.index) if typed else table
 
 
 def _check_references(net: Net, found: Findings) -> None:
@@ -254,16 +276,16 @@ def _check_references(net: Net, found: Findings) -> None:
     references = [
         (name, net[name][column], "bus_dc" if "_dc" in column else "bus")
         for name in network_tables()
+        if len(net.get(name, ()))
         for column in _dtypes(name)
-        if "bus" in column and columns.REFERENCE.fullmatch(column) and len(net[name])
+        if "bus" in column and columns.REFERENCE.fullmatch(column)
     ]
     targets = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
-    references += [
-        ("switch", net.switch.element[net.switch.et == et], table) for et, table in targets.items()
-    ]
+    if len(switch := net.switch):
+        references += [("switch", switch.element[switch.et == et], t) for et, t in targets.items()]
     for name, cells, target in references:
-        if not (lost := cells[~cells.isin(net[target].index)]).empty:
-            rows = listing(f"{name}:{index} ({value})" for index, value in lost.items())
+        if (is_lost := net[target].index.get_indexer(cells.to_numpy()) < 0).any():
+            rows = listing(f"{name}:{index} ({value})" for index, value in cells[is_lost].items())
             detail = f"{cells.name} names a {target} that does not exist. Correct or remove {rows}."
             found.fault(detail, name, str(cells.name))
 

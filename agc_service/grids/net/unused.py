@@ -4,7 +4,9 @@ A table is harmless only if it is listed here, so one that a later pandapower ad
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
+from typing import Any
 
 import pandas as pd
 
@@ -59,33 +61,34 @@ def find_unused(net: Net, unread_tables: Sequence[str], found: Findings) -> None
 def _columns(net: Net, table: str) -> Iterator[str]:
     """The columns that someone added, if their names speak of power, limits or cost."""
     known = {*defined_columns(table), *_OPTIONAL.get(table, ())}
-    for column, cells in net[table].items():
-        if column not in known and _BEARS_ON_DISPATCH.search(column) and _is_filled(cells):
+    for column in (rows := net[table]):
+        if column not in known and _BEARS_ON_DISPATCH.search(column) and _is_filled(rows[column]):
             yield f"{shown(column)} of {table}"
 
 
 def _costs(net: Net) -> Iterator[str]:
-    for column, cells in net.poly_cost.filter(regex="^cq|^redispatch").items():
-        if _is_filled(cells):
+    for column in net.poly_cost:
+        if column.startswith(("cq", "redispatch")) and _is_filled(net.poly_cost[column]):
             yield f"{column} of poly_cost"
-    if (net.pwl_cost.power_type == "q").any():
+    if "q" in set(net.pwl_cost.power_type):
         yield "the reactive rows of pwl_cost"
-    if any((net[table].et == "dcline").any() for table in ("poly_cost", "pwl_cost")):
+    if "dcline" in {*net.poly_cost.et, *net.pwl_cost.et}:
         yield "the costs of dcline"
 
 
 def _ratings(net: Net) -> Iterator[str]:
-    switch, gen = net.switch[net.switch.closed], net.gen[net.gen.in_service]
-    is_branch = (switch.et == "b") & (switch.z_ohm > 0)
-    if (switch.in_ka[~is_branch] > 0).any():
-        yield "in_ka of switch, except between buses with z_ohm"
-    if _is_filled(net.line_dc.max_i_ka[net.line_dc.in_service]):
+    switch, line_dc, dcline, gen = net.switch, net.line_dc, net.dcline, net.gen
+    if len(switch):
+        is_branch = (switch.et == "b") & (switch.z_ohm > 0)
+        if (switch.in_ka[switch.closed & ~is_branch] > 0).any():
+            yield "in_ka of switch, except between buses with z_ohm"
+    if _is_filled(compress(line_dc.max_i_ka, line_dc.in_service)):
         yield "max_i_ka of line_dc"
-    if _is_filled(net.dcline.max_p_mw[net.dcline.in_service]):
+    if _is_filled(compress(dcline.max_p_mw, dcline.in_service)):
         yield "max_p_mw of dcline, which is held at p_mw"
-    if _is_filled(gen.slack_weight[~gen.slack]) or _is_filled(net.xward.slack_weight):
+    if _is_filled([*gen.slack_weight[gen.in_service & ~gen.slack], *net.xward.slack_weight]):
         yield "slack_weight of what is not a slack"
 
 
-def _is_filled(cells: pd.Series) -> bool:
-    return bool((cells.notna() & ~cells.isin([0, ""])).any())
+def _is_filled(cells: Iterable[Any]) -> bool:
+    return any(pd.notna(cell) and cell for cell in cells)
