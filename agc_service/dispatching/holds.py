@@ -91,7 +91,7 @@ def _is_fixed(state: GridState, p_mw: Floats) -> Bools:
     # Starting the loop moves nothing: it waits for a sample to apply bids, or a new grid's limits.
     is_beyond_bids = state.in_merit_order & ~_is_outside(p_mw, fleet.band_around(base_mw))
     is_as_loaded = (not state.has_dispatched) & (p_mw == base_mw)
-    is_in_zone = fleet.zones.above(p_mw) > fleet.zones.below(p_mw)
+    is_in_zone = np.less(*fleet.zones.around(p_mw))
     return np.asarray(is_outside & (is_held | is_beyond_bids | is_as_loaded) & ~is_in_zone)
 
 

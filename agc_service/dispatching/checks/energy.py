@@ -28,11 +28,14 @@ class StoreAudit(NamedTuple):
     def breaches(self, until_s: float) -> Iterator[str]:
         """Find stores sent past a limit. One that starts too near it must stop at full ramp."""
         t_s = np.append(self.t_s, max(until_s, self.t_s[-1]))
-        step_s = np.diff(t_s)[:, None]
+        step_s = (t_s[1:] - t_s[:-1])[:, None]
+        most_mwh = np.abs(self.p_mw).max(axis=0) * step_s.max() / 3600  # that one step can use
         for way, left_mwh, ramp, state in (
             (1, self.to_give_mwh, self.down_mw_per_s, "empty"),
             (-1, self.to_take_mwh, self.up_mw_per_s, "full"),
         ):
+            if (left_mwh >= most_mwh).all():
+                continue
             p_mw = way * np.vstack([self.p_mw, self.p_mw[-1]])
             hold_mwh = p_mw[-1].clip(min=0) * step_s[-1] / 3600
             left_mwh = np.vstack([left_mwh, left_mwh[-1] - hold_mwh])
@@ -50,13 +53,13 @@ class StoreAudit(NamedTuple):
     def is_short(self, rows: slice, lowest_mw: Floats, highest_mw: Floats) -> tuple[Bools, Bools]:
         """For each step: whether energy may keep a store from its lowest and highest output."""
         # Steps lengthen after the horizon. Turning points may split the first of the longer ones.
-        longest_s = np.maximum.accumulate(np.append(self.step_s, np.diff(self.t_s)))
+        longest_s = np.maximum.accumulate(np.append(self.step_s, self.t_s[1:] - self.t_s[:-1]))
         ahead = np.minimum(np.arange(len(self.t_s)) + self.turns + 2, len(self.t_s) - 1)
         longest_s = longest_s[ahead][rows, None]
         before_mw = self.p_mw[rows]
 
         def is_short(left_mwh: Floats, from_mw: Floats, to_mw: Floats, ramp: Floats) -> Bools:
-            power_mw = np.maximum(from_mw, to_mw).clip(min=0)
+            power_mw = np.maximum(np.maximum(from_mw, to_mw), 0.0)
             stop_s = power_mw / np.maximum(ramp, 1e-200)
             needed_mwh = power_mw * (1.5 * longest_s + stop_s / 2) / 3600
             return np.asarray((to_mw > 0) & (left_mwh <= needed_mwh))
@@ -73,14 +76,14 @@ def audit_stores(state: GridState, limits: UnitLimits, t_s: Floats, p_mw: Floats
     efficiency = np.array([unit.efficiency_pct or 100.0 for unit in units]) / 100
     p_mw = p_mw[:, limits.stores]
 
-    before_mw, after_mw, step_h = p_mw[:-1], p_mw[1:], np.diff(t_s)[:, None] / 3600
+    before_mw, after_mw, step_h = p_mw[:-1], p_mw[1:], (t_s[1:] - t_s[:-1])[:, None] / 3600
     net_mwh = (before_mw + after_mw) / 2 * step_h
     lowest_mw, highest_mw = np.minimum(before_mw, after_mw), np.maximum(before_mw, after_mw)
     crosses = (lowest_mw < 0) & (highest_mw > 0)
     charging_h = step_h * -lowest_mw / np.where(crosses, highest_mw - lowest_mw, 1.0)
-    drawn_mwh = np.where(crosses, -lowest_mw / 2 * charging_h, (-net_mwh).clip(min=0))
-    spent_mwh = np.cumsum(net_mwh + (1 - efficiency) * drawn_mwh, axis=0)
-    energy_mwh = np.vstack([start_mwh, start_mwh - spent_mwh])
+    drawn_mwh = np.where(crosses, -lowest_mw / 2 * charging_h, np.maximum(-net_mwh, 0.0))
+    spent_mwh = (net_mwh + (1 - efficiency) * drawn_mwh).cumsum(axis=0)
+    energy_mwh = np.concatenate([[start_mwh], start_mwh - spent_mwh])
     return StoreAudit(
         [unit.id for unit in units],
         state.options.step_s,

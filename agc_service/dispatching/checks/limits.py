@@ -26,6 +26,7 @@ class UnitLimits(NamedTuple):
     base_sum_mw: float
     stores: Ints
     zones: UnitZones
+    positions: dict[str, int]  # by id
     bid_down_mw: Floats
     bid_up_mw: Floats
 
@@ -48,7 +49,8 @@ def unit_limits(fleet: Fleet) -> UnitLimits:
         stores = np.flatnonzero([unit.max_energy_mwh is not None for unit in fleet.units])
         bids_mw = np.transpose([_bid_mw(unit) for unit in fleet.units])
         zones = UnitZones.of(fleet.units)
-        limits = UnitLimits._make([*columns, fsum(columns[0]), stores, zones, *bids_mw])
+        positions = {unit.id: i for i, unit in enumerate(fleet.units)}
+        limits = UnitLimits._make([*columns, fsum(columns[0]), stores, zones, positions, *bids_mw])
         _known[fleet] = limits
     return limits
 

@@ -40,7 +40,9 @@ def check_promises(
     tolerance_mw = max(TOLERANCE_MW, 1e-14 * float(np.abs(start_mw).sum()))
     available_mw = None
     if state.available_p_mw:
-        available_mw = np.array([state.available_p_mw.get(u.id, np.inf) for u in state.fleet.units])
+        available_mw = np.full(len(start_mw), np.inf)
+        for unit, most_mw in state.available_p_mw.items():
+            available_mw[limits.positions[unit]] = most_mw
         available_mw[limits.zones.units] = limits.zones.around(available_mw[limits.zones.units])[0]
     keeps_cover &= not state.in_merit_order
     check = _Check(state, limits, stores, tolerance_mw, keeps_cover, target_mw, available_mw)
@@ -65,7 +67,7 @@ class _Check:
     def breaches(
         self, start_mw: Floats, t_s: Floats, p_mw: Floats, hold_until_s: float
     ) -> Iterator[str]:
-        if not np.array_equal(p_mw[0], start_mw):
+        if not (p_mw[0] == start_mw).all():
             yield "The schedule does not start where the units are"
         rows = max(_BLOCK_VALUES // len(start_mw), 4)
         for first in range(0, len(p_mw) - 1, rows):
@@ -94,7 +96,7 @@ class _Check:
             t_s, p_mw = np.append(t_s, t_s[-1] + 1), np.vstack([p_mw, p_mw[-1]])
         first = [self.state.crossing.get(units[i].id, 0.0) for i in zones.units.tolist()]
         ways = np.sign(np.vstack([first, np.diff(p_mw[:-1], axis=0)]))
-        ways[:, np.isin(zones.units, self.limits.stores)] = 0.0  # energy ranks above this
+        ways[:, zones.is_store] = 0.0  # energy ranks above this
         rows = max(_BLOCK_VALUES // len(zones.units), 4)
         for steps in (slice(k, k + rows) for k in range(0, len(ways), rows)):
             own_s, own_mw = (values[steps.start : steps.stop + 1] for values in (t_s, p_mw))
@@ -117,7 +119,7 @@ class _Check:
     def _reach_mw(
         self, t_s: Floats, p_mw: Floats, columns: Ints | slice = slice(None)
     ) -> tuple[Floats, Floats]:
-        step_min, limits = np.diff(t_s)[:, None] / 60, self.limits
+        step_min, limits = (t_s[1:] - t_s[:-1])[:, None] / 60, self.limits
         return (
             p_mw[:-1] - step_min * limits.down_mw_per_min[columns],
             p_mw[:-1] + step_min * limits.up_mw_per_min[columns],
@@ -162,7 +164,7 @@ class _Check:
             lowest_mw[:, zoned] = lowest_mw[:, zoned].clip(*edges_mw)
             highest_mw[:, zoned] = highest_mw[:, zoned].clip(*edges_mw)
         sum_mw = after_mw.sum(axis=1)
-        goal_mw = np.clip(bands.target_mw, lowest_mw.sum(axis=1), highest_mw.sum(axis=1))
+        goal_mw = bands.target_mw.clip(lowest_mw.sum(axis=1), highest_mw.sum(axis=1))
         is_slow = np.abs(sum_mw - goal_mw) > self.tolerance_mw
         yield "The mismatch is not covered as fast as it could be", is_slow
 
@@ -170,20 +172,20 @@ class _Check:
         for chosen in filter(len, (stores, zoned)):
             lowest_mw[:, chosen] = highest_mw[:, chosen] = after_mw[:, chosen]
         is_moving = self.state.ramps or self.stores is not None or len(zoned)
-        if is_moving or np.any((before_mw[0] < bands.low_mw) | (before_mw[0] > bands.high_mw)):
-            nearest_mw = [np.clip(edge_mw, lowest_mw, highest_mw) for edge_mw in bands[2:]]
+        if is_moving or ((before_mw[0] < bands.low_mw) | (before_mw[0] > bands.high_mw)).any():
+            nearest_mw = [edge_mw.clip(lowest_mw, highest_mw) for edge_mw in bands[2:]]
             is_slow = _needless_mw(after_mw, sum_mw, *nearest_mw) > self.tolerance_mw
             yield "Units return to their bands more slowly than they could", is_slow
         if not self.state.options.counter_activation:
-            rest_mw = np.clip(bands.rest_mw, lowest_mw, highest_mw)
+            rest_mw = bands.rest_mw.clip(lowest_mw, highest_mw)
             is_wrong = _needless_mw(after_mw, sum_mw, rest_mw, rest_mw) > 2 * self.tolerance_mw
             yield "Units stay on the wrong side of their base points without need", is_wrong
 
 
 def _needless_mw(p_mw: Floats, sum_mw: Floats, low_mw: Floats, high_mw: Floats) -> Floats:
     """How much further the outputs are from these ranges than their sum forces them to be."""
-    forced_mw = sum_mw - np.clip(sum_mw, low_mw.sum(axis=1), high_mw.sum(axis=1))
-    away_mw = np.abs(p_mw - np.clip(p_mw, low_mw, high_mw)).sum(axis=1)
+    forced_mw = sum_mw - sum_mw.clip(low_mw.sum(axis=1), high_mw.sum(axis=1))
+    away_mw = np.abs(p_mw - p_mw.clip(low_mw, high_mw)).sum(axis=1)
     return np.asarray(away_mw - np.abs(forced_mw))
 
 

@@ -20,6 +20,7 @@ class UnitZones(NamedTuple):
 
     units: Ints
     edges_mw: Floats  # (zones, 2, units)
+    is_store: Bools
 
     @classmethod
     def of(cls, units: Sequence[Unit]) -> "UnitZones":
@@ -27,7 +28,8 @@ class UnitZones(NamedTuple):
         edges_mw = np.full((max(map(len, zones.values()), default=0), 2, len(zones)), inf)
         for k, own in enumerate(zones.values()):
             edges_mw[: len(own), :, k] = own
-        return cls(np.array([*zones], np.int64), edges_mw)
+        is_store = np.array([units[i].max_energy_mwh is not None for i in zones], np.bool_)
+        return cls(np.array([*zones], np.int64), edges_mw, is_store)
 
     def around(self, p_mw: Floats, margin_mw: float = TOLERANCE_MW / 10) -> tuple[Floats, Floats]:
         """The edges of the zone that holds each output. Outside the zones, the output."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -31,13 +31,14 @@ class Links:
 
     def by_unit(self, units: int) -> tuple[Ints, Ints, Ints, Ints]:
         """Where each unit's ends begin, and each end's unit, neighbour and place in `ends`."""
-        order = self._order
-        owner, neighbour = self.ends.ravel()[order], self.ends.ravel()[order ^ 1]
-        return np.searchsorted(owner, np.arange(units + 1)), owner, neighbour, order
+        owner, neighbour, order = self._by_owner
+        return owner.searchsorted(np.arange(units + 1)), owner, neighbour, order
 
     @cached_property
-    def _order(self) -> Ints:
-        return np.argsort(self.ends.ravel(), kind="stable")
+    def _by_owner(self) -> tuple[Ints, Ints, Ints]:
+        ends = self.ends.ravel()
+        order = ends.argsort(kind="stable")
+        return ends[order], ends[order ^ 1], order
 
 
 class Timing(NamedTuple):
@@ -122,8 +123,13 @@ def _ring(units: Ints) -> Ints:
 
 
 def _expander(units: Ints) -> Ints:
+    return units[_expander_of(len(units))]
+
+
+@lru_cache(maxsize=32)
+def _expander_of(size: int) -> Ints:
     # RandomState's stream is frozen, so every version of numpy gives the same graph.
-    rings = expander_rings(units, np.random.RandomState(0))
+    rings = expander_rings(np.arange(size), np.random.RandomState(0))
     return np.concatenate([_ring(order) for order in rings])
 
 

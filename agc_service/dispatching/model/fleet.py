@@ -137,11 +137,15 @@ class Fleet:
 
         Output that is held outside a band does not count, since the unit may not manage it.
         """
-        if self._stuck is not None:
-            cannot_rise, cannot_fall = self._stuck
-            reach = Band(np.where(cannot_fall, p_mw, -inf), np.where(cannot_rise, p_mw, inf))
-            band = band.within(reach)
-        return without_noise_mw(band.missing_mw(target_mw))
+        return without_noise_mw(self.within_reach(band, p_mw).missing_mw(target_mw))
+
+    def within_reach(self, band: Band, p_mw: Floats) -> Band:
+        """The bands, less the side of `p_mw` to which a unit has no ramp."""
+        if self._stuck is None:
+            return band
+        cannot_rise, cannot_fall = self._stuck
+        reach = Band(np.where(cannot_fall, p_mw, -inf), np.where(cannot_rise, p_mw, inf))
+        return band.within(reach)
 
     @cached_property
     def _stuck(self) -> np.ndarray | None:
@@ -151,9 +155,15 @@ class Fleet:
 
     def in_order(self, by_id: Mapping[str, float], default: float = 0.0) -> Floats:
         """Values that are given by unit id, as an array over the whole fleet."""
-        if not by_id:
-            return np.full(len(self), default)
-        return _floats(by_id.get(unit_id, default) for unit_id in self.ids)
+        values = np.full(len(self), default)
+        for unit_id, value in by_id.items():
+            if (i := self._by_id.get(unit_id)) is not None:
+                values[i] = value
+        return values
+
+    @cached_property
+    def _by_id(self) -> dict[str, int]:
+        return {unit_id: i for i, unit_id in enumerate(self.ids)}
 
     def by_position(
         self, field: str, by_label: Mapping[str, Value], faults: list[Fault]
@@ -207,7 +217,7 @@ class Fleet:
 
 def cut_at_base_points(band: Band, base_mw: Floats, target_mw: float) -> Band:
     """The bands, cut at the base points to the side on which the fleet is needed."""
-    rest_mw = np.clip(base_mw, *band)
+    rest_mw = base_mw.clip(*band)
     needed_mw = target_mw - rest_mw.sum()
     dead_mw = TOLERANCE_MW / 10  # totals that cancel leave rounding behind
     return Band(

@@ -56,7 +56,7 @@ def _upward_s(
         return taking_s
     # Every unit must then have the time to reach its limit. It counts twice, because a store that
     # cannot be replaced may stay near its full power until then.
-    return 2 * float(np.max(room_mw[ramp > 0] / ramp[ramp > 0], initial=0.0))
+    return 2 * float((room_mw[ramp > 0] / ramp[ramp > 0]).max(initial=0.0))
 
 
 def safe_mw(stores: Stores, left_mws: Floats, notice_s: Floats) -> Floats:

@@ -81,7 +81,7 @@ def _capped(
         floor_mw, ceiling_mw = zones.above(floor_mw), zones.below(ceiling_mw)
         is_capped[zones.units] = True
         problem = problem._replace(band=choose(problem).within(problem.band), zones=zones)
-    units = np.flatnonzero(is_capped)
+    units = is_capped.nonzero()[0]
     own = Band(band.low_mw[units], band.high_mw[units])
     return problem._replace(caps=Caps(units, own, floor_mw[units], ceiling_mw[units]))
 

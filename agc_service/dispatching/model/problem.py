@@ -26,7 +26,7 @@ class DispatchProblem(NamedTuple):
 
     start_mw: Floats
     target_mw: float
-    band: Band
+    band: Band  # no edge is inside a zone
     ramp_up_mw_per_s: Floats
     ramp_down_mw_per_s: Floats
     curves: Curves

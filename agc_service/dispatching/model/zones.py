@@ -12,6 +12,8 @@ import numpy as np
 from agc_service.dispatching.model.arrays import TOLERANCE_MW, Band, Bools, Floats, Ints
 from agc_service.schemas import Unit
 
+_ROUNDING_MW = TOLERANCE_MW / 10  # an output that is this near an edge is at that edge
+
 
 class Zones(NamedTuple):
     """A row for each zone. The methods take and give a value for each unit of the fleet."""
@@ -30,7 +32,7 @@ class Zones(NamedTuple):
     def exist(self) -> bool:
         return len(self.units) > 0
 
-    def holding(self, p_mw: Floats, margin_mw: float = TOLERANCE_MW / 10) -> Bools:
+    def holding(self, p_mw: Floats, margin_mw: float = _ROUNDING_MW) -> Bools:
         """For each zone: whether its unit is inside it."""
         own_mw = p_mw[self.units]
         return (own_mw > self.low_mw + margin_mw) & (own_mw < self.high_mw - margin_mw)
@@ -41,16 +43,25 @@ class Zones(NamedTuple):
         overlap_mw = np.minimum(high_mw - self.low_mw, self.high_mw - low_mw)
         return np.asarray(overlap_mw > TOLERANCE_MW)
 
+    def around(self, p_mw: Floats) -> Band:
+        """The edges of the zone that each output is in. Outside the zones, the output."""
+        below_mw, above_mw = p_mw.copy(), p_mw.copy()
+        if len(inside := self.holding(p_mw, -_ROUNDING_MW).nonzero()[0]):
+            units, low_mw, high_mw = self.units[inside], self.low_mw[inside], self.high_mw[inside]
+            own_mw = p_mw[units]
+            below_mw[units] = np.where(high_mw - own_mw <= _ROUNDING_MW, high_mw, low_mw)
+            above_mw[units] = np.where(own_mw - low_mw <= _ROUNDING_MW, low_mw, high_mw)
+        return Band(below_mw, above_mw)
+
     def below(self, p_mw: Floats) -> Floats:
-        """Each output, or the lower edge of the zone that it is in."""
-        return self._moved(p_mw, self.low_mw)
+        return self.around(p_mw).low_mw
 
     def above(self, p_mw: Floats) -> Floats:
-        return self._moved(p_mw, self.high_mw)
+        return self.around(p_mw).high_mw
 
     def nearest(self, p_mw: Floats, limits: Band | None = None) -> Floats:
         """Each output, or its zone's nearer edge, preferring an edge that is within `limits`."""
-        below_mw, above_mw = self.below(p_mw), self.above(p_mw)
+        below_mw, above_mw = self.around(p_mw)
         goes_up = above_mw - p_mw < p_mw - below_mw
         if limits is not None:
             can_fall, can_rise = below_mw >= limits.low_mw, above_mw <= limits.high_mw
@@ -62,8 +73,9 @@ class Zones(NamedTuple):
         if not self.exist:
             return band
         low_mw, high_mw = self.above(band.low_mw), self.below(band.high_mw)
-        nearer_zero_mw = np.where(high_mw >= 0, high_mw, low_mw)
-        return Band(*np.where(low_mw > high_mw, nearer_zero_mw, [low_mw, high_mw]))
+        is_lost = low_mw > high_mw
+        low_mw[is_lost] = high_mw[is_lost] = np.where(high_mw >= 0, high_mw, low_mw)[is_lost]
+        return Band(low_mw, high_mw)
 
     def regions(self, p_mw: Floats) -> Band:
         """The region that each output is in or nearest to. The outermost ones have no end."""
@@ -72,17 +84,6 @@ class Zones(NamedTuple):
         np.maximum.at(low_mw, self.units[is_below], self.high_mw[is_below])
         np.minimum.at(high_mw, self.units[~is_below], self.low_mw[~is_below])
         return Band(low_mw, high_mw)
-
-    def _moved(self, p_mw: Floats, edge_mw: Floats) -> Floats:
-        own_mw, moved_mw = p_mw[self.units], p_mw.copy()
-        is_inside = self.holding(p_mw, -TOLERANCE_MW / 10)
-        if not is_inside.any():
-            return moved_mw
-        # An output that only rounding keeps from an edge is at that edge.
-        for near_mw in (self.low_mw, self.high_mw):
-            edge_mw = np.where(np.abs(own_mw - near_mw) <= TOLERANCE_MW / 10, near_mw, edge_mw)
-        moved_mw[self.units[is_inside]] = edge_mw[is_inside]
-        return moved_mw
 
 
 NO_ZONES = Zones.of([])

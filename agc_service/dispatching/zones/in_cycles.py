@@ -41,8 +41,7 @@ class Crossings(NamedTuple):
         self, regions: Regions, problem: DispatchProblem, at_s: float
     ) -> tuple[Regions, "Crossings"]:
         """Bar regions that a unit's band has lately left, so that it does not cross to and fro."""
-        zones, p_mw = regions.fleet.zones, problem.start_mw
-        band = zones.narrowed(problem.band)
+        zones, p_mw, band = regions.fleet.zones, problem.start_mw, problem.band
 
         def is_out_of_reach(anchor_mw: Floats) -> Bools:
             low_mw, high_mw = zones.regions(anchor_mw)

@@ -30,10 +30,11 @@ class Regions:
     @classmethod
     def around(cls, state: GridState, p_mw: Floats, anchor_mw: Floats | None = None) -> "Regions":
         """The regions of the anchors, or else of the outputs. A crossing under way is completed."""
-        zones, going = state.fleet.zones, state.fleet.in_order(state.crossing)
+        going = state.fleet.in_order(state.crossing)
+        below_mw, above_mw = state.fleet.zones.around(p_mw)
         anchor_mw = p_mw if anchor_mw is None else anchor_mw
-        anchor_mw = np.where(going > 0, np.maximum(anchor_mw, zones.above(p_mw)), anchor_mw)
-        anchor_mw = np.where(going < 0, np.minimum(anchor_mw, zones.below(p_mw)), anchor_mw)
+        anchor_mw = np.where(going > 0, np.maximum(anchor_mw, above_mw), anchor_mw)
+        anchor_mw = np.where(going < 0, np.minimum(anchor_mw, below_mw), anchor_mw)
         return cls(state.fleet, anchor_mw, np.zeros(len(p_mw)), one_way=state.in_merit_order)
 
     @cached_property
@@ -42,14 +43,14 @@ class Regions:
 
     def kept(self, problem: DispatchProblem) -> "Regions":
         """The same regions, except for units whose bands have left them."""
-        return self._at(problem, self._present_mw(problem))
+        return self._at(problem, self._present_mw(problem, self._reachable(problem)))
 
     def covering(self, problem: DispatchProblem) -> "Regions":
         """The same regions if they can meet the target, and otherwise the nearest that can."""
-        present_mw, target_mw = self._present_mw(problem), problem.target_mw
-        free = self._reachable(problem)
+        free, target_mw = self._reachable(problem), problem.target_mw
+        present_mw = self._present_mw(problem, free)
         missing_mw = self.fleet.zones.regions(present_mw).within(free).missing_mw(target_mw)
-        for band in (self._without_returns(free, present_mw), free):
+        for band in (self._without_returns(free, present_mw), free) if missing_mw else ():
             if abs(missing_mw) <= abs(band.missing_mw(target_mw)) + TOLERANCE_MW:
                 continue
             curves = distance_curves(present_mw)
@@ -64,8 +65,8 @@ class Regions:
     ) -> "Regions":
         """The regions of the least-cost end point, as the steps of a method would rank it."""
         zones, target_mw = self.fleet.zones, problem.target_mw
-        present_mw = self._present_mw(problem)
-        band = self._without_returns(self._reachable(problem), present_mw)
+        present_mw = self._present_mw(problem, free := self._reachable(problem))
+        band = self._without_returns(free, present_mw)
         rest_mw = zones.nearest(problem.base_mw.clip(*band))
         if trades:
             one_side = cut_at_base_points(band, rest_mw, target_mw)
@@ -81,10 +82,9 @@ class Regions:
 
     def nearest_to(self, problem: DispatchProblem, wanted_mw: Floats) -> "Regions":
         """The regions of these outputs. One inside a zone takes the side of its base point."""
-        zones, present_mw = self.fleet.zones, self._present_mw(problem)
-        is_up = wanted_mw > problem.base_mw
-        wanted_mw = np.where(is_up, zones.below(wanted_mw), zones.above(wanted_mw))
-        band = self._without_returns(self._reachable(problem), present_mw)
+        zones, free = self.fleet.zones, self._reachable(problem)
+        wanted_mw = np.where(wanted_mw > problem.base_mw, *zones.around(wanted_mw))
+        band = self._without_returns(free, self._present_mw(problem, free))
         return self._at(problem, wanted_mw.clip(*band))
 
     def ways_to(self, other: "Regions") -> Floats:
@@ -94,7 +94,7 @@ class Regions:
 
     def exits_mw(self, p_mw: Floats) -> Floats:
         """The edge at which each unit will leave its zone, or its output if it is in none."""
-        return self.anchor_mw.clip(self.fleet.zones.below(p_mw), self.fleet.zones.above(p_mw))
+        return self.anchor_mw.clip(*self.fleet.zones.around(p_mw))
 
     def crossing_s(self, p_mw: Floats) -> float:
         """The time until every unit that can move has left its zone."""
@@ -108,31 +108,27 @@ class Regions:
         return self.edges.within(self._reachable(problem)).missing_mw(problem.target_mw)
 
     def _at(self, problem: DispatchProblem, p_mw: Floats) -> "Regions":
-        band = self.fleet.zones.narrowed(problem.band)  # a unit with no ramp may be outside it
-        return replace(self, anchor_mw=self.fleet.zones.nearest(p_mw.clip(*band)))
+        p_mw = p_mw.clip(*problem.band)  # a unit with no ramp may be outside it
+        return replace(self, anchor_mw=self.fleet.zones.nearest(p_mw))
 
-    def _present_mw(self, problem: DispatchProblem) -> Floats:
+    def _present_mw(self, problem: DispatchProblem, reachable: Band) -> Floats:
         """The outputs in the present regions that are nearest to where the units are."""
-        band = self._reachable(problem)
-        edges = self.fleet.zones.regions(self.anchor_mw.clip(*band))
-        return problem.start_mw.clip(*edges.within(band))
+        edges = self.fleet.zones.regions(self.anchor_mw.clip(*reachable))
+        return problem.start_mw.clip(*edges.within(reachable))
 
     def _reachable(self, problem: DispatchProblem) -> Band:
         """The part of each band that the unit can reach without turning back inside a zone."""
         zones, p_mw = self.fleet.zones, problem.start_mw
-        below_mw, above_mw = zones.below(p_mw), zones.above(p_mw)
+        below_mw, above_mw = zones.around(p_mw)
         going = np.sign(self.anchor_mw - p_mw) * (above_mw > below_mw)
         onward = Band(np.where(going > 0, above_mw, -np.inf), np.where(going < 0, below_mw, np.inf))
-        band = two_sided = zones.narrowed(problem.band)
+        band = problem.band
         if self.allowed is not None:
             band = self.allowed.within(band)
         if self.one_way:
             rest_mw = self.fleet.within_limits(problem.base_mw)
             band = cut_at_base_points(band, rest_mw, problem.target_mw)
-        band = band.within(onward.within(two_sided))
-        can_fall, can_rise = problem.ramp_down_mw_per_s > 0, problem.ramp_up_mw_per_s > 0
-        reach = Band(np.where(can_fall, -np.inf, p_mw), np.where(can_rise, np.inf, p_mw))
-        band = band.within(reach)
+        band = self.fleet.within_reach(band.within(onward.within(problem.band)), p_mw)
         is_stuck = band.low_mw == band.high_mw  # perhaps inside a zone
         return Band(*np.where(is_stuck, band, zones.narrowed(band)))
 
