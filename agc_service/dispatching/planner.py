@@ -84,7 +84,6 @@ class Planning:
         """A whole, checked schedule: the steps solved so far, and a quick cover for the rest."""
         state, solve = self._applied.state, self._solve
         t_s, p_mw, has_settled = solve.t_s, solve.p_mw, solve.has_settled and solve.is_done
-        has_settled |= len(self._t_s) == 1
         warnings = []
         if self._kept is not None:
             warnings.append(_late_solve_warning(state.options.method, float(self._kept.t_s[-1])))

@@ -28,29 +28,30 @@ CASES = {
 trading_methods = pytest.mark.parametrize("method", ["saturated", "central"])
 
 
-def checked_dispatch(network, options=None, **fields):
+def dispatcher(network, options=None):
+    """`dispatch` on this network, with a check of each schedule."""
     options = {"power_flow": "dc"} | (options or {})
-    event = dispatch(network, **options, **fields)
-    assert_schedule_valid(event, load_grid(network, **options))
-    return event
+    grid = load_grid(network, **options)
+
+    def checked_dispatch(**fields):
+        event = dispatch(network, **options, **fields)
+        assert_schedule_valid(event, grid)
+        return event
+
+    return checked_dispatch
 
 
 @cache
-def built_network(name):
+def dispatcher_of(name, public_data):
     """Reading a network leaves it unchanged, so each method can have the same one."""
-    case = CASES[name]
-    if "units" in case:
-        return network_of(case["units"])
-    return grids.case(case["network"]["case"], case["network"].get("load_factor", 1.0))
-
-
-def network_in(name, request):
-    network = CASES[name].get("network", {})
-    if "public_file" in network:
-        return request.getfixturevalue("public_data") / network["public_file"]
-    if "file" in network:
-        return FOLDER / network["file"]
-    return built_network(name)
+    case, given = CASES[name], CASES[name].get("network")
+    if given is None:
+        network = network_of(case["units"])
+    elif "case" in given:
+        network = grids.case(given["case"], given.get("load_factor", 1.0))
+    else:
+        network = public_data / given["public_file"] if public_data else FOLDER / given["file"]
+    return dispatcher(network, case.get("options"))
 
 
 @pytest.mark.parametrize(
@@ -60,8 +61,9 @@ def test_a_known_answer(name, method, request):
     case = CASES[name]
     assert case["source"], "say where the answer comes from"
     assert case["expected"], "give at least one answer"
-    network = network_in(name, request)
-    event = checked_dispatch(network, case.get("options"), method=method, **case["event"])
+    is_public = "public_file" in case.get("network", {})
+    public_data = request.getfixturevalue("public_data") if is_public else None
+    event = dispatcher_of(name, public_data)(method=method, **case["event"])
 
     results = dict(event) | {"final_p_mw": [p_mw[-1] for p_mw in event.schedule.p_mw.values()]}
     for field, expected in case["expected"].items():
@@ -71,22 +73,22 @@ def test_a_known_answer(name, method, request):
 
 
 @pytest.fixture(scope="module", params=["case14", "case24_ieee_rts", "case30", "case39"])
-def net_and_cost(request):
+def dispatcher_and_cost(request):
     solved = grids.case(request.param)
     pp.rundcopp(solved)
-    return grids.case(request.param), solved.res_cost
+    return dispatcher(grids.case(request.param)), solved.res_cost
 
 
 @trading_methods
-def test_ends_at_the_cost_of_rundcopp(net_and_cost, method):
-    net, cost_per_h = net_and_cost
-    event = checked_dispatch(net, p_mis_mw=0, method=method, counter_activation=True)
+def test_ends_at_the_cost_of_rundcopp(dispatcher_and_cost, method):
+    checked_dispatch, cost_per_h = dispatcher_and_cost
+    event = checked_dispatch(p_mis_mw=0, method=method, counter_activation=True)
     assert event.final_cost_per_h == pytest.approx(cost_per_h, rel=1e-7)
 
 
 @trading_methods
 def test_the_papers_fleet_reaches_its_optimum_within_one_mw_a_minute(method):
-    event = checked_dispatch(SAMPLE_GRIDS / "ten_units.json", p_mis_mw=800, method=method)
+    event = dispatcher(SAMPLE_GRIDS / "ten_units.json")(p_mis_mw=800, method=method)
     p_mw = event.schedule.to_frame().to_numpy()
     optimum_mw = [83.453, 94.604, 66.803, 77.937, 77.203] * 2
     assert np.sort(p_mw[-1] - p_mw[0]) == pytest.approx(np.sort(optimum_mw), abs=1e-3)
