@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agc_service.control.breakers import switch
-from agc_service.control.evidence import LEAST_NOISE, Evidence, Reading, gather_evidence
+from agc_service.control.evidence import Evidence, Reading, gather_evidence
+from agc_service.control.filters import span
 from agc_service.control.jumps import classify_readings
 from agc_service.control.memory import Memory
 from agc_service.control.nameplates import IDLE, nameplates_of
@@ -33,22 +34,18 @@ def estimate(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) -
     is_reset, is_off_agc = _were_reset(memory, state, p_mw, elapsed_s), np.zeros(len(p_mw), bool)
     outputs = before.predicted(p_mw, IDLE * plates.rating_mw, elapsed_s, settings.unit_lag_s)
     outputs = outputs.reset(is_reset, p_mw)
+    meters, governors, seen = gather_evidence(memory.meters, memory.governors, reading, p_mw, state)
     if steers and not np.isnan(np.fmax(units.running, breakers.closed)).all():
-        is_old = units.measured_p_mw == memory.meters.last
-        is_old &= memory.meters.frozen(LEAST_NOISE * plates.rating_mw, settings.cycle_s)
-        fresh = units._replace(measured_p_mw=np.where(is_old, nan, units.measured_p_mw))
+        fresh = units._replace(measured_p_mw=np.where(seen.is_frozen, nan, units.measured_p_mw))
         breakers, switching = switch(breakers, fresh, state, p_mw, before)
         outputs, event = outputs.reset(switching.switched, switching.p_mw), switching.event
         is_reset, is_off_agc = is_reset | switching.tripped, switching.switched & ~switching.tripped
         fell_s[switching.tripped] = before.fallen[switching.tripped] * reading.step_s
         # A unit makes one change of state in a cycle.
-        units = units._replace(measured_p_mw=np.where(switching.switched, nan, units.measured_p_mw))
+        seen = seen._replace(measured_mw=np.where(switching.switched, nan, seen.measured_mw))
     if steers and not np.isnan(units.available_p_mw).all():
         outputs = outputs.capped(np.maximum(units.available_p_mw, 0.0))
 
-    meters, governors, seen = gather_evidence(
-        memory.meters, memory.governors, reading._replace(units=units), outputs.setpoint_mw, state
-    )
     outputs, demand = classify_readings(outputs, memory.demand, seen, settings.cycle_s)
     was_metered = before.status == UnitStatus.METERED
     is_metered = outputs.status == UnitStatus.METERED
@@ -69,11 +66,11 @@ def estimate(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) -
 
 
 def _were_reset(memory: Memory, state: GridState, p_mw: Floats, elapsed_s: float) -> Bools:
-    """The units whose setpoints a trip or an event's measurement has put where they are."""
-    fleet, plates, goals = state.fleet, nameplates_of(state.fleet), memory.goals
-    # The last cycle's own move does not count, as an event may since have lowered the ramp rate.
-    is_own = (goals.from_mw == memory.outputs.setpoint_mw) & (goals.by_events_mw(p_mw) == 0)
-    moved_mw = (p_mw - memory.outputs.setpoint_mw) * ~is_own
+    """The units that events have moved by more than a ramp can: by a trip or a measurement."""
+    fleet, plates, from_mw = state.fleet, nameplates_of(state.fleet), memory.outputs.setpoint_mw
+    # The last cycle made a move of its own only if it steered.
+    to_mw = np.where(memory.goals.from_mw == from_mw, memory.goals.to_mw, from_mw)
+    moved_mw = p_mw - p_mw.clip(*span(from_mw, to_mw))
     ramp_mw = np.where(moved_mw > 0, fleet.ramp_up_mw_per_s, fleet.ramp_down_mw_per_s) * elapsed_s
     is_reset: Bools = np.abs(moved_mw) > ramp_mw + 1e-6 * plates.rating_mw
     # A fast unit may have been within its ramp of 0.

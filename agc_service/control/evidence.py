@@ -16,7 +16,7 @@ _STRONGEST_DROOP = 0.04
 _USUAL_SAMPLES = 16
 _SPENT = 0.05  # of a store's room
 _READING_LASTS_S = 60.0
-LEAST_NOISE = 0.0001  # of a unit's rating
+_LEAST_NOISE = 0.0001  # of a unit's rating
 
 
 class Reading(NamedTuple):
@@ -51,6 +51,7 @@ class Evidence(NamedTuple):
     is_running: Bools  # by its breaker, in this sample
     is_spent: Bools  # a store too near empty or full to keep up its setpoint
     is_frozen: Bools
+    may_be_still: Bools  # a frozen reading that an exact meter could also give
     is_unchanged: Bools
     noise_mw: Floats
     governor_mw: Floats  # the most that each governor can be giving,
@@ -78,19 +79,20 @@ def gather_evidence(
     reversal = min(abs(change), abs(governors.change)) * (change * governors.change < 0)
     noise = governors.noise + (reversal - governors.noise) / _USUAL_SAMPLES
 
-    # Governors make an exact meter look noisy, and it is still once its unit has arrived.
     measured_mw, cycle_s = units.measured_p_mw, settings.cycle_s
     samples = np.minimum(meters.missed, _READING_LASTS_S // cycle_s) + 1
     meters = meters.after(measured_mw, cycle_s)
     latest_mw = np.where(meters.missed * cycle_s <= _READING_LASTS_S, meters.last, nan)
-    is_frozen = meters.frozen(max(LEAST_NOISE, 1.25 * noise) * rating_mw, cycle_s)
+    may_be_still = is_frozen = meters.frozen(_LEAST_NOISE * rating_mw, cycle_s)
     if is_frozen.any():
-        near_mw = np.where(latest_mw == 0, IDLE, LEAST_NOISE) * rating_mw
-        is_frozen &= np.abs(latest_mw - np.fmin(p_mw, units.available_p_mw)) > near_mw
+        # Governors make an exact meter look noisy, and it is still once its unit has arrived.
+        near_mw = np.where(latest_mw == 0, IDLE, _LEAST_NOISE) * rating_mw
+        is_away = np.abs(latest_mw - np.fmin(p_mw, units.available_p_mw)) > near_mw
+        may_be_still = ~is_away | (meters.noise <= 1.25 * noise * rating_mw)
         # An isochronous unit stands at its limit for as long as the frequency pushes it there.
         is_high = (latest_mw > plates.max_mw - IDLE * rating_mw) & (share > -4 * noise)
         is_low = (latest_mw < plates.min_mw + IDLE * rating_mw) & (share < 4 * noise)
-        is_frozen &= ~(plates.is_isochronous & (is_high | is_low))
+        may_be_still |= plates.is_isochronous & (is_high | is_low)
     seen = Evidence(
         plates,
         reading.step_s,
@@ -100,6 +102,7 @@ def gather_evidence(
         units.running == 1,
         _are_spent(state, units, p_mw),
         is_frozen,
+        may_be_still,
         (meters.still > 0) | (meters.missed > 0),
         meters.noise,
         share * rating_mw,

@@ -1,6 +1,10 @@
-"""First-order lags."""
+"""First-order lags and ranges."""
 
+from functools import reduce
 from math import expm1
+from typing import SupportsFloat
+
+import numpy as np
 
 from agc_service.dispatching.model.arrays import Floats
 
@@ -17,3 +21,13 @@ def lagged(
     share = smoothing(elapsed_s, lag_s)
     behind = share * lag_s / elapsed_s if elapsed_s else 1.0
     return to_mw + (1 - share) * (output_mw - from_mw) - behind * (to_mw - from_mw)
+
+
+def span(*ends_mw: Floats) -> tuple[Floats, Floats]:
+    """Each unit's lowest and highest of these."""
+    return reduce(np.minimum, ends_mw), reduce(np.maximum, ends_mw)
+
+
+def between(value: SupportsFloat, one: float, other: float) -> float:
+    """The value, held between two ends in either order: the median of the three."""
+    return sorted([float(value), one, other])[1]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.control.evidence import Evidence
-from agc_service.control.filters import smoothing
+from agc_service.control.filters import smoothing, span
 from agc_service.control.nameplates import IDLE, LOADED
 from agc_service.control.outputs import Outputs, UnitStatus
 from agc_service.dispatching.model.arrays import Bools, Floats
@@ -52,7 +52,8 @@ def classify_readings(
 
     has_jumped = _has_jumped(outputs, measured_mw, seen, should_give) & is_read
     doubted = (outputs.doubted + 1) * (has_jumped & ~was_bad)
-    is_bad = was_bad & (has_jumped | seen.is_unchanged) | seen.is_frozen | (doubted > late_samples)
+    is_bad = was_bad & (has_jumped | seen.is_unchanged) | (doubted > late_samples)
+    is_bad |= seen.is_frozen & ~seen.may_be_still
     status = np.where(doubted > 0, UnitStatus.IN_DOUBT, UnitStatus.METERED)
     status[is_bad], status[~is_read] = UnitStatus.BAD_METER, UnitStatus.UNMETERED
     output_mw = np.where(status == UnitStatus.METERED, measured_mw, outputs.output_mw)
@@ -88,8 +89,8 @@ def _has_jumped(outputs: Outputs, measured_mw: Floats, seen: Evidence, should_gi
     """By a fifth of the rating, or to half of the output, and not toward the setpoint."""
     rating_mw, size_mw = seen.plates.rating_mw, np.abs(outputs.output_mw)
     governed_mw = outputs.output_mw + seen.governor_change_mw
-    likely_mw = np.vstack([outputs.output_mw, governed_mw, outputs.recent_mw])
-    beyond_mw = np.abs(measured_mw - measured_mw.clip(likely_mw.min(0), likely_mw.max(0)))
+    likely_mw = span(outputs.output_mw, governed_mw, *outputs.recent_mw)
+    beyond_mw = np.abs(measured_mw - measured_mw.clip(*likely_mw))
     # A first reading has nothing to jump from, and an isochronous unit takes every step of load.
     can_jump = ~np.isnan(outputs.offset_mw) & ~seen.plates.is_isochronous
     # A unit that reports its breaker may be unloading for a stop.

@@ -185,16 +185,27 @@ def test_meters_that_settle_or_are_scanned_slowly_are_not_frozen():
     assert coarse.run(1_200).alarms == short.run(2_400).alarms == {}
 
 
-@pytest.mark.parametrize("preset", ["quick", "island"])
-def test_a_dead_meter_is_no_trip_when_its_unit_gets_a_lower_ramp_rate_in_mid_move(preset):
+@cache
+def _ramping_up_with_a_dead_meter(preset):
     plant = Plant(preset, unit_noise_pct=0.1)
-    i, unit = plant.fastest(), f"gen:{plant.fastest()}"
+    unit = f"gen:{plant.fastest()}"
     plant.run(20).post(trip=[unit])
     plant.area.trip(unit)
     plant.run(600).post(restore=[unit])
     plant.area.repair(unit)
     plant.run(80).area.meters.fail(unit)
-    plant.run(28).post(units={unit: {"ramp_mw_per_min": plant.units[i].ramp_up_mw_per_min / 2}})
+    return plant.run(28)
+
+
+@pytest.mark.parametrize("preset", ["quick", "island"])
+@pytest.mark.parametrize("schedule_mw", [0, 0.2])
+def test_a_dead_meter_is_no_trip_when_its_unit_gets_a_lower_ramp_rate_in_mid_move(
+    preset, schedule_mw
+):
+    plant = _ramping_up_with_a_dead_meter(preset).copy()
+    i = plant.fastest()
+    plant.post(units={f"gen:{i}": {"ramp_mw_per_min": plant.units[i].ramp_up_mw_per_min / 2}})
+    plant.p_mw[i] += schedule_mw  # as the event's schedule does if the sample is a little late
     delivered_mw = plant.run(4).memory.outputs.delivered_mw[i]
     assert delivered_mw < 0.9 * plant.memory.outputs.setpoint_mw[i]
     assert plant.run(40).events == []
