@@ -198,15 +198,10 @@ def _frozen(
     names: list[str], meters: Meters, settings: ControlSettings, rating_mw: float
 ) -> dict[str, float]:
     """A signal may rest anywhere, and an open tie or an ACE with a dead band at 0."""
-    if not (meters.still >= shortest_freeze(settings.cycle_s)).any():
-        return {}
     scales = [50.0 if name.startswith("frequency_hz") else rating_mw for name in names]
     is_frozen = meters.frozen(_LEAST_NOISE * np.array(scales), settings.cycle_s)
-    return {
-        name: value
-        for name, value, has_frozen in zip(names, meters.last.tolist(), is_frozen, strict=True)
-        if has_frozen and name != "signal_mw" and value != 0
-    }
+    frozen = {names[i]: float(meters.last[i]) for i in is_frozen.nonzero()[0]}
+    return {name: value for name, value in frozen.items() if name != "signal_mw" and value != 0}
 
 
 def _chosen(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.control.evidence import Evidence
-from agc_service.control.filters import smoothing
+from agc_service.control.filters import smoothing, span
 from agc_service.control.jumps import Demand, is_significant
 from agc_service.control.nameplates import Nameplates
 from agc_service.control.outputs import Outputs, UnitStatus
@@ -89,12 +89,13 @@ def watch(
         frozen[i] = is_shown and is_significant(demand, unseen_mw, wait_s / seen.step_s)
     is_overdue &= ~frozen
 
-    range_mw = (plates.max_mw - plates.min_mw) * (plates.is_auto | is_held)
-    is_silent = is_held | is_watched & (now.waited_s > wait_s * _HEAD_START)
     to_hold, released, held_mw = is_overdue & plates.is_auto, is_held & is_watched & has_moved, p_mw
-    is_fleet_wide = bool(range_mw @ is_silent > range_mw.sum() / 2 and to_hold.any())
-    to_hold &= not is_fleet_wide
+    is_fleet_wide = False
     if (to_hold | is_held).any():
+        range_mw = (plates.max_mw - plates.min_mw) * (plates.is_auto | is_held)
+        is_silent = is_held | is_watched & (now.waited_s > wait_s * _HEAD_START)
+        is_fleet_wide = bool(range_mw @ is_silent > range_mw.sum() / 2 and to_hold.any())
+        to_hold &= not is_fleet_wide
         now = _anchored_in_place(now, to_hold, plates, noise_mw)
         held_mw = _held_mw(now, plates, noise_mw, wait_s)
         is_elsewhere = np.abs(fleet.zones.nearest(held_mw) - fleet.band.low_mw) > 2 * noise_mw
@@ -105,12 +106,10 @@ def watch(
         is_missing = np.isnan(seen.measured_mw) & ~plates.is_off
         unwatched = np.where(is_missing, before, Following.at_rest(p_mw))
         now = Following(*np.where(is_watched, now, unwatched))
-    # While a link is down, what was asked for is still on its way, and is not asked again.
-    is_cut_off = is_fleet_wide & (now.waited_s > 0)
-    outputs = outputs._replace(
-        status=np.where(frozen, UnitStatus.BAD_METER, outputs.status),
-        slowest_mw=np.where(is_cut_off, now.anchor_setpoint_mw, outputs.slowest_mw),
-    )
+    if is_fleet_wide:  # what was asked for is still on its way, and is not asked again
+        slowest_mw = np.where(now.waited_s > 0, now.anchor_setpoint_mw, outputs.slowest_mw)
+        outputs = outputs._replace(slowest_mw=slowest_mw)
+    outputs = outputs._replace(status=np.where(frozen, UnitStatus.BAD_METER, outputs.status))
     return now, outputs, Verdicts(is_overdue, is_fleet_wide, to_hold, held_mw, released)
 
 
@@ -119,14 +118,14 @@ def _progress(
 ) -> tuple[Following, Bools]:
     """The anchors and the waits after a sample, and which units have moved."""
     p_mw, plates, passed_s = outputs.setpoint_mw, seen.plates, seen.step_s * seen.samples
-    share = smoothing(seen.step_s, _SMOOTHING_S)
+    share, zero = smoothing(seen.step_s, _SMOOTHING_S), np.zeros(len(p_mw))
     smoothed_mw = before.smoothed_mw + share * (outputs.output_mw - before.smoothed_mw)
     governor_mw = before.governor_mw + share * (seen.governor_mw - before.governor_mw)
     asked_mw, moved_mw = p_mw - before.anchor_setpoint_mw, smoothed_mw - before.anchor_output_mw
-    way, size_mw = np.sign(asked_mw), np.abs(asked_mw)
+    way, size_mw, left_mw = np.sign(asked_mw), np.abs(asked_mw), np.abs(smoothed_mw - p_mw)
     # A governor can explain a move only in the direction of its own change.
     governed_mw = governor_mw - before.anchor_governor_mw
-    unexplained_mw = moved_mw - _within(moved_mw, governed_mw)
+    unexplained_mw = moved_mw - moved_mw.clip(*span(zero, governed_mw))
     # A late unit may still be on an earlier move, so an answer counts from its turning point.
     turn_mw = np.where(way * (smoothed_mw - before.turn_mw) > 0, before.turn_mw, smoothed_mw)
     forward_mw = way * (smoothed_mw - turn_mw) - noise_mw
@@ -134,37 +133,32 @@ def _progress(
     has_moved = has_answered | (np.abs(unexplained_mw) > noise_mw)
     undone_mw = np.maximum(-way * governed_mw, 0)  # of the request, by the governor
     # No more is left to do than the reading shows, or the errors of many moves would add up.
-    least_mw = np.maximum(size_mw - np.abs(smoothed_mw - p_mw), 0)
+    least_mw = np.maximum(size_mw - left_mw, 0)
     done_mw = way * (_METER_GAIN_ERROR * way * moved_mw + undone_mw).clip(least_mw, size_mw)
 
     # The wait begins with a small request, so that a slow ramp does not put off the verdict.
     far_mw = _FAR * plates.rating_mw + np.abs(governor_mw) + noise_mw
     is_asked = size_mw > np.maximum(_REQUEST * plates.rating_mw, 2 * (noise_mw + undone_mw))
-    is_asked |= np.abs(smoothed_mw - p_mw) > far_mw
     most_s = np.maximum(before.waited_s, wait_s * _HEAD_START) * (size_mw > 1.6 * noise_mw)
-    most_s[is_asked] = np.inf
+    most_s[is_asked | (left_mw > far_mw)] = np.inf
     # The clock stops while a move could be either an answer or the governor's.
-    waited_s = np.minimum(before.waited_s + passed_s * ~(forward_mw > 0), most_s) * ~has_moved
+    waited_s = np.minimum(before.waited_s + passed_s * ~(forward_mw > 0), most_s)
     # The anchor keeps up with a unit that is not asked, or is still settling from a move away.
     is_settling = (way * moved_mw < 0) & (waited_s < 3 * _SMOOTHING_S)
     is_level = has_moved | ((size_mw <= noise_mw) | is_settling) & ~plates.is_held
     # Its governor is taken to give no more than the output has shown.
-    shown_mw = np.array([0 * p_mw, before.anchor_governor_mw, before.anchor_governor_mw + moved_mw])
+    shown_mw = span(zero, before.anchor_governor_mw, before.anchor_governor_mw + moved_mw)
     after = Following(
         smoothed_mw,
         governor_mw,
         before.anchor_setpoint_mw + has_moved * done_mw,
         np.where(is_level, smoothed_mw, before.anchor_output_mw),
-        np.where(is_level, governor_mw.clip(shown_mw.min(0), shown_mw.max(0)), shown_mw[1]),
-        np.where(plates.is_held, (before.waited_s + passed_s) * ~has_moved, waited_s),
+        np.where(is_level, governor_mw.clip(*shown_mw), before.anchor_governor_mw),
+        np.where(plates.is_held, before.waited_s + passed_s, waited_s) * ~has_moved,
         before.demand_mw,
         np.where(has_moved | (size_mw <= noise_mw), smoothed_mw, turn_mw),
     )
     return after, has_moved
-
-
-def _within(p_mw: Floats, end_mw: Floats) -> Floats:
-    return p_mw.clip(np.minimum(end_mw, 0), np.maximum(end_mw, 0))
 
 
 def _anchored_in_place(
@@ -172,7 +166,7 @@ def _anchored_in_place(
 ) -> Following:
     """The anchor gives a unit's place free of its meter's offset, unless it has left by itself."""
     offset_mw = now.anchor_output_mw - now.anchor_setpoint_mw
-    offset_mw -= _within(offset_mw, now.anchor_governor_mw)
+    offset_mw -= offset_mw.clip(*span(0 * offset_mw, now.anchor_governor_mw))
     size_mw = np.abs(offset_mw)
     is_offset = (size_mw > 2 * noise_mw) & (size_mw <= _FAR * plates.rating_mw)
     at_mw = now.smoothed_mw - is_offset * offset_mw

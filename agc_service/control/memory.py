@@ -49,11 +49,6 @@ class Goals(NamedTuple):
     def at_rest(cls, p_mw: Floats) -> "Goals":
         return cls(p_mw, p_mw, p_mw)
 
-    def by_events_mw(self, p_mw: Floats) -> Floats:
-        """What events have since done to the setpoints."""
-        ends_mw = self.from_mw, self.to_mw
-        return np.asarray(p_mw - p_mw.clip(np.minimum(*ends_mw), np.maximum(*ends_mw)))
-
 
 class Memory(NamedTuple):
     times: Times

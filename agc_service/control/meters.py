@@ -1,6 +1,6 @@
 """Each meter's noise, and whether it has frozen. The area's meters and the units' share this."""
 
-from math import inf, nan
+from math import inf, log, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +43,7 @@ class Meters(NamedTuple):
         reversal = np.minimum(size, last_size) * (change * self.change < 0)
         # One long freeze must not teach that the meter is a coarse one.
         repeats = np.minimum(self.still, self._longest_run(cycle_s)) * (self.readings > 0)
-        averaged = (self.readings + 2).clip(max=_NOISE_SAMPLES)
+        averaged = np.minimum(self.readings + 2, _NOISE_SAMPLES)
         kept = 1 - 1 / _HABIT_SAMPLES
         return Meters(
             np.where(is_missing, self.last, values),
@@ -62,11 +62,12 @@ class Meters(NamedTuple):
         One that only flickers by its last digit is coarse, and one whose changes have died away
         has settled. One that often repeats, as when it is scanned slowly, is given longer.
         """
+        if not (is_still := self.still >= shortest_freeze(cycle_s)).any():
+            return is_still
         was_noisy = self.noise > np.maximum(least_noise, 1.5 * self.finest)
         was_noisy &= np.abs(self.change) > self.noise / 1_000
         return was_noisy & (self.still >= self._longest_run(cycle_s))
 
     def _longest_run(self, cycle_s: float) -> Floats:
         chance = (self.repeats + 0.5) / (self.readings + 1)
-        samples: Floats = np.log(_FALSE_ALARM_CHANCE) / np.log(chance)
-        return samples.clip(min=shortest_freeze(cycle_s))
+        return np.maximum(log(_FALSE_ALARM_CHANCE) / np.log(chance), shortest_freeze(cycle_s))

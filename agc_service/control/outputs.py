@@ -6,12 +6,12 @@ A model predicts each output from its setpoint, and a believable meter corrects 
 """
 
 from math import nan, sqrt
-from typing import NamedTuple, SupportsFloat
+from typing import NamedTuple
 
 import numpy as np
 
 from agc_service.control.evidence import Evidence
-from agc_service.control.filters import lagged, smoothing
+from agc_service.control.filters import between, lagged, smoothing, span
 from agc_service.dispatching.model.arrays import Bools, Floats
 
 SLOW_LAG_S = 100.0  # two such lags in a row trail the slowest healthy unit
@@ -52,16 +52,16 @@ class Outputs(NamedTuple):
         return cls._make([*[p_mw] * 5, np.full(len(p_mw), nan), *np.zeros((4, len(p_mw)))])
 
     @property
-    def recent_mw(self) -> Floats:
-        """Rows between which a healthy unit's output lies."""
-        return np.array([self.setpoint_mw, self.slow_mw, self.slowest_mw])
+    def recent_mw(self) -> tuple[Floats, ...]:
+        """A healthy unit's output lies between these."""
+        return self.setpoint_mw, self.slow_mw, self.slowest_mw
 
     def predicted(self, p_mw: Floats, idle_mw: Floats, elapsed_s: float, lag_s: float) -> "Outputs":
         """After the setpoints have moved to `p_mw`."""
         slow_mw = lagged(self.slow_mw, self.setpoint_mw, p_mw, elapsed_s, SLOW_LAG_S)
         delivered_mw = lagged(self.delivered_mw, self.setpoint_mw, p_mw, elapsed_s, lag_s)
-        was_idle = np.minimum(self.setpoint_mw, p_mw) <= idle_mw
-        was_idle &= np.maximum(self.setpoint_mw, p_mw) >= -idle_mw
+        lowest_mw, highest_mw = span(self.setpoint_mw, p_mw)
+        was_idle = (lowest_mw <= idle_mw) & (highest_mw >= -idle_mw)
         is_modelled = self.status != UnitStatus.METERED
         return self._replace(
             setpoint_mw=p_mw,
@@ -86,7 +86,7 @@ class Outputs(NamedTuple):
 
     def capped(self, available_mw: Floats) -> "Outputs":
         """With no unit above its availability, which is NaN where there is none."""
-        return Outputs._make([*np.fmin(self[:5], available_mw), *self[5:]])
+        return Outputs._make([*(np.fmin(p_mw, available_mw) for p_mw in self[:5]), *self[5:]])
 
 
 def corrected(outputs: Outputs, seen: Evidence, wander_mw: float) -> tuple[Outputs, float]:
@@ -101,11 +101,10 @@ def corrected(outputs: Outputs, seen: Evidence, wander_mw: float) -> tuple[Outpu
     is_metered = (outputs.status == UnitStatus.METERED) & is_steered
     response_mw = seen.bias_term_mw * shares
     # The part of ACE that comes from the frequency, and how far a wrong bias could misstate it.
-    biased_mw = _between(seen.ace_mw, 0.0, seen.bias_term_mw) if seen.bias_term_mw else 0.0
-    bias_errors_mw = np.sort([biased_mw * (1 - _BIAS_ERROR), biased_mw * (1 - 1 / _BIAS_ERROR)])
+    biased_mw = between(seen.ace_mw, 0.0, seen.bias_term_mw) if seen.bias_term_mw else 0.0
+    bias_errors_mw = sorted([biased_mw * (1 - _BIAS_ERROR), biased_mw * (1 - 1 / _BIAS_ERROR)])
 
-    offset_mw, recent_mw = np.where(is_steered, outputs.offset_mw, nan), outputs.recent_mw
-    edges_mw = recent_mw.min(axis=0), recent_mw.max(axis=0)
+    offset_mw, edges_mw = np.where(is_steered, outputs.offset_mw, nan), span(*outputs.recent_mw)
     if (is_new := np.isnan(offset_mw) & is_metered).any():
         # It begins as the least that makes the reading agree with the setpoints.
         reading_mw, largest_mw = outputs.output_mw + response_mw, _LARGEST_OFFSET * plates.rating_mw
@@ -113,8 +112,9 @@ def corrected(outputs: Outputs, seen: Evidence, wander_mw: float) -> tuple[Outpu
         offset_mw = np.where(is_new, first_mw.clip(-largest_mw, largest_mw), offset_mw)
     has_meter = ~np.isnan(offset_mw)
     metered_share = float(shares @ has_meter)
-    totals_mw, bias_errors_mw = recent_mw @ has_meter, bias_errors_mw * metered_share
-    least_mw, most_mw = totals_mw.min() + bias_errors_mw[0], totals_mw.max() + bias_errors_mw[1]
+    totals_mw = (np.array(outputs.recent_mw) @ has_meter).tolist()
+    bias_errors_mw = [error_mw * metered_share for error_mw in bias_errors_mw]
+    least_mw, most_mw = min(totals_mw) + bias_errors_mw[0], max(totals_mw) + bias_errors_mw[1]
 
     # Noisy meters count for less, the narrower the range within which they choose.
     range_mw, noise_mw = most_mw - least_mw, _NOISE_WEIGHT * sqrt(seen.noise_mw**2 @ is_metered)
@@ -127,37 +127,34 @@ def corrected(outputs: Outputs, seen: Evidence, wander_mw: float) -> tuple[Outpu
     shown_mw = np.where(is_metered, net_mw - errors_mw + response_mw, outputs.delivered_mw)
     delivered_mw = outputs.delivered_mw + gain * (shown_mw - outputs.delivered_mw)
     delivered_mw = np.where(is_steered, delivered_mw, outputs.setpoint_mw)
-    total_mw = _between(delivered_mw @ has_meter, least_mw, most_mw) + delivered_mw @ ~has_meter
+    total_mw = between(delivered_mw @ has_meter, least_mw, most_mw) + delivered_mw @ ~has_meter
 
     # What lies outside the range goes into the offsets of the units that show it.
-    excess_mw = shown_mw @ has_meter - _between(shown_mw @ has_meter, least_mw, most_mw)
-    weights = np.maximum(np.sign(excess_mw) * (shown_mw - outputs.setpoint_mw), 0.0) * is_metered
-    errors_mw += excess_mw * weights / (weights.sum() or 1.0)
+    sum_mw = float(shown_mw @ has_meter)
+    if excess_mw := sum_mw - between(sum_mw, least_mw, most_mw):
+        weights = np.maximum(np.sign(excess_mw) * (shown_mw - outputs.setpoint_mw), 0) * is_metered
+        errors_mw += excess_mw * weights / (weights.sum() or 1.0)
     # The range may never close on a small error in the frequency, so a PI acts on that.
     small_mw = max(wander_mw, _SMALL_ERROR * plates.fleet_rating_mw)
-    small_error_mw = _between(biased_mw, -small_mw, small_mw) * (abs(biased_mw) < 4 * small_mw)
+    small_error_mw = between(biased_mw, -small_mw, small_mw) * (abs(biased_mw) < 4 * small_mw)
     offset_mw += smoothing(step_s, _OFFSET_S) * errors_mw
     offset_mw += smoothing(step_s, _SMALL_ERROR_S) * small_error_mw * shares
 
     late_mw = _late_mw(outputs, float(total_mw), bias_errors_mw)
-    total_mw -= _between(_RESTRAINT * late_mw, -wander_mw, wander_mw)
+    total_mw -= between(_RESTRAINT * late_mw, -wander_mw, wander_mw)
     # Its proportional part keeps a late fleet from swinging with the load. The meters' noise
     # passes for a wander of twice `noise_mw`.
     load_wander_mw = sqrt(max(wander_mw**2 - (2 * noise_mw) ** 2, 0.0))
-    total_mw -= metered_share * _between(small_error_mw, -load_wander_mw, load_wander_mw)
+    total_mw -= metered_share * between(small_error_mw, -load_wander_mw, load_wander_mw)
     return outputs._replace(delivered_mw=delivered_mw, offset_mw=offset_mw), float(total_mw)
 
 
-def _late_mw(outputs: Outputs, delivered_mw: float, bias_errors_mw: Floats) -> float:
+def _late_mw(outputs: Outputs, delivered_mw: float, bias_errors_mw: list[float]) -> float:
     """What a prompt fleet would have delivered by now, and this one has not.
 
     Asking for less keeps a late fleet from chasing wander that is gone when it arrives.
     """
     coming_mw = outputs.setpoint_mw.sum() - delivered_mw
-    coming_mw += _between(-coming_mw, *bias_errors_mw)
+    coming_mw += between(-coming_mw, *bias_errors_mw)
     if_prompt_mw = (outputs.setpoint_mw - outputs.slow_mw).sum() * _PROMPT_S / SLOW_LAG_S
-    return _between(coming_mw - if_prompt_mw, 0.0, coming_mw)
-
-
-def _between(value: SupportsFloat, one: float, other: float) -> float:
-    return sorted([float(value), one, other])[1]
+    return between(coming_mw - if_prompt_mw, 0.0, coming_mw)

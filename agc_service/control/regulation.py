@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agc_service.control.evidence import Reading
-from agc_service.control.filters import smoothing
+from agc_service.control.filters import between, smoothing
 from agc_service.control.nameplates import nameplates_of
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.state import GridState
@@ -55,22 +55,22 @@ def regulate(
     # What events have fed forward since the last cycle is no surprise.
     recent = [[mw + in_force_mw - before.target_mw, *rest] for mw, *rest in before.recent]
     earlier = recent or [[in_force_mw, 0.0, 0.0]] * 2
-    median = [sorted(three)[1] for three in zip(*earlier, now, strict=True)]
+    median, kept = list(map(between, now, *earlier)), [earlier[1], now]
     # The units' meters bear out a real jump of an island's frequency, so the need stays as it was.
     wild_mw = (2 if is_signal else 0.05) * plates.fleet_rating_mw
     if abs(now[2] - median[2]) <= _WILD_FREQUENCY:
         wild_mw = max(wild_mw, 1.25 * plates.rating_mw.max())  # no single loss is larger
     if abs(need_mw - median[0]) > wild_mw:
-        return before._replace(target_mw=in_force_mw, recent=[earlier[1], now]), None
+        return before._replace(target_mw=in_force_mw, recent=kept), None
 
     target_mw, proportional_mw = need_mw if is_signal else in_force_mw, None
     if not is_signal and reading.state != "suspended":
         target_mw += before.advice_mw
-        target_mw = sorted([target_mw, target_mw - observed.unproven_mw, need_mw])[1]
+        target_mw = between(need_mw, target_mw, target_mw - observed.unproven_mw)
         need_mw, ace_mw, _ = median if recent else now
         if min(abs(input_mw), abs(ace_mw)) < settings.deadband_mw:
             # The area is in balance, so any shortfall is over, as after load has been shed.
-            within_mw = sorted([target_mw, *_reach_mw(state, observed.p_mw)])[1]
+            within_mw = between(target_mw, *_reach_mw(state, observed.p_mw))
             proportional_mw = before.proportional_mw if within_mw == target_mw else None
             target_mw = within_mw
         elif settings.controller == "pi":
@@ -80,8 +80,7 @@ def regulate(
         else:  # this cannot wind up, because the need rests on what has really been delivered
             target_mw += smoothing(reading.step_s, settings.filter_s) * (need_mw - target_mw)
     advice_mw = 0.0 if reading.steers else target_mw - in_force_mw
-    recent = [earlier[1], now]
-    return Regulation(target_mw - advice_mw, recent, proportional_mw, advice_mw), target_mw
+    return Regulation(target_mw - advice_mw, kept, proportional_mw, advice_mw), target_mw
 
 
 def _pi(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agc_service.control import stores
-from agc_service.control.filters import smoothing
+from agc_service.control.filters import smoothing, span
 from agc_service.control.memory import Goals, Memory, Trend
 from agc_service.control.nameplates import nameplates_of
 from agc_service.control.step import Step
@@ -46,7 +46,8 @@ def share(state: GridState, done: Step, network: DcNetwork | None = None) -> Sha
     trend_mw += smoothing(done.reading.step_s, settings.trend_s) * (target_mw - trend_mw)
 
     step = cycle.Cycle(state, settings.cycle_s, network)
-    goal_mw = memory.goals.goal_mw + memory.goals.by_events_mw(p_mw)
+    by_events_mw = p_mw - p_mw.clip(*span(memory.goals.from_mw, memory.goals.to_mw))
+    goal_mw = memory.goals.goal_mw + by_events_mw
     targets = memory.targets.after(state, done.reading.step_s)
     if (fleet.stores.ids or state.available_p_mw) and not state.in_merit_order:
         base_mw = stores.available_base_mw(state)

@@ -65,7 +65,7 @@ def step(
     area, area_meters = read_area(values, settings, memory.area, totals)
     memory = memory._replace(area=area_meters)
     given, strays = read_units(values, fleet)
-    units, faults = possible(memory.pending.updated(given), fleet, memory.outputs.recent_mw, p_mw)
+    units, faults = possible(memory.pending.updated(given), fleet, *memory.outputs.recent_mw, p_mw)
 
     def unusable(memory: Memory, area: Area, reason: str) -> Step:
         notices = alarms.bad_measurements(fleet, memory.area.faults, strays, faults, memory.outputs)
@@ -138,7 +138,7 @@ def with_pending(
     if late := staleness(state.control, at_us, sample.at_us, None):
         return memory, [alarms.bad_measurement(f"The sample {late}.")]
     given, strays = read_units(sample.values, state.fleet)
-    _, faults = possible(given, state.fleet, memory.outputs.recent_mw, p_mw)
+    _, faults = possible(given, state.fleet, *memory.outputs.recent_mw, p_mw)
     times = memory.times._replace(pending_at_us=at_us)
     notices = alarms.bad_measurements(state.fleet, {}, strays, faults)
     return memory._replace(pending=memory.pending.updated(given), times=times), notices

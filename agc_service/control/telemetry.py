@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agc_service.config.limits import MAX_POWER_MW
+from agc_service.control.filters import span
 from agc_service.control.nameplates import nameplates_of
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.dispatching.model.fleet import Fleet
@@ -26,7 +27,7 @@ class UnitValues(NamedTuple):
 
     @classmethod
     def at_rest(cls, p_mw: Floats) -> "UnitValues":
-        return cls(*np.full((len(cls._fields), len(p_mw)), nan))
+        return cls(*[np.full(len(p_mw), nan)] * len(cls._fields))
 
     def lasting(self) -> "UnitValues":
         """Only the values that hold until the next, however long that takes."""
@@ -50,20 +51,20 @@ def number(value: object) -> float:
 
 def read_units(sample: Mapping[str, Any], fleet: Fleet) -> tuple[UnitValues, list[str]]:
     """The values, and what is wrong with those that belong to no unit."""
-    values, faults = UnitValues.at_rest(fleet.base_p_mw), []
+    columns, faults = UnitValues.at_rest(fleet.base_p_mw)._asdict(), []
     positions = nameplates_of(fleet).positions
-    for name, column in values._asdict().items():
+    for name in UNIT_FIELDS:
         if (given := sample.get(name)) is None:
             continue
         if not isinstance(given, Mapping):
             faults.append(f'{name} is {reprlib.repr(given)}, and not like {{"gen:0": 1}}.')
             continue
         places, numbers = list(map(positions.get, given)), list(given.values())
-        if name == "running" or set(map(type, numbers)) != {float}:
+        # The usual sample needs no Python loop.
+        is_usual = set(map(type, numbers)) == {float} and sum(map(abs, numbers)) <= MAX_POWER_MW
+        if name == "running" or not is_usual:
             read = _breaker if name == "running" else number
             numbers = [nan if value is None else read(value) for value in numbers]
-        else:  # the usual sample needs no Python loop
-            numbers = np.where(np.abs(numbers) <= MAX_POWER_MW, numbers, inf).tolist()
         found = dict(zip(places, numbers, strict=True))
         if len(found) < len(places):  # a unit is given under both its id and its name
             for i, value in zip(places, numbers, strict=True):
@@ -71,8 +72,9 @@ def read_units(sample: Mapping[str, Any], fleet: Fleet) -> tuple[UnitValues, lis
         if found.pop(None, False) is not False:
             unknown = [repr(label[:80]) for label in given if label not in positions]
             faults.append(f"{name} names {listing(unknown)}: no unit has that id or unique name.")
-        column[np.array(list(found), int)] = list(found.values())
-    return values, faults
+        columns[name] = np.full(len(fleet), nan)
+        columns[name].put(list(found), list(found.values()))
+    return UnitValues(**columns), faults
 
 
 def _breaker(value: object) -> float:
@@ -80,31 +82,32 @@ def _breaker(value: object) -> float:
 
 
 def possible(
-    values: UnitValues, fleet: Fleet, recent_mw: Floats, p_mw: Floats
+    values: UnitValues, fleet: Fleet, *recent_mw: Floats
 ) -> tuple[UnitValues, dict[int, str]]:
     """The values that can be true, and by unit why the others cannot.
 
-    `recent_mw` has a row for each output that a unit's recent setpoints explain.
+    `recent_mw` are the outputs that the units' recent setpoints explain.
     """
-    plates, recent_mw = nameplates_of(fleet), np.vstack([recent_mw, p_mw])
+    plates, zero = nameplates_of(fleet), np.zeros(len(fleet))
     margin_mw, size_mwh = _MARGIN * plates.rating_mw, plates.max_energy_mwh
     # A unit that is off can only be on its way down to 0, and a derated one to its new limit.
     is_off = plates.is_off & (values.running != 1)
-    least_mw = np.minimum(np.where(is_off, 0.0, plates.lowest_mw), recent_mw.min(axis=0))
-    most_mw = np.maximum(np.where(is_off, 0.0, plates.highest_mw), recent_mw.max(axis=0))
-    zero = np.zeros(len(fleet))
+    limits_mw = np.where(is_off, 0.0, plates.lowest_mw), np.where(is_off, 0.0, plates.highest_mw)
+    least_mw, most_mw = span(*limits_mw, *recent_mw)
     low = np.array([least_mw - margin_mw, plates.lowest_mw - margin_mw, -_MARGIN * size_mwh, zero])
     high = np.array(
         [most_mw + margin_mw, plates.highest_mw + margin_mw, (1 + _MARGIN) * size_mwh, zero + 1]
     )
     table = np.array(values)
-    is_possible, faults = (low <= table) & (table <= high), {}
-    for k, i in zip(*np.nonzero(~is_possible & ~np.isnan(table)), strict=True):
-        name, value, i = values._fields[k], table[k, i], int(i)
+    is_impossible, faults = ~((low <= table) & (table <= high) | np.isnan(table)), {}
+    if not is_impossible.any():
+        return values, {}
+    for k, i in np.argwhere(is_impossible).tolist():
+        name, value = values._fields[k], table[k, i]
         if value == inf:
             faults[i] = f"{name} is no usable value, or is given twice and differs"
         elif np.isnan(low[k, i]):
             faults[i] = f"{name} is {value:g}, but it has no store"
         else:
             faults[i] = f"{name} is {value:g}, and can only be {low[k, i]:g} to {high[k, i]:g}"
-    return UnitValues(*np.where(is_possible, table, nan)), faults
+    return UnitValues(*np.where(is_impossible, nan, table)), faults
