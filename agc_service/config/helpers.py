@@ -13,6 +13,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -32,12 +33,17 @@ _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONSAFE
 _idle: list[Any] = []
 _busy: set[Any] = set()
 _is_helper = False
+_may_move = ContextVar("may_move", default=False)  # in a job that `run` has begun in this thread
 if sys.platform != "win32":
     os.register_at_fork(after_in_child=_idle.clear)
 
 
 class HelperDiedError(TooLargeError):
     """A helper process died, as when compiled code runs out of memory or reads a damaged file."""
+
+
+class _Moved(BaseException):
+    """Leaves a job that starts again in a helper. No reader may take it for a fault of its file."""
 
 
 def run(
@@ -48,10 +54,17 @@ def run(
     most_mib: int = limits.MAX_HELPER_MIB,
     most_s: float = limits.MAX_HELPER_S,
 ) -> Result:
-    """Run `job` in a helper if `when`, or else in this thread. `what` names it in errors."""
+    """Run `job` in a helper if `when`, or else here until it calls `move`. Errors name `what`."""
     # A daemonic process, as in multiprocessing.Pool, may have no children.
-    if not when or multiprocessing.current_process().daemon:
+    if multiprocessing.current_process().daemon:
         return job()
+    if not when:
+        before = _may_move.set(True)
+        try:
+            with suppress(_Moved):
+                return job()
+        finally:
+            _may_move.reset(before)
     capped = partial(_capped, job, what, most_mib)
     if _is_helper:
         return capped()
@@ -75,6 +88,12 @@ def run(
             _idle.append(helper)
         else:  # it is dead, still at work, or holds the memory of too large an input
             helper.shutdown(wait=False, kill_workers=True)
+
+
+def move() -> None:
+    """Start the present job of `run` again in a helper, as it has turned out to be large."""
+    if _may_move.get():
+        raise _Moved
 
 
 def end_busy() -> None:

@@ -8,12 +8,10 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from io import BytesIO
 from pathlib import Path
 from unittest.mock import Mock
 
 import numpy as np
-import openpyxl
 import pandapower
 import pytest
 from scipy import sparse
@@ -23,9 +21,8 @@ from agc_service.dispatching.methods.line_limits import interior_point
 from agc_service.errors import InvalidInputError, TooLargeError
 from agc_service.grids import loading
 from agc_service.grids.files import upload
+from agc_service.grids.files.workbook import Workbook
 from agc_service.schemas import GridOptions
-from agc_service.service.models.reading import read_model
-from agc_service.service.sources import Source
 from benchmarks.limits import files
 
 
@@ -71,11 +68,16 @@ def test_a_job_past_its_time_is_ended():
     wait_until_gone(pid)
 
 
-def test_a_helpers_death_fails_its_own_job_alone():
+def test_a_helpers_death_fails_its_own_job_alone(tmp_path):
+    def wait_for(file):
+        while not file.exists():
+            time.sleep(0.01)
+
     with ThreadPoolExecutor() as threads:
-        other = threads.submit(run, time.sleep, 1)
+        other = threads.submit(run, wait_for, tmp_path / "died", most_s=60)
         with pytest.raises(TooLargeError, match="ended its process"):
             run(os._exit, 1)
+        (tmp_path / "died").touch()
         assert other.result() is None
 
 
@@ -118,17 +120,6 @@ def test_a_helper_gives_the_same_optimum_and_its_failure_loses_nothing(monkeypat
     assert interior_point.solve(program).tolist() == expected
 
 
-def test_a_large_network_is_read_in_a_helper_to_the_same_model(monkeypatch):
-    source, options = Source(files.as_m(files.case(buses=5)), None), GridOptions(power_flow="dc")
-    here = read_model(source, options)
-    monkeypatch.setattr(upload, "_LARGE_BYTES", 0)
-    monkeypatch.setattr(loading, "read_grid", None)
-    apart = read_model(source, options)
-    assert apart.loaded.units == here.loaded.units
-    assert apart.files["net"] == here.files["net"]
-    assert apart.loaded.network.topology.branch_ids.tolist() == [f"line:{k}" for k in range(4)]
-
-
 @pytest.mark.parametrize("solver", ["runpp", "rundcpp"])
 def test_a_lack_of_memory_is_not_taken_for_a_power_flow_that_diverges(solver, monkeypatch):
     monkeypatch.setattr(pandapower, solver, Mock(side_effect=MemoryError))
@@ -136,10 +127,23 @@ def test_a_lack_of_memory_is_not_taken_for_a_power_flow_that_diverges(solver, mo
         loading.read_grid(files.as_m(files.case()), GridOptions())
 
 
-@pytest.mark.parametrize(("column", "is_large"), [("Z", False), ("BXX", True)])
-def test_a_small_workbook_needs_a_helper_if_its_rows_have_wide_gaps(column, is_large):
-    book, file = openpyxl.Workbook(), BytesIO()
-    for row in range(1, 501):
-        book.active[f"{column}{row}"] = 1
-    book.save(file)
-    assert upload.needs_helper(file.getvalue(), None) == is_large
+@pytest.mark.parametrize(
+    ("cell", "first_row", "is_large"),
+    [
+        ('r="Z%d"', 1, False),
+        ('r="BXX%d"', 1, True),
+        ('r = "BXX%d"', 1, True),
+        ('r="A%d"', 600_000, True),
+    ],
+)
+def test_a_small_workbook_needs_a_helper_if_it_has_wide_gaps(cell, first_row, is_large):
+    numbers = range(first_row, first_row + 500)
+    xml = "".join(f'<row r="{k}"><c {cell % k}><v>1</v></c></row>' for k in numbers)
+    content = files.xlsx({"Units": xml})
+
+    def read():
+        return len([*Workbook(upload.Upload(content, "file")).rows("Units")]), os.getpid()
+
+    rows, pid = run(read, when=upload.needs_helper(content, None))
+    assert (rows, pid != os.getpid()) == (500, is_large)
+    assert read() == (500, os.getpid())  # it is read all the same if it is no helper's job

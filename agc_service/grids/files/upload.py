@@ -1,7 +1,6 @@
 """An uploaded file: its size, its compression and its text."""
 
 import gzip
-import re
 import zipfile
 from contextlib import AbstractContextManager
 from functools import cached_property
@@ -20,7 +19,6 @@ _HEAD_CHARS = 2**16
 _LARGE_BYTES = 4 * 2**20
 _MAT_COMPRESSION = 16  # a .mat file states no unpacked size; this is about the most for a case
 _MAX_ARCHIVE_MEMBERS = 10_000
-_COLUMN = re.compile(rb""" r=["']([A-Z]{1,3})""")  # of a cell's reference, such as AB7
 # What spreadsheets save in. One name is too little to choose among all that chardet knows.
 _ENCODINGS = (
     *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
@@ -47,8 +45,7 @@ class Upload:
     def is_large(self) -> bool:
         """Whether reading it could stall polls or fill the memory, and so needs a helper."""
         size = self._size * (_MAT_COMPRESSION if self.start.startswith(b"MATLAB") else 1)
-        size = max(size, sum(self.members.values()))
-        return size > _LARGE_BYTES or self._most_cells() > _LARGE_BYTES
+        return max(size, sum(self.members.values())) > _LARGE_BYTES
 
     @cached_property
     def data(self) -> bytes:
@@ -83,15 +80,6 @@ class Upload:
             members = {member.filename: member.file_size for member in archive.infolist()}
         self._check_unpacked(sum(members.values()))
         return members
-
-    def _most_cells(self) -> int:
-        """A bound on a workbook's cells, with the empty ones that the file leaves out."""
-        if not self.members:
-            return 0
-        with self._unpacking(), zipfile.ZipFile(BytesIO(self.data)) as archive:
-            xml = b"".join(map(archive.read, self.members))
-        letters = max(map(len, _COLUMN.findall(xml)), default=1)
-        return xml.count(b"row>") * int(26**letters)
 
     def _check_unpacked(self, size: int) -> None:
         check_size(size, limits.MAX_UNPACKED_BYTES, f"bytes in the unpacked {self.what}", SHRINK)

@@ -10,6 +10,7 @@ from typing import Any
 
 from openpyxl import load_workbook
 
+from agc_service.config import helpers
 from agc_service.errors import InvalidInputError
 from agc_service.grids.faults import check_size, refusing
 from agc_service.grids.files import sizes
@@ -17,6 +18,7 @@ from agc_service.grids.files.upload import SHRINK, Upload
 
 _SAVE_AGAIN = "Open it in a spreadsheet program and save it again as xlsx."
 _EXCEL_ROWS = 2**20
+_MANY_CELLS = 500_000  # a small file can have these, as it leaves the empty ones out
 # Excel's "Strict Open XML" has other namespaces, in which openpyxl would find no cell.
 _STRICT, _USUAL = (
     b"http://purl.oclc.org/ooxml/%b/%b",
@@ -55,9 +57,11 @@ class Workbook:
             sheet = (self._formulas if formulas else self._results)[title]
             sheet.reset_dimensions()  # some programs state them wrongly
             for number, cells in enumerate(sheet.iter_rows(), 1):
-                self._cells[formulas] += len(cells)
+                self._cells[formulas] += len(cells) or 1  # a row that is left out is a gap too
                 check_size(number, _EXCEL_ROWS, "rows in a worksheet", SHRINK)
                 _check_values(self._cells[formulas])
+                if self._cells[formulas] > _MANY_CELLS:
+                    helpers.move()
                 if any(cell.value is not None for cell in cells):
                     yield number, cells
 
