@@ -60,9 +60,9 @@ SPARED = [
 
 @pytest.fixture(autouse=True)
 def _solved_once(request):
-    """Not for a test that changes how the readers work, nor for one of their limits."""
+    """Not for a test that changes how the readers work."""
     with pytest.MonkeyPatch.context() as patch:
-        if "monkeypatch" not in request.fixturenames and request.path.stem != "test_limits":
+        if "monkeypatch" not in request.fixturenames:
             for module, name, spared in SPARED:
                 patch.setattr(module, name, spared)
         yield

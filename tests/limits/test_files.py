@@ -15,8 +15,13 @@ import pytest
 from agc_service import load_grid
 from agc_service.config import limits
 from agc_service.errors import TooLargeError
-from agc_service.grids.files import sizes
+from agc_service.grids import loading
+from agc_service.grids.files import sizes, upload
 from agc_service.grids.files.upload import Upload
+from agc_service.schemas import GridOptions
+from agc_service.service.models.reading import read_model
+from agc_service.service.sources import Source
+from benchmarks.limits import files
 from tests.grids.helpers import load, refusal, small_json, small_net
 from tests.grids.matpower_cases import CASE, mat_file
 from tests.grids.test_sheets import CLEAN_ROWS, xlsx
@@ -53,6 +58,17 @@ def repacked(workbook, old, new):
         for name in source.namelist():
             out.writestr(name, source.read(name).replace(old, new))
     return data.getvalue()
+
+
+def test_a_large_network_is_read_in_a_helper_to_the_same_model(monkeypatch):
+    source, options = Source(files.as_m(files.case(buses=5)), None), GridOptions(power_flow="dc")
+    here = read_model(source, options)
+    monkeypatch.setattr(upload, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(loading, "read_grid", None)
+    apart = read_model(source, options)
+    assert apart.loaded.units == here.loaded.units
+    assert apart.files["net"] == here.files["net"]
+    assert apart.loaded.network.topology.branch_ids.tolist() == [f"line:{k}" for k in range(4)]
 
 
 def test_a_file_of_64_mib_is_read():
