@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import compress
-from math import inf
+from math import inf, nan
 from typing import TypedDict, Unpack
 
 import networkx as nx
@@ -178,7 +178,7 @@ def _slack_order(net: Net, units: Collection[str], island: set[int]) -> list[str
     gens = records(net.gen, ["slack", "max_p_mw"])
 
     def rank(row: int) -> tuple[bool, float, int]:
-        max_mw = gens[row].get("max_p_mw")
+        max_mw = gens[row].get("max_p_mw", nan)
         return not gens[row]["slack"], -max_mw if pd.notna(max_mw) else inf, row
 
     ext_grids = [f"ext_grid:{row}" for row in sorted(_rows("ext_grid", units))]

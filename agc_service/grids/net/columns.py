@@ -48,7 +48,7 @@ def typed_column(
     if wrong:
         found.fault(f"{name} must be {expected}. Correct {listing(wrong)}.", table, name)
         dtype = "object"
-    return pd.array(values, dtype) if dtype == "Int64" else np.fromiter(values, dtype)
+    return pd.array(values, "Int64") if dtype == "Int64" else np.fromiter(values, dtype)
 
 
 def plain_column(column: pd.Series) -> pd.Series:

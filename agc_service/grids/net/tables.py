@@ -51,7 +51,7 @@ class PlainNet:
 
 
 def empty_net() -> Net:
-    """pandas keeps a note of every copy of a table, so copies of one template would add up."""
+    """Unpickled, since a template would keep a weak reference to each copy that was made of it."""
     return pickle.loads(_pickled_template())
 
 
