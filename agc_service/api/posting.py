@@ -11,10 +11,9 @@ from agc_service.api.http.headers import prefers_minimal
 from agc_service.api.runtime import Runtime, runtime_of
 from agc_service.api.worker.threads import while_connected
 from agc_service.service.events.model import RecordedEvent, Submission
-from agc_service.service.events.pending import Progress
-from agc_service.service.events.recording import begin_event
+from agc_service.service.events.recording import preview_event
+from agc_service.service.events.refining import Progress
 from agc_service.service.queue.passing import previewing, store_after_queue
-from agc_service.service.steps import Result, Steps
 
 
 async def submit_event(request: Request, submission: Submission) -> RecordedEvent:
@@ -24,7 +23,8 @@ async def submit_event(request: Request, submission: Submission) -> RecordedEven
         with runtime.slow_work.place(submission.grid):
             event = await while_connected(request, _preview(runtime, submission))
     else:  # Not cancelled if the caller hangs up: the change to the grid has still happened.
-        event = await _record(runtime, submission)
+        steps = store_after_queue(runtime.store, submission)
+        event = await finish_event(runtime, await runtime.run_steps(submission.grid, steps))
     if not event.is_repeat:
         runtime.metrics.count_solve(event.method, time.perf_counter() - began_s)
     return event
@@ -45,34 +45,8 @@ async def answer_event(request: Request, grid: str, event: RecordedEvent) -> Res
 
 async def _preview(runtime: Runtime, submission: Submission) -> RecordedEvent:
     # One preview per grid is under way at a time, since each may hold a large schedule.
-    async with runtime.slow_work.turn(submission.grid):
-        submission = previewing(submission)
-        progress = await runtime.slow_work.run(begin_event, runtime.store, submission)
-        while not isinstance(progress, RecordedEvent):
-            progress = await runtime.slow_work.run(progress.advance)
-    return progress
-
-
-async def _record(runtime: Runtime, submission: Submission) -> RecordedEvent:
-    steps = store_after_queue(runtime.store, submission)
-    return await finish_event(runtime, await run_steps(runtime, submission.grid, steps))
-
-
-async def run_steps(runtime: Runtime, grid: str, steps: Steps[Result]) -> Result:
-    """Run `steps` after the grid's earlier work. Other grids get the threads between slices."""
-
-    def advance() -> str | tuple[Result]:
-        try:
-            return next(steps)
-        except StopIteration as end:  # an asyncio future cannot carry StopIteration
-            return (end.value,)
-
-    with runtime.solvers.place(grid):
-        async with runtime.solvers.turn(grid):
-            lane = runtime.solvers
-            while isinstance(step := await lane.run(advance), str):
-                lane = runtime.long_solves if step == "long" else runtime.solvers
-    return step[0]
+    steps = preview_event(runtime.store, previewing(submission))
+    return await runtime.slow_work.run_steps(submission.grid, steps, runtime.slow_work)
 
 
 async def finish_event(runtime: Runtime, progress: Progress) -> RecordedEvent:

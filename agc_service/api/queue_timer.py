@@ -5,7 +5,7 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
-from agc_service.api.posting import finish_event, run_steps
+from agc_service.api.posting import finish_event
 from agc_service.api.runtime import Runtime
 from agc_service.errors import DamagedError, NotFoundError, UnavailableError
 from agc_service.service.events.model import RecordedEvent
@@ -77,7 +77,7 @@ class QueueTimer:
                     # In short sleeps, since an earlier event may be queued meanwhile.
                     await asyncio.sleep(min(wait_us, _NAP_US) / 1e6)
                     continue
-                progress = await run_steps(runtime, name, apply_entry(runtime.store, name, entry))
+                progress = await runtime.run_steps(name, apply_entry(runtime.store, name, entry))
                 if progress is not None:  # a slow solve must not hold up the next entry
                     task = asyncio.create_task(finish_event(runtime, progress))
                     self._refining.add(task)

@@ -28,6 +28,7 @@ from agc_service.errors import AgcError, ForbiddenError, UnavailableError
 from agc_service.service.grids import preload_grids
 from agc_service.service.keys import adopt_first_key, has_keys
 from agc_service.service.opening import configured_database, open_database
+from agc_service.service.steps import Steps
 from agc_service.service.store import Store
 
 log = logging.getLogger(__name__)
@@ -65,6 +66,11 @@ class Runtime:
         if self.database.file is not None:
             return job(*args, **kwargs)
         return await self.pollers.run(job, *args, **kwargs)
+
+    async def run_steps(self, grid: str, steps: Steps[Result]) -> Result:
+        """Run an event or a cycle, after the grid's earlier ones."""
+        with self.solvers.place(grid):
+            return await self.solvers.run_steps(grid, steps, self.long_solves)
 
     async def run_slow(self, request: Request, grid: str, job: Callable[[], Result]) -> Result:
         """Run slow work, such as an upload. It is dropped if its caller hangs up while it waits."""

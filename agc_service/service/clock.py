@@ -4,14 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from datetime import datetime
 from itertools import pairwise
+from math import inf
 
-from agc_service.database.rows.events import EventRow, LastChange
+from agc_service.database.rows import queue
+from agc_service.database.rows.events import EARLIEST_US, LATEST_US, EventRow, LastChange
+from agc_service.database.scope import GridScope
 from agc_service.errors import ConflictError, Fault, InvalidInputError
 from agc_service.schemas import EventRequest
 from agc_service.service.times import from_us, now_us, rfc_3339, to_us
 
 _QUICKEST_COMMIT_US, _SLOWEST_COMMIT_US = 15_000, 500_000
 _LONGEST_FIRST_LEAD_US = 1_000_000
+_LONGEST_POLL_WAIT_US = 1_000_000
 
 
 class TooLateError(Exception):
@@ -19,7 +23,7 @@ class TooLateError(Exception):
 
 
 class Clock(ABC):
-    is_live: bool  # true of a wall clock, whose time passes while the service works
+    longest_solve_s: float  # after this long, an event is stored as it stands and refined in force
     commit_us = _QUICKEST_COMMIT_US  # how long the next commit is expected to take
 
     @abstractmethod
@@ -27,8 +31,12 @@ class Clock(ABC):
         """The grid's present. `host_us` is the host's time from just before `last` was read."""
 
     @abstractmethod
-    def earliest_us(self, last: LastChange) -> int:
-        """The earliest instant at which something new can take effect."""
+    def followed_us(self) -> int:
+        """The instant up to which plants may have followed the setpoints, which must then stand."""
+
+    @abstractmethod
+    def reportable_us(self, present_us: int) -> int:
+        """The last instant that a report may cover, while no loop is on."""
 
     @abstractmethod
     def event_fault(self, last: LastChange, request: EventRequest) -> Fault | None:
@@ -39,8 +47,16 @@ class Clock(ABC):
         """When a posted event takes effect."""
 
     @abstractmethod
-    def due_start_us(self, last: LastChange, due_us: int, lead_us: int) -> int:
-        """When a queued event takes effect."""
+    def wake_us(self, due_us: int) -> int | None:
+        """When a timer must apply a queued event. None if a later event or sample will."""
+
+    @abstractmethod
+    def first_passed(self, scope: GridScope, at_us: int) -> queue.QueueRow | None:
+        """The first queued event that an event or a sample with this `at` must apply before it."""
+
+    @abstractmethod
+    def receipt_us(self, sample_us: int | None, host_us: int) -> int:
+        """The grid's time on receipt of a sample, which reached the host at `host_us`."""
 
     @abstractmethod
     def check_samples(
@@ -58,9 +74,23 @@ class Clock(ABC):
     def stamped(self, request: EventRequest, at_us: int) -> EventRequest:
         """Give an event that the loop makes the `at` that this clock requires, if any."""
 
+    def earliest_us(self, last: LastChange, lead_us: int = 0) -> int:
+        """The earliest instant at which something new can take effect."""
+        return max(self.followed_us() + lead_us, last.at_us)
+
+    def poll_wait_s(self, at_us: int) -> float:
+        """How long to hold back a poll's answer that is dated at a cycle about to start."""
+        ahead_us = at_us - self.followed_us()
+        return ahead_us / 1e6 if 0 < ahead_us < _LONGEST_POLL_WAIT_US else 0.0
+
     def wait_s(self, event: EventRow) -> float:
         """The time until an event that was stored ahead of its start comes into force."""
         return max(event.at_us - self.now_us(LastChange(event), now_us()), 0) / 1e6
+
+    def check_deadline(self, deadline_us: int) -> None:
+        """Refuse to commit a change if plants would follow the old setpoints past this instant."""
+        if self.followed_us() + self.commit_us > deadline_us:
+            raise TooLateError
 
     def note_commit(self, took_us: int) -> None:
         """Update `commit_us`: a slow commit raises it at once, and quick ones lower it slowly."""
@@ -83,7 +113,7 @@ class WallClock(Clock):
     Otherwise pollers would follow the old setpoints while it was being stored, and then see a jump.
     """
 
-    is_live = True
+    longest_solve_s = 0.02
 
     def now_us(self, last: LastChange, host_us: int) -> int:
         event = last.event
@@ -94,8 +124,11 @@ class WallClock(Clock):
         # A cycle is stored a moment ahead of its start, and another host's clock may be ahead too.
         return max(host_us, last.at_us)
 
-    def earliest_us(self, last: LastChange) -> int:
-        return max(now_us(), last.at_us)
+    def followed_us(self) -> int:
+        return now_us()
+
+    def reportable_us(self, present_us: int) -> int:
+        return present_us
 
     def event_fault(self, last: LastChange, request: EventRequest) -> Fault | None:
         if request.at is None or request.dry_run:
@@ -108,10 +141,16 @@ class WallClock(Clock):
         return Fault(detail, "/at")
 
     def event_start_us(self, last: LastChange, at: datetime | None, lead_us: int) -> int:
-        return max(now_us() + lead_us, last.at_us) if at is None else to_us(at)
+        return self.earliest_us(last, lead_us) if at is None else to_us(at)
 
-    def due_start_us(self, last: LastChange, due_us: int, lead_us: int) -> int:
-        return max(due_us, now_us() + lead_us, last.at_us)  # never in the polled past
+    def wake_us(self, due_us: int) -> int | None:
+        return due_us
+
+    def first_passed(self, scope: GridScope, at_us: int) -> queue.QueueRow | None:
+        return None
+
+    def receipt_us(self, sample_us: int | None, host_us: int) -> int:
+        return host_us
 
     def check_samples(
         self, last: LastChange, times_us: Sequence[int | None], *, is_list: bool
@@ -125,7 +164,7 @@ class WallClock(Clock):
     def cycle_start_us(
         self, last: LastChange, sample_us: int | None, lead_us: int, pointer: str
     ) -> int:
-        return max(now_us() + lead_us, last.at_us, last.cycle.at_us + 1 if last.cycle else 0)
+        return max(self.earliest_us(last, lead_us), last.cycle.at_us + 1 if last.cycle else 0)
 
     def stamped(self, request: EventRequest, at_us: int) -> EventRequest:
         return request
@@ -134,13 +173,16 @@ class WallClock(Clock):
 class ManualClock(Clock):
     """Time that moves only when an event or a sample gives a later `at`, for replays and tests."""
 
-    is_live = False
+    longest_solve_s = inf  # so that no number depends on timing
 
     def now_us(self, last: LastChange, host_us: int) -> int:
         return last.at_us if last.event.id else last.event.received_at_us
 
-    def earliest_us(self, last: LastChange) -> int:
-        return last.at_us
+    def followed_us(self) -> int:
+        return EARLIEST_US  # no plant follows this clock, so nothing is ever stored too late
+
+    def reportable_us(self, present_us: int) -> int:
+        return LATEST_US
 
     def event_fault(self, last: LastChange, request: EventRequest) -> Fault | None:
         if request.at is not None:
@@ -153,8 +195,15 @@ class ManualClock(Clock):
         assert at is not None  # see `event_fault`
         return _not_before(last, to_us(at), "that time or a later one", "/at")
 
-    def due_start_us(self, last: LastChange, due_us: int, lead_us: int) -> int:
-        return max(due_us, last.at_us)
+    def wake_us(self, due_us: int) -> int | None:
+        return None
+
+    def first_passed(self, scope: GridScope, at_us: int) -> queue.QueueRow | None:
+        return queue.read_next(scope, at_us)
+
+    def receipt_us(self, sample_us: int | None, host_us: int) -> int:
+        assert sample_us is not None  # see `check_samples`
+        return sample_us
 
     def check_samples(
         self, last: LastChange, times_us: Sequence[int | None], *, is_list: bool

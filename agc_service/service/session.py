@@ -17,7 +17,6 @@ from agc_service.dispatching.model.state import GridState
 from agc_service.errors import DamagedError, GoneError
 from agc_service.schemas import is_grid_name
 from agc_service.service.cache import Cache, Kind, fleet_bytes
-from agc_service.service.clock import TooLateError
 from agc_service.service.segments import InForce, Outlook, Segment
 from agc_service.service.store import NoSuchGridError, Store
 from agc_service.service.times import now_us, rfc_3339, to_us
@@ -41,7 +40,8 @@ class GridSession(GridScope):
         super().__init__(transaction, grid.id)
         self.grid, self.cache, self.clock = grid, store.cache, store.clocks[grid.clock]
         self._host_us = host_us
-        self._deadline_us: int | None = None
+        # A writing session rolls back with a TooLateError rather than commit after this instant.
+        self.deadline_us = LATEST_US
 
     @classmethod
     @contextmanager
@@ -60,16 +60,10 @@ class GridSession(GridScope):
         with store.database.writing(statement_s) as transaction:
             session = cls(store, transaction, _find(transaction, name, lock=True), now_us())
             yield session
-            if session._deadline_us is None:
-                return
-            if (checked_us := now_us()) + session.clock.commit_us > session._deadline_us:
-                raise TooLateError
-        session.clock.note_commit(now_us() - checked_us)
-
-    def commit_by(self, deadline_us: int) -> None:
-        """On a live clock, roll back with a TooLateError rather than commit after this time."""
-        if self.clock.is_live:
-            self._deadline_us = deadline_us
+            session.clock.check_deadline(session.deadline_us)
+            checked_us = now_us()
+        if session.deadline_us < LATEST_US:  # other commits, as of a deletion, may be far slower
+            session.clock.note_commit(now_us() - checked_us)
 
     @cached_property
     def last(self) -> LastChange:

@@ -8,9 +8,10 @@ import pytest
 from agc_service.database.rows import events
 from agc_service.errors import BrokenPromiseError
 from agc_service.schemas import EventRequest
-from agc_service.service.events import pending, refining
+from agc_service.service import steps
+from agc_service.service.events import refining
 from agc_service.service.events.model import RecordedEvent, Submission
-from agc_service.service.events.recording import begin_event
+from agc_service.service.events.recording import store_event
 from tests import servers
 from tests.api.slow_solves import (
     SlowSolves,
@@ -51,8 +52,11 @@ def other(database):
 
 
 def begin(grid, key=None, **event):
+    """On a wall clock, the first slice stores the event."""
     store = grid.api.app.state.runtime.store
-    return begin_event(store, Submission("g", EventRequest(**event), None, key))
+    with pytest.raises(StopIteration) as end:
+        next(store_event(store, Submission("g", EventRequest(**event), None, key)))
+    return end.value.value
 
 
 def finish(progress):
@@ -73,7 +77,8 @@ def test_no_poll_jumps_however_slow_the_solve(
 
     slow, polls = SlowSolves(monkeypatch), [other.get("setpoints")]
     slow.on_step, slow.on_plan = lambda: poll_after(step_takes_s), lambda: poll_after(plan_takes_s)
-    monkeypatch.setattr(pending, "SLICE_S", 0)
+    monkeypatch.setattr(steps, "SLICE_S", 0)
+    monkeypatch.setattr("agc_service.service.clock.WallClock.longest_solve_s", 0)
 
     progress = begin(live, total_mis_mw=-2, **SLOW | {"horizon_s": 70})
     while not isinstance(progress, RecordedEvent):
@@ -103,7 +108,7 @@ def test_a_solve_that_stays_ahead_of_the_clock_gives_the_numbers_of_a_quick_one(
     assert live.get("events/2/schedule") != preview["schedule"]
     slow.let_go()
     slow.on_step = lambda: clock.tick(0.5)
-    monkeypatch.setattr(pending, "SLICE_S", 0)
+    monkeypatch.setattr(steps, "SLICE_S", 0)
 
     event = finish(progress)
 

@@ -15,7 +15,6 @@ from agc_service.api.http.bodies import decode_json, read_event_body
 from agc_service.api.http.parameters import GridName
 from agc_service.api.http.routing import CSV, keyed_router, problems
 from agc_service.api.middleware.permissions import admits
-from agc_service.api.posting import run_steps
 from agc_service.api.runtime import on_reader, runtime_of, store_of
 from agc_service.control.step import Sample
 from agc_service.errors import Fault, InvalidInputError, TooLargeError
@@ -92,7 +91,7 @@ async def post_telemetry(request: Request, grid: GridName) -> Response:
                 cycle.pop("marginal_price_per_mwh", None)
         return json_answer(orjson.dumps(cycles if is_list else cycles[0]), 201)
 
-    return await run_steps(runtime, grid, answer())
+    return await runtime.run_steps(grid, answer())
 
 
 @router.get("/v1/grids/{grid}/control", response_model=Control, responses=problems(404))

@@ -34,7 +34,7 @@ from agc_service.service.queries import (
 from agc_service.service.segments import InForce
 from agc_service.service.selection import UnitSelection
 from agc_service.service.setpoints import setpoints_json
-from agc_service.service.times import now_us, rfc_3339
+from agc_service.service.times import rfc_3339
 
 router = keyed_router("In force")
 
@@ -53,8 +53,9 @@ async def get_setpoints(
     found = await runtime.run_query(in_force.peek, runtime.store, grid, query.at)
     if found is None:
         found = await runtime.pollers.run(in_force.look_up, runtime.store, grid, query.at)
-    if query.at is None and found.event.clock == "wall" and 0 < found.at_us - now_us() < 1e6:
-        await asyncio.sleep((found.at_us - now_us()) / 1e6)  # a new cycle is just about to start
+    clock = runtime.store.clocks[found.event.clock]
+    if query.at is None and (wait_s := clock.poll_wait_s(found.at_us)):
+        await asyncio.sleep(wait_s)
     units = UnitSelection(query.unit, await _own_ids(request, found))
     return json_answer(setpoints_json(found, units))
 

@@ -11,6 +11,7 @@ from weakref import WeakValueDictionary
 from starlette.requests import ClientDisconnect, Request
 
 from agc_service.errors import UnavailableError
+from agc_service.service.steps import Steps
 
 LOOKUP_THREADS = 4
 
@@ -88,6 +89,21 @@ class Lane(Threads):
     ) -> Result:
         async with self.turn(grid):
             return await self.run(job, *args, **kwargs)
+
+    async def run_steps(self, grid: str, steps: Steps[Result], long_solves: Threads) -> Result:
+        """Run `steps` in the grid's turn. Other grids get the threads between its slices."""
+
+        def advance() -> str | tuple[Result]:
+            try:
+                return next(steps)
+            except StopIteration as end:  # an asyncio future cannot carry StopIteration
+                return (end.value,)
+
+        async with self.turn(grid):
+            threads: Threads = self
+            while isinstance(step := await threads.run(advance), str):
+                threads = long_solves if step == "long" else self
+        return step[0]
 
 
 async def while_connected(request: Request, work: Coroutine[Any, Any, Result]) -> Result:

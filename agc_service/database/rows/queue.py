@@ -1,6 +1,6 @@
 """Rows of the queue. A row is kept after its time, as applied, failed or cancelled."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import orjson
@@ -87,14 +87,17 @@ def last_id(scope: GridScope) -> int:
 
 
 def insert_entries(
-    scope: GridScope, entries: Sequence[QueueRow], key: Idempotency | None, *, on_wall_clock: bool
+    scope: GridScope,
+    entries: Sequence[QueueRow],
+    key: Idempotency | None,
+    wake_us: Callable[[int], int | None],
 ) -> None:
     """Under the grid's lock."""
     rows = (
         entry._asdict()
         | _encoded(entry.request)
         | (key._asdict() if key else {})
-        | {"wake_us": entry.at_us if on_wall_clock else None}
+        | {"wake_us": wake_us(entry.at_us)}
         for entry in entries
     )
     scope.insert(queue, *rows)

@@ -55,7 +55,7 @@ def find_start(session: GridSession, submission: Submission, lead_us: int = 0) -
     if submission.due_us is None:
         at_us = clock.event_start_us(last, request.at, lead_us)
     else:
-        at_us = clock.due_start_us(last, submission.due_us, lead_us)
+        at_us = max(submission.due_us, clock.earliest_us(last, lead_us))
     try:
         return session.in_force(at_us)
     except DamagedError:

@@ -12,7 +12,6 @@ from agc_service.errors import DamagedError
 from agc_service.service.clock import TooLateError
 from agc_service.service.events.model import PlannedEvent
 from agc_service.service.session import GridSession
-from agc_service.service.times import now_us
 
 # Between two polls, a unit moves at most its ramp rate times the time between them plus this.
 ALLOWANCE_S = 0.25
@@ -22,7 +21,7 @@ _PLANNED_SHARE = 0.5  # the rest is left for a commit that is slower than expect
 def deadline_us(session: GridSession, event: PlannedEvent) -> int:
     """The time by which an event that is about to be stored must be visible to pollers."""
     for commits in (5, 2):  # allow for a large event's inserts if possible
-        soon_us = now_us() + commits * session.clock.commit_us
+        soon_us = session.clock.followed_us() + commits * session.clock.commit_us
         if soon_us <= event.row.at_us or not _would_jump(session, event, soon_us):
             return max(soon_us, event.row.at_us)
     raise TooLateError

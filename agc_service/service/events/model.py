@@ -34,7 +34,7 @@ class Submission(NamedTuple):
 
     @property
     def idempotency(self) -> Idempotency | None:
-        if self.idempotency_key is None or self.request.dry_run:
+        if self.idempotency_key is None:
             return None
         # Hash the parsed request, so that spacing, order and 250 for 250.0 make no difference.
         meaning = self.request.model_dump(mode="json", exclude_unset=True, exclude={"dry_run"})

@@ -19,12 +19,11 @@ from agc_service.service.clock import TooLateError
 from agc_service.service.events.admission import find_repeated, find_start, stored_answer
 from agc_service.service.events.continuity import deadline_us
 from agc_service.service.events.model import LOOP_ACTOR, PlannedEvent, RecordedEvent, Submission
-from agc_service.service.events.pending import Progress, solve_a_slice
 from agc_service.service.events.preparing import Prepared, prepare
-from agc_service.service.events.refining import LEASE_US, AwaitedRepeat, Refinement
+from agc_service.service.events.refining import LEASE_US, AwaitedRepeat, Progress, Refinement
 from agc_service.service.segments import InForce
 from agc_service.service.session import GridSession
-from agc_service.service.steps import Steps
+from agc_service.service.steps import Steps, solve_a_slice
 from agc_service.service.store import Store
 from agc_service.service.times import now_us
 
@@ -37,23 +36,27 @@ class _OvertakenError(Exception):
 
 def store_event(store: Store, submission: Submission) -> Steps[Progress]:
     """Apply an event after all the grid's others. Once it is stored, its solve may still go on."""
-    progress = begin_event(store, submission)
-    while not isinstance(progress, RecordedEvent) and not progress.is_stored:
-        yield "long"
-        progress = progress.advance()
-    return progress
-
-
-def begin_event(store: Store, submission: Submission) -> Progress:
-    """The first slice of `store_event`, for a caller that schedules the rest itself."""
+    assert not submission.request.dry_run  # see `preview_event`
     attempt, is_locked = _Attempt(store, submission), False
     while True:
         try:
-            return attempt.run(is_locked=is_locked)
+            return (yield from attempt.run(is_locked=is_locked))
         except _OvertakenError:  # plan under the lock, so that it cannot happen again
             is_locked = True
         except TooLateError:
             attempt.lengthen_lead()
+
+
+def preview_event(store: Store, submission: Submission) -> Steps[RecordedEvent]:
+    """Plan a dry run."""
+    with GridSession.reading(store, submission.grid) as session:
+        start, received_at_us = find_start(session, submission), now_us()
+        prepared = prepare(session, start, submission.request, submission.step)
+    planning = _planning(prepared)
+    while not solve_a_slice(planning):
+        yield "long"
+    event = PlannedEvent.following(start, submission, prepared, planning.plan(), received_at_us)
+    return event.answer(session.clock)
 
 
 def record_own_event(session: GridSession, now: InForce, request: EventRequest) -> InForce:
@@ -80,14 +83,11 @@ def _planning(prepared: Prepared) -> Planning:
 class _Attempt:
     """An event that is being planned, and is not stored. Each `run` starts afresh."""
 
-    is_stored = False
-    wait_s = 0.0
-
     def __init__(self, store: Store, submission: Submission) -> None:
         self._store, self._submission = store, submission
         self._received_at_us, self._lead_us = now_us(), 0
 
-    def run(self, *, is_locked: bool) -> Progress:
+    def run(self, *, is_locked: bool) -> Steps[Progress]:
         opening = GridSession.writing if is_locked else GridSession.reading
         with opening(self._store, self._submission.grid) as session:
             self._began_us, self._clock = now_us(), session.clock
@@ -96,21 +96,17 @@ class _Attempt:
                     return AwaitedRepeat(self._store, repeated)
                 return stored_answer(session, repeated)._replace(is_repeat=True)
             self._prepare(session)
-            if is_locked:
-                return self._solve(session)
-        return self._solve(None)
+            if is_locked and self._begin_solving():
+                return self._conclude(session)
+        if is_locked or not self._begin_solving():
+            yield "long"
+            while not self._solve():
+                yield "long"
+        return self._conclude(None)
 
     def lengthen_lead(self) -> None:
         """Date the next run further ahead, so that its start is still to come when it is stored."""
         self._lead_us = self._clock.longer_lead_us(self._lead_us, now_us() - self._began_us)
-
-    def advance(self) -> Progress:
-        if not solve_a_slice(self._planning):
-            return self
-        try:
-            return self._conclude(None, is_done=True)
-        except _OvertakenError:
-            return begin_event(self._store, self._submission)
 
     def _prepare(self, session: GridSession) -> None:
         submission = self._submission
@@ -119,25 +115,26 @@ class _Attempt:
         if submission.request.at is None and not self._lead_us:
             self._received_at_us = min(self._start.at_us, now_us())
 
-    def _solve(self, locked: GridSession | None) -> Progress:
+    def _begin_solving(self) -> bool:
         self._planning = _planning(self._prepared)
-        is_done = solve_a_slice(self._planning)
-        if is_done or (self._clock.is_live and not self._submission.request.dry_run):
-            return self._conclude(locked, is_done=is_done)
-        return self
+        self._until_s = time.perf_counter() + self._clock.longest_solve_s
+        return self._solve()
 
-    def _conclude(self, locked: GridSession | None, *, is_done: bool) -> Progress:
-        """Store the plan as it stands, unless this is a dry run."""
+    def _solve(self) -> bool:
+        """Solve a slice. True if it is time to store the plan."""
+        self._is_solved = solve_a_slice(self._planning)
+        return self._is_solved or time.perf_counter() >= self._until_s
+
+    def _conclude(self, locked: GridSession | None) -> Progress:
+        """Store the plan as it stands."""
         submission, began_s = self._submission, time.perf_counter()
         event = PlannedEvent.following(
             self._start, submission, self._prepared, self._planning.plan(), self._received_at_us
         )
-        if submission.request.dry_run:
-            return event.answer(self._clock)
-        if not is_done:
+        if not self._is_solved:
             event = event._replace(row=event.row._replace(solving_until_us=now_us() + LEASE_US))
         event = self._commit(locked, event)
-        if is_done:
+        if self._is_solved:
             return event.answer(self._clock)
         return Refinement(self._store, event, self._planning, time.perf_counter() - began_s)
 
@@ -150,6 +147,5 @@ class _Attempt:
             self._began_us += now_us() - asked_us  # the next try need not wait as long for the lock
             if session.last != self._last:
                 raise _OvertakenError
-            if session.clock.is_live:
-                session.commit_by(deadline_us(session, event))
+            session.deadline_us = deadline_us(session, event)
             return event.insert(session, chunks)

@@ -18,8 +18,8 @@ from agc_service.service.clock import TooLateError
 from agc_service.service.events.admission import stored_answer
 from agc_service.service.events.documents import ends_at_us
 from agc_service.service.events.model import PlannedEvent, RecordedEvent
-from agc_service.service.events.pending import SLICE_S, Progress, solve_a_slice
 from agc_service.service.session import GridSession
+from agc_service.service.steps import SLICE_S, solve_a_slice
 from agc_service.service.store import NoSuchGridError, Store
 from agc_service.service.times import now_us
 
@@ -46,7 +46,6 @@ log = logging.getLogger(__name__)
 class Refinement:
     """The rest of a stored event's solve."""
 
-    is_stored = True
     wait_s = 0.0
 
     def __init__(
@@ -57,7 +56,7 @@ class Refinement:
         self._revision_s = revision_s  # how long the last revision took
         self._head_start_s = _HEAD_START_S
 
-    def advance(self) -> Progress:
+    def advance(self) -> "Progress":
         with GridSession.reading(self._store, self._event.row.grid) as session:
             is_in_force = self._is_in_force(session)
         if not is_in_force:
@@ -105,7 +104,7 @@ class Refinement:
         # If `at_s` is past the horizon, the stored schedule stays as it is to its end.
         self._stored_to_s = max(self._planning.solved_s, at_s)
 
-    def _revise(self, plan: Plan, *, is_done: bool) -> Progress:
+    def _revise(self, plan: Plan, *, is_done: bool) -> "Progress":
         store, old = self._store, self._event.row
         row = old._replace(
             ends_at_us=ends_at_us(plan, old.at_us),
@@ -119,7 +118,7 @@ class Refinement:
                 events.revise_event(session, row, plan.state, final_p_mw, event.document)
                 schedules.replace_tail(session, row.id, chunks)
                 revise_event_alarms(session, event.start, plan, now_us())
-                session.commit_by(row.at_us + round((self._stored_to_s - _MARGIN_S) * 1e6))
+                session.deadline_us = row.at_us + round((self._stored_to_s - _MARGIN_S) * 1e6)
         if not is_in_force:
             return self._close(_SUPERSEDED)
         self._event, self._stored_to_s = event, self._planning.solved_s
@@ -145,13 +144,12 @@ class Refinement:
 class AwaitedRepeat:
     """A repeated request whose event is still being solved, perhaps by another worker."""
 
-    is_stored = True
     wait_s = 0.1
 
     def __init__(self, store: Store, row: EventRow) -> None:
         self._store, self._row = store, row
 
-    def advance(self) -> Progress:
+    def advance(self) -> "Progress":
         with GridSession.reading(self._store, self._row.grid) as session:
             last = _last_change(session, self._row)
             row = session.event(self._row.id)
@@ -161,6 +159,10 @@ class AwaitedRepeat:
             return self
         why = _SUPERSEDED if last.is_after(row) else _INTERRUPTED
         return _close(self._store, row, why)._replace(is_repeat=True)
+
+
+# A stored event's answer, or else what leads to it: wait for its `wait_s`, and call `advance`.
+Progress = RecordedEvent | Refinement | AwaitedRepeat
 
 
 def _close(store: Store, event: EventRow, why: Notice) -> RecordedEvent:

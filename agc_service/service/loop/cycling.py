@@ -76,7 +76,7 @@ def _checksum(sample: Sample) -> int:
 def keep_for_next_cycle(session: GridSession, sample: Sample) -> dict[str, Any]:
     """For a sample with none of the area's inputs. Returns the cycle in force."""
     now = _running(session, session.earliest_us)
-    at_us = now.at_us if session.clock.is_live else max(now.at_us, sample.at_us or 0)
+    at_us = max(now.at_us, sample.received_us or 0)
     answer = describe_in_force(session, now)
     if sample.values.keys() - {"at"}:
         memory, notices = with_pending(now.state, now.p_mw, recall(session, now), at_us, sample)

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 from agc_service.control.area import has_area_inputs, has_needed_inputs
 from agc_service.control.step import Sample
 from agc_service.database.rows import cycles, queue
-from agc_service.database.rows.events import LATEST_US
 from agc_service.errors import InvalidInputError, TooLargeError
 from agc_service.service import limits
 from agc_service.service.cache import Kind
@@ -80,33 +79,26 @@ def _run_part(
 ) -> list[dict[str, Any]]:
     """The answers from sample `first` on, until the time is up or a queued event must come next."""
     samples, received_us, is_list, own = posted
-    if session.clock.is_live:
-        samples = [sample._replace(received_us=received_us) for sample in samples]
-    answers, until_s = list[dict[str, Any]](), time.monotonic() + PART_S
-    due_us = _next_due_us(session, samples[-1].at_us or 0)
-    if not first and due_us < LATEST_US:
+    clock, answers, until_s = session.clock, list[dict[str, Any]](), time.monotonic() + PART_S
+    queued = clock.first_passed(session, samples[-1].at_us or 0)
+    if queued and not first:
         _check_loop_stays_on(session, samples)
-    while (k := first + len(answers)) < len(samples):
-        if own is not None or not has_area_inputs(samples[k].values):
+    for k in range(first, len(samples)):
+        sample = samples[k]._replace(received_us=clock.receipt_us(samples[k].at_us, received_us))
+        if own is not None or not has_area_inputs(sample.values):
             allowed = own_ids(session, session.last.event, own)
-            answers.append(only_units(keep_for_next_cycle(session, samples[k]), allowed))
+            answers.append(only_units(keep_for_next_cycle(session, sample), allowed))
             continue
         if repeated := _repeated_id(session, samples, k):
             answers.append(stored_answer(session, repeated))
             continue
         pointer = f"/{k}/at" if is_list else "/at"
-        at_us = session.clock.cycle_start_us(session.last, samples[k].at_us, lead_us, pointer)
-        if (answers and time.monotonic() > until_s) or due_us <= at_us:
+        at_us = clock.cycle_start_us(session.last, sample.at_us, lead_us, pointer)
+        if (answers and time.monotonic() > until_s) or (queued and queued.at_us <= at_us):
             break
-        session.commit_by(at_us)
-        answers.append(run_cycle(session, at_us, samples[k]))
+        session.deadline_us = at_us
+        answers.append(run_cycle(session, at_us, sample))
     return answers
-
-
-def _next_due_us(session: GridSession, until_us: int) -> int:
-    """When the first queued event up to `until_us` is due. On a wall clock a timer applies them."""
-    entry = None if session.clock.is_live else queue.read_next(session, until_us)
-    return LATEST_US if entry is None else entry.at_us
 
 
 def _repeated_id(session: GridSession, samples: Sequence[Sample], k: int) -> int | None:

@@ -111,7 +111,7 @@ def _queue(
             QueueRow(grid.id, first_id + k, _due_us(request), queued_at_us, sender.actor, fields[k])
             for k, request in enumerate(requests)
         ]
-        queue.insert_entries(session, entries, idempotency, on_wall_clock=session.clock.is_live)
+        queue.insert_entries(session, entries, idempotency, session.clock.wake_us)
     while requests:  # freeing them all at once would hold up polls
         requests.pop()
     return Queued([describe(grid.name, entry) for entry in entries])

@@ -22,9 +22,9 @@ from agc_service.errors import (
 from agc_service.schemas import EventRequest, Notice
 from agc_service.service.alarms.raising import end_queue_failures, record_queue_failure
 from agc_service.service.events.model import Submission
-from agc_service.service.events.pending import Progress
 from agc_service.service.events.preparing import Prepared
 from agc_service.service.events.recording import store_event
+from agc_service.service.events.refining import Progress
 from agc_service.service.session import GridSession
 from agc_service.service.steps import Steps
 from agc_service.service.store import Store

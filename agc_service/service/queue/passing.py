@@ -8,9 +8,9 @@ from agc_service.dispatching.planner import Plan, check_event, plan_event
 from agc_service.errors import BrokenPromiseError, InvalidInputError
 from agc_service.service.events.admission import find_repeated, find_start
 from agc_service.service.events.model import Submission
-from agc_service.service.events.pending import Progress
 from agc_service.service.events.preparing import Prepared, as_in_force, prepare, with_started_units
 from agc_service.service.events.recording import store_event
+from agc_service.service.events.refining import Progress
 from agc_service.service.queue.applying import apply_due, as_due
 from agc_service.service.session import GridSession
 from agc_service.service.steps import Steps
@@ -33,8 +33,7 @@ def _passes_queue(store: Store, submission: Submission, at_us: int) -> bool:
     clock.
     """
     with GridSession.reading(store, submission.grid) as session:
-        is_due = queue.read_next(session, at_us) is not None
-        if not is_due or session.clock.is_live or find_repeated(session, submission):
+        if not session.clock.first_passed(session, at_us) or find_repeated(session, submission):
             return False
         start = find_start(session, submission)
         prepared = prepare(session, start, submission.request, previewing(submission).step)
