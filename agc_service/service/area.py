@@ -11,13 +11,11 @@ from agc_service.control.status import STALE_AFTER_CYCLES
 from agc_service.database.rows import cycles, events
 from agc_service.database.rows.events import EventRow
 from agc_service.dispatching.model.arrays import Floats
-from agc_service.dispatching.model.fleet import Fleet
 from agc_service.dispatching.model.state import GridState
 from agc_service.scoring.area import MINUTE_US, Minutes, Readings, clock_minutes
 from agc_service.service.cache import Kind
 from agc_service.service.session import GridSession
 
-_NO_UNITS = Fleet([])
 _WITHOUT_UNITS = Kind[GridState](lambda _: 4_000)
 _NOMINAL_HZ = np.array([16.7, 25, 50, 60, 400])
 
@@ -42,10 +40,7 @@ class _Stored(NamedTuple):
 
 
 def state_without_units(session: GridSession, event: EventRow) -> GridState:
-    """An event's state with an empty fleet, which is quick to read for any size of grid."""
-    return session.cache.load(
-        _WITHOUT_UNITS, event, lambda: events.read_state(session, event, _NO_UNITS)
-    )
+    return session.cache.load(_WITHOUT_UNITS, event, lambda: events.read_state(session, event))
 
 
 def events_in_force(

@@ -8,7 +8,7 @@ from functools import cached_property
 from agc_service.database.engine import STATEMENT_S, Transaction
 from agc_service.database.rows import cycles, events, fleets, grids, moves, schedules
 from agc_service.database.rows.cycles import CycleRow
-from agc_service.database.rows.events import LATEST_US, CycleMark, EventRow, LastChange
+from agc_service.database.rows.events import LATEST_US, EventRow, LastChange
 from agc_service.database.rows.grids import GridRow
 from agc_service.database.rows.moves import Move
 from agc_service.database.scope import GridScope
@@ -145,7 +145,7 @@ class GridSession(GridScope):
         """Store the next cycle, with the move that is in force after it."""
         event = self.last.event
         cycles.insert_cycle(self, row)
-        self.last = LastChange(event, CycleMark(*(getattr(row, f) for f in CycleMark._fields)))
+        self.last = LastChange(event, row.mark)
         if move is not None:
             self._keep(self.last, Outlook.of_move(event, self.state_after(event), move))
 

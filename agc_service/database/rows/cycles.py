@@ -13,7 +13,7 @@ from sqlalchemy import bindparam, insert, select, update
 
 from agc_service.database import direct
 from agc_service.database.encoding import check_format, compress, decoding, decompress
-from agc_service.database.rows.events import latest_id
+from agc_service.database.rows.events import CycleMark, latest_id
 from agc_service.database.scope import GridScope, blocks
 from agc_service.database.tables import cycles, loops
 from agc_service.dispatching.model.arrays import Floats
@@ -56,11 +56,12 @@ class CycleArrays(NamedTuple):
             content, offset = decompress(stored), _SIZES.size
             version, *sizes = _SIZES.unpack_from(content)
             check_format(version, _FORMAT)
-            arrays: list[Any] = []
-            for size, kind in zip(sizes, _KINDS, strict=True):
-                planes = np.frombuffer(content, np.uint8, size * kind.itemsize, offset)
-                offset += planes.size
-                arrays.append(planes.reshape(-1, size).T.copy().view(kind)[:, 0] if size else None)
+            arrays: list[Any] = [None] * len(sizes)
+            for k, (size, kind) in enumerate(zip(sizes, _KINDS, strict=True)):
+                if size:
+                    planes = np.frombuffer(content, np.uint8, size * kind.itemsize, offset)
+                    arrays[k] = planes.reshape(-1, size).T.copy().view(kind)[:, 0]
+                    offset += planes.size
             return cls(*arrays)
 
 
@@ -70,7 +71,7 @@ _SIZES = struct.Struct(f"<B{len(_KINDS)}I")
 
 
 class CycleRow(NamedTuple):
-    """`tables.cycles` says what each field is."""
+    """`tables.cycles` says what each field is. The first are those of `CycleMark`."""
 
     id: int
     at_us: int
@@ -98,6 +99,10 @@ class CycleRow(NamedTuple):
     marginal_price_per_mwh: float | None
     alarms: bytes | None
     arrays: bytes | None
+
+    @property
+    def mark(self) -> CycleMark:
+        return CycleMark._make(self[: len(CycleMark._fields)])
 
     @property
     def move_s(self) -> float:

@@ -31,6 +31,7 @@ LATEST_US = 2**62
 
 _IDS_PER_QUERY = 1_000
 _DOCUMENTS_PER_QUERY = 200
+_NO_UNITS = Fleet([])
 _event = events.c
 
 
@@ -171,8 +172,8 @@ def find_by_key(scope: GridScope, key: str) -> tuple[int, str] | None:
     return None if row is None else (row.id, row.request_digest)
 
 
-def read_state(scope: GridScope, event: EventRow, fleet: Fleet) -> GridState:
-    """What lasts after an event."""
+def read_state(scope: GridScope, event: EventRow, fleet: Fleet = _NO_UNITS) -> GridState:
+    """What lasts after an event. Without its fleet, it is quick to read for any size of grid."""
     with decoding("state"):
         state = GridState.from_json(fleet, decompress(_read(scope, _STATE, event)))
     return replace(state, control_since_us=event.at_us) if state.control_since_us is None else state

@@ -17,7 +17,6 @@ from agc_service.database.scope import GridScope
 from agc_service.database.tables import alarms, events, grids, model_files, queue, tallies
 from agc_service.database.tables import cycles as cycles_table
 from agc_service.database.tables import fleets as fleets_table
-from agc_service.dispatching.model.fleet import Fleet
 from agc_service.errors import DamagedError
 
 
@@ -85,11 +84,11 @@ def delete_rows(scope: GridScope, expired: Expired, keys: list[int]) -> None:
 def _models_before(scope: GridScope, first_kept: EventRow) -> set[int]:
     """The network models that had been replaced by then, but for the grid's first."""
     query = select(events.c.id).filter_by(grid_id=scope.grid_id).where(events.c.id < first_kept.id)
-    found, no_units = set[int](), Fleet([])
+    found = set[int]()
     for event in read_rows(scope, sorted(scope.transaction.scalars(query))):
         with suppress(DamagedError):  # the event must still go
-            found.add(read_state(scope, event, no_units).model_id)
-    return found - {0, read_state(scope, first_kept, no_units).model_id}
+            found.add(read_state(scope, event).model_id)
+    return found - {0, read_state(scope, first_kept).model_id}
 
 
 def _not_newest(scope: GridScope, table: Table) -> ColumnElement[bool]:
