@@ -7,6 +7,7 @@ from http import HTTPStatus
 
 from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
@@ -90,7 +91,8 @@ def install_handlers(app: FastAPI) -> None:
 def _allowed(request: Request) -> str:
     """Every method that the path allows. The router reports only those of its first route."""
     template = getattr(request.scope.get("route"), "path", None)
-    return ", ".join(request.app.openapi()["paths"].get(template, {})).upper()
+    routes = (route for route in request.app.routes if isinstance(route, APIRoute))
+    return ", ".join(m for route in routes if route.path == template for m in route.methods or ())
 
 
 def problem(
