@@ -1,5 +1,6 @@
 """Calls the API as a user does, and checks schedules with nothing but numpy."""
 
+import asyncio
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
@@ -7,7 +8,7 @@ from itertools import pairwise
 import httpx
 import numpy as np
 import pytest
-from starlette.testclient import TestClient
+from anyio.from_thread import start_blocking_portal
 
 from agc_service.api.app import create_app
 from agc_service.config.settings import Settings
@@ -19,8 +20,28 @@ TOLERANCE_MW = 1e-6
 @contextmanager
 def application(database, **settings):
     """The whole application in this process. Two on one database are like two workers."""
-    with TestClient(create_app(Settings(database=database, **settings)), "http://localhost") as api:
-        yield api
+    app = create_app(Settings(database=database, **settings))
+    with (
+        start_blocking_portal(backend_options={"use_uvloop": True}) as portal,
+        portal.wrap_async_context_manager(app.router.lifespan_context(app)),
+    ):
+        transport = _transport_to(app, portal.call(asyncio.get_running_loop))
+        with httpx.Client(base_url="http://localhost", transport=transport) as api:
+            api.app = app
+            yield api
+
+
+def _transport_to(app, loop):
+    """It wakes the loop's thread once for a request. Starlette's client does so many times."""
+
+    async def answer(request):
+        response = await httpx.ASGITransport(app).handle_async_request(request)
+        body = httpx.ByteStream(await response.aread())
+        return httpx.Response(response.status_code, headers=response.headers, stream=body)
+
+    return httpx.MockTransport(
+        lambda request: asyncio.run_coroutine_threadsafe(answer(request), loop).result()
+    )
 
 
 def caller(server, **options):
