@@ -8,9 +8,7 @@ from starlette.testclient import TestClient
 
 from agc_service.api.http.routing import keyed_router
 from agc_service.api.middleware.shortcut import Shortcut
-from agc_service.service.queries import (
-    AtQuery,
-)
+from agc_service.service.queries import AtQuery
 
 
 def deny():

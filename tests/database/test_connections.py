@@ -10,7 +10,7 @@ from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import event, text
 from sqlalchemy.exc import IntegrityError
 
-from agc_service.database.backends import turns
+from agc_service.database.backends import sqlite
 from agc_service.database.backends.address import database_url, libpq_parameters
 from agc_service.database.engine import Database
 from agc_service.database.rows import fleets, grids
@@ -145,7 +145,7 @@ def test_no_writer_starts_between_another_s_commit_and_the_end_of_its_turn(datab
         refusals.append(refusal)
 
     with open_database(database, create=True) as one, closing(Database(database)) as other:
-        monkeypatch.setattr(turns, "LOCK_WAIT_S", 0.05)
+        monkeypatch.setattr(sqlite, "LOCK_WAIT_S", 0.05)
         event.listen(one.engine, "checkin", write_through_the_other, once=True)
         with one.writing() as transaction:
             grids.insert_grid(transaction, ROW)

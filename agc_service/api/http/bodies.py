@@ -22,7 +22,7 @@ _IN_MEMORY_BYTES = 2**20
 _EXAMPLE = '{"p_mis_mw": 250}'
 
 
-async def read_event_body(request: Request) -> bytes:
+async def read_body(request: Request) -> bytes:
     stream = _limited(request, limits.MAX_EVENT_BYTES, "Split it into several events.")
     return b"".join([piece async for piece in stream])
 
@@ -30,7 +30,7 @@ async def read_event_body(request: Request) -> bytes:
 async def read_body_or_file(request: Request) -> bytes:
     """The body, or the one file in it if it is a form."""
     if not _is_form(request):
-        return await read_event_body(request)
+        return await read_body(request)
     stream = _limited(request, limits.MAX_EVENT_BYTES, "Split it into several.")
     form = await _read_form(request, stream)
     try:

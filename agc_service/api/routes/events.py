@@ -8,7 +8,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from agc_service.api.http.answers import json_answer, page_answer, timeline_answer
-from agc_service.api.http.bodies import decode_json, read_event_body
+from agc_service.api.http.bodies import decode_json, read_body
 from agc_service.api.http.headers import read_idempotency_key
 from agc_service.api.http.parameters import EventId, GridName, IdempotencyKey
 from agc_service.api.http.routing import CSV, keyed_router, problems
@@ -20,10 +20,7 @@ from agc_service.errors import Fault, InvalidInputError
 from agc_service.schemas import Event, EventRequest, Page, Schedule, parse_event
 from agc_service.service import history
 from agc_service.service.events.model import Submission
-from agc_service.service.queries import (
-    EventsQuery,
-    FormatQuery,
-)
+from agc_service.service.queries import EventsQuery, FormatQuery
 from agc_service.service.selection import positions_of
 
 router = keyed_router("Events")
@@ -64,7 +61,7 @@ async def post_event(
 ) -> Response:
     """Change the grid, and get the schedule that its units are to follow from now on."""
     runtime = runtime_of(request)
-    body = await read_event_body(request)
+    body = await read_body(request)
     if len(body) <= _QUICK_TO_PARSE_BYTES:
         event, key = _parse(body, request.headers)
     else:

@@ -28,12 +28,7 @@ from agc_service.schemas import (
 )
 from agc_service.schemas.common import Input
 from agc_service.service import grids
-from agc_service.service.queries import (
-    AtQuery,
-    FixedListQuery,
-    FormatQuery,
-    PageQuery,
-)
+from agc_service.service.queries import AtQuery, FixedListQuery, FormatQuery, PageQuery
 from agc_service.service.sources import SAMPLES, Source, read_sample
 from agc_service.service.store import Store
 

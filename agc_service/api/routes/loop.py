@@ -11,7 +11,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from agc_service.api.http.answers import json_answer, model_answer, page_answer, streamed_csv
-from agc_service.api.http.bodies import decode_json, read_event_body
+from agc_service.api.http.bodies import decode_json, read_body
 from agc_service.api.http.parameters import GridName
 from agc_service.api.http.routing import CSV, keyed_router, problems
 from agc_service.api.middleware.permissions import admits
@@ -35,11 +35,7 @@ from agc_service.service import handover, limits
 from agc_service.service.alarms import listing
 from agc_service.service.loop import history
 from agc_service.service.loop.sampling import Posted, run_cycles
-from agc_service.service.queries import (
-    AlarmsQuery,
-    AtQuery,
-    CyclesQuery,
-)
+from agc_service.service.queries import AlarmsQuery, AtQuery, CyclesQuery
 from agc_service.service.steps import Steps
 from agc_service.service.times import now_us, to_us
 
@@ -79,7 +75,7 @@ async def post_telemetry(request: Request, grid: GridName) -> Response:
     cycle in force.
     """
     runtime = runtime_of(request)
-    body, received_us = await read_event_body(request), now_us()
+    body, received_us = await read_body(request), now_us()
 
     def answer() -> Steps[Response]:
         data, own = _decode(body), request.user.units
@@ -122,7 +118,7 @@ def get_handover(
 @admits("telemetry")
 async def put_handover(request: Request, grid: GridName) -> Response:
     """Record the setpoints of plants that have not taken a cycle's. It moves no unit."""
-    runtime, body = runtime_of(request), await read_event_body(request)
+    runtime, body = runtime_of(request), await read_body(request)
     await runtime.readers.run(
         lambda: handover.put_handover(runtime.store, grid, parse(Held, decode_json(body)))
     )

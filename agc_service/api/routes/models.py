@@ -16,9 +16,7 @@ from agc_service.api.routes.grids import UPLOAD, NewGridQuery, check_upload, sou
 from agc_service.api.runtime import runtime_of
 from agc_service.schemas import EventRequest, GridOptions, ModelEvent
 from agc_service.service.events.model import Submission
-from agc_service.service.queries import (
-    QueryInstant,
-)
+from agc_service.service.queries import QueryInstant
 
 router = keyed_router("Grids")
 

@@ -16,9 +16,7 @@ from agc_service.api.http.routing import keyed_router, problems
 from agc_service.api.runtime import on_reader, runtime_of, store_of
 from agc_service.errors import Fault, InvalidInputError, pointer
 from agc_service.schemas import Page, QueuedEvent, QueuedSheet, QueueStatus, SheetOptions
-from agc_service.service.queries import (
-    PageQuery,
-)
+from agc_service.service.queries import PageQuery
 from agc_service.service.queue import adding, entries
 
 router = keyed_router("Events")

@@ -25,12 +25,7 @@ from agc_service.dispatching.reserves import CONTINGENCY_S
 from agc_service.schemas import Flows, Reserves, Setpoints, Trajectory
 from agc_service.service import in_force, reserves, trajectory
 from agc_service.service.models import renumbering
-from agc_service.service.queries import (
-    AtQuery,
-    FlowsQuery,
-    SetpointsQuery,
-    TrajectoryQuery,
-)
+from agc_service.service.queries import AtQuery, FlowsQuery, SetpointsQuery, TrajectoryQuery
 from agc_service.service.segments import InForce
 from agc_service.service.selection import UnitSelection
 from agc_service.service.setpoints import setpoints_json

@@ -9,7 +9,7 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
-from agc_service.database.backends.turns import share_owner
+from agc_service.database.backends.locks import share_owner
 
 _FULL_BYTES = 128 * 2**10  # with less than this free, the next event may not fit
 _TIGHT_BYTES = 4 * 2**20  # what the log grows to before SQLite empties it by itself

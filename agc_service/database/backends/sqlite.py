@@ -2,15 +2,16 @@
 
 import os
 import sqlite3
+import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from pathlib import Path
 
 from sqlalchemy import URL, Connection, create_engine, event, func, select
 
 from agc_service.database.backends.backend import LOCK_WAIT_S, POOL
+from agc_service.database.backends.locks import FileLock
 from agc_service.database.backends.room import Room
-from agc_service.database.backends.turns import WriteTurns
 from agc_service.errors import ConflictError, UnavailableError
 
 OLDEST_VERSION = (3, 35)  # for RETURNING
@@ -37,7 +38,8 @@ class SqliteFile:
             **POOL,
         )
         event.listen(self.engine, "connect", self._configure)
-        self.room, self._turns = Room(self.path), WriteTurns(self.path)
+        self.room = Room(self.path)
+        self._writing, self._next = FileLock(self.path, "lock"), FileLock(self.path, "next")
 
     def _configure(self, connection: sqlite3.Connection, _: object) -> None:
         connection.execute("PRAGMA synchronous = FULL")
@@ -49,11 +51,18 @@ class SqliteFile:
 
     @contextmanager
     def write_turn(self) -> Iterator[None]:
-        with self._turns.turn():
-            try:
-                yield
-            finally:
-                self.room.tend()
+        """Keep out every other writer, in any process, until the commit's checkpoint is done.
+
+        SQLite frees its own write lock before that checkpoint. Up to 3.51.2, a commit from another
+        connection just then can corrupt the file: https://sqlite.org/wal.html#walresetbug.
+        """
+        deadline_s = time.monotonic() + LOCK_WAIT_S
+        with ExitStack() as held:
+            # Whoever waits holds `_next`, so a writer with much to do cannot take turn after turn.
+            with self._next.held(deadline_s):
+                held.enter_context(self._writing.held(deadline_s))
+            held.callback(self.room.tend)
+            yield
 
     def create_if_missing(self) -> None:
         """Write a new file's header at once, so that an empty file always means lost data."""
@@ -74,4 +83,5 @@ class SqliteFile:
         return nullcontext()  # only locks keep SQLite waiting, and those have LOCK_WAIT_S
 
     def close(self) -> None:
-        self._turns.close()
+        self._next.close()
+        self._writing.close()

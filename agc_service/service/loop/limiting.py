@@ -11,14 +11,12 @@ from agc_service.service.session import GridSession
 
 
 def refuse_other_units(
-    session: GridSession, samples: Sequence[Mapping[str, Any]], own: OwnUnits | None
+    session: GridSession, samples: Sequence[Mapping[str, Any]], own: OwnUnits
 ) -> None:
     """Refuse samples with the area's inputs, or with units that are not the key's own.
 
     Call this under the grid's lock, or a new model could change what the ids mean.
     """
-    if own is None:
-        return
     sent = {field for sample in samples for field, value in sample.items() if value is not None}
     if others := sorted(sent - {"at", *UNIT_FIELDS}):
         raise ForbiddenError(

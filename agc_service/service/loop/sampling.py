@@ -121,7 +121,8 @@ def _admit(session: GridSession, posted: Posted, first: int) -> None:
     samples, _, is_list, own = posted
     if not samples:
         raise InvalidInputError("The list is empty. Send at least one sample.")
-    refuse_other_units(session, [sample.values for sample in samples[first:]], own)
+    if own is not None:
+        refuse_other_units(session, [sample.values for sample in samples[first:]], own)
     times_us = [sample.at_us for sample in samples]
     session.clock.check_samples(session.last, times_us, is_list=is_list)
     units = len(session.fleet(session.last.event))

@@ -1,40 +1,17 @@
-"""The turns in which threads and processes write to one SQLite file."""
+"""A lock that the threads and processes which use one SQLite file share."""
 
 import os
 import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from agc_service.database.backends.backend import LOCK_WAIT_S
 
 
-class WriteTurns:
-    def __init__(self, database: Path) -> None:
-        self._writing, self._next = _Lock(database, "lock"), _Lock(database, "next")
-
-    @contextmanager
-    def turn(self) -> Iterator[None]:
-        """Keep out every other writer, in any process, until the commit's checkpoint is done.
-
-        SQLite frees its own write lock before that checkpoint. Up to 3.51.2, a commit from another
-        connection just then can corrupt the file: https://sqlite.org/wal.html#walresetbug.
-        """
-        deadline_s = time.monotonic() + LOCK_WAIT_S
-        with ExitStack() as held:
-            # Whoever waits holds `_next`, so a writer with much to do cannot take turn after turn.
-            with self._next.held(deadline_s):
-                held.enter_context(self._writing.held(deadline_s))
-            yield
-
-    def close(self) -> None:
-        self._next.close()
-        self._writing.close()
-
-
-class _Lock:
+class FileLock:
     """That of an empty database, as it works on every system and ends with its process."""
 
     def __init__(self, database: Path, suffix: str) -> None:
