@@ -221,6 +221,24 @@ def test_on_a_manual_clock_a_slow_event_holds_no_lock_and_changes_no_number(data
             assert posting.result()["schedule"] == event["schedule"]
 
 
+def test_nor_does_it_hold_the_lock_after_it_was_overtaken(api, grid, monkeypatch):
+    slow, other = SlowSolves(monkeypatch, held_at_s=1), Grid(api, "other").put()
+    request = EventRequest(at=at(30), p_mis_mw=1, **SLOW)
+    slices = store_event(api.app.state.runtime.store, Submission("g", request))
+    next(slices)
+    grid.post(at=at(0), p_mis_mw=40)
+    slow.let_go()
+    slow.on_plan = lambda: setattr(slow, "held_at_s", 1)
+    while slow.held_at_s > 1:  # until it has been planned, found overtaken, and begun again
+        next(slices)
+
+    other.post(at=at(0), trip=["gen:0"])
+
+    slow.let_go()
+    list(slices)
+    assert [event["total_mis_mw"] for event in grid.events()] == [40, 41]
+
+
 def serve_with_solves_held(settings, log_file):
     SlowSolves(pytest.MonkeyPatch(), held_at_s=3)
     refining.LEASE_US = 1_000_000

@@ -98,10 +98,10 @@ class _Attempt:
             self._prepare(session)
             if is_locked and self._begin_solving():
                 return self._conclude(session)
-        if is_locked or not self._begin_solving():
+        is_ready = not is_locked and self._begin_solving()
+        while not is_ready:  # with no lock, even if the first slice had it
             yield "long"
-            while not self._solve():
-                yield "long"
+            is_ready = self._solve()
         return self._conclude(None)
 
     def lengthen_lead(self) -> None:
