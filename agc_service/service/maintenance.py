@@ -16,14 +16,14 @@ from agc_service.service.store import Store
 from agc_service.service.times import now_us, to_us
 from agc_service.service.upkeep import thinning
 from agc_service.service.verifying.database import verify
-from agc_service.service.verifying.findings import Findings
+from agc_service.service.verifying.findings import Verification
 
 
 class _Cutoff(Input):
     before: Instant
 
 
-def back_up(address: str | None, target: Path) -> Findings:
+def back_up(address: str | None, target: Path) -> Verification:
     """Write a copy and verify it. A copy of a damaged database is kept: it is better than none."""
     # Not migrated: a backup is what one takes before an upgrade.
     with closing(find_database(address)) as database:
@@ -32,7 +32,7 @@ def back_up(address: str | None, target: Path) -> Findings:
         return verify(copy, scratch=target.parent)
 
 
-def verify_database(address: str | None) -> Findings:
+def verify_database(address: str | None) -> Verification:
     with closing(find_database(address)) as database:
         return verify(database)
 

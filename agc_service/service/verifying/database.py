@@ -12,14 +12,14 @@ from agc_service.database.upkeep import backup, integrity
 from agc_service.errors import ConflictError, NotFoundError
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
-from agc_service.service.verifying.findings import Findings
+from agc_service.service.verifying.findings import Verification
 from agc_service.service.verifying.tables import check_grid
 
 
-def verify(database: Database, scratch: Path | None = None) -> Findings:
+def verify(database: Database, scratch: Path | None = None) -> Verification:
     """An earlier release's SQLite file is checked as an upgraded copy, in the folder `scratch`."""
     with database.reading(statement_s=inf) as transaction:
-        findings = Findings(faults=integrity.file_faults(transaction))
+        findings = Verification(faults=integrity.file_faults(transaction))
     if findings.faults:  # its rows cannot be trusted
         return findings
     if migrating.is_current(database):
@@ -36,8 +36,8 @@ def verify(database: Database, scratch: Path | None = None) -> Findings:
             return _check_grids(upgraded)
 
 
-def _check_grids(database: Database) -> Findings:
-    findings = Findings()
+def _check_grids(database: Database) -> Verification:
+    findings = Verification()
     for name in grids.read_names(database):
         with suppress(NotFoundError), GridSession.reading(Store(database), name) as session:
             findings.grids += 1  # unless it was deleted meanwhile

@@ -10,7 +10,7 @@ from agc_service.errors import DamagedError
 
 
 @dataclass
-class Findings:
+class Verification:
     grids: int = 0
     events: int = 0
     cycles: int = 0

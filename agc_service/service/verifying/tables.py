@@ -23,13 +23,13 @@ from agc_service.database.upkeep.integrity import rows_of_grid
 from agc_service.dispatching.network.dc import DcNetwork
 from agc_service.schemas import Event
 from agc_service.service.session import GridSession
-from agc_service.service.verifying.findings import Findings, require
+from agc_service.service.verifying.findings import Verification, require
 
 _NEEDED_FILES = ("findings", "net")
 _ROUNDING_S = 2e-6  # times are stored to the microsecond
 
 
-def check_grid(session: GridSession, findings: Findings) -> None:
+def check_grid(session: GridSession, findings: Verification) -> None:
     _check_files(session, findings)
     _check_events(session, findings)
     _check_queue(session, findings)
@@ -40,7 +40,7 @@ def check_grid(session: GridSession, findings: Findings) -> None:
             pass  # decoding is the check
 
 
-def _check_files(session: GridSession, findings: Findings) -> None:
+def _check_files(session: GridSession, findings: Verification) -> None:
     kinds: dict[int, set[str]] = {0: set()}
     for row in rows_of_grid(session, "model_files", per_query=1):
         if row.kind != models.NEW_IDS:
@@ -63,7 +63,7 @@ def _parse_file(kind: str, content: bytes) -> None:
         orjson.loads(content)
 
 
-def _check_events(session: GridSession, findings: Findings) -> None:
+def _check_events(session: GridSession, findings: Verification) -> None:
     first_id = next_id = _first_kept_id(session)
     rows = (session.event(row.id) for row in rows_of_grid(session, "events") if row.id >= first_id)
     for event, following in pairwise(chain(rows, [None])):
@@ -112,14 +112,14 @@ def _check_event(session: GridSession, event: EventRow, following: EventRow | No
     )
 
 
-def _check_queue(session: GridSession, findings: Findings) -> None:
+def _check_queue(session: GridSession, findings: Verification) -> None:
     for row in rows_of_grid(session, "queue"):
         with findings.reading(session.grid.name, f"queued event {row.id}"):
             queue.decode_request(row.request)
             queue.read_entry(session, row.id)
 
 
-def _check_cycles(session: GridSession, findings: Findings) -> None:
+def _check_cycles(session: GridSession, findings: Verification) -> None:
     @lru_cache(maxsize=1)
     def unit_count(event_id: int) -> int:
         found = list(events.read_rows(session, [event_id]))
@@ -148,7 +148,7 @@ def _check_cycles(session: GridSession, findings: Findings) -> None:
             memories.decode_memory(stored or b"")
 
 
-def _check_alarms(session: GridSession, findings: Findings) -> None:
+def _check_alarms(session: GridSession, findings: Verification) -> None:
     for row in rows_of_grid(session, "alarms"):
         with findings.reading(session.grid.name, f"alarm {row.id}"):
             for stored in (row.units, row.names, row.branches, row.detail, row.latest):
