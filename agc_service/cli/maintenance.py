@@ -9,7 +9,7 @@ from agc_service.cli.serve import DatabaseOption
 from agc_service.cli.terminal import print_error, printable
 
 if TYPE_CHECKING:
-    from agc_service.service.verifying.findings import Findings
+    from agc_service.service.verifying.findings import Verification
 
 
 def backup(
@@ -31,7 +31,7 @@ def verify(database: DatabaseOption = None) -> None:
     _report(verify_database(database))
 
 
-def _report(findings: "Findings") -> None:
+def _report(findings: "Verification") -> None:
     if findings.faults:
         for fault in findings.faults:
             typer.echo(printable(fault), err=True)
