@@ -59,6 +59,18 @@ def test_a_target_that_lies_in_a_zone_is_a_shortfall():
         assert "Prohibited zones" in audit.outcome.warnings[0].detail
 
 
+@pytest.mark.parametrize("horizon_s", [8, None])
+@pytest.mark.parametrize(("total_mw", "final_mw", "shortfall_mw"), [(20, 60, 10), (45, 100, -5)])
+def test_a_store_does_not_send_it_to_and_fro_for_such_a_target(
+    total_mw, final_mw, shortfall_mw, horizon_s
+):
+    battery = store(1, 0, 40, 60, (0, 5, 0), energy_mwh=0.5, max_energy_mwh=1.0)
+    audit = Grid([hydro_and_steam()[0], battery]).post(p_mis_mw=total_mw, horizon_s=horizon_s)
+    assert np.count_nonzero(np.diff(audit.p_mw[:, 0] > 80)) == (final_mw > 80)
+    assert audit.p_mw[-1] == pytest.approx([final_mw, 0])
+    assert audit.outcome.shortfall_mw == pytest.approx(shortfall_mw)
+
+
 def test_distributed_keeps_each_unit_in_its_region(grid):
     assert grid.post(p_mis_mw=100, method="distributed").p_mw[:, 0].max() == 60
 

@@ -47,11 +47,12 @@ class RegionChooser:
         if at_s < self.changes_from_s:
             self.regions = before.kept(problem)
         elif at_s < self.review_at_s - 1e-7:
-            self.regions = before.covering(problem)
+            self.regions = before.covering(problem, for_good=True)
         else:
             trades = self.state.options.method != "participation"
             if at_s < self.state.ramping_s - 1e-7:
-                self.regions = before.cheapest(problem, trades=trades).covering(problem)
+                self.regions = before.cheapest(problem, trades=trades)
+                self.regions = self.regions.covering(problem, for_good=True)
                 self.review_at_s = min(at_s + _REVIEW_EVERY_S, self.state.ramping_s)
             else:
                 self.regions = replace(before, way=0 * before.way).cheapest(problem, trades=trades)

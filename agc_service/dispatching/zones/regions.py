@@ -45,12 +45,20 @@ class Regions:
         """The same regions, except for units whose bands have left them."""
         return self._at(problem, self._present_mw(problem, self._reachable(problem)))
 
-    def covering(self, problem: DispatchProblem) -> "Regions":
-        """The same regions if they can meet the target, and otherwise the nearest that can."""
+    def covering(self, problem: DispatchProblem, *, for_good: bool = False) -> "Regions":
+        """The same regions if they can meet the target, and otherwise the nearest that can.
+
+        With `for_good`, no crossing counts on the stores to take up what it gives too much. They
+        would fill or empty, and send the unit back.
+        """
         free, target_mw = self._reachable(problem), problem.target_mw
         present_mw = self._present_mw(problem, free)
         missing_mw = self.fleet.zones.regions(present_mw).within(free).missing_mw(target_mw)
-        for band in (self._without_returns(free, present_mw), free) if missing_mw else ():
+        if not missing_mw:
+            return self._at(problem, present_mw)
+        if for_good:
+            free = self._with_stores_helping(free, missing_mw)
+        for band in (self._without_returns(free, present_mw), free):
             if abs(missing_mw) <= abs(band.missing_mw(target_mw)) + TOLERANCE_MW:
                 continue
             curves = distance_curves(present_mw)
@@ -131,6 +139,12 @@ class Regions:
         band = self.fleet.within_reach(band.within(onward.within(problem.band)), p_mw)
         is_stuck = band.low_mw == band.high_mw  # perhaps inside a zone
         return Band(*np.where(is_stuck, band, zones.narrowed(band)))
+
+    def _with_stores_helping(self, band: Band, missing_mw: float) -> Band:
+        """The bands, less the side of 0 on which a store would add to what is missing."""
+        low_mw, high_mw = np.full((2, len(self.fleet)), [[-np.inf], [np.inf]])
+        (low_mw if missing_mw > 0 else high_mw)[self.fleet.stores.units] = 0.0
+        return Band(low_mw, high_mw).within(band)
 
     def _without_returns(self, band: Band, present_mw: Floats) -> Band:
         """The bands, less the regions that units have lately come from."""
