@@ -199,3 +199,12 @@ def test_starting_in_merit_order_moves_no_unit_before_a_sample(api):
     loop.change(600, control={"state": "off"})
     loop.change(4, control={"state": "on", "sharing": "merit_order"})
     assert loop.p_mw(at=at(LATER_S)) == pytest.approx([130, 100])
+
+
+@pytest.mark.parametrize("mode", ["auto", "manual"])
+def test_a_setpoint_that_silence_leaves_above_a_new_maximum_is_a_shortfall(api, mode):
+    loop = cheap_and_dear(api)
+    loop.change(units={"gen:0": {"max_p_mw": 50, "mode": mode}})
+    loop.samples(2, signal_mw=0)
+    polled = loop.get("setpoints", at=at(LATER_S))
+    assert (polled["units"][0]["p_mw"], polled["shortfall_mw"]) == pytest.approx((88, 38))

@@ -65,8 +65,9 @@ class Fleet:
 
     @cached_property
     def rating_mw(self) -> Floats:
-        """Each auto unit's maximum. It is infinite if unknown, and in the other modes."""
-        return np.where([unit.mode == "auto" for unit in self.units], self._limits.high_mw, inf)
+        """Each unit's maximum. It is infinite if unknown, and for one that is off or held."""
+        follows = [unit.mode not in ("off", "held") for unit in self.units]
+        return np.where(follows, self._limits.high_mw, inf)
 
     @cached_property
     def stores(self) -> Stores:
