@@ -71,6 +71,18 @@ def test_a_store_does_not_send_it_to_and_fro_for_such_a_target(
     assert audit.outcome.shortfall_mw == pytest.approx(shortfall_mw)
 
 
+def test_a_unit_that_is_one_step_from_its_zone_still_waits_for_the_cover():
+    grid = Grid(
+        [
+            unit(0, 100, 0, 200, 2, (0, 10, 0), prohibited_zones_mw=[(102, 130)]),
+            unit(1, 100, 0, 200, 30, (0, 21, 0), prohibited_zones_mw=[(70, 98)]),
+            unit(2, 0, 0, 50, 30, (0, 12, 0)),
+        ]
+    )
+    audit = grid.post(p_mis_mw=56, method="central", counter_activation=True)
+    assert audit.outcome.status == "covered"
+
+
 def test_distributed_keeps_each_unit_in_its_region(grid):
     assert grid.post(p_mis_mw=100, method="distributed").p_mw[:, 0].max() == 60
 

@@ -70,10 +70,10 @@ def open_windows(problem: DispatchProblem, p_mw: Floats, step_s: float, windows:
         lowest_mw = p_mw[i] - problem.ramp_down_mw_per_s[i] * step_s
         highest_mw = p_mw[i] + problem.ramp_up_mw_per_s[i] * step_s
         if problem.band.low_mw[i] >= zones.high_mw[k]:
-            if highest_mw > zones.low_mw[k]:
+            if highest_mw > zones.low_mw[k] + ROUNDING_MW:
                 low_mw = max(low_mw, min(highest_mw, zones.high_mw[k]))
                 high_mw = max(high_mw, low_mw)
-        elif lowest_mw < zones.high_mw[k]:
+        elif lowest_mw < zones.high_mw[k] - ROUNDING_MW:
             high_mw = min(high_mw, max(lowest_mw, zones.low_mw[k]))
             low_mw = min(low_mw, high_mw)
         set_windows(problem.band, i, low_mw, high_mw, windows)
