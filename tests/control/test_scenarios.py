@@ -26,7 +26,8 @@ from string import Template
 import numpy as np
 import pytest
 
-from agc_service.schemas import Unit
+from agc_service.control.telemetry import UNIT_FIELDS
+from agc_service.schemas import Telemetry, Unit
 from tests.control.plants import CYCLE_S, FLEETS, Plant
 
 FOLDER = Path(__file__).with_name("scenarios")
@@ -66,8 +67,8 @@ def facts(plant):
 class Sender:
     """Changes every sample from now on. Each `set` or `round` replaces the one before."""
 
-    def __init__(self):
-        self._fixed, self._steps, self._dropped = {}, {}, {}
+    def __init__(self, units):
+        self._units, self._fixed, self._steps, self._dropped = set(units), {}, {}, {}
 
     def set(self, **fields):
         self._fixed = fields
@@ -83,7 +84,11 @@ class Sender:
 
     def __call__(self, sample):
         rounded = {name: step * round(sample[name] / step) for name, step in self._steps.items()}
-        return sample | rounded | self._fixed | self._dropped
+        sample = sample | rounded | self._fixed | self._dropped
+        # The loop goes on without what is misspelt, so the scenario would test nothing.
+        assert sample.keys() <= Telemetry.model_fields.keys()
+        assert {unit for name in UNIT_FIELDS for unit in sample.get(name) or ()} <= self._units
+        return sample
 
 
 def build(fleet="mixed", seed=0, units=None, only=None, plant=None):
@@ -91,7 +96,7 @@ def build(fleet="mixed", seed=0, units=None, only=None, plant=None):
     for unit, changes in (units or {}).items():
         fields[unit] = fields.get(unit, {"id": unit, "bus": 0}) | changes
     built = Plant(units=[Unit(**fields[unit]) for unit in only or fields], seed=seed, **plant or {})
-    built.edit = Sender()
+    built.edit = Sender(built.state.fleet.ids)
     return built
 
 
@@ -127,7 +132,6 @@ def played(setup, *stages):
 
 def assert_within(found, bound, what):
     limits = dict(bound) if isinstance(bound, dict) else {"value": bound}
-    limits.pop("since_s", None)
     assert limits, f"give {what} a bound"
     if "within" in limits:
         limits["value"] = pytest.approx(limits["value"], abs=limits.pop("within"))
@@ -137,17 +141,20 @@ def assert_within(found, bound, what):
 
 
 def check_series(plant, name, bounds, since_s, unit=None):
+    assert bounds, f"give {name} a bound"
     for key, bound in bounds.items():
-        if key not in STATISTICS:
+        if key not in STATISTICS and not unit:
             check_series(plant, name, bound, since_s, unit=key)
             continue
-        from_s = bound.get("since_s", since_s) if isinstance(bound, dict) else since_s
+        limits = dict(bound) if isinstance(bound, dict) else {"value": bound}
+        from_s = limits.pop("since_s", since_s)
         values = np.array([getattr(cycle, name) for cycle in plant.cycles[from_s // CYCLE_S :]])
         what = f"At {plant.t_s} s, {'.'.join(filter(None, [name, unit, key]))}"
-        assert len(values), f"{what} has no cycles since {from_s} s"
+        least = 2 if key in ("std", "range") else 1
+        assert len(values) >= least, f"{what} has too few cycles since {from_s} s"
         if unit:
             values = values[:, plant.state.fleet.ids.index(unit)]
-        assert_within(STATISTICS[key](values), bound, what)
+        assert_within(STATISTICS[key](values), limits, what)
 
 
 def filled(data, case):
@@ -203,10 +210,16 @@ def test_a_scenario(scenario, case):
         "expect.ace_mw = { below = 1 }",
         "expect.ace.max = { below = 1 }",
         "expect.ace_mw.max = {}",
+        "expect.ace_mw = {}",
+        "expect.ace_mw.range = { below = 1, since_s = 4 }",
+        "expect.frequency_hz = { below = 61, since_s = 0 }",
+        "expect.setpoint_mw.'gen:99'.min = { above = 0 }",
         "expected.events = 0",
+        "sample.drop = 'frequency'\n[at.12]\nexpect.events = 0",
+        "sample.set = { running = { 'gen:99' = false } }\n[at.12]\nexpect.events = 0",
     ],
 )
 def test_a_bound_that_is_broken_or_misspelt_fails(mistake):
     test_a_scenario(tomllib.loads("[at.8]\nexpect.alarms = []"), {})
-    with pytest.raises((AssertionError, AttributeError, KeyError)):
+    with pytest.raises((AssertionError, AttributeError, KeyError, ValueError)):
         test_a_scenario(tomllib.loads(f"[at.8]\nexpect.alarms = []\n{mistake}"), {})
