@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agc_service.control.nameplates import LOADED, nameplates_of
+from agc_service.control.evidence import Evidence
+from agc_service.control.nameplates import LOADED
 from agc_service.control.outputs import Outputs
-from agc_service.control.telemetry import UnitValues
 from agc_service.dispatching.model.arrays import Bools, Floats
 from agc_service.dispatching.model.state import GridState
 
@@ -33,19 +33,19 @@ class Switching(NamedTuple):
 
 
 def switch(
-    before: Breakers, values: UnitValues, state: GridState, p_mw: Floats, outputs: Outputs
+    before: Breakers, running: Floats, seen: Evidence, state: GridState, p_mw: Floats, last: Outputs
 ) -> tuple[Breakers, Switching]:
-    """`outputs` is the estimate from before this sample."""
-    fleet, plates = state.fleet, nameplates_of(state.fleet)
+    """`last` is the estimate from before this sample."""
+    fleet, plates = state.fleet, seen.plates
     loaded_mw = LOADED * plates.rating_mw
-    closed = np.where(np.isnan(values.running), before.closed, values.running)
+    closed = np.where(np.isnan(running), before.closed, running)
     # One wrong signal must not zero the setpoint of a unit that its meter shows under load.
-    is_denied = (before.closed == 1) & (np.abs(values.measured_p_mw) > loaded_mw)
+    is_denied = (before.closed == 1) & (np.abs(seen.measured_mw) > loaded_mw)
     closed[is_denied & (closed == 0)] = 0.5
     mode = np.where(plates.is_off, before.mode, plates.is_manual + 2 * plates.is_isochronous)
     is_stopped = plates.is_off & (p_mw == 0)
     opened = (closed == 0) & ~is_stopped
-    was_loaded = (np.abs(outputs.output_mw) > loaded_mw) | (outputs.fallen > 0)
+    was_loaded = (np.abs(last.output_mw) > loaded_mw) | (last.fallen > 0)
     tripped = opened & (before.closed > 0) & was_loaded
     # Only the closing starts a unit, so that an operator can turn a running one off.
     started = (closed == 1) & ~(before.closed > 0) & is_stopped
@@ -60,8 +60,8 @@ def switch(
             restore.append(fleet.ids[i])
         else:
             started[i] = False
-    measured_mw = np.nan_to_num(values.measured_p_mw.clip(plates.lowest_mw, plates.highest_mw))
-    p_mw[started] = measured_mw[started]
+    measured_mw = np.nan_to_num(seen.measured_mw.clip(plates.lowest_mw, plates.highest_mw))
+    p_mw[started] = np.where(seen.is_frozen, 0.0, measured_mw)[started]
     units |= {unit: {"mode": "off"} for unit in fleet.ids_where(opened & ~tripped)}
     measured = {fleet.ids[i]: float(p_mw[i]) for i in np.flatnonzero(started | opened & ~tripped)}
     event = {"units": units, "restore": restore, "measured_p_mw": measured}

@@ -36,8 +36,7 @@ def estimate(memory: Memory, reading: Reading, state: GridState, p_mw: Floats) -
     outputs = outputs.reset(is_reset, p_mw)
     meters, governors, seen = gather_evidence(memory.meters, memory.governors, reading, p_mw, state)
     if steers and not np.isnan(np.fmax(units.running, breakers.closed)).all():
-        fresh = units._replace(measured_p_mw=np.where(seen.is_frozen, nan, units.measured_p_mw))
-        breakers, switching = switch(breakers, fresh, state, p_mw, before)
+        breakers, switching = switch(breakers, units.running, seen, state, p_mw, before)
         outputs, event = outputs.reset(switching.switched, switching.p_mw), switching.event
         is_reset, is_off_agc = is_reset | switching.tripped, switching.switched & ~switching.tripped
         fell_s[switching.tripped] = before.fallen[switching.tripped] * reading.step_s
