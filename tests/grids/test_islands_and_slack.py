@@ -1,6 +1,7 @@
 import pandapower as pp
 import pytest
 
+from agc_service.grids.flows.writing import write_setpoints
 from tests.grids.helpers import by_id, connect, load, refusal, small_net, warned
 
 
@@ -91,3 +92,11 @@ def test_a_network_needs_a_slack():
     net = small_net()
     net.ext_grid["in_service"] = False
     assert "no slack" in refusal(net)
+
+
+def test_the_largest_gen_becomes_the_slack_also_if_the_maxima_are_text():
+    net = small_net()
+    net.ext_grid["in_service"] = False
+    net.gen["max_p_mw"] = ["900", "1200"]
+    write_setpoints(net, {"gen:0": 60.0, "gen:1": 80.0}, [])
+    assert net.gen.slack.tolist() == [False, True]

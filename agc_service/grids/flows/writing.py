@@ -178,7 +178,7 @@ def _slack_order(net: Net, units: Collection[str], island: set[int]) -> list[str
     gens = records(net.gen, ["slack", "max_p_mw"])
 
     def rank(row: int) -> tuple[bool, float, int]:
-        max_mw = gens[row].get("max_p_mw", nan)
+        max_mw = pd.to_numeric(gens[row].get("max_p_mw", nan), errors="coerce")  # may be text
         return not gens[row]["slack"], -max_mw if pd.notna(max_mw) else inf, row
 
     ext_grids = [f"ext_grid:{row}" for row in sorted(_rows("ext_grid", units))]
