@@ -35,6 +35,8 @@ class Threads:
             if not future.cancel():
                 await asyncio.gather(asyncio.wrap_future(future), return_exceptions=True)
             raise
+        finally:
+            del future  # or it, its error and this frame form a cycle that keeps the job's data
 
     def close(self) -> None:
         self._executor.shutdown()
