@@ -7,7 +7,7 @@ from itertools import pairwise
 from math import inf
 
 from agc_service.database.rows import queue
-from agc_service.database.rows.events import EARLIEST_US, LATEST_US, EventRow, LastChange
+from agc_service.database.rows.events import EARLIEST_US, EventRow, LastChange
 from agc_service.database.scope import GridScope
 from agc_service.errors import ConflictError, Fault, InvalidInputError
 from agc_service.schemas import EventRequest
@@ -23,7 +23,10 @@ class TooLateError(Exception):
 
 
 class Clock(ABC):
+    """All that differs between a grid in real time and a replay. A worker has one of each kind."""
+
     longest_solve_s: float  # after this long, an event is stored as it stands and refined in force
+    reports_ahead: bool  # whether a report may cover what is only scheduled, while no loop is on
     commit_us = _QUICKEST_COMMIT_US  # how long the next commit is expected to take
 
     @abstractmethod
@@ -33,10 +36,6 @@ class Clock(ABC):
     @abstractmethod
     def followed_us(self) -> int:
         """The instant up to which plants may have followed the setpoints, which must then stand."""
-
-    @abstractmethod
-    def reportable_us(self, present_us: int) -> int:
-        """The last instant that a report may cover, while no loop is on."""
 
     @abstractmethod
     def event_fault(self, last: LastChange, request: EventRequest) -> Fault | None:
@@ -114,6 +113,7 @@ class WallClock(Clock):
     """
 
     longest_solve_s = 0.02
+    reports_ahead = False
 
     def now_us(self, last: LastChange, host_us: int) -> int:
         event = last.event
@@ -126,9 +126,6 @@ class WallClock(Clock):
 
     def followed_us(self) -> int:
         return now_us()
-
-    def reportable_us(self, present_us: int) -> int:
-        return present_us
 
     def event_fault(self, last: LastChange, request: EventRequest) -> Fault | None:
         if request.at is None or request.dry_run:
@@ -174,15 +171,13 @@ class ManualClock(Clock):
     """Time that moves only when an event or a sample gives a later `at`, for replays and tests."""
 
     longest_solve_s = inf  # so that no number depends on timing
+    reports_ahead = True
 
     def now_us(self, last: LastChange, host_us: int) -> int:
         return last.at_us if last.event.id else last.event.received_at_us
 
     def followed_us(self) -> int:
         return EARLIEST_US  # no plant follows this clock, so nothing is ever stored too late
-
-    def reportable_us(self, present_us: int) -> int:
-        return LATEST_US
 
     def event_fault(self, last: LastChange, request: EventRequest) -> Fault | None:
         if request.at is not None:

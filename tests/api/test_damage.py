@@ -87,3 +87,15 @@ def test_a_damaged_event_is_named_in_a_list_and_costs_no_sample_its_answer(api):
     # By the last of these a tally is due, which searches the events for trips.
     for minute in range(1, 15):
         assert loop.sample(60, ace_mw=0)["id"] == minute
+
+
+def test_a_damaged_state_does_not_spoil_a_report_on_the_time_before_it(database, api):
+    grid = Grid(api).put(clock="wall")
+    to = grid.post(p_mis_mw=50)["at"]
+    grid.post(trip=["gen:0"])
+    report = grid.get("report", to=to)
+    with open_database(database) as opened, opened.writing() as transaction:
+        transaction.execute(update(events).filter_by(id=2).values(state=b"garbage"))
+
+    with application(database) as restarted:
+        assert Grid(restarted).get("report", to=to) == report

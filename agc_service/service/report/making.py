@@ -104,15 +104,14 @@ def _span(session: GridSession, query: ReportQuery) -> _Span:
     if query.start and query.to:
         check_span(to_us(query.start), to_us(query.to))
     end_us = shown_end_us = session.instant_us(query.to)
-    if query.to is None and event.id:
+    if not session.clock.reports_ahead or session.last_state.control.state == "on":
+        if query.to is None or end_us > session.now_us:
+            end_us, shown_end_us = session.now_us + 1, session.now_us
+    elif query.to is None and event.id:
         planned_us = event.ends_at_us
         if cycle is not None and (row := cycles.read_cycle(session, cycle.id)).event_id == event.id:
             planned_us = row.at_us + round(row.cycle_s * 1e6)
         end_us = shown_end_us = max(end_us + 1, planned_us)
-    is_on = session.last_state.control.state == "on"
-    last_us = session.now_us if is_on else session.clock.reportable_us(session.now_us)
-    if end_us > last_us:
-        end_us, shown_end_us = last_us + 1, last_us
     if query.start is None:
         start_us = min(_first_us(session), shown_end_us) if event.id else shown_end_us
     else:
