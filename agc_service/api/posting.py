@@ -20,8 +20,10 @@ async def submit_event(request: Request, submission: Submission) -> RecordedEven
     """The event once it is final and in force, or the plan of a dry run."""
     runtime, began_s = runtime_of(request), time.perf_counter()
     if submission.request.dry_run:
-        with runtime.slow_work.place(submission.grid):
-            event = await while_connected(request, _preview(runtime, submission))
+        # One preview per grid is under way at a time, since each may hold a large schedule.
+        lane, preview = runtime.slow_work, preview_event(runtime.store, previewing(submission))
+        with lane.place(submission.grid):
+            event = await while_connected(request, lane.run_steps(submission.grid, preview, lane))
     else:  # Not cancelled if the caller hangs up: the change to the grid has still happened.
         steps = store_after_queue(runtime.store, submission)
         event = await finish_event(runtime, await runtime.run_steps(submission.grid, steps))
@@ -41,12 +43,6 @@ async def answer_event(request: Request, grid: str, event: RecordedEvent) -> Res
         return json_answer(event.document, status, headers)
     pieces = with_schedule(event.document, event.unit_ids, event.timeline)
     return await runtime_of(request).readers.run(streamed_answer, pieces, status, headers)
-
-
-async def _preview(runtime: Runtime, submission: Submission) -> RecordedEvent:
-    # One preview per grid is under way at a time, since each may hold a large schedule.
-    steps = preview_event(runtime.store, previewing(submission))
-    return await runtime.slow_work.run_steps(submission.grid, steps, runtime.slow_work)
 
 
 async def finish_event(runtime: Runtime, progress: Progress) -> RecordedEvent:

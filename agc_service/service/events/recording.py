@@ -41,7 +41,7 @@ def store_event(store: Store, submission: Submission) -> Steps[Progress]:
     while True:
         try:
             return (yield from attempt.run(is_locked=is_locked))
-        except _OvertakenError:  # plan under the lock, so that it cannot happen again
+        except _OvertakenError:  # plan under the lock: only a slow solve can lose again
             is_locked = True
         except TooLateError:
             attempt.lengthen_lead()
