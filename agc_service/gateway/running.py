@@ -50,10 +50,12 @@ class Gateway:
         self._watchdog: int | None = None
         self._steered_id = 0  # the last cycle that we set out to write
         self._untold_mw: dict[Point, float] = {}
+        self._untold_orders: Orders | None = None  # those that the plants had fallen behind
+        self._breakers: Mapping[str, bool | None] = {}  # as last read, by label
         links = field.settings.links
         self._writers = [Writer(x, required=links[n].required) for n, x in field.links.items()]
         self._required = [writer for writer in self._writers if writer.is_required]
-        self._missed: list[Writer] = []  # the required ones whose last write had no setpoint taken
+        self._missed: list[Writer] = []  # those that the loop is paused for
 
     async def run(self) -> NoReturn:
         due_s = _now_s()
@@ -106,6 +108,7 @@ class Gateway:
             readings |= dict.fromkeys(self._area_points, Reading(None))
         try:
             sample = sample_of(readings, self._labels)
+            self._breakers = sample.get("running", {})
             sample |= {"resume": True} if self._area_points else {}
             async with asyncio.timeout_at(began_s + _ANSWER_BY * cycle_s):
                 cycle = await self._agc.post_telemetry(self._grid, sample, at=at)
@@ -162,7 +165,10 @@ class Gateway:
                 self._forget()
             units = handover.units
         by_point = _by_point({u.id: u for u in units}, {u.id: u.name for u in units}, labels)
-        return Orders(cycle, _by_point(cycle.p_mw, cycle.names, labels), by_point, self._untold_mw)
+        p_mw = _by_point(cycle.p_mw, cycle.names, labels)
+        stopped = {p for p, unit in by_point.items() if unit.sent_mw is None and p_mw.get(p) == 0}
+        stopped |= {p for p, label in labels.items() if self._breakers.get(label) is False}
+        return Orders(cycle, p_mw, by_point, self._untold_mw, stopped)
 
     async def _offer_again(
         self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float
@@ -170,7 +176,9 @@ class Gateway:
         """Only a write can show that a plant takes setpoints again. It gets those that it holds."""
         orders = await self._orders(cycle, labels, deadline_s)
         parts = await asyncio.gather(*(each.write(orders, deadline_s) for each in self._missed))
-        self._missed = [writer for writer in self._missed if writer.took_none]
+        self._missed = [writer for writer in self._missed if writer.is_awaited]
+        if self._untold_mw and self._untold_orders:
+            await self._tell_held(self._untold_orders, labels)
         return {point: fault for part in parts for point, fault in part.items()}
 
     async def _write(
@@ -186,17 +194,18 @@ class Gateway:
             """A watchdog stands for its link, and for the required ones that have none."""
             covered = {writer, *(each for each in self._required if not each.link.watchdogs)}
             await asyncio.wait([writes[each] for each in covered])
-            is_due = all(each.is_served for each in covered)
+            is_due = writer.is_served and all(w.is_served or w.is_stopped for w in covered)
             return await writer.count(watchdog, deadline_s) if is_due else {}
 
         parts = await asyncio.gather(*writes.values(), *map(count, self._writers))
-        self._missed = [writer for writer in self._required if writer.took_none]
+        self._missed = [writer for writer in self._writers if writer.is_awaited]
         if orders.units or self._untold_mw or not self._are_in_step(cycle):
-            await self._tell_held(cycle, orders, labels)
+            await self._tell_held(orders, labels)
         return {point: fault for part in parts for point, fault in part.items()}
 
-    async def _tell_held(self, cycle: Cycle, orders: Orders, labels: Mapping[Point, str]) -> None:
+    async def _tell_held(self, orders: Orders, labels: Mapping[Point, str]) -> None:
         """Or a gateway that took over would make a plant that is behind jump to its setpoint."""
+        cycle, self._untold_orders = orders.cycle, orders
         ids = _by_point({unit: unit for unit in cycle.p_mw}, cycle.names, labels)
         self._untold_mw = held = {p: mw for w in self._writers for p, mw in w.held_mw.items()}
         behind_mw = {ids[p]: mw for p, mw in held.items() if mw != orders.p_mw.get(p, mw)}

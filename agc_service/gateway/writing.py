@@ -1,7 +1,7 @@
 """Writes a cycle's setpoints to one link, with no bump for a plant that has missed some."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from math import copysign, inf
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ class Orders(NamedTuple):
     p_mw: Mapping[Point, float]
     units: Mapping[Point, UnitHandover]  # empty while every plant is in step
     untold_mw: Mapping[Point, float]  # what plants hold, where the service has not heard it
+    stopped: Collection[Point]  # of the units that are known not to run
 
 
 class Writer:
@@ -30,8 +31,13 @@ class Writer:
     def __init__(self, link: Link, *, required: bool) -> None:
         self.link, self.is_required = link, required and bool(link.setpoints)
         self.held_mw: dict[Point, float] = {}
-        self.took_none = self.is_served = False  # of the latest write
+        self.took_none = self.is_served = self.is_stopped = False  # of the latest write
         self._in_step_id, self._in_step_at_s = 0, -inf  # the last cycle, if it took that whole
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether the loop must pause for this plant. One that has stopped may refuse for days."""
+        return self.is_required and self.took_none and not self.is_stopped
 
     def is_in_step(self, cycle: Cycle) -> bool:
         is_recent = time.monotonic() - self._in_step_at_s < _MISSED_AFTER_CYCLES * cycle.cycle_s
@@ -62,8 +68,9 @@ class Writer:
         self._in_step_id = orders.cycle.id
         self._in_step_at_s = time.monotonic() if is_whole else -inf
         # One unit in local control may refuse its setpoint, and the plant knows that it did.
-        self.took_none = bool(link.setpoints) and not taken_mw
+        self.took_none = bool(raws) and not taken_mw
         self.is_served = not (unsent or self.took_none)
+        self.is_stopped = all(point in orders.stopped for point in link.setpoints)
         return unsent | refused
 
     async def count(self, watchdog: int, deadline_s: float) -> dict[Point, str]:

@@ -13,7 +13,7 @@ from pymodbus.constants import ExcCodes
 
 from agc_service.gateway.outstations.iec104 import Iec104Outstation
 from agc_service.gateway.outstations.modbus import ModbusOutstation
-from agc_service.gateway.points import Point
+from agc_service.gateway.points import TYPES, Point
 from tests.gateway.clock import Clock
 from tests.gateway.conftest import POINTS, latest
 from tests.gateway.peers import HOST, Line
@@ -215,6 +215,72 @@ def test_nothing_moves_while_a_required_link_is_read_but_takes_no_setpoint(
     assert (near.take_setpoints(), far.take_setpoints()) == ({}, {"G1": held_mw})
     clock.skip_until(lambda: running.round() == "on")
     assert far.take_setpoints()["G1"] == pytest.approx(held_mw + RAMP_MW)
+
+
+class TwoPlants:
+    """G2, the area's meter and a watchdog on one link, and G1 with its breaker on another."""
+
+    def __init__(self, clock, agc, gateway, stack, kind, g1_scale=1):
+        agc.post_event("g", control={"cycle_s": CYCLE_S})
+        self._clock, breaker = clock, Point("b", 0, "running", "G1", "float32")
+        self.near = stack.enter_context(ModbusOutstation(POINTS, 0))
+        self.far = stack.enter_context(kind([*POINTS, breaker], 0))
+        self.near.publish({"ace_mw": -500.0})
+        self.far.publish({"running": 1})
+        rows = ["a,0,ace_mw,,float32", "a,2,setpoint_mw,G2,float32", "a,4,watchdog,,uint16"]
+        rows += [f"b,2,setpoint_mw,G1,float32,{g1_scale}"]
+        rows += [f"b,{self.far.points[-1].address},running,G1,float32"]
+        a, b = (
+            {"protocol": each.settings.protocol, "port": each.settings.port}
+            for each in (self.near, self.far)
+        )
+        self.gateway = gateway(rows, a=a, b=b)
+        clock.skip_until(lambda: self.gateway.round() == "on")
+
+    def rounds(self, count):
+        return [self._clock.skip(CYCLE_S) or self.gateway.round() for _ in range(count)]
+
+
+@pytest.mark.parametrize("shown_by", ["an event", "its breaker"])
+@pytest.mark.parametrize("kind", [ModbusOutstation, Iec104Outstation], ids=["modbus", "iec104"])
+def test_a_plant_that_has_tripped_and_refuses_keeps_no_other_from_replacing_it(
+    clock, agc, gateway, stack, monkeypatch, kind, shown_by
+):
+    plants = TwoPlants(clock, agc, gateway, stack, kind)
+    monkeypatch.setattr(plants.far, "command", lambda point, p_mw: False)
+    assert plants.rounds(2) == ["on", "paused"]
+    counted = plants.near.watchdog
+    if shown_by == "an event":
+        agc.post_event("g", trip=["G1"], with_schedule=False)
+    else:
+        plants.far.publish({"running": 0})
+    assert plants.rounds(5) == ["paused"] + ["on"] * 4
+    assert latest(agc).p_mw["gen:0"] == 0
+    assert plants.near.watchdog > counted
+
+
+def test_a_setpoint_that_does_not_fit_is_written_again_when_it_does(clock, agc, gateway, stack):
+    scale = 202.5 / TYPES["float32"].high
+    plants = TwoPlants(clock, agc, gateway, stack, ModbusOutstation, scale)
+    plants.rounds(3)
+    assert latest(agc).p_mw["gen:0"] > 202.5 > plants.far.take_setpoints()["G1"] * scale
+    plants.near.publish({"ace_mw": 500.0})
+    clock.skip_until(lambda: plants.rounds(1) and plants.far.take_setpoints())
+
+
+def test_a_missed_write_that_the_service_did_not_hear_of_is_told_in_the_pause(rig, monkeypatch):
+    async def fail(*_):
+        raise TimeoutError
+
+    with monkeypatch.context() as refusing:
+        refusing.setattr(rig.station, "command", lambda point, p_mw: False)
+        with monkeypatch.context() as patch:
+            patch.setattr(rig.gateway.client, "put_handover", fail)
+            rig.clock.skip_until(lambda: rig.gateway.round() == "on")
+        rig.agc.post_event("g", measured_p_mw={"G1": 250}, with_schedule=False)
+        assert rig.gateway.round() == "paused"
+    assert rig.gateway.round() == "paused"
+    assert rig.station.take_setpoints() == {"G1": 250}
 
 
 def test_a_plant_that_refused_until_a_suspension_is_offered_the_output_that_an_event_gave(
