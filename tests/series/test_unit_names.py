@@ -44,7 +44,16 @@ def test_case_spacing_and_punctuation_mean_nothing(find):
 
 
 @each_kind
-@pytest.mark.parametrize("text", ["G11", "10_11", "1011", "Gen 1", "gen_1", "ct a"])
+@pytest.mark.parametrize("text", ["G11", "10_11", "1011", "Gen 1", "gen_1", "ct a", "# Süd 1"])
 def test_what_may_be_another_machine_is_refused(find, text):
     with pytest.raises(InvalidInputError):
         find(text)
+
+
+@each_kind
+def test_a_name_in_another_case_wins_over_one_with_other_punctuation(find):
+    assert [find("ct.a"), find("cta")] == [IDS["CT.A"], IDS["CTA"]]
+
+
+def test_a_comment_that_is_a_name_is_no_second_row_for_that_unit():
+    assert in_unit_sheet("# Süd 1\nSüd 1") == IDS["Süd 1"]

@@ -1,6 +1,5 @@
 """Gives each row of a unit sheet to the element that it names."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 from agc_service.errors import listing
@@ -45,16 +44,11 @@ class _Directory:
         self.labels = [e.name or e.id for e in elements if e.table != "load" or e.controllable]
         self.labels += [e.id for e in elements if e.name and e.is_dispatchable]
         self._by_id = {element.id: element for element in elements}
-        by_name = defaultdict(list)
-        for element in elements:
-            if element.name:
-                by_name[element.name].append(element.id)
-        self._names = UnitNames(by_name | {unit: [unit] for unit in self._by_id})
+        self._names = UnitNames.of({element.id: element.name for element in elements})
 
     def find(self, label: str) -> list[Element]:
         """The elements that the label may mean: none, one, or several that share a name."""
-        ids = self._names.ids(self._names.labels(label))
-        return _likeliest([self._by_id[unit] for unit in ids])
+        return _likeliest([self._by_id[unit] for unit in self._names.find(label)])
 
 
 def _likeliest(same_name: list[Element]) -> list[Element]:
