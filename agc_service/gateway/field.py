@@ -8,10 +8,11 @@ from pathlib import Path
 from agc_service.errors import InvalidInputError, listing, suggestion
 from agc_service.gateway import require
 from agc_service.gateway.link import Link
-from agc_service.gateway.points import Point, Reading, Spellings
+from agc_service.gateway.points import Point, Reading
 from agc_service.gateway.settings import LinkSettings, ModbusSettings, read_settings
 from agc_service.gateway.sheet import read_points, row_fault
 from agc_service.grids.faults import shown
+from agc_service.grids.sheets.unit_names import UnitNames
 
 _MOST_HINTS = 20  # each searches the whole fleet
 
@@ -44,23 +45,22 @@ class Field:
         That is its name if no other has it, since a new model may give its id to another unit.
         """
         lasting = lasting_labels(names)
-        units = {label: label for label in lasting.values()} | lasting
-        unit_spellings, tie_spellings = Spellings(units), Spellings(ties)
+        unit_names, tie_names = UnitNames.of(names), UnitNames.of(dict.fromkeys(ties))
         labels, faults, rows = {}, list[str](), dict[str, int]()
         for point in (point for point in self.points if point.of):
             of, is_tie = shown(point.of), point.quantity == "tie_mw"
-            if found := (tie_spellings if is_tie else unit_spellings).find(point.of):
-                labels[point] = found if is_tie else units[found]
+            if len(ids := (tie_names if is_tie else unit_names).find(point.of)) == 1:
+                labels[point] = ids[0] if is_tie else lasting[ids[0]]
                 if not point.is_written or rows.setdefault(labels[point], point.row) == point.row:
                     continue
                 detail = f"{of} has its setpoint in row {rows[labels[point]]}. Delete one."
             elif is_tie:
                 remedy = suggestion(point.of, ties) or " Add it with an event."
                 detail = f"the tie {of} is not in the grid's control.ties.{remedy}"
-            elif ids := [unit for unit, name in names.items() if name == point.of]:
+            elif ids:
                 detail = f"{of} names several units. Use one of: {listing(ids)}."
             else:
-                hint = suggestion(point.of, units) if len(faults) < _MOST_HINTS else ""
+                hint = suggestion(point.of, unit_names.units) if len(faults) < _MOST_HINTS else ""
                 detail = f"the grid has no unit {of}.{hint}"
             faults.append(row_fault(point.row, detail))
         metered = {labels.get(point) for point in self.points if point.quantity == "tie_mw"}

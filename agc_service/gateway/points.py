@@ -1,8 +1,7 @@
 """A point in the field, the raw types that it can have, and a sample made of points' readings."""
 
-import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -74,23 +73,6 @@ class Reading(NamedTuple):
     def of(cls, point: Point, raw: float) -> "Reading":
         value = raw * point.scale
         return cls(value) if isfinite(value) else cls(None, "not a number")
-
-
-class Spellings:
-    """Finds a name as a sheet may spell it: in any case, width, spacing or form of accents."""
-
-    def __init__(self, names: Iterable[str]) -> None:
-        self._names = defaultdict(list)
-        for name in names:
-            self._names[_folded(name)].append(name)
-
-    def find(self, text: str) -> str | None:
-        found = self._names.get(_folded(text), [])
-        return text if text in found else found[0] if len(found) == 1 else None
-
-
-def _folded(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
 
 
 def sample_of(readings: Mapping[Point, Reading], labels: Mapping[Point, str]) -> dict[str, Any]:

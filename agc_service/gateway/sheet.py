@@ -13,7 +13,6 @@ from agc_service.gateway.points import (
     QUANTITIES,
     TYPES,
     Point,
-    Spellings,
 )
 from agc_service.gateway.settings import LinkSettings
 from agc_service.grids.faults import shown
@@ -28,6 +27,7 @@ from agc_service.grids.sheets.rows import (
     find_table,
     is_summary,
 )
+from agc_service.grids.sheets.unit_names import UnitNames
 from agc_service.library.arguments import file_bytes
 
 COLUMNS = ("link", "address", "quantity", "of", "type", "scale", "table")
@@ -144,8 +144,9 @@ def _text(cell: Cell) -> str:
 
 
 def _one_of(column: str, cell: Cell, choices: Collection[str]) -> str:
-    if choice := cell if cell in choices else Spellings(choices).find(str(cell)):
-        return str(choice)
+    found = [cell] if cell in choices else UnitNames.of(dict.fromkeys(choices)).find(str(cell))
+    if len(found) == 1:
+        return str(found[0])
     problem = "empty" if cell == "" else shown(cell)
     hint = suggestion(str(cell), choices)
     raise ValueError(f"{column} is {problem}.{hint} Use one of: {listing(choices, 20)}.")

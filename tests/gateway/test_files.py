@@ -107,8 +107,10 @@ def test_names_are_found_however_they_were_typed_unless_two_could_be_meant(write
     field = Field(write_files([*rows, "m,2,setpoint_mw,ab,int16"], **LINKS))
     names = {"gen:0": "Éole 2", "gen:1": "AB", "gen:2": "ab"}
     assert list(field.match(names, ["North"]).values()) == ["Éole 2", "North", "ab"]
-    with pytest.raises(InvalidInputError, match=r"Row 4 .* no unit 'ab'"):
+    with pytest.raises(InvalidInputError, match=r"Row 4 .* 'ab' names several units"):
         field.match(names | {"gen:2": "Ab"}, ["North"])
+    with pytest.raises(InvalidInputError, match=r"Row 4 .* Use one of: gen:2, gen:3"):
+        field.match(names | {"gen:1": "A-B", "gen:3": "ab"}, ["North"])
 
 
 def test_a_template_must_be_filled_in_and_is_never_overwritten(agc, run, tmp_path):
