@@ -48,7 +48,15 @@ def test_a_column_must_then_state_its_own_measure(read_mw, title):
 
 @each_kind
 @pytest.mark.parametrize(
-    "title", ["A fleet of 12 GW", "Ramps in kW/min", "Prices in ct/kWh", "In MW", "Plan KW 12"]
+    "title",
+    [
+        "A fleet of 12 GW",
+        "Ramps in kW/min",
+        "Prices in ct/kWh",
+        "In MW",
+        "Plan KW 12",
+        "Site: Thousand Oaks",
+    ],
 )
 def test_other_titles_change_nothing(read_mw, title):
     assert read_mw(title, "") == 95_000

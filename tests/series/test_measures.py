@@ -16,6 +16,7 @@ CHANGED = [
     "kW-timmar", "(kW timer)", "megawatt hours", "(Megawattstunden)", "(megawatts x 1000)",
     "kW/customer", "(kW) per household", "(MWh, per day)", "(MWh per hour, avg)", "MW (p.u.)",
     "(W, net)", "_mw (kW)", "(kW, 1000)", "MW divided by 10", "in 0.1 MW", "(kW) hours",
+    "in Tsd",
 ]  # fmt: skip
 PLAIN = {
     1: [
@@ -24,9 +25,18 @@ PLAIN = {
         "Load (15 min avg MW)", "Load MW hour ending", "Thousand Oaks load (MW)", "Bus 1000 (MW)",
         "load_100_mw", "Load (MW) 2024", "Load 110/10 kV (MW)", "Load (MW) / Last (MW)",
         "Load (MW)*", "Load (MW) 50% POE", "Load (Kwinana)", "Load (MWmed)", "Нагрузка (МВт)",
+        "Consommation (en MW)", "Carga (em MW)", "Load (integrated MW)", "Load (MW as generated)",
+        "Load (MW estimated)", "LOAD-MW-PV", "TSD", "Transmission System Demand (TSD) [MW]",
     ],
-    1000: ["Load [kW] avg", "Load (kW AC)", "Load kW-avg", "Site 5MW load (kW)", "load_kw (kW)"],
-    0.25: ["Load (MWh/15 min)", "Load MWh per interval", "Load (MWh, net)", "Load (MW·h)"],
+    1000: [
+        "Load [kW] avg", "Load (kW AC)", "Load kW-avg", "Site 5MW load (kW)", "load_kw (kW)",
+        "Demand (max kW)", "Load (3-phase kW)", "Leistung (kW Bezug)", "PLANT-KW-TOT",
+    ],
+    0.25: [
+        "Load (MWh/15 min)", "Load MWh per interval", "Load (MWh, net)", "Load (MW·h)",
+        "Load (MWh delivered)", "Load (MWh per quarter hour)", "Last (MWh/Viertelstunde)",
+        "Demand (MWh per settlement period)",
+    ],
 }  # fmt: skip
 
 
@@ -78,7 +88,7 @@ def test_a_limit_in_a_multiple_is_not_just_left_out(heading):
 @each_kind
 @pytest.mark.parametrize("title", ["In thousands of kW", "Values in 1000 kW", "Unit: MW x 10"])
 def test_nor_over_a_multiple_in_its_title(read_mw, title):
-    with pytest.raises(InvalidInputError, match="state no unit of measure"):
+    with pytest.raises(InvalidInputError, match=r"state no unit of measure.* \(MW\)'"):
         read_mw(title, "")
 
 

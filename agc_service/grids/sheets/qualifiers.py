@@ -14,19 +14,25 @@ from agc_service.grids.sheets.measures import POWER, Measure, parse_power, power
 
 _SYMBOL = r"[kmg]wh?(?![a-z])"
 _HARMLESS = re.compile(
-    r"""\b(?: net(?:to)? | gross | brutto | total | sum | peak | active | ac | dc | el(?:ectric)?
-    | (?:\d+\W?min\ )?(?:avg|average|mean) | mittel(?:wert)? | moyen(?:ne)? | (?:pro)?m[eé]dios?
-    | actual | real | measured | metered | forecast | instantaneous | hourly | sent\ out
+    r"""\b(?: net(?:to)? | gross | brutto | tot(?:al)? | sum | peak | max | active | ac | dc
+    | el(?:ectric)? | (?:3|three)\W?ph(?:ase)? | system | pv | e[nm] | i(?=\ [kmg]w)
+    | (?:\d+\W?min\ )?(?:av[eg]|average|mean) | mittel(?:wert)? | moyen(?:ne)? | (?:pro)?m[eé]dios?
+    | actual | real | measured | metered | forecast | estimated | instantaneous | integrated
+    | hourly | sent\Wout | as\ generated | delivered | import(?:ed)? | bezug
     | load | demand | consumption | power | energy | values? | (?<!per\ )units? | (?:in|ex)cl\W+\w+
     | (?:north|south|east|west|central)(?:ern)? | (?:at\ )?(?:zone|area|region|bus)\ \w+
-    | per\ (?:interval|period|zone|area|region|bus) | hour[ -](?:ahead|ending|beginning) )\b""",
+    | per\ (?:zone|area|region|bus) | hour[ -](?:ahead|ending|beginning) )\b
+    | (?:/\ ?|\b(?:per|je|pro)\ )                                        # a row's own interval
+      (?: (?:settlement\ |trading\ )?(?:interval|period) | (?:half|quarter)\W?hour | mtu
+      | viertelstunde )\b""",
     re.VERBOSE,
 )
 _MULTIPLE = re.compile(
     rf"""\b(?:ten|tenth|hundred|thousand|[mb]illion|lakh|crore|millier)s\b
     | \b(?:hundred|thousand|[mb]illion|lakh|crore|mil)\b
       (?!\ (?!of\b|{_SYMBOL})[a-z])                                      # but not Thousand Oaks
-    | \b(?:tausend|tsd|mio|tusen|duizend|miles\ de|migliaia|tys|тыс\w*|млн)\b
+    | \b(?:tausend|mio|tusen|duizend|miles\ de|migliaia|tys|тыс\w*|млн)\b
+    | \bin\ tsd\b | \btsd(?=\.|\ kw)                                     # but not Britain's TSD
     | (?:\bx|(?<=[wh])x|[×*÷]|\btimes|\bby|(?:(?<=[a-z)\]])\ ?|\b1)/)
       \ ?(?:10+|1[,. ]000|0[.,]0*1)\b(?![-/])                            # x 1000, /10
     | \b10+\ ?(?:x\b|×) | \b10\^-?\d | \b1e[-+]?\d\b                     # 10x, 10³, 1e3

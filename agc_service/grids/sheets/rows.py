@@ -14,7 +14,7 @@ from agc_service.grids.files import foreign, sizes
 from agc_service.grids.files.upload import Upload
 from agc_service.grids.files.workbook import Workbook, is_workbook
 from agc_service.grids.sheets.headings import bracketed, measure_in, squashed, words
-from agc_service.grids.sheets.measures import parse_measure, with_symbols
+from agc_service.grids.sheets.measures import parse_measure, parse_power, with_symbols
 from agc_service.grids.sheets.unit_headings import key_rank
 
 _DELIMITERS = ",;\t|"
@@ -26,7 +26,10 @@ TRIM = "Keep only the rows and columns that are needed."
 SURE = 10_000  # a score from which a row is surely the headings
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n|\Z)")
 _SAYS_IN = r"(?i)(?:\bin\W*|[(\[:=]\s*)({})\b(?! ?/| per)"
-_MULTIPLES = r"(?:thousand|million)s?|(?<=in )1[,. ]?000 ?[km]w|mw ?[x×*] ?10+"
+_MULTIPLES = (
+    r"(?:thousand|million)(?:s|(?! (?!of\b|[kmg]w)[a-z]))"  # but not Thousand Oaks
+    r"|(?<=in )1[,. ]?000 ?[km]w|mw ?[x×*] ?10+"
+)
 _SUMMARY = re.compile(r"(grand |daily )?(totals?|sum|summe|gesamt|average|mean|minimum|maximum)")
 _DAY_ZERO = datetime.fromisoformat("1899-12-30")
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\x1a")
@@ -59,10 +62,11 @@ class Table(NamedTuple):
         measures = f"万?[kg]w|{_MULTIPLES}" + "|万?[kmg]wh" * or_energy
         said = re.search(_SAYS_IN.format(measures), with_symbols(self.title))
         if bare_headings and said:
+            example = f"{bare_headings[0]} ({said[1] if parse_power(said[1]) else 'MW'})"
             raise InvalidInputError(
                 f"A row above the headings speaks of {said[1]}, and these columns state "
-                f"no unit of measure: {listing(map(shown, bare_headings))}. Add it to each, as in "
-                f"{shown(f'{bare_headings[0]} ({said[1]})')}, or delete that row."
+                f"no unit of measure: {listing(map(shown, bare_headings))}. Give each its own, "
+                f"as in {shown(example)}, or delete that row."
             )
 
 
