@@ -542,6 +542,14 @@ def test_rows_that_are_no_load_are_left_out(headings, labels):
     check(by_rows(headings, *labels), [0, 900], [0, 10])
 
 
+@pytest.mark.parametrize("tags", [["1001", "1002"], ["SITE1.MW", "SITE2.MW"]])
+def test_tags_beside_dates_are_no_german_days(tags):
+    sheet = by_rows("Tag,Value", *tags)
+    with pytest.raises(InvalidInputError, match=f"could be '{tags[0]}'.* --load-column"):
+        read(sheet)
+    check(sheet, [0, 900], [0, 10], load_columns=tags[:1])
+
+
 def test_a_value_of_bad_quality_is_a_gap():
     sheet = f"time,load,Quality¶{T0},150,Good¶{T1},0,Bad (comm)¶{T2},160,Good"
     assert "gap at 2025-01-14 06:15" in check(sheet, [0, 1800], [0, 10])

@@ -71,6 +71,7 @@ def stack_times_of_day(table: TimeTable) -> None:
 
 def take_labels(table: TimeTable, taken: set[str]) -> list[Label] | None:
     """Each row's label, if most times have several rows. Removes those columns from the table."""
+    tags = _take_tags(table)
     times = table.written_times
     counts = Counter(times)
     if not times or 3 * len(counts) > 2 * len(times):
@@ -93,7 +94,7 @@ def take_labels(table: TimeTable, taken: set[str]) -> list[Label] | None:
 
     while told_apart < 0.9 * len(times):
         columns = [c for c in table.columns if c.heading not in taken and not _holds_load(c)]
-        best = max(columns, key=fit, default=None)
+        best = max([*columns, *tags], key=fit, default=None)
         if best is None or (rows := fit(best)[0]) <= told_apart:
             break
         pairs, part = [*zip(labels, best.texts, strict=True)], "place" if is_place(best) else "kind"
@@ -104,6 +105,16 @@ def take_labels(table: TimeTable, taken: set[str]) -> list[Label] | None:
         labels = [joined[pair] for pair in pairs]
         table.columns, told_apart = [c for c in table.columns if c is not best], rows
     return labels if any(map(any, labels)) else None
+
+
+def _take_tags(table: TimeTable) -> list[Column]:
+    """`Tag` is German for day, but beside a column of dates it is a historian's label."""
+    if not any(time.kind in ("instant", "date") for time in table.times):
+        return []
+    days = (time for time in table.times if time.kind in ("day", "unreadable"))
+    tags = [time for time in days if "tag" in words(time.heading).split()]
+    table.times = [time for time in table.times if time not in tags]
+    return [Column(tag.heading, [*tag.cells]) for tag in tags]
 
 
 def tidy(table: TimeTable) -> None:
