@@ -223,3 +223,9 @@ def test_bids_that_are_listed_unit_by_unit_are_not_on_a_12_hour_clock():
         for hour in range(3, 13)
     ]
     assert len(read("\n".join([HEADINGS, *rows]))) == 11
+
+
+def test_bids_may_all_start_at_midnight():
+    sheet = f"{HEADINGS}\n2026-01-05 00:00,2026-01-05 04:00,gen:0,up,5,7"
+    times = [event["at"] for event in read(sheet, timezone="UTC")]
+    assert times == ["2026-01-05T00:00:00+00:00", "2026-01-05T04:00:00+00:00"]

@@ -56,6 +56,8 @@ def find_stamp_reader(columns: Sequence[TimeColumn], *, must_be_exact: bool) -> 
             hours = side.pop("hour")._replace(kind="clock")
             side.setdefault("clock", respelt(hours, "{:g}:00".format))
     has_start = _WRITTEN & starts.keys() or ("instant" not in ends and starts.keys() & _COUNTED)
+    if must_be_exact and "instant" in ends and starts.keys() - {"zone"} == {"date"}:
+        has_start = starts["date"].is_start  # starts that are all at midnight look like dates
     if not has_start and (ends.keys() & {*_WRITTEN, *_COUNTED} or not starts):
         reader = _side(ends, starts, must_be_exact)
         if must_be_exact and reader and reader.end:  # HE 7-22 begins at 06:00
