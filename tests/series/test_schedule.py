@@ -337,3 +337,9 @@ def test_a_row_for_each_unit_with_a_column_for_each_hour():
 def test_rows_by_unit_are_checked_as_columns_are(headings, cells, cause):
     with pytest.raises(InvalidInputError, match=cause):
         read(f"time,{headings}" + f"\n2026-01-05T09:00Z,{cells}" * 2)
+
+
+def test_times_that_are_all_at_midnight_are_starts_beside_a_column_of_ends():
+    rows = (f"2026-01-0{day} 00:00,2026-01-0{day} 12:00,1" for day in (5, 6))
+    events = read("\n".join(["time,end,gen:0", *rows]), timezone="UTC")
+    assert [event["at"] for event in events] == [f"2026-01-0{d}T00:00:00+00:00" for d in (5, 6)]

@@ -75,6 +75,11 @@ class TimeColumn(NamedTuple):
         return bool(_END.search(words(self.heading)))
 
     @property
+    def is_midnights(self) -> bool:
+        """For a column of dates, whether its heading makes them the times at which rows start."""
+        return self.is_start or bool(_TIME.search(words(self.heading)))
+
+    @property
     def only_names_time(self) -> bool:
         """Whether the heading has nothing else in it, as `Block 2` and `Day Creek` have."""
         parts = words(re.sub(r"[(\[].*", "", self.heading)).split()

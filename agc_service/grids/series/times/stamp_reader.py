@@ -55,9 +55,9 @@ def find_stamp_reader(columns: Sequence[TimeColumn], *, must_be_exact: bool) -> 
         for side in (starts, ends):
             hours = side.pop("hour")._replace(kind="clock")
             side.setdefault("clock", respelt(hours, "{:g}:00".format))
-    has_start = _WRITTEN & starts.keys() or ("instant" not in ends and starts.keys() & _COUNTED)
+    has_start = bool(starts.keys() & (_WRITTEN if "instant" in ends else {*_WRITTEN, *_COUNTED}))
     if must_be_exact and "instant" in ends and starts.keys() - {"zone"} == {"date"}:
-        has_start = starts["date"].is_start  # starts that are all at midnight look like dates
+        has_start = starts["date"].is_midnights
     if not has_start and (ends.keys() & {*_WRITTEN, *_COUNTED} or not starts):
         reader = _side(ends, starts, must_be_exact)
         if must_be_exact and reader and reader.end:  # HE 7-22 begins at 06:00
