@@ -31,7 +31,7 @@ from agc_service.schemas import EventRequest, Notice
 class Sample(NamedTuple):
     at_us: int | None  # when it was measured
     values: Mapping[str, Any]  # as they were sent
-    received_us: int | None = None  # on a wall clock; a stalled host may get to it much later
+    received_us: int | None = None  # a stalled host may get to it much later
 
 
 class Step(NamedTuple):

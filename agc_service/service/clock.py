@@ -11,6 +11,7 @@ from agc_service.database.rows.events import EARLIEST_US, EventRow, LastChange
 from agc_service.database.scope import GridScope
 from agc_service.errors import ConflictError, Fault, InvalidInputError
 from agc_service.schemas import EventRequest
+from agc_service.service.steps import SLICE_S
 from agc_service.service.times import from_us, now_us, rfc_3339, to_us
 
 _QUICKEST_COMMIT_US, _SLOWEST_COMMIT_US = 15_000, 500_000
@@ -112,7 +113,7 @@ class WallClock(Clock):
     Otherwise pollers would follow the old setpoints while it was being stored, and then see a jump.
     """
 
-    longest_solve_s = 0.02
+    longest_solve_s = SLICE_S  # a second slice would wait behind long solves
     reports_ahead = False
 
     def now_us(self, last: LastChange, host_us: int) -> int:
