@@ -78,3 +78,14 @@ def test_a_store_that_is_found_empty_is_short_until_it_has_stopped(loop):
 def test_so_is_one_that_an_event_finds_empty(loop):
     loop.change(units={"gen:0": STORE | {"energy_mwh": 0}})
     assert [polled_mw(loop, t_s) for t_s in (50, 250)] == pytest.approx([150, 0])
+
+
+def test_a_paused_cycle_has_the_shortfall_that_polls_show_and_its_alarm(loop):
+    loop.start(mode="signal").change(units={"gen:0": {"min_p_mw": 0, "max_p_mw": 120}})
+    held_mw = loop.sample(signal_mw=0)["p_mw"]["gen:0"]
+    cycle = loop.samples(4, signal_mw=None)[-1]
+    assert cycle["state"] == "paused"
+    assert cycle["shortfall_mw"] == pytest.approx(held_mw - 120) == polled_mw(loop, 24)
+    assert "shortfall" in [alarm["code"] for alarm in cycle["alarms"]]
+    resumed = loop.sample(signal_mw=0)
+    assert (resumed["shortfall_mw"], loop.spans("shortfall")[-1][-1]) == (0, resumed["at"])

@@ -17,6 +17,7 @@ from agc_service.database.rows import cycles
 from agc_service.database.rows.cycles import CycleArrays, CycleRow
 from agc_service.database.rows.moves import Move
 from agc_service.database.tables import new_id
+from agc_service.dispatching.alarms import shortfall
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import ConflictError
 from agc_service.schemas import ControlChange, EventRequest
@@ -48,8 +49,10 @@ def run_cycle(session: GridSession, at_us: int, sample: Sample) -> dict[str, Any
     if steers := done.reading.steers:
         shared = share(now.state, done, watched_network(session, now))
     else:
-        end_us = at_us + round(now.state.control.cycle_s * 1e6)
-        shared = stand_by(now.state, done, session.in_force(end_us).p_mw)
+        end = session.in_force(at_us + round(now.state.control.cycle_s * 1e6))
+        shared = stand_by(now.state, done, end.p_mw, end.shortfall_mw)
+        if end.move is not None:  # an event's schedule has raised its own alarm
+            shared.alarms.extend(shortfall(end.shortfall_mw))
 
     notices = [*done.alarms, *held_units(now.state.fleet), *shared.alarms]
     alarms = record_cycle_alarms(session, now, notices, steers=steers)
