@@ -17,7 +17,7 @@ from agc_service.gateway.field import Field, lasting_labels
 from agc_service.gateway.points import AREA_INPUTS, Point, Reading, sample_of
 from agc_service.gateway.watching import Watch
 from agc_service.gateway.writing import Orders, Writer
-from agc_service.schemas import Cycle
+from agc_service.schemas import Cycle, Handover, UnitHandover
 
 Value = TypeVar("Value")
 
@@ -48,14 +48,13 @@ class Gateway:
         self._written_id: int | None = None  # the last cycle that any gateway may have written
         self._posted_at: datetime | None = None  # the `at` of our latest sample
         self._watchdog: int | None = None
-        self._steered_id = 0  # the last cycle that we set out to write
         self._untold_mw: dict[Point, float] = {}
-        self._untold_orders: Orders | None = None  # those that the plants had fallen behind
+        self._steered: Orders | None = None  # the last that we set out to write
         self._breakers: Mapping[str, bool | None] = {}  # as last read, by label
         links = field.settings.links
         self._writers = [Writer(x, required=links[n].required) for n, x in field.links.items()]
         self._required = [writer for writer in self._writers if writer.is_required]
-        self._missed: list[Writer] = []  # those that the loop is paused for
+        self._missed: list[Writer] = []  # the required ones that took no setpoint
 
     async def run(self) -> NoReturn:
         due_s = _now_s()
@@ -103,14 +102,14 @@ class Gateway:
         self._posted_at = at
         readings = await self.field.read(began_s + _READ_BY * cycle_s)
         faults = {point: read.quality for point, read in readings.items() if read.value is None}
-        if self._missed or any(writer.link.fault for writer in self._required):
-            # This pauses the loop, or setpoints would run ahead of a plant that cannot hear them.
-            readings |= dict.fromkeys(self._area_points, Reading(None))
         try:
             sample = sample_of(readings, self._labels)
             self._breakers = sample.get("running", {})
-            sample |= {"resume": True} if self._area_points else {}
             async with asyncio.timeout_at(began_s + _ANSWER_BY * cycle_s):
+                if await self._must_pause(self._labels):
+                    no_inputs = dict.fromkeys(self._area_points, Reading(None))
+                    sample = sample_of(readings | no_inputs, self._labels)
+                sample |= {"resume": True} if self._area_points else {}
                 cycle = await self._agc.post_telemetry(self._grid, sample, at=at)
             new_cycles, self._own_id = self._note(cycle), cycle.id
             self._must_ask = new_cycles != 1
@@ -140,9 +139,26 @@ class Gateway:
         is_another = cycle.id != self._own_id and cycle.state in ("on", "monitor")
         return is_another and is_recent
 
+    async def _must_pause(self, labels: Mapping[Point, str]) -> bool:
+        """Whether setpoints would run ahead of a required plant that does not take them."""
+        out = [writer for writer in self._required if writer.link.fault or writer in self._missed]
+        if not out:
+            return False
+        units = _units_by_point(await self._agc.get_handover(self._grid, cycle=0), labels)
+        unsteered = self._unsteered(units, labels)
+        return any(point not in unsteered for writer in out for point in writer.link.setpoints)
+
+    def _unsteered(
+        self, units: Mapping[Point, UnitHandover], labels: Mapping[Point, str]
+    ) -> set[Point]:
+        """An open breaker counts at once, before the loop has recorded the trip."""
+        stopped = {point for point, label in labels.items() if self._breakers.get(label) is False}
+        return stopped | {point for point, unit in units.items() if unit.mode != "auto"}
+
     def _forget(self) -> None:
         """Something else has had the plants."""
         self._written_id, self._watchdog, self._untold_mw = None, None, {}
+        self._steered = None
         for writer in self._writers:
             writer.forget()
 
@@ -157,35 +173,32 @@ class Gateway:
         return all(writer.is_in_step(cycle) for writer in self._writers)
 
     async def _orders(self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float) -> Orders:
-        units = []
+        units = {}
         if not self._are_in_step(cycle):
             async with asyncio.timeout_at(deadline_s):
                 handover = await self._agc.get_handover(self._grid, cycle=self._written_id)
-            if handover.cycle > self._steered_id:
+            if handover.cycle > (self._steered.cycle.id if self._steered else 0):
                 self._forget()
-            units = handover.units
-        by_point = _by_point({u.id: u for u in units}, {u.id: u.name for u in units}, labels)
+            units = _units_by_point(handover, labels)
         p_mw = _by_point(cycle.p_mw, cycle.names, labels)
-        stopped = {p for p, unit in by_point.items() if unit.sent_mw is None and p_mw.get(p) == 0}
-        stopped |= {p for p, label in labels.items() if self._breakers.get(label) is False}
-        return Orders(cycle, p_mw, by_point, self._untold_mw, stopped)
+        return Orders(cycle, p_mw, units, self._untold_mw, self._unsteered(units, labels))
 
     async def _offer_again(
         self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float
     ) -> dict[Point, str]:
-        """Only a write can show that a plant takes setpoints again. It gets those that it holds."""
+        """Only a write can show that a plant takes setpoints again."""
         orders = await self._orders(cycle, labels, deadline_s)
         parts = await asyncio.gather(*(each.write(orders, deadline_s) for each in self._missed))
-        self._missed = [writer for writer in self._missed if writer.is_awaited]
-        if self._untold_mw and self._untold_orders:
-            await self._tell_held(self._untold_orders, labels)
+        self._missed = [writer for writer in self._missed if writer.took_none]
+        if self._steered and (self._untold_mw or len(self._missed) < len(parts)):
+            await self._tell_held(self._steered, labels)
         return {point: fault for part in parts for point, fault in part.items()}
 
     async def _write(
         self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float
     ) -> dict[Point, str]:
         orders = await self._orders(cycle, labels, deadline_s)
-        self._written_id = self._steered_id = cycle.id
+        self._written_id, self._steered = cycle.id, orders
         # From the cycle's id, so that it goes on upward when another gateway takes over.
         self._watchdog = watchdog = cycle.id if self._watchdog is None else self._watchdog + 1
         writes = {w: asyncio.create_task(w.write(orders, deadline_s)) for w in self._writers}
@@ -194,18 +207,18 @@ class Gateway:
             """A watchdog stands for its link, and for the required ones that have none."""
             covered = {writer, *(each for each in self._required if not each.link.watchdogs)}
             await asyncio.wait([writes[each] for each in covered])
-            is_due = writer.is_served and all(w.is_served or w.is_stopped for w in covered)
+            is_due = writer.is_served and all(w.is_served or w.is_unsteered for w in covered)
             return await writer.count(watchdog, deadline_s) if is_due else {}
 
         parts = await asyncio.gather(*writes.values(), *map(count, self._writers))
-        self._missed = [writer for writer in self._writers if writer.is_awaited]
+        self._missed = [writer for writer in self._required if writer.took_none]
         if orders.units or self._untold_mw or not self._are_in_step(cycle):
             await self._tell_held(orders, labels)
         return {point: fault for part in parts for point, fault in part.items()}
 
     async def _tell_held(self, orders: Orders, labels: Mapping[Point, str]) -> None:
         """Or a gateway that took over would make a plant that is behind jump to its setpoint."""
-        cycle, self._untold_orders = orders.cycle, orders
+        cycle = orders.cycle
         ids = _by_point({unit: unit for unit in cycle.p_mw}, cycle.names, labels)
         self._untold_mw = held = {p: mw for w in self._writers for p, mw in w.held_mw.items()}
         behind_mw = {ids[p]: mw for p, mw in held.items() if mw != orders.p_mw.get(p, mw)}
@@ -217,6 +230,11 @@ class Gateway:
 
 def _now_s() -> float:
     return asyncio.get_running_loop().time()
+
+
+def _units_by_point(handover: Handover, labels: Mapping[Point, str]) -> dict[Point, UnitHandover]:
+    units = handover.units
+    return _by_point({u.id: u for u in units}, {u.id: u.name for u in units}, labels)
 
 
 def _by_point(

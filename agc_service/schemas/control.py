@@ -154,6 +154,7 @@ class RecordedCycle(Cycle):
 class UnitHandover(Output):
     id: str
     name: str | None
+    mode: str = Field(description="The unit's mode. The loop steers only those in `auto`.")
     sent_mw: float | None = Field(
         description="Its setpoint in the last cycle that steered, its `held_mw`, or a later "
         "event's `measured_p_mw`. Without those, as after `monitor`, its latest measured output. "

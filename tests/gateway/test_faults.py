@@ -175,6 +175,7 @@ def test_a_plant_that_refuses_for_a_while_is_led_to_its_setpoint(rig, monkeypatc
     assert rig.station.watchdog == counted
     assert latest(rig.agc).p_mw["gen:0"] - rig.p_mw > 2.5 * RAMP_MW
     assert rig.gateway.round() == "paused"
+    rig.p_mw += RAMP_MW
     assert rig.station.take_setpoints() == {"G1": pytest.approx(rig.p_mw)}
     rig.catches_up()
 
@@ -212,7 +213,8 @@ def test_nothing_moves_while_a_required_link_is_read_but_takes_no_setpoint(
         assert rounds(2) == ["paused"] * 2
     assert rounds(1) == ["paused"]
     assert latest(agc).p_mw == pytest.approx(missed_mw)
-    assert (near.take_setpoints(), far.take_setpoints()) == ({}, {"G1": held_mw})
+    held_mw += RAMP_MW if fault == "refuses" else 0
+    assert (near.take_setpoints(), far.take_setpoints()) == ({}, {"G1": pytest.approx(held_mw)})
     clock.skip_until(lambda: running.round() == "on")
     assert far.take_setpoints()["G1"] == pytest.approx(held_mw + RAMP_MW)
 
@@ -254,9 +256,78 @@ def test_a_plant_that_has_tripped_and_refuses_keeps_no_other_from_replacing_it(
         agc.post_event("g", trip=["G1"], with_schedule=False)
     else:
         plants.far.publish({"running": 0})
-    assert plants.rounds(5) == ["paused"] + ["on"] * 4
+    assert plants.rounds(5) == ["on"] * 5
     assert latest(agc).p_mw["gen:0"] == 0
     assert plants.near.watchdog > counted
+
+
+@pytest.mark.parametrize("fault", ["refuses", "is lost"])
+def test_a_plant_in_manual_pauses_no_loop_and_is_still_reported(
+    clock, agc, gateway, stack, monkeypatch, fault
+):
+    async def lose(*_):
+        raise ConnectionError
+
+    plants = TwoPlants(clock, agc, gateway, stack, ModbusOutstation)
+    if fault == "refuses":
+        monkeypatch.setattr(plants.far, "command", lambda point, p_mw: False)
+    else:
+        monkeypatch.setattr(plants.gateway.gateway.field.links["b"], "_read", lose)
+    assert plants.rounds(2)[1] == "paused"
+    counted, held_mw = plants.near.watchdog, plants.far.take_setpoints()["G1"]
+    agc.post_event("g", units={"G1": {"mode": "manual", "base_p_mw": 210}}, with_schedule=False)
+    assert plants.rounds(4) == ["on"] * 4
+    assert plants.near.watchdog > counted
+    assert plants.gateway.metric("bad_points", "b") == 1
+    assert plants.gateway.metric("link_up", "b") == (fault == "refuses")
+    unit = agc.get_handover("g").units[0]
+    assert (unit.mode, unit.sent_mw) == ("manual", pytest.approx(held_mw))
+    agc.post_event("g", units={"G1": {"mode": "auto"}}, with_schedule=False)
+    assert plants.rounds(1) == ["paused"]
+
+
+def test_the_first_refusal_of_a_plant_in_manual_pauses_no_loop_and_is_logged(
+    clock, agc, gateway, stack, monkeypatch, caplog
+):
+    agc.post_event("g", units={"G1": {"mode": "manual"}}, with_schedule=False)
+    plants = TwoPlants(clock, agc, gateway, stack, ModbusOutstation)
+    monkeypatch.setattr(plants.far, "command", lambda point, p_mw: False)
+    assert plants.rounds(3) == ["on"] * 3
+    assert [r.fields["of"] for r in caplog.records if r.levelname == "ERROR"] == ["G1"]
+
+
+def test_a_plant_that_takes_only_its_old_value_keeps_the_loop_paused(
+    clock, agc, gateway, stack, monkeypatch
+):
+    plants = TwoPlants(clock, agc, gateway, stack, ModbusOutstation)
+    held_mw = plants.far.take_setpoints()["G1"]
+    monkeypatch.setattr(plants.far, "command", lambda point, p_mw: p_mw == held_mw)
+    assert plants.rounds(6) == ["on"] + ["paused"] * 5
+    assert latest(agc).p_mw["gen:0"] == pytest.approx(held_mw + RAMP_MW)
+    assert plants.gateway.metric("bad_points", "b") == 1
+
+
+def test_the_step_that_a_plant_takes_in_a_pause_is_told_to_the_service(rig, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(rig.station, "command", lambda point, p_mw: False)
+        rig.clock.skip(CYCLE_S)
+        rig.clock.skip_until(lambda: rig.gateway.round() == "paused")
+    assert rig.gateway.round() == "paused"
+    taken_mw = rig.station.take_setpoints()["G1"]
+    assert rig.p_mw < taken_mw == pytest.approx(rig.agc.get_handover("g").units[0].sent_mw)
+
+
+def test_a_plant_whose_last_value_is_now_out_of_its_range_is_led_from_an_events_output(
+    clock, agc, gateway, stack, monkeypatch
+):
+    plants = TwoPlants(clock, agc, gateway, stack, ModbusOutstation)
+    take = plants.far.command
+    monkeypatch.setattr(plants.far, "command", lambda point, mw: mw <= 150 and take(point, mw))
+    assert plants.rounds(4) == ["on"] + ["paused"] * 3
+    agc.post_event("g", measured_p_mw={"G1": 140}, with_schedule=False)
+    assert plants.rounds(1) == ["paused"]
+    assert plants.far.take_setpoints()["G1"] == pytest.approx(140, abs=RAMP_MW * 1.001)
+    assert plants.rounds(2) == ["on"] * 2
 
 
 def test_a_setpoint_that_does_not_fit_is_written_again_when_it_does(clock, agc, gateway, stack):
@@ -280,10 +351,10 @@ def test_a_missed_write_that_the_service_did_not_hear_of_is_told_in_the_pause(ri
         rig.agc.post_event("g", measured_p_mw={"G1": 250}, with_schedule=False)
         assert rig.gateway.round() == "paused"
     assert rig.gateway.round() == "paused"
-    assert rig.station.take_setpoints() == {"G1": 250}
+    assert rig.station.take_setpoints() == {"G1": 250 - RAMP_MW}
 
 
-def test_a_plant_that_refused_until_a_suspension_is_offered_the_output_that_an_event_gave(
+def test_a_plant_that_refused_until_a_suspension_is_led_from_the_output_that_an_event_gave(
     rig, monkeypatch
 ):
     rig.agc.post_event("g", control={"suspend_after_s": 0.1, "sender_may_resume": True})
@@ -293,9 +364,10 @@ def test_a_plant_that_refused_until_a_suspension_is_offered_the_output_that_an_e
     rig.p_mw = 250
     rig.agc.post_event("g", measured_p_mw={"G1": 250}, with_schedule=False)
     assert rig.gateway.round() == "suspended"
-    assert rig.station.take_setpoints() == {"G1": 250}
+    rig.p_mw -= RAMP_MW
+    assert rig.station.take_setpoints() == {"G1": rig.p_mw}
     rig.clock.skip_until(lambda: rig.gateway.round() == "on")
-    assert rig.station.take_setpoints()["G1"] == pytest.approx(250, abs=RAMP_MW * 1.001)
+    assert rig.station.take_setpoints()["G1"] == pytest.approx(rig.p_mw, abs=RAMP_MW * 1.001)
 
 
 def test_two_gateways_do_not_take_turns_at_steering_a_plant_that_refuses(rig, monkeypatch):
