@@ -77,7 +77,7 @@ def tells_kind(label: str) -> bool:
     return any(p.search(words(label)) for p in (_OTHER, _EXPECTED, _DERIVED, _MEASURED, _CASE))
 
 
-def _likeliest(names: Sequence[str]) -> list[str]:
+def likeliest(names: Sequence[str]) -> list[str]:
     """The names that most likely stand for the whole load, as measured."""
     for pattern, is_wanted in _PREFERENCES:
         names = [n for n in names if bool(pattern.search(words(n))) == is_wanted] or names
@@ -91,7 +91,7 @@ def load_among(
     headings: list[str], values: Callable[[str], Floats], warnings: list[str]
 ) -> list[str]:
     """The columns that add up to the load. Refuses one that may be part of an unknown column."""
-    chosen = _whole_or_parts(_likeliest(headings), values, warnings, are_places=False)
+    chosen = _whole_or_parts(likeliest(headings), values, warnings, are_places=False)
     name = words(chosen[0])
     is_whole = _MEASURED.search(name) or (_TOTAL.search(name) and not _EXPECTED.search(name))
     if _own_name(chosen[0]) and not (chosen[1:] or is_whole):
@@ -107,7 +107,7 @@ def load_among_rows(
     kinds: dict[str, str], values: Callable[[str], Floats], warnings: list[str]
 ) -> list[str]:
     """The labels of the rows to add up: one kind, such as `Actual`, and its total or places."""
-    chosen = _likeliest([*filter(is_power, dict.fromkeys(kinds.values()))])
+    chosen = likeliest([*filter(is_power, dict.fromkeys(kinds.values()))])
     labels = [label for label, kind in kinds.items() if kind in chosen]
     if len(chosen) != 1:
         raise _in_doubt(labels or [*kinds], are_loads=True)

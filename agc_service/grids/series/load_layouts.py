@@ -1,19 +1,16 @@
-"""The layouts of load sheets: a row for each zone, and a column for each time of day."""
+"""The layouts of load sheets: a column for each time of day, and several tables in one."""
 
 import re
 from collections import Counter
 from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
 
 from agc_service.grids.faults import shown
-from agc_service.grids.series.load_columns import LOAD, PLACE, tells_kind
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.columns import kind_of
 from agc_service.grids.sheets.cells import is_empty
-from agc_service.grids.sheets.headings import measure_in, words
+from agc_service.grids.sheets.headings import words
 from agc_service.grids.sheets.measures import parse_power, with_symbols
-from agc_service.grids.sheets.numbers import is_number
 from agc_service.grids.sheets.qualifiers import refuse_unless_in
 
 # A number may be followed by its unit of measure, or by the word for hour in another script.
@@ -22,16 +19,6 @@ _NUMBERED = re.compile(
 )
 _OF_DAYS = {"date", "year", "month", "day", "unreadable"}
 _SHORTEST_DAY_H = 23
-
-
-class Label(NamedTuple):
-    """The text that tells a row from others with the same time. Only places are added up."""
-
-    place: str = ""
-    kind: str = ""
-
-    def __str__(self) -> str:
-        return f"{self.place} {self.kind}".strip()
 
 
 def holds_numbers(column: Column) -> bool:
@@ -69,54 +56,6 @@ def stack_times_of_day(table: TimeTable) -> None:
     table.said.append(f"The columns from {shown(first)} on are read as a time and a value each.")
 
 
-def take_labels(table: TimeTable, taken: set[str]) -> list[Label] | None:
-    """Each row's label, if most times have several rows. Removes those columns from the table."""
-    tags = _take_tags(table)
-    times = table.written_times
-    counts = Counter(times)
-    if not times or 3 * len(counts) > 2 * len(times):
-        return None
-    labels, told_apart = [Label()] * len(times), len(counts)
-    are_loads = any(LOAD.search(words(c.heading)) and holds_numbers(c) for c in table.columns)
-
-    def is_place(column: Column) -> bool:
-        text = words(column.heading)
-        is_headed = PLACE.search(text) or (are_loads and text == "name")
-        return bool(is_headed) and not any(map(tells_kind, set(column.texts)))
-
-    def fit(column: Column) -> tuple[int, bool, bool, bool]:
-        own = set(column.texts)
-        are_few = len(own) < 2 * max(counts.values())
-        rows = len(set(zip(times, labels, column.cells, strict=True))) if are_few else 0
-        some = list(islice(own, 100))
-        name_loads = any(LOAD.search(words(text)) for text in some)
-        return rows, not all(map(is_number, some)), is_place(column), name_loads
-
-    while told_apart < 0.9 * len(times):
-        columns = [c for c in table.columns if c.heading not in taken and not _holds_load(c)]
-        best = max([*columns, *tags], key=fit, default=None)
-        if best is None or (rows := fit(best)[0]) <= told_apart:
-            break
-        pairs, part = [*zip(labels, best.texts, strict=True)], "place" if is_place(best) else "kind"
-        joined = {
-            (old, text): old._replace(**{part: f"{getattr(old, part)} {text}".strip()})
-            for old, text in set(pairs)
-        }
-        labels = [joined[pair] for pair in pairs]
-        table.columns, told_apart = [c for c in table.columns if c is not best], rows
-    return labels if any(map(any, labels)) else None
-
-
-def _take_tags(table: TimeTable) -> list[Column]:
-    """`Tag` is German for day, but beside a column of dates it is a historian's label."""
-    if not any(time.kind in ("instant", "date") for time in table.times):
-        return []
-    days = (time for time in table.times if time.kind in ("day", "unreadable"))
-    tags = [time for time in days if "tag" in words(time.heading).split()]
-    table.times = [time for time in table.times if time not in tags]
-    return [Column(tag.heading, [*tag.cells]) for tag in tags]
-
-
 def tidy(table: TimeTable) -> None:
     """Number repeated headings, and drop a second table: empty lines, then a row of words."""
     seen = Counter[str]()
@@ -132,8 +71,3 @@ def tidy(table: TimeTable) -> None:
                 table.warnings.append(f"Another table begins at row {number}, and is not used.")
                 table.keep(range(row))
                 return
-
-
-def _holds_load(column: Column) -> bool:
-    is_named = measure_in(column.heading) or words(column.heading) in ("load", "demand", "value")
-    return bool(is_named) and holds_numbers(column)

@@ -13,7 +13,8 @@ from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError, listing, suggestion
 from agc_service.grids.faults import shown
 from agc_service.grids.series.load_columns import is_power, load_among, load_among_rows
-from agc_service.grids.series.load_layouts import Label, holds_numbers
+from agc_service.grids.series.load_labels import Label
+from agc_service.grids.series.load_layouts import holds_numbers
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.sheets.headings import measure_in, power_in, split_heading, squashed, words
 from agc_service.grids.sheets.measures import POWER, Measure, factor, parse_measure, parse_power
@@ -36,6 +37,7 @@ _BAD = re.compile(r"\b(bad|invalid|fail\w*|error|missing|uncertain|questionable|
 class Series(NamedTuple):
     heading: str
     measure: Measure | None  # None if nothing states one
+    label: str
     by_row: dict[int, float]
 
 
@@ -104,6 +106,7 @@ def take_series(
         Series(
             heading,
             _measure(table, columns[heading], zone, rows_of[zone]),
+            zone,
             {row: value for row in rows_of[zone] if not isnan(value := values[heading][row])},
         )
         for heading in headings
