@@ -1,10 +1,11 @@
+import asyncio
 from typing import Annotated
 
+import httpx
 import pytest
 from fastapi import Depends, FastAPI, HTTPException, Query
 from starlette.requests import Request
 from starlette.responses import Response
-from starlette.testclient import TestClient
 
 from agc_service.api.http.routing import keyed_router
 from agc_service.api.middleware.shortcut import Shortcut
@@ -30,4 +31,6 @@ def test_no_route_skips_a_dependency(is_polled, guarded):
         app.router.routes += router.routes
     app.add_middleware(Shortcut, routes=app.routes, endpoints=[endpoint] * is_polled)
 
-    assert TestClient(app).get("/g").status_code == (200 if guarded == "nothing" else 403)
+    request = httpx.Request("GET", "http://localhost/g")
+    response = asyncio.run(httpx.ASGITransport(app).handle_async_request(request))
+    assert response.status_code == (200 if guarded == "nothing" else 403)
