@@ -111,10 +111,9 @@ class Gateway:
                     sample = sample_of(readings | no_inputs, self._labels)
                 sample |= {"resume": True} if self._area_points else {}
                 cycle = await self._agc.post_telemetry(self._grid, sample, at=at)
-            new_cycles, self._own_id = self._note(cycle), cycle.id
+            self._own_id = cycle.id
+            new_cycles = self._note(cycle)
             self._must_ask = new_cycles != 1
-            if new_cycles > 1:
-                self._written_id = cycle.id - 1
             if self._missed and cycle.state in ("paused", "suspended"):
                 faults |= await self._offer_again(cycle, self._labels, began_s + cycle_s)
             if cycle.state != "on" or not self._area_points:
@@ -132,10 +131,10 @@ class Gateway:
         """Of two gateways that find each other at work, the one that posted last goes on."""
         async with asyncio.timeout(self._cycle_s):
             cycle = await self._agc.post_telemetry(self._grid)
-        self._note(cycle)
-        is_recent = _now_s() - self._seen_at_s < _SILENT_AFTER_CYCLES * self._cycle_s
         if self._posted_at and cycle.measured_at == self._posted_at:  # its answer was lost
             self._own_id = cycle.id
+        self._note(cycle)
+        is_recent = _now_s() - self._seen_at_s < _SILENT_AFTER_CYCLES * self._cycle_s
         is_another = cycle.id != self._own_id and cycle.state in ("on", "monitor")
         return is_another and is_recent
 
@@ -163,8 +162,10 @@ class Gateway:
             writer.forget()
 
     def _note(self, cycle: Cycle) -> int:
-        """How many cycles there have been since the last answer."""
+        """How many cycles there have been since the last answer. Another's count as written."""
         self._cycle_s = cycle.cycle_s
+        if (others_id := cycle.id - (cycle.id == self._own_id)) > self._seen_id:
+            self._written_id = others_id
         if new_cycles := cycle.id - self._seen_id:
             self._seen_id, self._seen_at_s = cycle.id, _now_s()
         return new_cycles

@@ -564,6 +564,22 @@ def test_a_gateway_that_wakes_goes_on_from_where_the_other_has_brought_the_plant
     rig.controls()
 
 
+@pytest.mark.parametrize("other", ["has died", "has lost its input"])
+def test_so_does_one_that_was_cut_off_from_the_service_and_finds_the_loop_paused(rig, other):
+    rig.nothing_arrives_through(rig.service.cut)
+    second = rig.start_gateway()
+    for _ in range(4):
+        rig.clock.skip(CYCLE_S)
+        rig.controls(second)
+    if other == "has died":
+        rig.clock.skip(4 * CYCLE_S)
+    else:
+        rig.station.publish({})
+        assert second.round() == "paused"
+        rig.station.publish({"ace_mw": -500.0})
+    rig.controls()
+
+
 def test_a_cycle_whose_answer_was_lost_is_not_taken_for_written(rig, monkeypatch):
     async def post_then_lose(*arguments, **fields):
         await post(*arguments, **fields)
