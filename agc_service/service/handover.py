@@ -26,7 +26,7 @@ def get_handover(store: Store, name: str, cycle_id: int | None, own: OwnUnits | 
             id=unit.id,
             name=unit.name,
             mode=unit.mode,
-            sent_mw=None if unit.mode == "off" else sent_mw.get(unit.id),
+            sent_mw=None if unit.id in state.trips else sent_mw.get(unit.id),
             ramp_up_mw_per_min=unit.ramp_up_mw_per_min,
             ramp_down_mw_per_min=unit.ramp_down_mw_per_min,
         )

@@ -219,6 +219,10 @@ def test_nothing_moves_while_a_required_link_is_read_but_takes_no_setpoint(
     assert far.take_setpoints()["G1"] == pytest.approx(held_mw + RAMP_MW)
 
 
+async def lose(*_):
+    raise ConnectionError
+
+
 class TwoPlants:
     """G2, the area's meter and a watchdog on one link, and G1 with its breaker on another."""
 
@@ -265,9 +269,6 @@ def test_a_plant_that_has_tripped_and_refuses_keeps_no_other_from_replacing_it(
 def test_a_plant_in_manual_pauses_no_loop_and_is_still_reported(
     clock, agc, gateway, stack, monkeypatch, fault
 ):
-    async def lose(*_):
-        raise ConnectionError
-
     plants = TwoPlants(clock, agc, gateway, stack, ModbusOutstation)
     if fault == "refuses":
         monkeypatch.setattr(plants.far, "command", lambda point, p_mw: False)
@@ -284,6 +285,25 @@ def test_a_plant_in_manual_pauses_no_loop_and_is_still_reported(
     assert (unit.mode, unit.sent_mw) == ("manual", pytest.approx(held_mw))
     agc.post_event("g", units={"G1": {"mode": "auto"}}, with_schedule=False)
     assert plants.rounds(1) == ["paused"]
+
+
+@pytest.mark.parametrize("change", [{"mode": "off"}, {"mode": "manual", "base_p_mw": 150}])
+def test_a_lost_plant_that_is_no_longer_steered_comes_back_at_its_ramp(
+    clock, agc, gateway, stack, monkeypatch, change
+):
+    plants = TwoPlants(clock, agc, gateway, stack, ModbusOutstation)
+    plants.near.publish({"ace_mw": 0.0})
+    assert plants.rounds(3)[-1] == "on"
+    held_mw = plants.far.take_setpoints()["G1"]
+    with monkeypatch.context() as patch:
+        patch.setattr(plants.gateway.gateway.field.links["b"], "_read", lose)
+        assert plants.rounds(1) == ["paused"]
+        agc.post_event("g", units={"G1": change}, with_schedule=False)
+        assert plants.rounds(8) == ["on"] * 8
+    assert latest(agc).p_mw["gen:0"] < held_mw - 3 * RAMP_MW
+    for ramps in (1, 2):
+        assert plants.rounds(1) == ["on"]
+        assert plants.far.take_setpoints() == {"G1": pytest.approx(held_mw - ramps * RAMP_MW)}
 
 
 def test_the_first_refusal_of_a_plant_in_manual_pauses_no_loop_and_is_logged(

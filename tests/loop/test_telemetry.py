@@ -134,6 +134,14 @@ def test_a_handover_after_monitor_has_the_events_output_or_else_the_latest_sampl
     assert [unit["sent_mw"] for unit in units[:5]] == [250, 260, top_mw, None, None]
 
 
+def test_a_handover_has_a_unit_that_is_turned_off_where_it_was_and_an_open_one_at_0(loop):
+    before_mw = loop.start(600).sample(ace_mw=0)["p_mw"]["gen:0"]
+    loop.change(units={"G1": {"mode": "off"}})
+    loop.sample(ace_mw=0, running={"G2": False})
+    units = loop.get("handover", cycle=1)["units"][:2]
+    assert [(unit["mode"], unit["sent_mw"]) for unit in units] == [("off", before_mw), ("off", 0)]
+
+
 def test_a_handover_keeps_a_derated_plant_where_it_is(loop):
     loop.start(600, mode="signal").change(measured_p_mw={"G1": 260})
     before_mw = loop.sample(signal_mw=600)["p_mw"]["gen:0"]
