@@ -25,15 +25,14 @@ class Writer:
     """A setpoint may move while its plant refuses it, is out of reach, or has no gateway.
 
     That plant is then led at its ramp from the last setpoint that it took. A plant that is in step
-    gets each setpoint as it is. In a pause, a plant is offered the step that it has just refused,
-    since it may take the value that it holds and no other. Any other write then moves nothing.
+    gets each setpoint as it is. In a pause, a plant is offered the step that it has missed, since
+    taking the value that it holds would not show that it can follow.
     """
 
     def __init__(self, link: Link, *, required: bool) -> None:
         self.link, self.is_required = link, required and bool(link.setpoints)
         self.held_mw: dict[Point, float] = {}
         self.took_none = self.is_served = self.is_unsteered = False  # of the latest write
-        self._has_refused = False
         self._in_step_id, self._in_step_at_s = 0, -inf  # the last cycle, if it took that whole
 
     def is_in_step(self, cycle: Cycle) -> bool:
@@ -66,7 +65,6 @@ class Writer:
         self._in_step_at_s = time.monotonic() if is_whole else -inf
         # One unit in local control may refuse its setpoint, and the plant knows that it did.
         self.took_none = bool(raws) and not taken_mw
-        self._has_refused = self.took_none and not link.fault
         self.is_served = not (unsent or self.took_none)
         self.is_unsteered = all(point in orders.unsteered for point in link.setpoints)
         return unsent | refused
@@ -82,8 +80,6 @@ class Writer:
             self.held_mw.pop(point, None)
             return p_mw
         held_mw = self.held_mw[point] = orders.untold_mw.get(point, unit.sent_mw)
-        if orders.cycle.state != "on" and not self._has_refused:
-            return held_mw
         ramp = unit.ramp_up_mw_per_min if p_mw > held_mw else unit.ramp_down_mw_per_min
         most_mw = ramp * orders.cycle.cycle_s / 60
         # A unit with no ramp would never arrive.

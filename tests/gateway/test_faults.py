@@ -67,13 +67,17 @@ class Rig:
         top_mw = self.agc.setpoints("g").units[0].p_mw + 2 * RAMP_MW
         self.agc.post_event("g", units={"G1": {"max_p_mw": top_mw}}, with_schedule=False)
         for _ in range(40):
-            self.clock.skip_until(lambda: self.gateway.round() == "on")
-            p_mw = self.station.take_setpoints()["G1"]
-            assert abs(p_mw - self.p_mw) <= RAMP_MW * 1.001
-            if p_mw == pytest.approx(latest(self.agc).p_mw["gen:0"]):
+            self.clock.skip_until(self._steers_within_a_ramp)
+            if self.p_mw == pytest.approx(latest(self.agc).p_mw["gen:0"]):
                 return
-            self.p_mw = p_mw
         pytest.fail("The plant never got to its setpoint.")
+
+    def _steers_within_a_ramp(self):
+        is_on, taken_mw = self.gateway.round() == "on", self.station.take_setpoints()
+        if is_on or taken_mw:
+            assert abs(taken_mw["G1"] - self.p_mw) <= RAMP_MW * 1.001
+            self.p_mw = taken_mw["G1"]
+        return is_on
 
     def nothing_arrives_through(self, fault):
         counted = self.station.watchdog
@@ -213,7 +217,7 @@ def test_nothing_moves_while_a_required_link_is_read_but_takes_no_setpoint(
         assert rounds(2) == ["paused"] * 2
     assert rounds(1) == ["paused"]
     assert latest(agc).p_mw == pytest.approx(missed_mw)
-    held_mw += RAMP_MW if fault == "refuses" else 0
+    held_mw += RAMP_MW
     assert (near.take_setpoints(), far.take_setpoints()) == ({}, {"G1": pytest.approx(held_mw)})
     clock.skip_until(lambda: running.round() == "on")
     assert far.take_setpoints()["G1"] == pytest.approx(held_mw + RAMP_MW)
@@ -325,6 +329,23 @@ def test_a_plant_that_takes_only_its_old_value_keeps_the_loop_paused(
     assert plants.rounds(6) == ["on"] + ["paused"] * 5
     assert latest(agc).p_mw["gen:0"] == pytest.approx(held_mw + RAMP_MW)
     assert plants.gateway.metric("bad_points", "b") == 1
+
+
+def test_a_plant_that_is_reached_in_time_only_in_pauses_is_not_left_behind(
+    clock, agc, gateway, stack, monkeypatch
+):
+    async def ping_late_after_a_solve(deadline_s):
+        await ping(deadline_s)
+        clock.skip(CYCLE_S if latest(agc).state == "on" else 0)
+
+    plants = TwoPlants(clock, agc, gateway, stack, ModbusOutstation)
+    link = plants.gateway.gateway.field.links["b"]
+    held_mw, ping = plants.far.take_setpoints()["G1"], link.ping
+    monkeypatch.setattr(link, "ping", ping_late_after_a_solve)
+    for ramps in (1, 2, 3):
+        assert plants.rounds(2) == ["on", "paused"]
+        assert plants.far.take_setpoints() == {"G1": pytest.approx(held_mw + ramps * RAMP_MW)}
+    assert latest(agc).p_mw["gen:0"] == pytest.approx(held_mw + 3 * RAMP_MW)
 
 
 def test_the_step_that_a_plant_takes_in_a_pause_is_told_to_the_service(rig, monkeypatch):
