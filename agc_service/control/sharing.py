@@ -71,15 +71,15 @@ def share(state: GridState, done: Step, network: DcNetwork | None = None) -> Sha
     return Shared(memory, state, move, notices)
 
 
-def stand_by(state: GridState, done: Step, next_mw: Floats, polled_short_mw: float) -> Shared:
+def stand_by(state: GridState, done: Step, next_mw: Floats, short_mw: float) -> Shared:
     """For a cycle that leaves the setpoints on their way to `next_mw`, with the polls' shortfall.
 
-    In `monitor`, the state has the total that the loop would have asked for.
+    In `monitor`, the total and the shortfall are those that the loop would have had.
     """
     if done.reading.state == "monitor":
         state = _with_more_total(state, done.target_mw - state.target_at())
+        short_mw = max(state.shortfall_mw(next_mw), short_mw, key=abs)
     uncovered_mw = round(state.target_at(state.control.cycle_s) - float(next_mw.sum()), 9) + 0.0
-    short_mw = max(state.shortfall_mw(next_mw), polled_short_mw, key=abs)
     move = cycle.Move(next_mw, uncovered_mw, short_mw)
     return Shared(done.memory, state, move, stores.at_limits(state))
 

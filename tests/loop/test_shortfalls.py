@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.calling import at
+from tests.calling import at, seconds_between
 
 STORE = {"min_p_mw": -50, "max_energy_mwh": 100, "energy_mwh": 100, "ramp_mw_per_min": 60}
 
@@ -89,3 +89,23 @@ def test_a_paused_cycle_has_the_shortfall_that_polls_show_and_its_alarm(loop):
     assert "shortfall" in [alarm["code"] for alarm in cycle["alarms"]]
     resumed = loop.sample(signal_mw=0)
     assert (resumed["shortfall_mw"], loop.spans("shortfall")[-1][-1]) == (0, resumed["at"])
+
+
+@pytest.mark.parametrize(("first_mw", "last_mw"), [(0, 2_000), (2_000, 0), (2_000, 2_000)])
+def test_in_a_pause_the_cycle_the_poll_and_the_alarm_follow_a_ramp_together(
+    loop, first_mw, last_mw
+):
+    loop.start(mode="signal").change(total_mis_mw=first_mw, line_limits="ignore")
+    event = loop.change(total_mis_mw=last_mw, ramp_s=40)
+    steered = loop.sample(signal_mw=0)
+    cycles = loop.samples(10, signal_mw=None)
+
+    assert {cycle["state"] for cycle in cycles} == {"paused"}
+    for k, cycle in enumerate(cycles):
+        share = min((seconds_between(event["at"], cycle["at"]) + 4) / 40, 1)
+        short_mw = max(first_mw + (last_mw - first_mw) * share - 1_500, 0)
+        if k == 0:  # the last move's shortfall stands until that move is 2.5 cycles old
+            short_mw = max(short_mw, steered["shortfall_mw"])
+        assert cycle["shortfall_mw"] == pytest.approx(short_mw)
+        assert polled_mw(loop, seconds_between(at(0), cycle["at"]) + 4) == pytest.approx(short_mw)
+        assert ("shortfall" in [alarm["code"] for alarm in cycle["alarms"]]) == (short_mw > 0)

@@ -37,6 +37,8 @@ def record_cycle_alarms(
     """Raise and clear a cycle's alarms, before it is stored. Returns the active ones, as data."""
     wanted = [Wanted(notice) for notice in notices if notice.code not in _NOT_OF_CYCLES]
     kept = _NOT_OF_CYCLES | (set() if steers else _OF_SETPOINTS)
+    if now.move is not None:  # no schedule foresees the shortfall, so a paused cycle finds it too
+        kept -= {"shortfall"}
     if (beyond := _beyond_baal(session, now)) is not None:
         wanted, kept = wanted + [Wanted(notice) for notice in beyond], kept - {"baal_exceeded"}
     standing = update_spans(session, now.at_us, now.state, wanted, lambda row: row.code not in kept)

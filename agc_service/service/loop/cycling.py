@@ -51,7 +51,7 @@ def run_cycle(session: GridSession, at_us: int, sample: Sample) -> dict[str, Any
     else:
         end = session.in_force(at_us + round(now.state.control.cycle_s * 1e6))
         shared = stand_by(now.state, done, end.p_mw, end.shortfall_mw)
-        if end.move is not None:  # an event's schedule has raised its own alarm
+        if now.move is not None:  # an event's schedule has raised its own alarm
             shared.alarms.extend(shortfall(end.shortfall_mw))
 
     notices = [*done.alarms, *held_units(now.state.fleet), *shared.alarms]
