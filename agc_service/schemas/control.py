@@ -158,7 +158,7 @@ class UnitHandover(Output):
     sent_mw: float | None = Field(
         description="Its setpoint in the last cycle that steered, its `held_mw`, or a later "
         "event's `measured_p_mw`. Without those, as after `monitor`, its latest measured output. "
-        "Null if it is off, or nothing is known."
+        "Null if it has tripped, or nothing is known."
     )
     ramp_up_mw_per_min: float
     ramp_down_mw_per_min: float
