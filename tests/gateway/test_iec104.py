@@ -227,6 +227,9 @@ def test_c104_interrogates_and_commands_the_simulated_outstation(stack, monkeypa
     station = stack.enter_context(
         Iec104Outstation([Point("a", 0, quantity, "G1", "float32") for quantity in quantities], 0)
     )
+    # c104 misses an answer that comes before it has begun to wait.
+    answers = station._answers
+    monkeypatch.setattr(station, "_answers", lambda message: time.sleep(0.05) or answers(message))
     station.publish({"measured_p_mw": {"G1": -4.25}})
     client = c104.Client()
     connection = client.add_connection(HOST, station.settings.port, c104.Init.MUTED)
