@@ -1,6 +1,10 @@
 """Which columns of a load sheet name series, where the series' times differ."""
 
+from datetime import UTC, datetime, timedelta
+
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from agc_service.errors import InvalidInputError
 from tests.series.test_load import check, read
@@ -39,6 +43,7 @@ def in_turn(first, second, other_mw=5):
         ("Type", ["actual"] * 40 + ["estimated"] * 8),
         ("Type", ["actual", "estimated"] * 24),
         ("Basis", ["settled"] * 6 + ["initial"] * 42),
+        ("Zone", (["T1"] * 6 + ["T2"] * 6) * 4),
         ("Remark", ["", "storm", "", "", "repair", ""] * 8),
         ("Id", [f"r{k}" for k in range(48)]),
         ("Id", list(range(48))),
@@ -56,8 +61,10 @@ def test_a_column_that_describes_the_rows_leaves_them_one_load(heading, marks):
     ("heading", "marks"),
     [("Tariff", ["T1", "T2"]), ("Band", ["HT", "NT"]), ("", ["Off peak", "Peak"])],
 )
-def test_a_load_may_step_with_its_tariff(heading, marks):
-    check(sheet(f"time,{heading},Load", in_turn(*marks)), [0, 60, 900, 960], [0, -95, 1, -94])
+def test_a_tariff_that_changes_as_tags_do_is_refused_with_a_remedy_that_works(heading, marks):
+    with pytest.raises(InvalidInputError, match="If they are one load, delete the column"):
+        read(sheet(f"time,{heading},Load", in_turn(*marks)))
+    check(sheet(f"time,{heading},Load", in_turn("", "")), [0, 60, 900, 960], [0, -95, 1, -94])
 
 
 @pytest.mark.parametrize(
@@ -102,32 +109,45 @@ def test_series_with_times_of_their_own_are_refused_or_chosen(
     text = sheet(
         f"time,{heading},value", sorted(in_turn(first, second, other_mw), key=order), spell
     )
-    with pytest.raises(InvalidInputError, match=f"'{first}'.*'{second}'.* --load-column"):
-        read(text)
+    if spell is stamp or heading != "Messstelle":  # without dates, it may head comments
+        with pytest.raises(InvalidInputError, match=f"'{first}'.*'{second}'.* --load-column"):
+            read(text)
     check(text, [0, 900], [0, 1], load_columns=[second])
     assert not read(text, load_columns=[first]).warnings
 
 
 @pytest.mark.parametrize(
-    ("heading", "rows"),
+    "rows",
     [
-        ("Tag", [(0, "AA", 100), (15, "AA", 101), (30, "BB", 102), (45, "BB", 103)]),
-        ("Tag", [(0, "AA", 100), (15, "", 101), (1, "BB", 5), (16, "", 6)]),
-        ("Tag", [*in_turn("AA", "BB"), (30, "AA", 102), (30, "BB", 7)]),
-        ("Tag", [(0, "AA", 100), (1, "BB", 5)]),
-        ("Objekt", [(k, "AA", 100 + k % 3) if k != 20 else (k, "BB", 5) for k in range(40)]),
-        ("Objekt", [(k, "AA", 100 + k) if k // 4 % 2 else (k, "BB", k) for k in range(16)]),
+        [(0, "AA", 100), (15, "", 101), (1, "BB", 5), (16, "", 6)],
+        [*in_turn("AA", "BB"), (31, "BB", 7), (15, "BB", 8)],
+        [(0, "AA", 100), (7.5, "BB", 5), (15, "AA", 101), (22.5, "BB", 6)],
     ],
-    ids=["one after the other", "named once", "a time shared", "a row each", "a stray", "bursts"],
+    ids=["named once", "a time shared", "on one clock"],
 )
-def test_series_need_not_take_turns(heading, rows):
-    with pytest.raises(InvalidInputError, match=r"could be '(AA|BB)'.*'(AA|BB)'"):
-        read(sheet(f"time,{heading},value", rows))
+def test_other_layouts_of_two_tags(rows):
+    text = sheet("time,Tag,value", rows, in_january)
+    with pytest.raises(InvalidInputError, match="'AA', 'BB' may be different series"):
+        read(text)
+    check(text, [0, 900], [0, 1], load_columns=["AA"])
 
 
-def test_the_one_series_that_is_a_load_is_taken():
-    said = check(sheet("time,tag,value", in_turn("SYS.LOAD", "SYS.HZ", 50)), [0, 900], [0, 1])
-    assert "Not used: 'SYS.HZ'" in said
+@settings(max_examples=15)
+@given(st.randoms(use_true_random=True), st.integers(2, 4), st.booleans())
+def test_tags_that_are_logged_on_change_are_never_merged(random, count, is_by_time):
+    minutes = random.sample(range(3_000), 100 * count)
+    rows = sorted((f"P{k % count}", m, random.randint(50, 99)) for k, m in enumerate(minutes))
+    rows = [(m, name, mw) for name, m, mw in rows]
+    text = sheet("time,Objekt,MW", sorted(rows) if is_by_time else rows, in_january)
+    with pytest.raises(InvalidInputError, match="may be different series"):
+        read(text)
+    own = [(m - rows[0][0], mw - rows[0][2]) for m, name, mw in rows if name == "P0"]
+    check(text, [60 * m for m, _ in own], [mw for _, mw in own], load_columns=["P0"])
+
+
+def test_a_tag_that_follows_another_is_the_same_load():
+    rows = [(0, "AA", 100), (15, "AA", 101), (30, "BB", 102), (45, "BB", 103)]
+    check_one_load("time,Tag,value", rows)
 
 
 def test_places_that_share_their_times_may_each_have_several_series():
@@ -136,7 +156,10 @@ def test_places_that_share_their_times_may_each_have_several_series():
         for m, kind, mw in in_turn("Actual", "Forecast")
         for zone in "AB"
     ]
-    check(sheet("time,zone,type,MW", rows), [0, 900], [0, 2])
+    text = sheet("time,zone,type,MW", rows)
+    with pytest.raises(InvalidInputError, match="'A Actual', 'A Forecast'"):
+        read(text)
+    check(text, [0, 900], [0, 2], load_columns=["A Actual", "B Actual"])
 
 
 @pytest.mark.parametrize("time", ["time", "Interval end"])
@@ -150,3 +173,94 @@ def test_an_energy_is_for_the_interval_of_its_own_series(time):
 def test_series_that_are_both_named_are_added_up():
     text = sheet("time,tag,MW", in_turn("AA", "BB"))
     check(text, [0, 60, 900, 960], [0, 1 / 15, 29 / 15, 2], load_columns=["AA", "BB"])
+
+
+def in_january(minute):
+    return f"{datetime(2025, 1, 13, tzinfo=UTC) + timedelta(minutes=minute):%Y-%m-%d %H:%M:%S}"
+
+
+def check_one_load(headings, rows, spell=in_january):
+    t_s, change_mw = [60 * m for m, _, _ in rows], [mw - rows[0][2] for _, _, mw in rows]
+    check(sheet(headings, rows, spell), t_s, change_mw)
+
+
+@pytest.mark.parametrize("step", [1, 15, 60, 480])
+@pytest.mark.parametrize(
+    ("heading", "marks"),
+    [("Schicht", ["Nacht", "Früh", "Spät"]), ("Type", ["Base load", "Peak load", "Mid load"])],
+)
+def test_a_factory_load_may_step_with_its_shifts(heading, marks, step):
+    minutes = range(0, 3 * 1440, step)
+    rows = [(m, marks[m // 480 % 3], [20, 100, 70][m // 480 % 3] + m % 7 / 10) for m in minutes]
+    check_one_load(f"time,{heading},Load", rows)
+
+
+@pytest.mark.parametrize("step", [60, 720, 1440])
+@pytest.mark.parametrize(
+    ("heading", "marks"),
+    [
+        ("Jour", ["lun", "mar", "mer", "jeu", "ven", "sam", "dim"]),
+        ("Feiertag", ["nein"] * 5 + ["ja"] * 2),
+    ],
+)
+def test_a_load_may_fall_at_the_weekend(heading, marks, step):
+    days = {m: m // 1440 % 7 for m in range(0, 21 * 1440, step)}
+    rows = [(m, marks[day], (100 if day < 5 else 20) + m % 11 / 100) for m, day in days.items()]
+    check_one_load(f"time,{heading},Load", rows)
+
+
+@pytest.mark.parametrize(("time", "spell"), [("time (min)", str), ("time", "06:{:02}".format)])
+@pytest.mark.parametrize("heading", ["Event", "Comment"])
+@pytest.mark.parametrize(
+    ("marks", "loads_mw"),
+    [
+        (["hold", "ramp"] * 3, [100, 100, 150, 150, 80, 80]),
+        (["base", "up", "base", "down", "base", "up"], [100, 150, 100, 50, 100, 150]),
+        (["normal"] * 2 + ["load rejection"] * 2 + ["normal"] * 2, [100, 100, 40, 40, 100, 100]),
+    ],
+)
+def test_the_comments_of_a_scenario_may_come_back(marks, loads_mw, heading, time, spell):
+    rows = [*zip([0, 5, 6, 20, 22, 40], marks, loads_mw, strict=True)]
+    check_one_load(f"{time},{heading},Load", rows, spell)
+
+
+def test_a_name_in_capitals_is_the_same_series():
+    check_one_load("time,Site,Load", [(0, "Works", 100), (15, "Works", 101), (30, "WORKS", 103)])
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "second"),
+    [
+        ("_field", "AA", "BB"),
+        ("entity_id", "AA", "BB"),
+        ("Messstelle", "Werk", "Lager"),
+        ("TagIndex", "1", "2"),
+        ("ValueID", "1", "2"),
+        ("device_id", "1", "2"),
+    ],
+)
+def test_a_slow_series_among_the_rows_of_a_fast_one_is_told_apart(heading, first, second):
+    rows = [(m, first, 100 + m % 3) for m in range(0, 200, 5)]
+    rows += [(m, second, 99 + m % 4) for m in (12, 43, 79, 131)]
+    text = sheet(f"time,{heading},value", sorted(rows))
+    with pytest.raises(InvalidInputError, match=f"'{first}', '{second}'"):
+        read(text)
+    check(text, [0, 1860, 4020, 7140], [0, 3, 3, 3], load_columns=[second])
+
+
+@pytest.mark.parametrize("heading", ["tag", "Objekt"])
+def test_a_series_without_numbers_is_no_part_of_the_load(heading):
+    rows = [(0, "AA", 100), (1, "BB", "On"), (15, "AA", 101), (16, "BB", "Off"), (30, "AA", 103)]
+    check(sheet(f"time,{heading},value", rows), [0, 900, 1800], [0, 1, 3])
+
+
+@pytest.mark.filterwarnings("error")
+def test_infinite_loads_of_two_series_are_refused():
+    rows = [*in_turn("AA", "BB"), (30, "AA", "inf"), (31, "BB", "inf")]
+    with pytest.raises(InvalidInputError):
+        read(sheet("time,Objekt,MW", rows))
+
+
+def test_a_column_of_days_is_never_the_load():
+    text = sheet("Datum,Tag,Wert", [(0, 14, 100), (1440, 15, 103), (2880, 16, 101)])
+    check(text, [0, 86400, 172800], [0, 3, 1])

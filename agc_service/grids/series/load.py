@@ -11,7 +11,7 @@ from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import shown
 from agc_service.grids.series.load_columns import CHANGE, LOAD
-from agc_service.grids.series.load_labels import Label, take_labels
+from agc_service.grids.series.load_labels import Label, refuse_interleaved, take_labels
 from agc_service.grids.series.load_layouts import stack_times_of_day, tidy
 from agc_service.grids.series.load_series import Series, heading_named, no_such, take_series
 from agc_service.grids.series.table import TimeTable, read_table
@@ -93,16 +93,20 @@ def read_load_profile(
     if not table.times:
         raise InvalidInputError(_NO_HEADINGS)
 
-    options = TimeOptions(timezone, date_order, must_be_exact=False, option="--{} {}")
-    labels = take_labels(table, set(loads), options)
-    series = take_series(table, labels, loads, [name for name in load_columns if not found[name]])
+    zones = [name for name in load_columns if not found[name]]
+    labels = take_labels(table, set(loads), zones)
+    series = take_series(table, labels, loads, zones)
     if labels and series:
         labels, series = _without_other_series(table, labels, series)
     keys = [(label,) for label in labels] if labels else [("",)] * len(table.rows)
+    options = TimeOptions(timezone, date_order, must_be_exact=False, option="--{} {}")
     timeline = table.timeline(keys, options, sorted({row for s in series for row in s.by_row}))
     table.found.refuse_if_faulty()
     if not series or not all(one.by_row for one in series):
         raise InvalidInputError("The load has no good numbers. Name another with --load-column.")
+    used = {one.heading for one in series}
+    unused = [column for column in table.columns if column.heading not in used]
+    refuse_interleaved(unused, {one.label: one.by_row for one in series}, timeline)
     return _profile(table, series, timeline)
 
 

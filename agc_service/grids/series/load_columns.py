@@ -21,7 +21,7 @@ CHANGE = re.compile(r"\b(change|delta|mis|mismatch|added)\b")
 
 _MEASURED = re.compile(r"actual|\b(real|rt|ist|measured|metered|current)\b|rzeczywist|実績")
 _NO_POWER = re.compile(
-    r"price|cost|temp\b|temperature|factor|normali[sz]ed|reactive|frequen|voltage"
+    r"price|cost|temp\b|temperature|factor|normali[sz]ed|reactive|frequen|voltage|^tag( n[or])?$"
     r"|\b(id|ptid|index|count|flag|type|code|pu|p u|per unit|amps|hz|kv|[km]var)\b"
 )
 _RUNNING = re.compile(r"cumulat|accumul|totali[sz]er|reading|register|counter|zahlerstand")
@@ -77,7 +77,7 @@ def tells_kind(label: str) -> bool:
     return any(p.search(words(label)) for p in (_OTHER, _EXPECTED, _DERIVED, _MEASURED, _CASE))
 
 
-def likeliest(names: Sequence[str]) -> list[str]:
+def _likeliest(names: Sequence[str]) -> list[str]:
     """The names that most likely stand for the whole load, as measured."""
     for pattern, is_wanted in _PREFERENCES:
         names = [n for n in names if bool(pattern.search(words(n))) == is_wanted] or names
@@ -91,7 +91,7 @@ def load_among(
     headings: list[str], values: Callable[[str], Floats], warnings: list[str]
 ) -> list[str]:
     """The columns that add up to the load. Refuses one that may be part of an unknown column."""
-    chosen = _whole_or_parts(likeliest(headings), values, warnings, are_places=False)
+    chosen = _whole_or_parts(_likeliest(headings), values, warnings, are_places=False)
     name = words(chosen[0])
     is_whole = _MEASURED.search(name) or (_TOTAL.search(name) and not _EXPECTED.search(name))
     if _own_name(chosen[0]) and not (chosen[1:] or is_whole):
@@ -107,7 +107,7 @@ def load_among_rows(
     kinds: dict[str, str], values: Callable[[str], Floats], warnings: list[str]
 ) -> list[str]:
     """The labels of the rows to add up: one kind, such as `Actual`, and its total or places."""
-    chosen = likeliest([*filter(is_power, dict.fromkeys(kinds.values()))])
+    chosen = _likeliest([*filter(is_power, dict.fromkeys(kinds.values()))])
     labels = [label for label, kind in kinds.items() if kind in chosen]
     if len(chosen) != 1:
         raise _in_doubt(labels or [*kinds], are_loads=True)

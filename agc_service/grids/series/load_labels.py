@@ -2,40 +2,29 @@
 
 import re
 from collections import Counter
-from contextlib import suppress
-from dataclasses import replace
-from itertools import accumulate, islice, pairwise
-from statistics import fmean
+from collections.abc import Collection, Iterable, Mapping
+from itertools import islice, pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
-from agc_service.grids.series.load_columns import LOAD, PLACE, is_power, likeliest, tells_kind
+import numpy as np
+
+from agc_service.errors import InvalidInputError, listing
+from agc_service.grids.faults import shown
+from agc_service.grids.series.load_columns import LOAD, PLACE, tells_kind
 from agc_service.grids.series.load_layouts import holds_numbers
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.series.times.stamps import HOUR_S
-from agc_service.grids.series.times.timeline import TimeOptions
-from agc_service.grids.sheets.headings import measure_in, words
-from agc_service.grids.sheets.measures import parse_measure
-from agc_service.grids.sheets.numbers import is_number, read_number
+from agc_service.grids.series.times.timeline import RowTimes
+from agc_service.grids.sheets.headings import measure_in, squashed, words
+from agc_service.grids.sheets.numbers import is_number
 
-_OF_SERIES = re.compile(
-    rf"(tag|name|point|series|signal|channel|sensor|variable|scenario|{PLACE.pattern})"
-    r"( ?(name|id|no|number|code))?"
+OF_QUALITY = re.compile(r"qualit|status|\bvalid(ity)?\b")
+_OF_IDS = re.compile(
+    rf"(tag|name|point|series|signal|channel|kanal|sensor|{PLACE.pattern})"
+    r"( ?(name|id|index|no|number))?|.+ id"
 )
-# The headings and the cells of columns that describe the rows of one series.
-_OF_STATE = re.compile(
-    r"qualit|status|flag|valid|estimat|tarif|season|holiday|week|wochentag|comment|remark"
-    r"|\b(tou|dst|day|period|shift|notes?)\b"
-)
-_STATE = re.compile(
-    r"good|bad|ok|actual|measured|estimated?|final|provisional"
-    r"|((on|off|mid) ?)?peak|shoulder|day|night|[hn]t|winter|spring|summer|autumn|fall"
-    r"|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun|week|work|holi)(day)?|weekend"
-    r"|mo|di|mi|do|fr|sa|so|(mon|diens|donners|frei|sams|sonn|werk|feier)tag|mittwoch"
-)
-_YES_OR_NO = re.compile(r"y(es)?|no?|true|false")
-_MOST_NUMBERED = 50  # with more, a column of numbers is a quantity
-_JUMP = 10  # times the load's mean step within a label
-_SHORTEST_DAY_S = 23 * HOUR_S
+_JITTER = 0.1  # of a step
 
 
 class Label(NamedTuple):
@@ -48,23 +37,71 @@ class Label(NamedTuple):
         return f"{self.place} {self.kind}".strip()
 
 
-class _Step(NamedTuple):
-    """From a row to the next in time that has the same label so far."""
+def take_labels(table: TimeTable, taken: set[str], asked: Collection[str]) -> list[Label] | None:
+    """Each row's label, if there are several series. Removes those columns from the table.
 
-    earlier: int
-    later: int
-    length_s: float
-
-
-def take_labels(table: TimeTable, taken: set[str], options: TimeOptions) -> list[Label] | None:
-    """Each row's label, if there are several series. Removes those columns from the table."""
-    tags = _take_tags(table)
-    labels = _labels_of_shared_times(table, tags, taken)
-    labels = _with_labels_of_own_times(table, tags, taken, labels, options)
+    `asked` are the labels that the user named. Series with times of their own need that.
+    """
+    _restore_tags(table)
+    labels, wanted = _labels_of_shared_times(table, taken), {*map(squashed, asked)}
+    for column in [c for c in table.columns if asked and _may_name_series(c, is_dated=True)]:
+        if wanted <= _names(labels):
+            break
+        if wanted <= _names(split := _joined(labels, _filled_down(column), "kind")):
+            labels, table.columns = split, [c for c in table.columns if c is not column]
     return labels if any(map(any, labels)) else None
 
 
-def _labels_of_shared_times(table: TimeTable, tags: list[Column], taken: set[str]) -> list[Label]:
+def refuse_interleaved(
+    columns: list[Column], rows_of: Mapping[str, Iterable[int]], times: RowTimes
+) -> None:
+    """Refuse a label's rows if they may be a historian's tags, each logged at its own times."""
+    for column in (c for c in columns if _may_name_series(c, is_dated=times.zone is not None)):
+        names = _filled_down(column)
+        for label, rows in rows_of.items():
+            named = [(names[row], times.start_s[row]) for row in rows]
+            if _are_interleaved(sorted(named, key=itemgetter(1))):
+                choices = listing(shown(f"{label} {name}".strip()) for name in dict(named))
+                raise InvalidInputError(
+                    f"The rows of {choices} may be different series. Name the load with "
+                    "--load-column. If they are one load, delete the column "
+                    f"{shown(column.heading)}."
+                )
+
+
+def _may_name_series(column: Column, *, is_dated: bool) -> bool:
+    """Under another heading, numbers are quantities, and text without dates is a comment."""
+    heading = words(column.heading)
+    is_text = not (holds_numbers(column) or OF_QUALITY.search(heading))
+    return bool(_OF_IDS.fullmatch(heading)) or (is_dated and is_text)
+
+
+def _are_interleaved(named: list[tuple[str, float]]) -> bool:
+    """Whether the rows of one name come between those of another. They are in order of time.
+
+    A state, such as a tariff or a weekday, also comes back, but changes after a whole step.
+    Series follow each other sooner than the usual step, or strictly by turns within the hour.
+    """
+    changes_s = [b_s - a_s for (a, a_s), (b, b_s) in pairwise(named) if a != b]
+    if not named or len(changes_s) < len(dict(named)):  # no name comes back
+        return False
+    change_s = np.quantile(changes_s, 0.25, method="lower")
+    usual_s = np.median(np.diff([at_s for _, at_s in named]))
+    own_s = min(b_s - a_s for (a, a_s), (b, b_s) in pairwise(sorted(named)) if a == b)
+    return bool(change_s < (1 - _JITTER) * max(usual_s, own_s if change_s < HOUR_S else 0))
+
+
+def _filled_down(column: Column) -> list[str]:
+    """A name may be written only in the first of its rows."""
+    above = ""
+    return [above := text or above for text in column.texts]
+
+
+def _names(labels: Iterable[Label]) -> set[str]:
+    return {squashed(str(label).removesuffix(".0")) for label in set(labels)}
+
+
+def _labels_of_shared_times(table: TimeTable, taken: set[str]) -> list[Label]:
     """Where most times have several rows, whatever tells those rows apart names a series."""
     times = table.written_times
     counts = Counter(times)
@@ -88,90 +125,12 @@ def _labels_of_shared_times(table: TimeTable, tags: list[Column], taken: set[str
 
     while told_apart < 0.9 * len(times):
         columns = [c for c in table.columns if c.heading not in taken and not _holds_load(c)]
-        best = max([*columns, *tags], key=fit, default=None)
+        best = max(columns, key=fit, default=None)
         if best is None or (rows := fit(best)[0]) <= told_apart:
             break
         labels = _joined(labels, best.texts, "place" if is_place(best) else "kind")
         table.columns, told_apart = [c for c in table.columns if c is not best], rows
     return labels
-
-
-def _with_labels_of_own_times(
-    table: TimeTable, tags: list[Column], taken: set[str], labels: list[Label], options: TimeOptions
-) -> list[Label]:
-    """A historian logs each tag at its own times, so a label may still hold several series.
-
-    These are kinds and never places: with no times in common, nothing shows which holds another.
-    """
-    powers = {c.heading: c for c in table.columns if holds_numbers(c) and is_power(c.heading)}
-    if not (loads := [heading for heading in powers if heading in taken] or likeliest([*powers])):
-        return labels
-    others = [c for c in (*tags, *table.columns) if c.heading not in {*loads, *taken}]
-    others = [c for c in others if _may_name_series(c, labels)]
-    if not others:
-        return labels
-    start_s = replace(table, said=[]).timeline([(x,) for x in labels], options, ()).start_s
-    values = {}
-    for row in start_s:
-        with suppress(ValueError):
-            values[row] = read_number(powers[loads[0]].cells[row], ".")[0]
-    for column in sorted(others, key=_is_headed_as_series, reverse=True):
-        rows = sorted(start_s, key=lambda row: (labels[row], start_s[row]))
-        pairs = ((a, b) for a, b in pairwise(rows) if labels[a] == labels[b])
-        steps = [_Step(a, b, start_s[b] - start_s[a]) for a, b in pairs]
-        # A name may be written only in the first of its rows.
-        names: list[str] = [*accumulate(column.texts, lambda above, text: text or above)]
-        if _names_series(column, names, steps, values):
-            labels = _joined(labels, names, "kind")
-            table.columns = [c for c in table.columns if c is not column]
-    return labels
-
-
-def _may_name_series(column: Column, labels: list[Label]) -> bool:
-    """Whether its cells vary within a label, and are no known states or quantities."""
-    texts, heading = column.texts, words(column.heading)
-    own = set(texts) - {""}
-    if _OF_STATE.search(heading) or all(_STATE.fullmatch(words(text)) for text in own):
-        return False
-    if _is_headed_as_series(column):
-        # Names and points that never come back are those of a scenario's steps.
-        is_possible = len(own) < len(texts) or heading not in ("name", "point")
-    elif holds_numbers(column):
-        is_possible = len(own) <= _MOST_NUMBERED and not _holds_load(column)
-    else:
-        is_possible = not all(_YES_OR_NO.fullmatch(words(t)) or parse_measure(t) for t in own)
-    return is_possible and len(own) > 1 and len({*zip(labels, texts, strict=True)}) > len({*labels})
-
-
-def _is_headed_as_series(column: Column) -> bool:
-    heading = words(column.heading)
-    may_be_days = heading == "tag" and all(re.fullmatch(r"\d{0,3}", t) for t in column.texts)
-    return bool(_OF_SERIES.fullmatch(heading)) and not may_be_days
-
-
-def _names_series(
-    column: Column, names: list[str], steps: list[_Step], values: dict[int, float]
-) -> bool:
-    """Its heading says so, or else its names take turns, or the load jumps between them.
-
-    A state, such as a tariff, lasts for several rows or for a day, and the load runs on through it.
-    """
-    changes = [step for step in steps if names[step.earlier] != names[step.later]]
-    if _is_headed_as_series(column):
-        return bool(changes)
-    if len(changes) < len(set(names)):  # no name comes back
-        return False
-    take_turns = 2 * sum(step.length_s < _SHORTEST_DAY_S for step in changes) > len(steps)
-    within, between, last_of = [], [], {}
-    for step in (step for step in steps if step.earlier in values and step.later in values):
-        last_of[names[step.earlier]] = before = values[step.earlier]
-        if names[step.later] in last_of:
-            within.append(abs(values[step.later] - last_of[names[step.later]]))
-        if names[step.earlier] != names[step.later]:
-            between.append(abs(values[step.later] - before))
-    jumps = bool(within and between) and fmean(between) > _JUMP * fmean(within)
-    # Numbers are more often a quantity, such as the pumps that run.
-    return (take_turns and jumps) if holds_numbers(column) else (take_turns or jumps)
 
 
 def _joined(labels: list[Label], texts: list[str], part: str) -> list[Label]:
@@ -183,15 +142,14 @@ def _joined(labels: list[Label], texts: list[str], part: str) -> list[Label]:
     return [joined[pair] for pair in pairs]
 
 
-def _take_tags(table: TimeTable) -> list[Column]:
+def _restore_tags(table: TimeTable) -> None:
     """`Tag` is German for day, but beside dates, or with no days in it, a historian's label."""
     is_dated = any(time.kind in ("instant", "date") for time in table.times)
     days = (t for t in table.times if t.kind == "unreadable" or (is_dated and t.kind == "day"))
     tags = [time for time in days if "tag" in words(time.heading).split()]
-    if len(tags) == len(table.times):
-        return []
-    table.times = [time for time in table.times if time not in tags]
-    return [Column(tag.heading, [*tag.cells]) for tag in tags]
+    if len(tags) < len(table.times):
+        table.times = [time for time in table.times if time not in tags]
+        table.columns += [Column(tag.heading, [*tag.cells]) for tag in tags]
 
 
 def _holds_load(column: Column) -> bool:

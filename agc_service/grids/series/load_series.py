@@ -13,7 +13,7 @@ from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError, listing, suggestion
 from agc_service.grids.faults import shown
 from agc_service.grids.series.load_columns import is_power, load_among, load_among_rows
-from agc_service.grids.series.load_labels import Label
+from agc_service.grids.series.load_labels import OF_QUALITY, Label
 from agc_service.grids.series.load_layouts import holds_numbers
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.sheets.headings import measure_in, power_in, split_heading, squashed, words
@@ -29,7 +29,6 @@ _VALUE = re.compile(rf"(?i)(?!({_NINES})$)(?:[^#]*\d|[+-]?(inf|∞)|=)")
 
 _ROWS_OF_MEASURES = 3
 _OF_MEASURE = re.compile(r"\b(units?|uom|einheit)\b")
-_OF_QUALITY = re.compile(r"qualit|status|\bvalid(ity)?\b")
 _GOOD = re.compile(r"|good|ok|valid(ated)?|actual|measured|estimated|final|provisional")
 _BAD = re.compile(r"\b(bad|invalid|fail\w*|error|missing|uncertain|questionable|suspect)\b")
 
@@ -119,7 +118,7 @@ def _are_usable(table: TimeTable, loads: list[str]) -> list[bool]:
     unusable: set[int] = set()
     for column in (column for column in table.columns if column.heading not in loads):
         marks, left_out = set(column.texts), set()
-        if _OF_QUALITY.search(words(column.heading)) and not measure_in(column.heading):
+        if OF_QUALITY.search(words(column.heading)) and not measure_in(column.heading):
             left_out = {mark for mark in marks if _BAD.search(words(mark))}
             if len(marks) > 1 and not all(_GOOD.fullmatch(words(m)) for m in marks - left_out):
                 raise InvalidInputError(
