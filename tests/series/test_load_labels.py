@@ -92,6 +92,7 @@ def test_a_load_for_each_day_may_have_its_weekday_in_any_language():
     ("heading", "first", "second", "other_mw"),
     [
         ("tag", "AA", "BB", 5),
+        ("Channel", "P1", "P2", 5),
         ("Tag", "SITE1.MW", "SITE2.MW", 5),
         ("TagName", "10FE001.PV", "10FE002.PV", 99),
         ("Meter ID", "1001", "1002", 99),
@@ -120,14 +121,14 @@ def test_series_with_times_of_their_own_are_refused_or_chosen(
     "rows",
     [
         [(0, "AA", 100), (15, "", 101), (1, "BB", 5), (16, "", 6)],
-        [*in_turn("AA", "BB"), (31, "BB", 7), (15, "BB", 8)],
+        [(0, "AA", 100), (0, "BB", 4), (7, "BB", 5), (15, "AA", 101), (22, "BB", 6)],
         [(0, "AA", 100), (7.5, "BB", 5), (15, "AA", 101), (22.5, "BB", 6)],
     ],
     ids=["named once", "a time shared", "on one clock"],
 )
 def test_other_layouts_of_two_tags(rows):
     text = sheet("time,Tag,value", rows, in_january)
-    with pytest.raises(InvalidInputError, match="'AA', 'BB' may be different series"):
+    with pytest.raises(InvalidInputError, match=r"'AA', 'BB' may be different|same time as row 2"):
         read(text)
     check(text, [0, 900], [0, 1], load_columns=["AA"])
 
@@ -156,23 +157,59 @@ def test_places_that_share_their_times_may_each_have_several_series():
         for m, kind, mw in in_turn("Actual", "Forecast")
         for zone in "AB"
     ]
-    text = sheet("time,zone,type,MW", rows)
-    with pytest.raises(InvalidInputError, match="'A Actual', 'A Forecast'"):
-        read(text)
-    check(text, [0, 900], [0, 2], load_columns=["A Actual", "B Actual"])
+    with pytest.raises(InvalidInputError, match=r"'Actual', 'Forecast' .* delete the others' rows"):
+        read(sheet("time,zone,type,MW", rows))
+    check(sheet("time,zone,type,MW", [r for r in rows if "Actual" in r[1]]), [0, 900], [0, 2])
 
 
 @pytest.mark.parametrize("time", ["time", "Interval end"])
 def test_an_energy_is_for_the_interval_of_its_own_series(time):
-    text = sheet(f"{time},tag,MWh", in_turn("AA", "BB"))
-    check(text, [0, 900], [0, 4], load_columns=["AA"])
-    with pytest.raises(InvalidInputError, match=r"several lengths|different times"):
-        read(text, load_columns=["AA", "BB"])
+    check(sheet(f"{time},tag,MWh", in_turn("AA", "BB")), [0, 900], [0, 4], load_columns=["AA"])
 
 
-def test_series_that_are_both_named_are_added_up():
-    text = sheet("time,tag,MW", in_turn("AA", "BB"))
-    check(text, [0, 60, 900, 960], [0, 1 / 15, 29 / 15, 2], load_columns=["AA", "BB"])
+def test_two_series_with_times_of_their_own_are_not_merged_when_both_are_named():
+    with pytest.raises(InvalidInputError, match="Name one with --load-column"):
+        read(sheet("time,tag,MW", in_turn("AA", "BB")), load_columns=["AA", "BB"])
+
+
+def test_a_series_may_need_a_name_from_each_of_two_columns():
+    rows = [*in_turn("N,P1", "N,P2"), (2, "S,P1", 50), (17, "S,P1", 53)]
+    text = sheet("time,Site,Tag,value", sorted(rows))
+    with pytest.raises(InvalidInputError, match="'N', 'S' may be different series"):
+        read(text, load_columns=["P1"])
+    check(text, [0, 900], [0, 3], load_columns=["P1", "S"])
+
+
+@pytest.mark.parametrize("offset", [0, 1], ids=["shared times", "own times"])
+@pytest.mark.parametrize(
+    ("first", "second"), [("F1_11", "F11_1"), ("1-1:1.5.0", "1-1:2.5.0"), ("1001.0", "1002.0")]
+)
+def test_a_series_is_named_as_the_sheet_spells_it(first, second, offset):
+    rows = [(0, first, 100), (offset, second, 5), (15, first, 103), (15 + offset, second, 6)]
+    check(sheet("time,Signal,MW", rows), [0, 900], [0, 3], load_columns=[first])
+    check(sheet("time,Signal,MW", rows), [0, 900], [0, 1], load_columns=[second])
+
+
+def test_a_tags_name_gives_its_unit_of_measure():
+    text = sheet("time,tag,value", in_turn("Works (kW)", "Store (kW)"))
+    check(text, [0, 900], [0, 0.001], load_columns=["Works (kW)"])
+
+
+def test_naming_the_column_of_tags_as_the_load_is_refused():
+    with pytest.raises(InvalidInputError):
+        read(sheet("time,tag,MW", in_turn("AA", "BB")), load_columns=["tag", "AA"])
+
+
+def test_a_named_zone_with_gaps_keeps_the_step_of_the_sheet():
+    rows = [(60 * k, "North", 50 - k) for k in range(6)]
+    rows += [(60 * k, "South", mwh) for k, mwh in [(0, 10), (2, 12), (4, 11), (5, 12)]]
+    text = sheet("time,zone,MWh", sorted(rows))
+    assert "gap" in check(text, [0, 7200, 14400, 18000], [0, 2, 1, 2], load_columns=["South"])
+
+
+def test_exports_that_overlap_are_one_load():
+    rows = [(m, "a", 100 + m) for m in (0, 15, 30)] + [(m, "b", 100 + m) for m in (15, 30, 45, 60)]
+    check(sheet("time,File,Load", sorted(rows)), range(0, 3601, 900), range(0, 61, 15))
 
 
 def in_january(minute):
@@ -261,6 +298,7 @@ def test_infinite_loads_of_two_series_are_refused():
         read(sheet("time,Objekt,MW", rows))
 
 
-def test_a_column_of_days_is_never_the_load():
-    text = sheet("Datum,Tag,Wert", [(0, 14, 100), (1440, 15, 103), (2880, 16, 101)])
+@pytest.mark.parametrize("heading", ["Tag", "Tag der Woche"])
+def test_a_column_of_days_is_never_the_load(heading):
+    text = sheet(f"Datum,{heading},Wert", [(0, 2, 100), (1440, 3, 103), (2880, 4, 101)])
     check(text, [0, 86400, 172800], [0, 3, 1])

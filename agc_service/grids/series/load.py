@@ -11,7 +11,12 @@ from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError, listing
 from agc_service.grids.faults import shown
 from agc_service.grids.series.load_columns import CHANGE, LOAD
-from agc_service.grids.series.load_labels import Label, refuse_interleaved, take_labels
+from agc_service.grids.series.load_labels import (
+    Label,
+    keep_named_rows,
+    refuse_interleaved,
+    take_labels,
+)
 from agc_service.grids.series.load_layouts import stack_times_of_day, tidy
 from agc_service.grids.series.load_series import Series, heading_named, no_such, take_series
 from agc_service.grids.series.table import TimeTable, read_table
@@ -93,11 +98,12 @@ def read_load_profile(
     if not table.times:
         raise InvalidInputError(_NO_HEADINGS)
 
+    labels = take_labels(table, set(loads))
     zones = [name for name in load_columns if not found[name]]
-    labels = take_labels(table, set(loads), zones)
+    if zones and not labels and keep_named_rows(table, zones):
+        zones = [" ".join(zones)]
+        labels = [Label(kind=zones[0])] * len(table.rows)
     series = take_series(table, labels, loads, zones)
-    if labels and series:
-        labels, series = _without_other_series(table, labels, series)
     keys = [(label,) for label in labels] if labels else [("",)] * len(table.rows)
     options = TimeOptions(timezone, date_order, must_be_exact=False, option="--{} {}")
     timeline = table.timeline(keys, options, sorted({row for s in series for row in s.by_row}))
@@ -106,25 +112,13 @@ def read_load_profile(
         raise InvalidInputError("The load has no good numbers. Name another with --load-column.")
     used = {one.heading for one in series}
     unused = [column for column in table.columns if column.heading not in used]
-    refuse_interleaved(unused, {one.label: one.by_row for one in series}, timeline)
+    refuse_interleaved(unused, [one.by_row for one in series], timeline)
     return _profile(table, series, timeline)
-
-
-def _without_other_series(
-    table: TimeTable, labels: list[Label], series: list[Series]
-) -> tuple[list[Label], list[Series]]:
-    """Cut the table to the load's rows, as other times say nothing of its intervals or gaps."""
-    used = {one.label for one in series}
-    table.keep(rows := [row for row, label in enumerate(labels) if str(label) in used])
-    moved = {row: new for new, row in enumerate(rows)}
-    series = [s._replace(by_row={moved[row]: mw for row, mw in s.by_row.items()}) for s in series]
-    return [labels[row] for row in rows], series
 
 
 def _profile(table: TimeTable, series: list[Series], timeline: RowTimes) -> LoadProfile:
     step_s = usual_step_s(timeline.start_s.values())
-    are_parts = len({one.label for one in series}) > 1
-    curves = [_curve(table, one, timeline, step_s, is_part=are_parts) for one in series]
+    curves = [_curve(table, one, timeline, step_s) for one in series]
     t_s = curves[0].t_s
     if all(np.array_equal(curve.t_s, t_s) for curve in curves):
         p_mw = np.sum([curve.p_mw for curve in curves], axis=0)
@@ -140,9 +134,7 @@ def _profile(table: TimeTable, series: list[Series], timeline: RowTimes) -> Load
     return LoadProfile(t_s - t_s[0], p_mw - own_mw, said, warnings, peak)
 
 
-def _curve(
-    table: TimeTable, one: Series, timeline: RowTimes, step_s: float | None, *, is_part: bool
-) -> _Curve:
+def _curve(table: TimeTable, one: Series, timeline: RowTimes, step_s: float | None) -> _Curve:
     rows, is_change = _in_order(table, one, timeline), bool(CHANGE.search(words(one.heading)))
     if not is_change and any(time.kind in _OF_THE_CLOCK for time in table.times):
         rows = _without_dropouts(table, one, rows)
@@ -171,12 +163,6 @@ def _curve(
                 "a column with each row's end, or give the load in MW."
             )
         ends_s = [timeline.end_s.get(row, timeline.start_s[row] + step_s) for row in rows]
-        own_step_s = usual_step_s(t_s.tolist()) if is_part else None
-        if own_step_s and own_step_s != step_s and own_step_s not in ends_s - t_s:
-            raise InvalidInputError(
-                f"The energies of {shown(one.label)} are at different times from the others'. Add "
-                "a column with each row's end, or give the load in MW."
-            )
         p_mw, said = p_mw * HOUR_S / (ends_s - t_s), f"{said}h for each {step_s / 60:g} min"
     if is_change and p_mw[0] and LOAD.search(words(one.heading)):
         table.warnings.append(

@@ -21,7 +21,7 @@ CHANGE = re.compile(r"\b(change|delta|mis|mismatch|added)\b")
 
 _MEASURED = re.compile(r"actual|\b(real|rt|ist|measured|metered|current)\b|rzeczywist|実績")
 _NO_POWER = re.compile(
-    r"price|cost|temp\b|temperature|factor|normali[sz]ed|reactive|frequen|voltage|^tag( n[or])?$"
+    r"price|cost|temp\b|temperature|factor|normali[sz]ed|reactive|frequen|voltage"
     r"|\b(id|ptid|index|count|flag|type|code|pu|p u|per unit|amps|hz|kv|[km]var)\b"
 )
 _RUNNING = re.compile(r"cumulat|accumul|totali[sz]er|reading|register|counter|zahlerstand")

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Sequence
 from itertools import islice, pairwise
 from operator import itemgetter
 from typing import NamedTuple
@@ -37,76 +37,13 @@ class Label(NamedTuple):
         return f"{self.place} {self.kind}".strip()
 
 
-def take_labels(table: TimeTable, taken: set[str], asked: Collection[str]) -> list[Label] | None:
-    """Each row's label, if there are several series. Removes those columns from the table.
-
-    `asked` are the labels that the user named. Series with times of their own need that.
-    """
+def take_labels(table: TimeTable, taken: set[str]) -> list[Label] | None:
+    """Each row's label, if most times have several rows. Removes those columns from the table."""
     _restore_tags(table)
-    labels, wanted = _labels_of_shared_times(table, taken), {*map(squashed, asked)}
-    for column in [c for c in table.columns if asked and _may_name_series(c, is_dated=True)]:
-        if wanted <= _names(labels):
-            break
-        if wanted <= _names(split := _joined(labels, _filled_down(column), "kind")):
-            labels, table.columns = split, [c for c in table.columns if c is not column]
-    return labels if any(map(any, labels)) else None
-
-
-def refuse_interleaved(
-    columns: list[Column], rows_of: Mapping[str, Iterable[int]], times: RowTimes
-) -> None:
-    """Refuse a label's rows if they may be a historian's tags, each logged at its own times."""
-    for column in (c for c in columns if _may_name_series(c, is_dated=times.zone is not None)):
-        names = _filled_down(column)
-        for label, rows in rows_of.items():
-            named = [(names[row], times.start_s[row]) for row in rows]
-            if _are_interleaved(sorted(named, key=itemgetter(1))):
-                choices = listing(shown(f"{label} {name}".strip()) for name in dict(named))
-                raise InvalidInputError(
-                    f"The rows of {choices} may be different series. Name the load with "
-                    "--load-column. If they are one load, delete the column "
-                    f"{shown(column.heading)}."
-                )
-
-
-def _may_name_series(column: Column, *, is_dated: bool) -> bool:
-    """Under another heading, numbers are quantities, and text without dates is a comment."""
-    heading = words(column.heading)
-    is_text = not (holds_numbers(column) or OF_QUALITY.search(heading))
-    return bool(_OF_IDS.fullmatch(heading)) or (is_dated and is_text)
-
-
-def _are_interleaved(named: list[tuple[str, float]]) -> bool:
-    """Whether the rows of one name come between those of another. They are in order of time.
-
-    A state, such as a tariff or a weekday, also comes back, but changes after a whole step.
-    Series follow each other sooner than the usual step, or strictly by turns within the hour.
-    """
-    changes_s = [b_s - a_s for (a, a_s), (b, b_s) in pairwise(named) if a != b]
-    if not named or len(changes_s) < len(dict(named)):  # no name comes back
-        return False
-    change_s = np.quantile(changes_s, 0.25, method="lower")
-    usual_s = np.median(np.diff([at_s for _, at_s in named]))
-    own_s = min(b_s - a_s for (a, a_s), (b, b_s) in pairwise(sorted(named)) if a == b)
-    return bool(change_s < (1 - _JITTER) * max(usual_s, own_s if change_s < HOUR_S else 0))
-
-
-def _filled_down(column: Column) -> list[str]:
-    """A name may be written only in the first of its rows."""
-    above = ""
-    return [above := text or above for text in column.texts]
-
-
-def _names(labels: Iterable[Label]) -> set[str]:
-    return {squashed(str(label).removesuffix(".0")) for label in set(labels)}
-
-
-def _labels_of_shared_times(table: TimeTable, taken: set[str]) -> list[Label]:
-    """Where most times have several rows, whatever tells those rows apart names a series."""
     times = table.written_times
     counts = Counter(times)
     if not times or 3 * len(counts) > 2 * len(times):
-        return [Label()] * len(times)
+        return None
     labels, told_apart = [Label()] * len(times), len(counts)
     are_loads = any(LOAD.search(words(c.heading)) and holds_numbers(c) for c in table.columns)
 
@@ -128,28 +65,85 @@ def _labels_of_shared_times(table: TimeTable, taken: set[str]) -> list[Label]:
         best = max(columns, key=fit, default=None)
         if best is None or (rows := fit(best)[0]) <= told_apart:
             break
-        labels = _joined(labels, best.texts, "place" if is_place(best) else "kind")
+        pairs, part = [*zip(labels, best.texts, strict=True)], "place" if is_place(best) else "kind"
+        joined = {
+            (old, text): old._replace(**{part: f"{getattr(old, part)} {text}".strip()})
+            for old, text in set(pairs)
+        }
+        labels = [joined[pair] for pair in pairs]
         table.columns, told_apart = [c for c in table.columns if c is not best], rows
-    return labels
+    return labels if any(map(any, labels)) else None
 
 
-def _joined(labels: list[Label], texts: list[str], part: str) -> list[Label]:
-    pairs = [*zip(labels, texts, strict=True)]
-    joined = {
-        (old, text): old._replace(**{part: f"{getattr(old, part)} {text}".strip()})
-        for old, text in set(pairs)
-    }
-    return [joined[pair] for pair in pairs]
+def keep_named_rows(table: TimeTable, asked: Sequence[str]) -> bool:
+    """Cut the table to the rows of a series with times of its own. False if a name is unknown."""
+    unknown, rows = set(asked), list(table.rows)
+    for column in (c for c in table.columns if _may_name_series(c, is_dated=True)):
+        names = _filled_down(column)
+        if found := labels_named(unknown, set(names)):
+            unknown -= found.keys()
+            rows = [row for row in rows if names[row] in found.values()]
+    if is_found := bool(rows and not unknown):
+        table.keep(rows)
+    return is_found
+
+
+def labels_named(asked: Iterable[str], labels: Collection[str]) -> dict[str, str]:
+    """The label for each name that has one. A workbook gives the label 7 as `7.0`."""
+    loose = {squashed(label.removesuffix(".0")): label for label in labels}
+    found = {name: name if name in labels else loose.get(squashed(name)) for name in asked}
+    return {name: label for name, label in found.items() if label is not None}
+
+
+def refuse_interleaved(columns: list[Column], series: list[Iterable[int]], times: RowTimes) -> None:
+    """Refuse a series' rows if they may be a historian's tags, each logged at its own times."""
+    for column in (c for c in columns if _may_name_series(c, is_dated=times.zone is not None)):
+        names = _filled_down(column)
+        for named in ([(names[row], times.start_s[row]) for row in rows] for rows in series):
+            if _are_interleaved(sorted(named, key=itemgetter(1))):
+                raise InvalidInputError(
+                    f"The rows of {listing(map(shown, dict(named)))} may be different series. Name "
+                    "one with --load-column, or delete the others' rows. If they are one load, "
+                    f"delete the column {shown(column.heading)}."
+                )
+
+
+def _may_name_series(column: Column, *, is_dated: bool) -> bool:
+    """Under another heading, numbers are quantities, and text without dates is a comment."""
+    heading = words(column.heading)
+    is_text = not (holds_numbers(column) or OF_QUALITY.search(heading))
+    return bool(_OF_IDS.fullmatch(heading)) or (is_dated and is_text)
+
+
+def _are_interleaved(named: list[tuple[str, float]]) -> bool:
+    """Whether the rows of one name come between those of another. They are in order of time.
+
+    A state, such as a tariff or a weekday, also comes back, but changes after a whole step.
+    Series follow each other sooner than the usual step, or strictly by turns within the hour.
+    """
+    changes_s = [b_s - a_s for (a, a_s), (b, b_s) in pairwise(named) if a != b and a_s < b_s]
+    if len(changes_s) < len(dict(named)):  # no name comes back
+        return False
+    change_s = np.quantile(changes_s, 0.25, method="lower")
+    usual_s = np.median(np.diff([at_s for _, at_s in named]))
+    own_s = min(b_s - a_s for (a, a_s), (b, b_s) in pairwise(sorted(named)) if a == b)
+    return bool(change_s < (1 - _JITTER) * max(usual_s, own_s if change_s < HOUR_S else 0))
+
+
+def _filled_down(column: Column) -> list[str]:
+    """A name may be written only in the first of its rows."""
+    above = ""
+    return [above := text or above for text in column.texts]
 
 
 def _restore_tags(table: TimeTable) -> None:
     """`Tag` is German for day, but beside dates, or with no days in it, a historian's label."""
     is_dated = any(time.kind in ("instant", "date") for time in table.times)
-    days = (t for t in table.times if t.kind == "unreadable" or (is_dated and t.kind == "day"))
-    tags = [time for time in days if "tag" in words(time.heading).split()]
+    kinds = ("unreadable", "day") if is_dated else ("unreadable",)
+    tags = [t for t in table.times if t.kind in kinds and "tag" in words(t.heading).split()]
     if len(tags) < len(table.times):
         table.times = [time for time in table.times if time not in tags]
-        table.columns += [Column(tag.heading, [*tag.cells]) for tag in tags]
+        table.columns += [Column(tag.heading, [*tag.cells], holds_names=True) for tag in tags]
 
 
 def _holds_load(column: Column) -> bool:

@@ -23,6 +23,8 @@ _SHORTEST_DAY_H = 23
 
 def holds_numbers(column: Column) -> bool:
     """Whether most cells are numbers. Short text such as `n/e` counts as a missing one."""
+    if column.holds_names:
+        return False
     telling = (t for t in map(str, column.cells) if re.search(r"\d|^[^#].{4}", t))
     sample = list(islice(telling, 50))
     return 2 * sum(re.match(r"\W*\d", text) is not None for text in sample) > len(sample)

@@ -13,7 +13,7 @@ from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError, listing, suggestion
 from agc_service.grids.faults import shown
 from agc_service.grids.series.load_columns import is_power, load_among, load_among_rows
-from agc_service.grids.series.load_labels import OF_QUALITY, Label
+from agc_service.grids.series.load_labels import OF_QUALITY, Label, labels_named
 from agc_service.grids.series.load_layouts import holds_numbers
 from agc_service.grids.series.table import Column, TimeTable
 from agc_service.grids.sheets.headings import measure_in, power_in, split_heading, squashed, words
@@ -36,7 +36,6 @@ _BAD = re.compile(r"\b(bad|invalid|fail\w*|error|missing|uncertain|questionable|
 class Series(NamedTuple):
     heading: str
     measure: Measure | None  # None if nothing states one
-    label: str
     by_row: dict[int, float]
 
 
@@ -105,7 +104,6 @@ def take_series(
         Series(
             heading,
             _measure(table, columns[heading], zone, rows_of[zone]),
-            zone,
             {row: value for row in rows_of[zone] if not isnan(value := values[heading][row])},
         )
         for heading in headings
@@ -134,10 +132,10 @@ def _are_usable(table: TimeTable, loads: list[str]) -> list[bool]:
 
 
 def _named_zones(rows_of: dict[str, list[int]], asked: list[str], known: list[str]) -> list[str]:
-    zones = {squashed(zone.removesuffix(".0")): zone for zone in rows_of}
-    if unknown := [name for name in asked if squashed(name) not in zones]:
+    zones = labels_named(asked, rows_of)
+    if unknown := [name for name in asked if name not in zones]:
         raise no_such("--load-column", unknown[0], [*filter(None, [*known, *rows_of])])
-    return [*dict.fromkeys(zones[squashed(name)] for name in asked)]
+    return [*dict.fromkeys(zones.values())]
 
 
 def _by_time(times: list[tuple[str, ...]], values: Floats, rows: list[int]) -> Floats:

@@ -34,6 +34,7 @@ class Column(NamedTuple):
     heading: str
     cells: list[Cell]
     measure: Measure | None = None  # as an option states it, which overrules the sheet
+    holds_names: bool = False  # even if they look like numbers
 
     @property
     def texts(self) -> list[str]:
