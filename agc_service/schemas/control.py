@@ -157,8 +157,8 @@ class UnitHandover(Output):
     mode: str = Field(description="The unit's mode. The loop steers only those in `auto`.")
     sent_mw: float | None = Field(
         description="Its setpoint in the last cycle that steered, its `held_mw`, or a later "
-        "event's `measured_p_mw`. Without those, as after `monitor`, its latest measured output. "
-        "Null if it has tripped, or nothing is known."
+        "event's `measured_p_mw`, or 0 after a trip. Without those, as after `monitor`, its latest "
+        "measured output. Null while it is tripped, or if nothing is known."
     )
     ramp_up_mw_per_min: float
     ramp_down_mw_per_min: float

@@ -84,11 +84,14 @@ def _carried_forward(
     known_mw = {unit: p_mw for old, p_mw in by_id.items() for unit in follow([old], then, now_id)}
     asked = set(known_mw)
     for event in map(orjson.loads, events.read_documents(session, range(then + 1, now_id + 1))):
-        state = (event["request"].get("control") or {}).get("state") or state
+        request = event["request"]
+        state = (request.get("control") or {}).get("state") or state
+        tripped_mw = dict.fromkeys(request.get("trip") or [], 0.0)
         if state != "on":
             known_mw = {}  # something else has the units
-        elif measured_mw := event["request"].get("measured_p_mw"):
+            continue
+        for outputs_mw in filter(None, (request.get("measured_p_mw"), tripped_mw)):
             fleet = session.fleet(session.event(event["id"]))
-            for i, (_, p_mw) in fleet.by_position("", measured_mw, []).items():
+            for i, (_, p_mw) in fleet.by_position("", outputs_mw, []).items():
                 known_mw |= dict.fromkeys(follow([fleet.ids[i]], event["id"], now_id), p_mw)
     return {unit: p_mw for unit, p_mw in known_mw.items() if unit in asked}

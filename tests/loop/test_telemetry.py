@@ -118,6 +118,9 @@ def test_a_handover_has_the_setpoints_that_were_last_sent_until_something_overta
     loop.change(trip=["G1"])
     loop.change(measured_p_mw={"G2": 210})
     assert sent_mw() == [None, 210, *second[2:]]
+    loop.change(trip=["G3"], measured_p_mw={"gen:2": 210})
+    loop.change(restore=["G1", "G3"])
+    assert sent_mw() == [0, 210, 0, *second[3:]]
     loop.change(control={"state": "off"})
     loop.change(control={"state": "on"})
     assert set(sent_mw()) == {None}
