@@ -5,7 +5,7 @@ which tells the cycle's length and whether another gateway is at work.
 """
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from math import inf
@@ -48,8 +48,8 @@ class Gateway:
         self._written_id: int | None = None  # the last cycle that any gateway may have written
         self._posted_at: datetime | None = None  # the `at` of our latest sample
         self._watchdog: int | None = None
-        self._untold_mw: dict[Point, float] = {}
-        self._steered: Orders | None = None  # the last that we set out to write
+        self._untold_mw: dict[Point, float] = {}  # what plants hold, until the service has heard
+        self._last: Orders | None = None  # the last that we set out to write
         self._breakers: Mapping[str, bool | None] = {}  # as last read, by label
         links = field.settings.links
         self._writers = [Writer(x, required=links[n].required) for n, x in field.links.items()]
@@ -144,20 +144,23 @@ class Gateway:
         if not out:
             return False
         units = _units_by_point(await self._agc.get_handover(self._grid, cycle=0), labels)
-        unsteered = self._unsteered(units, labels)
-        return any(point not in unsteered for writer in out for point in writer.link.setpoints)
+        return bool(self._steered(out, units, labels))
 
-    def _unsteered(
-        self, units: Mapping[Point, UnitHandover], labels: Mapping[Point, str]
-    ) -> set[Point]:
-        """An open breaker counts at once, before the loop has recorded the trip."""
-        stopped = {point for point, label in labels.items() if self._breakers.get(label) is False}
-        return stopped | {point for point, unit in units.items() if unit.mode != "auto"}
+    def _steered(
+        self,
+        writers: Iterable[Writer],
+        units: Mapping[Point, UnitHandover],
+        labels: Mapping[Point, str],
+    ) -> list[Writer]:
+        """Those with a unit that the loop may steer. An open breaker counts before its trip."""
+        idle = {point for point, label in labels.items() if self._breakers.get(label) is False}
+        idle |= {point for point, unit in units.items() if unit.mode != "auto"}
+        return [writer for writer in writers if not idle.issuperset(writer.link.setpoints)]
 
     def _forget(self) -> None:
         """Something else has had the plants."""
         self._written_id, self._watchdog, self._untold_mw = None, None, {}
-        self._steered = None
+        self._last = None
         for writer in self._writers:
             writer.forget()
 
@@ -174,55 +177,66 @@ class Gateway:
         return all(writer.is_in_step(cycle) for writer in self._writers)
 
     async def _orders(self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float) -> Orders:
-        units = {}
-        if not self._are_in_step(cycle):
-            async with asyncio.timeout_at(deadline_s):
-                handover = await self._agc.get_handover(self._grid, cycle=self._written_id)
-            if handover.cycle > (self._steered.cycle.id if self._steered else 0):
-                self._forget()
-            units = _units_by_point(handover, labels)
-        p_mw = _by_point(cycle.p_mw, cycle.names, labels)
-        return Orders(cycle, p_mw, units, self._untold_mw, self._unsteered(units, labels))
+        """Asked for in step too: a plant that misses this write may have been moved by an event."""
+        async with asyncio.timeout_at(deadline_s):
+            handover = await self._agc.get_handover(self._grid, cycle=self._written_id)
+        if handover.cycle > (self._last.cycle.id if self._last else 0):
+            self._forget()
+        units = _units_by_point(handover, labels)
+        held_mw = {p: u.sent_mw for p, u in units.items() if p.is_written and u.sent_mw is not None}
+        if last := self._last:
+            for point in self._untold_mw.keys() & held_mw.keys() & last.units.keys():
+                # Any other value is a later event's.
+                if held_mw[point] in (last.p_mw.get(point), last.units[point].sent_mw):
+                    held_mw[point] = self._untold_mw[point]
+        self._last = Orders(cycle, _by_point(cycle.p_mw, cycle.names, labels), units, held_mw)
+        return self._last
 
     async def _offer_again(
         self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float
     ) -> dict[Point, str]:
         """Only a write can show that a plant takes setpoints again."""
-        orders = await self._orders(cycle, labels, deadline_s)
-        parts = await asyncio.gather(*(each.write(orders, deadline_s) for each in self._missed))
-        self._missed = [writer for writer in self._missed if writer.took_none]
-        if self._steered and (self._untold_mw or len(self._missed) < len(parts)):
-            await self._tell_held(self._steered, labels)
+        orders, offered = await self._orders(cycle, labels, deadline_s), self._missed
+        parts = await asyncio.gather(*(each.write(orders, deadline_s) for each in offered))
+        self._missed = [writer for writer in offered if writer.took_none]
+        if self._untold_mw or self._missed != offered:
+            await self._tell_held(orders, offered, labels)
         return {point: fault for part in parts for point, fault in part.items()}
 
     async def _write(
         self, cycle: Cycle, labels: Mapping[Point, str], deadline_s: float
     ) -> dict[Point, str]:
         orders = await self._orders(cycle, labels, deadline_s)
-        self._written_id, self._steered = cycle.id, orders
+        self._written_id, were_in_step = cycle.id, self._are_in_step(cycle)
         # From the cycle's id, so that it goes on upward when another gateway takes over.
         self._watchdog = watchdog = cycle.id if self._watchdog is None else self._watchdog + 1
         writes = {w: asyncio.create_task(w.write(orders, deadline_s)) for w in self._writers}
+        steered = self._steered(self._required, orders.units, labels)
 
         async def count(writer: Writer) -> dict[Point, str]:
             """A watchdog stands for its link, and for the required ones that have none."""
-            covered = {writer, *(each for each in self._required if not each.link.watchdogs)}
+            covered = {writer, *(each for each in steered if not each.link.watchdogs)}
             await asyncio.wait([writes[each] for each in covered])
-            is_due = writer.is_served and all(w.is_served or w.is_unsteered for w in covered)
+            is_due = all(each.is_served for each in covered)
             return await writer.count(watchdog, deadline_s) if is_due else {}
 
         parts = await asyncio.gather(*writes.values(), *map(count, self._writers))
         self._missed = [writer for writer in self._required if writer.took_none]
-        if orders.units or self._untold_mw or not self._are_in_step(cycle):
-            await self._tell_held(orders, labels)
+        if self._untold_mw or not (were_in_step and self._are_in_step(cycle)):
+            await self._tell_held(orders, self._writers, labels)
         return {point: fault for part in parts for point, fault in part.items()}
 
-    async def _tell_held(self, orders: Orders, labels: Mapping[Point, str]) -> None:
+    async def _tell_held(
+        self, orders: Orders, written: Iterable[Writer], labels: Mapping[Point, str]
+    ) -> None:
         """Or a gateway that took over would make a plant that is behind jump to its setpoint."""
         cycle = orders.cycle
         ids = _by_point({unit: unit for unit in cycle.p_mw}, cycle.names, labels)
-        self._untold_mw = held = {p: mw for w in self._writers for p, mw in w.held_mw.items()}
-        behind_mw = {ids[p]: mw for p, mw in held.items() if mw != orders.p_mw.get(p, mw)}
+        taken_mw = {point: mw for writer in written for point, mw in writer.taken_mw.items()}
+        self._untold_mw = held = {**orders.held_mw, **taken_mw}
+        # The service assumes the setpoints of a cycle that steers, but not those of a pause.
+        assumed_mw = orders.p_mw if cycle.state == "on" else {}
+        behind_mw = {ids[p]: mw for p, mw in held.items() if p in ids and mw != assumed_mw.get(p)}
         with suppress(UnavailableError, TimeoutError):  # the next round tells it again
             async with asyncio.timeout(cycle.cycle_s / 2):
                 await self._agc.put_handover(self._grid, cycle.id, behind_mw)

@@ -1,7 +1,7 @@
 """Writes a cycle's setpoints to one link, with no bump for a plant that has missed some."""
 
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from math import copysign, inf
 from typing import NamedTuple
 
@@ -16,9 +16,8 @@ _ROUNDING = 1 + 1e-6
 class Orders(NamedTuple):
     cycle: Cycle
     p_mw: Mapping[Point, float]
-    units: Mapping[Point, UnitHandover]  # empty while every plant is in step
-    untold_mw: Mapping[Point, float]  # what plants hold, where the service has not heard it
-    unsteered: Collection[Point]  # of the units that the loop is known not to steer
+    units: Mapping[Point, UnitHandover]
+    held_mw: Mapping[Point, float]  # what the plants hold, where that is known
 
 
 class Writer:
@@ -31,8 +30,8 @@ class Writer:
 
     def __init__(self, link: Link, *, required: bool) -> None:
         self.link, self.is_required = link, required and bool(link.setpoints)
-        self.held_mw: dict[Point, float] = {}
-        self.took_none = self.is_served = self.is_unsteered = False  # of the latest write
+        self.taken_mw: dict[Point, float] = {}  # these describe the latest write
+        self.took_none = self.is_served = False
         self._in_step_id, self._in_step_at_s = 0, -inf  # the last cycle, if it took that whole
 
     def is_in_step(self, cycle: Cycle) -> bool:
@@ -41,7 +40,7 @@ class Writer:
 
     def forget(self) -> None:
         """Something else has the plant."""
-        self.held_mw, self._in_step_at_s = {}, -inf
+        self._in_step_at_s = -inf
 
     async def write(self, orders: Orders, deadline_s: float) -> dict[Point, str]:
         """Returns the points that were not written or not taken, with the reason."""
@@ -50,7 +49,7 @@ class Writer:
         for point in link.setpoints:
             try:
                 point.raw(p_mw := orders.p_mw[point], link.types[point.type])
-                offers_mw[point] = self._led_mw(point, orders) if leads else p_mw
+                offers_mw[point] = _led_mw(point, orders) if leads else p_mw
                 raws[point] = point.raw(offers_mw[point], link.types[point.type])
             except KeyError:
                 unsent[point] = "the grid no longer has this unit. Correct the sheet, and restart."
@@ -59,14 +58,13 @@ class Writer:
         await link.ping(deadline_s)
         refused = await link.write(raws, deadline_s)
         taken_mw = {} if link.fault else {p: offers_mw[p] for p in raws if p not in refused}
-        self.held_mw |= taken_mw
+        self.taken_mw = taken_mw
         is_whole = all(p in taken_mw and taken_mw[p] == orders.p_mw[p] for p in link.setpoints)
         self._in_step_id = orders.cycle.id
-        self._in_step_at_s = time.monotonic() if is_whole else -inf
+        self._in_step_at_s = time.monotonic() if is_whole and orders.cycle.state == "on" else -inf
         # One unit in local control may refuse its setpoint, and the plant knows that it did.
         self.took_none = bool(raws) and not taken_mw
         self.is_served = not (unsent or self.took_none)
-        self.is_unsteered = all(point in orders.unsteered for point in link.setpoints)
         return unsent | refused
 
     async def count(self, watchdog: int, deadline_s: float) -> dict[Point, str]:
@@ -74,15 +72,15 @@ class Writer:
         ends = {p: int(min(self.link.types[p.type].high + 1, 2**24)) for p in self.link.watchdogs}
         return await self.link.write({p: watchdog % ends[p] for p in ends}, deadline_s)
 
-    def _led_mw(self, point: Point, orders: Orders) -> float:
-        p_mw, unit = orders.p_mw[point], orders.units.get(point)
-        if unit is None or unit.sent_mw is None:
-            self.held_mw.pop(point, None)
-            return p_mw
-        held_mw = self.held_mw[point] = orders.untold_mw.get(point, unit.sent_mw)
-        ramp = unit.ramp_up_mw_per_min if p_mw > held_mw else unit.ramp_down_mw_per_min
-        most_mw = ramp * orders.cycle.cycle_s / 60
-        # A unit with no ramp would never arrive.
-        if not most_mw or abs(p_mw - held_mw) <= most_mw * _ROUNDING:
-            return p_mw
-        return held_mw + copysign(most_mw, p_mw - held_mw)
+
+def _led_mw(point: Point, orders: Orders) -> float:
+    p_mw = orders.p_mw[point]
+    if (held_mw := orders.held_mw.get(point)) is None:
+        return p_mw
+    unit = orders.units[point]
+    ramp = unit.ramp_up_mw_per_min if p_mw > held_mw else unit.ramp_down_mw_per_min
+    most_mw = ramp * orders.cycle.cycle_s / 60
+    # A unit with no ramp would never arrive.
+    if not most_mw or abs(p_mw - held_mw) <= most_mw * _ROUNDING:
+        return p_mw
+    return held_mw + copysign(most_mw, p_mw - held_mw)

@@ -227,6 +227,10 @@ async def lose(*_):
     raise ConnectionError
 
 
+async def time_out(*_):
+    raise TimeoutError
+
+
 class TwoPlants:
     """G2, the area's meter and a watchdog on one link, and G1 with its breaker on another."""
 
@@ -310,13 +314,64 @@ def test_a_lost_plant_that_is_no_longer_steered_comes_back_at_its_ramp(
         assert plants.far.take_setpoints() == {"G1": pytest.approx(held_mw - ramps * RAMP_MW)}
 
 
+@pytest.mark.parametrize("written_to_between", [False, True])
+def test_a_plant_that_missed_its_trip_is_led_from_0_once_restored(
+    rig, monkeypatch, written_to_between
+):
+    counted = rig.station.watchdog
+    rig.agc.post_event("g", trip=["G1"], with_schedule=False)
+    if written_to_between:
+        with monkeypatch.context() as patch:
+            patch.setattr(rig.station, "command", lambda point, p_mw: False)
+            assert rig.gateway.round() == "on"
+    rig.agc.post_event("g", restore=["G1"], with_schedule=False)
+    rig.clock.skip(2 * CYCLE_S)
+    rig.clock.skip_until(lambda: rig.gateway.round() and rig.station.watchdog > counted)
+    assert 0 < rig.station.take_setpoints()["G1"] <= 2 * RAMP_MW
+
+
+def test_a_plant_that_misses_its_first_write_after_an_event_is_led_from_that_output(
+    rig, monkeypatch
+):
+    rig.controls()
+    rig.agc.post_event("g", measured_p_mw={"G1": 250}, with_schedule=False)
+    with monkeypatch.context() as patch:
+        patch.setattr(rig.station, "command", lambda point, p_mw: False)
+        assert rig.gateway.round() == "on"
+    rig.p_mw = 250
+    rig.catches_up()
+
+
+def test_an_events_output_outranks_a_value_that_the_service_did_not_hear_of(rig, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(rig.station, "command", lambda point, p_mw: False)
+        patch.setattr(rig.gateway.client, "put_handover", time_out)
+        assert rig.gateway.round() == "on"
+    rig.agc.post_event("g", measured_p_mw={"G1": 250}, with_schedule=False)
+    rig.p_mw = 250
+    rig.catches_up()
+
+
+def test_the_step_that_a_plant_takes_in_a_pause_outranks_an_earlier_event(rig, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(rig.station, "command", lambda point, p_mw: False)
+        assert rig.gateway.round() == "on"
+    rig.agc.post_event("g", measured_p_mw={"G1": 250}, with_schedule=False)
+    assert rig.gateway.round() == "paused"
+    taken_mw = rig.station.take_setpoints()["G1"]
+    assert 250 > taken_mw == pytest.approx(rig.agc.get_handover("g").units[0].sent_mw)
+
+
 def test_the_first_refusal_of_a_plant_in_manual_pauses_no_loop_and_is_logged(
     clock, agc, gateway, stack, monkeypatch, caplog
 ):
     agc.post_event("g", units={"G1": {"mode": "manual"}}, with_schedule=False)
     plants = TwoPlants(clock, agc, gateway, stack, ModbusOutstation)
+    plants.rounds(2)
     monkeypatch.setattr(plants.far, "command", lambda point, p_mw: False)
-    assert plants.rounds(3) == ["on"] * 3
+    counted = plants.near.watchdog
+    for cycles in (1, 2, 3):
+        assert (plants.rounds(1), plants.near.watchdog) == (["on"], counted + cycles)
     assert [r.fields["of"] for r in caplog.records if r.levelname == "ERROR"] == ["G1"]
 
 
@@ -381,13 +436,10 @@ def test_a_setpoint_that_does_not_fit_is_written_again_when_it_does(clock, agc, 
 
 
 def test_a_missed_write_that_the_service_did_not_hear_of_is_told_in_the_pause(rig, monkeypatch):
-    async def fail(*_):
-        raise TimeoutError
-
     with monkeypatch.context() as refusing:
         refusing.setattr(rig.station, "command", lambda point, p_mw: False)
         with monkeypatch.context() as patch:
-            patch.setattr(rig.gateway.client, "put_handover", fail)
+            patch.setattr(rig.gateway.client, "put_handover", time_out)
             rig.clock.skip_until(lambda: rig.gateway.round() == "on")
         rig.agc.post_event("g", measured_p_mw={"G1": 250}, with_schedule=False)
         assert rig.gateway.round() == "paused"
@@ -455,9 +507,6 @@ def test_the_first_missed_write_is_told_to_the_service(rig, monkeypatch):
 def test_a_plant_is_led_from_its_output_when_the_loop_first_steers(
     agc, gateway, stack, monkeypatch
 ):
-    async def fail(*_):
-        raise TimeoutError
-
     agc.post_event("g", control={"state": "monitor"})
     points = [*POINTS, Point("a", 0, "measured_p_mw", "G1", "float32")]
     station = stack.enter_context(ModbusOutstation(points, 0))
@@ -468,7 +517,7 @@ def test_a_plant_is_led_from_its_output_when_the_loop_first_steers(
     agc.post_event("g", control={"state": "on"})
     assert running.round()
     assert station.take_setpoints() == {"G1": 256}
-    monkeypatch.setattr(running.client, "put_handover", fail)  # it goes on from what it knows
+    monkeypatch.setattr(running.client, "put_handover", time_out)  # it goes on from what it knows
     for p_mw in (252, 248, 244):
         assert running.round()
         assert station.take_setpoints() == {"G1": p_mw}
