@@ -78,6 +78,27 @@ def test_a_store_that_is_found_empty_is_short_until_it_has_stopped(loop):
 def test_so_is_one_that_an_event_finds_empty(loop):
     loop.change(units={"gen:0": STORE | {"energy_mwh": 0}})
     assert [polled_mw(loop, t_s) for t_s in (50, 250)] == pytest.approx([150, 0])
+    loop.change(300, note="The clock moves on")
+    assert loop.spans("shortfall") == [("shortfall", [], at(0), at(200))]
+
+
+def test_a_store_whose_band_keeps_it_up_until_it_is_empty_raises_the_alarm_meanwhile(loop):
+    loop.change(units={"gen:0": STORE | {"reserve_down_mw": 50}}, line_limits="ignore")
+    assert loop.change(total_mis_mw=-600)["shortfall_mw"] == 0
+    loop.change(1_000, note="The clock moves on")
+    assert polled_mw(loop, 1_000) == pytest.approx(-100)
+    assert loop.spans("shortfall", active=True) == [("shortfall", [], at(0), None)]
+
+
+def test_an_event_in_a_pause_keeps_the_alarm_of_an_empty_store(loop):
+    loop.start(mode="signal", ramp_mw_per_min=60).change(units={"gen:0": STORE})
+    loop.sample(signal_mw=0, energy_mwh={"gen:0": 0})
+    loop.sample(signal_mw=None)
+    loop.change(trip=["G2"])
+    cycle = loop.sample(signal_mw=None)
+    assert cycle["shortfall_mw"] == polled_mw(loop, 16) > 180
+    assert "shortfall" in [alarm["code"] for alarm in cycle["alarms"]]
+    assert loop.spans("shortfall") == [("shortfall", [], at(4), None)]
 
 
 def test_a_paused_cycle_has_the_shortfall_that_polls_show_and_its_alarm(loop):
