@@ -60,8 +60,10 @@ class Writer:
         taken_mw = {} if link.fault else {p: offers_mw[p] for p in raws if p not in refused}
         self.taken_mw = taken_mw
         is_whole = all(p in taken_mw and taken_mw[p] == orders.p_mw[p] for p in link.setpoints)
+        # Not in a pause, so that the next cycle's report replaces that of the pause.
+        is_in_step = is_whole and orders.cycle.state == "on"
         self._in_step_id = orders.cycle.id
-        self._in_step_at_s = time.monotonic() if is_whole and orders.cycle.state == "on" else -inf
+        self._in_step_at_s = time.monotonic() if is_in_step else -inf
         # One unit in local control may refuse its setpoint, and the plant knows that it did.
         self.took_none = bool(raws) and not taken_mw
         self.is_served = not (unsent or self.took_none)

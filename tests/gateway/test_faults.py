@@ -411,6 +411,9 @@ def test_the_step_that_a_plant_takes_in_a_pause_is_told_to_the_service(rig, monk
     assert rig.gateway.round() == "paused"
     taken_mw = rig.station.take_setpoints()["G1"]
     assert rig.p_mw < taken_mw == pytest.approx(rig.agc.get_handover("g").units[0].sent_mw)
+    assert rig.gateway.round() == "on"
+    next_mw = rig.station.take_setpoints()["G1"]
+    assert taken_mw < next_mw == pytest.approx(rig.agc.get_handover("g").units[0].sent_mw)
 
 
 def test_a_plant_whose_last_value_is_now_out_of_its_range_is_led_from_an_events_output(
