@@ -129,8 +129,8 @@ def _passing_shortfall_warnings(state: GridState, timeline: Timeline) -> list[No
         return []
     way, remedy = way_and_remedy(short.peak_mw)
     detail = (
-        f"From {short.from_s:,.0f} to {short.to_s:,.0f} s the ramping target is beyond the {way} "
-        f"reserves, by up to {abs(short.peak_mw):,.6g} MW. Release more reserve, or {remedy}."
+        f"From {short.from_s:,.0f} to {short.to_s:,.0f} s the {way} reserves fall short, "
+        f"by up to {abs(short.peak_mw):,.6g} MW. Release more reserve, or {remedy}."
     )
     return [Notice(code="passing_shortfall", detail=detail)]
 

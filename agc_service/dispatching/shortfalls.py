@@ -15,7 +15,7 @@ from agc_service.dispatching.model.timeline import Timeline, interpolate
 
 
 class PassingShortfall(NamedTuple):
-    """A shortfall while the target ramps. Its times are in the schedule, to a second."""
+    """A shortfall while the target ramps or a store is spent. Its times are to a second."""
 
     peak_mw: float
     from_s: float
@@ -50,21 +50,24 @@ def spent_stores_mw(state: GridState, p_mw: Floats) -> float:
 
 
 def passing_shortfall(state: GridState, timeline: Timeline) -> PassingShortfall | None:
-    """From the first to the last time that a ramping target is beyond the reserves."""
-    if not state.ramps:
+    """From the first to the last time that polls of this schedule show a shortfall."""
+    if not (state.ramps or state.fleet.stores.ids):
         return None
 
     def short_mw(t_s: float) -> float:
         p_mw = interpolate(timeline.t_s, timeline.p_mw, t_s)
-        return _beyond_reserves_mw(state.along(timeline, t_s), p_mw)
+        return present_shortfall_mw(state.along(timeline, t_s), p_mw, 0.0)
 
-    # The target is straight between the ends of ramps, so it is furthest out at one of them.
-    turns_s = sorted({0.0, *(ramp.left_s for ramp in state.ramps)})
-    short = {t_s: mw for t_s in turns_s if (mw := short_mw(t_s))}
+    # It peaks at the start, where a ramp ends, or where a store gets empty or full.
+    turns_s = {0.0, *(ramp.left_s for ramp in state.ramps)}
+    if timeline.energy_mwh is not None:
+        is_spent = state.fleet.stores.left_mws(timeline.energy_mwh) == 0
+        turns_s.update(timeline.t_s[1:][np.diff(is_spent, axis=1).any(axis=(0, 2))].tolist())
+    short = {t_s: mw for t_s in sorted(turns_s) if (mw := short_mw(t_s))}
     if not short:
         return None
-    first_s, last_s = min(short), max(short)
-    before, after = range(ceil(first_s)), range(ceil(last_s), ceil(state.ramping_s))
+    first_s, last_s, end_s = min(short), max(short), max(state.ramping_s, timeline.t_s.item(-1))
+    before, after = range(ceil(first_s)), range(ceil(last_s), ceil(end_s))
     from_s = min(bisect_left(before, True, key=lambda t_s: bool(short_mw(t_s))), first_s)
     to_s = after.start + bisect_left(after, True, key=lambda t_s: not short_mw(t_s))
     return PassingShortfall(max(short.values(), key=abs), from_s, to_s)

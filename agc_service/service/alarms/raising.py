@@ -13,9 +13,9 @@ from agc_service.dispatching.model.matching import identities, match
 from agc_service.dispatching.model.state import GridState
 from agc_service.dispatching.planner import Plan
 from agc_service.dispatching.reserves import reserve_low_along
+from agc_service.dispatching.shortfalls import passing_shortfall
 from agc_service.schemas import EventRequest, Notice
 from agc_service.scoring.area import BAAL_ALLOWED_MINUTES, MINUTE_US, beyond_baal
-from agc_service.service.alarms.foreseeing import foreseen_shortfall
 from agc_service.service.alarms.silence import record_silence
 from agc_service.service.alarms.spans import Wanted, update_spans
 from agc_service.service.area import read_minutes
@@ -137,7 +137,7 @@ def _of_schedule(plan: Plan, start_us: int, at_us: int) -> Iterator[Wanted]:
 
     if plan.outcome.shortfall_mw:
         yield from map(Wanted, shortfall(plan.outcome.shortfall_mw))
-    elif short := foreseen_shortfall(plan.state, plan.timeline):
+    elif short := passing_shortfall(plan.state, plan.timeline):
         for notice in shortfall(short.peak_mw):
             yield Wanted(notice, *span_us(short.from_s, short.to_s))
 
