@@ -90,9 +90,13 @@ def run(
             helper.shutdown(wait=False, kill_workers=True)
 
 
+def may_move() -> bool:
+    return _may_move.get()
+
+
 def move() -> None:
     """Start the present job of `run` again in a helper, as it has turned out to be large."""
-    if _may_move.get():
+    if may_move():
         raise _Moved
 
 

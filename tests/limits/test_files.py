@@ -63,7 +63,7 @@ def repacked(workbook, old, new):
 def test_a_large_network_is_read_in_a_helper_to_the_same_model(monkeypatch):
     source, options = Source(files.as_m(files.case(buses=5)), None), GridOptions(power_flow="dc")
     here = read_model(source, options)
-    monkeypatch.setattr(upload, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(upload, "LARGE_BYTES", 0)
     monkeypatch.setattr(loading, "read_grid", None)
     apart = read_model(source, options)
     assert apart.loaded.units == here.loaded.units

@@ -22,6 +22,7 @@ from agc_service.errors import InvalidInputError, TooLargeError
 from agc_service.grids import loading
 from agc_service.grids.files import upload
 from agc_service.grids.files.workbook import Workbook
+from agc_service.grids.formats.matpower import mat_file
 from agc_service.schemas import GridOptions
 from benchmarks.limits import files
 
@@ -147,3 +148,15 @@ def test_a_small_workbook_needs_a_helper_if_it_has_wide_gaps(cell, first_row, is
     rows, pid = run(read, when=upload.needs_helper(content, None))
     assert (rows, pid != os.getpid()) == (500, is_large)
     assert read() == (500, os.getpid())  # it is read all the same if it is no helper's job
+
+
+@pytest.mark.parametrize(("columns", "is_large"), [(10, False), (60_000, True)])
+def test_a_small_mat_file_needs_a_helper_if_it_unpacks_to_much(columns, is_large):
+    content = files.as_mat(files.case(10), results=np.zeros((10, columns)))
+    assert len(content) < 2**14
+
+    def read():
+        return len(mat_file.read(upload.Upload(content, "file")).tables["bus"]), os.getpid()
+
+    buses, pid = run(read, when=upload.needs_helper(content, None))
+    assert (buses, pid != os.getpid()) == (read()[0], is_large)

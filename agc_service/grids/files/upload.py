@@ -13,11 +13,10 @@ from agc_service.errors import InvalidInputError
 from agc_service.grids.faults import check_size, refusing
 
 SHRINK = "Leave out results, geodata and time series."
+LARGE_BYTES = 4 * 2**20
 
 _START_BYTES = 2**17
 _HEAD_CHARS = 2**16
-_LARGE_BYTES = 4 * 2**20
-_MAT_COMPRESSION = 16  # a .mat file states no unpacked size; this is about the most for a case
 _MAX_ARCHIVE_MEMBERS = 10_000
 # What spreadsheets save in. One name is too little to choose among all that chardet knows.
 _ENCODINGS = (
@@ -44,8 +43,7 @@ class Upload:
     @property
     def is_large(self) -> bool:
         """Whether reading it could stall polls or fill the memory, and so needs a helper."""
-        size = self._size * (_MAT_COMPRESSION if self.start.startswith(b"MATLAB") else 1)
-        return max(size, sum(self.members.values())) > _LARGE_BYTES
+        return max(self._size, sum(self.members.values())) > LARGE_BYTES
 
     @cached_property
     def data(self) -> bytes:

@@ -4,6 +4,7 @@ scipy's reader trusts the sizes that a file states, so it runs in a helper: a da
 it, and it unpacks without limit.
 """
 
+import pickle
 from functools import partial
 from io import BytesIO
 from typing import Any
@@ -15,7 +16,7 @@ from agc_service.config import helpers, limits
 from agc_service.dispatching.model.arrays import Floats
 from agc_service.errors import InvalidInputError
 from agc_service.grids.faults import refusing
-from agc_service.grids.files.upload import Upload
+from agc_service.grids.files.upload import LARGE_BYTES, Upload
 from agc_service.grids.formats.matpower.case import convert
 from agc_service.grids.formats.matpower.frames import check_matrix, read_fields
 from agc_service.grids.net.tables import PlainNet
@@ -39,12 +40,22 @@ def read(upload: Upload) -> PlainNet:
 
 
 def _variables(data: bytes) -> dict[str, Any]:
-    load = partial(loadmat, BytesIO(data))  # type: ignore[arg-type]
+    load = partial(_unpack, data, only_if_small=helpers.may_move())
     try:
         variables = helpers.run(load, "Unpacking the .mat file", most_mib=limits.MAX_MAT_MIB)
     except helpers.HelperDiedError as error:
         raise InvalidInputError(f"{_DAMAGED}. {_SAVE_AGAIN}") from error
+    if not variables:
+        helpers.move()
     return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+
+def _unpack(data: bytes, *, only_if_small: bool) -> dict[str, Any]:
+    """The file states no unpacked size, and handing back a large result would stall polls."""
+    variables: dict[str, Any] = loadmat(BytesIO(data))  # type: ignore[arg-type]
+    arrays: list[pickle.PickleBuffer] = []
+    size = len(pickle.dumps(variables, 5, buffer_callback=arrays.append)) if only_if_small else 0
+    return {} if size + sum(array.raw().nbytes for array in arrays) > LARGE_BYTES else variables
 
 
 def _fields_of_case(variables: dict[str, Any]) -> dict[str, Any]:
