@@ -2,38 +2,42 @@
 
 from collections.abc import Mapping
 from math import isnan
+from typing import Any
 
 import orjson
 
 from agc_service.control.nameplates import nameplates_of
 from agc_service.database.rows import cycles, events, held
 from agc_service.errors import InvalidInputError, listing
-from agc_service.schemas import Handover, Held, UnitHandover
+from agc_service.schemas import Held
 from agc_service.service.loop.history import stored_answer
 from agc_service.service.models.renumbering import OwnUnits, Renumberings, own_ids
 from agc_service.service.session import GridSession
 from agc_service.service.store import Store
 
 
-def get_handover(store: Store, name: str, cycle_id: int | None, own: OwnUnits | None) -> Handover:
+def get_handover(
+    store: Store, name: str, cycle_id: int | None, own: OwnUnits | None
+) -> dict[str, Any]:
+    """Its `schemas.Handover`, as plain data, since a gateway asks in every cycle."""
     with GridSession.reading(store, name) as session:
         event = session.last.event
         state, allowed = session.state_after(event), own_ids(session, event, own)
         steered_id = cycles.last_steering_id(session, cycle_id)
         sent_mw = _sent_mw(session, steered_id)
     units = [
-        UnitHandover(
-            id=unit.id,
-            name=unit.name,
-            mode=unit.mode,
-            sent_mw=None if unit.id in state.trips else sent_mw.get(unit.id),
-            ramp_up_mw_per_min=unit.ramp_up_mw_per_min,
-            ramp_down_mw_per_min=unit.ramp_down_mw_per_min,
-        )
+        {
+            "id": unit.id,
+            "name": unit.name,
+            "mode": unit.mode,
+            "sent_mw": None if unit.id in state.trips else sent_mw.get(unit.id),
+            "ramp_up_mw_per_min": unit.ramp_up_mw_per_min,
+            "ramp_down_mw_per_min": unit.ramp_down_mw_per_min,
+        }
         for unit in state.fleet.units
         if allowed is None or unit.id in allowed
     ]
-    return Handover(cycle=steered_id, ties=state.control.ties if own is None else [], units=units)
+    return {"cycle": steered_id, "ties": state.control.ties if own is None else [], "units": units}
 
 
 def put_handover(store: Store, name: str, given: Held) -> None:
@@ -78,6 +82,8 @@ def _carried_forward(
 ) -> dict[str, float]:
     """A cycle's values under the present ids, updated or voided by the events since."""
     then, now_id = cycles.read_cycle(session, cycle_id).event_id, session.last.event.id
+    if then == now_id:
+        return dict(by_id)
     if then + 1 < session.event_at(session.grid.kept_from_us).id:
         return {}  # retention has deleted events that may have voided them
     follow, state = Renumberings(session).follow, "on"

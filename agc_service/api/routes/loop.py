@@ -104,9 +104,8 @@ def get_handover(
     request: Request, grid: GridName, query: Annotated[HandoverQuery, Query()]
 ) -> Response:
     """The ties, and each unit's ramps and the setpoint that a cycle last gave it."""
-    return model_answer(
-        handover.get_handover(store_of(request), grid, query.cycle, request.user.units)
-    )
+    found = handover.get_handover(store_of(request), grid, query.cycle, request.user.units)
+    return json_answer(orjson.dumps(found))
 
 
 @router.put(
