@@ -5,6 +5,7 @@ for a while or its parent has ended. loky starts it without importing the caller
 script needs no `__main__` guard. Only this package's objects are pickled, never a user's file.
 """
 
+import mmap
 import multiprocessing.util
 import os
 import signal
@@ -12,6 +13,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache, partial
@@ -25,7 +27,8 @@ Result = TypeVar("Result")
 
 _REMEDY = "Nothing was stored. Send a smaller one."
 _IDLE_S = 300
-_PARENT_CHECK_S = 0.5
+_CHECK_S = 0.5
+_LEAST_BYTES = 2**20  # the heap grows by this much at a time
 # Each thread of a numerical library reserves memory that would count against the limit.
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONSAFEPATH": "1"}
 
@@ -71,14 +74,16 @@ def run(
     from loky.process_executor import BrokenProcessPool, ShutdownExecutorError
 
     unfit = BrokenProcessPool | ShutdownExecutorError | TooLargeError | MemoryError
-    helper, future = _submit(capped)
+    helper, pid, future = _submit(capped)
+    deadline_s = time.monotonic() + most_s
     _busy.add(helper)
     try:
-        return cast(Result, future.result(most_s))
-    except TimeoutError:
-        raise TooLargeError(
-            f"{what} takes more than the limit of {most_s:g} s. {_REMEDY}"
-        ) from None
+        while not wait([future], min(_CHECK_S, most_s)).done:
+            if time.monotonic() > deadline_s:
+                raise _past_limit(what, f"{most_s:g} s")
+            if pid.done() and _is_at_its_cap(pid.result()):
+                raise _past_limit(what, f"{most_mib:,} MiB")
+        return cast(Result, future.result())
     except BrokenProcessPool as error:
         detail = f"{what} ended its process, which may use {most_mib:,} MiB of memory. {_REMEDY}"
         raise HelperDiedError(detail) from error
@@ -106,13 +111,14 @@ def end_busy() -> None:
         helper.shutdown(wait=False, kill_workers=True)
 
 
-def _submit(job: Callable[[], object]) -> tuple[Any, Any]:
+def _submit(job: Callable[[], object]) -> tuple[Any, Future[int], Future[Any]]:
+    """The executor, the id of its process, and the job's result."""
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
     with suppress(IndexError):
         while helper := _idle.pop():
             with suppress(BrokenProcessPool):  # it has died since its last job
-                return helper, helper.submit(job)
+                return helper, helper.submit(os.getpid), helper.submit(job)
     _end_idle_at_exit(os.getpid())
     helper = ProcessPoolExecutor(
         1,
@@ -121,7 +127,7 @@ def _submit(job: Callable[[], object]) -> tuple[Any, Any]:
         initargs=(os.getpid(),),
         env=_ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
     )
-    return helper, helper.submit(job)
+    return helper, helper.submit(os.getpid), helper.submit(job)
 
 
 @cache
@@ -150,7 +156,7 @@ def _become_helper(parent_pid: int) -> None:
 
 def _end_with(parent_pid: int) -> None:
     while os.getppid() == parent_pid:
-        time.sleep(_PARENT_CHECK_S)
+        time.sleep(_CHECK_S)
     os._exit(1)
 
 
@@ -160,9 +166,8 @@ def _capped(job: Callable[[], Result], what: str, most_mib: int) -> Result:
         return job()
     import resource
 
-    held = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
     soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
-    most = held + most_mib * 2**20
+    most = _held_bytes(os.getpid()) + most_mib * 2**20
     if soft == resource.RLIM_INFINITY or most < soft:
         resource.setrlimit(resource.RLIMIT_DATA, (most, hard))
     try:
@@ -171,4 +176,23 @@ def _capped(job: Callable[[], Result], what: str, most_mib: int) -> Result:
         pass  # leaving this block frees what the job held
     finally:
         resource.setrlimit(resource.RLIMIT_DATA, (soft, hard))
-    raise TooLargeError(f"{what} takes more than the limit of {most_mib:,} MiB. {_REMEDY}")
+    raise _past_limit(what, f"{most_mib:,} MiB")
+
+
+def _is_at_its_cap(pid: int) -> bool:
+    """With no memory left to handle its MemoryError, CPython tries that again for ever."""
+    if sys.platform != "linux":
+        return False
+    import resource
+
+    with suppress(OSError):  # it has just died
+        return 0 < resource.prlimit(pid, resource.RLIMIT_DATA)[0] < _held_bytes(pid) + _LEAST_BYTES
+    return False
+
+
+def _held_bytes(pid: int) -> int:
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[5]) * mmap.PAGESIZE
+
+
+def _past_limit(what: str, limit: str) -> TooLargeError:
+    return TooLargeError(f"{what} takes more than the limit of {limit}. {_REMEDY}")

@@ -6,8 +6,10 @@ import signal
 import subprocess
 import sys
 import time
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -60,6 +62,15 @@ def test_memory_is_limited_for_each_job():
     assert run(lambda: len(bytearray(80 * 2**20))) == 80 * 2**20
     with pytest.raises(TooLargeError, match="The job takes more than the limit of 64 MiB"):
         run(bytearray, 200 * 2**20, most_mib=64)
+
+
+def test_a_job_that_leaves_no_memory_for_its_error_is_ended_as_too_large():
+    empty = files.xlsx({"bus": []})
+    with zipfile.ZipFile(BytesIO(empty)) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    nested = files.archive(parts | {"xl/workbook.xml": b"<a>" * 2_000_000})
+    with pytest.raises(TooLargeError, match="limit of 64 MiB"):
+        run(Workbook, upload.Upload(nested, "file"), most_mib=64, most_s=60)
 
 
 def test_a_job_past_its_time_is_ended():
