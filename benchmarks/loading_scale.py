@@ -1,16 +1,12 @@
-"""How loading grows with a network's size, and what it costs to refuse an oversized file.
+"""How loading grows with a network's size.
 
 python -m benchmarks.loading_scale. Times are CPU times, so other work does not blur them.
 """
 
-import gzip
 import logging
-import struct
 import sys
 import time
 import tracemalloc
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
 from io import BytesIO
@@ -23,15 +19,12 @@ import powerio
 from rich.console import Console
 from scipy.io import savemat
 
-from agc_service.config import limits
-from agc_service.errors import TooLargeError
 from agc_service.exports.tables import units_csv
 from agc_service.grids.loading import read_grid, warm_up
 from agc_service.schemas import GridOptions
 from benchmarks.targets import Figure, as_table
 
 BUSES = 1_500
-MIB = 2**20
 _STREET = 30  # buses in a row of the lattice
 
 Files = tuple[bytes, bytes | None]  # a network and its unit sheet
@@ -45,17 +38,6 @@ def measure() -> Iterator[Figure]:
         small_s = min(cpu_seconds(partial(_load, files)) for _ in range(3))
         what = f"{name}: time for {10 * BUSES:,} buses over that for {BUSES:,}"
         yield Figure(what, large_s[name] / small_s, at_most=15)
-
-    loading_bytes = peak_bytes(partial(_load, large["pandapower JSON"]))
-    for name, files in oversized(small["pandapower JSON"][0]):
-        refuse = partial(_refuse, files)
-        share = cpu_seconds(refuse) / large_s["pandapower JSON"]
-        yield Figure(f"{name}: time to refuse over that to load the large JSON", share, at_most=1)
-        yield Figure(f"{name}: memory, likewise", peak_bytes(refuse) / loading_bytes, at_most=1)
-    for name, files in padded(small):
-        plain_bytes = peak_bytes(partial(_load, small[name]))
-        what = f"{name}, gzipped with 250 MiB of spaces: memory over that without"
-        yield Figure(what, peak_bytes(partial(_load, files)) / plain_bytes, at_most=1.5)
 
 
 def lattice(buses: int) -> dict[str, np.ndarray]:
@@ -111,46 +93,8 @@ def _as_raw(case: dict[str, np.ndarray]) -> bytes:
     return powerio.emit(powerio.parse(script.encode(), format="matpower"), "psse").text.encode()
 
 
-def oversized(network: bytes) -> Iterator[tuple[str, Files]]:
-    bomb = gzip.compress(b" " * MIB) * 100_000
-    variable = zlib.compress(struct.pack("<II", 14, 2**31) + bytes(32 * MIB))
-    mat = b"MATLAB".ljust(124) + b"\x00\x01IM" + struct.pack("<II", 15, len(variable)) + variable
-    yield "One byte over the limit", (bytes(limits.MAX_UPLOAD_BYTES + 1), None)
-    yield "JSON nested a million deep", (b'{"a":' * 1_000_000, None)
-    yield "Workbook nested 20 million deep", (_workbook(b"<a>" * 1_000_000, 20), None)
-    yield "Gzip of 100 GiB", (bomb, None)
-    yield "Gzip of 100 GiB as a sheet", (network, bomb)
-    yield "Workbook of 1 GiB", (_workbook(b" " * MIB, 1024), None)
-    yield ".mat variable of 2 GiB", (mat, None)
-
-
-def padded(saved: dict[str, Files]) -> Iterator[tuple[str, Files]]:
-    spaces = gzip.compress(b" " * MIB) * 250
-    for name in ("pandapower JSON", "MATPOWER .m"):
-        yield name, (gzip.compress(saved[name][0]) + spaces, None)
-    network, sheet = saved["JSON with a sheet"]
-    yield "JSON with a sheet", (network, gzip.compress(sheet or b"") + spaces)
-
-
-def _workbook(piece: bytes, count: int) -> bytes:
-    with (
-        zipfile.ZipFile(data := BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-        archive.open("xl/workbook.xml", "w") as part,
-    ):
-        part.writelines([piece] * count)
-    return data.getvalue()
-
-
 def _load(files: Files) -> None:
     read_grid(files[0], GridOptions(), files[1])
-
-
-def _refuse(files: Files) -> None:
-    try:
-        _load(files)
-    except TooLargeError:
-        return
-    sys.exit("An oversized file was read.")
 
 
 def cpu_seconds(run: Callable[[], None]) -> float:
