@@ -11,7 +11,7 @@ from agc_service.control.following import Following
 from agc_service.control.jumps import Demand
 from agc_service.control.meters import Meters
 from agc_service.control.nameplates import nameplates_of
-from agc_service.control.outputs import Outputs, UnitStatus
+from agc_service.control.outputs import Outputs
 from agc_service.control.regulation import Regulation
 from agc_service.control.status import stale_after_us
 from agc_service.control.stores import Targets
@@ -122,10 +122,6 @@ def recalled(memory: Memory | None, state: GridState, p_mw: Floats, at_us: int) 
         return memory
     # An event has set the loop's state. What is known of the plant is kept.
     is_recent = at_us - max(times.at_us, times.pending_at_us) <= stale_us
-    if not is_recent:  # the units may have been moved since, so a good meter starts afresh
-        is_bad = memory.outputs.status == UnitStatus.BAD_METER
-        offset_mw = np.where(is_bad, memory.outputs.offset_mw, np.nan)
-        memory = memory._replace(outputs=memory.outputs._replace(offset_mw=offset_mw))
     return memory._replace(
         times=times._replace(since_us=since_us),
         regulation=Regulation(target_mw, [], proportional_mw=None),

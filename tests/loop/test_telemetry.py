@@ -137,17 +137,6 @@ def test_a_handover_after_monitor_has_the_events_output_or_else_the_latest_sampl
     assert [unit["sent_mw"] for unit in units[:5]] == [250, 260, top_mw, None, None]
 
 
-@pytest.mark.parametrize(("output_mw", "sent_mw"), [(340, 340), (90, 90), (0, None)])
-def test_a_unit_that_moved_while_the_loop_was_off_is_believed_unless_it_reads_nothing(
-    loop, output_mw, sent_mw
-):
-    loop.start(600).samples(3, ace_mw=0, measured_p_mw={"G1": 200})
-    loop.change(control={"state": "off"})
-    loop.change(3_600, control={"state": "on"})
-    cycle = loop.sample(ace_mw=0, measured_p_mw={"G1": output_mw})
-    assert loop.get("handover", cycle=cycle["id"] - 1)["units"][0]["sent_mw"] == sent_mw
-
-
 def test_a_handover_has_a_unit_that_is_turned_off_where_it_was_and_an_open_one_at_0(loop):
     before_mw = loop.start(600).sample(ace_mw=0)["p_mw"]["gen:0"]
     loop.change(units={"G1": {"mode": "off"}})
