@@ -1,6 +1,8 @@
 """The shortfall of one instant, which can be more than that at the end of a schedule or a cycle."""
 
 from bisect import bisect_left
+from collections.abc import Iterator
+from functools import partial
 from math import ceil
 from typing import NamedTuple
 
@@ -59,10 +61,7 @@ def passing_shortfall(state: GridState, timeline: Timeline) -> PassingShortfall 
         return present_shortfall_mw(state.along(timeline, t_s), p_mw, 0.0)
 
     # It peaks at the start, where a ramp ends, or where a store gets empty or full.
-    turns_s = {0.0, *(ramp.left_s for ramp in state.ramps)}
-    if timeline.energy_mwh is not None:
-        is_spent = state.fleet.stores.left_mws(timeline.energy_mwh) == 0
-        turns_s.update(timeline.t_s[1:][np.diff(is_spent, axis=1).any(axis=(0, 2))].tolist())
+    turns_s = {0.0, *(ramp.left_s for ramp in state.ramps), *_spent_at_s(state, timeline)}
     short = {t_s: mw for t_s in sorted(turns_s) if (mw := short_mw(t_s))}
     if not short:
         return None
@@ -71,6 +70,22 @@ def passing_shortfall(state: GridState, timeline: Timeline) -> PassingShortfall 
     from_s = min(bisect_left(before, True, key=lambda t_s: bool(short_mw(t_s))), first_s)
     to_s = after.start + bisect_left(after, True, key=lambda t_s: not short_mw(t_s))
     return PassingShortfall(max(short.values(), key=abs), from_s, to_s)
+
+
+def _spent_at_s(state: GridState, timeline: Timeline) -> Iterator[float]:
+    """For each step in which stores get empty or full, the first such second and the step's end."""
+    if timeline.energy_mwh is None:
+        return
+    stores, t_s = state.fleet.stores, timeline.t_s
+    is_spent = stores.left_mws(timeline.energy_mwh) == 0
+
+    def has_turned(k: int, at_s: float) -> bool:
+        return bool(((stores.left_mws(stores.at(timeline, at_s)) == 0) > is_spent[:, k]).any())
+
+    for k in np.flatnonzero(np.diff(is_spent, axis=1).any(axis=(0, 2))).tolist():
+        seconds = [*range(ceil(t_s[k]), ceil(t_s[k + 1])), t_s.item(k + 1)]
+        yield seconds[bisect_left(seconds, True, hi=len(seconds) - 1, key=partial(has_turned, k))]
+        yield seconds[-1]
 
 
 def _beyond_reserves_mw(state: GridState, p_mw: Floats) -> float:

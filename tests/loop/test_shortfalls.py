@@ -82,6 +82,17 @@ def test_so_is_one_that_an_event_finds_empty(loop):
     assert loop.spans("shortfall") == [("shortfall", [], at(0), at(200))]
 
 
+def test_a_store_that_empties_between_two_points_is_warned_of_and_alarmed(loop):
+    store = STORE | {"energy_mwh": 0.2, "ramp_mw_per_min": 600}
+    event = loop.change(units={"gen:0": store}, step_s=30, line_limits="ignore")
+    assert [polled_mw(loop, t_s) for t_s in (3, 30)] == [0, 0]
+    peak_mw = polled_mw(loop, 4)
+    assert peak_mw == pytest.approx(loop.p_mw(at=at(4))[0])
+    assert f"by up to {peak_mw:,.6g} MW" in warned(event)["passing_shortfall"]
+    loop.change(100, note="The clock moves on")
+    assert [span[2] for span in loop.spans("shortfall")] == [at(4)]
+
+
 def test_a_store_whose_band_keeps_it_up_until_it_is_empty_raises_the_alarm_meanwhile(loop):
     loop.change(units={"gen:0": STORE | {"reserve_down_mw": 50}}, line_limits="ignore")
     assert loop.change(total_mis_mw=-600)["shortfall_mw"] == 0
