@@ -6,7 +6,6 @@ python -m benchmarks.loading_scale. Times are CPU times, so other work does not 
 import logging
 import sys
 import time
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from io import BytesIO
@@ -101,15 +100,6 @@ def cpu_seconds(run: Callable[[], None]) -> float:
     started = time.process_time()
     run()
     return time.process_time() - started
-
-
-def peak_bytes(run: Callable[[], None]) -> int:
-    tracemalloc.start()
-    try:
-        run()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ python -m benchmarks.time_series. Times are CPU times, so other work does not bl
 """
 
 import sys
+import tracemalloc
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -12,7 +13,7 @@ from zoneinfo import ZoneInfo
 from rich.console import Console
 
 from agc_service.grids.series.load import read_load_profile
-from benchmarks.loading_scale import cpu_seconds, peak_bytes
+from benchmarks.loading_scale import cpu_seconds
 from benchmarks.targets import Figure, as_table
 
 YEAR_ROWS = 365 * 288
@@ -49,6 +50,15 @@ def measure() -> Iterator[Figure]:
         what = f"{name}: time for a year at five minutes over that for a tenth"
         yield Figure(what, cpu_seconds(year) / tenth_s, at_most=13)
         yield Figure(f"{name}: memory, likewise", peak_bytes(year) / peak_bytes(tenth), at_most=13)
+
+
+def peak_bytes(run: Callable[[], None]) -> int:
+    tracemalloc.start()
+    try:
+        run()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 if __name__ == "__main__":
